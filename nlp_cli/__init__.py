@@ -1,0 +1,1 @@
+"""Nonlinear optimization from a problem file."""

@@ -1,0 +1,61 @@
+"""Array types, and matrices that are dense when small or full and sparse otherwise."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+Array: TypeAlias = "NDArray[np.float64]"
+Indices: TypeAlias = "NDArray[np.intp]"
+Mask: TypeAlias = "NDArray[np.bool_]"
+Matrix: TypeAlias = Any  # a 2-d ndarray, or a scipy.sparse array (which is imported only when one is made)
+
+EPSILON = float(np.finfo(float).eps)
+_ALWAYS_DENSE = 300_000  # entries; below this, importing scipy.sparse costs more than it saves
+_DENSE_FILL = 6  # a matrix with one entry in so many is kept dense
+
+
+def is_dense(matrix: Matrix) -> bool:
+    return isinstance(matrix, np.ndarray)
+
+
+def dense(matrix: Matrix) -> Array:
+    return matrix if is_dense(matrix) else matrix.toarray()
+
+
+def fits_dense(shape: tuple[int, int], entries: int) -> bool:
+    return shape[0] * shape[1] <= max(_ALWAYS_DENSE, _DENSE_FILL * entries)
+
+
+def assemble(rows: Indices, columns: Indices, values: Array, shape: tuple[int, int]) -> Matrix:
+    """The matrix with the given entries; repeated ones add up."""
+    if fits_dense(shape, len(values)):
+        flat = np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1])
+        return flat.astype(float, copy=False).reshape(shape)
+    from scipy.sparse import csr_array
+
+    return csr_array((values, (rows, columns)), shape=shape)
+
+
+def stack(blocks: list[Matrix]) -> Matrix:
+    """The blocks one above another; sparse if any of them is."""
+    if len(blocks) == 1:
+        return blocks[0]
+    if all(map(is_dense, blocks)):
+        return np.concatenate(blocks)
+    from scipy import sparse
+
+    return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
+
+
+def largest(values: Array) -> float:
+    """The max norm; 0 for no entries, NaN if any entry is."""
+    return float(np.abs(values).max()) if values.size else 0.0
+
+
+def finite(values: Matrix) -> bool:
+    return bool(np.isfinite(values if is_dense(values) else values.data).all())

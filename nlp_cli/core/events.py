@@ -1,0 +1,114 @@
+"""What solvers tell the outside while they run. Printing, traces and progress bars listen."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeAlias
+
+from nlp_cli.core.arrays import Array
+from nlp_cli.core.result import Status
+
+
+class Started(NamedTuple):
+    """A local solver begins; under `auto` there may be several in turn."""
+
+    algorithm: str
+
+
+class Iterate(NamedTuple):
+    """A point of the run. `x` and `objective` are the Problem's: helpers follow the user's variables,
+    and a maximisation is negated. The start is iteration 0."""
+
+    iteration: int
+    phase: int  # 1 while seeking feasibility, then 2
+    x: Array
+    objective: float | None  # None where FSQP may not evaluate it
+    violation: float
+    ncallf: int
+    ncallc: int
+    ktnorm: float | None = None
+    maxobj: float | None = None  # FSQP's mode 1
+    step: str = ""  # the kind of step that led here
+
+
+class Detail(NamedTuple):
+    """One labelled number or array from inside an iteration (iprint 3)."""
+
+    label: str
+    value: Any
+
+
+class Progress(NamedTuple):
+    """How far a global search has come; `best` has the user's sign."""
+
+    done: int
+    total: int
+    best: float | None
+
+
+Event: TypeAlias = Started | Iterate | Detail | Progress
+Listener: TypeAlias = Callable[[Event], None]
+
+_FEASIBLE = 1e-9  # the violation below which iterates are ranked by objective
+
+
+class Halt(Exception):
+    """Ends a run from outside its solver. The caller falls back on `Monitor.best`."""
+
+    def __init__(self, status: Status) -> None:
+        super().__init__(status)
+        self.status = status
+
+
+class Monitor:
+    """The counters, the clock and the best point of one run, shared by the solvers that take part in it.
+
+    Solvers add to the counters themselves. They let Halt and KeyboardInterrupt pass.
+    """
+
+    def __init__(
+        self, listeners: Iterable[Listener] = (), time_limit: float | None = None, detailed: bool = False
+    ) -> None:
+        self.listeners = list(listeners)
+        self.deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+        self.detailed = detailed and bool(self.listeners)  # whether Detail events are wanted
+        self.iterations = self.ncallf = self.ncallc = 0
+        self.best: Iterate | None = None
+
+    def emit(self, event: Event) -> None:
+        for listener in self.listeners:
+            listener(event)
+
+    def detail(self, label: str, value: Any) -> None:
+        if self.detailed:
+            self.emit(Detail(label, value))
+
+    def check_time(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise Halt(Status.TIME_LIMIT)
+
+    def visit(
+        self,
+        x: Array,
+        objective: float | None,
+        violation: float,
+        ktnorm: float | None = None,
+        *,
+        phase: int = 2,
+        maxobj: float | None = None,
+        step: str = "",
+    ) -> None:
+        """Report an iterate, numbered by `iterations`. `x` is kept, so it must not be written to afterwards."""
+        event = Iterate(self.iterations, phase, x, objective, violation, self.ncallf, self.ncallc, ktnorm, maxobj, step)
+        if self.best is None or _rank(event) <= _rank(self.best):
+            self.best = event
+        self.emit(event)
+        self.check_time()
+
+
+def _rank(point: Iterate) -> tuple[float, float]:
+    miss = 0.0 if point.violation <= _FEASIBLE and point.phase == 2 else point.violation
+    value = math.inf if point.objective is None else point.objective
+    return (math.inf if math.isnan(miss) else miss, math.inf if math.isnan(value) else value)

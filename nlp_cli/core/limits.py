@@ -1,0 +1,13 @@
+"""The stated limits on input. Anything past one is refused before the work or the memory is spent."""
+
+FILE_BYTES = 10_000_000
+DATA_BYTES = 1_000_000_000
+NESTING = 100  # brackets in an expression, levels in YAML, and definitions calling definitions
+YAML_NODES = 1_000_000  # with every alias expanded
+GRAPH_NODES = 2_000_000  # distinct subexpressions, first derivatives included
+VARIABLES = 10_000_000
+GENERATOR_TERMS = 30_000_000  # in one generator or family
+MODEL_ENTRIES = 400_000_000  # numbers held by all of a model's index and data arrays
+DERIVATIVE_ENTRIES = 200_000_000  # stored entries of one Jacobian or Hessian
+DENSE_VARIABLES = 2_000  # for the methods that factor a dense matrix
+DENSE_ENTRIES = 50_000_000  # rows times variables, for the same methods

@@ -1,0 +1,179 @@
+"""The one problem type that solvers see: arrays and numeric functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, Indices, Mask, Matrix
+
+
+class Function:
+    """A map from n variables to `size` numbers.
+
+    Where it is undefined it returns NaN or infinity and never raises. Callers must not write to what it returns.
+    """
+
+    size: int
+    exact = True  # False when derivatives are differences, which are noisy and cost evaluations
+
+    def values(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def jacobian(self, x: Array) -> Matrix:
+        """size x n."""
+        raise NotImplementedError
+
+    def gradient(self, x: Array, weights: Array) -> Array:
+        """The weighted sum of the components' gradients."""
+        return weights @ self.jacobian(x)
+
+    def hessian(self, x: Array, weights: Array) -> Matrix:
+        """The weighted sum of the components' Hessians, n x n."""
+        raise NotImplementedError
+
+    def jacobian_range(self, lower: Array, upper: Array) -> tuple[Matrix, Matrix] | None:
+        """Entrywise bounds on the Jacobian over a box, or None if the function cannot give any."""
+        return None
+
+
+class Family(NamedTuple):
+    """A named run of variables or rows. `subscripts` has a row of them per member, and is None for a scalar."""
+
+    name: str
+    first: int
+    size: int = 1
+    subscripts: Indices | None = None
+
+    @property
+    def span(self) -> slice:
+        return slice(self.first, self.first + self.size)
+
+    def label(self, member: int) -> str:
+        if self.subscripts is None:
+            return self.name
+        return f"{self.name}[{','.join(map(str, self.subscripts[member]))}]"
+
+    def nested(self, values: Array) -> Any:
+        """The family's part of `values`: a number, or an array with an axis per subscript (NaN in any gaps)."""
+        if self.subscripts is None:
+            return float(values[self.first])
+        if not self.size:
+            return np.zeros(0)
+        offsets = self.subscripts - self.subscripts.min(axis=0)
+        table = np.full(offsets.max(axis=0) + 1, np.nan)
+        table[tuple(offsets.T)] = values[self.span]
+        return table
+
+
+def label(families: tuple[Family, ...], position: int) -> str:
+    """The user's name for one variable or row, such as `p[3]`."""
+    family = next(f for f in families if f.first <= position < f.first + f.size)
+    return family.label(position - family.first)
+
+
+class Rewriting(NamedTuple):
+    """How a problem whose abs, max and min were rewritten maps back to the file.
+
+    Helper variables come after the user's; `helpers(x)` gives the least values that they may take.
+    """
+
+    owner: Indices  # for each row of the problem, the user's row that it is a piece of, or -1
+    rows: Function  # the user's rows, as written
+    row_lower: Array
+    row_upper: Array
+    helpers: Function
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise max(objective(x)) + sum(weights*|residuals(x)|)
+    subject to row_lower <= rows(x) <= row_upper and lower <= x <= upper.
+
+    A smooth problem has one objective component and no residuals; a minimax problem has several components.
+    With `vector` set, the components are instead separate criteria, judged by their sum.
+    A maximisation is stored negated, with `sign` -1. The start lies within the bounds.
+    """
+
+    name: str
+    start: Array
+    lower: Array
+    upper: Array
+    objective: Function
+    rows: Function
+    row_lower: Array
+    row_upper: Array
+    linear: Mask  # which rows are affine
+    variable_families: tuple[Family, ...]
+    row_families: tuple[Family, ...]
+    sign: float = 1.0
+    vector: bool = False
+    residuals: Function | None = None
+    weights: Array | None = None  # positive
+    residual_families: tuple[Family, ...] = ()
+    constant_objective: bool = False  # `objective` ignores x: a pure l1 fit, or a search for a feasible point
+    rewriting: Rewriting | None = None
+    description: str = ""
+    warnings: tuple[str, ...] = ()
+    explain: Callable[[Array], str | None] | None = None  # names what is undefined at a point
+    design: Any = None  # the signal set that this problem was built from, if any
+
+    @property
+    def n(self) -> int:
+        return len(self.start)
+
+    @property
+    def declared(self) -> int:
+        """How many of the variables are the user's own."""
+        return self.n - (self.rewriting.helpers.size if self.rewriting else 0)
+
+    @property
+    def minimax(self) -> bool:
+        return self.objective.size > 1 and not self.vector
+
+    def value(self, x: Array) -> float:
+        """The number being minimised."""
+        parts = self.objective.values(x)
+        total = float(parts.sum() if self.vector else parts.max())
+        if self.residuals is not None:
+            total += float(self.weights @ np.abs(self.residuals.values(x)))  # type: ignore[operator]
+        return total
+
+    def excess(self, values: Array) -> Array:
+        """By how much each row misses its limits, given the rows' values; NaN where it is undefined."""
+        return np.maximum(np.maximum(self.row_lower - values, values - self.row_upper), 0.0)
+
+    def violation(self, x: Array) -> float:
+        """The largest miss of a row or bound, in its own units."""
+        misses = (self.excess(self.rows.values(x)), self.lower - x, x - self.upper)
+        return float(np.concatenate(misses).max(initial=0.0))
+
+    def starting_at(self, x: Array) -> Problem:
+        """This problem from another start, given for the user's variables (helpers are filled in)."""
+        start = np.zeros(self.n)
+        start[: self.declared] = x[: self.declared]
+        start = np.clip(start, self.lower, self.upper)
+        if self.rewriting:
+            start[self.declared :] = np.nan_to_num(self.rewriting.helpers.values(start), posinf=0.0, neginf=0.0)
+        return replace(self, start=start)
+
+    def variable_name(self, j: int) -> str:
+        return label(self.variable_families, j) if j < self.declared else "a helper for abs, max or min"
+
+    def row_name(self, i: int) -> str:
+        i = int(self.rewriting.owner[i]) if self.rewriting else i
+        return label(self.row_families, i) if i >= 0 else "a piece of abs, max or min"
+
+
+class SignalSpec(NamedTuple):
+    """A `signal_set` entry, with its formulas turned into numbers and functions."""
+
+    noise: str | Callable[[Array], Array]  # a built-in name, or tau -> log of a density (perhaps unnormalised)
+    basis: str | Array  # a built-in name, or samples x K values at t = 1..samples
+    signals: int
+    samples: int
+    amplitude: float
+    sigma: float

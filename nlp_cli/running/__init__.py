@@ -1,0 +1,1 @@
+"""Loading, choosing an algorithm, batches, workers and regression checks."""

@@ -1,0 +1,1 @@
+"""The local algorithms, and the QP, Hessian and scaling pieces that they share."""
