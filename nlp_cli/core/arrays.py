@@ -31,16 +31,6 @@ def fits_dense(shape: tuple[int, int], entries: int) -> bool:
     return shape[0] * shape[1] <= max(_ALWAYS_DENSE, _DENSE_FILL * entries)
 
 
-def assemble(rows: Indices, columns: Indices, values: Array, shape: tuple[int, int]) -> Matrix:
-    """The matrix with the given entries; repeated ones add up."""
-    if fits_dense(shape, len(values)):
-        flat = np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1])
-        return flat.astype(float, copy=False).reshape(shape)
-    from scipy.sparse import csr_array
-
-    return csr_array((values, (rows, columns)), shape=shape)
-
-
 def stack(blocks: list[Matrix]) -> Matrix:
     """The blocks one above another; sparse if any of them is."""
     if len(blocks) == 1:
@@ -59,3 +49,10 @@ def largest(values: Array) -> float:
 
 def finite(values: Matrix) -> bool:
     return bool(np.isfinite(values if is_dense(values) else values.data).all())
+
+
+def moved(x: Array, j: int, step: float) -> Array:
+    """A copy of x with one entry moved."""
+    result = x.copy()
+    result[j] += step
+    return result

@@ -208,10 +208,10 @@ def checked(given: Mapping[str, Any]) -> dict[str, Any]:
     return {find(name).field: convert(find(name), value) for name, value in given.items() if value is not None}
 
 
-def merged(*layers: Mapping[str, Any]) -> Options:
-    """Options from checked layers, later ones winning; `set` is merged name by name."""
+def layered(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Checked layers as one, later ones winning; `set` is merged name by name."""
     values: dict[str, Any] = {}
     for layer in layers:
         assigned = dict(values.get("set", ())) | dict(layer.get("set", ()))
         values |= {**layer, "set": tuple(assigned.items())}
-    return Options(**values)
+    return values

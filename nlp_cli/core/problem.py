@@ -8,7 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices, Mask, Matrix
+from nlp_cli.core.arrays import Array, Indices, Mask, Matrix, moved
+
+NOISES = ("gaussian", "laplacian", "hyperbolic-secant", "generalized-gaussian", "cauchy")
+BASES = ("sine-sine", "sine-cosine")
+_HESSIAN_STEP = 1e-7
 
 
 class Function:
@@ -18,6 +22,7 @@ class Function:
     """
 
     size: int
+    affine = False  # True only where it is known to be
     exact = True  # False when derivatives are differences, which are noisy and cost evaluations
 
     def values(self, x: Array) -> Array:
@@ -32,8 +37,11 @@ class Function:
         return weights @ self.jacobian(x)
 
     def hessian(self, x: Array, weights: Array) -> Matrix:
-        """The weighted sum of the components' Hessians, n x n."""
-        raise NotImplementedError
+        """The weighted sum of the components' Hessians, n x n. Unless overridden, by differences of the gradient."""
+        base = self.gradient(x, weights)
+        steps = _HESSIAN_STEP * np.maximum(np.abs(x), 1.0)
+        columns = np.array([(self.gradient(moved(x, j, h), weights) - base) / h for j, h in enumerate(steps)])
+        return (columns + columns.T) / 2
 
     def jacobian_range(self, lower: Array, upper: Array) -> tuple[Matrix, Matrix] | None:
         """Entrywise bounds on the Jacobian over a box, or None if the function cannot give any."""

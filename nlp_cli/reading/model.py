@@ -1,0 +1,66 @@
+"""A problem file as read: parsed, with every piece's place, but with no name resolved yet."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from nlp_cli.reading.source import Snippet
+from nlp_cli.reading.syntax import Expr
+
+EXPECT_KEYS = ("status", "objective", "x", "tolerance", "max_iterations", "max_ncallf", "max_ncallc")
+
+
+class DataFile(NamedTuple):
+    path: str
+    snippet: Snippet
+    columns: tuple[tuple[Snippet, Snippet], ...] = ()  # the model's name and the header's; none means all
+    decimal: str = ""  # "." or ",", where the file alone cannot tell
+
+
+class Declaration(NamedTuple):
+    """A parameter or a definition. `heading` is a name, an index with clauses, or a call."""
+
+    heading: Expr
+    body: Expr | DataFile
+
+
+class Variable(NamedTuple):
+    heading: Expr
+    start: Expr | None = None
+    lower: Expr | None = None
+    upper: Expr | None = None
+
+
+class Row(NamedTuple):
+    name: Snippet | None
+    body: Expr
+
+
+@dataclass
+class Model:
+    name: str
+    whole: Snippet  # where errors about the file as a whole point
+    description: str = ""
+    data: list[DataFile] = field(default_factory=list)
+    parameters: list[Declaration] = field(default_factory=list)
+    variables: list[Variable] = field(default_factory=list)
+    definitions: list[Declaration] = field(default_factory=list)
+    objective: Expr | None = None
+    maximize: bool = False
+    rows: list[Row] = field(default_factory=list)
+    implicit: bool = False  # free symbols are variables, and a row on one variable is a bound
+    signal_set: dict[str, Expr] | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    expect: dict[str, Expr] | None = None
+    expected_x: list[tuple[Expr, Expr]] = field(default_factory=list)
+
+    def expressions(self) -> Iterator[Expr]:
+        for heading, body in self.parameters + self.definitions:
+            yield from (heading, body) if isinstance(body, Expr) else (heading,)
+        for variable in self.variables:
+            yield from filter(None, variable)
+        if self.objective:
+            yield self.objective
+        yield from (row.body for row in self.rows)

@@ -1,0 +1,28 @@
+"""A path into a Model, in whichever format the file has."""
+
+from __future__ import annotations
+
+import os
+import re
+
+from nlp_cli.core import limits, options
+from nlp_cli.core.errors import Place
+from nlp_cli.core.files import Files
+from nlp_cli.reading.line_format import read_lines
+from nlp_cli.reading.model import Model
+from nlp_cli.reading.settings import read_config
+from nlp_cli.reading.source import Source, decode
+from nlp_cli.reading.yaml_format import read_yaml
+
+_YAML_SUFFIXES = (".yaml", ".yml", ".json")
+
+
+def read_model(path: str, files: Files) -> Model:
+    source = Source(path, decode(files.read(path, limits.FILE_BYTES), path))
+    stem, suffix = os.path.splitext(os.path.basename(path))
+    # The content decides for other suffixes: Notepad saves model.yaml as model.yaml.txt.
+    is_yaml = suffix.lower() in _YAML_SUFFIXES or re.search(r'(?im)^(\{\s*")?(variables|signal_set)"?:', source.text)
+    model = (read_yaml if is_yaml else read_lines)(source, stem)
+    if name := model.options.pop("config", None):
+        model.options = options.layered(read_config(name, files, Place(path)), model.options)
+    return model

@@ -1,0 +1,106 @@
+"""Numbers from generated code into matrices, dense when small or full and sparse otherwise."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from nlp_cli.core import limits
+from nlp_cli.core.arrays import Indices, Matrix, fits_dense, is_dense
+from nlp_cli.core.errors import InputError
+
+
+class Pattern:
+    """Where the entries of one matrix go.
+
+    Single entries have their places in `single`, and families theirs in `families` as (rows, columns, size).
+    `fixed` has (rows, columns, size, value) for those that never change.
+    """
+
+    def __init__(self, shape: tuple[int, int], single: list[Any], families: list[Any], fixed: list[Any]) -> None:
+        self.shape, self.families, self.fixed = shape, families, fixed
+        self.single = np.array([row * shape[1] + column for row, column in single], dtype=np.intp)
+        self.count = len(single) + len(families)  # how many of a program's results it takes
+        self.entries = len(single) + sum(1 if piece[2] is None else piece[2] for piece in families + fixed)
+        self.is_dense = fits_dense(shape, self.entries)
+        self._base: Matrix = None
+        self._places: Any = None
+        check_entries(self.entries)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_base": None, "_places": None}
+
+    def __call__(self, values: list[Any]) -> Matrix:
+        if not self.count and self._base is not None:
+            return self._base
+        return self._dense(values) if self.is_dense else self._sparse(values)
+
+    def _dense(self, values: list[Any]) -> Matrix:
+        if self.fixed and self._base is None:
+            self._base = np.zeros(self.shape)
+            for rows, columns, _, value in self.fixed:
+                _add(self._base, rows, columns, value)
+        singles = len(self.single)
+        if singles:
+            matrix = np.bincount(self.single, values[:singles], self.shape[0] * self.shape[1]).reshape(self.shape)
+            if self.fixed:
+                matrix += self._base
+        else:
+            matrix = self._base.copy() if self.fixed else np.zeros(self.shape)
+        for (rows, columns, _), value in zip(self.families, values[singles:], strict=True):
+            _add(matrix, rows, columns, value)
+        return matrix
+
+    def _sparse(self, values: list[Any]) -> Matrix:
+        from scipy.sparse import csr_array
+
+        pieces, singles = self.families + self.fixed, len(self.single)
+        if self._places is None:
+            kind = np.int32 if max(self.shape) < 2**31 else np.intp
+            self._places = [
+                np.concatenate([first, *(_spelled(piece[k], piece[2]) for piece in pieces)], dtype=kind)
+                for k, first in enumerate(np.divmod(self.single, self.shape[1] or 1))
+            ]
+        numbers = values[singles:] + [piece[3] for piece in self.fixed]
+        spelled = (_spelled(value, piece[2]) for piece, value in zip(pieces, numbers, strict=True))
+        matrix = csr_array((np.concatenate([values[:singles], *spelled]), tuple(self._places)), shape=self.shape)
+        if not self.count:
+            self._base = matrix
+        return matrix
+
+
+def _spelled(index: Any, size: int | None) -> Indices:
+    if isinstance(index, slice):
+        return np.arange(index.start, index.stop)
+    return np.broadcast_to(index, (1 if size is None else size,))
+
+
+def _add(matrix: Any, rows: Any, columns: Any, value: Any) -> None:
+    if isinstance(columns, int) and isinstance(rows, int | slice):
+        matrix[rows, columns] += value
+    else:
+        rows = np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
+        np.add.at(matrix.reshape(-1), rows * matrix.shape[1] + columns, value)
+
+
+def check_entries(entries: float) -> None:
+    if entries > limits.DERIVATIVE_ENTRIES:
+        message = f"a derivative matrix would have {entries:,.0f} entries; the limit is {limits.DERIVATIVE_ENTRIES:,}"
+        raise InputError(message, None, "If many rows use one long sum, make that sum a variable tied by one row.")
+
+
+def product(left: Matrix, right: Matrix) -> Matrix:
+    """left @ right, kept sparse where a dense result would be wasteful."""
+    shape = (left.shape[0], right.shape[1])
+    if fits_dense(shape, max(left.size, right.size)):
+        return left @ right
+    from scipy.sparse import csr_array
+
+    left, right = csr_array(left), csr_array(right)
+    check_entries(min(float(np.diff(right.indptr)[left.indices].sum()), shape[0] * shape[1]))
+    return left @ right
+
+
+def added(a: Matrix, b: Matrix) -> Matrix:
+    return a + b if is_dense(a) == is_dense(b) else np.asarray(a + b)
