@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeAlias
 
 from nlp_cli.core.arrays import Array
+from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Status
 
 
@@ -76,6 +78,20 @@ class Monitor:
         self.detailed = detailed and bool(self.listeners)  # whether Detail events are wanted
         self.iterations = self.ncallf = self.ncallc = 0
         self.best: Iterate | None = None
+        self._outer: Problem | None = None
+
+    def budget(self, miter: int | None, default: int) -> int:
+        """The count of iterations at which a solver must stop: the user's limit is for the whole run."""
+        return self.iterations + default if miter is None else miter
+
+    @contextmanager
+    def seen_as(self, problem: Problem) -> Iterator[None]:
+        """While a larger, equivalent problem is solved, report its iterates as points of this one."""
+        self._outer = problem
+        try:
+            yield
+        finally:
+            self._outer = None
 
     def emit(self, event: Event) -> None:
         for listener in self.listeners:
@@ -101,6 +117,9 @@ class Monitor:
         step: str = "",
     ) -> None:
         """Report an iterate, numbered by `iterations`. `x` is kept, so it must not be written to afterwards."""
+        if self._outer:
+            x = x[: self._outer.n]
+            objective, violation = None if objective is None else self._outer.value(x), self._outer.violation(x)
         event = Iterate(self.iterations, phase, x, objective, violation, self.ncallf, self.ncallc, ktnorm, maxobj, step)
         if self.best is None or _rank(event) <= _rank(self.best):
             self.best = event

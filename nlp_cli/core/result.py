@@ -26,21 +26,34 @@ class Status(StrEnum):
     INVALID = "invalid"
 
 
+class Multipliers(NamedTuple):
+    """The weights of the Lagrangian pieces.objective + residuals.r + rows.c + bounds.x.
+
+    Those of rows and bounds are positive at an upper limit and negative at a lower one.
+    """
+
+    pieces: Array
+    rows: Array
+    bounds: Array
+    residuals: Array | None = None
+
+
 @dataclass(eq=False)
 class Outcome:
     """Where a solver stopped, and why. `stop` is None if its own test was met: only the verifier says optimal.
 
-    Multipliers belong to the Lagrangian f + multipliers.rows + bound_multipliers.x, so they are positive at an
-    upper limit and negative at a lower one. The verifier checks them, and finds its own if they are missing.
+    The multipliers are the solver's evidence, which the verifier checks.
     """
 
     x: Array
     stop: Status | None = None
     message: str = ""
     inform: int | None = None  # FSQP's code; other solvers leave it to be derived from the status
-    multipliers: Array | None = None
-    bound_multipliers: Array | None = None
+    multipliers: Multipliers | None = None
+    origin: Array | None = None  # where the objective was first evaluated; None if it never was
     ktnorm: float | None = None
+    undefined: Array | None = None  # a trial point of the last search at which something had no value
+    bottomless: bool = False  # the objective was minus infinity there
     conflict: tuple[str, ...] = ()  # set only by a solver that has proved infeasibility itself
     details: dict[str, Any] = field(default_factory=dict)
 

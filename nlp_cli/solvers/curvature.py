@@ -1,0 +1,73 @@
+"""The matrix of a quadratic model: Powell's BFGS update, and exact Hessians made convex."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array
+
+_DAMPING = 0.2  # Powell's: keep at least this share of the old curvature along the step
+_ROUNDING = 1e-13  # eigenvalues below this share of the largest are noise
+_RANK = 1e-9  # the same for the singular values of rows of length about 1
+
+
+def bfgs(B: Array, step: Array, change: Array) -> Array:
+    """The update for a step and the change in gradient along it, damped so that B stays positive definite."""
+    along = B @ step
+    old, new = step @ along, step @ change
+    if not (old > 0 and np.isfinite(new)):
+        return B
+    if new < _DAMPING * old:
+        share = (1 - _DAMPING) * old / (old - new)
+        change = share * change + (1 - share) * along
+        new = step @ change
+    return B + np.outer(change, change / new) - np.outer(along, along / old)
+
+
+def positive(W: Array, floor: float) -> tuple[Array, Array]:
+    """W's eigenvalues made positive and at least `floor`, and its eigenvectors."""
+    values, vectors = np.linalg.eigh(W)
+    values = np.abs(values)
+    return np.maximum(values, max(floor, _ROUNDING * values.max(initial=0.0))), vectors
+
+
+def is_definite(W: Array, margin: float) -> bool:
+    shifted = W.copy()
+    shifted.flat[:: len(W) + 1] -= margin
+    try:
+        np.linalg.cholesky(shifted)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def split(normals: Array) -> tuple[Array, Array]:
+    """Orthonormal columns that span the rows of `normals`, and columns that span the rest."""
+    count, n = normals.shape
+    if not count or not n:
+        return np.zeros((n, 0)), np.eye(n)
+    _, values, axes = np.linalg.svd(np.linalg.qr(normals, mode="r") if count > 2 * n else normals)
+    rank = int((values > _RANK * max(values[0], 1.0)).sum())
+    return axes[:rank].T, axes[rank:].T
+
+
+def convexified(W: Array, normals: Array, along: float, across: float) -> Array:
+    """A positive definite matrix near W, with curvature at least `along` and `across` the active constraints.
+
+    Near a strict minimum W is already positive along them. Only the block across them changes then, which leaves
+    the Newton step as it is.
+    """
+    Y, Z = split(normals)
+    if not Y.size or not Z.size:
+        values, vectors = positive(W, across if Y.size else along)
+        return (vectors * values) @ vectors.T
+    values, vectors = positive(Z.T @ W @ Z, along)
+    Z = Z @ vectors
+    WY = W @ Y
+    coupling = Z.T @ WY
+    # A flat direction that is strongly coupled would need a huge block across; stiffen it instead.
+    values = np.maximum(values, (coupling**2).sum(axis=1) / (1e4 * max(np.abs(W).max(), across)))
+    leaning = coupling / values[:, None]
+    rest, turns = positive(Y.T @ WY - coupling.T @ leaning, max(across, 1e-9 * values.max()))
+    first, second = Z + Y @ leaning.T, Y @ turns
+    return (first * values) @ first.T + (second * rest) @ second.T

@@ -1,0 +1,59 @@
+"""FSQP (Zhou and Tits, 1990), and the infeasible-path SQP that differs from it only in which rows must hold."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.arrays import Mask
+from nlp_cli.core.events import Monitor
+from nlp_cli.core.options import Options
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Multipliers, Outcome, Status
+from nlp_cli.solvers import Solver, forms
+from nlp_cli.solvers.descent import Descent
+from nlp_cli.solvers.feasibility import phase_one, project
+
+_CLASSIC_ITERATIONS = 500  # as in the guide's example
+_ITERATIONS = 1000
+
+
+def fsqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
+    """Once feasible, every iterate meets every inequality and every linear row."""
+    if problem.residuals is not None:
+        return _through_slacks(problem, options, monitor, fsqp)
+    return _solve(problem, ~problem.linear & (problem.row_lower < problem.row_upper), options, monitor)
+
+
+def sqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
+    """Iterates meet the bounds and the linear rows; the others hold in the limit."""
+    if problem.residuals is not None:
+        return _through_slacks(problem, options, monitor, sqp)
+    return _solve(problem, np.zeros(problem.rows.size, bool), options, monitor)
+
+
+def _solve(problem: Problem, hard: Mask, options: Options, monitor: Monitor) -> Outcome:
+    budget = monitor.budget(options.miter, _CLASSIC_ITERATIONS if options.classic else _ITERATIONS)
+    x = project(problem, problem.start, scaled=not options.classic)
+    if x is None:
+        return Outcome(problem.start, Status.INFEASIBLE, "the linear rows and bounds cannot all hold", 1)
+    if x is not problem.start:
+        monitor.visit(problem.start, None, problem.violation(problem.start), phase=1)
+    if hard.any():
+        reached = phase_one(problem, x, hard, options, monitor, budget)
+        if reached.stop:
+            return reached
+        x = reached.x
+    return Descent(problem, hard, options, monitor).run(x, budget)
+
+
+def _through_slacks(problem: Problem, options: Options, monitor: Monitor, solver: Solver) -> Outcome:
+    n, m = problem.n, problem.rows.size
+    with monitor.seen_as(problem):
+        outcome = solver(forms.slack_form(problem), options, monitor)
+    if outcome.multipliers:
+        pieces, rows, bounds, _ = outcome.multipliers
+        outcome.multipliers = Multipliers(pieces, rows[:m], bounds[:n], np.subtract(*rows[m:].reshape(2, -1)))
+    outcome.x, outcome.origin, outcome.undefined = (
+        None if x is None else x[:n] for x in (outcome.x, outcome.origin, outcome.undefined)  # type: ignore[assignment]
+    )
+    return outcome

@@ -1,0 +1,54 @@
+"""A point with the values and derivatives that are known there."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, Matrix, dense, finite
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Multipliers
+
+
+class Point:
+    """The rows are evaluated at once, and the objective only when asked: FSQP may not ask at an infeasible point."""
+
+    pieces: Array
+    gradients: Matrix  # of the pieces
+    jacobian: Matrix  # of the rows
+
+    def __init__(self, problem: Problem, x: Array) -> None:
+        self.problem, self.x = problem, x
+        self.rows = problem.rows.values(x) if problem.rows.size else problem.row_lower
+        self.excess = problem.excess(self.rows)
+        self.value = math.nan
+
+    @property
+    def violation(self) -> float:
+        return float(self.excess.max(initial=0.0))
+
+    def evaluate(self) -> bool:
+        """Whether the objective is finite here."""
+        self.pieces = self.problem.objective.values(self.x)
+        self.value = float(self.pieces.sum() if self.problem.vector else self.pieces.max())
+        return math.isfinite(self.value) and (len(self.pieces) == 1 or finite(self.pieces))
+
+    def differentiate(self, keep_sparse: bool = False) -> bool:
+        """Whether all first derivatives are finite here."""
+        problem = self.problem
+        self.gradients = problem.objective.jacobian(self.x)
+        self.jacobian = problem.rows.jacobian(self.x) if problem.rows.size else np.zeros((0, len(self.x)))
+        if not keep_sparse:
+            self.gradients, self.jacobian = dense(self.gradients), dense(self.jacobian)
+        return finite(self.gradients) and finite(self.jacobian)
+
+
+def lagrangian_hessian(problem: Problem, x: Array, multipliers: Multipliers) -> Array:
+    """Entries that are not finite, as at the edge of x**1.5, are given as 0."""
+    total = np.zeros((len(x), len(x)))
+    parts = (problem.objective, multipliers.pieces), (problem.rows, multipliers.rows)
+    for function, weights in (*parts, (problem.residuals, multipliers.residuals)):
+        if function is not None and weights is not None and not function.affine and weights.any():
+            total += dense(function.hessian(x, weights))
+    return total if finite(total) else np.where(np.isfinite(total), total, 0.0)

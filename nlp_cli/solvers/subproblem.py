@@ -1,0 +1,128 @@
+"""The quadratic programs of one iteration of FSQP or SQP, in scaled variables and with rows of length 1."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, Mask, largest
+from nlp_cli.core.result import Multipliers
+from nlp_cli.solvers import qp
+from nlp_cli.solvers.curvature import convexified, is_definite
+from nlp_cli.solvers.point import Point
+
+_ETA = 0.1  # the paper's weight on keeping d1 near d0
+_INNER_BOX = 0.8  # the share of the trust box that restoring feasibility may use, so that some freedom is left
+
+
+class Step(NamedTuple):
+    d: Array
+    values: Array  # d, then A d
+    multipliers: Array  # of the true bounds and the rows
+    weights: Array  # of the objective's pieces
+    pressure: float  # the largest multiplier of the trust box
+    relaxed: bool  # the linearised rows could not all be met
+
+
+class Subproblem:
+    """The model at a point: x moves by lengths*d, the objective is in units of `unit`, and each row of its norm."""
+
+    def __init__(self, point: Point, lengths: Array, hessian: Array, scaled: bool = True) -> None:
+        problem = point.problem
+        self.point, self.lengths, self.n = point, lengths, len(lengths)
+        gradients, A = point.gradients * lengths, point.jacobian * lengths
+        hessian = hessian * lengths * lengths[:, None]
+        self.unit = (max(largest(gradients), 1e-6 * largest(hessian)) or 1.0) if scaled else 1.0
+        self.norms = np.maximum(np.abs(A).max(axis=1), 1e-8 * point.excess)
+        self.norms[self.norms == 0] = 1.0
+        self.G, self.H, self.A = gradients / self.unit, hessian / self.unit, A / self.norms[:, None]
+        self.offsets = (point.pieces - point.value) / self.unit
+        self.units = np.concatenate((lengths, self.norms))
+        self.here = np.concatenate((point.x, point.rows))
+        self.lower = (np.concatenate((problem.lower, problem.row_lower)) - self.here) / self.units
+        self.upper = (np.concatenate((problem.upper, problem.row_upper)) - self.here) / self.units
+        self.equal = self.lower == self.upper
+
+    def convexify(self, guess: Multipliers, damping: float) -> None:
+        """`guess` tells which constraints are expected to be active. `damping` is the least curvature along them."""
+        slope = largest(self.G)
+        across = max(1e-2 * slope, damping)
+        if is_definite(self.H, max(1e-2 * across, damping, 1e-11 * self.H.diagonal().max())):
+            return
+        active = self.equal | (np.concatenate((guess.bounds, guess.rows)) != 0)
+        normals = [np.eye(self.n)[active[: self.n]], self.A[active[self.n :]]]
+        if len(self.G) > 1:
+            level = self.G[guess.pieces > 0]
+            normals.append((level[1:] - level[0]) / (slope or 1.0))
+        self.H = convexified(self.H, np.concatenate(normals), damping, across)
+
+    def multipliers(self, step: Step) -> Multipliers:
+        unscaled = step.multipliers * (self.unit / self.units)
+        return Multipliers(step.weights, unscaled[self.n :], unscaled[: self.n])
+
+    def slope(self, d: Array) -> float:
+        """The change in the objective that its linear model predicts."""
+        return float((self.offsets + self.G @ d).max()) * self.unit
+
+    def direction(self, soft: Mask, radius: float, H: Array | None = None) -> Step | None:
+        """d0. If the `soft` rows' linearisations are inconsistent, their limits give way by the least that will do."""
+        n, H = self.n, self.H if H is None else H
+        lower, upper = self.lower.copy(), self.upper.copy()
+        np.maximum(lower[:n], -radius, out=lower[:n])
+        np.minimum(upper[:n], radius, out=upper[:n])
+        missed = soft.any() and bool(self.point.excess[soft].any())
+        found = qp.solve_minimax(H, np.zeros(n), self.G, self.offsets, self.A, lower, upper, not missed)
+        relaxed = found is None
+        if relaxed:
+            reached = self.A @ self._elastic(soft, radius) if missed else np.zeros(len(self.A))
+            lower[n:] = np.where(self.equal[n:], reached, np.minimum(lower[n:], reached))
+            upper[n:] = np.where(self.equal[n:], reached, np.maximum(upper[n:], reached))
+            found = qp.solve_minimax(H, np.zeros(n), self.G, self.offsets, self.A, lower, upper, True)
+        if found is None:
+            return None
+        (d, multipliers), weights = found
+        boxed = np.where(multipliers[:n] > 0, self.upper[:n] > radius, self.lower[:n] < -radius)
+        pressure = largest(multipliers[:n][boxed])
+        multipliers[:n][boxed] = 0.0
+        return Step(d, np.concatenate((d, self.A @ d)), multipliers, weights, pressure, relaxed and missed)
+
+    def merit_scales(self) -> Array:
+        """What each row's miss is divided by in the merit function, and so in the elastic program."""
+        return np.maximum(self.norms, self.point.excess)
+
+    def _elastic(self, soft: Mask, radius: float) -> Array:
+        """The short step that leaves the least sum of squared misses in the soft rows."""
+        n, rows = self.n, np.flatnonzero(soft)
+        A = np.zeros((len(self.A), n + len(rows)))
+        stretch = (self.merit_scales() / self.norms)[rows]
+        A[:, :n], A[rows, n + np.arange(len(rows))] = self.A, stretch
+        box, free = _INNER_BOX * radius, np.full(len(rows), np.inf)
+        lower = np.concatenate((np.maximum(self.lower[:n], -box), -free, self.lower[n:]))
+        upper = np.concatenate((np.minimum(self.upper[:n], box), free, self.upper[n:]))
+        miss = float(np.linalg.norm((self.point.excess / self.merit_scales())[rows]))
+        damping = min(max(1e-3 * (miss / min(radius, 1e3)) ** 2, 1e-10), 1.0)
+        H = np.diag(np.concatenate((np.full(n, damping), np.ones(len(rows)))))
+        found = qp.solve(H, np.zeros(len(H)), A, lower, upper, True)
+        return found.d[:n] if found else np.zeros(n)
+
+    def first_order(self, step: Step, hard: Mask, soft: Mask) -> Array | None:
+        """d1: minimise eta/2 |d0 - d1|^2 + gamma, where gamma bounds the linearised objective and nonlinear rows."""
+        n, A = self.n, self.A * self.norms[:, None]
+        lower, upper = self.lower[n:] * self.norms, self.upper[n:] * self.norms
+        above, below = hard & np.isfinite(upper), hard & np.isfinite(lower)
+        pieces = np.concatenate((self.G, A[above], -A[below]))
+        offsets = np.concatenate((self.offsets, -upper[above], lower[below]))
+        kept = np.concatenate((np.ones(n, bool), ~hard))
+        pinned = np.concatenate((np.zeros(n, bool), soft))
+        lows, highs = (np.where(pinned, step.values, limit)[kept] for limit in (self.lower, self.upper))
+        found = qp.solve_minimax(_ETA * np.eye(n), -_ETA * step.d, pieces, offsets, self.A[~hard], lows, highs, True, True)
+        return found[0].d if found else None
+
+    def correction(self, trial: Point, H: Array, g: Array, offsets: Array, lower: Array, upper: Array) -> Array | None:
+        """The step from a trial point that meets these limits, with the rows' values taken there and slopes here."""
+        moved = (np.concatenate((trial.x, trial.rows)) - self.here) / self.units
+        if (lower > upper).any():
+            return None
+        found = qp.solve_minimax(H, g, self.G, offsets, self.A, lower - moved, upper - moved)
+        return found[0].d if found else None

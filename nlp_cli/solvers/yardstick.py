@@ -1,0 +1,82 @@
+"""What counts as small for a problem, whatever its units. Solvers stop by it, and the verifier judges by it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.arrays import EPSILON, Array, Matrix, is_dense, largest
+from nlp_cli.core.problem import Problem
+
+_ORDINARY = 1e3  # a length within this factor of 1 is taken to be 1
+_CANCELLATION = 1e3  # multiplier terms count as sizes only up to this many times the objective's own
+
+
+def typical_lengths(problem: Problem, x: Array, slopes: Matrix, reach: Array, bends: Array | None = None) -> Array:
+    """A length for each variable: its own size at x, or failing that how far it must move to matter.
+
+    `slopes` is the Jacobian of any functions, `reach` a change in each that would matter, and `bends` the length that
+    the objective's curvature suggests.
+    """
+    lengths = np.abs(x)
+    unknown = lengths < 1 / _ORDINARY
+    if unknown.any() and is_dense(slopes):
+        slopes = np.abs(slopes[:: 1 + len(slopes) // 1000])
+        reach = np.abs(reach[:: 1 + len(reach) // 1000]) + slopes @ lengths
+        guesses = [reach[:, None] / slopes, np.abs([problem.lower, problem.upper])]
+        table = np.concatenate(guesses if bends is None else [*guesses, bends[None]])[:, unknown]
+        table = np.sort(np.where(table > 0, table, np.inf), axis=0)
+        middle = table[np.maximum(np.isfinite(table).sum(axis=0) - 1, 0) // 2, np.arange(table.shape[1])]
+        own = lengths[unknown]
+        lengths[unknown] = np.where(np.isfinite(middle), np.maximum(middle, own), own)
+    ordinary = ((lengths >= 1 / _ORDINARY) & (lengths <= _ORDINARY)) | (lengths == 0)
+    span = problem.upper - problem.lower
+    return np.minimum(np.where(ordinary, 1.0, lengths), np.where(span > 0, span * _ORDINARY, np.inf))
+
+
+def row_reach(problem: Problem, rows: Array) -> Array:
+    """How far each row is from its nearer limit."""
+    return np.minimum(np.abs(rows - problem.row_lower), np.abs(problem.row_upper - rows))
+
+
+class Yardstick:
+    """Sizes taken where the objective was first evaluated."""
+
+    def __init__(self, typical: Array, x: Array, value: float, slopes: Array, bends: Array | None = None) -> None:
+        """`slopes` has the size of the objective's derivative in each variable, and `bends` of its second."""
+        self.typical, self.value, self.slopes = typical, abs(value), slopes
+        lengths = self.lengths(x)
+        self.span = largest(slopes * lengths)
+        if bends is not None:
+            self.span = max(self.span, largest(bends * lengths**2))
+
+    def lengths(self, x: Array) -> Array:
+        return np.maximum(np.abs(x), self.typical)
+
+    def size(self, x: Array, value: float, terms: Array) -> float:
+        """The objective's scale at x. A constant added to it, or a huge start, must not make that large."""
+        return max(min(abs(value), float(terms @ np.abs(x))), min(1.0, self.span))
+
+    def rounding(self, x: Array, value: float, terms: Array) -> float:
+        """The change in the objective that rounding can hide. The cap is for a slope that is on its way to infinity."""
+        noise = 8 * EPSILON * (abs(value) + float(terms @ np.abs(x)))
+        return min(noise, 1e-6 * max(abs(value), self.value))
+
+    def stationary(self, x: Array, value: float, residual: Array, own: Array, others: Array, bends: Array, tol: float) -> bool:
+        """Whether each component of the Lagrangian's gradient is negligible.
+
+        It is if its terms cancel (`own` from the objective, `others` from the constraints), or if it is small both
+        for the objective and beside what it was at first or would become nearby (`bends`, which is |H| lengths).
+        """
+        lengths, residual = self.lengths(x), np.abs(residual)
+        terms = own + np.minimum(others, _CANCELLATION * largest(own * lengths) / lengths)
+        cancels = residual <= tol * terms + 100 * EPSILON * others
+        vanishes = residual * lengths <= tol * self.size(x, value, own)
+        return bool((cancels | (vanishes & (residual <= 1e-3 * np.maximum(self.slopes, bends)))).all())
+
+
+def row_tolerances(jacobian: Matrix, x: Array, lengths: Array, tol: float) -> Array:
+    """The miss that each row may have: what a relative change of `tol` in x could cause, but never a larger
+    distance than `tol` itself, unless rounding forces it."""
+    size = abs(jacobian)
+    steepest = size.max(axis=1, initial=0.0) if is_dense(size) else size.max(axis=1).toarray().ravel()
+    return tol * np.minimum(size @ lengths, np.maximum(steepest, 1.0)) + 8 * EPSILON * (size @ np.abs(x))
