@@ -84,6 +84,12 @@ class Monitor:
         """The count of iterations at which a solver must stop: the user's limit is for the whole run."""
         return self.iterations + default if miter is None else miter
 
+    def quiet(self) -> Monitor:
+        """A monitor for side work: the same deadline, but no listeners and counters of its own."""
+        other = Monitor()
+        other.deadline = self.deadline
+        return other
+
     @contextmanager
     def seen_as(self, problem: Problem) -> Iterator[None]:
         """While a larger, equivalent problem is solved, report its iterates as points of this one."""

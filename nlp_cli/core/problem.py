@@ -168,6 +168,10 @@ class Problem:
             start[self.declared :] = np.nan_to_num(self.rewriting.helpers.values(start), posinf=0.0, neginf=0.0)
         return replace(self, start=start)
 
+    def at(self, start: Array) -> Problem:
+        """This problem from another start, given for every variable."""
+        return replace(self, start=start)
+
     def variable_name(self, j: int) -> str:
         return label(self.variable_families, j) if j < self.declared else "a helper for abs, max or min"
 

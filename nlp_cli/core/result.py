@@ -52,8 +52,8 @@ class Outcome:
     multipliers: Multipliers | None = None
     origin: Array | None = None  # where the objective was first evaluated; None if it never was
     ktnorm: float | None = None
-    undefined: Array | None = None  # a trial point of the last search at which something had no value
-    bottomless: bool = False  # the objective was minus infinity there
+    undefined: Array | None = None  # the latest trial point at which something had no value
+    advice: str = ""  # what to tell the user if the point is not verified, where the solver knows best
     conflict: tuple[str, ...] = ()  # set only by a solver that has proved infeasibility itself
     details: dict[str, Any] = field(default_factory=dict)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +30,6 @@ class Search:
         self.any_hard = bool(hard.any())
         self.nonlinear = int((hard | merit.soft).sum())
         self.undefined: Array | None = None  # the latest trial point at which something had no value
-        self.bottomless = False  # whether the objective was minus infinity there
 
     def trial(self, model: Subproblem, step: Array) -> Point:
         problem = model.point.problem
@@ -45,7 +43,7 @@ class Search:
 
     def admits(self, point: Point) -> bool:
         if self.nonlinear and not np.isfinite(point.rows).all():
-            self.undefined, self.bottomless = point.x, False
+            self.undefined = point.x
             return False
         return not (self.any_hard and point.excess[self.hard].any())
 
@@ -57,14 +55,14 @@ class Search:
         defined = point.evaluate()
         self.monitor.detail("trial objective", point.problem.sign * point.value)
         if not defined:
-            self.undefined, self.bottomless = point.x, point.value == -math.inf
+            self.undefined = point.x
         return defined
 
     def accepts(self, point: Point, ceiling: float) -> bool:
         if not self.merit(point) <= ceiling:
             return False
         if not (smooth := point.differentiate()):
-            self.undefined, self.bottomless = point.x, False
+            self.undefined = point.x
         return smooth
 
     def _show(self, t: float, point: Point, rows: Array) -> None:
@@ -158,7 +156,9 @@ class Search:
                     shrink = min(max(0.5 * t * gain / (rise + t * gain), 0.1), 0.5)
                 else:
                     shrink = 0.9 if t == 1 else 0.5  # only a derivative is undefined, most likely on a bound
-            if t * gain <= noise or t * largest(step.d) < EPSILON:
+            if gain <= noise:  # rounding decides, so a step of about the same length may have better luck
+                shrink = 0.99
+            if t < 0.975 if gain <= noise else t * gain <= noise or t * largest(step.d) < EPSILON:
                 break
             self.monitor.check_time()
             t *= shrink
@@ -189,9 +189,14 @@ class Search:
                 margins[n:] = self.hard * (min(0.1, largest(moved)) * error + rounding)
             else:
                 margins[n:] += self.hard * (0.5 * point.excess / model.norms + rounding * 4**attempt)
-            levels = t * model.offsets + model.G @ moved if offsets is None else offsets - (1 - t) * model.offsets
-            bend = model.correction(point, H, g, levels, lower + margins, upper - margins)
-            if bend is None or largest(bend) > t * largest(step.d) + 1e-12:
+            limits, longest = (lower + margins, upper - margins), t * largest(step.d) + 1e-12
+            bend = None
+            if not attempt or offsets is not None:
+                levels = t * model.offsets + model.G @ moved if offsets is None else offsets - (1 - t) * model.offsets
+                bend = model.correction(point, H, g, levels, *limits)
+            if offsets is None and (bend is None or largest(bend) > longest):  # then the shortest way back will do
+                bend = model.correction(point, np.eye(n), np.zeros(n), None, *limits)
+            if bend is None or largest(bend) > longest:
                 break
             point, offsets = self.trial(model, moved + bend), None
         if self.monitor.detailed:

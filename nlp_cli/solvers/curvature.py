@@ -11,17 +11,22 @@ _ROUNDING = 1e-13  # eigenvalues below this share of the largest are noise
 _RANK = 1e-9  # the same for the singular values of rows of length about 1
 
 
+def damped(step: Array, change: Array, along: Array) -> Array:
+    """The change in gradient, blended with the predicted one `along` if it shows too little curvature."""
+    old, new = step @ along, step @ change
+    if new >= _DAMPING * old:
+        return change
+    share = (1 - _DAMPING) * old / (old - new)
+    return share * change + (1 - share) * along
+
+
 def bfgs(B: Array, step: Array, change: Array) -> Array:
     """The update for a step and the change in gradient along it, damped so that B stays positive definite."""
     along = B @ step
-    old, new = step @ along, step @ change
-    if not (old > 0 and np.isfinite(new)):
+    if not (step @ along > 0 and np.isfinite(step @ change)):
         return B
-    if new < _DAMPING * old:
-        share = (1 - _DAMPING) * old / (old - new)
-        change = share * change + (1 - share) * along
-        new = step @ change
-    return B + np.outer(change, change / new) - np.outer(along, along / old)
+    change = damped(step, change, along)
+    return B + np.outer(change, change / (step @ change)) - np.outer(along, along / (step @ along))
 
 
 def positive(W: Array, floor: float) -> tuple[Array, Array]:

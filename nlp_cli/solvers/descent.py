@@ -15,15 +15,16 @@ from nlp_cli.core.result import Multipliers, Outcome, Status
 from nlp_cli.solvers.arc import Found, Search
 from nlp_cli.solvers.curvature import bfgs
 from nlp_cli.solvers.merit import Merit
-from nlp_cli.solvers.point import Point, lagrangian_hessian
+from nlp_cli.solvers.point import Point, balance, lagrangian_hessian
 from nlp_cli.solvers.subproblem import Step, Subproblem
-from nlp_cli.solvers.yardstick import Yardstick, row_reach, row_tolerances, typical_lengths
+from nlp_cli.solvers.yardstick import measure, row_tolerances
 
 CLASSIC_EPS = 1e-8
 RUNAWAY = 1e20  # times a variable's typical length
 _TOLERANCE = 1e-9
 _DIFFERENCED_TOLERANCE = 1e-7
 _FIRST_RADIUS = 4.0
+_CUSP = 500  # times the usual tolerance
 _PATIENCE = 40  # iterations without progress
 
 Watcher = Callable[[Point, float | None, float | None], bool]  # point, ktnorm, maxobj -> whether to stop here
@@ -43,7 +44,7 @@ class Descent:
         self.tolerance = _TOLERANCE if exact else _DIFFERENCED_TOLERANCE
         self.eps = options.eps or (CLASSIC_EPS if self.classic else None)
         self.radius = math.inf if self.classic else _FIRST_RADIUS
-        self.damping = 1e-2
+        self.damping, self.boxed = 1e-2, False
         self.fresh = True  # no curvature has been learnt since the last reset
         self.ktnorm: float | None = None
 
@@ -82,16 +83,23 @@ class Descent:
         self.hessian, self.fresh = np.diag(size / lengths**2), True
 
     def _lengths(self) -> Array:
-        return np.ones(self.problem.n) if self.classic else self.yardstick.lengths(self.point.x)
+        """A variable whose bound has a huge multiplier is shortened, which parts that bound from the row it opposes."""
+        if self.classic:
+            return np.ones(self.problem.n)
+        lengths = self.yardstick.lengths(self.point.x)
+        if self.search.nonlinear:
+            prices = np.abs(self.multipliers.bounds) * lengths / (1e3 * largest(self.point.gradients * lengths) or math.inf)
+            lengths = lengths / np.clip(prices, 1.0, 1e12)
+        return lengths
 
     def _estimate_multipliers(self, stiffness: float = 1.0) -> None:
         """First-order estimates, which owe nothing to the Hessian."""
         n = self.problem.n
-        model = Subproblem(self.point, self.yardstick.lengths(self.point.x), np.zeros((n, n)))
+        model = Subproblem(self.point, self._lengths(), np.zeros((n, n)))
         missed = np.concatenate((np.zeros(n, bool), self.point.excess > 0))
         shift = np.where(missed, np.clip(0.0, model.lower, model.upper), 0.0)
         model.lower, model.upper = model.lower - shift, model.upper - shift
-        if step := model.direction(np.zeros_like(self.soft), math.inf, stiffness * np.eye(n)):
+        if step := model.direction(np.zeros_like(self.soft), self.merit.scales, math.inf, stiffness * np.eye(n)):
             self.multipliers = model.multipliers(step)
 
     def _visit(self, ktnorm: float | None) -> bool:
@@ -107,7 +115,8 @@ class Descent:
         model = Subproblem(point, self._lengths(), self.hessian, scaled=not self.classic)
         if not self.classic:
             model.convexify(self.multipliers, max(self.damping * largest(model.G) / max(self.radius, 1.0), 1e-30))
-        step = model.direction(self.soft, self.radius)
+        self.merit.rescale(model)
+        step = model.direction(self.soft, self.merit.scales, self.radius)
         if step is not None:
             self.multipliers = model.multipliers(step)
             force = step.weights @ model.G + step.multipliers[model.n :] @ model.A + step.multipliers[: model.n]
@@ -118,15 +127,14 @@ class Descent:
         monitor.iterations += 1
         if step is None:
             return self._failed(5, "the quadratic program for d0 could not be solved")
-        gain = self.merit.update(model, step)
+        gain, self.boxed = self.merit.update(model, step), step.pressure > 0
         own = step.weights @ np.abs(point.gradients)
         noise = self.yardstick.rounding(point.x, point.value, own)
-        if self._converged(model, step, residual, own, gain, noise):
+        if self._converged(step, own, gain, noise):
             return self._ended(None, 0)
         if not self.classic and (largest(point.x / self.yardstick.typical) > RUNAWAY or point.value < -1e250):
             return self._ended(Status.STALLED, 4, "the iterates run away")
 
-        self.search.undefined = None
         found = None if self.classic else self.search.corrected(model, step, gain, noise)
         if found is None and (self.classic or (self.search.any_hard and gain > noise)):
             d = self.search.tilted(model, step)
@@ -138,34 +146,44 @@ class Descent:
         self._advance(model, step, found, largest(force))
         return None if self.classic or self._progressing(noise) else self._failed(4, "progress has ceased", retry=False)
 
-    def _converged(self, model: Subproblem, step: Step, residual: Array, own: Array, gain: float, noise: float) -> bool:
-        point, yardstick, tol = self.point, self.yardstick, self.tolerance
+    def _converged(self, step: Step, own: Array, gain: float, noise: float) -> bool:
+        point = self.point
         if self.eps is not None:
             close = self.ktnorm <= self.eps  # type: ignore[operator]
         else:
-            allowed = tol * yardstick.size(point.x, point.value, own) + noise
-            if gain > 10 * allowed:
+            allowed = self.tolerance * self.yardstick.size(point.x, point.value, own) + noise
+            if gain > _CUSP * allowed:
                 return False
-            pull = step.multipliers
-            gap = pull @ np.where(pull > 0, model.upper, np.where(pull < 0, model.lower, 0.0)) - step.weights @ model.offsets
-            others = np.abs(self.multipliers.rows) @ np.abs(point.jacobian) + np.abs(self.multipliers.bounds)
-            bends = np.abs(self.hessian) @ model.lengths
-            close = abs(gap) * model.unit <= allowed and (
-                yardstick.stationary(point.x, point.value, residual, own, others, bends, tol)
-                or (self.newton and largest(step.d) <= 1e-3 * tol)
-            )
+            close = self._balanced(own, allowed, self.newton and not step.pressure and largest(step.d) <= 1e-3 * self.tolerance)
+            if not close and largest(np.abs(self.multipliers.rows) @ np.abs(point.jacobian)) > 1e7 * largest(own) > 0:
+                # At a cusp no multipliers exist, and estimates grow without limit. Stop while they still mean something.
+                usual = self.multipliers
+                self._estimate_multipliers(1e-3)
+                close = self._balanced(own, _CUSP * allowed, False)
+                self.multipliers = self.multipliers if close else usual
         if not close or self.merit.is_plain:
             return close
-        return bool((point.excess <= row_tolerances(point.jacobian, point.x, model.lengths, _TOLERANCE))[self.soft].all())
+        tolerances = row_tolerances(point.jacobian, point.x, self.yardstick.lengths(point.x), _TOLERANCE)
+        return bool((point.excess <= tolerances)[self.soft].all())
+
+    def _balanced(self, own: Array, allowed: float, tiny_step: bool) -> bool:
+        point = self.point
+        _, gap, residual, others = balance(point, self.multipliers)
+        bends = np.abs(self.hessian) @ self.yardstick.lengths(point.x)
+        return gap <= allowed and (
+            tiny_step or self.yardstick.stationary(point.x, point.value, residual, own, others, bends, self.tolerance)
+        )
 
     def _advance(self, model: Subproblem, step: Step, found: Found, force: float) -> None:
         old, new = self.point, found.point
         self.point, multipliers = new, self.multipliers
         if not self.classic:
+            self.yardstick.revise(model.lengths, model.G, model.A, model.H)
             length = largest((new.x - old.x) / model.lengths)
             self.radius = min(max(self.radius, 4 * length), 1e3) if found.t >= 0.9 else max(2 * length, 0.1 * self.radius)
             self.damping = 1e-3 * min(max(force / (largest(model.G) or 1.0), 1e-7), 1.0)
         if self.newton:
+            # The multipliers of a poor step would feed back into the Hessian, and grow without limit.
             if step.relaxed or (self.search.nonlinear and found.t < 0.1):
                 self._estimate_multipliers()
             self.hessian, self.fresh = lagrangian_hessian(self.problem, new.x, self.multipliers), False
@@ -199,23 +217,10 @@ class Descent:
             self._reset()
             self.radius = max(self.radius, 1e-2)
             return None
-        if retry:
+        if retry or self.boxed:
             self._estimate_multipliers(1e3)
         return self._ended(Status.STALLED, inform, message)
 
     def _ended(self, stop: Status | None, inform: int, message: str = "") -> Outcome:
-        outcome = Outcome(self.point.x, stop, message, inform if stop else 0, self.multipliers, self.origin, self.ktnorm)
-        if stop is Status.STALLED:
-            outcome.undefined, outcome.bottomless = self.search.undefined, self.search.bottomless
-        return outcome
-
-
-def measure(point: Point, hessian: Array | None) -> Yardstick:
-    """The yardstick of a smooth or minimax problem, from a point whose derivatives are known."""
-    problem = point.problem
-    slopes = np.abs(point.gradients).max(axis=0)
-    bends = None if hessian is None else np.abs(hessian.diagonal())
-    reach = np.concatenate(([point.value], row_reach(problem, point.rows)))
-    curved = None if bends is None else np.maximum(slopes / bends, np.sqrt(abs(point.value) / bends))
-    typical = typical_lengths(problem, point.x, np.concatenate((slopes[None], point.jacobian)), reach, curved)
-    return Yardstick(typical, point.x, point.value, slopes, bends)
+        evidence = self.multipliers, self.origin, self.ktnorm, self.search.undefined
+        return Outcome(self.point.x, stop, message, inform if stop else 0, *evidence)

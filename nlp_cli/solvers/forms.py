@@ -117,6 +117,11 @@ def with_objective(problem: Problem, objective: Function) -> Problem:
     return replace(problem, objective=objective, sign=1.0, vector=False, residuals=None, weights=None, constant_objective=False)
 
 
+def scalarised(problem: Problem) -> Problem:
+    """A vector objective as its sum: a minimiser of that is Pareto optimal."""
+    return replace(problem, objective=Summed(problem.objective), vector=False) if problem.vector else problem
+
+
 def with_ceilings(problem: Problem, under: Picked, linear: Mask, start: Array, objective: Function) -> Problem:
     """The problem with further variables, which start at `start`, and further rows `under` <= 0."""
     count, m = len(start), problem.rows.size

@@ -16,6 +16,7 @@ from nlp_cli.solvers.point import Point
 from nlp_cli.solvers.subproblem import Step, Subproblem
 
 _MARGIN = 1.5  # by which the penalty exceeds the multipliers
+_SETTLING = 30  # iterations
 
 
 class Merit:
@@ -25,6 +26,17 @@ class Merit:
         self.scales: Array = np.ones(int(soft.sum()))
         self.recent: deque[Point] = deque(maxlen=memory + 1)
         self.updates = 0
+
+    @property
+    def _freedom(self) -> float:
+        return 1 / (1 + (self.updates / _SETTLING) ** 2)
+
+    def rescale(self, model: Subproblem) -> None:
+        """Each row's miss is measured against its slope. The scales settle, so that the merit becomes one function."""
+        if not self.is_plain:
+            present = np.maximum(model.norms, model.point.excess)[self.soft]
+            self.scales = self.scales * (present / self.scales) ** self._freedom
+            self.updates += 1
 
     def miss(self, excess: Array) -> float:
         if self.is_plain:
@@ -49,13 +61,11 @@ class Merit:
         slope = model.slope(step.d)
         if self.is_plain:
             return -slope
-        self.scales = model.merit_scales()[self.soft]
         closed = self.miss(model.point.excess) - self.predicted_miss(model, step.values)
         prices = model.multipliers(step).rows[self.soft] * self.scales
         needed = 0.0 if step.relaxed else _MARGIN * math.sqrt(prices @ prices)
         if closed > 1e-14:
             needed = max(needed, _MARGIN * (slope + 0.5 * model.unit * (step.d @ model.H @ step.d)) / closed)
         # It may fall, since an early large penalty would force short steps; but ever more slowly, against cycling.
-        self.updates += 1
-        self.penalty = max(needed, self.penalty * (1 - 0.9 / (1 + (self.updates / 30) ** 2)), 1e-8 * model.unit)
+        self.penalty = max(needed, self.penalty * (1 - 0.9 * self._freedom), 1e-8 * model.unit)
         return self.penalty * max(closed, 0.0) - slope

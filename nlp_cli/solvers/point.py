@@ -31,7 +31,7 @@ class Point:
     def evaluate(self) -> bool:
         """Whether the objective is finite here."""
         self.pieces = self.problem.objective.values(self.x)
-        self.value = float(self.pieces.sum() if self.problem.vector else self.pieces.max())
+        self.value = float(self.pieces.max())
         return math.isfinite(self.value) and (len(self.pieces) == 1 or finite(self.pieces))
 
     def differentiate(self, keep_sparse: bool = False) -> bool:
@@ -42,6 +42,28 @@ class Point:
         if not keep_sparse:
             self.gradients, self.jacobian = dense(self.gradients), dense(self.jacobian)
         return finite(self.gradients) and finite(self.jacobian)
+
+
+def balance(point: Point, given: Multipliers) -> tuple[Multipliers, float, Array, Array]:
+    """How well multipliers fit a point, leaving out any residuals.
+
+    Returns those that have a limit on their side, the sum of each times its distance from that limit, the gradient of
+    the Lagrangian, and the size of the constraints' terms in it.
+    """
+    problem, pieces = point.problem, np.maximum(given.pieces, 0.0)
+    pieces = pieces / pieces.sum()
+    gap, kept = float(pieces @ (point.value - point.pieces)), []
+    for prices, values, lower, upper in (
+        (given.rows, point.rows, problem.row_lower, problem.row_upper),
+        (given.bounds, point.x, problem.lower, problem.upper),
+    ):
+        distances = np.abs(np.where(prices > 0, upper, lower) - values)
+        limited = distances < np.inf
+        kept.append(np.where(limited, prices, 0.0))
+        gap += float(np.abs(prices[limited]) @ distances[limited])
+    rows, bounds = kept
+    gradient = pieces @ point.gradients + rows @ point.jacobian + bounds
+    return Multipliers(pieces, rows, bounds), gap, gradient, np.abs(rows) @ abs(point.jacobian) + np.abs(bounds)
 
 
 def lagrangian_hessian(problem: Problem, x: Array, multipliers: Multipliers) -> Array:

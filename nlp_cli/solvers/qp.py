@@ -80,7 +80,12 @@ def _daqp(H: Array, g: Array, A: Array, lower: Array, upper: Array) -> tuple[Sol
     )
     if flag != _SOLVED:
         return None, flag
-    return _polished(d, info["lam"], A, lower, upper), flag
+    multipliers, n = info["lam"], len(g)
+    if multipliers @ multipliers > 1e14:  # dependent rows that disagree by a rounding error give nonsense, unflagged
+        residual = H @ d + g + multipliers[:n] + multipliers[n:] @ A
+        if np.abs(residual).max() > 1e-4 * max(np.abs(g).max(), np.abs(H @ d).max()):
+            return None, flag
+    return _polished(d, multipliers, A, lower, upper), flag
 
 
 def _polished(d: Array, multipliers: Array, A: Array, lower: Array, upper: Array) -> Solution | None:

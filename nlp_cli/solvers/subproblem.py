@@ -65,7 +65,7 @@ class Subproblem:
         """The change in the objective that its linear model predicts."""
         return float((self.offsets + self.G @ d).max()) * self.unit
 
-    def direction(self, soft: Mask, radius: float, H: Array | None = None) -> Step | None:
+    def direction(self, soft: Mask, scales: Array, radius: float, H: Array | None = None) -> Step | None:
         """d0. If the `soft` rows' linearisations are inconsistent, their limits give way by the least that will do."""
         n, H = self.n, self.H if H is None else H
         lower, upper = self.lower.copy(), self.upper.copy()
@@ -75,7 +75,7 @@ class Subproblem:
         found = qp.solve_minimax(H, np.zeros(n), self.G, self.offsets, self.A, lower, upper, not missed)
         relaxed = found is None
         if relaxed:
-            reached = self.A @ self._elastic(soft, radius) if missed else np.zeros(len(self.A))
+            reached = self.A @ self._elastic(soft, scales, radius) if missed else np.zeros(len(self.A))
             lower[n:] = np.where(self.equal[n:], reached, np.minimum(lower[n:], reached))
             upper[n:] = np.where(self.equal[n:], reached, np.maximum(upper[n:], reached))
             found = qp.solve_minimax(H, np.zeros(n), self.G, self.offsets, self.A, lower, upper, True)
@@ -87,20 +87,16 @@ class Subproblem:
         multipliers[:n][boxed] = 0.0
         return Step(d, np.concatenate((d, self.A @ d)), multipliers, weights, pressure, relaxed and missed)
 
-    def merit_scales(self) -> Array:
-        """What each row's miss is divided by in the merit function, and so in the elastic program."""
-        return np.maximum(self.norms, self.point.excess)
-
-    def _elastic(self, soft: Mask, radius: float) -> Array:
-        """The short step that leaves the least sum of squared misses in the soft rows."""
+    def _elastic(self, soft: Mask, scales: Array, radius: float) -> Array:
+        """The short step that leaves the least sum of squared misses, over `scales`, in the soft rows."""
         n, rows = self.n, np.flatnonzero(soft)
         A = np.zeros((len(self.A), n + len(rows)))
-        stretch = (self.merit_scales() / self.norms)[rows]
+        stretch = scales / self.norms[rows]
         A[:, :n], A[rows, n + np.arange(len(rows))] = self.A, stretch
         box, free = _INNER_BOX * radius, np.full(len(rows), np.inf)
         lower = np.concatenate((np.maximum(self.lower[:n], -box), -free, self.lower[n:]))
         upper = np.concatenate((np.minimum(self.upper[:n], box), free, self.upper[n:]))
-        miss = float(np.linalg.norm((self.point.excess / self.merit_scales())[rows]))
+        miss = float(np.linalg.norm(self.point.excess[rows] / scales))
         damping = min(max(1e-3 * (miss / min(radius, 1e3)) ** 2, 1e-10), 1.0)
         H = np.diag(np.concatenate((np.full(n, damping), np.ones(len(rows)))))
         found = qp.solve(H, np.zeros(len(H)), A, lower, upper, True)
@@ -119,10 +115,16 @@ class Subproblem:
         found = qp.solve_minimax(_ETA * np.eye(n), -_ETA * step.d, pieces, offsets, self.A[~hard], lows, highs, True, True)
         return found[0].d if found else None
 
-    def correction(self, trial: Point, H: Array, g: Array, offsets: Array, lower: Array, upper: Array) -> Array | None:
+    def correction(self, trial: Point, H: Array, g: Array, offsets: Array | None, lower: Array, upper: Array) -> Array | None:
         """The step from a trial point that meets these limits, with the rows' values taken there and slopes here."""
         moved = (np.concatenate((trial.x, trial.rows)) - self.here) / self.units
         if (lower > upper).any():
             return None
-        found = qp.solve_minimax(H, g, self.G, offsets, self.A, lower - moved, upper - moved)
+        lower, upper = lower - moved, upper - moved
+        if offsets is None:  # the objective plays no part
+            size = min(max(lower.max(), -upper.min(), 1e-300), 1.0)  # the QP's tolerance is absolute
+            nearest = qp.solve(H, g, self.A, lower / size, upper / size) if size > 1e-13 else None
+            nearest = nearest or qp.solve(H, g, self.A, lower / (size := max(size, 1e-3)), upper / size)
+            return nearest.d * size if nearest else None
+        found = qp.solve_minimax(H, g, self.G, offsets, self.A, lower, upper)
         return found[0].d if found else None

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Matrix, is_dense, largest
+from nlp_cli.core.arrays import EPSILON, Array, Matrix, dense, is_dense, largest, stack
 from nlp_cli.core.problem import Problem
+from nlp_cli.solvers.point import Point
 
+_SAMPLED = 1000  # rows that are looked at
 _ORDINARY = 1e3  # a length within this factor of 1 is taken to be 1
+_CREDIBLE = 1e10  # a length beyond this factor of 1, unless the user wrote it, comes from rounding
 _CANCELLATION = 1e3  # multiplier terms count as sizes only up to this many times the objective's own
 
 
@@ -18,13 +21,14 @@ def typical_lengths(problem: Problem, x: Array, slopes: Matrix, reach: Array, be
     the objective's curvature suggests.
     """
     lengths = np.abs(x)
+    lengths[(lengths < 1 / _CREDIBLE) & (x != problem.start)] = 0.0
     unknown = lengths < 1 / _ORDINARY
     if unknown.any() and is_dense(slopes):
-        slopes = np.abs(slopes[:: 1 + len(slopes) // 1000])
-        reach = np.abs(reach[:: 1 + len(reach) // 1000]) + slopes @ lengths
+        slopes = np.abs(slopes[:: 1 + len(slopes) // _SAMPLED])
+        reach = np.abs(reach[:: 1 + len(reach) // _SAMPLED]) + slopes @ lengths
         guesses = [reach[:, None] / slopes, np.abs([problem.lower, problem.upper])]
         table = np.concatenate(guesses if bends is None else [*guesses, bends[None]])[:, unknown]
-        table = np.sort(np.where(table > 0, table, np.inf), axis=0)
+        table = np.sort(np.where((table > 1 / _CREDIBLE) & (table < _CREDIBLE), table, np.inf), axis=0)
         middle = table[np.maximum(np.isfinite(table).sum(axis=0) - 1, 0) // 2, np.arange(table.shape[1])]
         own = lengths[unknown]
         lengths[unknown] = np.where(np.isfinite(middle), np.maximum(middle, own), own)
@@ -52,6 +56,14 @@ class Yardstick:
     def lengths(self, x: Array) -> Array:
         return np.maximum(np.abs(x), self.typical)
 
+    def revise(self, lengths: Array, G: Array, A: Array, H: Array) -> None:
+        """Lengthen a short guess if it leaves its variable with no effect on any of these scaled derivatives."""
+        if self.typical.min() < 1:
+            top = max(largest(G), largest(H.diagonal())) or 1.0
+            effect = np.maximum(np.abs(G).max(axis=0) / top, np.sqrt(np.abs(H.diagonal()) / top))
+            effect = np.maximum(effect, np.abs(A).max(axis=0, initial=0.0))
+            self.typical = np.where((effect < 1e-3) & (self.typical < 1), np.minimum(10 * lengths, 1.0), self.typical)
+
     def size(self, x: Array, value: float, terms: Array) -> float:
         """The objective's scale at x. A constant added to it, or a huge start, must not make that large."""
         return max(min(abs(value), float(terms @ np.abs(x))), min(1.0, self.span))
@@ -72,6 +84,21 @@ class Yardstick:
         cancels = residual <= tol * terms + 100 * EPSILON * others
         vanishes = residual * lengths <= tol * self.size(x, value, own)
         return bool((cancels | (vanishes & (residual <= 1e-3 * np.maximum(self.slopes, bends)))).all())
+
+
+def measure(point: Point, hessian: Array | None) -> Yardstick:
+    """The yardstick at a point whose derivatives are known."""
+    problem, x, value = point.problem, point.x, point.value
+    slopes = np.abs(dense(point.gradients)).max(axis=0)
+    functions, reach = [slopes[None], point.jacobian], [[value], row_reach(problem, point.rows)]
+    if problem.residuals is not None:
+        residuals, jacobian = problem.residuals.values(x), problem.residuals.jacobian(x)
+        slopes, value = slopes + problem.weights @ abs(jacobian), value + problem.weights @ np.abs(residuals)
+        functions.append(jacobian[:: 1 + len(residuals) // _SAMPLED])
+        reach.append(residuals[:: 1 + len(residuals) // _SAMPLED])
+    bends = None if hessian is None else np.abs(hessian.diagonal())
+    curved = None if bends is None else np.maximum(slopes / bends, np.sqrt(abs(value) / bends))
+    return Yardstick(typical_lengths(problem, x, stack(functions), np.concatenate(reach), curved), x, value, slopes, bends)
 
 
 def row_tolerances(jacobian: Matrix, x: Array, lengths: Array, tol: float) -> Array:

@@ -1,0 +1,199 @@
+"""One local solve, through to a verdict: moving off saddles, recovering from a bad start, and falling back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, dense, finite
+from nlp_cli.core.events import Monitor, Started
+from nlp_cli.core.options import Options
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Outcome, Status
+from nlp_cli.running import choice
+from nlp_cli.solvers.differences import differenced
+from nlp_cli.solvers.feasibility import project, row_lengths
+from nlp_cli.verification import diagnosis
+from nlp_cli.verification.conflict import find_conflict
+from nlp_cli.verification.verdict import Verdict, verify
+
+_ESCAPES = 30
+_RESTARTS = (0.01, 0.3, 1.0, 1.0, 3.0, 3.0)  # how far each further start is thrown, in lengths
+_RESTART_ITERATIONS = 200
+_PATIENCE = 2500  # iterations after which no further attempt is begun
+
+
+@dataclass(eq=False)
+class Attempt:
+    algorithm: str
+    outcome: Outcome
+    verdict: Verdict
+    status: Status
+    message: str = ""
+    notes: list[str] = field(default_factory=list)
+
+    def rank(self, problem: Problem) -> tuple[bool, float]:
+        """Feasible points first, by objective; then the others, by violation."""
+        if self.verdict.evidence and self.verdict.feasible:
+            return False, self.verdict.evidence.value
+        return True, float(np.nan_to_num(problem.violation(self.outcome.x), nan=np.inf))
+
+
+class LocalRun:
+    """`thorough` is False inside a global search, where another start is the better use of time."""
+
+    def __init__(self, problem: Problem, options: Options, monitor: Monitor, thorough: bool = True) -> None:
+        self.problem, self.options, self.monitor, self.thorough = problem, options, monitor, thorough
+        self.notes: list[str] = []
+        self.algorithm = ""
+        self._random: Any = None
+
+    @property
+    def random(self) -> np.random.Generator:
+        if self._random is None:  # numpy.random is slow to import
+            self._random = np.random.default_rng(self.options.seed)
+        return self._random
+
+    def solve(self, algorithm: str) -> Attempt:
+        best = attempt = self._attempt(algorithm, self.problem.start, self.options)
+        if attempt.status is Status.INFEASIBLE and not attempt.outcome.conflict and self.thorough:
+            best = attempt = self._linear_conflict(attempt)
+        for name, start, options, note in self._fallbacks(attempt):
+            if _is_final(attempt) or self.monitor.iterations >= (self.options.miter or _PATIENCE):
+                break
+            self.notes += [note] if note else []
+            attempt = self._attempt(name, start, options)
+            if attempt.status is Status.OPTIMAL and best.rank(self.problem) < (False, attempt.rank(self.problem)[1] - 1e-6 * attempt.verdict.evidence.size):  # type: ignore[union-attr]
+                value = self.problem.sign * best.rank(self.problem)[1]
+                self.notes.append(f"An earlier attempt reached {value:.9g}, at a point that could not be verified.")
+            if _is_final(attempt) or attempt.rank(self.problem) < best.rank(self.problem):
+                best = attempt
+        if best.status is Status.INFEASIBLE and not best.outcome.conflict and self.thorough:
+            best = self._local_conflict(best)
+        best.notes = list(dict.fromkeys(self.notes))
+        return best
+
+    def _fallbacks(self, first: Attempt) -> Iterator[tuple[str, Array, Options, str]]:
+        """What to try next: algorithm, start, options, and the note that tells the user."""
+        problem, options, name = self.problem, self.options, first.algorithm
+        if options.classic or _is_final(first) or not choice.fits_dense_methods(problem):
+            return
+        automatic = options.algorithm == "auto" and not first.outcome.advice
+        ended = "found no feasible point" if first.status is Status.INFEASIBLE else "did not reach a verified optimum"
+        if automatic and name != "fsqp":
+            reason = f" ({first.message.rstrip('.')})" if first.status is Status.NOT_QUALIFIED else ""
+            start = problem.start if first.status is Status.NOT_QUALIFIED else first.outcome.x
+            yield "fsqp", start, options, f"{name} {ended}{reason}, so fsqp took over."
+        if automatic:
+            note = f"fsqp {ended}, so sqp took over; its iterates need not be feasible."
+            yield "sqp", first.outcome.x, options, note
+            if self.thorough and not problem.linear.all():
+                yield "sqp", problem.start, options, ""
+        if self.thorough and (automatic or (first.status is Status.INFEASIBLE and name in ("fsqp", "sqp"))):
+            for k, distance in enumerate(_RESTARTS):
+                limited = options._replace(miter=options.miter or self.monitor.iterations + _RESTART_ITERATIONS)
+                start = problem.starting_at(self._thrown(problem.start, distance)).start
+                yield ("fsqp", "sqp")[k % 2] if automatic else name, start, limited, "Other starts, near the given one, were tried."
+
+    def _thrown(self, x: Array, distance: float) -> Array:
+        """A random point near x, reflected into the bounds."""
+        problem = self.problem
+        lengths = np.maximum(np.abs(x), 1.0)
+        if choice.fits_dense_methods(problem):
+            lengths = row_lengths(problem, x, problem.rows.values(x), dense(problem.rows.jacobian(x)))
+        step = distance * np.minimum(lengths, problem.upper - problem.lower) * self.random.uniform(-1, 1, problem.n)
+        outside = (x + step < problem.lower) | (x + step > problem.upper)
+        return np.clip(x + np.where(outside, -step, step), problem.lower, problem.upper)
+
+    def _attempt(self, algorithm: str, start: Array, options: Options) -> Attempt:
+        problem, self.algorithm = self.problem, algorithm
+        solver = choice.solver(algorithm)
+        seen = differenced(problem, options.gradient, self.monitor)
+        self.monitor.emit(Started(algorithm))
+        nudges = 0
+        for _ in range(_ESCAPES):
+            outcome = solver(seen if start is problem.start else seen.at(start), options, self.monitor)
+            if outcome.stop is Status.EVALUATION_ERROR and not options.classic and nudges < 3:
+                nudges += 1
+                if (nudged := self._nudged(outcome.x)) is not None:
+                    self.notes.append(f"The start was moved slightly. {diagnosis.undefined(problem, outcome.x)}")
+                    start = nudged
+                    continue
+            verdict = verify(problem, outcome)
+            if verdict.better is None or options.classic or outcome.stop is Status.ITERATION_LIMIT:
+                break
+            self.notes.append("A stationary point on the way was not a minimum, so the run moved off it and went on.")
+            start = verdict.better
+        return self._judged(algorithm, outcome, verdict)
+
+    def _nudged(self, x: Array) -> Array | None:
+        """A point near x where all is defined. A value that is undefined at the user's own start is mended only by
+        leaving a bound: anything more would hide a mistake."""
+        problem = self.problem
+        feasible = problem.violation(x) == 0
+        has_values = finite(problem.rows.values(x)) and (not (feasible or problem.objective.exact) or np.isfinite(problem.value(x)))
+        free = has_values or not np.array_equal(x, problem.start) or (x == problem.lower) | (x == problem.upper)
+        for distance in np.repeat([1e-4, 1e-2, 0.3], 4):
+            trial = np.where(free, self._thrown(x, distance), x)
+            near = project(problem, trial) if choice.fits_dense_methods(problem) else trial
+            if near is None:
+                return None
+            functions = [problem.rows, *filter(None, [problem.objective if problem.objective.exact else None, problem.residuals])]
+            if not np.array_equal(near, x) and all(finite(f.values(near)) and finite(f.jacobian(near)) for f in functions):
+                return near
+        return None
+
+    def _judged(self, algorithm: str, outcome: Outcome, verdict: Verdict) -> Attempt:
+        problem, stop = self.problem, outcome.stop
+
+        def ended(status: Status, message: str) -> Attempt:
+            return Attempt(algorithm, outcome, verdict, status, message)
+
+        if stop is Status.EVALUATION_ERROR:
+            return ended(stop, f"{diagnosis.undefined(problem, outcome.x)} Start where it is defined, or add a bound.")
+        if stop in (Status.INFEASIBLE, Status.NOT_QUALIFIED):
+            return ended(stop, outcome.message)
+        cut_short = stop is Status.ITERATION_LIMIT and (self.options.miter is not None or self.options.classic)
+        if verdict.optimal and not cut_short:
+            return ended(Status.OPTIMAL, "A local optimum was found and verified.")
+        if account := diagnosis.unbounded(problem, outcome, verdict):
+            return ended(Status.UNBOUNDED, account)
+        if stop is Status.ITERATION_LIMIT:
+            kind = "the best feasible one so far" if verdict.feasible else "not feasible"
+            return ended(stop, f"The limit on iterations was reached; the point shown is {kind}. Raise --miter to go on.")
+        if stop and verdict.evidence and not verdict.feasible and algorithm in ("fsqp", "sqp", "l1"):
+            return ended(Status.INFEASIBLE, f"No feasible point was found: {verdict.doubt}.")
+        advice = outcome.advice or diagnosis.stalled(problem, outcome, verdict, self.options.gradient != "symbolic" or not problem.objective.exact)
+        return ended(Status.STALLED, f"The point shown is not a verified optimum: {verdict.doubt}. {advice}")
+
+    def _linear_conflict(self, attempt: Attempt) -> Attempt:
+        if attempt.outcome.inform != 1 and not (attempt.algorithm == "l1" and self.problem.linear.any()):
+            return attempt
+        return self._explained(attempt, linear=True)
+
+    def _local_conflict(self, attempt: Attempt) -> Attempt:
+        return self._explained(attempt, linear=False)
+
+    def _explained(self, attempt: Attempt, linear: bool) -> Attempt:
+        conflict = find_conflict(self.problem, attempt.outcome.x, linear, self.monitor)
+        if conflict and conflict.names:
+            attempt.outcome = Outcome(conflict.x, Status.INFEASIBLE, inform=1 if linear else 2, conflict=conflict.names)
+            attempt.outcome.details = {"infeasibility": {"proved": conflict.proved, "minimal": conflict.minimal}}
+            attempt.verdict, attempt.message = Verdict("it is infeasible"), diagnosis.infeasible(self.problem, conflict)
+            return attempt
+        if conflict and not self.options.classic:  # a feasible point exists after all
+            attempt = self._attempt(attempt.algorithm, conflict.x, self.options)
+        if attempt.status is Status.INFEASIBLE and not linear:
+            attempt.status = Status.STALLED
+            attempt.message = "The solver could not reach the feasible set, though no conflict was found. "
+            attempt.message += "If two inequalities pin a value, write one equality; or try --algorithm sqp."
+        return attempt
+
+
+def _is_final(attempt: Attempt) -> bool:
+    return attempt.status in (Status.OPTIMAL, Status.UNBOUNDED) or bool(attempt.outcome.conflict) or (
+        attempt.status is Status.EVALUATION_ERROR
+    )

@@ -1,0 +1,1 @@
+"""CONOPT: minimising over a simplex by squared variables."""

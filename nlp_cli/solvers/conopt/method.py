@@ -1,0 +1,174 @@
+"""The iteration. As printed it can stop at a wrong or infeasible point, so safeguards are on unless `--classic`.
+
+Each variable is x = y**2/2, or x = y while its bound is "rejected". All of it is on the unit simplex.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, dense, finite, largest, moved
+from nlp_cli.core.events import Monitor
+from nlp_cli.core.options import Options
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Multipliers, Outcome, Status
+from nlp_cli.solvers.conopt import factor
+from nlp_cli.solvers.conopt.simplex import Simplex, find_simplex
+from nlp_cli.solvers.descent import Descent
+
+_HAND_OVER = 1e-4  # the duality gap, as a share of the gradient's spread, from which Newton steps in x finish
+_STUCK = 0.01
+_FINISHING_ITERATIONS = 300
+
+
+def conopt(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
+    simplex = find_simplex(problem)
+    assert isinstance(simplex, Simplex)
+    outcome = _Method(problem, simplex, options, monitor).run()
+    if outcome.multipliers:
+        gradient = dense(problem.objective.jacobian(outcome.x))[0]
+        gap = float(outcome.x @ gradient - simplex.total * gradient.min())
+        price = float(outcome.multipliers.rows[0])
+        outcome.details["conopt"] = {"duality_gap": max(gap, 0.0), "xlam": -price * simplex.total, "support": int((outcome.x > 0).sum())}
+        outcome.multipliers = simplex.multipliers(price, outcome.multipliers.bounds)
+    return outcome
+
+
+class _Method:
+    def __init__(self, problem: Problem, simplex: Simplex, options: Options, monitor: Monitor) -> None:
+        self.problem, self.simplex, self.options, self.monitor = problem, simplex, options, monitor
+        self.n, self.total, self.guarded = problem.n, simplex.total, not options.classic
+        self.squared = np.ones(self.n, bool)
+        self.period = options.idn if options.idn >= 0 else min(10, self.n)
+        self.R = np.eye(self.n)
+
+    def _x(self, y: Array) -> Array:
+        return np.where(self.squared, y * y / 2, y)
+
+    def _value(self, x: Array) -> float:
+        self.monitor.ncallf += 1
+        return float(self.problem.objective.values(self.total * x)[0])
+
+    def _slopes(self, x: Array) -> Array:
+        return self.total * dense(self.problem.objective.jacobian(self.total * x))[0]
+
+    def _G(self, y: Array, slopes: Array, lam: float) -> Array:
+        """The gradient of the Lagrangian in y."""
+        return np.where(self.squared, y, 1.0) * (slopes - lam)
+
+    def _residual(self, y: Array, slopes: Array, lam: float) -> float:
+        return float((self._G(y, slopes, lam) ** 2).sum() + (1 - self._x(y).sum()) ** 2)
+
+    def _start(self) -> Array:
+        centre, given = np.full(self.n, 1 / self.n), np.maximum(self.problem.start, 0.0)
+        restart = self.options.rstrt or self.options.xlam is not None
+        if not given.any() or not (self.guarded or restart):
+            return centre
+        if not self.guarded:
+            return given / self.total
+        given = given / given.sum()
+        defined = finite(self.problem.objective.values(self.total * given)) and finite(self._slopes(given))
+        return given if defined else (given + centre) / 2
+
+    def run(self) -> Outcome:
+        options, monitor, n = self.options, self.monitor, self.n
+        x = self._start()
+        y, value, slopes = np.sqrt(2 * x), self._value(x), self._slopes(x)
+        if not (np.isfinite(value) and finite(slopes)):
+            return Outcome(self.total * x, Status.EVALUATION_ERROR)
+        origin, lam = self.total * x, float(x @ slopes) if options.xlam is None else options.xlam
+        central = self._slopes(np.full(n, 1 / n)) if self.guarded else slopes
+        self.spread = float(np.ptp(central if finite(central) else slopes)) or largest(slopes) or 1.0
+        self.R = self.R * np.sqrt(self.spread if self.guarded else 1.0)
+        budget, k, stop = monitor.budget(options.miter, max(30, 2 * n)), 0, None
+        while True:
+            residual, x = self._residual(y, slopes, lam), self._x(y)
+            gap = float(x @ slopes - slopes.min())
+            if self.guarded and (gap <= _HAND_OVER * self.spread or monitor.iterations >= budget):
+                break
+            monitor.visit(self.total * x, value, self.problem.violation(self.total * x), residual**0.5)
+            if not self.guarded and (residual < options.stc or (options.eps and residual**0.5 <= options.eps)):
+                break
+            if monitor.iterations >= budget:
+                stop = Status.ITERATION_LIMIT
+                break
+            if self.guarded and residual**0.5 < _STUCK * gap:  # a zero y hides its multiplier, whatever the sign
+                found, k = self._escape(x, value, slopes, gap), 0
+            else:
+                if self.period and k % self.period == 0:
+                    self.R = factor.modified_cholesky(self._hessian(y, slopes, lam))
+                found, k = self._step(y, value, slopes, lam, residual), k + 1
+            if found is None:
+                stop = Status.STALLED
+                break
+            monitor.iterations += 1
+            y, value, slopes, lam = found
+            y = y if self.guarded else self._reject(y, slopes, lam)
+        if self.guarded:
+            return self._finish(self.total * x, origin)
+        prices = np.where(x * self.spread < slopes - lam, lam - slopes, 0.0) / self.total
+        multipliers = Multipliers(np.ones(1), np.array([-lam / self.total]), prices)
+        advice = "The printed method can stop at such points; without --classic, safeguards prevent it."
+        return Outcome(self.total * x, stop, "", None, multipliers, origin, residual**0.5, advice=advice)
+
+    def _hessian(self, y: Array, slopes: Array, lam: float) -> Array:
+        if not self.guarded:
+            h, base = self.options.dh or 1e-2, self._G(y, slopes, lam)
+            shifted = (moved(y, j, h) for j in range(self.n))
+            B = np.array([self._G(z, self._slopes(self._x(z)), lam) - base for z in shifted]) / h
+            return np.nan_to_num((B + B.T) / 2, posinf=0.0, neginf=0.0)
+        H = self.total**2 * dense(self.problem.objective.hessian(self.total * self._x(y), np.ones(1)))
+        B = np.nan_to_num(H * y * y[:, None], posinf=0.0, neginf=0.0) + np.diag(np.abs(slopes - lam))
+        tangent = np.eye(self.n) - np.outer(y, y) / 2
+        return tangent @ B @ tangent + self.spread * np.outer(y, y) / 2
+
+    def _step(self, y: Array, value: float, slopes: Array, lam: float, residual: float) -> tuple[Array, float, Array, float] | None:
+        """Steps 4 to 7: the multiplier update, the step in y, and BFGS."""
+        G, normal = self._G(y, slopes, lam), -np.where(self.squared, y, 1.0)
+        try:
+            p, q = factor.solve(self.R, np.column_stack((G, normal))).T
+        except np.linalg.LinAlgError:
+            return None
+        dlam = (1 - self._x(y).sum() - normal @ p) / (normal @ q)
+        dy = -p - dlam * q
+        a = min(1.0, 1 / (np.linalg.norm(dy) or 1.0)) if self.guarded else 1.0
+        for _ in range(40):
+            trial = y + a * dy
+            trial = trial * np.sqrt(2 / (trial @ trial)) if self.guarded else trial
+            x = self._x(trial)
+            new_value = self._value(x)
+            if not self.guarded or new_value <= value + 1e-4 * a * (G @ dy):
+                new_slopes = self._slopes(x)
+                new_lam = float(x @ new_slopes) if self.guarded else lam + a * dlam
+                falls = self.guarded or not self.options.dsnt or self._residual(trial, new_slopes, new_lam) < residual
+                if falls and np.isfinite(new_value) and finite(new_slopes):
+                    self.R = factor.updated(self.R, trial - y, self._G(trial, new_slopes, new_lam) - self._G(y, slopes, new_lam))
+                    return trial, new_value, new_slopes, new_lam
+                if not (self.guarded or self.options.dsnt):
+                    break
+            a /= 2
+        return None
+
+    def _escape(self, x: Array, value: float, slopes: Array, gap: float) -> tuple[Array, float, Array, float] | None:
+        """Move towards the vertex that the gradient favours."""
+        for a in 0.5 ** np.arange(1, 50):
+            trial = moved((1 - a) * x, int(slopes.argmin()), a)
+            if (new_value := self._value(trial)) <= value - 1e-4 * a * gap and finite(new_slopes := self._slopes(trial)):
+                return np.sqrt(2 * trial), new_value, new_slopes, float(trial @ new_slopes)
+        return None
+
+    def _reject(self, y: Array, slopes: Array, lam: float) -> Array:
+        """Step 8: stop squaring a variable when both it and its multiplier are near zero."""
+        options, x = self.options, self._x(y)
+        threshold = abs(options.A[0]) * self._residual(y, slopes, lam) ** options.A[1]
+        squared = ~((np.abs(x) < min(1 / self.n, threshold)) & (np.abs(slopes - lam) < min(options.crc, threshold)))
+        y = np.where(squared == self.squared, y, np.where(squared, np.sqrt(2 * np.abs(x)), x))
+        self.squared = squared
+        return y
+
+    def _finish(self, x: Array, origin: Array) -> Outcome:
+        """Newton steps in x, each a quadratic program on the simplex, which give exact zeros."""
+        plain, budget = self.simplex.plain(self.problem, x), self.monitor.budget(self.options.miter, _FINISHING_ITERATIONS)
+        outcome = Descent(plain, np.zeros(1, bool), self.options, self.monitor).run(x, budget)
+        outcome.origin, outcome.inform = origin if outcome.multipliers else None, None
+        return outcome

@@ -1,0 +1,60 @@
+"""Recognising x >= 0, sum(x) = total however it was written, and translating multipliers back to those rows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, Indices, dense, finite
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Multipliers
+from nlp_cli.solvers.forms import Affine
+
+_SAME = 1e-13
+
+
+class Simplex(NamedTuple):
+    total: float
+    coefficients: Array  # each row's one non-zero coefficient
+    sum_rows: tuple[int, int]  # the rows that hold the sum up and down; one row if it is an equality
+    floors: Indices  # for each variable, the row that keeps it non-negative, or -1 if its bound does
+
+    def plain(self, problem: Problem, start: Array) -> Problem:
+        n, level = problem.n, np.array([self.total])
+        box = {"start": start, "lower": np.zeros(n), "upper": np.full(n, np.inf)}
+        rows = {"rows": Affine(np.ones((1, n))), "row_lower": level, "row_upper": level, "linear": np.ones(1, bool)}
+        return replace(problem, **box, **rows)  # type: ignore[arg-type]
+
+    def multipliers(self, price: float, bounds: Array) -> Multipliers:
+        rows, by_row = np.zeros(len(self.coefficients)), self.floors >= 0
+        rows[self.sum_rows[int(price > 0)]] = price
+        rows[self.floors[by_row]] = bounds[by_row]
+        return Multipliers(np.ones(1), rows / self.coefficients, np.where(by_row, 0.0, bounds))
+
+
+def find_simplex(problem: Problem) -> Simplex | str:
+    """The simplex, or why the constraints are not one."""
+    n = problem.n
+    if not problem.linear.all():
+        return f"{problem.row_name(int(problem.linear.argmin()))} is nonlinear"
+    A, constants = dense(problem.rows.jacobian(np.zeros(n))), problem.rows.values(np.zeros(n))
+    coefficients = A[np.arange(len(A)), np.abs(A).argmax(axis=1)]
+    whole = (np.abs(A - coefficients[:, None]).max(axis=1) <= _SAME * np.abs(coefficients)) & (coefficients != 0)
+    other = ~whole & (np.count_nonzero(A, axis=1) != 1)
+    if other.any() or not finite(constants):
+        return f"{problem.row_name(int(other.argmax()))} is neither a bound nor the sum of all the variables"
+    low, high = np.sort([(limit - constants) / coefficients for limit in (problem.row_lower, problem.row_upper)], axis=0)
+    sums = np.flatnonzero(whole)
+    if not len(sums) or not 0 < (total := low[sums].max()) < np.inf or abs(high[sums].min() - total) > _SAME * total:
+        return "no row fixes the sum of the variables at a positive total"
+    lower, upper, floors = problem.lower.copy(), problem.upper.copy(), np.full(n, -1)
+    for i in np.flatnonzero(~whole):
+        j = np.abs(A[i]).argmax()
+        upper[j] = min(upper[j], high[i])
+        if low[i] > lower[j]:
+            lower[j], floors[j] = low[i], i
+    if (odd := (lower != 0) | (upper < total)).any():
+        return f"the bounds of {problem.variable_name(int(odd.argmax()))} are not just >= 0"
+    return Simplex(float(total), coefficients, (int(sums[low[sums].argmax()]), int(sums[high[sums].argmin()])), floors)

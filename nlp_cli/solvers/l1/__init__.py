@@ -1,0 +1,1 @@
+"""Bartels and Conn's method for minimising a sum of absolute values."""

@@ -1,0 +1,117 @@
+"""The active set at a point, its multiplier estimates, and the paper's directions.
+
+Lengths and angles are taken in the metric of reweighted least squares, so nothing depends on the data's units or on
+how alike the parameters are.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.arrays import EPSILON, Array, Indices
+from nlp_cli.solvers.curvature import positive
+from nlp_cli.solvers.l1.terms import Terms, Trial
+
+_INDEPENDENT = 1e-6
+_SLACK = 1e-9  # a multiplier may exceed its range by this share, or a non-unique minimiser would cycle
+
+
+class Frame:
+    """`carried` terms were active in the last step. Others join if they are within `eps` (in lengths) of zero."""
+
+    def __init__(self, terms: Terms, here: Trial, derivatives: tuple[Array, Array], lengths: Array, eps: float, carried: Indices) -> None:
+        self.terms, self.here, (self.smooth, self.jacobian) = terms, here, derivatives
+        n, values = len(lengths), here.terms
+        sizes = np.abs(self.jacobian) @ lengths
+        self.slope_size = float(terms.weights @ sizes[: terms.count] + np.abs(self.smooth) @ lengths)
+        self.distances = np.abs(values) / np.maximum(sizes, 1e-300)
+        self.zero = np.flatnonzero(self.distances <= 64 * EPSILON)
+        if len(values) > 2 * n + 1:  # among many residuals some are small by chance; only those far smaller count
+            eps = min(eps, 0.05 * float(np.partition(self.distances, 2 * n)[2 * n]))
+        self.near = np.union1d(np.flatnonzero(self.distances <= max(eps, 64 * EPSILON)), carried)
+        self.metric = self._metric(lengths)
+        self.active, self.Y = self._independent(n)
+        self.Z = np.linalg.qr(self.Y, mode="complete")[0][:, len(self.active) :]
+        self.inverse = np.linalg.pinv(self.jacobian[self.active] @ self.metric, rcond=1e-15)
+        self.slopes = terms.slopes(values)
+        self.slopes[self.active] = self.slopes[self.zero] = 0.0
+        self.gradient = (self.smooth + self.slopes @ self.jacobian) @ self.metric
+        self.u = -self.gradient @ self.inverse
+        self.rho = float(np.linalg.norm(self.gradient @ self.Z))
+
+    def _metric(self, lengths: Array) -> Array:
+        """Columns along which the reweighted least-squares model has unit curvature."""
+        terms = self.terms
+        misses, jacobian = np.abs(self.here.terms[: terms.count]), self.jacobian[: terms.count]
+        self.scale = max(float(terms.weights @ misses), 1e-10 * self.slope_size, 1e-300)
+        typical = max(float(np.median(misses[:: 1 + len(misses) // 2000])), 0.01 * self.scale / terms.weights.sum())
+        weighted = jacobian * np.sqrt(terms.weights / np.maximum(misses, typical))[:, None]
+        matrix = weighted.T @ weighted + np.diag(1e-10 * self.scale / lengths**2)
+        units = np.sqrt(matrix.diagonal())
+        values, vectors = positive(matrix / units / units[:, None], 0.0)
+        return vectors / np.sqrt(values) / units[:, None]
+
+    def _independent(self, n: int) -> tuple[Indices, Array]:
+        """At most n of the near terms with independent gradients, nearest first, and an orthonormal basis for them."""
+        order = self.near[np.argsort(self.distances[self.near], kind="stable")]
+        rest = self.jacobian[order] @ self.metric
+        rest /= np.maximum(np.linalg.norm(rest, axis=1), 1e-300)[:, None]
+        chosen, basis = [], np.zeros((n, 0))
+        while len(chosen) < n and len(rest):
+            left = np.linalg.norm(rest, axis=1)
+            if left.max() <= _INDEPENDENT:
+                break
+            k = int(np.argmax(left > max(_INDEPENDENT, 0.01 * left.max())))
+            chosen.append(order[k])
+            basis = np.column_stack((basis, rest[k] / left[k]))
+            rest -= np.outer(rest @ basis[:, -1], basis[:, -1])
+        return np.array(chosen, np.intp), basis
+
+    def all_slopes(self) -> Array:
+        slopes = self.slopes.copy()
+        slopes[self.active] = np.clip(self.u, self.terms.below[self.active], self.terms.above[self.active])
+        return slopes
+
+    def horizontal(self, Q: Array, floor: float) -> Array:
+        """-Z (Z'QZ)^-1 Z'g, with the curvature made positive and at least `floor`."""
+        Z = self.metric @ self.Z
+        values, vectors = positive(Z.T @ Q @ Z, floor)
+        return -Z @ vectors @ (self.gradient @ self.Z @ vectors / values)
+
+    def vertical(self, values: Array, held: Indices) -> Array:
+        """The shortest step that brings the held terms, with these values, to zero."""
+        normals = self.jacobian[held] @ self.metric
+        norms = np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
+        return -self.metric @ np.linalg.lstsq(normals / norms[:, None], values[held] / norms, rcond=1e-10)[0]
+
+    def to_drop(self) -> int | None:
+        """The place in the active set of the term whose release descends most steeply, if any multiplier is out of range."""
+        below, above = self.terms.below[self.active], self.terms.above[self.active]
+        reach = np.linalg.norm(self.inverse, axis=0)
+        allowed = _SLACK * np.where(np.isfinite(above), above, np.sqrt(self.scale) * reach)
+        excess = np.maximum(self.u - above, below - self.u) - allowed
+        return int(np.argmax(excess / reach)) if len(excess) and excess.max() > 0 else None
+
+    def dropping(self, k: int) -> Array:
+        """The shortest direction that moves one active term off zero and keeps the others there."""
+        return self.metric @ self.inverse[:, k] * np.sign(self.u[k] - self.terms.below[self.active[k]])
+
+    def full_test(self) -> tuple[Array, Array, float]:
+        """For a degenerate point: the slopes, over all near terms, that come closest to making it stationary.
+
+        Also returns the steepest descent direction, which is minus what is left over, and its length.
+        """
+        from scipy.optimize import lsq_linear
+
+        near, slopes = self.near, self.slopes.copy()
+        slopes[near] = 0.0
+        gradient, normals = (self.smooth + slopes @ self.jacobian) @ self.metric, self.jacobian[near] @ self.metric
+        norms = np.linalg.norm(normals, axis=1)
+        near, normals, norms = near[norms > 0], normals[norms > 0], norms[norms > 0]
+        if len(near):
+            size = float(np.linalg.norm(gradient)) or 1.0
+            limits = self.terms.below[near] * norms / size, self.terms.above[near] * norms / size
+            found = lsq_linear((normals / norms[:, None]).T, -gradient / size, limits, "bvls", tol=1e-14, max_iter=2000)
+            slopes[near] = found.x * size / norms
+        left = gradient + slopes[near] @ normals
+        return slopes, -self.metric @ left, float(np.linalg.norm(left))

@@ -1,0 +1,75 @@
+"""Feasibility, stationarity, multiplier signs and complementarity at a point, from the problem's own functions."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from nlp_cli.core import limits
+from nlp_cli.core.arrays import Array, dense, finite
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Outcome
+from nlp_cli.solvers.point import Point, balance, lagrangian_hessian
+from nlp_cli.solvers.yardstick import Yardstick, measure, row_tolerances
+
+FEASIBILITY = 5e-7
+OPTIMALITY = 1e-6
+
+
+class Evidence:
+    """A solver's point and multipliers, measured afresh. Multipliers of the wrong sign count as zero."""
+
+    def __init__(self, problem: Problem, outcome: Outcome) -> None:
+        assert outcome.multipliers is not None and outcome.origin is not None
+        self.problem, self.x = problem, outcome.x
+        self.small = problem.n <= limits.DENSE_VARIABLES
+        point = self.point = Point(problem, self.x)
+        self.defined = finite(point.rows) and point.evaluate() and point.differentiate(keep_sparse=True)
+        if not self.defined:
+            return
+        self.yardstick = self._yardstick(outcome.origin)
+        self.lengths = self.yardstick.lengths(self.x)
+        given = outcome.multipliers
+        multipliers, self.gap, self.residual, self.others = balance(point, given)
+        self.value, self.own = point.value, multipliers.pieces @ abs(point.gradients)
+        shares = None
+        if problem.residuals is not None and problem.weights is not None and given.residuals is not None:
+            shares = np.clip(given.residuals, -problem.weights, problem.weights)
+            self.fit, self.fit_jacobian = problem.residuals.values(self.x), problem.residuals.jacobian(self.x)
+            self.value += float(problem.weights @ np.abs(self.fit))
+            self.gap += float((problem.weights * np.abs(self.fit) - shares * self.fit).sum())
+            self.residual = self.residual + shares @ self.fit_jacobian
+            self.own = self.own + problem.weights @ abs(self.fit_jacobian)
+        self.multipliers = multipliers._replace(residuals=shares)
+        self.size = self.yardstick.size(self.x, self.value, self.own)
+        self.noise = self.yardstick.rounding(self.x, self.value, self.own + self.others)
+        self.row_tolerances = row_tolerances(point.jacobian, self.x, self.lengths, FEASIBILITY)
+        outside = np.maximum(problem.lower - self.x, self.x - problem.upper)
+        in_box = (outside <= FEASIBILITY * np.minimum(self.lengths, 1.0)).all()
+        self.feasible = bool(in_box and (point.excess <= self.row_tolerances).all())
+
+    def _yardstick(self, origin: Array) -> Yardstick:
+        problem, point = self.problem, Point(self.problem, origin)
+        if not (point.evaluate() and point.differentiate(keep_sparse=True)):
+            point = self.point
+        hessian = None
+        if self.small and problem.objective.exact and not problem.objective.affine:
+            hessian = dense(problem.objective.hessian(point.x, (point.pieces == point.value) * 1.0))
+        return measure(point, hessian if hessian is not None and finite(hessian) else None)
+
+    @cached_property
+    def hessian(self) -> Array:
+        """The Lagrangian's, in scaled variables."""
+        return lagrangian_hessian(self.problem, self.x, self.multipliers) * self.lengths * self.lengths[:, None]
+
+    @property
+    def complementary(self) -> bool:
+        return self.gap <= OPTIMALITY * self.size + self.noise
+
+    @cached_property
+    def stationary(self) -> bool:
+        def holds(bends: Array) -> bool:
+            return self.yardstick.stationary(self.x, self.value, self.residual, self.own, self.others, bends, OPTIMALITY)
+
+        return holds(np.zeros(len(self.x))) or (self.small and holds(np.abs(self.hessian).sum(axis=1) / self.lengths))

@@ -1,0 +1,115 @@
+"""Curvature along the face that a point lies on, backed by real trial points where it is flat or negative."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, largest
+from nlp_cli.solvers.point import Point
+from nlp_cli.verification.face import Face
+from nlp_cli.verification.first_order import Evidence
+
+_FLAT = 1e-3  # curvature below this share of the objective's size could be outweighed by higher terms nearby
+_SINGULAR = 1e-8
+_NEAR = 1e-8  # the share of the objective's size that a Newton step may still gain
+_PROBED = 3  # eigenvectors
+_STEPS = (1e-1, 1e-2)
+_DESCENDING_STEPS = (0.5, 1e-1, 1e-2, 1e-3, 1e-4)
+
+
+class Curvature(NamedTuple):
+    kind: str  # strict, weak or fails
+    near: bool  # whether a Newton step shows the point to be a minimiser to within tolerance
+    better: Array | None = None  # a feasible point nearby with a lower objective
+    ray: Array | None = None  # a direction in which the objective sinks for ever towards a limit
+
+
+def examine(evidence: Evidence, converged: bool) -> Curvature:
+    face = Face(evidence)
+    basis, residual = face.basis, evidence.residual * evidence.lengths
+    if not basis.size:
+        return Curvature("strict", evidence.stationary or _signs_hold(face, residual))
+    values, vectors = np.linalg.eigh(basis.T @ evidence.hessian @ basis)
+    singular = max(_SINGULAR * min(evidence.size, largest(values)), 1e-13 * largest(evidence.hessian))
+    slopes = residual @ basis @ vectors
+    newton = basis @ (vectors @ (-slopes / np.maximum(np.abs(values), singular or 1.0)))
+    gain = -float(residual @ newton)
+    # A solver that is still crawling along a curved valley also has a short Newton step.
+    allowed = (_NEAR if converged else 1e-4 * _NEAR) * evidence.size + 100 * evidence.noise
+    short = largest(newton) <= 1e-3 and gain <= allowed and singular > 0
+    near = evidence.stationary or (short and _credible(evidence) and _signs_hold(face, residual + evidence.hessian @ newton))
+    if not near:
+        return Curvature("fails", False)
+    if values[0] > _FLAT * evidence.size and values[0] > singular:
+        return Curvature("strict", True)
+    ceiling = evidence.value - _NEAR * evidence.size - 10 * (evidence.noise + evidence.gap)
+    for direction in _directions(face, values, vectors, max(_FLAT * evidence.size, singular)):
+        descends = (direction @ vectors) ** 2 @ values < -singular
+        direction = basis @ direction
+        for length in _DESCENDING_STEPS if descends else _STEPS:
+            point = face.moved(direction * (length / largest(direction)))
+            if point and _value(face, point) < ceiling:
+                return Curvature("fails", True, point.x)
+    ray = newton * evidence.lengths if _sinks(face, newton) else None
+    return Curvature("strict" if values[0] > max(singular, 1e-6 * evidence.size) else "weak", True, ray=ray)
+
+
+def _value(face: Face, point: Point) -> float:
+    problem = face.problem
+    value = point.value if problem.residuals is None else problem.value(point.x)
+    return value + float(np.abs(face.evidence.multipliers.rows) @ point.excess)
+
+
+def _credible(evidence: Evidence) -> bool:
+    """Huge multipliers on a row whose gradient vanishes make huge curvature, and so a short step from anywhere."""
+    curved = np.abs(evidence.multipliers.rows) * ~evidence.problem.linear
+    terms = largest(curved @ abs(evidence.point.jacobian) * evidence.lengths)
+    return not terms or largest(evidence.residual * evidence.lengths) <= 1e-3 * max(terms, evidence.size)
+
+
+def _signs_hold(face: Face, residual: Array) -> bool:
+    """Whether the multipliers can absorb the residual without leaving their ranges."""
+    if not face.normals.size:
+        return True
+    change = np.linalg.lstsq(face.normals.T, -residual, rcond=1e-10)[0]
+    return bool((change >= -face.room[0]).all() and (change <= face.room[1]).all())
+
+
+def _directions(face: Face, values: Array, vectors: Array, flat: float) -> Iterator[Array]:
+    """Directions of least curvature that pass through no wall. Mixtures find what single axes miss, as in x*y*z."""
+    low = vectors[:, values <= flat]
+    seeds = [*low.T[:_PROBED]]
+    if low.shape[1] > 1:  # fixed irrational weights: as good as random ones, and repeatable
+        seeds += [low @ np.cos(np.arange(1, low.shape[1] + 1) * turn) for turn in (1.0, 2.4)]
+    seeds = [sign * seed for seed in seeds for sign in (1.0, -1.0)]
+    if len(face.walls):
+        seeds.append(-face.walls.sum(axis=0))
+    for seed in seeds:
+        direction = face.admitted(seed)
+        # Among walls, the least curvature is not an eigenvalue; a few projected power steps look for it.
+        for _ in range(8 if len(face.walls) and values[0] < -1e-9 * flat else 0):
+            along = direction @ vectors
+            if largest(direction) < 1e-8 or along**2 @ values < 0:
+                break
+            direction = face.admitted(vectors @ (along * (1 - values / largest(values))))
+        if largest(direction) > 1e-8:
+            yield direction
+
+
+def _sinks(face: Face, newton: Array) -> bool:
+    """Whether the point is only far out on a slope that flattens, as on 1/x or exp(-x), rather than at a minimum."""
+    if largest(newton) < 1e-3:
+        return False
+    last = face.evidence.value - face.evidence.noise
+    for length in (0.5, 4.0, 100.0):
+        step = newton * (length / largest(newton))
+        point = face.moved(step)
+        if point is None or largest((point.x - face.evidence.x) / face.evidence.lengths - step) > length / 2:
+            return False
+        if not (value := _value(face, point)) <= last:
+            return False
+        last = value + face.evidence.noise
+    return True
