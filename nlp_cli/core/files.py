@@ -10,15 +10,20 @@ from nlp_cli.core.errors import InputError, Place, suggestion
 class Files:
     """Reads each file once and remembers it. Once `sealed`, it answers from memory alone."""
 
-    def __init__(self, contents: dict[str, bytes] | None = None, sealed: bool = False) -> None:
-        self.contents = contents or {}
-        self.sealed = sealed
+    def __init__(self) -> None:
+        self.contents: dict[str, bytes] = {}
+        self.faults: dict[str, InputError] = {}
+        self.sealed = False
 
     def read(self, path: str, limit: int, place: Place | None = None) -> bytes:
         if path not in self.contents:
             if self.sealed:
-                raise InputError(f"cannot read '{path}': it was not sent with the problem", place)
-            self.contents[path] = _from_disk(path, limit, place)
+                raise self.faults.get(path) or InputError(f"'{path}' was not sent with the problem", place)
+            try:
+                self.contents[path] = _from_disk(path, limit, place)
+            except InputError as error:
+                self.faults[path] = error
+                raise
         return self.contents[path]
 
 

@@ -14,5 +14,6 @@ DENSE_ENTRIES = 50_000_000  # rows times variables, for the same methods
 MODEL_WORK = 4_000_000_000  # operations times terms, while a model is expanded
 SIGNALS = 200
 SIGNAL_SAMPLES = 100_000
+BATCH = 100_000  # runs in one command
 CACHE_BYTES = 100_000_000
 CACHE_ENTRIES = 1_000

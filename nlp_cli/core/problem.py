@@ -127,7 +127,7 @@ class Problem:
     description: str = ""
     warnings: tuple[str, ...] = ()
     explain: Callable[[Array], str | None] | None = None  # names what is undefined at a point
-    design: Any = None  # the signal set that this problem was built from, if any
+    typical: Array | None = None  # each variable's natural length, where it is known
 
     @property
     def n(self) -> int:
@@ -171,6 +171,10 @@ class Problem:
     def at(self, start: Array) -> Problem:
         """This problem from another start, given for every variable."""
         return replace(self, start=start)
+
+    def named(self, x: Array) -> dict[str, Any]:
+        """The user's variables by name: numbers, and arrays for indexed ones."""
+        return {family.name: family.nested(x) for family in self.variable_families}
 
     def variable_name(self, j: int) -> str:
         return label(self.variable_families, j) if j < self.declared else "a helper for abs, max or min"

@@ -102,6 +102,7 @@ class Result:
     solve_seconds: float = 0.0
     notes: list[str] = field(default_factory=list)  # warnings, and turns that the run took
     details: dict[str, Any] = field(default_factory=dict)  # by topic: "l1", "search", ...; JSON types and arrays
+    parameters: dict[str, str] = field(default_factory=dict)  # the values that a sweep gave this run
     error: InputError | None = None
 
     @property

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 import re
+from contextlib import suppress
 
 from nlp_cli.core import limits, options
-from nlp_cli.core.errors import Place
+from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
 from nlp_cli.reading.line_format import read_lines
-from nlp_cli.reading.model import Model
+from nlp_cli.reading.model import DataFile, Model
 from nlp_cli.reading.settings import read_config
 from nlp_cli.reading.source import Source, decode
 from nlp_cli.reading.yaml_format import read_yaml
@@ -26,3 +27,16 @@ def read_model(path: str, files: Files) -> Model:
     if name := model.options.pop("config", None):
         model.options = options.layered(read_config(name, files, Place(path)), model.options)
     return model
+
+
+def gather(path: str) -> Files:
+    """A problem file and every file that it names, sealed. Faults are kept, to be raised when the file is used."""
+    files = Files()
+    with suppress(InputError):
+        model = read_model(path, files)
+        named = [*model.data, *(body for _, body in model.parameters + model.definitions if isinstance(body, DataFile))]
+        for data in named:
+            with suppress(InputError):
+                files.read(data.path, limits.DATA_BYTES, data.snippet.place())
+    files.sealed = True
+    return files

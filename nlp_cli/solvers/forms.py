@@ -135,6 +135,7 @@ def with_ceilings(problem: Problem, under: Picked, linear: Mask, start: Array, o
         row_lower=np.append(problem.row_lower, np.full(under.size, -np.inf)),
         row_upper=np.append(problem.row_upper, np.zeros(under.size)),
         linear=np.append(problem.linear, linear),
+        typical=None,
         rewriting=None,
     )
 

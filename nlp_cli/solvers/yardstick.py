@@ -20,6 +20,8 @@ def typical_lengths(problem: Problem, x: Array, slopes: Matrix, reach: Array, be
     `slopes` is the Jacobian of any functions, `reach` a change in each that would matter, and `bends` the length that
     the objective's curvature suggests.
     """
+    if problem.typical is not None:
+        return problem.typical
     lengths = np.abs(x)
     lengths[(lengths < 1 / _CREDIBLE) & (x != problem.start)] = 0.0
     unknown = lengths < 1 / _ORDINARY

@@ -17,6 +17,7 @@ from nlp_cli.solvers.conopt.simplex import Simplex, find_simplex
 from nlp_cli.solvers.descent import Descent
 
 _HAND_OVER = 1e-4  # the duality gap, as a share of the gradient's spread, from which Newton steps in x finish
+_ZERO = 1e-14
 _STUCK = 0.01
 _FINISHING_ITERATIONS = 300
 
@@ -170,5 +171,8 @@ class _Method:
         """Newton steps in x, each a quadratic program on the simplex, which give exact zeros."""
         plain, budget = self.simplex.plain(self.problem, x), self.monitor.budget(self.options.miter, _FINISHING_ITERATIONS)
         outcome = Descent(plain, np.zeros(1, bool), self.options, self.monitor).run(x, budget)
+        rounded = np.where(outcome.x < _ZERO * self.total, 0.0, outcome.x)  # a bound with no multiplier is only neared
+        if (rounded != outcome.x).any() and finite(plain.objective.values(rounded)) and finite(plain.objective.jacobian(rounded)):
+            outcome.x = rounded
         outcome.origin, outcome.inform = origin if outcome.multipliers else None, None
         return outcome

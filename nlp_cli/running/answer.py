@@ -1,0 +1,67 @@
+"""A point of the Problem, translated back into the user's variables, rows and signs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Entries, Result, Status
+from nlp_cli.verification.first_order import Evidence
+
+_ACTIVE = 1e-8  # of a row's or a variable's size
+_INFORM = {Status.OPTIMAL: 0, Status.INFEASIBLE: 2, Status.EVALUATION_ERROR: 7, Status.NOT_QUALIFIED: 7}
+_INFORM |= dict.fromkeys((Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED), 3)
+
+
+def inform_for(status: Status) -> int:
+    """FSQP's code that is nearest in meaning."""
+    return _INFORM.get(status, 4)
+
+
+def written_rows(problem: Problem, x: Array) -> Array:
+    return (problem.rewriting.rows if problem.rewriting else problem.rows).values(x)
+
+
+def written_objective(problem: Problem, x: Array) -> float | list[float]:
+    if problem.vector:
+        return (problem.sign * problem.objective.values(x)).tolist()  # type: ignore[no-any-return]
+    if problem.n > problem.declared:  # helpers may stand above what they stand for
+        x = np.append(x[: problem.declared], problem.rewriting.helpers.values(x))  # type: ignore[union-attr]
+    return problem.sign * problem.value(x) + 0.0
+
+
+def fill_in(result: Result, problem: Problem, x: Array, evidence: Evidence | None) -> None:
+    """The point, its rows and its multipliers. Those are NaN without evidence for them."""
+    own, rewriting = slice(problem.declared), problem.rewriting
+    rows = written_rows(problem, x)
+    lower, upper = (rewriting.row_lower, rewriting.row_upper) if rewriting else (problem.row_lower, problem.row_upper)
+    prices, bound_prices = np.full(problem.rows.size, np.nan), np.full(problem.n, np.nan)
+    sizes, lengths, linear = np.ones(problem.rows.size), np.maximum(np.abs(x), 1.0), problem.linear
+    held: list[Array] = [np.zeros(len(prices)), np.zeros(problem.n)]
+    if evidence:
+        prices, bound_prices, lengths = evidence.multipliers.rows, evidence.multipliers.bounds, evidence.lengths
+        sizes = abs(evidence.point.jacobian) @ lengths
+        held = [np.abs(prices) * sizes > 1e-6 * evidence.size, np.abs(bound_prices) * lengths > 1e-6 * evidence.size]
+    if rewriting:
+        owner = rewriting.owner + 1
+
+        def gathered(values: Array) -> Array:
+            return np.bincount(owner, values, len(rows) + 1)[1:]
+
+        pieces = np.maximum(gathered(np.ones(len(owner))), 1)
+        prices, sizes, held[0] = gathered(prices), gathered(sizes) / pieces, gathered(held[0]) > 0
+        linear = (gathered(~linear * 1.0) == 0) & (pieces == 1)
+
+    def entries(values: Array, low: Array, high: Array, multipliers: Array, size: Array, firm: Array) -> tuple[Array, ...]:
+        slack = np.minimum(np.abs(values - low), np.abs(high - values))
+        return values + 0.0, low, high, -problem.sign * multipliers + 0.0, slack <= np.where(firm, 1e-4, _ACTIVE) * size
+
+    variables = entries(x[own], problem.lower[own], problem.upper[own], bound_prices[own], lengths[own], held[1][own])
+    result.variables = Entries(problem.variable_families, *variables, np.ones(problem.declared, bool))  # type: ignore[call-arg,arg-type]
+    result.constraints = Entries(problem.row_families, *entries(rows, lower, upper, prices, sizes, held[0]), linear)  # type: ignore[call-arg,arg-type]
+    misses = (lower - rows, rows - upper, problem.lower - x, x - problem.upper)
+    result.violation = float(np.concatenate(misses).max(initial=0.0)) + 0.0
+    result.maximize = problem.sign < 0
+    if problem.objective.exact or evidence or not result.violation:  # a black box may be undefined outside its rows
+        result.objective = written_objective(problem, x)

@@ -1,0 +1,1 @@
+"""Global strategies over any local solver."""

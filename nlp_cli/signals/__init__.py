@@ -1,0 +1,1 @@
+"""Optimal signal sets under non-Gaussian noise (Kearsley, 2001)."""
