@@ -26,7 +26,7 @@ class Place(NamedTuple):
             return []
         column = max(self.column - 1, 0)
         first = max(0, min(column - _EXCERPT // 2, len(self.text) - _EXCERPT))
-        shown = "".join(c if c.isprintable() else " " for c in self.text[first : first + _EXCERPT])
+        shown = printable(self.text[first : first + _EXCERPT])
         lead = "..." if first else ""
         lines = [lead + shown + ("..." if first + _EXCERPT < len(self.text) else "")]
         if self.column:
@@ -46,7 +46,12 @@ class InputError(ValueError):
         lines = [f"{self.place}: {self.message}" if self.place else self.message]
         if self.place:
             lines += ["    " + line for line in self.place.excerpt()]
-        return "\n".join([*lines, self.hint] if self.hint else lines)
+        return printable("\n".join([*lines, self.hint] if self.hint else lines))
+
+
+def printable(text: str) -> str:
+    """The text with no control characters, which could rewrite a terminal, other than line ends."""
+    return text if text.isprintable() else "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
 def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:

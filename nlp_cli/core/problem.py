@@ -96,6 +96,16 @@ class Rewriting(NamedTuple):
     helpers: Function
 
 
+class Readings(NamedTuple):
+    """The data of a fit, for drawing it: each residual is sign*(model - values), and `at` is what the model is of."""
+
+    name: str
+    values: Array
+    sign: float
+    at_name: str
+    at: Array | None
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Minimise max(objective(x)) + sum(weights*|residuals(x)|)
@@ -127,6 +137,7 @@ class Problem:
     description: str = ""
     warnings: tuple[str, ...] = ()
     explain: Callable[[Array], str | None] | None = None  # names what is undefined at a point
+    readings: Readings | None = None
     typical: Array | None = None  # each variable's natural length, where it is known
 
     @property

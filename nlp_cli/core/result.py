@@ -111,6 +111,15 @@ class Result:
         return {family.name: family.nested(self.variables.values) for family in self.variables.families}
 
     @property
+    def total(self) -> float | None:
+        """The objective; for a vector one, its sum."""
+        return float(np.sum(self.objective)) if isinstance(self.objective, list) else self.objective
+
+    @property
+    def label(self) -> str:
+        return self.name + "".join(f" {name}={value}" for name, value in self.parameters.items())
+
+    @property
     def success(self) -> bool:
         return self.status is Status.OPTIMAL
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -63,13 +64,31 @@ def _variable(result: Result, name: str) -> Any:
     return None
 
 
-def keys_for(results: list[tuple[str, dict[str, str]]], roots: list[str]) -> list[str]:
-    """A name for each (file, swept parameters) that does not depend on the current folder or the system."""
-    root = os.path.commonpath([os.path.abspath(p if os.path.isdir(p) else os.path.dirname(p)) for p in roots])
-    return [
-        os.path.relpath(os.path.abspath(file), root).replace(os.sep, "/") + "".join(f" {n}={v}" for n, v in swept.items())
-        for file, swept in results
-    ]
+class Keys:
+    """Names for results in a baseline: paths from the folder that was tested, so the current folder does not matter."""
+
+    def __init__(self, paths: Sequence[str], baseline: dict[str, Any] | None) -> None:
+        self.paths = list(map(os.path.abspath, paths))
+        self.root = os.path.commonpath([path if os.path.isdir(path) else os.path.dirname(path) for path in self.paths])
+        # A part of what was saved is being tested if the baseline's names lead here from some folder above.
+        above = self.root
+        while baseline and not any(os.path.exists(self._file(above, key)) for key in baseline):
+            if above == os.path.dirname(above):
+                return
+            above = os.path.dirname(above)
+        self.root = above
+
+    @staticmethod
+    def _file(root: str, key: str) -> str:
+        return os.path.normpath(os.path.join(root, key.partition(" | ")[0]))
+
+    def of(self, result: Result) -> str:
+        path = os.path.relpath(os.path.abspath(result.file), self.root).replace(os.sep, "/")
+        return path + "".join(f" | {name}={value}" for name, value in result.parameters.items())
+
+    def covers(self, key: str) -> bool:
+        """Whether the file of this name, if it still existed, would have been tested."""
+        return any(self._file(self.root, key).startswith(os.path.join(path, "")) for path in self.paths)
 
 
 def record(result: Result) -> dict[str, Any]:

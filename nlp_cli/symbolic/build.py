@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.core.arrays import Array
-from nlp_cli.core.problem import Family, Problem, Rewriting
+from nlp_cli.core.problem import Family, Problem, Readings, Rewriting
 from nlp_cli.symbolic import kinks, rows
 from nlp_cli.symbolic.compiler import compile_function
 from nlp_cli.symbolic.derivatives import Output
@@ -59,6 +59,7 @@ def build(names: Namespace) -> Problem:
         residual_families=residual_families,
         constant_objective=not any(isinstance(piece, Node) for piece, _ in objective),
         rewriting=rewriting,
+        readings=_readings(names, absolute) if len(absolute) == 1 and weights is not None else None,
         description=model.description,
         warnings=_warnings(names, objective + residuals + _outputs(solved)),
     )
@@ -107,6 +108,20 @@ def _residuals(names: Namespace, absolute: list[Any]) -> tuple[list[Output], Arr
             weights.append(spread(factor, size)[kept])
             named.append((f"f{k + 1}" if len(absolute) > 1 or size is None else "f", size and kept[:, None] + 1))
     return outputs, np.concatenate(weights) if weights else None, _families(named)
+
+
+def _readings(names: Namespace, absolute: list[Any]) -> Readings | None:
+    """For a residual written as `model - y[i]` or `y[i] - model`: y, and the first other data vector in it."""
+    factor, node, size = absolute[0]
+    written = names.lowering.kinks.get(node)
+    if written is None or size is None or not np.all(factor) or written.args[0].kind != "sum":
+        return None
+    vectors = {part.value: names.vector(part.value, size) for part in written.walk() if part.kind == "index"}
+    for sign, term in list(zip(written.args[0].value, written.args[0].args, strict=True))[::-1]:
+        if term.kind == "index" and (values := vectors[term.value]) is not None:
+            others = ((name, vector) for name, vector in vectors.items() if vector is not None and name != term.value)
+            return Readings(term.value, values, 1.0 if sign == "-" else -1.0, *next(others, ("point", None)))
+    return None
 
 
 def _rewritten(rewriter: kinks.Rewriter, written: list[Block]) -> tuple[list[Block], Any]:

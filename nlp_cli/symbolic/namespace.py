@@ -205,6 +205,11 @@ class Namespace:
             return _fitted(self.lowering.table(given), family.size, given)
         return spread(self.lowering.constant(given, scope, "a start or a bound"), scope.size)
 
+    def vector(self, name: str, size: int) -> Array | None:
+        """The constants of this name, if there are exactly so many."""
+        values = getattr(self._known.get(name), "values", None)
+        return values if isinstance(values, np.ndarray) and len(values) == size else None
+
     def varies(self, name: str) -> bool:
         """Whether a name may depend on the variables."""
         entry = self.entries.get(name)

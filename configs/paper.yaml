@@ -1,0 +1,2 @@
+description: The published algorithms, with nothing added.
+classic: true

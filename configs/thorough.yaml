@@ -1,0 +1,3 @@
+description: A wide global search, for problems whose region is bounded.
+global: multistart
+starts: 500

@@ -1,0 +1,26 @@
+"""The `nlp` command."""
+
+import gc
+import os
+import sys
+
+_THREAD_COUNTS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def main() -> None:
+    # One BLAS thread a process: workers do not oversubscribe, and results do not depend on their number.
+    if not any(name in os.environ for name in _THREAD_COUNTS):
+        os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+    gc.set_threshold(100_000, 20, 20)  # imports make many objects and no garbage
+    try:
+        from nlp_cli.cli.commands import nlp
+
+        nlp(prog_name="nlp")
+    except KeyboardInterrupt:
+        sys.exit(130)
+    finally:
+        gc.freeze()  # or the interpreter would sweep every module's objects on its way out
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""The options table as click flags, with help in groups, and the errors and exit codes that all commands share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Collection
+from typing import Any
+
+import click
+
+from nlp_cli.core import options
+from nlp_cli.core.errors import InputError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_METAVARS = {"int": "N", "float": "X", "pair": "X,Y", "text": "TEXT", "path": "FILE", "assignments": "NAME=VALUE"}
+
+
+class _Flag(click.Option):
+    def __init__(self, row: options.Option) -> None:
+        kinds: dict[str, Any] = {"choice": click.Choice(row.choices, case_sensitive=False), "path": click.Path()}
+        shown = ",".join(map(str, row.default)) if row.kind == "pair" else row.default
+        default = f" [default: {shown}]" if row.kind != "flag" and shown not in (None, ()) else ""
+        super().__init__(
+            [f"--{row.flag}", row.field],
+            is_flag=row.kind == "flag" or None,
+            multiple=row.kind == "assignments",
+            type=kinds.get(row.kind),
+            metavar=_METAVARS.get(row.kind),
+            help=row.help + default,
+        )
+        self.group = row.group
+
+
+def table_flags(groups: Collection[str] = (), without: Collection[str] = ()) -> list[click.Parameter]:
+    return [_Flag(row) for row in options.TABLE if (not groups or row.group in groups) and row.flag not in without]
+
+
+def given_options(flags: dict[str, Any]) -> dict[str, Any]:
+    """The checked options of the config, and over them those of the flags."""
+    given = options.checked({name: value for name, value in flags.items() if value is not False and value != ()})
+    if name := given.pop("config", None):
+        from nlp_cli.core.files import Files
+        from nlp_cli.reading.settings import read_config
+
+        return options.layered(read_config(name, Files()), given)
+    return given
+
+
+def complain(error: InputError) -> None:
+    click.echo(f"Error: {error}", err=True)
+
+
+class Command(click.Command):
+    """The callback returns the exit code."""
+
+    def invoke(self, ctx: click.Context) -> None:
+        for stream in (sys.stdout, sys.stderr):  # a name that the terminal cannot show must not end the run
+            reconfigure: Callable[..., None] | None = getattr(stream, "reconfigure", None)
+            if reconfigure:
+                reconfigure(errors="replace")
+        try:
+            code = super().invoke(ctx)
+        except InputError as error:
+            complain(error)
+            code = BAD_INPUT
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            code = INTERRUPTED
+        ctx.exit(code or 0)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                groups.setdefault(getattr(parameter, "group", "Options"), []).append(record)
+        for title, records in groups.items():
+            with formatter.section(title):
+                formatter.write_dl(records, col_max=20)

@@ -1,0 +1,117 @@
+"""`nlp solve`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import click
+
+from nlp_cli.cli import outputs
+from nlp_cli.cli.flags import complain
+from nlp_cli.core.errors import InputError, printable, suggestion
+from nlp_cli.core.events import Event, Iterate, Listener, Progress
+from nlp_cli.core.options import Options
+from nlp_cli.core.result import Result
+from nlp_cli.report import machine
+from nlp_cli.running.tasks import Prepared, Task, prepare, trace_entry
+
+
+def run(paths: Sequence[str], given: dict[str, Any]) -> int:
+    paths = [_or_example(path) for path in paths]
+    if len(paths) > 1 or os.path.isdir(paths[0]) or "sweep" in given:
+        from nlp_cli.cli.many import solve_many
+
+        return solve_many(paths, given)
+    task, options = Task(paths[0], given), Options(**given)
+    try:
+        prepared = prepare(task)
+        options = prepared.options
+        outputs.check_writable((options.trace, options.plot, options.csv), paths)
+        result = _solve_one(prepared)
+    except InputError as error:
+        if not error.hint.startswith("Did you") and not os.path.exists(task.path) and not os.path.dirname(task.path):
+            from nlp_cli.core.bundled import examples
+
+            error.hint = suggestion(task.path, (path.name for path in examples().values()), error.hint)
+        complain(error)
+        result = Result.invalid(task.stem, task.path, error)
+        if options.json:
+            outputs.emit(machine.json_line(machine.as_dict(result)))
+    return outputs.exit_code([result], result.success)
+
+
+def _or_example(path: str) -> str:
+    if os.path.dirname(path) or os.path.lexists(path):
+        return path
+    from nlp_cli.core.bundled import PROBLEM_SUFFIXES, examples
+
+    stem, suffix = os.path.splitext(path)
+    found = examples().get(stem) if suffix.lower() in ("", *PROBLEM_SUFFIXES) else None
+    if found:
+        click.echo(f"There is no {printable(path)} here, so the bundled example {found.name} is used.", err=True)
+    return str(found or path)
+
+
+def _solve_one(prepared: Prepared) -> Result:
+    problem, options = prepared.problem, prepared.options
+    if options.plot:
+        from nlp_cli.report import figure
+
+        figure.check(options.plot)
+    listeners: list[Listener] = []
+    iterates: list[Iterate] = []
+    printing, searching = options.iprint > 0 and not options.json, bool(prepared.design or options.search)
+    sketching = printing and options.iprint > 1 and not searching
+    with ExitStack() as stack:
+        if options.trace:
+            trace = stack.enter_context(outputs.open_stream(options.trace))
+
+            def write(event: Event) -> None:
+                if isinstance(event, Iterate):
+                    trace.write(machine.json_line(trace_entry(problem, event)))
+
+            listeners.append(write)
+        if options.plot or sketching:  # only the first variables are ever drawn
+            listeners.append(lambda e: iterates.append(e._replace(x=e.x[:10].copy())) if isinstance(e, Iterate) else None)
+        if printing:
+            from nlp_cli.report.guide import GuidePrinter
+
+            listeners.append(guide := GuidePrinter(problem, options, click.echo))
+            if searching:
+                listeners.append(_progress_listener(stack, problem.name))
+        result = prepared.run(listeners)
+    if options.json:
+        outputs.emit(machine.json_line(machine.as_dict(result)))
+    elif printing:
+        guide.finish(result)
+        _report(prepared, result, iterates if sketching else [])
+    if options.csv:
+        outputs.write_text(options.csv, machine.csv_text([machine.csv_row(result)]))
+    if options.plot:
+        from nlp_cli.report import charts
+
+        figure.save(charts.charts_for(problem, result, iterates), f"{result.name}: {result.status}", options.plot)
+    return result
+
+
+def _progress_listener(stack: ExitStack, name: str) -> Listener:
+    from nlp_cli.report.console import number, terminal
+    from nlp_cli.report.tables import progress_bar
+
+    update = stack.enter_context(progress_bar(terminal(stderr=True), name))
+    return lambda e: update(e.done, e.total, f"best {number(e.best)}") if isinstance(e, Progress) else None
+
+
+def _report(prepared: Prepared, result: Result, iterates: list[Iterate]) -> None:
+    from nlp_cli.report import summary
+    from nlp_cli.report.console import section, terminal
+
+    console = terminal()
+    summary.show(console, result)
+    if len(iterates) > 2:
+        from nlp_cli.report import charts, sketch
+
+        section(console, sketch.draw(charts.convergence(prepared.problem, iterates), console))

@@ -1,0 +1,119 @@
+"""What each picture shows, as plain data. `sketch` draws it in the terminal, and `figure` into a file."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array
+from nlp_cli.core.events import Iterate
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Result
+
+_GRID = 141
+_MOST_POINTS = 3000
+
+
+class Series(NamedTuple):
+    """`style` is line, path (a line with its points marked), points, or marks (points that should stand out)."""
+
+    label: str
+    style: str
+    x: Array
+    y: Array
+
+
+class Field(NamedTuple):
+    """The objective over a grid, and how far each grid point is outside the feasible set (negative inside)."""
+
+    x: Array
+    y: Array
+    objective: Array
+    outside: Array
+    equalities: list[Array]
+
+
+class Chart(NamedTuple):
+    title: str
+    x_label: str
+    y_label: str
+    series: list[Series]
+    logarithmic: bool = False
+    square: bool = False
+    field: Field | None = None
+
+
+def charts_for(problem: Problem, result: Result, iterates: Sequence[Iterate]) -> list[Chart]:
+    found = [convergence(problem, iterates)]
+    if "signal_set" in result.details:
+        return [constellation(result)]
+    if "l1" in result.details and len(result.details["l1"]["residuals"]) > 2 * problem.n and problem.constant_objective:
+        return [fit(problem, result), *found]
+    if problem.n == problem.declared == 2:
+        return [path(problem, result, iterates), *found]
+    return [variables(problem, iterates), *found]
+
+
+def convergence(problem: Problem, iterates: Sequence[Iterate]) -> Chart:
+    steps = np.array([point.iteration for point in iterates], float)
+    values = np.array([point.objective for point in iterates], float)
+    measures = {
+        "objective - final": np.abs(values - values[-1:]),
+        "ktnorm": np.array([point.ktnorm if point.phase == 2 else None for point in iterates], float),
+        "violation": np.array([point.violation for point in iterates]),
+    }
+    series = [Series(name, "path", steps[y > 0], y[y > 0]) for name, y in measures.items() if (y > 1e-12).any() or (name == "ktnorm" and (y > 0).any())]
+    return Chart("Convergence", "iteration", "", series, logarithmic=True)
+
+
+def variables(problem: Problem, iterates: Sequence[Iterate]) -> Chart:
+    steps, shown = np.array([point.iteration for point in iterates], float), range(min(problem.declared, 10))
+    series = [Series(problem.variable_name(j), "line", steps, np.array([point.x[j] for point in iterates])) for j in shown]
+    return Chart("Variables" if problem.declared <= 10 else "The first ten variables", "iteration", "", series)
+
+
+def path(problem: Problem, result: Result, iterates: Sequence[Iterate]) -> Chart:
+    points = np.array([point.x for point in iterates] + [result.variables.values])
+    minima = np.array([np.hstack(list(found["x"].values())) for found in result.details.get("search", {}).get("minima", ())])
+    every = np.concatenate((points, minima.reshape(-1, 2)))
+    margin = np.ptp(every, axis=0) * (0.15 if len(minima) > 1 else 0.6)
+    margin = np.where(margin > 1e-9 * np.abs(every).max(axis=0), margin, np.maximum(np.abs(every[-1]) / 2, 1.0))
+    xs, ys = np.linspace(every.min(axis=0) - margin, every.max(axis=0) + margin, _GRID).T
+    grid = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+    rows = np.array([problem.rows.values(x) for x in grid]).reshape(len(grid), -1)
+    equal = problem.row_lower == problem.row_upper
+    misses = np.hstack((np.maximum(problem.row_lower - rows, rows - problem.row_upper)[:, ~equal], problem.lower - grid, grid - problem.upper))
+    spans = np.nan_to_num(np.abs(misses), posinf=0.0).max(axis=0)
+    outside = np.nan_to_num(misses / np.where(spans > 0, spans, 1.0), nan=1.0, neginf=-1.0).max(axis=1)
+    values = np.array([problem.sign * problem.value(x) for x in grid])
+    equalities = list((rows - problem.row_lower)[:, equal].T.reshape(-1, _GRID, _GRID))
+    field = Field(xs, ys, values.reshape(_GRID, _GRID), outside.reshape(_GRID, _GRID), equalities)
+    series = [Series("local optima", "points", *minima.T) if len(minima) else Series("iterates", "path", *points.T)]
+    series.append(Series("optimum" if result.success else "last point", "marks", *points[-1:].T))
+    return Chart("Local optima" if len(minima) else "Path of the iterates", problem.variable_name(0), problem.variable_name(1), series, field=field)
+
+
+def fit(problem: Problem, result: Result) -> Chart:
+    """Data and curves where each residual reads `model - data`; otherwise the residuals themselves."""
+    assert problem.residuals is not None
+    facts, readings = result.details["l1"], problem.readings
+    residuals = facts["residuals"]
+    fits = {"l1 fit": residuals}
+    if "least_squares" in facts:
+        fits["least squares"] = problem.residuals.values(facts["least_squares"]["values"])
+    at = readings.at if readings and readings.at is not None else np.arange(1.0, len(residuals) + 1)
+    shown = np.argsort(at, kind="stable")[:: 1 + len(at) // _MOST_POINTS]
+    if readings is None:
+        return Chart("Residuals", "term", "", [Series(name, "points", at[shown], r[shown]) for name, r in fits.items()])
+    curves = [Series(name, "line", at[shown], (readings.values + readings.sign * r)[shown]) for name, r in fits.items()]
+    return Chart("The fit", readings.at_name, readings.name, [*curves, Series("data", "points", at[shown], readings.values[shown])])
+
+
+def constellation(result: Result) -> Chart:
+    facts = result.details["signal_set"]
+    points = np.pad(result.variables.values.reshape(facts["signals"], -1), ((0, 0), (0, 1)))
+    series = [Series("", "line", *facts["outline"].T), Series("", "marks", points[:, 0], points[:, 1])]
+    title = "Constellation, inside the amplitude limit" if facts["coefficients"] <= 2 else "Constellation (first two coefficients)"
+    return Chart(title, "alpha 1", "alpha 2", series, square=True)
