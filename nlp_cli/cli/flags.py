@@ -38,12 +38,11 @@ def table_flags(groups: Collection[str] = (), without: Collection[str] = ()) -> 
 def given_options(flags: dict[str, Any]) -> dict[str, Any]:
     """The checked options of the config, and over them those of the flags."""
     given = options.checked({name: value for name, value in flags.items() if value is not False and value != ()})
-    if name := given.pop("config", None):
-        from nlp_cli.core.files import Files
-        from nlp_cli.reading.settings import read_config
+    if "config" not in given:  # spare the import of YAML
+        return given
+    from nlp_cli.reading.settings import with_config
 
-        return options.layered(read_config(name, Files()), given)
-    return given
+    return with_config(given)
 
 
 def complain(error: InputError) -> None:

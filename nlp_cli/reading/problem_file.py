@@ -6,12 +6,12 @@ import os
 import re
 from contextlib import suppress
 
-from nlp_cli.core import limits, options
+from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
 from nlp_cli.reading.line_format import read_lines
 from nlp_cli.reading.model import DataFile, Model
-from nlp_cli.reading.settings import read_config
+from nlp_cli.reading.settings import with_config
 from nlp_cli.reading.source import Source, decode
 from nlp_cli.reading.yaml_format import read_yaml
 
@@ -24,8 +24,7 @@ def read_model(path: str, files: Files) -> Model:
     # The content decides for other suffixes: Notepad saves model.yaml as model.yaml.txt.
     is_yaml = suffix.lower() in _YAML_SUFFIXES or re.search(r'(?im)^(\{\s*")?(variables|signal_set)"?:', source.text)
     model = (read_yaml if is_yaml else read_lines)(source, stem)
-    if name := model.options.pop("config", None):
-        model.options = options.layered(read_config(name, files, Place(path)), model.options)
+    model.options = with_config(model.options, files, Place(path))
     return model
 
 

@@ -38,8 +38,14 @@ def _check_output(flag: str, path: PurePath, where: Snippet) -> None:
         raise where.error(message, f"--{flag} on the command line takes any path.")
 
 
-def read_config(name: str, files: Files, place: Place | None = None) -> dict[str, Any]:
-    """The options of a config file, or of the bundled one of that name. `place` is set if a problem file asks."""
+def with_config(given: dict[str, Any], files: Files | None = None, place: Place | None = None) -> dict[str, Any]:
+    """Options laid over those of the config that they name. `place` is set if a problem file names it."""
+    own = {key: value for key, value in given.items() if key != "config"}
+    return options.layered(_read_config(given["config"], files or Files(), place), own) if "config" in given else own
+
+
+def _read_config(name: str, files: Files, place: Place | None) -> dict[str, Any]:
+    """A config file, or else the bundled one of that name."""
     named = {path.stem: str(path) for path in bundled.folder("configs").glob("*.yaml")}
     path = os.path.join(os.path.dirname(place.file), name) if place else name
     if not (path in files.contents or os.path.isfile(path)):

@@ -249,8 +249,9 @@ def _free_symbols(model: Model) -> list[Variable]:
         for part in parts:
             if part.kind == "name" and part.value not in taken and part.value not in bound:
                 found.setdefault(part.value, Variable(part))
+    return [found[name] for name in sorted(found, key=natural_order)]
 
-    def natural(name: str) -> list[Any]:
-        return [float(part) if k % 2 else part for k, part in enumerate(re.split("([0-9]+)", name))]
 
-    return [found[name] for name in sorted(found, key=natural)]
+def natural_order(name: str) -> list[Any]:
+    """A sort key under which x2 comes before x10."""
+    return [float(part) if k % 2 else part for k, part in enumerate(re.split("([0-9]+)", name))]

@@ -1,0 +1,193 @@
+"""FSQP as a custom method of scipy.optimize.minimize, for functions that are only Python callables."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import optimize, sparse
+
+from nlp_cli.core import options as table
+from nlp_cli.core.arrays import Array, Matrix
+from nlp_cli.core.errors import InputError
+from nlp_cli.core.events import Event, Halt, Iterate
+from nlp_cli.core.problem import Family, Function, Problem
+from nlp_cli.core.result import Status
+from nlp_cli.running.solving import solve
+from nlp_cli.solvers import forms
+from nlp_cli.solvers.differences import Differenced, Region
+
+_OWN_OPTIONS = ("mode", "M", "eps", "miter", "classic", "bigbnd", "time_limit", "gradient", "seed")
+
+
+def _array(value: Any) -> Array:
+    return np.array(value.toarray() if sparse.issparse(value) else value, dtype=float)
+
+
+class _Callable(Function):
+    """A user's function. An arithmetic error in it means 'undefined here'; any other exception is the user's to see."""
+
+    exact = False
+
+    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...], size: int = 1) -> None:
+        self.function, self.args, self.size, self.calls = function, args, size, 0
+
+    def values(self, x: Array) -> Array:
+        self.calls += 1
+        try:
+            value = np.asarray(self.function(x.copy(), *self.args))
+        except (ArithmeticError, ValueError) as error:
+            if isinstance(error, ValueError) and not str(error).startswith(("math domain", "expected a")):
+                raise
+            return np.full(self.size, np.nan)
+        value = value.item() if value.dtype == object else value  # a sparse matrix
+        return _array(np.where(value.imag == 0, value.real, np.nan) if np.iscomplexobj(value) else value).ravel()
+
+
+class _WithGradient(Differenced):
+    """Only the second derivatives, which the verifier needs, are differences."""
+
+    def __init__(self, inner: Function, gradient: _Callable, region: Region) -> None:
+        super().__init__(inner, region, False)
+        self.given = gradient
+
+    def jacobian(self, x: Array) -> Matrix:
+        values = self.given.values(x)
+        if values.size != self.size * len(x):
+            raise InputError(f"a `jac` returned {values.size} numbers, not {self.size} x {len(x)}")
+        return values.reshape(self.size, len(x))
+
+
+def _function(values: _Callable, jac: Any, region: Region, central: bool) -> Differenced:
+    if callable(jac):
+        return _WithGradient(values, _Callable(jac, values.args, values.size * len(region.lower)), region)
+    return Differenced(values, region, central or jac == "3-point")
+
+
+def _box(bounds: Any, n: int) -> tuple[Array, Array]:
+    if bounds is None:
+        bounds = optimize.Bounds()
+    elif not isinstance(bounds, optimize.Bounds):
+        pairs = [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in bounds]
+        bounds = optimize.Bounds(*_array(pairs).reshape(-1, 2).T)
+    if np.size(bounds.lb) not in (1, n):
+        raise InputError(f"there are {np.size(bounds.lb)} bounds for {n} variables")
+    lower, upper = (_array(np.broadcast_to(side, n)) for side in (bounds.lb, bounds.ub))
+    if not (lower <= upper).all():
+        raise InputError(f"the bounds of x[{int((lower <= upper).argmin())}] cross")
+    return lower, upper
+
+
+def _constraint(given: Any, x: Array, box: Region, central: bool) -> tuple[Function, Any, Any]:
+    if isinstance(given, optimize.LinearConstraint):
+        return forms.Affine(np.atleast_2d(_array(given.A))), given.lb, given.ub
+    if isinstance(given, optimize.NonlinearConstraint):
+        values, jac, limits = _Callable(given.fun, ()), given.jac, (given.lb, given.ub)
+    elif isinstance(given, dict) and str(given.get("type")).lower() in ("eq", "ineq") and callable(given.get("fun")):
+        values, jac = _Callable(given["fun"], tuple(given.get("args", ()))), given.get("jac")
+        limits = 0.0, 0.0 if given["type"].lower() == "eq" else np.inf
+    else:
+        raise InputError("a constraint must be a LinearConstraint, a NonlinearConstraint, or a dict with `type` and `fun`")
+    values.size = len(values.values(x))
+    return _function(values, jac, box, central), *limits
+
+
+def _problem(objective: _Callable, x0: Any, jac: Any, bounds: Any, constraints: Any, central: bool) -> Problem:
+    n = np.size(x0)
+    box = Region(*_box(bounds, n))
+    x = np.clip(_array(x0).ravel(), box.lower, box.upper)
+    listed = constraints if isinstance(constraints, list | tuple) else [] if constraints is None else [constraints]
+    parts = [(forms.Affine(np.zeros((0, n))), 0, 0), *(_constraint(given, x, box, central) for given in listed)]
+    lower, upper = (np.concatenate([np.broadcast_to(_array(part[k]), part[0].size) for part in parts]) for k in (1, 2))
+    linear = np.concatenate([np.full(part[0].size, part[0].affine) for part in parts])
+    families = tuple((Family(name, 0, size, np.arange(size)[:, None]),) for name, size in (("x", n), ("c", len(lower))))
+    problem = Problem("minimize", x, box.lower, box.upper, objective, forms.Joined(*(p[0] for p in parts)), lower, upper, linear, *families)  # type: ignore[call-arg,arg-type]
+    return replace(problem, objective=_function(objective, jac, Region(box.lower, box.upper, problem), central))
+
+
+def fsqp(
+    fun: Callable[..., Any],
+    x0: Any,
+    args: tuple[Any, ...] = (),
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    tol: float | None = None,
+    maxiter: int | None = None,
+    disp: bool = False,
+    **options: Any,
+) -> optimize.OptimizeResult:
+    """Use as `scipy.optimize.minimize(fun, x0, method=nlp_cli.fsqp, ...)`.
+
+    `fun` is called only where the bounds and the inequalities hold, finite differences included. `tol` is FSQP's eps.
+    Further options: mode, M, classic, bigbnd, time_limit, seed, and gradient ("forward" or "central").
+    """
+    if unknown := [name for name in options if name not in _OWN_OPTIONS] + ["hess"] * (hess is not None or hessp is not None):
+        warnings.warn(f"nlp_cli.fsqp does not use: {', '.join(unknown)}", optimize.OptimizeWarning, stacklevel=3)
+    given = table.checked({"eps": tol, "miter": maxiter} | {k: v for k, v in options.items() if k in _OWN_OPTIONS})
+    if jac is True:  # minimize() unpacks this itself, but a direct call does not
+        both = fun
+        fun, jac = (lambda *a: both(*a)[0]), (lambda *a: both(*a)[1])
+    objective = _Callable(_scalar(fun), args if isinstance(args, tuple) else (args,))
+    problem = _problem(objective, x0, jac, bounds, constraints, given.pop("gradient", "") == "central")
+    stopped: list[bool] = []
+    result = solve(problem, table.Options(algorithm="fsqp", **given), [_listener(callback, stopped)] if callback else [])
+    if result.status is Status.INTERRUPTED and not stopped:
+        raise KeyboardInterrupt
+    x, value = result.variables.values, np.nan if result.total is None else result.total
+    gradient = problem.objective.jacobian(x)[0] if result.success else np.full(len(x), np.nan)
+    if disp:
+        print(f"{result.message}\n  objective {value}, {result.iterations} iterations, {objective.calls} evaluations")
+    return optimize.OptimizeResult(
+        x=x,
+        fun=value,
+        jac=gradient,
+        success=result.success,
+        status=99 if stopped else result.inform or 4 * (not result.success),
+        message="`callback` raised `StopIteration`." if stopped else result.message,
+        nit=result.iterations,
+        nfev=objective.calls,
+        njev=problem.objective.given.calls if isinstance(problem.objective, _WithGradient) else 0,
+        maxcv=result.violation,
+        multipliers=result.constraints.multipliers,
+        verdict=str(result.status),
+    )
+
+
+def _scalar(fun: Callable[..., Any]) -> Callable[..., Any]:
+    def checked(*arguments: Any) -> Any:
+        if np.size(value := fun(*arguments)) != 1:
+            raise InputError(f"the objective must return one number, not {np.size(value)}")
+        return value
+
+    return checked
+
+
+def _listener(callback: Callable[..., Any], stopped: list[bool]) -> Callable[[Event], None]:
+    """Both of scipy's forms, callback(x) and callback(intermediate_result), after each step of phase 2."""
+    wants_result, begun = False, False
+    with suppress(TypeError, ValueError):  # some built-ins have no signature
+        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+
+    def listen(event: Event) -> None:
+        nonlocal begun
+        if isinstance(event, Iterate) and event.phase == 2:
+            try:
+                if begun and wants_result:
+                    callback(intermediate_result=optimize.OptimizeResult(x=event.x.copy(), fun=event.objective))
+                elif begun:
+                    callback(event.x.copy())
+            except StopIteration:
+                stopped.append(True)
+                raise Halt(Status.INTERRUPTED) from None
+            begun = True
+
+    return listen

@@ -1,0 +1,95 @@
+"""A problem from sympy expressions. They join the same path as parsed text, so all of `auto` applies."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from nlp_cli.api.models import Model
+from nlp_cli.core.errors import InputError
+from nlp_cli.core.files import Files
+from nlp_cli.reading import model as read
+from nlp_cli.reading.source import Snippet
+from nlp_cli.reading.syntax import Expr
+from nlp_cli.running.tasks import ready
+from nlp_cli.symbolic.loaded import Explainer
+from nlp_cli.symbolic.namespace import natural_order
+from nlp_cli.symbolic.translation import translate
+
+
+class _Converter:
+    """Each short part gets its printed form as its text, for messages."""
+
+    def __init__(self, origin: str) -> None:
+        self.origin = origin
+
+    def __call__(self, value: Any) -> Expr:
+        if isinstance(value, str):
+            raise InputError(f"expected a sympy expression, not the text {value!r}", None, "Text belongs in a problem file.")
+        try:
+            return self._convert(sp.sympify(value, strict=True))
+        except sp.SympifyError:
+            raise InputError(f"expected a sympy expression or a number, not {value!r}") from None
+
+    def _convert(self, value: Any) -> Expr:
+        def made(kind: str, detail: Any, args: Iterable[Any] = ()) -> Expr:
+            converted = tuple(map(self._convert, args))
+            size = sum(1 + len(arg.snippet.text) for arg in converted)
+            text = str(value) if size < 60 else "..." * 20
+            return Expr(kind, detail, converted, Snippet.alone(text, self.origin), 0, len(text))
+
+        if value is sp.true or value is sp.false:
+            return made("number", float(bool(value)))
+        if value.is_Symbol or (isinstance(value, sp.Indexed) and all(index.is_Integer for index in value.indices)):
+            return made("name", str(value))
+        if isinstance(value, sp.Sum | sp.Product):
+            return self._convert(_written_out(value))
+        if value.is_Atom:
+            if not value.is_extended_real:
+                raise InputError(f"{value} is not a real number")
+            return made("number", float(value))
+        if value.is_Add or value.is_Mul:
+            return made("sum" if value.is_Add else "product", ("+" if value.is_Add else "*",) * len(value.args), value.args)
+        if value.is_Relational:
+            return made("compare", (value.rel_op,), value.args)
+        if value.is_Pow or isinstance(value, sp.Tuple):
+            return made("power" if value.is_Pow else "tuple", None, value.args)
+        return made("call", type(value).__name__, value.args)
+
+
+def _written_out(value: Any) -> Any:
+    (index, first, last), terms = value.limits[-1], type(value)(value.function, *value.limits[:-1]) if value.limits[1:] else value.function
+    if not (first.is_Integer and last.is_Integer):
+        raise InputError(f"the limits of {value} must be numbers")
+    return (sp.Add if isinstance(value, sp.Sum) else sp.Mul)(*(terms.subs(index, k) for k in range(first, last + 1)))
+
+
+def from_sympy(
+    objective: Any = None,
+    constraints: Iterable[Any] | Mapping[str, Any] = (),
+    *,
+    start: Mapping[Any, float] | None = None,
+    bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    maximize: bool = False,
+    name: str = "problem",
+) -> Model:
+    """The free symbols are the variables. Constraints are relations such as `x + y <= 1` or `Eq(x, y)`, in a list or
+    by name. `start` and `bounds` are keyed by symbol or by name; None is no bound."""
+    convert = _Converter(name)
+    model = read.Model(name, Snippet.alone("", name), maximize=maximize)
+    model.objective = None if objective is None else convert(objective)
+    constraints = [constraints] if isinstance(constraints, sp.Basic | bool) else constraints
+    for key, row in constraints.items() if isinstance(constraints, Mapping) else ((None, row) for row in constraints):
+        if isinstance(row, bool) or row is sp.true or row is sp.false:
+            raise InputError(f"a constraint is simply {row}", None, "Python's == compares at once: write Eq(a, b).")
+        model.rows.append(read.Row(None if key is None else Snippet.alone(str(key), name), convert(row)))
+    symbols = {part.value: part for expr in model.expressions() for part in expr.walk() if part.kind == "name"}
+    starts, limits = ({str(key): value for key, value in (given or {}).items()} for given in (start, bounds))
+    if stray := next((key for key in (*starts, *limits) if key not in symbols), None):
+        raise InputError(f"'{stray}' has a start or bounds, but is in no expression")
+    for key in sorted(symbols, key=natural_order):
+        given = starts.get(key), *limits.get(key, (None, None))
+        model.variables.append(read.Variable(symbols[key], *(None if value is None else convert(value) for value in given)))
+    return Model(ready(translate(model, {}, Files(), Explainer(model, {}, None)), {}))
