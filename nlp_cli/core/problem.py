@@ -137,6 +137,7 @@ class Problem:
     description: str = ""
     warnings: tuple[str, ...] = ()
     explain: Callable[[Array], str | None] | None = None  # names what is undefined at a point
+    smooth: bool = True  # False if kinks, jumps or cases remain, which derivatives cannot see
     readings: Readings | None = None
     typical: Array | None = None  # each variable's natural length, where it is known
 

@@ -6,6 +6,7 @@ import csv
 import itertools
 import warnings
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -65,10 +66,10 @@ class Table:
             raise InputError(f"this row cannot be read: {error}", self.source.place(start, 0), "Check its quotes.") from None
 
     def _sample(self, delimiter: str) -> list[tuple[int, list[str]]]:
-        try:
-            return list(itertools.islice(self._rows(delimiter), _SAMPLE))
-        except InputError:
-            return []
+        rows: list[tuple[int, list[str]]] = []
+        with suppress(InputError):  # it is raised again if this delimiter is chosen
+            rows.extend(itertools.islice(self._rows(delimiter), _SAMPLE))
+        return rows
 
     def _find_delimiter(self, samples: dict[str, list[tuple[int, list[str]]]]) -> None:
         def splits(delimiter: str) -> bool:
@@ -112,7 +113,9 @@ class Table:
         """All of a file with no header; a single row or column is a vector."""
         table = self._numbers
         if table is None:
-            lines, rows = zip(*self._checked_rows(), strict=True)
+            if not (found := list(self._checked_rows())):
+                raise InputError("the data file has no numbers", Place(self.entry.path))
+            lines, rows = zip(*found, strict=True)
             table = np.array([self._converted(k, lines, [row[k] for row in rows]) for k in range(self.width)]).T
         return table.ravel() if 1 in table.shape else table
 

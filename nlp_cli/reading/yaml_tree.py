@@ -172,6 +172,8 @@ def _explained(error: yaml.MarkedYAMLError, source: Source) -> InputError:
     if "\t" in indent:
         place = place._replace(column=indent.index("\t") + 1)
         return InputError("a tab is used in the indentation", place, "YAML indents with spaces: replace the tab.")
+    if "nesting" in problem:  # libyaml's own limit, which it can reach while looking ahead
+        return InputError(f"the file is nested more than {limits.NESTING} deep", place)
     if "flow" in context and place.text[place.column - 1 : place.column] == "[":
         hint = 'Inside [ ] or { }, an expression with a subscript needs quotes: {start: "c[i]"}.'
     elif "flow" in context or "quoted" in context:

@@ -79,7 +79,7 @@ class LocalRun:
     def _fallbacks(self, first: Attempt) -> Iterator[tuple[str, Array, Options, str]]:
         """What to try next: algorithm, start, options, and the note that tells the user."""
         problem, options, name = self.problem, self.options, first.algorithm
-        if options.classic or _is_final(first) or not choice.fits_dense_methods(problem):
+        if options.classic or _is_final(first) or first.status is Status.EVALUATION_ERROR or not choice.fits_dense_methods(problem):
             return
         automatic = options.algorithm == "auto" and not first.outcome.advice
         ended = "found no feasible point" if first.status is Status.INFEASIBLE else "did not reach a verified optimum"
@@ -87,7 +87,7 @@ class LocalRun:
             reason = f" ({first.message.rstrip('.')})" if first.status is Status.NOT_QUALIFIED else ""
             start = problem.start if first.status is Status.NOT_QUALIFIED else first.outcome.x
             yield "fsqp", start, options, f"{name} {ended}{reason}, so fsqp took over."
-        if automatic:
+        if automatic and first.verdict.ray is None:
             note = f"fsqp {ended}, so sqp took over; its iterates need not be feasible."
             yield "sqp", first.outcome.x, options, note
             if self.thorough and not problem.linear.all():
@@ -166,7 +166,7 @@ class LocalRun:
             return ended(stop, f"The limit on iterations was reached; the point shown is {kind}. Raise --miter to go on.")
         if stop and verdict.evidence and not verdict.feasible and algorithm in ("fsqp", "sqp", "l1"):
             return ended(Status.INFEASIBLE, f"No feasible point was found: {verdict.doubt}.")
-        advice = outcome.advice or diagnosis.stalled(problem, outcome, verdict, self.options.gradient != "symbolic" or not problem.objective.exact)
+        advice = outcome.advice or diagnosis.stalled(problem, outcome, verdict, self.options)
         return ended(Status.STALLED, f"The point shown is not a verified optimum: {verdict.doubt}. {advice}")
 
     def _linear_conflict(self, attempt: Attempt) -> Attempt:
@@ -194,6 +194,4 @@ class LocalRun:
 
 
 def _is_final(attempt: Attempt) -> bool:
-    return attempt.status in (Status.OPTIMAL, Status.UNBOUNDED) or bool(attempt.outcome.conflict) or (
-        attempt.status is Status.EVALUATION_ERROR
-    )
+    return attempt.status in (Status.OPTIMAL, Status.UNBOUNDED) or bool(attempt.outcome.conflict)

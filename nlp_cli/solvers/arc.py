@@ -72,12 +72,12 @@ class Search:
             if len(rows):
                 self.monitor.detail("trial constraints", rows)
 
-    def tilted(self, model: Subproblem, step: Step) -> Array | None:
+    def tilted(self, model: Subproblem, step: Step, gain: float) -> Array | None:
         """Steps 1 ii and iii: d0 leant towards a direction that enters the feasible set. None if d1 fails."""
         if not self.any_hard:
             self._show_direction(model, step.d, step.d, 0.0, step.d)
             return step.d
-        d1 = model.first_order(step, self.hard, self.merit.soft)
+        d1 = model.first_order(step, self.hard, self.merit.soft, gain + model.slope(step.d))
         if d1 is None:
             return None
         reach = float(np.linalg.norm(step.d)) ** 2.1
@@ -134,7 +134,7 @@ class Search:
         That costs evaluations of rows instead of iterations: a tilt gives up descent even when none is needed.
         """
         if self.monitor.detailed:
-            d1 = model.first_order(step, self.hard, self.merit.soft) if self.any_hard else None
+            d1 = model.first_order(step, self.hard, self.merit.soft, gain + model.slope(step.d)) if self.any_hard else None
             self._show_direction(model, step.d, step.d if d1 is None else d1, 0.0, step.d)
         reference, present, t = self.merit.reference(), self.merit(model.point), 1.0
         for _ in range(60):

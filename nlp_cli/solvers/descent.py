@@ -137,7 +137,7 @@ class Descent:
 
         found = None if self.classic else self.search.corrected(model, step, gain, noise)
         if found is None and (self.classic or (self.search.any_hard and gain > noise)):
-            d = self.search.tilted(model, step)
+            d = self.search.tilted(model, step, gain)
             if d is None:
                 return self._failed(6, "the quadratic program for d1 could not be solved")
             found = self.search.along_arc(model, step, d, gain, *(() if self.classic else (0.1,)))

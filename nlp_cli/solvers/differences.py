@@ -54,10 +54,11 @@ def slopes(function: Callable[[Array], Array], x: Array, base: Array, mesh: floa
     for j in np.flatnonzero(steps):
         column = _column(function, x, base, j, steps[j], lambda trial: region.allows(trial, misses), central)
         if column is None and region.problem:
+            short = steps * (_FORWARD / mesh if central else 1.0)  # moving inside is an error of first order
             if corner is None:
-                inner = region.inside(x, np.where(steps > 0, steps, 1.0))
+                inner = region.inside(x, np.where(short > 0, short, 1.0))
                 corner = inner, function(inner) if region.allows(inner, misses) else base * np.nan
-            column = _column(function, *corner, j, steps[j], lambda trial: region.allows(trial, misses), central)
+            column = _column(function, *corner, j, short[j], lambda trial: region.allows(trial, misses), False)
         if column is None and region.problem:  # the region has no interior, so only the box can be kept to
             box = Region(region.lower, region.upper)
             column = _column(function, x, base, j, steps[j], lambda trial, box=box: box.allows(trial, misses[:0]), central)

@@ -102,13 +102,16 @@ class Subproblem:
         found = qp.solve(H, np.zeros(len(H)), A, lower, upper, True)
         return found.d[:n] if found else np.zeros(n)
 
-    def first_order(self, step: Step, hard: Mask, soft: Mask) -> Array | None:
-        """d1: minimise eta/2 |d0 - d1|^2 + gamma, where gamma bounds the linearised objective and nonlinear rows."""
+    def first_order(self, step: Step, hard: Mask, soft: Mask, credit: float) -> Array | None:
+        """d1: minimise eta/2 |d0 - d1|^2 + gamma, where gamma bounds the linearised objective and `hard` rows.
+
+        The `soft` rows move as they do along d0, and `credit` is the fall in penalty that this earns.
+        """
         n, A = self.n, self.A * self.norms[:, None]
         lower, upper = self.lower[n:] * self.norms, self.upper[n:] * self.norms
         above, below = hard & np.isfinite(upper), hard & np.isfinite(lower)
         pieces = np.concatenate((self.G, A[above], -A[below]))
-        offsets = np.concatenate((self.offsets, -upper[above], lower[below]))
+        offsets = np.concatenate((self.offsets - credit / self.unit, -upper[above], lower[below]))
         kept = np.concatenate((np.ones(n, bool), ~hard))
         pinned = np.concatenate((np.zeros(n, bool), soft))
         lows, highs = (np.where(pinned, step.values, limit)[kept] for limit in (self.lower, self.upper))

@@ -78,14 +78,17 @@ class Yardstick:
     def stationary(self, x: Array, value: float, residual: Array, own: Array, others: Array, bends: Array, tol: float) -> bool:
         """Whether each component of the Lagrangian's gradient is negligible.
 
-        It is if its terms cancel (`own` from the objective, `others` from the constraints), or if it is small both
-        for the objective and beside what it was at first or would become nearby (`bends`, which is |H| lengths).
+        It is if its terms cancel (`own` from the objective, `others` from the constraints), or if it is small for
+        the objective. A wrong length could fake that, so it must also have shrunk since the start, or promise little
+        against the curvature (`bends`, which is |H| lengths).
         """
         lengths, residual = self.lengths(x), np.abs(residual)
         terms = own + np.minimum(others, _CANCELLATION * largest(own * lengths) / lengths)
         cancels = residual <= tol * terms + 100 * EPSILON * others
-        vanishes = residual * lengths <= tol * self.size(x, value, own)
-        return bool((cancels | (vanishes & (residual <= 1e-3 * np.maximum(self.slopes, bends)))).all())
+        allowed = tol * self.size(x, value, own)
+        vanishes = residual * lengths <= allowed
+        spent = (residual <= 1e-3 * self.slopes) | (residual * residual * lengths <= allowed * bends)
+        return bool((cancels | (vanishes & spent)).all())
 
 
 def measure(point: Point, hessian: Array | None) -> Yardstick:

@@ -11,7 +11,7 @@ from nlp_cli.core.arrays import Array
 from nlp_cli.core.problem import Family, Problem, Readings, Rewriting
 from nlp_cli.symbolic import kinks, rows
 from nlp_cli.symbolic.compiler import compile_function
-from nlp_cli.symbolic.derivatives import Output
+from nlp_cli.symbolic.derivatives import Output, has_cases
 from nlp_cli.symbolic.generators import expand
 from nlp_cli.symbolic.graph import Node, ordered, spread
 from nlp_cli.symbolic.namespace import Namespace
@@ -41,6 +41,8 @@ def build(names: Namespace) -> Problem:
         originals = compile_function(graph, _outputs(written), n)
         rewriting = Rewriting(owner, originals, *_limits(written), compile_function(graph, rewriter.helpers, n))
     degrees = [spread(block.value.degree if isinstance(block.value, Node) else 0, block.size) for block in solved]
+    outputs = objective + residuals + _outputs(solved)
+    nodes, left = ordered(value for value, _ in outputs), kinks.remaining(outputs)
     problem = Problem(
         model.name,
         np.append(start, np.zeros(helpers)),
@@ -61,7 +63,8 @@ def build(names: Namespace) -> Problem:
         rewriting=rewriting,
         readings=_readings(names, absolute) if len(absolute) == 1 and weights is not None else None,
         description=model.description,
-        warnings=_warnings(names, objective + residuals + _outputs(solved)),
+        warnings=_warnings(names, nodes, left),
+        smooth=not (left or names.lowering.jumps or has_cases(nodes)),
     )
     return problem.starting_at(start)
 
@@ -147,9 +150,9 @@ def _rewritten(rewriter: kinks.Rewriter, written: list[Block]) -> tuple[list[Blo
     return solved, np.concatenate([[], *owners]).astype(np.intp)
 
 
-def _warnings(names: Namespace, outputs: list[Output]) -> tuple[str, ...]:
+def _warnings(names: Namespace, nodes: list[Node], left: list[Node]) -> tuple[str, ...]:
     lowering, found = names.lowering, []
-    for node in kinks.remaining(outputs):
+    for node in left:
         if expr := lowering.kinks.get(node):
             found.append(
                 f"{expr.text} (line {expr.place.line}) is not in a convex position, so it cannot be rewritten "
@@ -157,7 +160,7 @@ def _warnings(names: Namespace, outputs: list[Output]) -> tuple[str, ...]:
             )
     found += [f"{expr.text} (line {expr.place.line}) jumps, which derivatives cannot see." for expr in lowering.jumps]
     used = np.zeros(names.n + 1, bool)
-    for node in ordered(value for value, _ in outputs):
+    for node in nodes:
         if node.op == "var":
             used[np.minimum(node.data, names.n)] = True
     idle = [declared.family.name for declared in names.declared if not used[declared.family.span].any()]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Matrix, finite, stack
+from nlp_cli.core.arrays import Array, Matrix, stack
 from nlp_cli.core.problem import Function
 from nlp_cli.symbolic.assembly import Pattern, added, product
 from nlp_cli.symbolic.program import Program
@@ -38,7 +38,6 @@ class CompiledFunction(Function):
         self.sizes = [] if all(size is None for size in sizes) else sizes
         self.size = sum(1 if size is None else size for size in sizes)
         self.compiler: Compiler | None = compiler
-        self.has_cases = compiler.has_cases
         self._first: Matrices | None = None
         self._second: Matrices | None = None
 
@@ -98,8 +97,6 @@ class CompiledFunction(Function):
             last, earlier = self._chained(x, len(self.first.patterns) - 2)
             chain = last if earlier is None else stack([earlier, last])
             half = _combined(direct, chain.T, _combined(mixed, inner, chain))
-        if self.has_cases and not finite(half):  # from a branch of a Piecewise that is not in use here
-            return super().hessian(x, weights)
         return half + half.T
 
     def jacobian_range(self, lower: Array, upper: Array) -> tuple[Matrix, Matrix] | None:

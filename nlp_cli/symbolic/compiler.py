@@ -12,7 +12,7 @@ from nlp_cli.symbolic.assembly import Pattern
 from nlp_cli.symbolic.codegen import generate
 from nlp_cli.symbolic.compiled import CompiledFunction, Matrices
 from nlp_cli.symbolic.derivatives import Derivatives, Layout, Output
-from nlp_cli.symbolic.graph import Graph, Node, TooLarge, ordered
+from nlp_cli.symbolic.graph import Graph, Node, TooLarge
 
 _HESSIAN_NODES = 300_000  # beyond this, writing the Hessian out takes longer than differencing the gradient
 
@@ -27,7 +27,6 @@ def compile_function(graph: Graph, outputs: list[Output], n: int) -> CompiledFun
 class Compiler:
     def __init__(self, graph: Graph, outputs: list[Output], n: int) -> None:
         self.graph, self.outputs, self.n = graph, outputs, n
-        self.has_cases = any(node.op == "call" and node.data == "where" for node in ordered(v for v, _ in outputs))
         self._gave_up = False
 
     @cached_property

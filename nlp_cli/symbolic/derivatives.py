@@ -41,6 +41,7 @@ class Derivatives:
     def __init__(self, graph: Graph, outputs: list[Output], n: int) -> None:
         self.graph, self.outputs, self.n = graph, outputs, n
         self.nodes = [node for node in ordered(value for value, _ in outputs) if node.degree]
+        self.has_cases = has_cases(self.nodes)
         self.partials: dict[Node, Partials] = {}
         self.inner: dict[Node, Partials] = {}  # each intermediate's own partials
         self.levels: dict[Node, int] = {}
@@ -164,7 +165,11 @@ class Derivatives:
         else:
             for arg, slope in zip(node.args, rules.slopes(node), strict=True):
                 if arg.degree > 1 and not _is_zero(slope):
-                    self._pass_back(adjoints, arg, graph.multiply(adjoint, slope), node.size)
+                    self._pass_back(adjoints, arg, self._guarded(adjoint, graph.multiply(adjoint, slope)), node.size)
+
+    def _guarded(self, adjoint: Value, value: Value) -> Value:
+        """A case of a Piecewise that is not in use has a zero adjoint, and may well be NaN."""
+        return self.graph.call("where", adjoint, value, 0.0) if self.has_cases else value
 
     def _curve(self, entries: dict[Any, list[Value]], node: Node, adjoint: Value) -> None:
         multiply = self.graph.multiply
@@ -176,9 +181,13 @@ class Derivatives:
             for position, (p, along_p) in enumerate(left):
                 factor = multiply(weight, along_p)
                 for q, along_q in right[position:] if i == j else right:
-                    value = multiply(factor, along_q)
+                    value = self._guarded(adjoint, multiply(factor, along_q))
                     key = (p, q, node.size) if p.id <= q.id else (q, p, node.size)
                     entries[key].append(multiply(value, 0.5) if i == j and p is q else value)
+
+
+def has_cases(nodes: list[Node]) -> bool:
+    return any(node.op == "call" and node.data == "where" for node in nodes)
 
 
 def _holder(port: Node) -> Node:

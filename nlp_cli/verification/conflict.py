@@ -60,6 +60,9 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
         return _Least(point, bool(feasible.all()), needed & kept)
 
     best = least(members, x)
+    if best is None and not linear:  # all that can be said is which rows are missed
+        missed = np.flatnonzero(problem.excess(problem.rows.values(x)) > floor)
+        return Conflict(x, tuple(dict.fromkeys(problem.row_name(int(i)) for i in missed)), False, False)
     if best is None or best.feasible:
         return best and Conflict(best.x, (), False)
     narrowed = least(best.needed, best.x)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from nlp_cli.core.arrays import Array, finite, largest
+from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome
 from nlp_cli.solvers.descent import RUNAWAY
@@ -84,24 +85,24 @@ def infeasible(problem: Problem, conflict: Conflict) -> str:
     return (
         f"{listed(conflict.names)} {together}. The point shown comes nearest: it misses "
         f"{problem.row_name(worst)} by {excess[worst]:.3g}. {standing}"
-        + ("" if conflict.minimal else " The set is too large to check that every member is needed.")
+        + ("" if conflict.minimal else " It was not checked that every member is needed.")
     )
 
 
-def stalled(problem: Problem, outcome: Outcome, verdict: Verdict, differenced: bool) -> str:
+def stalled(problem: Problem, outcome: Outcome, verdict: Verdict, options: Options) -> str:
     """The likeliest cause of a stall, and what to try."""
     evidence = verdict.evidence
     if verdict.ray is not None:
         return f"{_improves(problem)} towards a limit that it never reaches as {_heading(problem, verdict.ray)}. Add a bound, or try another start."
     if verdict.better is not None:
-        return "It is a saddle or a maximum. Without --classic, the run moves off it and goes on."
-    if outcome.stop is None:
+        return "Without --classic, the run moves off it and goes on." if options.classic else "Start again from it."
+    if outcome.stop is None and (options.classic or options.eps):
         return "The solver's own test was met. Use a smaller --eps, or leave out --eps and --classic."
     if evidence and outcome.undefined is not None and largest((outcome.undefined - outcome.x) / evidence.lengths) < 1e-5:
         return f"It is at the edge of a function's domain. {undefined(problem, outcome.undefined)} Add a bound or a row that keeps clear of it."
-    if any("kink" in warning or "jumps" in warning for warning in problem.warnings):
-        return "The likely cause is the non-smooth term in the warning; rewrite it with a variable and rows."
-    if differenced:
+    if not problem.smooth:
+        return "The likely cause is a kink or a jump (abs, max, min, Piecewise); rewrite it with a variable and rows."
+    if options.gradient != "symbolic" or not problem.objective.exact:
         return "Finite differences may be too coarse here; try --gradient central or symbolic."
     if evidence and largest(evidence.others * evidence.lengths) > 1e6 * largest(evidence.own * evidence.lengths) > 0:
         return "The active rows are nearly dependent; remove any that repeat others, or restate squared equalities."

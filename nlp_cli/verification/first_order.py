@@ -43,11 +43,22 @@ class Evidence:
             self.own = self.own + problem.weights @ abs(self.fit_jacobian)
         self.multipliers = multipliers._replace(residuals=shares)
         self.size = self.yardstick.size(self.x, self.value, self.own)
+        self._lengthen_idle()
         self.noise = self.yardstick.rounding(self.x, self.value, self.own + self.others)
         self.row_tolerances = row_tolerances(point.jacobian, self.x, self.lengths, FEASIBILITY)
+        if point.violation > FEASIBILITY:
+            self.row_tolerances = np.minimum(self.row_tolerances, self._row_ceilings())
         outside = np.maximum(problem.lower - self.x, self.x - problem.upper)
         in_box = (outside <= FEASIBILITY * np.minimum(self.lengths, 1.0)).all()
         self.feasible = bool(in_box and (point.excess <= self.row_tolerances).all())
+
+    def _row_ceilings(self) -> Array:
+        """Beside a pole or sqrt(0) a slope is so steep that it would excuse any miss. Sizes at the start limit that."""
+        start = self.problem.start
+        lengths = self.yardstick.lengths(start)
+        sizes = np.abs(self.problem.rows.values(start)) + abs(self.problem.rows.jacobian(start)) @ lengths
+        growth = max(float((np.abs(self.x) / np.maximum(lengths, 1.0)).max()), 1.0)
+        return FEASIBILITY * np.maximum(np.nan_to_num(sizes, posinf=1.0), 1.0) * min(growth, 1e50) ** 3
 
     def _yardstick(self, origin: Array) -> Yardstick:
         problem, point = self.problem, Point(self.problem, origin)
@@ -58,10 +69,23 @@ class Evidence:
             hessian = dense(problem.objective.hessian(point.x, (point.pieces == point.value) * 1.0))
         return measure(point, hessian if hessian is not None and finite(hessian) else None)
 
+    def _lengthen_idle(self) -> None:
+        """No slope tells the length of a variable that sits at a point of symmetry. If it curves downwards, that does."""
+        idle = ((self.own + self.others) * self.lengths <= 1e-9 * self.size) & (np.abs(self.x) < self.lengths)
+        if self.small and self.size and self.problem.objective.exact and idle.any():
+            bends = self._hessian.diagonal()
+            natural = np.sqrt(self.size / np.abs(bends))
+            odd = idle & (bends < 0) & (np.abs(np.log10(natural / self.lengths)) > 1)
+            self.lengths = np.where(odd, np.minimum(natural, 1e10 * self.lengths), self.lengths)
+
+    @cached_property
+    def _hessian(self) -> Array:
+        return lagrangian_hessian(self.problem, self.x, self.multipliers)
+
     @cached_property
     def hessian(self) -> Array:
         """The Lagrangian's, in scaled variables."""
-        return lagrangian_hessian(self.problem, self.x, self.multipliers) * self.lengths * self.lengths[:, None]
+        return self._hessian * self.lengths * self.lengths[:, None]
 
     @property
     def complementary(self) -> bool:

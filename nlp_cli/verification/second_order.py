@@ -33,21 +33,25 @@ def examine(evidence: Evidence, converged: bool) -> Curvature:
     if not basis.size:
         return Curvature("strict", evidence.stationary or _signs_hold(face, residual))
     values, vectors = np.linalg.eigh(basis.T @ evidence.hessian @ basis)
-    singular = max(_SINGULAR * min(evidence.size, largest(values)), 1e-13 * largest(evidence.hessian))
+    least = _SINGULAR * min(evidence.size, largest(values))
+    singular = max(least, 1e-13 * largest(evidence.hessian))
     slopes = residual @ basis @ vectors
-    newton = basis @ (vectors @ (-slopes / np.maximum(np.abs(values), singular or 1.0)))
+    newton = basis @ (vectors @ (-slopes / np.maximum(np.abs(values), least or 1.0)))
     gain = -float(residual @ newton)
     # A solver that is still crawling along a curved valley also has a short Newton step.
     allowed = (_NEAR if converged else 1e-4 * _NEAR) * evidence.size + 100 * evidence.noise
-    short = largest(newton) <= 1e-3 and gain <= allowed and singular > 0
+    short = largest(newton) <= 1e-3 and gain <= allowed and 0 < singular <= max(evidence.size, abs(evidence.value))
     near = evidence.stationary or (short and _credible(evidence) and _signs_hold(face, residual + evidence.hessian @ newton))
     if not near:
         return Curvature("fails", False)
-    if values[0] > _FLAT * evidence.size and values[0] > singular:
+    smooth = evidence.problem.smooth
+    # Newton's method creeps up to an inflection, as of x**3, and leaves a step that is long for so small a slope.
+    flat = max(max(_FLAT, 1e7 * largest(newton)) * evidence.size, singular) if smooth else np.inf
+    if values[0] > flat:
         return Curvature("strict", True)
     ceiling = evidence.value - _NEAR * evidence.size - 10 * (evidence.noise + evidence.gap)
-    for direction in _directions(face, values, vectors, max(_FLAT * evidence.size, singular)):
-        descends = (direction @ vectors) ** 2 @ values < -singular
+    for direction in _directions(face, values, vectors, flat):
+        descends = not smooth or (direction @ vectors) ** 2 @ values < -singular
         direction = basis @ direction
         for length in _DESCENDING_STEPS if descends else _STEPS:
             point = face.moved(direction * (length / largest(direction)))
@@ -81,7 +85,7 @@ def _signs_hold(face: Face, residual: Array) -> bool:
 def _directions(face: Face, values: Array, vectors: Array, flat: float) -> Iterator[Array]:
     """Directions of least curvature that pass through no wall. Mixtures find what single axes miss, as in x*y*z."""
     low = vectors[:, values <= flat]
-    seeds = [*low.T[:_PROBED]]
+    seeds = [*low.T[: _PROBED if face.problem.smooth else 10 * _PROBED]]
     if low.shape[1] > 1:  # fixed irrational weights: as good as random ones, and repeatable
         seeds += [low @ np.cos(np.arange(1, low.shape[1] + 1) * turn) for turn in (1.0, 2.4)]
     seeds = [sign * seed for seed in seeds for sign in (1.0, -1.0)]
@@ -90,7 +94,7 @@ def _directions(face: Face, values: Array, vectors: Array, flat: float) -> Itera
     for seed in seeds:
         direction = face.admitted(seed)
         # Among walls, the least curvature is not an eigenvalue; a few projected power steps look for it.
-        for _ in range(8 if len(face.walls) and values[0] < -1e-9 * flat else 0):
+        for _ in range(8 if len(face.walls) and values[0] < -1e-9 * largest(values) else 0):
             along = direction @ vectors
             if largest(direction) < 1e-8 or along**2 @ values < 0:
                 break

@@ -166,7 +166,7 @@ class _Method:
         rates, values = frame.jacobian @ d, here.terms.copy()
         held = frame.active if released is None else np.setdiff1d(frame.active, released)
         values[frame.zero] = rates[held] = 0.0
-        kinked = frame.zero[np.abs(rates[frame.zero]) <= 1e-11 * np.abs(frame.jacobian[frame.zero]) @ np.abs(d)]
+        kinked = frame.zero[np.abs(rates[frame.zero]) <= 1e-11 * length * np.abs(frame.jacobian[frame.zero]) @ self.lengths]
         rates[kinked] = 0.0
         slopes = terms.slopes(np.where(values == 0, rates, values))
         slope = float(frame.smooth @ d + slopes @ rates)

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+from helpers import problem_of, refusal, write
+
+MODEL = "data: d.csv\nvariables: [x]\nsubject_to:\n  - t[i]*x == y[i] for i in 1..len(t)\n"
+
+
+def columns(content, model=MODEL):
+    write(content, "d.csv")
+    rows = problem_of(model).rows
+    return rows.jacobian(np.zeros(1))[:, 0].tolist(), (-rows.values(np.zeros(1))).tolist()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "t,y\n1,2.5\n2,-1250\n",
+        "t;y\n1;2,5\n2;-1250",
+        "t;y\n1;2,5\n2;-1.250,0\n",
+        "t\ty\r\n1\t2,5\r\n2\t−1250\r\n",
+        "t   y\n1  2.5\n2  -1.25e3\n",
+        't,y\n"1","2,5"\n2,"-1250"\n',
+        't,y\n1,2.5\n2,"-1,250.00"\n',
+        "sep=;\nt;y\n1;2.5\n2;-1250\n",
+        "# t,y\n1,2.5\n2,-1250\n",
+        "Readings of t, y and more\nRun,2024\n\n t , y \n\n 1 , 2.5 \n,\n2,-1250\n\n\n",
+        'note,y,t,\n"a, ""b""\nc",2.5,1,\nn/a,-1250,2,\n',
+        "T,Y\n1,2.5\n2,-1250\n",
+        "t,y,°C\n1,2.5,é\n2,-1250,\n".encode("cp1252"),
+        "t\ty\n1\t2.5\n2\t-1250\n".encode("utf-16"),
+        "t,y\n1,2.5\n2,-1250\n".encode("utf-8-sig"),
+    ],
+)
+def test_csv_as_people_save_it(content):
+    assert columns(content) == ([1, 2], [2.5, -1250])
+
+
+def test_one_column_with_decimal_commas():
+    assert columns("t\n1,5\n2,25\n", MODEL.replace("y[i]", "0"))[0] == [1.5, 2.25]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("t,y\n1,2\n2,\n", "row 3, column 'y': the cell is empty"),
+        ("t,y\n1,2\n\n2\n", "row 4, column 'y': the cell is empty"),
+        ("t,y\n1,nan\n", "row 2, column 'y': 'nan' is not a number"),
+        ("t,y\ns,V\n1,2\n", "row 2, column 't': 's' is not a number"),
+        ("t,y\n1,2\n2,3,5\n", "row 3 has 3 cells"),
+        ("t;y\n1;2,5\n2;3.5\n", "other decimal mark"),
+        ("t\ty\n1\t1,250\n", "decimals or thousands"),
+        ("t;y\n1,5;1.250\n", "decimals or thousands"),
+        ('t,y,note\n1,2,"open\n2,3,b\n3,4,c\n', "quote"),
+        ("t,y,y\n1,2,3\n", "two columns"),
+        ("t,y\n", "no rows"),
+        ("1,2\n3,4\n", "no header"),
+        ("t,yy\n1,2\n", "Did you mean 'yy'?"),
+        ("", "empty"),
+    ],
+)
+def test_nothing_is_guessed_or_dropped(content, words):
+    write(content, "d.csv")
+    assert words in str(refusal(MODEL))
+
+
+def test_named_columns_and_a_stated_decimal_mark():
+    entry = '{file: d.csv, decimal: point, columns: {t: "Time (s)", y: Signal}}'
+    assert columns("Time (s)\tSignal\n1\t1,250\n", MODEL.replace("d.csv", entry)) == ([1], [1250])
+
+
+def test_parameters_from_files_beside_the_problem():
+    write("1;2,5\n3;4\n", "sub/G.csv")
+    write("7\n8\n", "sub/v.csv")
+    text = "parameters: {G: {file: G.csv}, v: {file: v.csv}}\nvariables: [x]\nminimize: x + G[1,2] + 10*G[2,1] + 100*v[2]"
+    assert problem_of(text, "sub/problem.yaml").value(np.zeros(1)) == 832.5

@@ -1,0 +1,139 @@
+"""Never optimal when it is not, and failures that explain themselves."""
+
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import nlp_cli
+from helpers import EXAMPLES, problem_of, solve
+from nlp_cli.core.result import Multipliers, Outcome
+from nlp_cli.verification.verdict import verify
+
+
+def text(variables, objective, *rows):
+    return {"variables": variables, "minimize": objective, "subject_to": list(rows)}
+
+
+BOX = {"lower": -1, "upper": 1}
+UNIT = {"lower": 0, "upper": 1}
+
+
+@pytest.mark.parametrize(
+    ("problem", "value"),
+    [
+        (text(["x"], "cos(x)"), -1),
+        (text(["x", "y"], "x**2 - y**2 + y**4"), -0.25),
+        (text({"x": BOX}, "x**3"), -1),
+        (text({"x": BOX | {"start": 0.5}}, "x**3"), -1),
+        (text({"x": BOX}, "-x**4"), -1),
+        (text(dict.fromkeys("xyz", UNIT), "-x*y*z"), -1),
+        (text(dict.fromkeys("xyz", BOX), "x*y*z"), -1),
+        (text(dict.fromkeys("xy", UNIT), "x**2 + y**2 - 3*x*y"), -1),
+        (text({"x": 1, "y": 0}, "x", "x**2 + y**2 == 1"), -1),
+        (text(["x", "y"], "x**2 + 2*y**2", "x**2 + y**2 >= 1"), 1),
+        (text(["x", "y"], "x + y", "x**2 + y**2 == 2"), -2),
+        (text(["x"], "max(cos(x), -0.5)"), -0.5),
+        (text(["x"], "abs(x**2 - 4)"), 0),
+        (text({"x": 1e-9}, "(x - 5)**2"), 0),
+        (text({"x": 30}, "exp(x) - 2*x"), 2 - 2 * math.log(2)),
+        (text({"x": 1}, "1e12 + (x - 5)**2"), 1e12),
+        (text({"x": 1}, "(x/1e15 - 1)**2"), 0),
+        (text({"x": 4, "y": 1}, "x + y", "x**2 + y**2 <= 2", "x**2 + y**2 >= 2"), -2),
+        (text({"x": 4, "y": 1}, "x**2 + y**2", "x*y == 4", "2*x*y == 8"), 8),
+        (text({"x": {"lower": 0}, "y": {"lower": 0}}, "(x - 2)**2 + y**2", "y <= (1 - x)**3"), 1),
+        (text({"x": {"lower": 0, "start": 1}}, "sqrt(x)"), 0),
+        (text(["x", "y"], "sqrt(x**2 + y**2) + (x - 3)**2 + y**2"), 2.75),
+        (text({"x": 1, "p": 0.5}, "p", "sqrt(p) + exp(x) == 1", "p >= 0"), 0),
+        (text({"x": {"lower": 0}}, "x*log(x)"), -1 / math.e),
+        (text({"x": {"lower": 0}}, "x + 1/x"), 2),
+        (text(["x"], "x - 2*log(x - 3)", "x >= 3"), 5 - 2 * math.log(2)),
+    ],
+    ids=lambda value: value["minimize"] if isinstance(value, dict) else "",
+)
+def test_traps_are_passed(problem, value):
+    result = solve(problem)
+    assert result.success and result.objective == approx(value, abs=2e-6, rel=1e-13), result.message
+
+
+def test_second_order_conditions_are_reported():
+    assert solve(text({"x": 1, "y": 2}, "x**2 + y**2")).second_order == "strict"
+    assert solve(text({"x": 1, "y": 2}, "(x + y)**2")).second_order == "weak"
+    stuck = nlp_cli.solve(EXAMPLES["p33"], classic=True)
+    assert (stuck.objective, stuck.inform, stuck.status, stuck.second_order) == (approx(-4), 0, "stalled", "fails")
+
+
+@pytest.mark.parametrize(
+    ("x", "multiplier", "accepted"), [(1, -2, True), (1, 2, False), (1, -1, True), (2, -4, False), (0.9, -1.8, False), (2, 0, False)]
+)
+def test_a_solver_s_word_is_not_taken(x, multiplier, accepted):
+    problem, point = problem_of(text(["x"], "x**2", "x >= 1")), np.array([x], float)
+    claim = Outcome(point, multipliers=Multipliers(np.ones(1), np.array([multiplier], float), np.zeros(1)), origin=point)
+    with np.errstate(all="ignore"):
+        assert verify(problem, claim).optimal == accepted
+
+
+@pytest.mark.parametrize(
+    ("problem", "conflict", "proved", "miss"),
+    [
+        (text({"x": UNIT, "y": UNIT, "z": UNIT}, "x", "z <= 5", "x + y >= 3"), {"c2", "x.upper", "y.upper"}, True, 1),
+        (text(["x", "y"], "x", "x + y == 1", "x <= 7", "x + y == 1.00000001"), {"c1", "c3"}, True, 1e-8),
+        (text({"x": BOX}, "x", "0*x >= 1"), {"c1"}, True, 1),
+        (text(["p[1..3]"], "p[1]", "p[i] + 1 <= p[i % 3 + 1] for i in 1..3"), {"c1[1]", "c1[2]", "c1[3]"}, True, None),
+        (text(["x"], "x", "abs(x) <= 1", "x >= 2"), {"c1", "c2"}, True, 1),
+        (text(["x", "y"], "x", "x**2 + y**2 <= 1", "y <= 9", "(x - 4)**2 + y**2 <= 1"), {"c1", "c3"}, False, 3),
+        (text({"x": {"lower": 2}, "y": BOX}, "y", "x**2 + y**2 == 1"), {"c1", "x.lower"}, False, 3),
+    ],
+)
+def test_infeasible(problem, conflict, proved, miss):
+    result = solve(problem)
+    assert (result.status, set(result.conflict), result.details["infeasibility"]["proved"]) == ("infeasible", conflict, proved)
+    assert result.inform == (1 if proved else 2) and (miss is None or result.violation == approx(miss, rel=1e-3))
+
+
+@pytest.mark.parametrize("options", [{}, {"algorithm": "sqp"}], ids=str)
+@pytest.mark.parametrize(
+    ("problem", "words"),
+    [
+        (text(["x", "y"], "x + (y - 1)**2"), "as x goes to -inf."),
+        (text({"x": {"lower": 0}, "y": {"lower": 0}}, "-x - y", "x - y <= 1"), "y goes to +inf"),
+        (text({"x": 1, "y": 2}, "-x", "y >= x**2"), "goes to +inf"),
+        (text({"x": 1, "y": 1}, "x + y", "x*y == 1", "x <= 0"), "goes to -inf"),
+        (text({"x": 1}, "-log(x)"), "x goes to +inf"),
+        (text({"x": 1}, "-exp(x)"), "x goes to +inf"),
+        (text({"x": {"lower": 0, "start": 1}}, "log(x)"), "x nears 0"),
+        (text({"x": 1}, "1/(x - 2)"), "x nears 2"),
+    ],
+    ids=lambda value: value["minimize"] if isinstance(value, dict) else "",
+)
+def test_unbounded(problem, words, options):
+    result = solve(problem, **options)
+    assert result.status == "unbounded" and words in result.message
+
+
+@pytest.mark.parametrize("objective", ["exp(-x)", "1/x", "5 - atan(x)"])
+def test_a_limit_that_is_never_reached_is_not_an_optimum(objective):
+    result = solve(text({"x": {"lower": 0.5, "start": 1}}, objective))
+    assert result.status == "stalled" and "never reaches as x goes to +inf" in result.message
+
+
+def test_undefined_names_the_part_its_row_and_the_values():
+    result = solve(text({"p[1..3]": [3, 1, 5]}, "sum(p)", {"gain": "1 + log(p[i] - 2) >= 0 for i in 1..3"}))
+    assert result.status == "evaluation_error"
+    assert "In row gain (line 1), log(p[i] - 2) is undefined at p[i] = 1 for i = 2: its argument is -1." in result.message
+
+
+def test_a_start_with_only_an_undefined_derivative_is_explained():
+    result = solve(text(["x"], "x - 2*sqrt(x)"))
+    assert result.objective == approx(-1) and "the derivative of sqrt(x) is undefined at x = 0" in result.notes[0]
+
+
+def test_a_stall_gives_its_likely_cause():
+    result = solve(text({"x": 5}, "x + sqrt(x - 3)"))
+    assert result.status == "stalled" and "edge of a function's domain" in result.message and "sqrt(x - 3)" in result.message
+
+
+def test_passing_from_fsqp_to_sqp_is_stated():
+    result = solve(text({"x": 4, "y": 1}, "x + y", "x**2 + y**2 <= 2", "x**2 + y**2 >= 2"))
+    assert result.algorithm == "sqp" and any("sqp took over" in note for note in result.notes)
