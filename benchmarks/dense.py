@@ -30,15 +30,31 @@ subject_to:
 def main() -> None:
     problems = [load(str(path), {}).problem for path in examples().values() if path.parent.name == "table1"]
     table(["Problem", "nlp (s)", "SLSQP (s)", "Ratio", "nlp (MB)", "SLSQP (MB)"])
-    times = [[min(solver(problem).seconds for _ in range(7)) for solver in (rivals.ours, rivals.slsqp)] for problem in problems]
-    row("Table 1, median", *(f"{median(side):.4f}" for side in zip(*times, strict=True)), f"{median(a / b for a, b in times):.2f}", "", "")
+    times = [
+        [min(solver(problem).seconds for _ in range(7)) for solver in (rivals.ours, rivals.slsqp)]
+        for problem in problems
+    ]
+    row(
+        "Table 1, median",
+        *(f"{median(side):.4f}" for side in zip(*times, strict=True)),
+        f"{median(a / b for a, b in times):.2f}",
+        "",
+        "",
+    )
     with tempfile.TemporaryDirectory() as scratch:
         (path := Path(scratch, "dense.yaml")).write_text(MODEL)
         for n in (100, 1000):
             ours, peer = (run(sys.executable, __file__, solver, path, n) for solver in ("ours", "slsqp"))
             (value, seconds), (peer_value, peer_seconds) = ours.objectives, peer.objectives
             assert value <= peer_value + 1e-6 * abs(peer_value)
-            row(f"{n:,} variables, {n // 2} rows", f"{seconds:.2f}", f"{peer_seconds:.2f}", f"{seconds / peer_seconds:.2f}", f"{ours.megabytes:.0f}", f"{peer.megabytes:.0f}")
+            row(
+                f"{n:,} variables, {n // 2} rows",
+                f"{seconds:.2f}",
+                f"{peer_seconds:.2f}",
+                f"{seconds / peer_seconds:.2f}",
+                f"{ours.megabytes:.0f}",
+                f"{peer.megabytes:.0f}",
+            )
 
 
 if __name__ == "__main__":
@@ -49,4 +65,8 @@ if __name__ == "__main__":
         model = load(sys.argv[2], {"n": sys.argv[3]}, use_cache=False).problem
         answer = getattr(rivals, sys.argv[1])(model)
         for figure in (model.value(answer.x), answer.seconds):
-            print(json.dumps({"status": "optimal" if answer.claimed or sys.argv[1] == "slsqp" else "failed", "objective": figure}))
+            print(
+                json.dumps(
+                    {"status": "optimal" if answer.claimed or sys.argv[1] == "slsqp" else "failed", "objective": figure}
+                )
+            )

@@ -22,17 +22,24 @@ def main() -> None:
         for name in ("fit", "network"):
             for size in (10_000, 100_000, 1_000_000):
                 large_models(source, folder, size if name == "fit" else 100_000)
-                found = run(*NLP, "--no-cache", folder / f"{name}.yaml", *(["--set", f"n={size}"] * (name == "network")))
+                found = run(
+                    *NLP, "--no-cache", folder / f"{name}.yaml", *(["--set", f"n={size}"] * (name == "network"))
+                )
                 row(name, f"{size:,}", f"{found.seconds:.2f}", f"{found.megabytes:.0f}", f"{found.objectives[0]:.10g}")
         print()
         table(["Loading and differentiating", "Seconds", "Over `import sympy`"])
         for name in ("fit", "mixture", "network"):
-            ours, peer = (min(run(sys.executable, "-c", code, folder / f"{name}.yaml").seconds for _ in range(3)) for code in (LOAD, "import sympy"))
+            ours, peer = (
+                min(run(sys.executable, "-c", code, folder / f"{name}.yaml").seconds for _ in range(3))
+                for code in (LOAD, "import sympy")
+            )
             row(name, f"{ours:.2f}", f"{ours / peer:.2f}")
     batch = [*NLP, "can.yaml", "--no-cache", "--sweep", "volume=100:2000:1500"]
     one, two = (run(*batch, "--jobs", jobs) for jobs in (1, 2))
     assert one.objectives == two.objectives
-    print(f"\nA sweep of 1,500 solves: {one.seconds:.1f} s with one worker, {two.seconds:.1f} s with two, {one.seconds / two.seconds:.2f} times as fast.")
+    print(
+        f"\nA sweep of 1,500 solves: {one.seconds:.1f} s with one worker, {two.seconds:.1f} s with two, {one.seconds / two.seconds:.2f} times as fast."
+    )
 
 
 if __name__ == "__main__":

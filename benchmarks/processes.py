@@ -26,7 +26,12 @@ def run(*command: object) -> Run:
     """One process with one BLAS thread, which prints a JSON line for each problem."""
     with tempfile.TemporaryFile() as output:
         began = time.perf_counter()
-        child = subprocess.Popen(list(map(str, command)), stdout=output, stderr=subprocess.DEVNULL, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+        child = subprocess.Popen(
+            list(map(str, command)),
+            stdout=output,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        )
         _, _, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - began
         output.seek(0)

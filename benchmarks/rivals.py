@@ -45,7 +45,10 @@ def slsqp(problem: Problem) -> Answer:
     whole, constraints = smooth(problem), []
     equal = whole.row_lower == whole.row_upper
     chosen, signs, limits = forms.sides(whole, ~equal)
-    for kind, rows, factors, level in (("eq", np.flatnonzero(equal), 1.0, whole.row_lower[equal]), ("ineq", chosen, -signs, limits)):
+    for kind, rows, factors, level in (
+        ("eq", np.flatnonzero(equal), 1.0, whole.row_lower[equal]),
+        ("ineq", chosen, -signs, limits),
+    ):
         if len(rows):
             part = forms.Picked(whole.rows, rows, factors, -factors * level)
             constraints.append({"type": kind, "fun": part.values, "jac": part.jacobian})
@@ -84,7 +87,9 @@ def _for_casadi(function: Any, x: Any) -> Any:
 
     parts = function.program.bound_to(lifted)(Symbols(), None)
     sizes = function.sizes or [None] * len(parts)
-    return casadi.vertcat(*(entry for part, size in zip(parts, sizes, strict=True) for entry in np.broadcast_to(part, size or 1)))
+    return casadi.vertcat(
+        *(entry for part, size in zip(parts, sizes, strict=True) for entry in np.broadcast_to(part, size or 1))
+    )
 
 
 def ipopt(problem: Problem) -> Answer:
@@ -118,7 +123,9 @@ def measured(problem: Problem, x: Array) -> tuple[float, float, float]:
     z = whole.start if problem.residuals is None else np.append(x, np.abs(problem.residuals.values(x)))
     normals = np.vstack((np.eye(whole.n), dense(whole.rows.jacobian(z))))
     values, gradient = np.append(z, whole.rows.values(z)), dense(whole.objective.jacobian(z))[0]
-    slacks = np.concatenate((np.append(whole.upper, whole.row_upper) - values, values - np.append(whole.lower, whole.row_lower)))
+    slacks = np.concatenate(
+        (np.append(whole.upper, whole.row_upper) - values, values - np.append(whole.lower, whole.row_lower))
+    )
     if not (np.isfinite(values).all() and np.isfinite(normals).all() and np.isfinite(gradient).all()):
         return value, np.inf, np.inf
     normals, slacks = np.vstack((normals, -normals))[np.isfinite(slacks)], slacks[np.isfinite(slacks)]

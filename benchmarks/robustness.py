@@ -18,7 +18,12 @@ from nlp_cli.core.problem import Problem
 from nlp_cli.running.batch import problem_files
 from nlp_cli.symbolic.loaded import load
 
-SOLVERS = {"nlp": rivals.ours, "nlp, fsqp alone": partial(rivals.ours, algorithm="fsqp"), "SLSQP": rivals.slsqp, "Ipopt": rivals.ipopt}
+SOLVERS = {
+    "nlp": rivals.ours,
+    "nlp, fsqp alone": partial(rivals.ours, algorithm="fsqp"),
+    "SLSQP": rivals.slsqp,
+    "Ipopt": rivals.ipopt,
+}
 
 
 def judged(problem: Problem) -> dict[str, tuple[str, rivals.Answer]]:
@@ -34,7 +39,9 @@ def judged(problem: Problem) -> dict[str, tuple[str, rivals.Answer]]:
     verdicts = {}
     for name, (value, violation, error) in measures.items():
         off = min((value - best) / max(abs(best), 1.0) if best < np.inf else np.inf, error)
-        verdict = "solved" if violation <= 1e-6 and off <= 1e-5 else "wrong" if violation > 1e-4 or off > 1e-3 else "failed"
+        verdict = (
+            "solved" if violation <= 1e-6 and off <= 1e-5 else "wrong" if violation > 1e-4 or off > 1e-3 else "failed"
+        )
         verdicts[name] = verdict if answers[name].claimed else "failed", answers[name]
     return verdicts
 
@@ -44,12 +51,22 @@ def profile(results: list[dict[str, tuple[str, rivals.Answer]]], path: str) -> N
     from matplotlib.figure import Figure
 
     figure, names = Figure(figsize=(10, 3.8), layout="constrained"), [name for name in SOLVERS if "," not in name]
-    for axes, cost, title in zip(figure.subplots(1, 2), ("evaluations", "seconds"), ("Objective evaluations", "Time in the solver"), strict=True):
-        costs = np.array([[max(getattr(r[n][1], cost), 1e-9) if r[n][0] == "solved" else np.inf for n in names] for r in results])
+    for axes, cost, title in zip(
+        figure.subplots(1, 2), ("evaluations", "seconds"), ("Objective evaluations", "Time in the solver"), strict=True
+    ):
+        costs = np.array(
+            [[max(getattr(r[n][1], cost), 1e-9) if r[n][0] == "solved" else np.inf for n in names] for r in results]
+        )
         factors = np.geomspace(1, 100, 300)
         for name, ratios in zip(names, (costs / costs.min(axis=1, keepdims=True)).T, strict=True):
             axes.plot(factors, (ratios[:, None] <= factors).mean(axis=0), label=name)
-        axes.set(xscale="log", xlabel="factor of the cheapest solver", ylabel="share of problems solved", title=title, ylim=(0, 1))
+        axes.set(
+            xscale="log",
+            xlabel="factor of the cheapest solver",
+            ylabel="share of problems solved",
+            title=title,
+            ylim=(0, 1),
+        )
         axes.legend(loc="lower right")
     figure.savefig(path, dpi=90)
 
@@ -75,11 +92,21 @@ def main() -> None:
         both = [r for r in results.values() if r[name][0] == r["SLSQP"][0] == "solved"]
         ratio = median([r[name][1].evaluations / max(r["SLSQP"][1].evaluations, 1) for r in both] or [np.nan])
         seconds = [answer.seconds for answer in answers]
-        row(name, verdicts.count("solved"), verdicts.count("wrong"), f"{ratio:.2f}", f"{1e3 * median(seconds):.1f}", f"{max(seconds):.1f}")
+        row(
+            name,
+            verdicts.count("solved"),
+            verdicts.count("wrong"),
+            f"{ratio:.2f}",
+            f"{1e3 * median(seconds):.1f}",
+            f"{max(seconds):.1f}",
+        )
     print("\nNot solved by nlp:")
     for problem_name, result in results.items():
         if result["nlp"][0] != "solved":
-            print(f"  {problem_name} ({result['nlp'][0]}); solved by", ", ".join(n for n in SOLVERS if result[n][0] == "solved") or "none")
+            print(
+                f"  {problem_name} ({result['nlp'][0]}); solved by",
+                ", ".join(n for n in SOLVERS if result[n][0] == "solved") or "none",
+            )
     if given.profile:
         profile(list(results.values()), given.profile)
 

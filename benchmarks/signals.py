@@ -28,12 +28,23 @@ def main() -> None:
         began, settings = time.perf_counter(), {} if strategy == "default" else {"search": strategy}
         for title, ending in GROUPS.items():
             paths = [str(path) for name, path in examples().items() if name.endswith(ending) and ending in given.groups]
-            runs = list(run_batch([Task(path, settings | {"seed": seed}) for path in paths for seed in range(given.seeds)], Options()))
+            runs = list(
+                run_batch(
+                    [Task(path, settings | {"seed": seed}) for path in paths for seed in range(given.seeds)], Options()
+                )
+            )
             if runs:
                 misses = [1 - run.result.objective / run.expect.objective for run in runs]
                 solves = mean(run.result.details["search"]["local_solves"] for run in runs)
                 hits, seconds = sum(miss <= 1e-5 for miss in misses), mean(run.result.solve_seconds for run in runs)
-                row(strategy, title, f"{hits} of {len(runs)}", f"{max(0, *misses):.2%}", f"{solves:.0f}", f"{seconds:.1f}")
+                row(
+                    strategy,
+                    title,
+                    f"{hits} of {len(runs)}",
+                    f"{max(0, *misses):.2%}",
+                    f"{solves:.0f}",
+                    f"{seconds:.1f}",
+                )
         print(f"({strategy}: {(time.perf_counter() - began) / given.seeds:.0f} s a seed, on all cores)")
 
 

@@ -35,7 +35,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["NLP_CACHE_DIR"] = scratch
         every = sorted(given.corpus.glob("hs*.yaml"))
-        for title, files, repeats in (("hs32", [given.corpus / "hs32.yaml"], 3 * given.repeats), (f"{len(every)} hs files", every, given.repeats)):
+        for title, files, repeats in (
+            ("hs32", [given.corpus / "hs32.yaml"], 3 * given.repeats),
+            (f"{len(every)} hs files", every, given.repeats),
+        ):
             compare(title, files, False, "sympy + SLSQP", [PEERS / "flat.py", "slsqp", *files], repeats // 2 + 1)
             for warm in (True, False):
                 compare(title, files, warm, "CasADi + Ipopt", [PEERS / "flat.py", "ipopt", *files], repeats)

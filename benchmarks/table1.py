@@ -27,7 +27,9 @@ def main() -> None:
         same, every, total = same + all(agrees[:2]), every + all(agrees), total + 1
         pairs = [f"{getattr(result, count)}/{row[count]}" for count in COUNTS]
         objectives = f"{result.objective:.9g} / {float(row['objective']):.9g}"
-        print(f"{row['problem']:5}{row['mode']:>4}{pairs[0]:>8}{pairs[1]:>8}{pairs[2]:>9}{objectives:>34}{result.inform:>4} {'*' * (not all(agrees[:2]))}")
+        print(
+            f"{row['problem']:5}{row['mode']:>4}{pairs[0]:>8}{pairs[1]:>8}{pairs[2]:>9}{objectives:>34}{result.inform:>4} {'*' * (not all(agrees[:2]))}"
+        )
     print(f"\nIterations and ncallf agree on {same} of {total} rows, and ncallc too on {every}.")
 
 

@@ -4,7 +4,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run in parallel
 
 import hypothesis
 import pytest
-
 from helpers import EFFORT
 
 hypothesis.settings.register_profile("nlp", derandomize=True, deadline=None, database=None, max_examples=100 * EFFORT)

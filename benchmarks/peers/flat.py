@@ -25,7 +25,9 @@ def read(path: str) -> tuple[list[str], list[list[float]], str, list[tuple[str, 
         if len(sides) == 3:
             rows.append((sides[1], float(sides[0]), float(sides[2])))
         else:
-            rows.append((f"({sides[0]}) - ({sides[1]})", -math.inf if "<=" in row else 0.0, math.inf if ">=" in row else 0.0))
+            rows.append(
+                (f"({sides[0]}) - ({sides[1]})", -math.inf if "<=" in row else 0.0, math.inf if ">=" in row else 0.0)
+            )
     return list(document["variables"]), columns, document["minimize"], rows
 
 
@@ -40,15 +42,27 @@ def slsqp(path: str) -> tuple[bool, float]:
     def compiled(formulas: list[Any]) -> dict[str, Any]:
         slopes = [[formula.diff(symbol) for symbol in x] for formula in formulas]
         values, jacobian = sympy.lambdify([x], formulas), sympy.lambdify([x], slopes)
-        return {"fun": lambda point: np.array(values(point), float), "jac": lambda point: np.array(jacobian(point), float)}
+        return {
+            "fun": lambda point: np.array(values(point), float),
+            "jac": lambda point: np.array(jacobian(point), float),
+        }
 
     kinds: dict[str, list[Any]] = {"eq": [], "ineq": []}
     for text, low, high in rows:
         row = sympy.sympify(text)
-        kinds["eq" if low == high else "ineq"] += [row - low] * (low > -math.inf) + [high - row] * (low < high < math.inf)
+        kinds["eq" if low == high else "ineq"] += [row - low] * (low > -math.inf) + [high - row] * (
+            low < high < math.inf
+        )
     goal, constraints = compiled([sympy.sympify(objective)]), [{"type": k} | compiled(v) for k, v in kinds.items() if v]
     with np.errstate(all="ignore"):
-        found = minimize(lambda point: goal["fun"](point)[0], start, jac=lambda point: goal["jac"](point)[0], method="SLSQP", bounds=Bounds(lower, upper), constraints=constraints)
+        found = minimize(
+            lambda point: goal["fun"](point)[0],
+            start,
+            jac=lambda point: goal["jac"](point)[0],
+            method="SLSQP",
+            bounds=Bounds(lower, upper),
+            constraints=constraints,
+        )
     return bool(found.success), float(found.fun)
 
 

@@ -25,7 +25,13 @@ def fit(path: str) -> tuple[bool, float]:
     x, above, below = (casadi.MX.sym("v", size) for size in (6, len(t), len(t)))
     model = x[0] * casadi.exp(-x[1] * t) * casadi.cos(x[2] * t + x[3]) + x[4] * casadi.exp(-x[5] * t)
     program = {"x": casadi.vertcat(x, above, below), "f": casadi.sum1(above + below), "g": model - y - above + below}
-    return _ipopt(program, x0=np.r_[2, 2, 7, 0, -2, 1, np.ones(2 * len(t))], lbx=np.r_[[-np.inf] * 6, np.zeros(2 * len(t))], lbg=0, ubg=0)
+    return _ipopt(
+        program,
+        x0=np.r_[2, 2, 7, 0, -2, 1, np.ones(2 * len(t))],
+        lbx=np.r_[[-np.inf] * 6, np.zeros(2 * len(t))],
+        lbg=0,
+        ubg=0,
+    )
 
 
 def mixture(path: str) -> tuple[bool, float]:

@@ -92,7 +92,9 @@ def _constraint(given: Any, x: Array, box: Region, central: bool) -> tuple[Funct
         values, jac = _Callable(given["fun"], tuple(given.get("args", ()))), given.get("jac")
         limits = 0.0, 0.0 if given["type"].lower() == "eq" else np.inf
     else:
-        raise InputError("a constraint must be a LinearConstraint, a NonlinearConstraint, or a dict with `type` and `fun`")
+        raise InputError(
+            "a constraint must be a LinearConstraint, a NonlinearConstraint, or a dict with `type` and `fun`"
+        )
     values.size = len(values.values(x))
     return _function(values, jac, box, central), *limits
 
@@ -106,7 +108,18 @@ def _problem(objective: _Callable, x0: Any, jac: Any, bounds: Any, constraints: 
     lower, upper = (np.concatenate([np.broadcast_to(_array(part[k]), part[0].size) for part in parts]) for k in (1, 2))
     linear = np.concatenate([np.full(part[0].size, part[0].affine) for part in parts])
     families = tuple((Family(name, 0, size, np.arange(size)[:, None]),) for name, size in (("x", n), ("c", len(lower))))
-    problem = Problem("minimize", x, box.lower, box.upper, objective, forms.Joined(*(p[0] for p in parts)), lower, upper, linear, *families)  # type: ignore[call-arg,arg-type]
+    problem = Problem(
+        "minimize",
+        x,
+        box.lower,
+        box.upper,
+        objective,
+        forms.Joined(*(p[0] for p in parts)),
+        lower,
+        upper,
+        linear,
+        *families,
+    )  # type: ignore[call-arg,arg-type]
     return replace(problem, objective=_function(objective, jac, Region(box.lower, box.upper, problem), central))
 
 
@@ -130,7 +143,9 @@ def fsqp(
     `fun` is called only where the bounds and the inequalities hold, finite differences included. `tol` is FSQP's eps.
     Further options: mode, M, classic, bigbnd, time_limit, seed, and gradient ("forward" or "central").
     """
-    if unknown := [name for name in options if name not in _OWN_OPTIONS] + ["hess"] * (hess is not None or hessp is not None):
+    if unknown := [name for name in options if name not in _OWN_OPTIONS] + ["hess"] * (
+        hess is not None or hessp is not None
+    ):
         warnings.warn(f"nlp_cli.fsqp does not use: {', '.join(unknown)}", optimize.OptimizeWarning, stacklevel=3)
     given = table.checked({"eps": tol, "miter": maxiter} | {k: v for k, v in options.items() if k in _OWN_OPTIONS})
     if jac is True:  # minimize() unpacks this itself, but a direct call does not
@@ -139,7 +154,9 @@ def fsqp(
     objective = _Callable(_scalar(fun), args if isinstance(args, tuple) else (args,))
     problem = _problem(objective, x0, jac, bounds, constraints, given.pop("gradient", "") == "central")
     stopped: list[bool] = []
-    result = solve(problem, table.Options(algorithm="fsqp", **given), [_listener(callback, stopped)] if callback else [])
+    result = solve(
+        problem, table.Options(algorithm="fsqp", **given), [_listener(callback, stopped)] if callback else []
+    )
     if result.status is Status.INTERRUPTED and not stopped:
         raise KeyboardInterrupt
     x, value = result.variables.values, np.nan if result.total is None else result.total

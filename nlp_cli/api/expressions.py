@@ -27,7 +27,9 @@ class _Converter:
 
     def __call__(self, value: Any) -> Expr:
         if isinstance(value, str):
-            raise InputError(f"expected a sympy expression, not the text {value!r}", None, "Text belongs in a problem file.")
+            raise InputError(
+                f"expected a sympy expression, not the text {value!r}", None, "Text belongs in a problem file."
+            )
         try:
             return self._convert(sp.sympify(value, strict=True))
         except sp.SympifyError:
@@ -51,7 +53,9 @@ class _Converter:
                 raise InputError(f"{value} is not a real number")
             return made("number", float(value))
         if value.is_Add or value.is_Mul:
-            return made("sum" if value.is_Add else "product", ("+" if value.is_Add else "*",) * len(value.args), value.args)
+            return made(
+                "sum" if value.is_Add else "product", ("+" if value.is_Add else "*",) * len(value.args), value.args
+            )
         if value.is_Relational:
             return made("compare", (value.rel_op,), value.args)
         if value.is_Pow or isinstance(value, sp.Tuple):
@@ -60,7 +64,10 @@ class _Converter:
 
 
 def _written_out(value: Any) -> Any:
-    (index, first, last), terms = value.limits[-1], type(value)(value.function, *value.limits[:-1]) if value.limits[1:] else value.function
+    (index, first, last), terms = (
+        value.limits[-1],
+        type(value)(value.function, *value.limits[:-1]) if value.limits[1:] else value.function,
+    )
     if not (first.is_Integer and last.is_Integer):
         raise InputError(f"the limits of {value} must be numbers")
     return (sp.Add if isinstance(value, sp.Sum) else sp.Mul)(*(terms.subs(index, k) for k in range(first, last + 1)))
@@ -91,5 +98,7 @@ def from_sympy(
         raise InputError(f"'{stray}' has a start or bounds, but is in no expression")
     for key in sorted(symbols, key=natural_order):
         given = starts.get(key), *limits.get(key, (None, None))
-        model.variables.append(read.Variable(symbols[key], *(None if value is None else convert(value) for value in given)))
+        model.variables.append(
+            read.Variable(symbols[key], *(None if value is None else convert(value) for value in given))
+        )
     return Model(ready(translate(model, {}, Files(), Explainer(model, {}, None)), {}))

@@ -64,6 +64,8 @@ def load(path: str | os.PathLike[str], **options: Any) -> Model:
     return Model(prepare(Task(os.fspath(path), _given(options))))
 
 
-def solve(path: str | os.PathLike[str], callback: Callable[[dict[str, Any]], object] | None = None, **options: Any) -> Result:
+def solve(
+    path: str | os.PathLike[str], callback: Callable[[dict[str, Any]], object] | None = None, **options: Any
+) -> Result:
     """Load a problem file and solve it."""
     return load(path, **options).solve(callback)

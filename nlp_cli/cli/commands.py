@@ -56,7 +56,9 @@ def solve(paths: tuple[str, ...], **flags: Any) -> int:
     return run(paths, given_options(flags))
 
 
-@nlp.command(params=table_flags(without=("plot", "trace", "iprint")), short_help="Solve, and compare with what is expected.")
+@nlp.command(
+    params=table_flags(without=("plot", "trace", "iprint")), short_help="Solve, and compare with what is expected."
+)
 @click.argument("paths", nargs=-1, required=True, type=_PATHS)
 @click.option("--junit", type=click.Path(), metavar="FILE", help="Write a JUnit XML report.")
 @click.option("--save", type=click.Path(), metavar="FILE", help="Save the results as a baseline.")
@@ -85,7 +87,19 @@ def check(file: str, **flags: Any) -> int:
     return run_check(file, given_options(flags))
 
 
-_COMPARED = ("algorithm", "mode", "classic", "iteration", "global", "sweep", "scheduler", "iprint", "trace", "plot", "csv")
+_COMPARED = (
+    "algorithm",
+    "mode",
+    "classic",
+    "iteration",
+    "global",
+    "sweep",
+    "scheduler",
+    "iprint",
+    "trace",
+    "plot",
+    "csv",
+)
 
 
 @nlp.command(params=table_flags(without=_COMPARED), short_help="Run every algorithm that fits, side by side.")

@@ -38,7 +38,11 @@ class Lesson:
             skipping = line.startswith(("description", "source", "expect")) or (skipping and line.startswith(" "))
             kept += [] if skipping else [line]
         self.console.print()
-        self.console.print(Syntax("\n".join(kept), "yaml", theme="ansi_dark", background_color="default", word_wrap=True, padding=(0, 2)))
+        self.console.print(
+            Syntax(
+                "\n".join(kept), "yaml", theme="ansi_dark", background_color="default", word_wrap=True, padding=(0, 2)
+            )
+        )
 
     def solve(self, **given: Any) -> Result:
         prepared, events = prepare(Task(str(self.path), options.checked(given))), []  # type: ignore[var-annotated]
@@ -65,7 +69,9 @@ class Lesson:
 
 def writing(lesson: Lesson) -> None:
     """How to write a problem file."""
-    lesson.say("Which can holds a litre with the least metal? A problem file names the unknowns, the goal and the rules:")
+    lesson.say(
+        "Which can holds a litre with the least metal? A problem file names the unknowns, the goal and the rules:"
+    )
     lesson.present("can")
     lesson.say(
         "Parameters are constants. A variable may have a start and bounds. The objective and the rows are ordinary "
@@ -79,13 +85,17 @@ def writing(lesson: Lesson) -> None:
         f"The height is {result.x['height'] / result.x['radius']:.3g} times the radius. The multiplier prices the row: "
         f"one more cubic centimetre needs {result.constraints.multipliers[0]:.3g} square centimetres more metal."
     )
-    lesson.say("`nlp examples can` copies this file for you to edit, and `nlp check can.yaml` shows how it is understood.")
+    lesson.say(
+        "`nlp examples can` copies this file for you to edit, and `nlp check can.yaml` shows how it is understood."
+    )
     lesson.suggest("other sizes of can.", "--sweep volume=250:1000:4")
 
 
 def fsqp(lesson: Lesson) -> None:
     """Feasible SQP: every iterate obeys the constraints."""
-    lesson.say("Most solvers cut corners and become feasible only at the end. FSQP stays inside, so you can stop it at any time.")
+    lesson.say(
+        "Most solvers cut corners and become feasible only at the end. FSQP stays inside, so you can stop it at any time."
+    )
     lesson.present("p12")
     lesson.pause()
     result = lesson.solve(classic=True, eps=1e-6)
@@ -104,21 +114,32 @@ def fsqp(lesson: Lesson) -> None:
 
 def conopt(lesson: Lesson) -> None:
     """Shares that are non-negative and add up to 1."""
-    lesson.say("Three kinds of dice, two of them loaded, were thrown 600 times in all. What share of the throws did each make?")
+    lesson.say(
+        "Three kinds of dice, two of them loaded, were thrown 600 times in all. What share of the throws did each make?"
+    )
     lesson.present("dice-mixture")
     lesson.pause()
     result = lesson.solve()
-    lesson.say("nlp sees a simplex and picks CONOPT, which writes each share as a square, so that none can go negative.")
+    lesson.say(
+        "nlp sees a simplex and picks CONOPT, which writes each share as a square, so that none can go negative."
+    )
     lesson.steps("Sum", lambda point: number(point.x.sum()))
     lesson.draw(charts.variables(lesson.problem, lesson.iterates))
     topics.show(lesson.console, result)
-    lesson.say("A log-likelihood like this is concave, so that gap proves that no other shares explain the throws better.")
-    lesson.suggest("counts that the third die cannot help to explain; its share becomes exactly 0.", '--set "counts=[70,90,90,90,90,170]"')
+    lesson.say(
+        "A log-likelihood like this is concave, so that gap proves that no other shares explain the throws better."
+    )
+    lesson.suggest(
+        "counts that the third die cannot help to explain; its share becomes exactly 0.",
+        '--set "counts=[70,90,90,90,90,170]"',
+    )
 
 
 def l1(lesson: Lesson) -> None:
     """Fitting data that have outliers."""
-    lesson.say("Seven of these eight readings lie near a line, and the last is wild. We add up absolute errors, not squares.")
+    lesson.say(
+        "Seven of these eight readings lie near a line, and the last is wild. We add up absolute errors, not squares."
+    )
     lesson.present("line")
     lesson.pause()
     result = lesson.solve()
@@ -135,11 +156,15 @@ def l1(lesson: Lesson) -> None:
 
 def flipschitz(lesson: Lesson) -> None:
     """Radios that find the best powers by talking to each other."""
-    lesson.say("Eight radios disturb one another along the links in a CSV file. Each wants the least power at which it is heard.")
+    lesson.say(
+        "Eight radios disturb one another along the links in a CSV file. Each wants the least power at which it is heard."
+    )
     lesson.present("radio-network")
     lesson.pause()
     result = lesson.solve(iteration="sync", eps=1e-8)
-    lesson.say("In each round, every radio sets its power to just what its own row demands. No one sees the whole problem.")
+    lesson.say(
+        "In each round, every radio sets its power to just what its own row demands. No one sees the whole problem."
+    )
     lesson.draw(charts.variables(lesson.problem, lesson.iterates[:9]))
     topics.show(lesson.console, result)
     lesson.pause()
@@ -153,15 +178,23 @@ def flipschitz(lesson: Lesson) -> None:
 
 def signals(lesson: Lesson) -> None:
     """A global search for the signals that are easiest to tell apart."""
-    lesson.say("A transmitter needs eight signals of limited amplitude. The two most alike should differ as much as possible.")
+    lesson.say(
+        "A transmitter needs eight signals of limited amplitude. The two most alike should differ as much as possible."
+    )
     lesson.present("laplacian-sine-sine-8")
     lesson.pause()
     few = lesson.solve(search="multistart", starts=10)
-    lesson.say(f"There are many local optima. Ten random starts find {few.details['search']['distinct']}, the best being {number(few.total)}.")
+    lesson.say(
+        f"There are many local optima. Ten random starts find {few.details['search']['distinct']}, the best being {number(few.total)}."
+    )
     result = lesson.solve()
-    lesson.say("The default search screens thousands of sets at once, polishes the best with FSQP, then hops from the leaders.")
+    lesson.say(
+        "The default search screens thousands of sets at once, polishes the best with FSQP, then hops from the leaders."
+    )
     topics.show(lesson.console, result)
-    lesson.say(f"Each @ is a signal. {number(result.total)} is the best found: no search of this kind can prove it global.")
+    lesson.say(
+        f"Each @ is a signal. {number(result.total)} is the best found: no search of this kind can prove it global."
+    )
     lesson.suggest("the paper's own strategy.", "--global mlsl")
 
 
@@ -172,11 +205,15 @@ _LESSONS = {lesson.__name__: lesson for lesson in (writing, fsqp, conopt, l1, fl
 def run(topic: str | None, order: Sequence[str]) -> int:
     lesson = Lesson()
     if topic is None:
-        lesson.console.print(table(("Tutorial", ""), ((f"nlp demo {name}", _LESSONS[name].__doc__ or "") for name in order), (0, 1)))
+        lesson.console.print(
+            table(("Tutorial", ""), ((f"nlp demo {name}", _LESSONS[name].__doc__ or "") for name in order), (0, 1))
+        )
         if not (sys.stdin.isatty() and lesson.console.is_terminal):
             topic = "all"
         else:
-            topic = click.prompt("\nWhich one", type=click.Choice([*order, "all"]), default=order[0], show_choices=False)
+            topic = click.prompt(
+                "\nWhich one", type=click.Choice([*order, "all"]), default=order[0], show_choices=False
+            )
     for k, name in enumerate(order if topic == "all" else [str(topic)]):
         if k:
             lesson.pause()

@@ -22,7 +22,10 @@ def show() -> int:
         first_sentence = re.split(r"(?<=\.) ", read_model(str(path), Files()).description)[0]
         folders.setdefault(path.parent.name, []).append((path.name, first_sentence))
     for folder, rows in folders.items():
-        section(console, table((folder, ""), sorted(rows, key=lambda row: re.sub(r"\d+", lambda m: m[0].zfill(4), row[0])), (0, 1)))
+        section(
+            console,
+            table((folder, ""), sorted(rows, key=lambda row: re.sub(r"\d+", lambda m: m[0].zfill(4), row[0])), (0, 1)),
+        )
     section(console, "`nlp solve NAME` solves one from any folder, and `nlp examples NAME` copies it here.")
     return 0
 
@@ -31,12 +34,16 @@ def copy(name: str) -> int:
     known = bundled.examples()
     source = known.get(name) or known.get(Path(name).stem)
     if source is None:
-        raise InputError(f"there is no example '{name}'", None, suggestion(Path(name).stem, known, "`nlp examples` lists them."))
+        raise InputError(
+            f"there is no example '{name}'", None, suggestion(Path(name).stem, known, "`nlp examples` lists them.")
+        )
     contents = {Path(Path(path).name): content for path, content in gather(str(source)).contents.items()}
     try:
         for target, content in contents.items():
             if target.exists() and target.read_bytes() != content:
-                raise InputError(f"'{target}' is already here, and differs from the example", None, "Move or rename it first.")
+                raise InputError(
+                    f"'{target}' is already here, and differs from the example", None, "Move or rename it first."
+                )
         for target, content in contents.items():
             target.write_bytes(content)
     except OSError as error:

@@ -20,11 +20,16 @@ def check_writable(outputs: Iterable[str | None], problems: list[str]) -> None:
     for path in paths:
         folder = os.path.dirname(path) or "."
         if os.path.isdir(path) or not os.path.isdir(folder):
-            raise InputError(f"cannot write '{path}': " + ("it is a folder" if os.path.isdir(path) else f"there is no folder '{folder}'"))
+            raise InputError(
+                f"cannot write '{path}': "
+                + ("it is a folder" if os.path.isdir(path) else f"there is no folder '{folder}'")
+            )
         if not os.access(path if os.path.exists(path) else folder, os.W_OK):
             raise InputError(f"cannot write '{path}': permission denied")
         if os.path.isfile(path) and _is_input(path, problems):
-            raise InputError(f"'{path}' is an input of this run, and would be overwritten", None, "Choose another name.")
+            raise InputError(
+                f"'{path}' is an input of this run, and would be overwritten", None, "Choose another name."
+            )
 
 
 def _is_input(path: str, problems: list[str]) -> bool:
@@ -52,7 +57,7 @@ def write_text(path: str, text: str) -> None:
 
 def open_stream(path: str) -> BinaryIO:
     try:
-        return open(path, "wb", buffering=0)  # noqa: SIM115
+        return open(path, "wb", buffering=0)
     except OSError as error:
         raise InputError(f"cannot write '{path}': {error.strerror}") from None
 
@@ -64,4 +69,12 @@ def emit(line: bytes) -> None:
 
 def exit_code(results: list[Result], passed: bool) -> int:
     statuses = {result.status for result in results}
-    return INTERRUPTED if Status.INTERRUPTED in statuses else 0 if passed else BAD_INPUT if Status.INVALID in statuses else FAILED
+    return (
+        INTERRUPTED
+        if Status.INTERRUPTED in statuses
+        else 0
+        if passed
+        else BAD_INPUT
+        if Status.INVALID in statuses
+        else FAILED
+    )

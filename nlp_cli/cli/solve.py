@@ -75,7 +75,9 @@ def _solve_one(prepared: Prepared) -> Result:
 
             listeners.append(write)
         if options.plot or sketching:  # only the first variables are ever drawn
-            listeners.append(lambda e: iterates.append(e._replace(x=e.x[:10].copy())) if isinstance(e, Iterate) else None)
+            listeners.append(
+                lambda e: iterates.append(e._replace(x=e.x[:10].copy())) if isinstance(e, Iterate) else None
+            )
         if printing:
             from nlp_cli.report.guide import GuidePrinter
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from nlp_cli.cli import outputs
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.files import Files
@@ -41,6 +43,12 @@ def run_check(path: str, given: dict[str, Any]) -> int:
 def run_compare(path: str, given: dict[str, Any]) -> int:
     prepared = prepare(Task(path, given))
     refused = {name: why for name in ALGORITHMS[1:] if (why := choice.obstacle(prepared.problem, name))}
+    if "flipschitz" not in refused and choice.choose(prepared.problem, prepared.options.algorithm)[0] != "flipschitz":
+        from nlp_cli.solvers.flipschitz.conditions import qualify
+
+        with np.errstate(all="ignore"):
+            found = qualify(prepared.problem)
+        refused |= {} if found.case else {"flipschitz": found.account}
     fitting = [name for name in ALGORITHMS[1:] if name not in refused]
     if not fitting:
         raise InputError("no algorithm can take this problem", None, "`nlp check` says why.")
@@ -62,5 +70,11 @@ def _runs(prepared: Prepared, algorithms: list[str]) -> Iterator[tuple[str, Resu
         # One untimed iteration first, so that the first row does not pay for imports and compiling.
         prepared._replace(options=options._replace(algorithm=algorithm, miter=1, search=None), design=None).run()
         for variant in _VARIANTS[algorithm][: 2 if prepared.design else None]:
-            words = ["classic" if key == "classic" else f"mode {value}" if key == "mode" else value for key, value in variant.items()]
-            yield " ".join([algorithm, *words]), prepared._replace(options=options._replace(algorithm=algorithm, **variant)).run()
+            words = [
+                "classic" if key == "classic" else f"mode {value}" if key == "mode" else value
+                for key, value in variant.items()
+            ]
+            yield (
+                " ".join([algorithm, *words]),
+                prepared._replace(options=options._replace(algorithm=algorithm, **variant)).run(),
+            )

@@ -44,11 +44,12 @@ def stack(blocks: list[Matrix]) -> Matrix:
 
 def largest(values: Array) -> float:
     """The max norm; 0 for no entries, NaN if any entry is."""
-    return float(np.abs(values).max()) if values.size else 0.0
+    return float(np.maximum.reduce(np.abs(values), None)) if values.size else 0.0
 
 
 def finite(values: Matrix) -> bool:
-    return bool(np.isfinite(values if is_dense(values) else values.data).all())
+    entries = values if isinstance(values, np.ndarray) else values.data
+    return np.count_nonzero(np.isfinite(entries)) == entries.size  # quicker than all() on small arrays
 
 
 def moved(x: Array, j: int, step: float) -> Array:

@@ -43,6 +43,10 @@ class Function:
         columns = np.array([(self.gradient(moved(x, j, h), weights) - base) / h for j, h in enumerate(steps)])
         return (columns + columns.T) / 2
 
+    def sharpen(self) -> bool:
+        """Make differenced derivatives more accurate from now on, if that is still possible."""
+        return False
+
     def jacobian_range(self, lower: Array, upper: Array) -> tuple[Matrix, Matrix] | None:
         """Entrywise bounds on the Jacobian over a box, or None if the function cannot give any."""
         return None

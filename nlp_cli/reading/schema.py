@@ -16,7 +16,11 @@ _VALUE = {"$ref": "#/definitions/value"}
 
 
 def _record(names: tuple[str, ...], usual: dict[str, Any], **special: Any) -> dict[str, Any]:
-    return {"type": "object", "properties": {name: special.get(name, usual) for name in names}, "additionalProperties": False}
+    return {
+        "type": "object",
+        "properties": {name: special.get(name, usual) for name in names},
+        "additionalProperties": False,
+    }
 
 
 def _mapping(values: dict[str, Any]) -> dict[str, Any]:
@@ -29,7 +33,12 @@ def _one_or_many(*kinds: dict[str, Any]) -> dict[str, Any]:
 
 def _option(row: options.Option) -> dict[str, Any]:
     # YAML 1.1 editors take 1e-8 for text, so a number may be either.
-    kinds = {"flag": {"type": "boolean"}, "choice": {"enum": list(row.choices)}, "int": _EXPRESSION, "float": _EXPRESSION}
+    kinds = {
+        "flag": {"type": "boolean"},
+        "choice": {"enum": list(row.choices)},
+        "int": _EXPRESSION,
+        "float": _EXPRESSION,
+    }
     kinds |= {"pair": _VALUE, "assignments": _one_or_many(_TEXT, _mapping(_VALUE))}
     return {"description": row.help, **kinds.get(row.kind, _TEXT)}  # type: ignore[dict-item]
 
@@ -56,10 +65,15 @@ def problem_schema() -> dict[str, Any]:
         "signal_set": ("A signal-set design.", _record(keys.SIGNAL_KEYS, _EXPRESSION, noise=noise, basis=basis)),
         "algorithm": ("The method; auto reads the problem's structure.", {"enum": list(options.ALGORITHMS)}),
         "options": ("Options of `nlp solve`, by flag name.", _record(tuple(settings), _TEXT, **settings)),
-        "expect": ("What `nlp test` requires.", _record(EXPECT_KEYS, _VALUE, status={"enum": list(map(str, Status))}, x=_mapping(_VALUE))),
+        "expect": (
+            "What `nlp test` requires.",
+            _record(EXPECT_KEYS, _VALUE, status={"enum": list(map(str, Status))}, x=_mapping(_VALUE)),
+        ),
     }
     properties = {key: {"description": described[key][0], **described[key][1]} for key in keys.KEYS}
-    properties |= {alias: properties.get(key, _TEXT) for alias, key in (keys.ALIASES | {"subject to": "subject_to"}).items()}
+    properties |= {
+        alias: properties.get(key, _TEXT) for alias, key in (keys.ALIASES | {"subject to": "subject_to"}).items()
+    }
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "nlp problem file",

@@ -36,7 +36,9 @@ def decode(content: bytes, name: str) -> str:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
-            raise InputError(f"the file is damaged at byte {error.start}: it is not valid {encoding}", Place(name)) from None
+            raise InputError(
+                f"the file is damaged at byte {error.start}: it is not valid {encoding}", Place(name)
+            ) from None
         text = content.decode("cp1252", "replace")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")

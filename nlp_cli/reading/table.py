@@ -63,7 +63,9 @@ class Table:
                     yield end - 1, row
                 start = end
         except csv.Error as error:
-            raise InputError(f"this row cannot be read: {error}", self.source.place(start, 0), "Check its quotes.") from None
+            raise InputError(
+                f"this row cannot be read: {error}", self.source.place(start, 0), "Check its quotes."
+            ) from None
 
     def _sample(self, delimiter: str) -> list[tuple[int, list[str]]]:
         rows: list[tuple[int, list[str]]] = []
@@ -148,13 +150,19 @@ class Table:
             if value is None and not text.strip():
                 raise self._fault(line, k, text, "the cell is empty", "Fill it in, or remove the row.")
             if value is None:
-                hint = "Other cells use the other decimal mark." if cells.is_number(text) else "Mend it, or remove the row."
+                hint = (
+                    "Other cells use the other decimal mark."
+                    if cells.is_number(text)
+                    else "Mend it, or remove the row."
+                )
                 raise self._fault(line, k, text, f"'{text.strip()[:40]}' is not a number", hint)
         return np.array(values)
 
     def _inferred_mark(self, k: int, lines: Collection[int], texts: list[str]) -> str:
         """For a column that does not show its mark: the other columns' mark, unless that leaves a doubt."""
-        doubtful = next(((line, text) for line, text in zip(lines, texts, strict=True) if cells.is_ambiguous(text)), None)
+        doubtful = next(
+            ((line, text) for line, text in zip(lines, texts, strict=True) if cells.is_ambiguous(text)), None
+        )
         if doubtful is None:
             return "."
         written = "," if "," in doubtful[1] else "."
@@ -162,7 +170,9 @@ class Table:
         if written == (cells.evident_mark(cell for _, row in self._sample(self.delimiter) for cell in row) or usual):
             return written
         message = f"in '{doubtful[1].strip()}', the '{written}' could mark decimals or thousands"
-        raise self._fault(doubtful[0], k, doubtful[1], message, "Add `decimal: comma` or `decimal: point` beside `file`.")
+        raise self._fault(
+            doubtful[0], k, doubtful[1], message, "Add `decimal: comma` or `decimal: point` beside `file`."
+        )
 
     def _fault(self, line: int, k: int, text: str, message: str, hint: str) -> InputError:
         raw = self.source.lines[line]

@@ -52,6 +52,8 @@ def tokenize(snippet: Snippet) -> list[Token]:
             tokens += [("**", text, start, start), ("number", text.translate(_LOWERED), start, end)]
         else:
             shown = f"'{text}'" if text.isprintable() else f"U+{ord(text):04X}"
-            raise InputError(f"{shown} has no meaning in an expression", snippet.place(start, end), _HINTS.get(text, ""))
+            raise InputError(
+                f"{shown} has no meaning in an expression", snippet.place(start, end), _HINTS.get(text, "")
+            )
     tokens.append(("end", "", len(snippet.text), len(snippet.text)))
     return tokens

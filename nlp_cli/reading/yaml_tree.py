@@ -14,7 +14,11 @@ from nlp_cli.reading.parser import DECIMAL_COMMA, SPLIT_AT_COMMA
 from nlp_cli.reading.source import Snippet, Source
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "bool", "null", "seq", "map"))}
+_PLAIN_TAGS = {
+    None,
+    "!",
+    *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "bool", "null", "seq", "map")),
+}
 _PASTED_BULLET = re.compile(r"^( *)[−–—•](?= )", re.MULTILINE)
 _TRAILING_TABS = re.compile(r"(?<![ \t])[ \t]+$", re.MULTILINE)
 _CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
@@ -116,7 +120,9 @@ def _build(events: Iterable[Any], source: Source) -> Item:
         mark, anchor = event.start_mark, getattr(event, "anchor", None)
         here = Snippet("", source, mark.line, mark.column)
         if getattr(event, "tag", None) not in _PLAIN_TAGS:
-            raise here.error(f"the YAML tag '{event.tag}' is not allowed", "A problem file is data; nothing in it is run.")
+            raise here.error(
+                f"the YAML tag '{event.tag}' is not allowed", "A problem file is data; nothing in it is run."
+            )
         if isinstance(event, yaml.CollectionStartEvent):
             opened.append((event, here, []))
             _within_limits(here, len(opened), 0)

@@ -64,19 +64,27 @@ def convergence(problem: Problem, iterates: Sequence[Iterate]) -> Chart:
         "ktnorm": np.array([point.ktnorm if point.phase == 2 else None for point in iterates], float),
         "violation": np.array([point.violation for point in iterates]),
     }
-    series = [Series(name, "path", steps[y > 0], y[y > 0]) for name, y in measures.items() if (y > 1e-12).any() or (name == "ktnorm" and (y > 0).any())]
+    series = [
+        Series(name, "path", steps[y > 0], y[y > 0])
+        for name, y in measures.items()
+        if (y > 1e-12).any() or (name == "ktnorm" and (y > 0).any())
+    ]
     return Chart("Convergence", "iteration", "", series, logarithmic=True)
 
 
 def variables(problem: Problem, iterates: Sequence[Iterate]) -> Chart:
     steps, shown = np.array([point.iteration for point in iterates], float), range(min(problem.declared, 10))
-    series = [Series(problem.variable_name(j), "line", steps, np.array([point.x[j] for point in iterates])) for j in shown]
+    series = [
+        Series(problem.variable_name(j), "line", steps, np.array([point.x[j] for point in iterates])) for j in shown
+    ]
     return Chart("Variables" if problem.declared <= 10 else "The first ten variables", "iteration", "", series)
 
 
 def path(problem: Problem, result: Result, iterates: Sequence[Iterate]) -> Chart:
     points = np.array([point.x for point in iterates] + [result.variables.values])
-    minima = np.array([np.hstack(list(found["x"].values())) for found in result.details.get("search", {}).get("minima", ())])
+    minima = np.array(
+        [np.hstack(list(found["x"].values())) for found in result.details.get("search", {}).get("minima", ())]
+    )
     every = np.concatenate((points, minima.reshape(-1, 2)))
     margin = np.ptp(every, axis=0) * (0.15 if len(minima) > 1 else 0.6)
     margin = np.where(margin > 1e-9 * np.abs(every).max(axis=0), margin, np.maximum(np.abs(every[-1]) / 2, 1.0))
@@ -84,7 +92,13 @@ def path(problem: Problem, result: Result, iterates: Sequence[Iterate]) -> Chart
     grid = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
     rows = np.array([problem.rows.values(x) for x in grid]).reshape(len(grid), -1)
     equal = problem.row_lower == problem.row_upper
-    misses = np.hstack((np.maximum(problem.row_lower - rows, rows - problem.row_upper)[:, ~equal], problem.lower - grid, grid - problem.upper))
+    misses = np.hstack(
+        (
+            np.maximum(problem.row_lower - rows, rows - problem.row_upper)[:, ~equal],
+            problem.lower - grid,
+            grid - problem.upper,
+        )
+    )
     spans = np.nan_to_num(np.abs(misses), posinf=0.0).max(axis=0)
     outside = np.nan_to_num(misses / np.where(spans > 0, spans, 1.0), nan=1.0, neginf=-1.0).max(axis=1)
     values = np.array([problem.sign * problem.value(x) for x in grid])
@@ -92,7 +106,13 @@ def path(problem: Problem, result: Result, iterates: Sequence[Iterate]) -> Chart
     field = Field(xs, ys, values.reshape(_GRID, _GRID), outside.reshape(_GRID, _GRID), equalities)
     series = [Series("local optima", "points", *minima.T) if len(minima) else Series("iterates", "path", *points.T)]
     series.append(Series("optimum" if result.success else "last point", "marks", *points[-1:].T))
-    return Chart("Local optima" if len(minima) else "Path of the iterates", problem.variable_name(0), problem.variable_name(1), series, field=field)
+    return Chart(
+        "Local optima" if len(minima) else "Path of the iterates",
+        problem.variable_name(0),
+        problem.variable_name(1),
+        series,
+        field=field,
+    )
 
 
 def fit(problem: Problem, result: Result) -> Chart:
@@ -108,12 +128,21 @@ def fit(problem: Problem, result: Result) -> Chart:
     if readings is None:
         return Chart("Residuals", "term", "", [Series(name, "points", at[shown], r[shown]) for name, r in fits.items()])
     curves = [Series(name, "line", at[shown], (readings.values + readings.sign * r)[shown]) for name, r in fits.items()]
-    return Chart("The fit", readings.at_name, readings.name, [*curves, Series("data", "points", at[shown], readings.values[shown])])
+    return Chart(
+        "The fit",
+        readings.at_name,
+        readings.name,
+        [*curves, Series("data", "points", at[shown], readings.values[shown])],
+    )
 
 
 def constellation(result: Result) -> Chart:
     facts = result.details["signal_set"]
     points = np.pad(result.variables.values.reshape(facts["signals"], -1), ((0, 0), (0, 1)))
     series = [Series("", "line", *facts["outline"].T), Series("", "marks", points[:, 0], points[:, 1])]
-    title = "Constellation, inside the amplitude limit" if facts["coefficients"] <= 2 else "Constellation (first two coefficients)"
+    title = (
+        "Constellation, inside the amplitude limit"
+        if facts["coefficients"] <= 2
+        else "Constellation (first two coefficients)"
+    )
     return Chart(title, "alpha 1", "alpha 2", series, square=True)

@@ -29,7 +29,9 @@ def number(value: float | None, digits: int = 8) -> str:
 
 
 def status_text(status: Status) -> Text:
-    colour = "green" if status is Status.OPTIMAL else "red" if status in (Status.INVALID, Status.INFEASIBLE) else "yellow"
+    colour = (
+        "green" if status is Status.OPTIMAL else "red" if status in (Status.INVALID, Status.INFEASIBLE) else "yellow"
+    )
     return Text(str(status), f"bold {colour}")
 
 

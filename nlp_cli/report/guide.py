@@ -61,7 +61,9 @@ class GuidePrinter:
         self.maxobj: float | None = None
 
     def _block(self, *fields: tuple[str, Any]) -> None:
-        self.write("\n".join(line for label, value in fields if value is not None for line in _lines(label, value)) + "\n")
+        self.write(
+            "\n".join(line for label, value in fields if value is not None for line in _lines(label, value)) + "\n"
+        )
 
     def _heading(self, algorithm: str) -> None:
         if algorithm != self.algorithm:
@@ -86,7 +88,9 @@ class GuidePrinter:
             if point.violation > 1e-10:
                 self.write(" The run starts from this point, which is not yet feasible:")
             else:
-                self.write(" The given initial point is feasible:" if given else " This feasible initial point was found:")
+                self.write(
+                    " The given initial point is feasible:" if given else " This feasible initial point was found:"
+                )
             self._block(("", x))
         every = abs(options.iout) if self.algorithm == "conopt" else 1
         if options.iprint > 1 and every and point.iteration % every == 0:

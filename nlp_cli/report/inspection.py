@@ -37,12 +37,29 @@ def show(console: Console, prepared: Prepared, maths: list[tuple[str, str]]) -> 
     for heading, typeset in maths:
         section(console, text(heading, "bold"))
         console.print(text(typeset), no_wrap=True, overflow="ellipsis")
-    variables = [(_name(f), *(_span(side[f.span]) for side in (problem.start, problem.lower, problem.upper))) for f in problem.variable_families]
-    section(console, table(("Variable", "Start", "Lower", "Upper"), variables[:_LINES]), *_rest(variables))
+    columns = problem.start, problem.lower, problem.upper, problem.sign * _slopes(problem)
+    variables = [
+        (_name(family), *(_span(column[family.span]) for column in columns)) for family in problem.variable_families
+    ]
+    section(
+        console,
+        table(("Variable", "Start", "Lower", "Upper", "Objective's slope"), variables[:_LINES]),
+        *_rest(variables),
+    )
     _rows(console, problem)
     warnings = [*problem.warnings, *_scaling(problem)]
     section(console, _start(problem), *(text(f"Warning: {warning}", "yellow") for warning in warnings))
     _algorithms(console, prepared)
+
+
+def _slopes(problem: Problem) -> Array:
+    x, pieces = problem.start, problem.objective.values(problem.start)
+    slopes = problem.objective.gradient(
+        x, np.ones(len(pieces)) if problem.vector else np.eye(1, len(pieces), pieces.argmax())[0]
+    )
+    if problem.residuals:
+        slopes = slopes + problem.residuals.gradient(x, problem.weights * np.sign(problem.residuals.values(x)))
+    return slopes
 
 
 def _rest(lines: list[tuple[str, ...]]) -> list[str]:
@@ -57,11 +74,23 @@ def _rows(console: Console, problem: Problem) -> None:
     for family in problem.row_families:
         span, pieces = family.span, (owner >= family.first) & (owner < family.first + family.size)
         missed = int((~((values[span] >= lower[span] - 1e-12) & (values[span] <= upper[span] + 1e-12))).sum())
-        kind = ("linear" if problem.linear[pieces].all() else "nonlinear") + (" pieces" if pieces.sum() > family.size else "")
+        kind = ("linear" if problem.linear[pieces].all() else "nonlinear") + (
+            " pieces" if pieces.sum() > family.size else ""
+        )
         state = "holds" if not missed else "violated" if family.size == 1 else f"{missed:,} violated"
-        lines.append((_name(family), kind, "equality" if (lower[span] == upper[span]).all() else "inequality", _span(values[span]), state))
+        lines.append(
+            (
+                _name(family),
+                kind,
+                "equality" if (lower[span] == upper[span]).all() else "inequality",
+                _span(values[span]),
+                state,
+            )
+        )
     if lines:
-        section(console, table(("Constraint", "Kind", "", "At the start", ""), lines[:_LINES], (0, 1, 2)), *_rest(lines))
+        section(
+            console, table(("Constraint", "Kind", "", "At the start", ""), lines[:_LINES], (0, 1, 2)), *_rest(lines)
+        )
 
 
 def _start(problem: Problem) -> str:
@@ -86,9 +115,15 @@ def _scaling(problem: Problem) -> list[str]:
                 f"the {what} range from {known[low]:.2g} ({name(low)}) to {known[high]:.2g} ({name(high)}). "
                 "The default methods rescale them; --classic and finite differences do not."
             )
-    wide = np.flatnonzero((x == 0) & (np.minimum(problem.upper, -problem.lower)[: len(x)] > _SPREAD) & np.isfinite(problem.upper[: len(x)]))
+    wide = np.flatnonzero(
+        (x == 0)
+        & (np.minimum(problem.upper, -problem.lower)[: len(x)] > _SPREAD)
+        & np.isfinite(problem.upper[: len(x)])
+    )
     if len(wide):
-        found.append(f"{listed([problem.variable_name(int(j)) for j in wide[:9]])} start at 0 in a wide range; a start of the right size tells the solver the scale.")
+        found.append(
+            f"{listed([problem.variable_name(int(j)) for j in wide[:9]])} start at 0 in a wide range; a start of the right size tells the solver the scale."
+        )
     return found
 
 
@@ -107,6 +142,9 @@ def _algorithms(console: Console, prepared: Prepared) -> None:
     section(console, table(("Algorithm", "Fits", ""), lines, (0, 1, 2)))
     size = f"{plural(problem.declared, 'variable')} and {plural(sum(f.size for f in problem.row_families), 'row')}."
     try:
-        section(console, size + " `nlp solve` will use {}, because {}.".format(*choice.choose(problem, prepared.options.algorithm)))
+        section(
+            console,
+            size + " `nlp solve` will use {}, because {}.".format(*choice.choose(problem, prepared.options.algorithm)),
+        )
     except InputError as error:
         section(console, f"{size} {error.message}. {error.hint}")

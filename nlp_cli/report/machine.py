@@ -34,7 +34,12 @@ def _constraints(rows: Entries) -> list[dict[str, Any]]:
     entries = []
     for family in rows.families:
         at = family.first if family.subscripts is None else family.span
-        entry = {"name": family.name, "value": rows.values[at], "multiplier": rows.multipliers[at], "active": rows.active[at]}
+        entry = {
+            "name": family.name,
+            "value": rows.values[at],
+            "multiplier": rows.multipliers[at],
+            "active": rows.active[at],
+        }
         if family.subscripts is not None:
             entry["index"] = family.subscripts.ravel() if family.subscripts.shape[1] == 1 else family.subscripts
         entries.append(entry)
@@ -84,9 +89,18 @@ def _number_or_text(text: str) -> float | str:
 def csv_row(result: Result) -> dict[str, Any]:
     """A variable or parameter whose name is taken gets the prefix x. or set."""
     row: dict[str, Any] = {"name": result.name, "file": result.file}
-    fixed = {key: getattr(result, key) for key in ("algorithm", "status", "objective", "violation", "iterations", "ncallf", "ncallc")}
-    fixed |= {"objective": result.total, "seconds": round(result.load_seconds + result.solve_seconds, 6), "message": result.message}
-    row |= {f"set.{n}" if n in row or n in fixed else n: _number_or_text(v) for n, v in result.parameters.items()} | fixed
+    fixed = {
+        key: getattr(result, key)
+        for key in ("algorithm", "status", "objective", "violation", "iterations", "ncallf", "ncallc")
+    }
+    fixed |= {
+        "objective": result.total,
+        "seconds": round(result.load_seconds + result.solve_seconds, 6),
+        "message": result.message,
+    }
+    row |= {
+        f"set.{n}" if n in row or n in fixed else n: _number_or_text(v) for n, v in result.parameters.items()
+    } | fixed
     if len(result.variables.values) <= _CSV_VARIABLES:
         for family in result.variables.families:
             for k, value in enumerate(result.variables.values[family.span].tolist()):
@@ -128,6 +142,11 @@ def junit_text(cases: list[tuple[str, Result | None, list[str]]]) -> str:
             kind = "error" if result and result.error else "failure"
             counts[kind] += 1
             xml.SubElement(case, kind, message=legal("; ".join(misses))).text = legal(result.message if result else "")
-    suite.attrib |= {"tests": str(len(cases)), "failures": str(counts["failure"]), "errors": str(counts["error"]), "time": f"{total:.3f}"}
+    suite.attrib |= {
+        "tests": str(len(cases)),
+        "failures": str(counts["failure"]),
+        "errors": str(counts["error"]),
+        "time": f"{total:.3f}",
+    }
     xml.indent(root)
     return '<?xml version="1.0" encoding="utf-8"?>\n' + xml.tostring(root, "unicode") + "\n"

@@ -11,7 +11,7 @@ from nlp_cli.core.errors import printable
 from nlp_cli.report.charts import Chart, Field, Series
 
 _COLOURS = ("cyan", "magenta", "green", "blue", "red", "orange")
-_SYMBOLS = "*+x#o%"  # series must differ without colour too
+_SYMBOLS = "*+x#o%=~&$"  # series must differ without colour too
 
 
 def draw(chart: Chart, console: Console) -> Text:
@@ -25,20 +25,31 @@ def draw(chart: Chart, console: Console) -> Text:
     fine = "·" if console.encoding.startswith("utf") else "."
     layers = [(series, fine, "gray") for series in _edges(chart.field)] if chart.field else []
     for k, series in enumerate(chart.series):
-        symbol = "@" if series.style == "marks" else "o" if series.style == "points" and not k % 2 else _SYMBOLS[k % len(_SYMBOLS)]
+        symbol = (
+            "@"
+            if series.style == "marks"
+            else "o"
+            if series.style == "points" and not k % 2
+            else _SYMBOLS[k % len(_SYMBOLS)]
+        )
         layers.append((series, fine if chart.square and not k else symbol, _COLOURS[k % len(_COLOURS)]))
     key = Text()
     for series, symbol, colour in layers:
         y = np.log10(series.y) if chart.logarithmic else series.y
         kept = np.isfinite(series.x) & np.isfinite(y)
         if kept.any():
-            signal = figure.signal(series.x[kept].tolist(), y[kept].tolist(), marker=plotext.marker(symbol, plotext.pixel(colour)))
+            signal = figure.signal(
+                series.x[kept].tolist(), y[kept].tolist(), marker=plotext.marker(symbol, plotext.pixel(colour))
+            )
             figure.draw(signal.lines() if series.style in ("line", "path") else signal)
         if series.label:
             key.append(f"  {symbol} {printable(series.label)}", {"gray": "dim", "orange": "yellow"}.get(colour, colour))
     if steps := [s.x for s in chart.series if chart.x_label == "iteration" and len(s.x)]:
         last = int(max(map(max, steps)))
         figure.ruler("x").ticks(list(range(0, last + 1, 1 + last // 10)))
+    if chart.square and (top := max(np.abs(series.y).max() for series in chart.series)):
+        levels = np.linspace(-top, top, 5).tolist()
+        figure.ruler("y").ticks(levels, [f"{level:.3g}" for level in levels])
     picture = figure.build().string()
     if not console.encoding.startswith("utf"):
         picture = picture.translate(str.maketrans("─│┌┐└┘┤┬├┴", "-|++++++++"))

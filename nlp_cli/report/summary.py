@@ -26,17 +26,26 @@ _SECOND_ORDER = {
 
 def show(console: Console, result: Result) -> None:
     console.rule(Text.assemble(text(result.label, "bold"), ": ", status_text(result.status)), align="left", style="dim")
-    console.print(text(" ".join([result.message, _SECOND_ORDER[result.second_order]]) if result.success else result.message))
+    console.print(
+        text(" ".join([result.message, _SECOND_ORDER[result.second_order]]) if result.success else result.message)
+    )
     if isinstance(result.objective, list):
-        section(console, text(f"Objective: a vector of {len(result.objective):,}, with sum {number(result.total, 10)}", "bold"))
+        section(
+            console,
+            text(f"Objective: a vector of {len(result.objective):,}, with sum {number(result.total, 10)}", "bold"),
+        )
     elif result.objective is not None:
         what = ("Maximum" if result.maximize else "Minimum") if result.success else "Objective here"
         section(console, text(f"{what}: {number(result.objective, 10)}", "bold"))
     _entries(console, result.variables, ("Variable", "Value", "Lower", "Upper", "At", "Multiplier"), False, ())
     conflict = result.conflict if result.status is Status.INFEASIBLE else ()
-    _entries(console, result.constraints, ("Constraint", "Value", "Must be", "Kind", "State", "Multiplier"), True, conflict)
+    _entries(
+        console, result.constraints, ("Constraint", "Value", "Must be", "Kind", "State", "Multiplier"), True, conflict
+    )
     if result.success and (result.constraints.active.any() or result.variables.active.any()):
-        section(console, text("A multiplier is the change in the optimum per unit rise in that right side or bound.", "dim"))
+        section(
+            console, text("A multiplier is the change in the optimum per unit rise in that right side or bound.", "dim")
+        )
     topics.show(console, result)
     if result.notes:
         section(console, *(text(f"Note: {note}", "yellow") for note in result.notes))
@@ -44,7 +53,10 @@ def show(console: Console, result: Result) -> None:
     section(
         console,
         text(f"Algorithm: {result.algorithm}" + ("." if took_over else f", because {result.reason}."), "dim"),
-        text(f"{plural(result.iterations, 'iteration')}; {result.ncallf:,} objective and {result.ncallc:,} constraint evaluations.", "dim"),
+        text(
+            f"{plural(result.iterations, 'iteration')}; {result.ncallf:,} objective and {result.ncallc:,} constraint evaluations.",
+            "dim",
+        ),
         text(f"Loaded in {duration(result.load_seconds)}, solved in {duration(result.solve_seconds)}.", "dim"),
     )
 
@@ -62,7 +74,9 @@ def _shown(entries: Entries, family: Family, rows: bool) -> list[int]:
     return (free if 0 < len(free) <= _WHOLE else np.arange(_EXAMPLES)).tolist()  # type: ignore[no-any-return]
 
 
-def _entries(console: Console, entries: Entries, headings: tuple[str, ...], rows: bool, conflict: tuple[str, ...]) -> None:
+def _entries(
+    console: Console, entries: Entries, headings: tuple[str, ...], rows: bool, conflict: tuple[str, ...]
+) -> None:
     lines: list[list[str | Text]] = []
     summaries = []
     for family in entries.families:
@@ -93,7 +107,15 @@ def _variable(entries: Entries, k: int) -> Iterator[str]:
     value, lower, upper = entries.values[k], entries.lower[k], entries.upper[k]
     yield number(value, 10)
     yield from (number(bound, 6) if np.isfinite(bound) else "" for bound in (lower, upper))
-    yield "" if not entries.active[k] else "fixed" if lower == upper else "lower" if value - lower < upper - value else "upper"
+    yield (
+        ""
+        if not entries.active[k]
+        else "fixed"
+        if lower == upper
+        else "lower"
+        if value - lower < upper - value
+        else "upper"
+    )
     yield _multiplier(entries, k)
 
 
@@ -101,7 +123,21 @@ def _row(entries: Entries, k: int) -> Iterator[str | Text]:
     value, lower, upper = entries.values[k], entries.lower[k], entries.upper[k]
     low, high = number(lower, 6), number(upper, 6)
     yield number(value, 7)
-    yield f"= {low}" if lower == upper else f"<= {high}" if np.isinf(lower) else f">= {low}" if np.isinf(upper) else f"{low} to {high}"
+    yield (
+        f"= {low}"
+        if lower == upper
+        else f"<= {high}"
+        if np.isinf(lower)
+        else f">= {low}"
+        if np.isinf(upper)
+        else f"{low} to {high}"
+    )
     yield "linear" if entries.linear[k] else "nonlinear"
-    yield "active" if entries.active[k] else "inactive" if lower <= value <= upper else text("undefined" if np.isnan(value) else "violated", "red")
+    yield (
+        "active"
+        if entries.active[k]
+        else "inactive"
+        if lower <= value <= upper
+        else text("undefined" if np.isnan(value) else "violated", "red")
+    )
     yield _multiplier(entries, k)

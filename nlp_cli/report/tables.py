@@ -22,9 +22,13 @@ class Listing:
     def __init__(self, console: Console, names: list[str], testing: bool) -> None:
         self.console, self.testing = console, testing
         self.width = max(min(max(map(len, names)), console.width - 49), 8)
-        self._line("Problem", Text("Status"), "Objective", "Iter", "Time", Text("Test" if testing else "Method"), "bold")
+        self._line(
+            "Problem", Text("Status"), "Objective", "Iter", "Time", Text("Test" if testing else "Method"), "bold"
+        )
 
-    def _line(self, name: str, status: Text, objective: str, iterations: str, seconds: str, last: Text, style: str = "") -> None:
+    def _line(
+        self, name: str, status: Text, objective: str, iterations: str, seconds: str, last: Text, style: str = ""
+    ) -> None:
         if len(name) > self.width:
             self.console.print(text(name))
             name = ""
@@ -34,9 +38,13 @@ class Listing:
         self.console.print(line, no_wrap=True, crop=False, overflow="ignore")
 
     def add(self, result: Result, misses: list[str] | None = None) -> None:
-        last = text(result.algorithm) if misses is None else Text("FAIL", "bold red") if misses else Text("pass", "green")
+        last = (
+            text(result.algorithm) if misses is None else Text("FAIL", "bold red") if misses else Text("pass", "green")
+        )
         seconds = duration(result.load_seconds + result.solve_seconds)
-        self._line(result.label, status_text(result.status), number(result.total), str(result.iterations), seconds, last)
+        self._line(
+            result.label, status_text(result.status), number(result.total), str(result.iterations), seconds, last
+        )
         for miss in misses or ():
             self.console.print(text(f"    {miss}", "red"))
         if not result.success and not result.error and misses != []:
@@ -45,7 +53,9 @@ class Listing:
 
 def totals(results: list[Result], seconds: float) -> str:
     counts = Counter(str(result.status) for result in results)
-    return f"{plural(len(results), 'problem')} in {duration(seconds)}: " + ", ".join(f"{n:,} {s}" for s, n in counts.most_common())
+    return f"{plural(len(results), 'problem')} in {duration(seconds)}: " + ", ".join(
+        f"{n:,} {s}" for s, n in counts.most_common()
+    )
 
 
 def sweep(console: Console, results: list[Result]) -> None:
@@ -57,14 +67,27 @@ def sweep(console: Console, results: list[Result]) -> None:
     def row(result: Result) -> list[Any]:
         variables = result.variables
         values = {label(variables.families, k): value for k, value in enumerate(variables.values[:count])}
-        return [*result.parameters.values(), status_text(result.status), number(result.total), *(number(values.get(c), 6) for c in columns)]
+        return [
+            *result.parameters.values(),
+            status_text(result.status),
+            number(result.total),
+            *(number(values.get(c), 6) for c in columns),
+        ]
 
     section(console, table([*names, "Status", "Objective", *columns], map(row, results), (len(names),)))
 
 
 def comparison(console: Console, runs: list[tuple[str, Result]], refused: dict[str, str]) -> None:
     rows = [
-        (name, status_text(r.status), number(r.total, 9), f"{r.iterations:,}", f"{r.ncallf:,}", f"{r.ncallc:,}", duration(r.solve_seconds))
+        (
+            name,
+            status_text(r.status),
+            number(r.total, 9),
+            f"{r.iterations:,}",
+            f"{r.ncallf:,}",
+            f"{r.ncallc:,}",
+            duration(r.solve_seconds),
+        )
         for name, r in runs
     ]
     console.print(table(("Method", "Status", "Objective", "Iter", "ncallf", "ncallc", "Time"), rows, (0, 1)))
@@ -79,7 +102,9 @@ def progress_bar(console: Console, title: str) -> Iterator[Any]:
 
     words = TextColumn("{task.description}", markup=False)
     columns = BarColumn(30), MofNCompleteColumn(), TimeElapsedColumn(), words
-    with Progress(*columns, console=console, transient=True, auto_refresh=False, disable=not console.is_terminal) as bar:
+    with Progress(
+        *columns, console=console, transient=True, auto_refresh=False, disable=not console.is_terminal
+    ) as bar:
         task = bar.add_task(printable(title), total=None)
 
         def update(done: int, total: int, remark: str = "") -> None:

@@ -26,9 +26,16 @@ def _l1(console: Console, result: Result, fit: dict[str, Any]) -> None:
     listed = ": " + ", ".join(names[:_LISTED]) + ", ..." * (count > _LISTED) if count else ""
     section(console, f"Interpolated (zero residual): {count:,} of {len(fit['residuals']):,}{listed}")
     if fit["largest"]:
-        rows = [(entry["name"], number(entry["residual"], 6), "suspected outlier" * entry["suspect"]) for entry in fit["largest"]]
+        rows = [
+            (entry["name"], number(entry["residual"], 6), "suspected outlier" * entry["suspect"])
+            for entry in fit["largest"]
+        ]
         remark = f"{plural(fit['suspect_count'], 'suspected outlier')} in all, beyond 3.5 robust standard deviations."
-        section(console, table(("Largest residuals", "Value", ""), rows[: max(3, fit["suspect_count"])], (0, 2)), text(remark, "dim"))
+        section(
+            console,
+            table(("Largest residuals", "Value", ""), rows[: max(3, fit["suspect_count"])], (0, 2)),
+            text(remark, "dim"),
+        )
     if squares := fit.get("least_squares"):
         families, pairs = result.variables.families, zip(result.variables.values[:20], squares["values"], strict=False)
         rows = [(label(families, k), number(ours, 7), number(theirs, 7)) for k, (ours, theirs) in enumerate(pairs)]
@@ -52,15 +59,21 @@ def _minimax(console: Console, result: Result, facts: dict[str, Any]) -> None:
 def _flipschitz(console: Console, result: Result, facts: dict[str, Any]) -> None:
     lines = [f"Qualifying conditions: {facts['conditions']}."]
     if result.success:
-        lines.append("So the optimum is global." if facts["proved"] else "The fixed point was verified by its multipliers.")
+        lines.append(
+            "So the optimum is global." if facts["proved"] else "The fixed point was verified by its multipliers."
+        )
     if np.isfinite(facts["contraction"]):
         lines.append(f"Contraction modulus: {facts['contraction']:.6g}")
     if "iteration_bound" in facts:
-        lines.append(f"Iteration bound: {facts['iteration_bound']:,} synchronous rounds, for an error of {facts['accuracy']:g}")
+        lines.append(
+            f"Iteration bound: {facts['iteration_bound']:,} synchronous rounds, for an error of {facts['accuracy']:g}"
+        )
     if facts.get("messages") is not None:
         lines.append(f"Messages sent: {facts['messages']:,} ({facts['iteration']})")
     if "quantisation_error" in facts:
-        lines.append(f"Quantisation: error {facts['quantisation_error']:.3g}, bound {number(facts['quantisation_bound'], 3)}")
+        lines.append(
+            f"Quantisation: error {facts['quantisation_error']:.3g}, bound {number(facts['quantisation_bound'], 3)}"
+        )
     section(console, *lines)
 
 
@@ -71,10 +84,19 @@ def _search(console: Console, result: Result, facts: dict[str, Any]) -> None:
 
     located = "signal_set" not in result.details
     rows = [
-        (number(found["objective"], 10), f"{found['hits']:,}", f"{found['hits'] / facts['local_solves']:.0%}", place(found["x"]))[: 3 + located]
+        (
+            number(found["objective"], 10),
+            f"{found['hits']:,}",
+            f"{found['hits'] / facts['local_solves']:.0%}",
+            place(found["x"]),
+        )[: 3 + located]
         for found in facts["minima"][:_LISTED]
     ]
-    sampled = "".join(f", {facts[key]:,} {words}" for key, words in (("samples", "samples"), ("screened", "sets screened")) if key in facts)
+    sampled = "".join(
+        f", {facts[key]:,} {words}"
+        for key, words in (("samples", "samples"), ("screened", "sets screened"))
+        if key in facts
+    )
     remark = (
         f"Global search ({facts['strategy']}, seed {facts['seed']}{sampled}): {plural(facts['local_solves'], 'local solve')}, "
         f"{facts['distinct']:,} distinct {'optima' if facts['distinct'] != 1 else 'optimum'}, {facts['failed']:,} unverified."

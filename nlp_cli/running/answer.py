@@ -53,7 +53,9 @@ def fill_in(result: Result, problem: Problem, x: Array, evidence: Evidence | Non
         prices, sizes, held[0] = gathered(prices), gathered(sizes) / pieces, gathered(held[0]) > 0
         linear = (gathered(~linear * 1.0) == 0) & (pieces == 1)
 
-    def entries(values: Array, low: Array, high: Array, multipliers: Array, size: Array, firm: Array) -> tuple[Array, ...]:
+    def entries(
+        values: Array, low: Array, high: Array, multipliers: Array, size: Array, firm: Array
+    ) -> tuple[Array, ...]:
         slack = np.minimum(np.abs(values - low), np.abs(high - values))
         return values + 0.0, low, high, -problem.sign * multipliers + 0.0, slack <= np.where(firm, 1e-4, _ACTIVE) * size
 

@@ -37,7 +37,9 @@ def problem_files(paths: Sequence[str]) -> list[str]:
             wanted = (name for name in sorted(names) if name.lower().endswith(PROBLEM_SUFFIXES) and name[0] not in ".~")
             inside += [file for name in wanted if not _is_companion(file := os.path.join(folder, name))]
         if not inside:
-            raise InputError(f"there are no problem files in '{path}'", None, f"They end in {', '.join(PROBLEM_SUFFIXES)}.")
+            raise InputError(
+                f"there are no problem files in '{path}'", None, f"They end in {', '.join(PROBLEM_SUFFIXES)}."
+            )
         found += inside
     return found
 

@@ -10,7 +10,13 @@ from nlp_cli.core.options import ALGORITHMS
 from nlp_cli.core.problem import Problem
 from nlp_cli.solvers import Solver
 
-_MODULES = {"fsqp": "fsqp", "sqp": "fsqp", "l1": "l1.method", "conopt": "conopt.method", "flipschitz": "flipschitz.method"}
+_MODULES = {
+    "fsqp": "fsqp",
+    "sqp": "fsqp",
+    "l1": "l1.method",
+    "conopt": "conopt.method",
+    "flipschitz": "flipschitz.method",
+}
 _LARGE_SQUARE = 200  # variables from which a qualifying fixed point beats the dense methods
 _FEW_RESIDUALS = 200
 
@@ -46,7 +52,9 @@ def obstacle(problem: Problem, algorithm: str) -> str | None:
     if algorithm == "conopt":
         from nlp_cli.solvers.conopt.simplex import find_simplex
 
-        found = "the objective is not smooth" if terms or problem.minimax else _too_large(n, rows) or find_simplex(problem)
+        found = (
+            "the objective is not smooth" if terms or problem.minimax else _too_large(n, rows) or find_simplex(problem)
+        )
         return found if isinstance(found, str) else None
     return _too_large(n + terms, rows + 2 * terms)
 

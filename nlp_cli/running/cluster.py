@@ -53,7 +53,9 @@ class Cluster(Executor):
                 deserted = 0 if self.client.status == "running" and self.client.nthreads() else deserted + 1
             except Exception as error:
                 return Lost(f"the cluster could not run it ({type(error).__name__}: {error})")
-        raise InputError(f"the Dask cluster has had no worker for {_WORKER_SECONDS} s", None, "Start one with `dask worker`.")
+        raise InputError(
+            f"the Dask cluster has had no worker for {_WORKER_SECONDS} s", None, "Start one with `dask worker`."
+        )
 
     def close(self) -> None:
         self.client.close()
@@ -68,7 +70,9 @@ class _Job:
         if self.version != __version__:
             return Lost(f"the worker has nlp {__version__}, not {self.version}")
         answers: list[Any] = []
-        thread = threading.Thread(target=lambda: answers.extend(Executor().map(self.function, [self.item])), daemon=True)
+        thread = threading.Thread(
+            target=lambda: answers.extend(Executor().map(self.function, [self.item])), daemon=True
+        )
         thread.start()
         thread.join(None if math.isinf(self.timeout) else self.timeout)
         return answers[0] if answers else Lost.after(self.timeout)

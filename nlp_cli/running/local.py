@@ -20,6 +20,7 @@ from nlp_cli.verification import diagnosis
 from nlp_cli.verification.conflict import find_conflict
 from nlp_cli.verification.verdict import Verdict, verify
 
+_NARROWED = 200  # variables
 _ESCAPES = 30
 _RESTARTS = (0.01, 0.3, 1.0, 1.0, 3.0, 3.0)  # how far each further start is thrown, in lengths
 _RESTART_ITERATIONS = 200
@@ -59,27 +60,37 @@ class LocalRun:
 
     def solve(self, algorithm: str) -> Attempt:
         best = attempt = self._attempt(algorithm, self.problem.start, self.options)
-        if attempt.status is Status.INFEASIBLE and not attempt.outcome.conflict and self.thorough:
-            best = attempt = self._linear_conflict(attempt)
+        if attempt.status is Status.INFEASIBLE and self.thorough and self._may_conflict_linearly(attempt):
+            best = attempt = self._explained(attempt, linear=True)
         for name, start, options, note in self._fallbacks(attempt):
-            if _is_final(attempt) or self.monitor.iterations >= (self.options.miter or _PATIENCE):
+            if _is_final(attempt) or self.monitor.iterations >= (
+                _PATIENCE if self.options.miter is None else self.options.miter
+            ):
                 break
             self.notes += [note] if note else []
             attempt = self._attempt(name, start, options)
-            if attempt.status is Status.OPTIMAL and best.rank(self.problem) < (False, attempt.rank(self.problem)[1] - 1e-6 * attempt.verdict.evidence.size):  # type: ignore[union-attr]
+            if attempt.status is Status.OPTIMAL and best.rank(self.problem) < (
+                False,
+                attempt.rank(self.problem)[1] - 1e-6 * attempt.verdict.evidence.size,
+            ):  # type: ignore[union-attr]
                 value = self.problem.sign * best.rank(self.problem)[1]
                 self.notes.append(f"An earlier attempt reached {value:.9g}, at a point that could not be verified.")
             if _is_final(attempt) or attempt.rank(self.problem) < best.rank(self.problem):
                 best = attempt
         if best.status is Status.INFEASIBLE and not best.outcome.conflict and self.thorough:
-            best = self._local_conflict(best)
+            best = self._explained(best, linear=False)
         best.notes = list(dict.fromkeys(self.notes))
         return best
 
     def _fallbacks(self, first: Attempt) -> Iterator[tuple[str, Array, Options, str]]:
         """What to try next: algorithm, start, options, and the note that tells the user."""
         problem, options, name = self.problem, self.options, first.algorithm
-        if options.classic or _is_final(first) or first.status is Status.EVALUATION_ERROR or not choice.fits_dense_methods(problem):
+        if (
+            options.classic
+            or _is_final(first)
+            or first.status is Status.EVALUATION_ERROR
+            or not choice.fits_dense_methods(problem)
+        ):
             return
         automatic = options.algorithm == "auto" and not first.outcome.advice
         ended = "found no feasible point" if first.status is Status.INFEASIBLE else "did not reach a verified optimum"
@@ -94,9 +105,14 @@ class LocalRun:
                 yield "sqp", problem.start, options, ""
         if self.thorough and (automatic or (first.status is Status.INFEASIBLE and name in ("fsqp", "sqp"))):
             for k, distance in enumerate(_RESTARTS):
-                limited = options._replace(miter=options.miter or self.monitor.iterations + _RESTART_ITERATIONS)
+                limited = options._replace(miter=self.monitor.budget(options.miter, _RESTART_ITERATIONS))
                 start = problem.starting_at(self._thrown(problem.start, distance)).start
-                yield ("fsqp", "sqp")[k % 2] if automatic else name, start, limited, "Other starts, near the given one, were tried."
+                yield (
+                    ("fsqp", "sqp")[k % 2] if automatic else name,
+                    start,
+                    limited,
+                    "Other starts, near the given one, were tried.",
+                )
 
     def _thrown(self, x: Array, distance: float) -> Array:
         """A random point near x, reflected into the bounds."""
@@ -134,15 +150,22 @@ class LocalRun:
         leaving a bound: anything more would hide a mistake."""
         problem = self.problem
         feasible = problem.violation(x) == 0
-        has_values = finite(problem.rows.values(x)) and (not (feasible or problem.objective.exact) or np.isfinite(problem.value(x)))
+        has_values = finite(problem.rows.values(x)) and (
+            not (feasible or problem.objective.exact) or np.isfinite(problem.value(x))
+        )
         free = has_values or not np.array_equal(x, problem.start) or (x == problem.lower) | (x == problem.upper)
         for distance in np.repeat([1e-4, 1e-2, 0.3], 4):
             trial = np.where(free, self._thrown(x, distance), x)
             near = project(problem, trial) if choice.fits_dense_methods(problem) else trial
             if near is None:
                 return None
-            functions = [problem.rows, *filter(None, [problem.objective if problem.objective.exact else None, problem.residuals])]
-            if not np.array_equal(near, x) and all(finite(f.values(near)) and finite(f.jacobian(near)) for f in functions):
+            functions = [
+                problem.rows,
+                *filter(None, [problem.objective if problem.objective.exact else None, problem.residuals]),
+            ]
+            if not np.array_equal(near, x) and all(
+                finite(f.values(near)) and finite(f.jacobian(near)) for f in functions
+            ):
                 return near
         return None
 
@@ -163,25 +186,28 @@ class LocalRun:
             return ended(Status.UNBOUNDED, account)
         if stop is Status.ITERATION_LIMIT:
             kind = "the best feasible one so far" if verdict.feasible else "not feasible"
-            return ended(stop, f"The limit on iterations was reached; the point shown is {kind}. Raise --miter to go on.")
+            return ended(
+                stop, f"The limit on iterations was reached; the point shown is {kind}. Raise --miter to go on."
+            )
         if stop and verdict.evidence and not verdict.feasible and algorithm in ("fsqp", "sqp", "l1"):
             return ended(Status.INFEASIBLE, f"No feasible point was found: {verdict.doubt}.")
         advice = outcome.advice or diagnosis.stalled(problem, outcome, verdict, self.options)
         return ended(Status.STALLED, f"The point shown is not a verified optimum: {verdict.doubt}. {advice}")
 
-    def _linear_conflict(self, attempt: Attempt) -> Attempt:
-        if attempt.outcome.inform != 1 and not (attempt.algorithm == "l1" and self.problem.linear.any()):
-            return attempt
-        return self._explained(attempt, linear=True)
-
-    def _local_conflict(self, attempt: Attempt) -> Attempt:
-        return self._explained(attempt, linear=False)
+    def _may_conflict_linearly(self, attempt: Attempt) -> bool:
+        if attempt.outcome.conflict:  # a solver's own proof, which an LP can narrow down
+            return bool(self.problem.linear.all()) and self.problem.n <= _NARROWED
+        return attempt.outcome.inform == 1
 
     def _explained(self, attempt: Attempt, linear: bool) -> Attempt:
         conflict = find_conflict(self.problem, attempt.outcome.x, linear, self.monitor)
         if conflict and conflict.names:
-            attempt.outcome = Outcome(conflict.x, Status.INFEASIBLE, inform=1 if linear else 2, conflict=conflict.names)
-            attempt.outcome.details = {"infeasibility": {"proved": conflict.proved, "minimal": conflict.minimal}}
+            details = attempt.outcome.details | {
+                "infeasibility": {"proved": conflict.proved, "minimal": conflict.minimal}
+            }
+            attempt.outcome = Outcome(
+                conflict.x, Status.INFEASIBLE, inform=2 - linear, conflict=conflict.names, details=details
+            )
             attempt.verdict, attempt.message = Verdict("it is infeasible"), diagnosis.infeasible(self.problem, conflict)
             return attempt
         if conflict and not self.options.classic:  # a feasible point exists after all

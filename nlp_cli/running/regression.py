@@ -29,7 +29,9 @@ def _differs(found: Any, wanted: Any, tolerance: float) -> str | None:
     if found.shape != wanted.shape and wanted.ndim:  # a flat list for a table, perhaps one with gaps
         found, wanted = found[np.isfinite(found)], wanted.ravel()
     found, wanted = np.broadcast_arrays(found, wanted)
-    wrong = ~(np.abs(found - wanted) <= tolerance * np.maximum(1, np.abs(wanted))) & ~(np.isnan(found) & np.isnan(wanted))
+    wrong = ~(np.abs(found - wanted) <= tolerance * np.maximum(1, np.abs(wanted))) & ~(
+        np.isnan(found) & np.isnan(wanted)
+    )
     if not wrong.any():
         return None
     k = int(wrong.argmax())
@@ -45,7 +47,11 @@ def misses(result: Result, expect: Expectation | None) -> list[str]:
     if expect.objective is not None and (how := _differs(result.objective, expect.objective, expect.tolerance)):
         found.append(f"objective {how}")
     for name, wanted in (expect.x or {}).items():
-        how = _differs(value, wanted, expect.tolerance) if (value := _variable(result, name)) is not None else "does not exist"
+        how = (
+            _differs(value, wanted, expect.tolerance)
+            if (value := _variable(result, name)) is not None
+            else "does not exist"
+        )
         found += [f"{name} {how}"] if how else []
     for count in _COUNTS:
         if (most := getattr(expect, f"max_{count}")) is not None and getattr(result, count) > most:
@@ -59,7 +65,10 @@ def _variable(result: Result, name: str) -> Any:
             return family.nested(result.variables.values)
         if name.startswith(family.name + "[") and family.subscripts is not None:
             wanted = list(map(int, name[len(family.name) + 1 : -1].split(",")))
-            if len(wanted) == family.subscripts.shape[1] and (matches := (family.subscripts == wanted).all(axis=1)).any():
+            if (
+                len(wanted) == family.subscripts.shape[1]
+                and (matches := (family.subscripts == wanted).all(axis=1)).any()
+            ):
                 return result.variables.values[family.first + matches.argmax()]
     return None
 
@@ -113,7 +122,9 @@ def read_baseline(path: str) -> dict[str, dict[str, Any]]:
     if not isinstance(saved, dict) or saved.get("format") != _FORMAT or not isinstance(saved.get("problems"), dict):
         raise InputError("this is not a baseline", Place(path), hint)
     if saved.get("version") != _VERSION:
-        raise InputError(f"this baseline has format version {saved.get('version')}", Place(path), "It needs a newer nlp.")
+        raise InputError(
+            f"this baseline has format version {saved.get('version')}", Place(path), "It needs a newer nlp."
+        )
     for key, entry in saved["problems"].items():
         if not isinstance(entry, dict) or not {"status", "objective", *_COUNTS} <= entry.keys():
             raise InputError(f"the baseline's entry for '{key}' is incomplete", Place(path), hint)
@@ -125,7 +136,11 @@ def changes(result: Result, expect: Expectation | None, before: dict[str, Any] |
     if before is None:
         return ["it is not in the baseline"]
     now = record(result)
-    found = [f"{key} changed from {before[key]} to {now[key]}" for key in ("status", *_COUNTS) if before[key] != now[key]]
-    if result.status is not Status.UNBOUNDED and _differs(now["objective"], before["objective"], (expect or Expectation()).tolerance):
+    found = [
+        f"{key} changed from {before[key]} to {now[key]}" for key in ("status", *_COUNTS) if before[key] != now[key]
+    ]
+    if result.status is not Status.UNBOUNDED and _differs(
+        now["objective"], before["objective"], (expect or Expectation()).tolerance
+    ):
         found.insert(0, f"objective changed from {before['objective']} to {now['objective']}")
     return found

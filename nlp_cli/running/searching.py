@@ -50,13 +50,17 @@ class LocalSolver:
         )
 
 
-def search(problem: Problem, design: Design | None, algorithm: str, options: Options, monitor: Monitor, details: dict[str, Any]) -> Array:
+def search(
+    problem: Problem, design: Design | None, algorithm: str, options: Options, monitor: Monitor, details: dict[str, Any]
+) -> Array:
     """The best point found. `details` gets the account of the search, even if it is cut short."""
     name = options.search or "screened"
     local = LocalSolver(options, algorithm, monitor)
     if design is None and name in ("es", "homotopy"):
         raise InputError(f"--global {name} is for signal sets only", None, "Use --global mlsl or --global multistart.")
-    region: Any = design or BoxRegion(problem, LocalSolver(options._replace(algorithm="auto", classic=False), "fsqp", monitor))
+    region: Any = design or BoxRegion(
+        problem, LocalSolver(options._replace(algorithm="auto", classic=False), "fsqp", monitor)
+    )
     strategy: Any = getattr(strategies, name, None)
     if strategy is None:
         from nlp_cli.signals import strategies as own

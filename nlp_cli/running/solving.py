@@ -24,7 +24,9 @@ _CUT_SHORT = {Status.TIME_LIMIT: "The time limit was reached", Status.INTERRUPTE
 
 
 @np.errstate(all="ignore")
-def solve(problem: Problem, options: Options, listeners: Iterable[Listener] = (), design: Design | None = None) -> Result:
+def solve(
+    problem: Problem, options: Options, listeners: Iterable[Listener] = (), design: Design | None = None
+) -> Result:
     """Raises InputError if the options do not fit the problem. Ctrl-C gives a result, with status `interrupted`."""
     began = time.perf_counter()
     problem = _with_infinite_bounds(problem, options.bigbnd or (1e10 if options.classic else 1e20))
@@ -54,7 +56,7 @@ def solve(problem: Problem, options: Options, listeners: Iterable[Listener] = ()
         solves = result.details["search"]["local_solves"]
         result.message = f"Best found in {solves:,} local solves: a verified local optimum, not proved to be global."
     if design:
-        result.details["signal_set"] = {"outline": design.outline()[::4], "signals": design.M, "coefficients": design.K}
+        result.details["signal_set"] = {"outline": design.outline(), "signals": design.M, "coefficients": design.K}
     result.iterations, result.ncallf, result.ncallc = monitor.iterations, monitor.ncallf, monitor.ncallc
     result.solve_seconds = time.perf_counter() - began
     return result
@@ -86,7 +88,10 @@ def _conclude(result: Result, problem: Problem, options: Options, attempt: Attem
 
         details["l1"] = describe_fit(problem, outcome.x)
     if problem.minimax and verdict.evidence:
-        details["minimax"] = {"pieces": problem.objective.size, "active": int((verdict.evidence.multipliers.pieces > 0).sum())}
+        details["minimax"] = {
+            "pieces": problem.objective.size,
+            "active": int((verdict.evidence.multipliers.pieces > 0).sum()),
+        }
     if problem.vector and result.success and details.get("flipschitz", {}).get("case") != 2:
         result.notes.append("The point is Pareto optimal, as it optimises the sum; it may not be the only such point.")
     result.details |= details

@@ -57,7 +57,11 @@ class Finished(NamedTuple):
 
 
 def _located(error: InputError, path: str) -> InputError:
-    return error if error.place or not path or path in error.message else InputError(error.message, Place(path), error.hint)
+    return (
+        error
+        if error.place or not path or path in error.message
+        else InputError(error.message, Place(path), error.hint)
+    )
 
 
 def prepare(task: Task) -> Prepared:

@@ -86,6 +86,8 @@ def _least(problem: Problem, direction: Array) -> float:
     x = problem.start
     A = signs[:, None] * dense(problem.rows.jacobian(x))[chosen]
     b = signs * (limits - problem.rows.values(x)[chosen]) + A @ x
-    found = linprog(direction, A, b, bounds=np.column_stack((problem.lower, problem.upper)), options={"presolve": False})
+    found = linprog(
+        direction, A, b, bounds=np.column_stack((problem.lower, problem.upper)), options={"presolve": False}
+    )
     # Rows that conflict enclose nothing, and the local solves will say so.
     return float(found.fun) if found.success else float(direction @ x) if found.status == 2 else -math.inf

@@ -38,7 +38,10 @@ def mlsl(tally: Tally, region: Region, options: Options) -> None:
     while len(points) < total:
         old, fresh = len(points), region.sample(random, min(_BATCH, total - len(points)))
         points, values = np.concatenate((points, fresh)), np.append(values, [_merit(tally, x) for x in fresh])
-        nearest_better, started = np.append(nearest_better, np.full(len(fresh), np.inf)), np.pad(started, (0, len(fresh)))
+        nearest_better, started = (
+            np.append(nearest_better, np.full(len(fresh), np.inf)),
+            np.pad(started, (0, len(fresh))),
+        )
         radius = critical_distance(region, len(points), options.zeta) if options.radius is None else options.radius
         for i in range(old, len(points)):
             nearest_better[i] = region.distances(points[i], points[values < values[i]]).min(initial=np.inf)

@@ -90,7 +90,12 @@ class Tally:
             {"objective": problem.sign * found.value, "hits": hits, "x": problem.named(found.x)}
             for found, hits in ranked[:_LISTED]
         ]
-        return self.facts | {"local_solves": self.solves, "failed": self.failures, "distinct": len(ranked), "minima": minima}
+        return self.facts | {
+            "local_solves": self.solves,
+            "failed": self.failures,
+            "distinct": len(ranked),
+            "minima": minima,
+        }
 
 
 def _rank(found: Minimum) -> float:

@@ -74,13 +74,23 @@ class Design:
         self.basis = basis_values(spec)
         self.M, self.K = spec.signals, self.basis.shape[1]
         self.dimension = self.M * self.K
-        if np.linalg.matrix_rank(self.basis, 1e-9 * max(np.abs(self.basis).max(), isinstance(spec.basis, str))) < self.K:
-            raise InputError(f"with {spec.samples} samples the basis functions are not independent", None, "Change `samples`.")
+        if (
+            np.linalg.matrix_rank(self.basis, 1e-9 * max(np.abs(self.basis).max(), isinstance(spec.basis, str)))
+            < self.K
+        ):
+            raise InputError(
+                f"with {spec.samples} samples the basis functions are not independent", None, "Change `samples`."
+            )
         self.reach = 2.2 * spec.amplitude / spec.sigma
         self._use(Kernel(spec.noise, self.reach))
         self.facets = self._facets() / spec.amplitude  # a point is allowed if |facets @ point| <= 1
-        if self.M**2 * len(self.rows) > _WORK or self.dimension * self.M * (len(self.facets) + self.M) > limits.DENSE_ENTRIES:
-            raise InputError("this signal set is too large for the dense methods", None, "Use fewer signals or samples.")
+        if (
+            self.M**2 * len(self.rows) > _WORK
+            or self.dimension * self.M * (len(self.facets) + self.M) > limits.DENSE_ENTRIES
+        ):
+            raise InputError(
+                "this signal set is too large for the dense methods", None, "Use fewer signals or samples."
+            )
 
     def _use(self, kernel: Kernel) -> None:
         self.kernel = kernel
@@ -102,7 +112,9 @@ class Design:
             return rows
         from scipy.spatial import ConvexHull
 
-        return rows[np.unique(ConvexHull(np.concatenate((rows, -rows)) / np.abs(rows).max(axis=0)).vertices % len(rows))]
+        return rows[
+            np.unique(ConvexHull(np.concatenate((rows, -rows)) / np.abs(rows).max(axis=0)).vertices % len(rows))
+        ]
 
     @cached_property
     def half_widths(self) -> Array:
@@ -111,7 +123,10 @@ class Design:
 
         sizes = np.abs(self.facets).max(axis=0)
         sides = np.concatenate((self.facets, -self.facets)) / sizes
-        return np.array([-linprog(-axis, sides, np.ones(len(sides)), bounds=(None, None)).fun for axis in np.eye(self.K)]) / sizes
+        return (
+            np.array([-linprog(-axis, sides, np.ones(len(sides)), bounds=(None, None)).fun for axis in np.eye(self.K)])
+            / sizes
+        )
 
     def gauge(self, points: Array) -> Array:
         """Each point's peak sample, as a share of the amplitude."""
@@ -172,11 +187,15 @@ class Design:
         )
 
     def outline(self) -> Array:
-        """The boundary of the polytope's section in the first two coefficients, for drawing."""
-        angles = np.linspace(0, math.tau, 361)
-        rays = np.zeros((len(angles), self.K))
-        rays[:, :2] = np.column_stack((np.cos(angles), np.sin(angles)))[:, : self.K] * self.half_widths[:2]
-        return (rays / np.maximum(self.gauge(rays), 1e-9)[:, None])[:, :2]
+        """The corners of the polytope's section in the first two coefficients, as a closed path for drawing."""
+        if self.K == 1:
+            return np.array([[-1.0, 0.0], [1.0, 0.0]]) * self.half_widths
+        from scipy.spatial import ConvexHull
+
+        normals = np.concatenate((self.facets[:, :2], -self.facets[:, :2]))
+        sides = normals[ConvexHull(normals).vertices]  # in two dimensions these come in order
+        corners = np.linalg.solve(np.stack((sides, np.roll(sides, 1, axis=0)), axis=1), np.ones(2))
+        return np.concatenate((corners, corners[:1]))
 
 
 def over_copies(design: Design, problem: Problem, objective: Function, copies: int) -> Problem:
@@ -184,5 +203,12 @@ def over_copies(design: Design, problem: Problem, objective: Function, copies: i
     first_copy = np.kron(np.eye(design.M), np.kron(np.eye(1, copies), design.facets * design.spec.amplitude))
     n = design.dimension * copies
     free = np.full(n, np.inf)
-    shape = {"start": np.zeros(n), "lower": -free, "upper": free, "typical": np.tile(design.half_widths, design.M * copies)}
-    return replace(problem, objective=objective, rows=Affine(first_copy), variable_families=(Family("copy", 0, n),), **shape)  # type: ignore[arg-type]
+    shape = {
+        "start": np.zeros(n),
+        "lower": -free,
+        "upper": free,
+        "typical": np.tile(design.half_widths, design.M * copies),
+    }
+    return replace(
+        problem, objective=objective, rows=Affine(first_copy), variable_families=(Family("copy", 0, n),), **shape
+    )  # type: ignore[arg-type]

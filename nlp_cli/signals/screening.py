@@ -25,14 +25,18 @@ class Screen:
         self.cell = grid[1] - grid[0]
         self.values, self.slopes = (design.kernel(grid, order).astype(np.float32) for order in (0, 1))
         # In these coordinates the samples have unit covariance, so the steps suit any basis.
-        self.frame = np.linalg.inv(np.linalg.cholesky((design.rows.T * design.weights) @ design.rows / design.weights.sum()))
+        self.frame = np.linalg.inv(
+            np.linalg.cholesky((design.rows.T * design.weights) @ design.rows / design.weights.sum())
+        )
         self.frame *= design.reach / 2
         self.rows = (design.rows @ self.frame.T / self.cell).astype(np.float32)
         self.facets = (design.facets @ self.frame.T).astype(np.float32)
         self.weights = design.weights.astype(np.float32)
         self.incidence = (np.eye(design.M)[design.first] - np.eye(design.M)[design.second]).astype(np.float32)
 
-    def improved(self, sets: Array, steps: int, sharpness: tuple[float, float], stride: tuple[float, float]) -> tuple[Array, Array]:
+    def improved(
+        self, sets: Array, steps: int, sharpness: tuple[float, float], stride: tuple[float, float]
+    ) -> tuple[Array, Array]:
         """The sets after so many steps, and each one's least distance."""
         design = self.design
         count = max(_BLOCK // (len(self.incidence) * len(self.rows)), 1)
@@ -41,7 +45,9 @@ class Screen:
             points = sets[first : first + count].reshape(-1, design.M, design.K) @ np.linalg.inv(self.frame)
             points = np.ascontiguousarray(points.transpose(1, 0, 2), np.float32)  # signal, set, coefficient
             velocity = np.zeros_like(points)
-            for sharp, length in zip(np.geomspace(*sharpness, steps).tolist(), np.geomspace(*stride, steps).tolist(), strict=True):
+            for sharp, length in zip(
+                np.geomspace(*sharpness, steps).tolist(), np.geomspace(*stride, steps).tolist(), strict=True
+            ):
                 push = self._ascent(points, sharp)[0]
                 velocity = _MOMENTUM * velocity + length / design.M ** (1 / design.K) * push
                 moved = self._inside(points + velocity)

@@ -53,7 +53,8 @@ class Search:
         else:
             self.monitor.ncallc += point.problem.objective.size
         defined = point.evaluate()
-        self.monitor.detail("trial objective", point.problem.sign * point.value)
+        if self.merit.recent:  # the start is not a trial
+            self.monitor.detail("trial objective", point.problem.sign * point.value)
         if not defined:
             self.undefined = point.x
         return defined
@@ -89,7 +90,13 @@ class Search:
     def _show_direction(self, model: Subproblem, d0: Array, d1: Array, rho: float, d: Array) -> None:
         if self.monitor.detailed:
             norms = [float(np.linalg.norm(model.lengths * direction)) for direction in (d0, d1, d)]
-            for item in (("d0norm", norms[0]), ("d1norm", norms[1]), ("d", model.lengths * d), ("dnorm", norms[2]), ("rho", rho)):
+            for item in (
+                ("d0norm", norms[0]),
+                ("d1norm", norms[1]),
+                ("d", model.lengths * d),
+                ("dnorm", norms[2]),
+                ("rho", rho),
+            ):
                 self.monitor.detail(*item)
 
     def _show_correction(self, model: Subproblem, bend: Array) -> None:
@@ -134,7 +141,11 @@ class Search:
         That costs evaluations of rows instead of iterations: a tilt gives up descent even when none is needed.
         """
         if self.monitor.detailed:
-            d1 = model.first_order(step, self.hard, self.merit.soft, gain + model.slope(step.d)) if self.any_hard else None
+            d1 = (
+                model.first_order(step, self.hard, self.merit.soft, gain + model.slope(step.d))
+                if self.any_hard
+                else None
+            )
             self._show_direction(model, step.d, step.d if d1 is None else d1, 0.0, step.d)
         reference, present, t = self.merit.reference(), self.merit(model.point), 1.0
         for _ in range(60):
@@ -164,7 +175,9 @@ class Search:
             t *= shrink
         return None
 
-    def _restored(self, model: Subproblem, step: Step, t: float, gain: float, point: Point, offsets: Array | None) -> Point | None:
+    def _restored(
+        self, model: Subproblem, step: Step, t: float, gain: float, point: Point, offsets: Array | None
+    ) -> Point | None:
         """The trial point, moved until the hard rows hold and the soft ones do about as well as predicted."""
         merit, n = self.merit, model.n
         aim = t * step.values
@@ -217,5 +230,7 @@ def _correction_program(model: Subproblem, step: Step, t: float) -> tuple[Array,
     upper = np.where((pull > 0) | model.equal, aim, np.maximum(model.upper, aim))
     force = pull[: model.n] + pull[model.n :] @ model.A
     H = model.H.copy()
-    H.flat[:: model.n + 1] += (step.pressure + 1e-2 * abs(step.weights @ model.G @ step.d) / (largest(step.d) or 1.0)) / (t * largest(step.d) or 1.0)
+    H.flat[:: model.n + 1] += (
+        step.pressure + 1e-2 * abs(step.weights @ model.G @ step.d) / (largest(step.d) or 1.0)
+    ) / (t * largest(step.d) or 1.0)
     return H, -force - step.weights @ model.G, lower, upper

@@ -56,6 +56,20 @@ def split(normals: Array) -> tuple[Array, Array]:
     return axes[:rank].T, axes[rank:].T
 
 
+def independent(normals: Array, most: int, tolerance: float) -> tuple[list[int], Array]:
+    """Up to `most` rows that are independent, earlier ones preferred, and orthonormal columns that span them."""
+    rest = normals / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)[:, None]
+    chosen, basis = [], np.zeros((normals.shape[1], 0))
+    while len(chosen) < most and len(rest):
+        left = np.linalg.norm(rest, axis=1)
+        if left.max() <= tolerance:
+            break
+        chosen.append(k := int(np.argmax(left > max(tolerance, 0.01 * left.max()))))
+        basis = np.column_stack((basis, rest[k] / left[k]))
+        rest -= np.outer(rest @ basis[:, -1], basis[:, -1])
+    return chosen, basis
+
+
 def convexified(W: Array, normals: Array, along: float, across: float) -> Array:
     """A positive definite matrix near W, with curvature at least `along` and `across` the active constraints.
 

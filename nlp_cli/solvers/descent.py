@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
 
@@ -16,7 +17,7 @@ from nlp_cli.solvers.arc import Found, Search
 from nlp_cli.solvers.curvature import bfgs
 from nlp_cli.solvers.merit import Merit
 from nlp_cli.solvers.point import Point, balance, lagrangian_hessian
-from nlp_cli.solvers.subproblem import Step, Subproblem
+from nlp_cli.solvers.subproblem import Step, Subproblem, implied_rows
 from nlp_cli.solvers.yardstick import measure, row_tolerances
 
 CLASSIC_EPS = 1e-8
@@ -33,7 +34,9 @@ Watcher = Callable[[Point, float | None, float | None], bool]  # point, ktnorm, 
 class Descent:
     """Minimises from a point that meets the bounds, the linear rows and the `hard` nonlinear ones."""
 
-    def __init__(self, problem: Problem, hard: Mask, options: Options, monitor: Monitor, watcher: Watcher | None = None) -> None:
+    def __init__(
+        self, problem: Problem, hard: Mask, options: Options, monitor: Monitor, watcher: Watcher | None = None
+    ) -> None:
         self.problem, self.options, self.monitor, self.watcher = problem, options, monitor, watcher
         self.classic = options.classic
         self.soft = ~problem.linear & ~hard
@@ -66,9 +69,13 @@ class Descent:
 
     def _prepare(self, point: Point) -> None:
         problem, n = self.problem, self.problem.n
-        self.multipliers = Multipliers(np.eye(1, len(point.pieces), point.pieces.argmax())[0], np.zeros(len(point.rows)), np.zeros(n))
-        self.hessian = lagrangian_hessian(problem, point.x, self.multipliers) if self.newton else np.eye(n)
-        self.yardstick = measure(point, self.hessian if self.newton else None)
+        self.multipliers = Multipliers(
+            np.eye(1, len(point.pieces), point.pieces.argmax())[0], np.zeros(len(point.rows)), np.zeros(n)
+        )
+        known = problem.objective.exact and not self.classic
+        self.hessian = lagrangian_hessian(problem, point.x, self.multipliers) if known else np.eye(n)
+        self.yardstick = measure(point, self.hessian if known else None)
+        self.implied = implied_rows(point, self.yardstick.lengths(point.x))
         self.best, self.idle = (math.inf, math.inf), 0
         if not self.newton:
             self._reset()
@@ -88,14 +95,16 @@ class Descent:
             return np.ones(self.problem.n)
         lengths = self.yardstick.lengths(self.point.x)
         if self.search.nonlinear:
-            prices = np.abs(self.multipliers.bounds) * lengths / (1e3 * largest(self.point.gradients * lengths) or math.inf)
+            prices = (
+                np.abs(self.multipliers.bounds) * lengths / (1e3 * largest(self.point.gradients * lengths) or math.inf)
+            )
             lengths = lengths / np.clip(prices, 1.0, 1e12)
         return lengths
 
     def _estimate_multipliers(self, stiffness: float = 1.0) -> None:
         """First-order estimates, which owe nothing to the Hessian."""
         n = self.problem.n
-        model = Subproblem(self.point, self._lengths(), np.zeros((n, n)))
+        model = Subproblem(self.point, self._lengths(), np.zeros((n, n)), self.implied)
         missed = np.concatenate((np.zeros(n, bool), self.point.excess > 0))
         shift = np.where(missed, np.clip(0.0, model.lower, model.upper), 0.0)
         model.lower, model.upper = model.lower - shift, model.upper - shift
@@ -112,7 +121,7 @@ class Descent:
 
     def _iterate(self) -> Outcome | None:
         point, monitor = self.point, self.monitor
-        model = Subproblem(point, self._lengths(), self.hessian, scaled=not self.classic)
+        model = Subproblem(point, self._lengths(), self.hessian, self.implied, scaled=not self.classic)
         if not self.classic:
             model.convexify(self.multipliers, max(self.damping * largest(model.G) / max(self.radius, 1.0), 1e-30))
         self.merit.rescale(model)
@@ -154,7 +163,9 @@ class Descent:
             allowed = self.tolerance * self.yardstick.size(point.x, point.value, own) + noise
             if gain > _CUSP * allowed:
                 return False
-            close = self._balanced(own, allowed, self.newton and not step.pressure and largest(step.d) <= 1e-3 * self.tolerance)
+            close = self._balanced(
+                own, allowed, self.newton and not step.pressure and largest(step.d) <= 1e-3 * self.tolerance
+            )
             if not close and largest(np.abs(self.multipliers.rows) @ np.abs(point.jacobian)) > 1e7 * largest(own) > 0:
                 # At a cusp no multipliers exist, and estimates grow without limit. Stop while they still mean something.
                 usual = self.multipliers
@@ -180,7 +191,9 @@ class Descent:
         if not self.classic:
             self.yardstick.revise(model.lengths, model.G, model.A, model.H)
             length = largest((new.x - old.x) / model.lengths)
-            self.radius = min(max(self.radius, 4 * length), 1e3) if found.t >= 0.9 else max(2 * length, 0.1 * self.radius)
+            self.radius = (
+                min(max(self.radius, 4 * length), 1e3) if found.t >= 0.9 else max(2 * length, 0.1 * self.radius)
+            )
             self.damping = 1e-3 * min(max(force / (largest(model.G) or 1.0), 1e-7), 1.0)
         if self.newton:
             # The multipliers of a poor step would feed back into the Hessian, and grow without limit.
@@ -188,7 +201,9 @@ class Descent:
                 self._estimate_multipliers()
             self.hessian, self.fresh = lagrangian_hessian(self.problem, new.x, self.multipliers), False
         else:
-            change = multipliers.pieces @ (new.gradients - old.gradients) + multipliers.rows @ (new.jacobian - old.jacobian)
+            change = multipliers.pieces @ (new.gradients - old.gradients) + multipliers.rows @ (
+                new.jacobian - old.jacobian
+            )
             moved = new.x - old.x
             if self.fresh and not self.classic and moved @ change > 0:  # Oren and Luenberger's first scaling
                 self.hessian = self.hessian * (moved @ change) / (moved @ self.hessian @ moved)
@@ -202,17 +217,23 @@ class Descent:
     def _progressing(self, noise: float) -> bool:
         value, miss = self.point.value, self.point.violation
         least_value, least_miss = self.best
-        lower = value < least_value - 1e3 * noise - 1e-10 * abs(value)
+        lower = value < least_value - 1e3 * noise - 1e-10 * abs(value) - 1e-3 * self.tolerance * min(
+            self.yardstick.span, 1
+        )
         closer = miss < 0.99 * least_miss and not self.merit.is_plain
         self.idle = 0 if lower or closer else self.idle + 1
         if lower or closer:
             self.best = (value, min(miss, least_miss) if lower and not closer else miss)
+        if self.idle == 3 and not self.newton:
+            self._sharpened()
         return self.idle < _PATIENCE + (self.options.M if self.options.mode else 0)
 
     def _failed(self, inform: int, message: str, retry: bool = True) -> Outcome | None:
         """Start the curvature afresh, once for each failure that follows progress."""
         if self.classic:
             return self._ended(Status.STALLED, inform, message)
+        if self._sharpened():
+            return None
         if retry and not self.fresh:
             self._reset()
             self.radius = max(self.radius, 1e-2)
@@ -220,6 +241,15 @@ class Descent:
         if retry or self.boxed:
             self._estimate_multipliers(1e3)
         return self._ended(Status.STALLED, inform, message)
+
+    def _sharpened(self) -> bool:
+        """Near a minimum the bias of forward differences outweighs the gradient; central ones then take over."""
+        if not self.problem.objective.sharpen() + self.problem.rows.sharpen():
+            return False
+        again = copy.copy(self.point)
+        if again.differentiate():
+            self.point, self.radius, self.idle = again, max(self.radius, 1e-2), 0
+        return True
 
     def _ended(self, stop: Status | None, inform: int, message: str = "") -> Outcome:
         evidence = self.multipliers, self.origin, self.ktnorm, self.search.undefined

@@ -27,7 +27,9 @@ class Region:
 
     def misses(self, x: Array) -> Array:
         problem = self.problem
-        return problem.excess(problem.rows.values(x)) * (problem.row_lower < problem.row_upper) if problem else np.zeros(0)
+        return (
+            problem.excess(problem.rows.values(x)) * (problem.row_lower < problem.row_upper) if problem else np.zeros(0)
+        )
 
     def allows(self, x: Array, misses: Array) -> bool:
         """`misses` are those of the point that is being stepped from."""
@@ -47,7 +49,9 @@ class Region:
         return np.clip(x + steps * found.d, self.lower, self.upper) if found and finite(found.d) else x
 
 
-def slopes(function: Callable[[Array], Array], x: Array, base: Array, mesh: float, region: Region, central: bool) -> Array:
+def slopes(
+    function: Callable[[Array], Array], x: Array, base: Array, mesh: float, region: Region, central: bool
+) -> Array:
     """The function's Jacobian, given its value `base` at x."""
     steps = np.minimum(mesh * np.maximum(np.abs(x), 1.0), (region.upper - region.lower) / 4)
     columns, misses, corner = np.zeros((len(x), len(base))), region.misses(x), None
@@ -59,15 +63,24 @@ def slopes(function: Callable[[Array], Array], x: Array, base: Array, mesh: floa
                 inner = region.inside(x, np.where(short > 0, short, 1.0))
                 corner = inner, function(inner) if region.allows(inner, misses) else base * np.nan
             column = _column(function, *corner, j, short[j], lambda trial: region.allows(trial, misses), False)
-        if column is None and region.problem:  # the region has no interior, so only the box can be kept to
+        # If x is outside already, or linear rows leave no interior, only the box can be kept to.
+        if column is None and region.problem and (misses.any() or region.problem.linear.all()):
             box = Region(region.lower, region.upper)
-            column = _column(function, x, base, j, steps[j], lambda trial, box=box: box.allows(trial, misses[:0]), central)
+            column = _column(
+                function, x, base, j, steps[j], lambda trial, box=box: box.allows(trial, misses[:0]), central
+            )
         columns[j] = np.nan if column is None else column
     return columns.T
 
 
 def _column(
-    function: Callable[[Array], Array], x: Array, base: Array, j: int, step: float, allowed: Callable[..., bool], central: bool
+    function: Callable[[Array], Array],
+    x: Array,
+    base: Array,
+    j: int,
+    step: float,
+    allowed: Callable[..., bool],
+    central: bool,
 ) -> Array | None:
     stencils = [(1, -1), (1, 2), (-1, -2)] if central else [(1,), (-1,)]
     for stencil in stencils:
@@ -88,7 +101,9 @@ class Differenced(Function):
 
     exact = False
 
-    def __init__(self, inner: Function, region: Region, central: bool, count: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self, inner: Function, region: Region, central: bool, count: Callable[[], None] = lambda: None
+    ) -> None:
         self.inner, self.region, self.central, self.count = inner, region, central, count
         self.size, self.affine = inner.size, inner.affine
         self._last: tuple[Array, Array] | None = None
@@ -98,19 +113,27 @@ class Differenced(Function):
             self._last = x, self.inner.values(x)
         return self._last[1]
 
+    def sharpen(self) -> bool:
+        changed, self.central = not self.central, True
+        return changed
+
     def _counted(self, x: Array) -> Array:
         self.count()
         return self.inner.values(x)
 
     def jacobian(self, x: Array) -> Matrix:
-        return slopes(self._counted, x, self.values(x), _CENTRAL if self.central else _FORWARD, self.region, self.central)
+        return slopes(
+            self._counted, x, self.values(x), _CENTRAL if self.central else _FORWARD, self.region, self.central
+        )
 
     def hessian(self, x: Array, weights: Array) -> Matrix:
         return differenced_hessian(self, x, weights, self.region)
 
 
 def differenced_hessian(function: Function, x: Array, weights: Array, region: Region) -> Array:
-    columns = slopes(lambda point: function.gradient(point, weights), x, function.gradient(x, weights), _SECOND, region, False)
+    columns = slopes(
+        lambda point: function.gradient(point, weights), x, function.gradient(x, weights), _SECOND, region, False
+    )
     return (columns + columns.T) / 2
 
 

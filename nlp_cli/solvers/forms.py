@@ -30,12 +30,20 @@ class Picked(Function):
     """factors * inner(x)[chosen] + constant + added @ y, where y are further variables that follow x."""
 
     def __init__(
-        self, inner: Function, chosen: Indices, factors: Array | float = 1.0, constant: Array | float = 0.0, added: Array | None = None
+        self,
+        inner: Function,
+        chosen: Indices,
+        factors: Array | float = 1.0,
+        constant: Array | float = 0.0,
+        added: Array | None = None,
     ) -> None:
         self.inner, self.chosen, self.constant = inner, chosen, constant
         self.factors = np.broadcast_to(factors, chosen.shape)
         self.added = np.zeros((len(chosen), 0)) if added is None else added
         self.size, self.affine, self.exact = len(chosen), inner.affine, inner.exact
+
+    def sharpen(self) -> bool:
+        return self.inner.sharpen()
 
     def _own(self, x: Array) -> Array:
         return x[: len(x) - self.added.shape[1]]
@@ -60,6 +68,9 @@ class Joined(Function):
         self.parts = [part for part in parts if part.size] or [parts[0]]
         self.size = sum(part.size for part in parts)
         self.affine, self.exact = all(part.affine for part in self.parts), all(part.exact for part in self.parts)
+
+    def sharpen(self) -> bool:
+        return sum(part.sharpen() for part in self.parts) > 0
 
     def values(self, x: Array) -> Array:
         return np.concatenate([part.values(x) for part in self.parts])
@@ -114,7 +125,9 @@ def with_rows(problem: Problem, kept: Mask) -> Problem:
 
 
 def with_objective(problem: Problem, objective: Function) -> Problem:
-    return replace(problem, objective=objective, sign=1.0, vector=False, residuals=None, weights=None, constant_objective=False)
+    return replace(
+        problem, objective=objective, sign=1.0, vector=False, residuals=None, weights=None, constant_objective=False
+    )
 
 
 def scalarised(problem: Problem) -> Problem:
@@ -148,4 +161,6 @@ def slack_form(problem: Problem) -> Problem:
     under = Picked(problem.residuals, both, signs, added=-np.eye(count)[both])
     objective = Picked(problem.objective, np.zeros(1, np.intp), added=problem.weights[None])
     start = np.nan_to_num(np.abs(problem.residuals.values(problem.start)), posinf=0.0)
-    return with_ceilings(problem, under, np.full(2 * count, problem.residuals.affine), start + 0.01 * start.mean(), objective)
+    return with_ceilings(
+        problem, under, np.full(2 * count, problem.residuals.affine), start + 0.01 * start.mean(), objective
+    )

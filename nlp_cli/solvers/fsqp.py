@@ -32,7 +32,9 @@ def sqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
 
 
 def _solve(problem: Problem, hard: Mask, options: Options, monitor: Monitor) -> Outcome:
-    budget = monitor.budget(options.miter, _CLASSIC_ITERATIONS if options.classic else _ITERATIONS[problem.linear.all()])
+    budget = monitor.budget(
+        options.miter, _CLASSIC_ITERATIONS if options.classic else _ITERATIONS[problem.linear.all()]
+    )
     x = project(problem, problem.start, scaled=not options.classic)
     if x is None:
         return Outcome(problem.start, Status.INFEASIBLE, "the linear rows and bounds cannot all hold", 1)
@@ -54,6 +56,7 @@ def _through_slacks(problem: Problem, options: Options, monitor: Monitor, solver
         pieces, rows, bounds, _ = outcome.multipliers
         outcome.multipliers = Multipliers(pieces, rows[:m], bounds[:n], np.subtract(*rows[m:].reshape(2, -1)))
     outcome.x, outcome.origin, outcome.undefined = (
-        None if x is None else x[:n] for x in (outcome.x, outcome.origin, outcome.undefined)  # type: ignore[assignment]
+        None if x is None else x[:n]
+        for x in (outcome.x, outcome.origin, outcome.undefined)  # type: ignore[assignment]
     )
     return outcome

@@ -62,7 +62,10 @@ def balance(point: Point, given: Multipliers) -> tuple[Multipliers, float, Array
         kept.append(np.where(limited, prices, 0.0))
         gap += float(np.abs(prices[limited]) @ distances[limited])
     rows, bounds = kept
-    gradient = pieces @ point.gradients + rows @ point.jacobian + bounds
+    gradient = pieces @ point.gradients + rows @ point.jacobian
+    if problem.residuals is None:  # differences cannot find the slope along a fixed variable
+        bounds = np.where(problem.lower == problem.upper, -gradient, bounds)
+    gradient = gradient + bounds
     return Multipliers(pieces, rows, bounds), gap, gradient, np.abs(rows) @ abs(point.jacobian) + np.abs(bounds)
 
 

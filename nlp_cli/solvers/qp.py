@@ -11,6 +11,7 @@ from nlp_cli.core.arrays import Array
 
 _TOLERANCE = 1e-12  # daqp's own 1e-6 would let iterates leave the feasible set
 _ACCEPTED = 1e-10  # the miss allowed in a returned solution, for rows and steps of order 1
+_SINGULAR = 3.7e-11  # daqp's own
 _MANY_ROWS = 300
 _SOLVED, _INFEASIBLE = 1, -1  # daqp's flags; the others mean cycling, an iteration limit, or H not convex
 
@@ -56,6 +57,8 @@ def _whole(H: Array, g: Array, A: Array, lower: Array, upper: Array, persist: bo
     found, flag = _daqp(H, g, A, lower, upper)
     if found or (flag == _INFEASIBLE and not persist):
         return found
+    if flag != _INFEASIBLE and (found := _daqp(H, g, A, lower, upper, singular=1e-14)[0]):
+        return found  # it cycled between rows that are nearly, but not quite, parallel
     # Dependent equalities, or rows that look parallel in the metric of an ill-conditioned H.
     size = max(H.diagonal().max(), np.abs(g).max())
     for slack, shift in ((_TOLERANCE, 0.0), (_TOLERANCE, 1e-9), (_TOLERANCE * 10, 1e-6), (_TOLERANCE * 10, 1e-3)):
@@ -65,7 +68,9 @@ def _whole(H: Array, g: Array, A: Array, lower: Array, upper: Array, persist: bo
     return _least_distance(H + 1e-6 * size * np.eye(len(g)), g, A, lower, upper) if persist else None
 
 
-def _daqp(H: Array, g: Array, A: Array, lower: Array, upper: Array) -> tuple[Solution | None, int]:
+def _daqp(
+    H: Array, g: Array, A: Array, lower: Array, upper: Array, singular: float = _SINGULAR
+) -> tuple[Solution | None, int]:
     d, _, flag, info = daqp.solve(
         np.ascontiguousarray(H),
         np.ascontiguousarray(g),
@@ -74,8 +79,9 @@ def _daqp(H: Array, g: Array, A: Array, lower: Array, upper: Array) -> tuple[Sol
         lower,
         np.zeros(len(lower), np.intc),
         primal_tol=_TOLERANCE,
-        zero_tol=1e-30,
-        eps_prox=0,
+        sing_tol=singular,
+        zero_tol=1e-30,  # its own would take a row for zero when H is large
+        eps_prox=0,  # H is made definite by the caller
         iter_limit=1000 + 10 * len(lower),
     )
     if flag != _SOLVED:

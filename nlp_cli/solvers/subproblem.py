@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask, largest
+from nlp_cli.core.arrays import Array, Indices, Mask, largest
 from nlp_cli.core.result import Multipliers
 from nlp_cli.solvers import qp
-from nlp_cli.solvers.curvature import convexified, is_definite
+from nlp_cli.solvers.curvature import convexified, independent, is_definite
 from nlp_cli.solvers.point import Point
 
 _ETA = 0.1  # the paper's weight on keeping d1 near d0
+_DEPENDENT = 1e-13
 _INNER_BOX = 0.8  # the share of the trust box that restoring feasibility may use, so that some freedom is left
 
 
@@ -25,10 +26,24 @@ class Step(NamedTuple):
     relaxed: bool  # the linearised rows could not all be met
 
 
-class Subproblem:
-    """The model at a point: x moves by lengths*d, the objective is in units of `unit`, and each row of its norm."""
+def implied_rows(point: Point, lengths: Array) -> Indices:
+    """Linear equalities that repeat others. Kept in a program, they would get arbitrary, huge multipliers."""
+    problem = point.problem
+    rows = np.flatnonzero(problem.linear & (problem.row_lower == problem.row_upper))
+    normals = point.jacobian[rows] * lengths * (problem.lower < problem.upper)
+    normals /= np.maximum(np.abs(normals).max(axis=1), 1e-300)[:, None]
+    if len(rows) < 2 or np.linalg.matrix_rank(normals, _DEPENDENT) == len(rows):
+        return rows[:0]
+    return np.delete(rows, independent(normals, problem.n, _DEPENDENT)[0])
 
-    def __init__(self, point: Point, lengths: Array, hessian: Array, scaled: bool = True) -> None:
+
+class Subproblem:
+    """The model at a point: x moves by lengths*d, the objective is in units of `unit`, and each row of its norm.
+
+    The `implied` rows follow from others, and are left free.
+    """
+
+    def __init__(self, point: Point, lengths: Array, hessian: Array, implied: Indices, scaled: bool = True) -> None:
         problem = point.problem
         self.point, self.lengths, self.n = point, lengths, len(lengths)
         gradients, A = point.gradients * lengths, point.jacobian * lengths
@@ -42,6 +57,7 @@ class Subproblem:
         self.here = np.concatenate((point.x, point.rows))
         self.lower = (np.concatenate((problem.lower, problem.row_lower)) - self.here) / self.units
         self.upper = (np.concatenate((problem.upper, problem.row_upper)) - self.here) / self.units
+        self.lower[self.n + implied], self.upper[self.n + implied] = -np.inf, np.inf
         self.equal = self.lower == self.upper
 
     def convexify(self, guess: Multipliers, damping: float) -> None:
@@ -115,10 +131,14 @@ class Subproblem:
         kept = np.concatenate((np.ones(n, bool), ~hard))
         pinned = np.concatenate((np.zeros(n, bool), soft))
         lows, highs = (np.where(pinned, step.values, limit)[kept] for limit in (self.lower, self.upper))
-        found = qp.solve_minimax(_ETA * np.eye(n), -_ETA * step.d, pieces, offsets, self.A[~hard], lows, highs, True, True)
+        found = qp.solve_minimax(
+            _ETA * np.eye(n), -_ETA * step.d, pieces, offsets, self.A[~hard], lows, highs, True, True
+        )
         return found[0].d if found else None
 
-    def correction(self, trial: Point, H: Array, g: Array, offsets: Array | None, lower: Array, upper: Array) -> Array | None:
+    def correction(
+        self, trial: Point, H: Array, g: Array, offsets: Array | None, lower: Array, upper: Array
+    ) -> Array | None:
         """The step from a trial point that meets these limits, with the rows' values taken there and slopes here."""
         moved = (np.concatenate((trial.x, trial.rows)) - self.here) / self.units
         if (lower > upper).any():

@@ -11,7 +11,7 @@ from nlp_cli.solvers.point import Point
 _SAMPLED = 1000  # rows that are looked at
 _ORDINARY = 1e3  # a length within this factor of 1 is taken to be 1
 _CREDIBLE = 1e10  # a length beyond this factor of 1, unless the user wrote it, comes from rounding
-_CANCELLATION = 1e3  # multiplier terms count as sizes only up to this many times the objective's own
+_CANCELLATION = 30.0  # multiplier terms count as sizes only up to this many times the objective's own
 
 
 def typical_lengths(problem: Problem, x: Array, slopes: Matrix, reach: Array, bends: Array | None = None) -> Array:
@@ -36,6 +36,8 @@ def typical_lengths(problem: Problem, x: Array, slopes: Matrix, reach: Array, be
         lengths[unknown] = np.where(np.isfinite(middle), np.maximum(middle, own), own)
     ordinary = ((lengths >= 1 / _ORDINARY) & (lengths <= _ORDINARY)) | (lengths == 0)
     span = problem.upper - problem.lower
+    if not (problem.objective.exact and problem.rows.exact):  # a slope that is only noise would suggest a vast length
+        lengths = np.minimum(lengths, np.maximum(np.abs(x), 1.0))
     return np.minimum(np.where(ordinary, 1.0, lengths), np.where(span > 0, span * _ORDINARY, np.inf))
 
 
@@ -75,7 +77,9 @@ class Yardstick:
         noise = 8 * EPSILON * (abs(value) + float(terms @ np.abs(x)))
         return min(noise, 1e-6 * max(abs(value), self.value))
 
-    def stationary(self, x: Array, value: float, residual: Array, own: Array, others: Array, bends: Array, tol: float) -> bool:
+    def stationary(
+        self, x: Array, value: float, residual: Array, own: Array, others: Array, bends: Array, tol: float
+    ) -> bool:
         """Whether each component of the Lagrangian's gradient is negligible.
 
         It is if its terms cancel (`own` from the objective, `others` from the constraints), or if it is small for
@@ -83,11 +87,13 @@ class Yardstick:
         against the curvature (`bends`, which is |H| lengths).
         """
         lengths, residual = self.lengths(x), np.abs(residual)
-        terms = own + np.minimum(others, _CANCELLATION * largest(own * lengths) / lengths)
+        size = self.size(x, value, own)
+        terms = own + np.minimum(others, _CANCELLATION * max(largest(own * x), size) / lengths)
         cancels = residual <= tol * terms + 100 * EPSILON * others
-        allowed = tol * self.size(x, value, own)
+        allowed = tol * size
         vanishes = residual * lengths <= allowed
         spent = (residual <= 1e-3 * self.slopes) | (residual * residual * lengths <= allowed * bends)
+        spent |= (own == 0) & (residual * lengths <= 1e-12 * size)  # only the multipliers' rounding is left
         return bool((cancels | (vanishes & spent)).all())
 
 
@@ -103,7 +109,9 @@ def measure(point: Point, hessian: Array | None) -> Yardstick:
         reach.append(residuals[:: 1 + len(residuals) // _SAMPLED])
     bends = None if hessian is None else np.abs(hessian.diagonal())
     curved = None if bends is None else np.maximum(slopes / bends, np.sqrt(abs(value) / bends))
-    return Yardstick(typical_lengths(problem, x, stack(functions), np.concatenate(reach), curved), x, value, slopes, bends)
+    return Yardstick(
+        typical_lengths(problem, x, stack(functions), np.concatenate(reach), curved), x, value, slopes, bends
+    )
 
 
 def row_tolerances(jacobian: Matrix, x: Array, lengths: Array, tol: float) -> Array:

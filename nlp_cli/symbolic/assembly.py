@@ -36,6 +36,21 @@ class Pattern:
             return self._base
         return self._dense(values) if self.is_dense else self._sparse(values)
 
+    def times(self, values: list[Any], right: Matrix) -> Matrix:
+        """This matrix times another. The usual large one is diagonal, and then needs no sparse algebra."""
+        pieces = self.families + self.fixed
+        if (
+            self.is_dense
+            or not is_dense(right)
+            or len(self.single)
+            or any(not np.array_equal(p[0], p[1]) for p in pieces)
+        ):
+            return product(self(values), right)
+        numbers = zip(pieces, values + [piece[3] for piece in self.fixed], strict=True)
+        return (
+            sum(np.bincount(_spelled(p[0], p[2]), _spelled(v, p[2]), len(right)) for p, v in numbers)[:, None] * right
+        )
+
     def _dense(self, values: list[Any]) -> Matrix:
         if self.fixed and self._base is None:
             self._base = np.zeros(self.shape)

@@ -22,7 +22,21 @@ if TYPE_CHECKING:
 __all__ = ["FUNCTIONS", "SPELLINGS", "Groups", "as_comparison", "call", "fault", "infinitely_steep"]
 
 _UNARY = ("sqrt", "cbrt", "exp", "expm1", "log", "log1p", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh")
-_UNARY += ("tanh", "sech", "asinh", "acosh", "atanh", "erf", "erfc", "gamma", "loggamma", "abs", "sign", "floor", "ceil")
+_UNARY += (
+    "tanh",
+    "sech",
+    "asinh",
+    "acosh",
+    "atanh",
+    "erf",
+    "erfc",
+    "gamma",
+    "loggamma",
+    "abs",
+    "sign",
+    "floor",
+    "ceil",
+)
 _JUMPS = ("sign", "floor", "ceil")
 _ARITIES = dict.fromkeys(_UNARY, 1) | {"atan2": 2, "xlogy": 2}
 _DERIVED: dict[tuple[str, int], Callable[..., Value]] = {
@@ -42,9 +56,12 @@ SPELLINGS |= {"arc" + name[1:]: name for name in ("asin", "acos", "atan", "atan2
 _RELATIONS = {"Eq": "==", "Ne": "!=", "Le": "<=", "Ge": ">=", "Lt": "<", "Gt": ">"}
 _LOGIC = {"And": "and", "Or": "or", "Not": "not"}
 _REDUCTIONS = ("sum", "prod", "max", "min")
-FUNCTIONS = frozenset(
-    [*_ARITIES, *(name for name, _ in _DERIVED), *SPELLINGS, *_RELATIONS, *_LOGIC, *_REDUCTIONS]
-) | {"len", "Sum", "Product", "Piecewise"}
+FUNCTIONS = frozenset([*_ARITIES, *(name for name, _ in _DERIVED), *SPELLINGS, *_RELATIONS, *_LOGIC, *_REDUCTIONS]) | {
+    "len",
+    "Sum",
+    "Product",
+    "Piecewise",
+}
 
 
 def as_comparison(lowering: Lowering, expr: Expr) -> Expr:

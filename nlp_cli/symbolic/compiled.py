@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -21,13 +22,10 @@ class Matrices(NamedTuple):
     program: Program
     patterns: list[Pattern]
 
-    def filled(self, values: list[Any]) -> list[Matrix | None]:
-        """None stands for a matrix with no entries."""
-        matrices, first = [], 0
-        for pattern in self.patterns:
-            matrices.append(pattern(values[first : first + pattern.count]) if pattern.entries else None)
-            first += pattern.count
-        return matrices
+    def results(self, *arguments: Array) -> list[list[Any]]:
+        """Each pattern's share of what the program returns."""
+        values, ends = self.program(*arguments), [0, *accumulate(pattern.count for pattern in self.patterns)]
+        return [values[first:last] for first, last in pairwise(ends)]
 
 
 class CompiledFunction(Function):
@@ -65,7 +63,9 @@ class CompiledFunction(Function):
             return np.array(parts)
         if len(parts) == 1 and np.ndim(parts[0]):
             return parts[0]
-        return np.concatenate([np.broadcast_to(p, (1 if s is None else s,)) for p, s in zip(parts, self.sizes, strict=True)])
+        return np.concatenate(
+            [np.broadcast_to(p, (1 if s is None else s,)) for p, s in zip(parts, self.sizes, strict=True)]
+        )
 
     def jacobian(self, x: Array) -> Matrix:
         program, patterns = self.first
@@ -75,28 +75,26 @@ class CompiledFunction(Function):
 
     def _chained(self, x: Array, count: int) -> tuple[Matrix, Matrix]:
         """The Jacobian of the last stage among the first `count` patterns, and that of all stages before it."""
-        program, patterns = self.first
-        matrices = Matrices(program, patterns[:count]).filled(program(x))
-        stage = earlier = None
-        for k in range(0, count, 2):
-            if stage is not None:
-                earlier = stage if earlier is None else stack([earlier, stage])
-            stage = _combined(matrices[k], matrices[k + 1], earlier)
-            stage = patterns[k]([]) if stage is None else stage
+        patterns, values = self.first.patterns, self.first.results(x)
+        stage, earlier = patterns[0](values[0]), None
+        for k in range(2, count, 2):
+            earlier = stage if earlier is None else stack([earlier, stage])
+            stage = _combined(patterns[k : k + 2], values[k : k + 2], earlier)
         return stage, earlier
 
     def hessian(self, x: Array, weights: Array) -> Matrix:
         second = self.second
         if second is None:
             return super().hessian(x, weights)
-        values = second.program(x, weights)
-        if not any(pattern.entries for pattern in second.patterns[1:]):
-            half = second.patterns[0](values)
+        direct, mixed, inner = second.patterns
+        if not (mixed.entries or inner.entries):
+            half = direct(second.program(x, weights))
         else:
-            direct, mixed, inner = second.filled(values)
+            values = second.results(x, weights)
             last, earlier = self._chained(x, len(self.first.patterns) - 2)
             chain = last if earlier is None else stack([earlier, last])
-            half = _combined(direct, chain.T, _combined(mixed, inner, chain))
+            half = product(chain.T, _combined([mixed, inner], values[1:], chain))
+            half = added(half, direct(values[0])) if direct.entries else half
         return half + half.T
 
     def jacobian_range(self, lower: Array, upper: Array) -> tuple[Matrix, Matrix] | None:
@@ -105,8 +103,9 @@ class CompiledFunction(Function):
         return jacobian_range(*self.first, lower, upper)
 
 
-def _combined(direct: Matrix | None, left: Matrix | None, right: Matrix) -> Matrix:
-    """direct + left @ right."""
-    if left is None:
-        return direct
-    return product(left, right) if direct is None else added(direct, product(left, right))
+def _combined(patterns: list[Pattern], values: list[list[Any]], right: Matrix) -> Matrix:
+    """first + second @ right, without building either if it has no entries."""
+    if not patterns[1].entries:
+        return patterns[0](values[0])
+    chained = patterns[1].times(values[1], right)
+    return added(patterns[0](values[0]), chained) if patterns[0].entries else chained

@@ -161,7 +161,9 @@ class Derivatives:
                 adjoints[source].append(graph.total(adjoint, node.size, Groups(node.data, count)))
         elif node.op in _REDUCTIONS:
             share = graph.reduce("leader", source, node.data) if node.op == "peak" else 1.0
-            adjoints[source].append(graph.multiply(share, graph.take(adjoint, node.data.index) if node.data else adjoint))
+            adjoints[source].append(
+                graph.multiply(share, graph.take(adjoint, node.data.index) if node.data else adjoint)
+            )
         else:
             for arg, slope in zip(node.args, rules.slopes(node), strict=True):
                 if arg.degree > 1 and not _is_zero(slope):

@@ -44,7 +44,11 @@ def expectation(names: Namespace) -> Expectation | None:
         if key == "status":
             fields[key] = Status(_choice(expr, "status", [str(status) for status in Status]))
         else:
-            fields[key] = lowering.table(expr).tolist() if key == "objective" else _number(names, expr, key, key != "tolerance", 0)
+            fields[key] = (
+                lowering.table(expr).tolist()
+                if key == "objective"
+                else _number(names, expr, key, key != "tolerance", 0)
+            )
     known = [variable.heading.value for variable in names.variables] if model.signal_set is None else ["alpha"]
     for name, expr in model.expected_x:
         if name.kind not in ("name", "index") or name.value not in known:
@@ -102,7 +106,9 @@ def _logarithm(graph: Graph, value: Value) -> Value:
         if node.op == "call" and node.data == "exp":
             return node.args[0]
         if node.op in ("mul", "div") and any(parts := [exponent(u) is not None for u in node.operands]):
-            a, b = (exponent(u) if known else graph.call("log", u) for u, known in zip(node.operands, parts, strict=True))
+            a, b = (
+                exponent(u) if known else graph.call("log", u) for u, known in zip(node.operands, parts, strict=True)
+            )
             return a + b if node.op == "mul" else a - b  # type: ignore[operator]
         if node.op == "lin" and min(node.data[0]) > 0 and not node.data[1]:
             logs: list[Any] = [exponent(u) for u in node.operands]

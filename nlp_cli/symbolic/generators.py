@@ -62,8 +62,12 @@ def _clause(lowering: Lowering, clause: Expr, name: str, scope: Scope, most: int
 def _check_count(clause: Expr, count: float, most: int) -> None:
     if count > most:
         hint = "Narrow the range; a filter of the form `a[e] == i` is not expanded in full."
-        raise clause.error(f"this makes {count:,.0f} terms; the limit is {most:,}" if count < 1e15 else
-                           f"this makes {count:.3g} terms; the limit is {most:,}", hint)
+        raise clause.error(
+            f"this makes {count:,.0f} terms; the limit is {most:,}"
+            if count < 1e15
+            else f"this makes {count:.3g} terms; the limit is {most:,}",
+            hint,
+        )
 
 
 def _runs(counts: Indices) -> tuple[Indices, Indices]:

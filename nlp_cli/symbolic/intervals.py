@@ -113,7 +113,9 @@ _ON_INTERVALS = {name: _unsupported if callable(value) else value for name, valu
 
 
 @np.errstate(all="ignore")
-def jacobian_range(program: Program, patterns: list[Pattern], lower: Array, upper: Array) -> tuple[Matrix, Matrix] | None:
+def jacobian_range(
+    program: Program, patterns: list[Pattern], lower: Array, upper: Array
+) -> tuple[Matrix, Matrix] | None:
     try:
         values = [_interval(value) for value in program.bound_to(_ON_INTERVALS)(Interval(lower, upper), None)]
     except _Unsupported:

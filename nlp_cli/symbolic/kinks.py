@@ -45,7 +45,11 @@ class Rewriter:
                 return [(value, size)]
         else:
             inner = [piece for operand in node.operands for piece in self._split(operand, size, reducible)]
-        return [(smooth + factor * piece, count) for piece, count in inner] if len(inner) < _MOST_PIECES else [(value, size)]
+        return (
+            [(smooth + factor * piece, count) for piece, count in inner]
+            if len(inner) < _MOST_PIECES
+            else [(value, size)]
+        )
 
     def _terms(self, value: Value) -> tuple[Value, list[tuple[Any, Node]]]:
         """A smooth part, and (constant factor, node) for the terms that hold a kink."""
@@ -123,7 +127,10 @@ def _trends(node: Node) -> list[int]:
     if node.op == "lin":
         return [int(np.sign(c)) for c in node.data[0]]
     if node.op == "mul":
-        return [0 if other.degree else int(np.min(other.data) >= 0) - int(np.max(other.data) <= 0) for other in node.args[::-1]]
+        return [
+            0 if other.degree else int(np.min(other.data) >= 0) - int(np.max(other.data) <= 0)
+            for other in node.args[::-1]
+        ]
     if node.op in ("total", "take") or (node.op == "call" and node.data in _INCREASING):
         return [1]
     if node.op == "powc" and node.data > 1:  # max(u, 0)**2 is smooth as it stands; (|x| + |y|)**2 is not

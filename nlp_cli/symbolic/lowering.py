@@ -223,7 +223,9 @@ class Lowering:
     def _varying(self, expr: Expr, scope: Scope) -> list[Expr]:
         """The names in an expression that may depend on the variables."""
         parts = {part.text: part for part in expr.walk() if part.kind in ("name", "index")}.values()
-        return [part for part in parts if self.names.varies(part.value) or (part.value in scope.own and not scope.parent)]
+        return [
+            part for part in parts if self.names.varies(part.value) or (part.value in scope.own and not scope.parent)
+        ]
 
     def undefined(self, expr: Expr, scope: Scope, bad: Any, cause: str, prefix: str = "") -> Undefined:
         term, values = int(np.argmax(bad)), []

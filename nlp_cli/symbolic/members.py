@@ -13,7 +13,9 @@ from nlp_cli.symbolic.graph import Value
 class Members:
     """`values` has an entry for each member. `positions` is set when they do not simply fill their box in order."""
 
-    def __init__(self, values: Value, lows: list[int], shape: tuple[int, ...], positions: Indices | None = None) -> None:
+    def __init__(
+        self, values: Value, lows: list[int], shape: tuple[int, ...], positions: Indices | None = None
+    ) -> None:
         self.values, self.lows, self.shape, self.positions = values, lows, shape, positions
         self.size = int(np.prod(shape)) if positions is None else int((positions >= 0).sum())
 

@@ -90,7 +90,9 @@ class Namespace:
         table = Table(data, self.files, wanted)
         for name, header in data.columns:
             matches = [k for k, found in enumerate(table.header) if found == title(header.text)]
-            matches = matches or [k for k, found in enumerate(table.header) if found.lower() == title(header.text).lower()]
+            matches = matches or [
+                k for k, found in enumerate(table.header) if found.lower() == title(header.text).lower()
+            ]
             if not matches:
                 hint = suggestion(header.text, table.header, f"Its columns are {', '.join(table.header[:20])}.")
                 raise header.error(f"'{data.snippet.text}' has no column '{header.text}'", hint)
@@ -103,7 +105,9 @@ class Namespace:
         if name not in self._parameters:
             known = f"Its parameters are {', '.join(sorted(self._parameters))}." if self._parameters else "It has none."
             message = f"--set names '{name}', which is not a parameter of this problem"
-            raise InputError(message, self.model.whole.place()._replace(line=0, text=""), suggestion(name, self._parameters, known))
+            raise InputError(
+                message, self.model.whole.place()._replace(line=0, text=""), suggestion(name, self._parameters, known)
+            )
         self.entries[name] = Declaration(self.entries[name].heading, parse(Snippet.alone(text, f"--set {name}")))  # type: ignore[union-attr]
 
     def declares(self, name: str) -> bool:
@@ -135,7 +139,9 @@ class Namespace:
     def _column(self, use: Expr) -> Column | None:
         found = self._columns.get(use.value)
         if not found and use.value not in CONSTANTS:
-            found = [c for title, columns in self._columns.items() if title.lower() == use.value.lower() for c in columns]
+            found = [
+                c for title, columns in self._columns.items() if title.lower() == use.value.lower() for c in columns
+            ]
         if found and len(found) > 1:
             raise use.error(f"'{use.value}' could be either of two columns", "Name the one meant under `columns`.")
         return found[0] if found else None

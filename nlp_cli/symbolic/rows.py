@@ -72,7 +72,9 @@ def lower_row(names: Namespace, body: Expr) -> list[Block]:
         crossed = (low > high) | (low == math.inf) | (high == -math.inf)
         if crossed.any():
             k = int(crossed.argmax())
-            raise body.error(f"the limits of this row cross{scope.describe(k, lowering.graph)}: {low[k]:g} and {high[k]:g}")
+            raise body.error(
+                f"the limits of this row cross{scope.describe(k, lowering.graph)}: {low[k]:g} and {high[k]:g}"
+            )
         return Block(suffix, value, scope.size, low, high, subscripts)
 
     def difference(suffix: str, left: Value, right: Value, way: int) -> Block:

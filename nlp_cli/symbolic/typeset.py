@@ -16,7 +16,15 @@ _MOST_FORMULAS = 12
 _MOST_PARTIALS = 10
 _RELATIONS = {"<=": sp.Le, "<": sp.Le, ">=": sp.Ge, ">": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
 _CONSTANTS = {"pi": sp.pi, "π": sp.pi, "E": sp.E, "oo": sp.oo, "inf": sp.oo, "True": sp.true}
-_FUNCTIONS: dict[str, Any] = {"abs": sp.Abs, "max": sp.Max, "min": sp.Min, "sqrt": sp.sqrt, "Eq": sp.Eq, "Le": sp.Le, "Ge": sp.Ge}
+_FUNCTIONS: dict[str, Any] = {
+    "abs": sp.Abs,
+    "max": sp.Max,
+    "min": sp.Min,
+    "sqrt": sp.sqrt,
+    "Eq": sp.Eq,
+    "Le": sp.Le,
+    "Ge": sp.Ge,
+}
 _FUNCTIONS |= {name: getattr(sp, name) for name in ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2")}
 _FUNCTIONS |= {name: getattr(sp, name) for name in ("sinh", "cosh", "tanh", "sech", "erf", "erfc", "gamma", "loggamma")}
 
@@ -44,7 +52,10 @@ class _Setter:
             body, *clauses = expr.args[0].args
             if any(len(clause.args) > 1 or clause.args[0].kind != "range" for clause in clauses):
                 raise _Unsuitable
-            ranges = [(sp.Symbol(c.value, real=True), *(self.convert(e, expand, given) for e in c.args[0].args)) for c in clauses]
+            ranges = [
+                (sp.Symbol(c.value, real=True), *(self.convert(e, expand, given) for e in c.args[0].args))
+                for c in clauses
+            ]
             return (sp.Sum if value == "sum" else sp.Product)(self.convert(body, expand, given), *ranges[::-1])
         if kind == "call" and value == "len":
             return sp.Symbol(expr.text)
@@ -59,7 +70,11 @@ class _Setter:
     def _built(self, kind: str, value: Any, args: list[Any]) -> Any:
         match kind:
             case "name":
-                return _CONSTANTS[value] if value in _CONSTANTS and value not in self.declared else sp.Symbol(value, real=True)
+                return (
+                    _CONSTANTS[value]
+                    if value in _CONSTANTS and value not in self.declared
+                    else sp.Symbol(value, real=True)
+                )
             case "index":
                 return sp.IndexedBase(sp.Symbol(value, real=True), real=True)[tuple(args)]
             case "sum":
@@ -90,14 +105,29 @@ class _Setter:
             return []
         whole = whole.lhs - whole.rhs if whole.is_Relational else whole
         if len(sums := whole.atoms(sp.Sum, sp.Product)) == 1 and isinstance(only := sums.pop(), sp.Sum):
-            whole = whole.subs(only, only.function) if not whole.subs(only, 0).free_symbols and whole.is_polynomial(only) else whole
+            whole = (
+                whole.subs(only, only.function)
+                if not whole.subs(only, 0).free_symbols and whole.is_polynomial(only)
+                else whole
+            )
         if whole.atoms(sp.Sum, sp.Product):
             return []
+        whole = whole.args[0] if isinstance(whole, sp.Abs) else whole  # a residual, whose sign would only clutter
         stand_ins = {atom: sp.Dummy(real=True) for atom in sorted(whole.atoms(sp.Indexed), key=str)}
         flat, back = whole.xreplace(stand_ins), {dummy: atom for atom, dummy in stand_ins.items()}
         wanted = [s for name in self.variables[:200] if (s := sp.Symbol(name, real=True)) in flat.free_symbols]
         wanted += [dummy for atom, dummy in stand_ins.items() if atom.base.name in self.variables]
         return [(back.get(symbol, symbol), flat.diff(symbol).xreplace(back)) for symbol in wanted[:_MOST_PARTIALS]]
+
+
+def _subject(formula: Any) -> str:
+    sums = formula.atoms(sp.Sum)
+    term = next(iter(sums)).function if sums else formula
+    return (
+        (" of each residual" if sums else " of the residual")
+        if isinstance(term, sp.Abs)
+        else " of each term" * bool(sums)
+    )
 
 
 def typeset(model: Model, variables: list[str], width: int, unicode: bool) -> Iterator[tuple[str, str]]:
@@ -113,7 +143,13 @@ def typeset(model: Model, variables: list[str], width: int, unicode: bool) -> It
     formulas = [(f"Where {heading.text} is", body, False) for heading, body in setter.defined.values()]
     formulas += [("Maximize" if model.maximize else "Minimize", model.objective, True)] if model.objective else []
     for position, row in enumerate(model.rows, 1):
-        formulas.append((f"Subject to {row.name.text if row.name else '' if model.implicit else f'c{position}'}".strip(), row.body, True))
+        formulas.append(
+            (
+                f"Subject to {row.name.text if row.name else '' if model.implicit else f'c{position}'}".strip(),
+                row.body,
+                True,
+            )
+        )
     for heading, expr, differentiate in formulas[:_MOST_FORMULAS]:
         if expr.kind == "generator":
             heading, expr = f"{heading}, for {', '.join(clause.text for clause in expr.args[1:])}", expr.args[0]
@@ -121,7 +157,7 @@ def typeset(model: Model, variables: list[str], width: int, unicode: bool) -> It
         block = indented(expr.text if formula is None else pretty(formula))
         partials = setter.partials(expr) if differentiate else []
         if partials and not all(slope.is_number for _, slope in partials):
-            block += "\n  with derivatives" + (" of each term" if formula is not None and formula.has(sp.Sum) else "")
+            block += "\n  with derivatives" + ("" if formula is None else _subject(formula))
             for symbol, slope in partials:
                 name = sp.Symbol(f"d/d{str(symbol).replace(' ', '')} ")
                 block += "\n" + indented(pretty(sp.Eq(name, slope, evaluate=False)))

@@ -75,7 +75,9 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
     lows, highs, rows = np.split(members, [problem.n, 2 * problem.n])
     owned = problem.rewriting.owner >= 0 if problem.rewriting else True
     names = [problem.row_name(int(i)) for i in np.flatnonzero(rows & owned)]
-    names += [f"{problem.variable_name(int(j))}.{'lower' if lows[j] else 'upper'}" for j in np.flatnonzero(lows | highs)]
+    names += [
+        f"{problem.variable_name(int(j))}.{'lower' if lows[j] else 'upper'}" for j in np.flatnonzero(lows | highs)
+    ]
     return Conflict(best.x, tuple(dict.fromkeys(names)), linear, bool(minimal))
 
 

@@ -34,13 +34,21 @@ def _improves(problem: Problem) -> str:
 def unbounded(problem: Problem, outcome: Outcome, verdict: Verdict) -> str | None:
     """The account of a run whose objective has no floor, or None if that is not what happened."""
     evidence = verdict.evidence
-    if evidence is None or outcome.origin is None or not evidence.feasible or evidence.stationary and evidence.complementary:
+    if (
+        evidence is None
+        or outcome.origin is None
+        or not evidence.feasible
+        or (evidence.stationary
+        and evidence.complementary)
+    ):
         return None
     yardstick = evidence.yardstick
     reach = outcome.x / yardstick.typical
     plunged = evidence.value < -_FAR * max(yardstick.value, yardstick.span)
     if largest(reach) > RUNAWAY or (plunged and largest(reach) > 1e4):
-        heading = _heading(problem, np.sign(reach) * np.maximum(np.log10(np.abs(reach)) - 0.2 * np.log10(largest(reach)), 0))
+        heading = _heading(
+            problem, np.sign(reach) * np.maximum(np.log10(np.abs(reach)) - 0.2 * np.log10(largest(reach)), 0)
+        )
         return f"{_improves(problem)} without limit as {heading}. A bound or a row is probably missing."
     if evidence.value < -1e200:
         return f"{_improves(problem)} without limit as {_heading(problem, outcome.x - outcome.origin)}."
@@ -79,8 +87,9 @@ def infeasible(problem: Problem, conflict: Conflict) -> str:
     worst = int(excess.argmax())
     together = "cannot hold" + (" together" if len(conflict.names) > 1 else "")
     standing = (
-        "They are linear, so this is proved." if conflict.proved else
-        "This is a local finding: nonlinear rows may hold elsewhere, so try another start or --global multistart."
+        "They are linear, so this is proved."
+        if conflict.proved
+        else "This is a local finding: nonlinear rows may hold elsewhere, so try another start or --global multistart."
     )
     return (
         f"{listed(conflict.names)} {together}. The point shown comes nearest: it misses "
@@ -98,7 +107,11 @@ def stalled(problem: Problem, outcome: Outcome, verdict: Verdict, options: Optio
         return "Without --classic, the run moves off it and goes on." if options.classic else "Start again from it."
     if outcome.stop is None and (options.classic or options.eps):
         return "The solver's own test was met. Use a smaller --eps, or leave out --eps and --classic."
-    if evidence and outcome.undefined is not None and largest((outcome.undefined - outcome.x) / evidence.lengths) < 1e-5:
+    if (
+        evidence
+        and outcome.undefined is not None
+        and largest((outcome.undefined - outcome.x) / evidence.lengths) < 1e-5
+    ):
         return f"It is at the edge of a function's domain. {undefined(problem, outcome.undefined)} Add a bound or a row that keeps clear of it."
     if not problem.smooth:
         return "The likely cause is a kink or a jump (abs, max, min, Piecewise); rewrite it with a variable and rows."

@@ -97,7 +97,10 @@ class Face:
             if problem.minimax and not (point.evaluate() and point.differentiate()):
                 return None
             values, normals = self._constraints(point, problem.residuals.values(x) if problem.residuals else None)
-            if not (finite(values) and finite(normals)) or (correction := self._back(values, normals, hard, attempt)) is None:
+            if (
+                not (finite(values) and finite(normals))
+                or (correction := self._back(values, normals, hard, attempt)) is None
+            ):
                 return None
             x = np.clip(x + evidence.lengths * correction, problem.lower, problem.upper)
         return None

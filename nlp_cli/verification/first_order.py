@@ -94,6 +94,8 @@ class Evidence:
     @cached_property
     def stationary(self) -> bool:
         def holds(bends: Array) -> bool:
-            return self.yardstick.stationary(self.x, self.value, self.residual, self.own, self.others, bends, OPTIMALITY)
+            return self.yardstick.stationary(
+                self.x, self.value, self.residual, self.own, self.others, bends, OPTIMALITY
+            )
 
         return holds(np.zeros(len(self.x))) or (self.small and holds(np.abs(self.hessian).sum(axis=1) / self.lengths))

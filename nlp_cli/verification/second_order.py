@@ -41,7 +41,9 @@ def examine(evidence: Evidence, converged: bool) -> Curvature:
     # A solver that is still crawling along a curved valley also has a short Newton step.
     allowed = (_NEAR if converged else 1e-4 * _NEAR) * evidence.size + 100 * evidence.noise
     short = largest(newton) <= 1e-3 and gain <= allowed and 0 < singular <= max(evidence.size, abs(evidence.value))
-    near = evidence.stationary or (short and _credible(evidence) and _signs_hold(face, residual + evidence.hessian @ newton))
+    near = evidence.stationary or (
+        short and _credible(evidence) and _signs_hold(face, residual + evidence.hessian @ newton)
+    )
     if not near:
         return Curvature("fails", False)
     smooth = evidence.problem.smooth

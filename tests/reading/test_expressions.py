@@ -2,9 +2,8 @@ import math
 
 import numpy as np
 import pytest
-from pytest import approx
-
 from helpers import problem_of, refusal, solve
+from pytest import approx
 
 
 def value(expression, **parameters):
@@ -92,6 +91,8 @@ def test_the_caret_follows_text_that_yaml_folded():
     assert error.place[1:3] == (5, 5)
 
 
-@pytest.mark.parametrize("row", ["x = 1", "Eq(x, 1)", "x ≥ 1", "x > 1", "1 < x", "Le(1, x)", "1 ≤ x <= 2", "2 >= x >= 1"])
+@pytest.mark.parametrize(
+    "row", ["x = 1", "Eq(x, 1)", "x ≥ 1", "x > 1", "1 < x", "Le(1, x)", "1 ≤ x <= 2", "2 >= x >= 1"]
+)
 def test_ways_to_write_a_row(row):
     assert solve({"variables": ["x"], "minimize": "x**2", "subject_to": [row]}).x["x"] == approx(1)

@@ -1,8 +1,8 @@
 import pytest
+from helpers import problem_of, refusal, solve, write
 from pytest import approx
 
 import nlp_cli
-from helpers import problem_of, refusal, solve, write
 
 PLAIN = """\
 description: Température
@@ -18,7 +18,10 @@ subject_to:
 @pytest.mark.parametrize(
     "saved",
     [
-        *(PLAIN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
+        *(
+            PLAIN.encode(name)
+            for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+        ),
         PLAIN.replace("\n", "\r\n").encode(),
         PLAIN.replace("\n", "\r").encode(),
         PLAIN.replace("\n", " \t\n").encode(),
@@ -42,7 +45,9 @@ def test_a_missing_start_is_zero_moved_inside_the_bounds():
 
 
 def test_anchors_and_merges():
-    problem = problem_of("variables:\n  a: &box {lower: 1, upper: 2}\n  b: *box\n  c: {<<: *box, upper: 5}\nminimize: a")
+    problem = problem_of(
+        "variables:\n  a: &box {lower: 1, upper: 2}\n  b: *box\n  c: {<<: *box, upper: 5}\nminimize: a"
+    )
     assert list(problem.upper) == [2, 2, 5]
 
 

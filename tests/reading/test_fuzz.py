@@ -2,21 +2,27 @@
 
 from contextlib import suppress
 
+from helpers import EFFORT, EXAMPLES, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from helpers import EFFORT, EXAMPLES, write
 from nlp_cli import InputError, Status
 from nlp_cli.running.tasks import Task, perform, prepare
 
-WORDS = "x y p i n c 0 1 2 -1 .5 1e308 inf + - * / ** % // ( ) [ ] , .. <= >= == != for in if and or not".split()
-WORDS += "sum( prod( max( min( abs( log( sqrt( len( Piecewise( Sum( Eq( p[ c[ f( 1..n True : { } \n".split(" ")
+WORDS = ["x", "y", "p", "i", "n", "c", "0", "1", "2", "-1", ".5", "1e308", "inf", "+", "-", "*", "/", "**", "%", "//", "(", ")", "[", "]", ",", "..", "<=", ">=", "==", "!=", "for", "in", "if", "and", "or", "not"]
+WORDS += ["sum(", "prod(", "max(", "min(", "abs(", "log(", "sqrt(", "len(", "Piecewise(", "Sum(", "Eq(", "p[", "c[", "f(", "1..n", "True", ":", "{", "}", "\n"]
 SOUP = st.lists(st.sampled_from(WORDS), max_size=14).map(" ".join)
 LEAVES = st.sampled_from(["x", "y", "p[1]", "p[n]", "c[2]", "0", "1", "-2", "0.5", "1e300", "n", "len(c)"])
 SHAPES = ["({} + {})", "({} - {})", "{}*{}", "{}/{}", "({})**({})", "max({}, {})", "min({}, abs({}))", "f({})*log({})"]
 SHAPES += ["sum(p[i]*{} for i in 1..n if i != 2)*{}", "max(abs(p[i] - {}) for i in 1..n) + {}", "sqrt({}) + exp({})"]
-SHAPES += ["prod({} + i for i in 0..2) - {}", "Piecewise(({}, x < y), ({}, True))", "sum(abs({} - c[i]) for i in 1..2) + {}"]
-FORMULAS = st.recursive(LEAVES, lambda inner: st.builds(str.format, st.sampled_from(SHAPES), inner, inner), max_leaves=6)
+SHAPES += [
+    "prod({} + i for i in 0..2) - {}",
+    "Piecewise(({}, x < y), ({}, True))",
+    "sum(abs({} - c[i]) for i in 1..2) + {}",
+]
+FORMULAS = st.recursive(
+    LEAVES, lambda inner: st.builds(str.format, st.sampled_from(SHAPES), inner, inner), max_leaves=6
+)
 SMALL = [path for path in EXAMPLES.values() if path.parent.name != "signals"]
 
 
@@ -39,7 +45,10 @@ def test_token_soup(first, second):
 
 
 @settings(max_examples=400 * EFFORT)
-@given(st.sampled_from(SMALL), st.lists(st.tuples(st.floats(0, 1), st.integers(0, 6), SOUP | st.text(max_size=3)), max_size=3))
+@given(
+    st.sampled_from(SMALL),
+    st.lists(st.tuples(st.floats(0, 1), st.integers(0, 6), SOUP | st.text(max_size=3)), max_size=3),
+)
 def test_damaged_examples(path, edits):
     text = path.read_text(encoding="utf-8")
     for where, length, insert in edits:
@@ -49,7 +58,10 @@ def test_damaged_examples(path, edits):
 
 
 @settings(max_examples=300 * EFFORT)
-@given(st.binary(max_size=40) | st.text('ty12.,;\t" \n-e#', max_size=40).map(lambda text: b"t,y\n" * (len(text) % 2) + text.encode()))
+@given(
+    st.binary(max_size=40)
+    | st.text('ty12.,;\t" \n-e#', max_size=40).map(lambda text: b"t,y\n" * (len(text) % 2) + text.encode())
+)
 def test_any_bytes_as_data_or_as_a_problem(content):
     write(content, "d.csv")
     loads_or_explains(write("data: d.csv\nvariables: [x]\nminimize: sum(x*t[i] + y[i] for i in 1..len(t))"))
@@ -63,4 +75,8 @@ def test_any_bytes_as_data_or_as_a_problem(content):
 def test_any_well_formed_problem_ends_with_a_verdict(objective, row, relation):
     result = perform(Task(model(objective, f"{row} {relation} 1"), {"no_cache": True, "miter": 150})).result
     assert result.message
-    assert result.status is not Status.OPTIMAL or result.violation <= 1e-6 * max(1, *abs(result.variables.values)) or "1e300" in row
+    assert (
+        result.status is not Status.OPTIMAL
+        or result.violation <= 1e-6 * max(1, *abs(result.variables.values))
+        or "1e300" in row
+    )

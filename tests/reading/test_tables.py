@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from helpers import problem_of, refusal, write
 
 MODEL = "data: d.csv\nvariables: [x]\nsubject_to:\n  - t[i]*x == y[i] for i in 1..len(t)\n"
@@ -72,5 +71,7 @@ def test_named_columns_and_a_stated_decimal_mark():
 def test_parameters_from_files_beside_the_problem():
     write("1;2,5\n3;4\n", "sub/G.csv")
     write("7\n8\n", "sub/v.csv")
-    text = "parameters: {G: {file: G.csv}, v: {file: v.csv}}\nvariables: [x]\nminimize: x + G[1,2] + 10*G[2,1] + 100*v[2]"
+    text = (
+        "parameters: {G: {file: G.csv}, v: {file: v.csv}}\nvariables: [x]\nminimize: x + G[1,2] + 10*G[2,1] + 100*v[2]"
+    )
     assert problem_of(text, "sub/problem.yaml").value(np.zeros(1)) == 832.5

@@ -2,10 +2,10 @@ import math
 
 import numpy as np
 import pytest
+from helpers import EXAMPLES, refusal, solve
 from pytest import approx
 
 import nlp_cli
-from helpers import EXAMPLES, refusal, solve
 from nlp_cli.core.events import Iterate, Progress
 from nlp_cli.core.options import Options
 from nlp_cli.running import solving
@@ -40,7 +40,9 @@ def test_the_seed_alone_decides_the_result():
     ],
 )
 def test_a_region_bounded_by_rows(objective, rows, value, strategy):
-    result = solve({"variables": {"x": 0.8, "y": 0.1}, "minimize": objective, "subject_to": rows}, search=strategy, starts=60)
+    result = solve(
+        {"variables": {"x": 0.8, "y": 0.1}, "minimize": objective, "subject_to": rows}, search=strategy, starts=60
+    )
     assert result.success and result.objective == approx(value, abs=1e-8)
 
 
@@ -64,7 +66,11 @@ def test_ctrl_c_gives_the_best_so_far():
             raise KeyboardInterrupt
 
     result = solving.solve(load(str(EXAMPLES["rastrigin"]), {}).problem, Options(search="multistart", jobs=1), [listen])
-    assert (result.status, result.objective, result.details["search"]["local_solves"]) == ("interrupted", min(values), 10)
+    assert (result.status, result.objective, result.details["search"]["local_solves"]) == (
+        "interrupted",
+        min(values),
+        10,
+    )
 
 
 def test_the_time_limit_ends_a_search():

@@ -2,10 +2,10 @@ import math
 
 import numpy as np
 import pytest
+from helpers import EFFORT, EXAMPLES, refusal, solve
 from pytest import approx
 
 import nlp_cli
-from helpers import EFFORT, EXAMPLES, refusal, solve
 from nlp_cli.core.problem import BASES, NOISES, SignalSpec
 from nlp_cli.signals.design import Design
 from nlp_cli.signals.noise import Kernel, normalised
@@ -24,7 +24,10 @@ def test_closed_forms_agree_with_quadrature_of_the_density(noise):
         assert table(d, order) == approx(closed(d, order), rel=tolerance, abs=tolerance)
 
 
-@pytest.mark.parametrize(("basis", "facets", "area", "box"), [("sine-sine", 8, 534.871, [16.6251, 15.8427]), ("sine-cosine", 10, 812.299, [16.6251, 15.8114])])
+@pytest.mark.parametrize(
+    ("basis", "facets", "area", "box"),
+    [("sine-sine", 8, 534.871, [16.6251, 15.8427]), ("sine-cosine", 10, 812.299, [16.6251, 15.8114])],
+)
 def test_the_polygon(basis, facets, area, box):
     shape = design(basis=basis)
     assert 2 * len(shape.facets) == facets and shape.half_widths == approx(box, abs=1e-4)
@@ -49,7 +52,9 @@ def test_the_result_holds_by_the_paper_s_own_formula():
 @pytest.mark.parametrize("basis", BASES)
 @pytest.mark.parametrize("noise", NOISES)
 def test_every_random_start_reaches_a_local_minimum(noise, basis, algorithm):
-    result = solve({"signal_set": {"noise": noise, "basis": basis}}, search="multistart", starts=20 * EFFORT, algorithm=algorithm)
+    result = solve(
+        {"signal_set": {"noise": noise, "basis": basis}}, search="multistart", starts=20 * EFFORT, algorithm=algorithm
+    )
     assert result.details["search"]["failed"] == 0
 
 
@@ -65,10 +70,15 @@ def test_a_density_and_a_basis_of_one_s_own():
     assert solve({"signal_set": own}, starts=50).objective == approx(-84.463370)
 
 
-@pytest.mark.parametrize(("basis", "signals", "nearest"), [([1], 5, 6 * 0.5**2 / 8), (["t % 3 == 0", "t % 3 == 1", "t % 3 == 2"], 8, 2 * 2**2 / 8)])
+@pytest.mark.parametrize(
+    ("basis", "signals", "nearest"),
+    [([1], 5, 6 * 0.5**2 / 8), (["t % 3 == 0", "t % 3 == 1", "t % 3 == 2"], 8, 2 * 2**2 / 8)],
+)
 def test_other_dimensions_have_closed_forms(basis, signals, nearest):
     basis = [f"Piecewise((1, {f}), (0, True))" if isinstance(f, str) else f for f in basis]
-    result = solve({"signal_set": {"basis": basis, "signals": signals, "samples": 6, "amplitude": 1, "sigma": 2}}, starts=100)
+    result = solve(
+        {"signal_set": {"basis": basis, "signals": signals, "samples": 6, "amplitude": 1, "sigma": 2}}, starts=100
+    )
     assert result.objective == approx(-nearest) and result.x["alpha"].shape == (signals, len(basis))
 
 

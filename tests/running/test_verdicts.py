@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
+from helpers import EXAMPLES, problem_of, solve
 from pytest import approx
 
 import nlp_cli
-from helpers import EXAMPLES, problem_of, solve
 from nlp_cli.core.result import Multipliers, Outcome
 from nlp_cli.verification.verdict import verify
 
@@ -65,11 +65,14 @@ def test_second_order_conditions_are_reported():
 
 
 @pytest.mark.parametrize(
-    ("x", "multiplier", "accepted"), [(1, -2, True), (1, 2, False), (1, -1, True), (2, -4, False), (0.9, -1.8, False), (2, 0, False)]
+    ("x", "multiplier", "accepted"),
+    [(1, -2, True), (1, 2, False), (1, -1, True), (2, -4, False), (0.9, -1.8, False), (2, 0, False)],
 )
 def test_a_solver_s_word_is_not_taken(x, multiplier, accepted):
     problem, point = problem_of(text(["x"], "x**2", "x >= 1")), np.array([x], float)
-    claim = Outcome(point, multipliers=Multipliers(np.ones(1), np.array([multiplier], float), np.zeros(1)), origin=point)
+    claim = Outcome(
+        point, multipliers=Multipliers(np.ones(1), np.array([multiplier], float), np.zeros(1)), origin=point
+    )
     with np.errstate(all="ignore"):
         assert verify(problem, claim).optimal == accepted
 
@@ -88,7 +91,11 @@ def test_a_solver_s_word_is_not_taken(x, multiplier, accepted):
 )
 def test_infeasible(problem, conflict, proved, miss):
     result = solve(problem)
-    assert (result.status, set(result.conflict), result.details["infeasibility"]["proved"]) == ("infeasible", conflict, proved)
+    assert (result.status, set(result.conflict), result.details["infeasibility"]["proved"]) == (
+        "infeasible",
+        conflict,
+        proved,
+    )
     assert result.inform == (1 if proved else 2) and (miss is None or result.violation == approx(miss, rel=1e-3))
 
 
@@ -121,7 +128,9 @@ def test_a_limit_that_is_never_reached_is_not_an_optimum(objective):
 def test_undefined_names_the_part_its_row_and_the_values():
     result = solve(text({"p[1..3]": [3, 1, 5]}, "sum(p)", {"gain": "1 + log(p[i] - 2) >= 0 for i in 1..3"}))
     assert result.status == "evaluation_error"
-    assert "In row gain (line 1), log(p[i] - 2) is undefined at p[i] = 1 for i = 2: its argument is -1." in result.message
+    assert (
+        "In row gain (line 1), log(p[i] - 2) is undefined at p[i] = 1 for i = 2: its argument is -1." in result.message
+    )
 
 
 def test_a_start_with_only_an_undefined_derivative_is_explained():
@@ -131,7 +140,11 @@ def test_a_start_with_only_an_undefined_derivative_is_explained():
 
 def test_a_stall_gives_its_likely_cause():
     result = solve(text({"x": 5}, "x + sqrt(x - 3)"))
-    assert result.status == "stalled" and "edge of a function's domain" in result.message and "sqrt(x - 3)" in result.message
+    assert (
+        result.status == "stalled"
+        and "edge of a function's domain" in result.message
+        and "sqrt(x - 3)" in result.message
+    )
 
 
 def test_passing_from_fsqp_to_sqp_is_stated():

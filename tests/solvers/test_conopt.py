@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from helpers import EFFORT, EXAMPLES, refusal, solve
 from pytest import approx
 from scipy.special import ndtri
 
 import nlp_cli
-from helpers import EFFORT, EXAMPLES, refusal, solve
 
 
 def on_simplex(objective, n, start=0, **parameters):
@@ -42,7 +42,10 @@ def test_zeros_are_exact():
         (on_simplex(FIRST, 3, [1e-10, 0.5, 0.5]), [1 / 9, 4 / 9, 4 / 9]),
         (on_simplex("(x[1] + 0.001)**2 + (x[2] - 1.001)**2", 2, 0.5), [0, 1]),
         (on_simplex(f"1e-6*({FIRST})", 3, 1 / 3), [1 / 9, 4 / 9, 4 / 9]),
-        (on_simplex("-sum(w[i]*log(x[i]) for i in 1..3)", 3, 1 / 3, w=[0.5, 0.5, 1e-5]), np.array([0.5, 0.5, 1e-5]) / 1.00001),
+        (
+            on_simplex("-sum(w[i]*log(x[i]) for i in 1..3)", 3, 1 / 3, w=[0.5, 0.5, 1e-5]),
+            np.array([0.5, 0.5, 1e-5]) / 1.00001,
+        ),
         (on_simplex("-sum(w[i]*log(x[i]) for i in 1..3)", 3, 1 / 3, w=[0.9999, 0.0001, 0]), [0.9999, 0.0001, 0]),
         (on_simplex("-x[1]**2 - x[2]**2", 2, 0.5), None),
     ],
@@ -51,7 +54,9 @@ def test_where_the_printed_method_fails(text, answer):
     bare = solve(text, classic=True, rstrt=True)
     assert not bare.success or bare.x["x"] == approx(answer, abs=1e-6)
     result = solve(text, algorithm="conopt")
-    assert result.success and (result.objective == approx(-1) if answer is None else result.x["x"] == approx(answer, abs=1e-9))
+    assert result.success and (
+        result.objective == approx(-1) if answer is None else result.x["x"] == approx(answer, abs=1e-9)
+    )
 
 
 @pytest.mark.parametrize("start", ["centre", "vertex"])
@@ -60,7 +65,10 @@ def test_random_convex_problems_close_their_duality_gap(kind, start):
     for seed in range(50 * EFFORT):
         random = np.random.default_rng(seed)
         n, m = random.integers(3, 21), random.integers(2, 30)
-        A, b = random.normal(size=(m, n)) if kind == "least squares" else random.random((m, n)) ** 4, random.normal(size=m)
+        A, b = (
+            random.normal(size=(m, n)) if kind == "least squares" else random.random((m, n)) ** 4,
+            random.normal(size=m),
+        )
         inner = f"sum(A[i,j]*x[j] for j in 1..{n})"
         term = f"({inner} - b[i])**2" if kind == "least squares" else f"-log({inner})"
         first = np.eye(n)[0] if start == "vertex" else 0
@@ -88,7 +96,9 @@ def test_a_mixture_of_200_components():
     ],
 )
 def test_the_simplex_however_it_is_written(variable, rows, multipliers):
-    result = solve({"variables": {"a": variable, "b": variable}, "minimize": "(a - 5)**2 + (b + 1)**2", "subject_to": rows})
+    result = solve(
+        {"variables": {"a": variable, "b": variable}, "minimize": "(a - 5)**2 + (b + 1)**2", "subject_to": rows}
+    )
     assert result.algorithm == "conopt" and result.x == approx({"a": 4, "b": 0})
     assert result.constraints.multipliers == approx(multipliers)
 

@@ -3,11 +3,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import EFFORT, EXAMPLES, problem_of, solve
 from pytest import approx
 from scipy.optimize import linprog
 
 import nlp_cli
-from helpers import EFFORT, EXAMPLES, problem_of, solve
 from nlp_cli.core.options import Options
 from nlp_cli.running import solving
 from nlp_cli.solvers.forms import Affine
@@ -31,7 +31,13 @@ def test_a_feasible_fixed_point_that_is_not_optimal():
 
 
 @pytest.mark.parametrize(
-    ("changed", "total"), [({}, 0.960477813), ({"M": 0}, 0.960476867), ({"noise": 4e-11}, 0.040616113), ({"noise": 1e-13, "gain": 1e-8}, 10**-1.5)]
+    ("changed", "total"),
+    [
+        ({}, 0.960477813),
+        ({"M": 0}, 0.960476867),
+        ({"noise": 4e-11}, 0.040616113),
+        ({"noise": 1e-13, "gain": 1e-8}, 10**-1.5),
+    ],
 )
 def test_power_control(changed, total):
     result = nlp_cli.solve(EXAMPLES["power-control"], set=changed)
@@ -75,7 +81,9 @@ def test_the_form_is_found_and_the_case_is_named(text, x, case):
 
 
 def test_sampling_is_not_called_proof():
-    facts = solve(boxed("x[1]", ["x[1] <= 1 + 0.01*loggamma(x[1] + 3)"], 1, 0, 5), algorithm="flipschitz").details["flipschitz"]
+    facts = solve(boxed("x[1]", ["x[1] <= 1 + 0.01*loggamma(x[1] + 3)"], 1, 0, 5), algorithm="flipschitz").details[
+        "flipschitz"
+    ]
     assert (facts["case"], facts["proved"]) == (2, False) and "not proved" in facts["conditions"]
 
 
@@ -101,7 +109,11 @@ def test_random_linear_instances_against_linprog(signs):
     assert endings["optimal"] > endings.total() / 4
 
 
-@pytest.mark.parametrize("options", [{"iteration": "sync"}, {"iteration": "async", "loss": 0.5, "delay": 5}, {"iteration": "lagrangian"}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{"iteration": "sync"}, {"iteration": "async", "loss": 0.5, "delay": 5}, {"iteration": "lagrangian"}],
+    ids=str,
+)
 def test_distributed_iterations(options):
     first, second = (nlp_cli.solve(EXAMPLES["radio-network"], **options) for _ in range(2))
     assert first.success and first.objective == approx(1.3552232020) and first.iterations == second.iterations
@@ -120,12 +132,16 @@ def test_the_iteration_bound_and_the_count_of_messages():
 def test_the_quantised_error_is_within_its_bound(quantum, iteration):
     exact = nlp_cli.solve(EXAMPLES["power-control"]).x["p"]
     result = nlp_cli.solve(EXAMPLES["power-control"], quantum=quantum, iteration=iteration)
-    assert np.abs(result.x["p"] - exact).max() <= result.details["flipschitz"]["quantisation_bound"] and not result.success
+    assert (
+        np.abs(result.x["p"] - exact).max() <= result.details["flipschitz"]["quantisation_bound"] and not result.success
+    )
 
 
 @pytest.mark.parametrize("coupling", [0.5, 0.999])
 def test_auto_takes_a_large_square_problem(coupling):
     row = f"p[i] >= 1 + {coupling}*p[(i + 1) % 5000] for i in 0..4999"
     result = solve({"variables": {"p[0..4999]": {"lower": 0, "upper": 1e4}}, "minimize": "sum(p)", "subject_to": [row]})
-    assert (result.status, result.algorithm) == ("optimal", "flipschitz") and result.objective == approx(5000 / (1 - coupling))
+    assert (result.status, result.algorithm) == ("optimal", "flipschitz") and result.objective == approx(
+        5000 / (1 - coupling)
+    )
     assert result.constraints.multipliers == approx(np.full(5000, 1 / (1 - coupling)))

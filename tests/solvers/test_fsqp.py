@@ -3,10 +3,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import EFFORT, EXAMPLES, ROOT, TABLE1, iterates, solve, write
 from pytest import approx
 
 import nlp_cli
-from helpers import EFFORT, EXAMPLES, ROOT, TABLE1, iterates, solve, write
 from nlp_cli.core.events import Iterate
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Function
@@ -40,11 +40,17 @@ def test_the_guide_s_example():
     assert result.constraints.values == approx([-1, 0])
 
 
-@pytest.mark.parametrize("options", [{"gradient": "forward"}, {"gradient": "central"}, {"mode": 1}, {"hessian": "bfgs"}, {"algorithm": "sqp"}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{"gradient": "forward"}, {"gradient": "central"}, {"mode": 1}, {"hessian": "bfgs"}, {"algorithm": "sqp"}],
+    ids=str,
+)
 @pytest.mark.parametrize("name", TABLE1)
 def test_every_variant_solves_table_1(name, options):
     result = nlp_cli.solve(EXAMPLES[name], **{"algorithm": "fsqp"} | options)
-    assert result.success and result.objective == approx(load(str(EXAMPLES[name]), {}).expect.objective, rel=1e-6, abs=1e-8)
+    assert result.success and result.objective == approx(
+        load(str(EXAMPLES[name]), {}).expect.objective, rel=1e-6, abs=1e-8
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"classic": True}, {"mode": 1, "M": 3}, {"gradient": "central"}], ids=str)
@@ -84,10 +90,15 @@ def test_an_undefined_trial_point_shortens_the_step(objective, start, x, options
     assert solve({"variables": {"x": start}, "minimize": objective}, eps=1e-7, **options).x["x"] == approx(x, abs=1e-6)
 
 
-@pytest.mark.parametrize("options", [{"algorithm": "fsqp"}, {"classic": True, "eps": 1e-6}, {"algorithm": "sqp"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"algorithm": "fsqp"}, {"classic": True, "eps": 1e-6}, {"algorithm": "sqp"}], ids=str
+)
 def test_nonlinear_equalities(options):
     # Hock and Schittkowski, problem 71
-    text = {"variables": {"x[1..4]": {"start": [1, 5, 5, 1], "lower": 1, "upper": 5}}, "minimize": "x[1]*x[4]*(x[1] + x[2] + x[3]) + x[3]"}
+    text = {
+        "variables": {"x[1..4]": {"start": [1, 5, 5, 1], "lower": 1, "upper": 5}},
+        "minimize": "x[1]*x[4]*(x[1] + x[2] + x[3]) + x[3]",
+    }
     result = solve(text | {"subject_to": ["prod(x) >= 25", "sum(x[i]**2 for i in 1..4) == 40"]}, **options)
     assert result.success and result.objective == approx(17.0140173)
 
@@ -99,8 +110,12 @@ def test_an_inconsistent_linearisation(algorithm):
     assert result.x["x"] == approx(2) and not result.notes
 
 
-@pytest.mark.parametrize("options", [{}, {"mode": 1}, {"classic": True, "eps": 1e-6}, {"classic": True, "mode": 1, "eps": 1e-6}], ids=str)
-@pytest.mark.parametrize(("name", "value"), [("cb2", 1.9522245), ("cb3", 2), ("rosen-suzuki", -44), ("chebyshev", 1 / 32)])
+@pytest.mark.parametrize(
+    "options", [{}, {"mode": 1}, {"classic": True, "eps": 1e-6}, {"classic": True, "mode": 1, "eps": 1e-6}], ids=str
+)
+@pytest.mark.parametrize(
+    ("name", "value"), [("cb2", 1.9522245), ("cb3", 2), ("rosen-suzuki", -44), ("chebyshev", 1 / 32)]
+)
 def test_minimax(name, value, options):
     result = nlp_cli.solve(EXAMPLES[name], **options)
     assert result.success and result.algorithm == "fsqp" and result.objective == approx(value)
@@ -108,7 +123,9 @@ def test_minimax(name, value, options):
 
 def test_thousands_of_related_rows():
     row = "x*cos(2*pi*i/5000) + y*sin(2*pi*i/5000) + (x**2 + y**2)/2 <= 1.5 for i in 1..5000"
-    assert solve({"variables": ["x", "y"], "maximize": "3*x + 4*y", "subject_to": [row]}).objective == approx(5, rel=1e-6)
+    assert solve({"variables": ["x", "y"], "maximize": "3*x + 4*y", "subject_to": [row]}).objective == approx(
+        5, rel=1e-6
+    )
 
 
 def test_a_run_cut_short_returns_its_best_feasible_point():

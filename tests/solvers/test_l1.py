@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from helpers import EFFORT, EXAMPLES, iterates, solve, write
 from pytest import approx
 from scipy.optimize import linprog
 
 import nlp_cli
-from helpers import EFFORT, EXAMPLES, iterates, solve, write
 
 
 def test_the_paper_s_problems_take_no_more_than_its_100_iterations():
@@ -42,7 +42,9 @@ def test_random_linear_fits_match_the_dual_lp(kind):
             X[:, -1] = 2 * X[:, 0]
         if kind == "constrained":  # b >= 0, and b[1] <= 0.5 as a row
             more = {"variables": {f"b[1..{n}]": {"lower": 0}}, "subject_to": ["b[1] <= 0.5"]}
-            dual = linprog(np.append(-y, 0.5), np.c_[X.T, -np.eye(n, 1)], np.zeros(n), bounds=[*zip(-w, w, strict=True), (0, None)])
+            dual = linprog(
+                np.append(-y, 0.5), np.c_[X.T, -np.eye(n, 1)], np.zeros(n), bounds=[*zip(-w, w, strict=True), (0, None)]
+            )
         else:
             more, dual = {}, linprog(-y, A_eq=X.T, b_eq=np.zeros(n), bounds=np.c_[-w, w])
         units = 10.0 ** random.integers(-5, 6, n + 1) if kind == "badly scaled" else np.ones(n + 1)
@@ -55,7 +57,11 @@ def test_a_nonlinear_fit_with_outliers_in_any_units(unit):
     t = np.linspace(0, 4, 3000)
     y = unit * (3 * np.exp(-0.7 * t) + 1 + 5 * (np.arange(3000) % 9 == 0))
     write("t,y\n" + "".join(f"{a:.17g},{b:.17g}\n" for a, b in zip(t, y, strict=True)), "d.csv")
-    text = {"data": "d.csv", "variables": {"a": unit, "k": 1, "c": 0}, "minimize": "sum(abs(a*exp(-k*t[i]) + c - y[i]) for i in 1..len(t))"}
+    text = {
+        "data": "d.csv",
+        "variables": {"a": unit, "k": 1, "c": 0},
+        "minimize": "sum(abs(a*exp(-k*t[i]) + c - y[i]) for i in 1..len(t))",
+    }
     result = solve(text)
     assert (result.status, result.algorithm) == ("optimal", "l1") and result.details["l1"]["suspect_count"] == 334
     assert result.variables.values / [unit, 1, unit] == approx([3, 0.7, 1])
@@ -70,7 +76,10 @@ def test_a_constrained_fit(options):
 def test_a_degenerate_bound_an_equality_and_a_flat_minimum():
     line = EXAMPLES["line"].read_text().replace("[intercept, slope]", "{intercept: {lower: 0}, slope: 0}")
     assert solve(line).objective == approx(9.5)
-    circle = solve({"variables": {"x": 1, "y": 0.5}, "minimize": "abs(x - 2) + abs(y - 2)", "subject_to": ["x**2 + y**2 == 2"]}, algorithm="l1")
+    circle = solve(
+        {"variables": {"x": 1, "y": 0.5}, "minimize": "abs(x - 2) + abs(y - 2)", "subject_to": ["x**2 + y**2 == 2"]},
+        algorithm="l1",
+    )
     assert circle.success and circle.x == approx({"x": 1, "y": 1})
     flat = solve("variables: {x: 5}\nminimize: abs(x) + abs(x - 1)")
     assert (flat.objective, flat.second_order) == (1, "weak")

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from helpers import EFFORT
 from pytest import approx
 
-from helpers import EFFORT
 from nlp_cli.solvers import qp
 from nlp_cli.solvers.curvature import bfgs, convexified
 
@@ -34,20 +34,24 @@ def test_solutions_are_optimal(rows):
 
 
 def test_the_fallback_stands_in_when_daqp_fails(monkeypatch):
-    monkeypatch.setattr(qp, "_daqp", lambda *_: (None, -2))
+    monkeypatch.setattr(qp, "_daqp", lambda *_, **__: (None, -2))
     for seed in range(20):
         data = program(seed, 6)
         assert_optimal(*data, qp.solve(*data, persist=True), tolerance=1e-4)
 
 
 def test_an_infeasible_program_has_no_solution():
-    assert qp.solve(np.eye(1), np.zeros(1), np.ones((1, 1)), np.array([0.0, 2]), np.array([1.0, 3]), persist=True) is None
+    assert (
+        qp.solve(np.eye(1), np.zeros(1), np.ones((1, 1)), np.array([0.0, 2]), np.array([1.0, 3]), persist=True) is None
+    )
 
 
 def test_minimax():
     # d^2/2 + max(2d, 1 - d) is least at the kink d = 1/3, with weights 2/9 and 7/9.
     free = np.array([np.inf])
-    found, weights = qp.solve_minimax(np.eye(1), np.zeros(1), np.array([[2.0], [-1]]), np.array([0.0, 1]), np.zeros((0, 1)), -free, free, exact=True)
+    found, weights = qp.solve_minimax(
+        np.eye(1), np.zeros(1), np.array([[2.0], [-1]]), np.array([0.0, 1]), np.zeros((0, 1)), -free, free, exact=True
+    )
     assert found.d == approx([1 / 3]) and weights == approx([2 / 9, 7 / 9])
 
 

@@ -4,10 +4,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from helpers import write
 from pytest import approx
 
 import nlp_cli
-from helpers import write
 from nlp_cli.core import limits
 from nlp_cli.symbolic import cache
 
@@ -63,7 +63,11 @@ def test_the_cache_is_bounded_and_can_be_left_alone(monkeypatch):
 def imported(*arguments):
     code = "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))\n"
     code += "from nlp_cli.__main__ import main; main()"
-    return set(subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True, check=True).stderr.split())
+    return set(
+        subprocess.run(
+            [sys.executable, "-c", code, *arguments], capture_output=True, text=True, check=True
+        ).stderr.split()
+    )
 
 
 def test_what_is_not_imported():

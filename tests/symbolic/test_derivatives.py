@@ -5,17 +5,19 @@ import pickle
 import numpy as np
 import pytest
 import sympy as sp
+from helpers import problem_of
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from pytest import approx
 
-from helpers import problem_of
 from nlp_cli.core import arrays
 from nlp_cli.core.arrays import dense
 
 X = sp.symbols("x0:4")  # not declared real, or sympy would bring in Abs
 POINT = np.array([0.3, 0.7, 1.1, 0.45])
-UNARY = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh sech asinh acosh atanh erf erfc gamma loggamma cbrt".split()
+UNARY = (
+    ["sqrt", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "sech", "asinh", "acosh", "atanh", "erf", "erfc", "gamma", "loggamma", "cbrt"]
+)
 BINARY = ["({} + {})", "({} - 2*{})", "({}*{})", "({}/{})", "({})**({})", "atan2({}, x2 + 1)*{}"]
 
 
@@ -23,8 +25,12 @@ def assert_agree(function, formulas, x=POINT):
     weights = np.cos(np.arange(len(formulas)) + 1.0)
     gradients = sp.Matrix(formulas).jacobian(X)
     hessian = (sp.Matrix([weights]) * gradients).jacobian(X)
-    wanted = [np.array(m, complex) for m in sp.lambdify(X, [formulas, gradients.tolist(), hessian.tolist()], "mpmath")(*x)]
-    for ours, theirs in zip((function.values(x), function.jacobian(x), function.hessian(x, weights)), wanted, strict=True):
+    wanted = [
+        np.array(m, complex) for m in sp.lambdify(X, [formulas, gradients.tolist(), hessian.tolist()], "mpmath")(*x)
+    ]
+    for ours, theirs in zip(
+        (function.values(x), function.jacobian(x), function.hessian(x, weights)), wanted, strict=True
+    ):
         assert dense(ours) == approx(theirs.real, rel=1e-7, abs=1e-9 * (1 + np.abs(theirs).max()))
 
 
@@ -41,8 +47,10 @@ def test_each_function(name):
 @given(
     st.recursive(
         st.sampled_from([*map(str, X), "(x1 + 1)", "(3*x2)", "(x0**3)", "(x3**-1.5)"]),
-        lambda inner: st.builds("{}({})".format, st.sampled_from(UNARY[:14]), inner)
-        | st.builds(str.format, st.sampled_from(BINARY), inner, inner),
+        lambda inner: (
+            st.builds("{}({})".format, st.sampled_from(UNARY[:14]), inner)
+            | st.builds(str.format, st.sampled_from(BINARY), inner, inner)
+        ),
         max_leaves=6,
     )
 )
@@ -58,7 +66,9 @@ S = [sp.sin(X[i]) * X[(i + 1) % 4] for i in R]
 TOTAL = sum(x**2 for x in X)
 INDEXED = {
     "x[i]*x[(i + 1) % 4]**2*(i + 1) == 0 for i in 0..3": [X[i] * X[(i + 1) % 4] ** 2 * (i + 1) for i in R],
-    "x[i]*x[j] == 0 for i in 0..3, j in i..3 if i + j != 3": [X[i] * X[j] for i in R for j in range(i, 4) if i + j != 3],
+    "x[i]*x[j] == 0 for i in 0..3, j in i..3 if i + j != 3": [
+        X[i] * X[j] for i in R for j in range(i, 4) if i + j != 3
+    ],
     "log(total)*x[i] + s[3 - i]*s[0] == 0 for i in 0..3": [sp.log(TOTAL) * X[i] + S[3 - i] * S[0] for i in R],
     "exp(sum(s[j]*x[i] for j in 0..i-1)) == 0 for i in 0..3": [sp.exp(sum(S[j] * X[i] for j in range(i))) for i in R],
     "sum(K(sum(s[j]*i for j in 0..i))*total for i in 0..3) == 0": [
@@ -67,7 +77,9 @@ INDEXED = {
     "sum(x[src[e]]**e for e in 1..5 if dst[e] == i or src[e] == i) == 0 for i in 0..3": [
         sum(X[a] ** e for e, (a, b) in enumerate(zip(SRC, DST, strict=True), 1) if i in (a, b)) for i in R
     ],
-    "prod(x[j] - 0.5 for j in 1..i) + x[0] == 0 for i in 0..3": [sp.prod(X[j] - 0.5 for j in range(1, i + 1)) + X[0] for i in R],
+    "prod(x[j] - 0.5 for j in 1..i) + x[0] == 0 for i in 0..3": [
+        sp.prod(X[j] - 0.5 for j in range(1, i + 1)) + X[0] for i in R
+    ],
     "G(x[i]*x[0]) == 0 for i in 0..3": [sum((X[i] * X[0]) ** k for k in (0, 1, 2)) for i in R],
     "Piecewise((x[i - 1]**2, i > 0), (sqrt(x[i]), x[i] > 0), (sqrt(-x[i]), True)) == 0 for i in 0..3": [
         sp.sqrt(X[0]),
@@ -88,7 +100,9 @@ def test_indexed_families(row, sparse, monkeypatch):
         monkeypatch.setattr(arrays, "_DENSE_FILL", 0)
     define = {"total": "sum(x[i]**2 for i in 0..3)", "s[i in 0..3]": "sin(x[i])*x[(i + 1) % 4]"}
     define |= {"K(d)": "log(1 + d**2)", "G(d)": "sum(d**k for k in 0..2)"}
-    rows = problem_of({"parameters": {"src": SRC, "dst": DST}, "variables": ["x[0..3]"], "define": define, "subject_to": [row]}).rows
+    rows = problem_of(
+        {"parameters": {"src": SRC, "dst": DST}, "variables": ["x[0..3]"], "define": define, "subject_to": [row]}
+    ).rows
     assert_agree(pickle.loads(pickle.dumps(rows)), INDEXED[row])
     if ranges := rows.jacobian_range(POINT - 0.1, POINT + 0.1):
         for x in POINT + np.random.default_rng(0).uniform(-0.1, 0.1, (20, 4)):

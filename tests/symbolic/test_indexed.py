@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from pytest import approx
-
 from helpers import problem_of, refusal, solve, write
+from pytest import approx
 
 
 def test_families_lists_and_overrides():
@@ -21,12 +20,18 @@ def test_families_lists_and_overrides():
 
 
 def test_a_triangular_family_has_gaps():
-    result = solve({"variables": ["u[i in 1..2, j in i..2]"], "minimize": "sum((u[i,j] - i - j)**2 for i in 1..2, j in i..2)"})
+    result = solve(
+        {"variables": ["u[i in 1..2, j in i..2]"], "minimize": "sum((u[i,j] - i - j)**2 for i in 1..2, j in i..2)"}
+    )
     assert result.x["u"] == approx(np.array([[2, 3], [np.nan, 4]]), nan_ok=True)
 
 
 def test_compiled_code_does_not_grow_with_the_family():
-    text = {"parameters": {"n": 1}, "variables": ["p[1..n]"], "subject_to": ["p[i]**2 <= sin(i)*p[i+1] for i in 1..n-1"]}
+    text = {
+        "parameters": {"n": 1},
+        "variables": ["p[1..n]"],
+        "subject_to": ["p[i]**2 <= sin(i)*p[i+1] for i in 1..n-1"],
+    }
     small, large = (problem_of(text, n=n).rows for n in ("10", "200000"))
     assert small.first.program.code.co_code == large.first.program.code.co_code
     assert large.jacobian(np.ones(200_000)).nnz == 2 * 199_999
@@ -36,7 +41,9 @@ def test_an_edge_filter_is_not_expanded():
     n = 50_000  # nodes times edges is far past the limit on terms
     write("dst\n" + "\n".join(str(e * 7 % n + 1) for e in range(2 * n)), "edges.csv")
     row = f"sum(x for e in 1..len(dst) if dst[e] == i) <= 0 for i in 1..{n}"
-    assert set(problem_of({"data": "edges.csv", "variables": ["x"], "subject_to": [row]}).rows.values(np.ones(1))) == {2}
+    assert set(problem_of({"data": "edges.csv", "variables": ["x"], "subject_to": [row]}).rows.values(np.ones(1))) == {
+        2
+    }
 
 
 def test_an_earlier_condition_guards_a_later_one():
@@ -67,5 +74,7 @@ def test_a_fault_in_an_indexed_model(objective, words):
 
 def test_size_limits_are_refused_with_the_limit():
     assert "limit is 10,000,000" in str(refusal({"variables": ["p[1..10**9]"]}))
-    assert "limited to 2,000 variables" in str(refusal({"variables": ["p[1..5000]"], "minimize": "sum(p[i]**2 for i in 1..5000)"}))
+    assert "limited to 2,000 variables" in str(
+        refusal({"variables": ["p[1..5000]"], "minimize": "sum(p[i]**2 for i in 1..5000)"})
+    )
     assert "3 values are given for 2" in str(refusal({"variables": {"p[1..2]": [1, 2, 3]}}))

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from pytest import approx
-
 from helpers import solve
+from pytest import approx
 
 DISTANCE = "(x - 3)**2 + (y - 1)**2"
 
@@ -29,8 +28,14 @@ def test_convex_positions_are_exact(objective, rows, x, value):
 
 
 def test_a_rewritten_row_reports_its_own_value_and_multiplier():
-    rows = solve({"variables": ["x", "y"], "minimize": DISTANCE, "subject_to": ["abs(x) + abs(y) <= 1", "abs(y) <= 5"]}).constraints
-    assert rows.values == approx([0, -5], abs=1e-9) and rows.multipliers == approx([-4, 0]) and list(rows.active) == [True, False]
+    rows = solve(
+        {"variables": ["x", "y"], "minimize": DISTANCE, "subject_to": ["abs(x) + abs(y) <= 1", "abs(y) <= 5"]}
+    ).constraints
+    assert (
+        rows.values == approx([0, -5], abs=1e-9)
+        and rows.multipliers == approx([-4, 0])
+        and list(rows.active) == [True, False]
+    )
 
 
 def test_families_of_kinks():

@@ -1,4 +1,4 @@
-"""A positive definite matrix B = R'R, kept as its triangular factor."""
+"""A positive definite matrix B = R'R, kept as a factor that starts as a modified Cholesky one."""
 
 from __future__ import annotations
 
@@ -24,16 +24,25 @@ def modified_cholesky(B: Array) -> Array:
     return R
 
 
-def updated(R: Array, step: Array, change: Array) -> Array:
-    """The factor after a BFGS update, with Powell's damping only where the curvature seen is not positive."""
-    image = R @ step
-    if not (image @ image > 0 and np.isfinite(change).all()):
-        return R
-    if step @ change <= 1e-8 * (image @ image):
-        change = damped(step, change, image @ R)
-    image *= math.sqrt(step @ change / (image @ image))
-    return np.linalg.qr(R + np.outer(image, change - image @ R) / (image @ image), mode="r")
+class Factored:
+    """B = R'R, with R's inverse beside it, so that both an update and a solve cost O(n^2)."""
 
+    def __init__(self, B: Array) -> None:
+        self.R = modified_cholesky(B)
+        self.inverse = np.linalg.inv(self.R)
 
-def solve(R: Array, columns: Array) -> Array:
-    return np.linalg.solve(R, np.linalg.solve(R.T, columns))
+    def update(self, step: Array, change: Array) -> None:
+        """BFGS as a rank-one change of R, with Powell's damping only where the curvature seen is not positive."""
+        image = self.R @ step
+        if not (image @ image > 0 and np.isfinite(change).all()):
+            return
+        if step @ change <= 1e-8 * (image @ image):
+            change = damped(step, change, image @ self.R)
+        image *= math.sqrt(step @ change / (image @ image))
+        row = (change - image @ self.R) / (image @ image)
+        self.R += np.outer(image, row)
+        column = self.inverse @ image
+        self.inverse -= np.outer(column / (1 + row @ column), row @ self.inverse)
+
+    def solve(self, columns: Array) -> Array:
+        return self.inverse @ (self.inverse.T @ columns)

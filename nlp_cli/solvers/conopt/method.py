@@ -12,7 +12,7 @@ from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers, Outcome, Status
-from nlp_cli.solvers.conopt import factor
+from nlp_cli.solvers.conopt.factor import Factored
 from nlp_cli.solvers.conopt.simplex import Simplex, find_simplex
 from nlp_cli.solvers.descent import Descent
 
@@ -30,7 +30,11 @@ def conopt(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
         gradient = dense(problem.objective.jacobian(outcome.x))[0]
         gap = float(outcome.x @ gradient - simplex.total * gradient.min())
         price = float(outcome.multipliers.rows[0])
-        outcome.details["conopt"] = {"duality_gap": max(gap, 0.0), "xlam": -price * simplex.total, "support": int((outcome.x > 0).sum())}
+        outcome.details["conopt"] = {
+            "duality_gap": max(gap, 0.0),
+            "xlam": -price * simplex.total,
+            "support": int((outcome.x > 0).sum()),
+        }
         outcome.multipliers = simplex.multipliers(price, outcome.multipliers.bounds)
     return outcome
 
@@ -41,7 +45,6 @@ class _Method:
         self.n, self.total, self.guarded = problem.n, simplex.total, not options.classic
         self.squared = np.ones(self.n, bool)
         self.period = options.idn if options.idn >= 0 else min(10, self.n)
-        self.R = np.eye(self.n)
 
     def _x(self, y: Array) -> Array:
         return np.where(self.squared, y * y / 2, y)
@@ -80,7 +83,7 @@ class _Method:
         origin, lam = self.total * x, float(x @ slopes) if options.xlam is None else options.xlam
         central = self._slopes(np.full(n, 1 / n)) if self.guarded else slopes
         self.spread = float(np.ptp(central if finite(central) else slopes)) or largest(slopes) or 1.0
-        self.R = self.R * np.sqrt(self.spread if self.guarded else 1.0)
+        self.B = Factored(np.eye(n) * (self.spread if self.guarded else 1.0))
         budget, k, stop = monitor.budget(options.miter, max(30, 2 * n)), 0, None
         while True:
             residual, x = self._residual(y, slopes, lam), self._x(y)
@@ -97,7 +100,7 @@ class _Method:
                 found, k = self._escape(x, value, slopes, gap), 0
             else:
                 if self.period and k % self.period == 0:
-                    self.R = factor.modified_cholesky(self._hessian(y, slopes, lam))
+                    self.B = Factored(self._hessian(y, slopes, lam))
                 found, k = self._step(y, value, slopes, lam, residual), k + 1
             if found is None:
                 stop = Status.STALLED
@@ -123,13 +126,12 @@ class _Method:
         tangent = np.eye(self.n) - np.outer(y, y) / 2
         return tangent @ B @ tangent + self.spread * np.outer(y, y) / 2
 
-    def _step(self, y: Array, value: float, slopes: Array, lam: float, residual: float) -> tuple[Array, float, Array, float] | None:
+    def _step(
+        self, y: Array, value: float, slopes: Array, lam: float, residual: float
+    ) -> tuple[Array, float, Array, float] | None:
         """Steps 4 to 7: the multiplier update, the step in y, and BFGS."""
         G, normal = self._G(y, slopes, lam), -np.where(self.squared, y, 1.0)
-        try:
-            p, q = factor.solve(self.R, np.column_stack((G, normal))).T
-        except np.linalg.LinAlgError:
-            return None
+        p, q = self.B.solve(np.column_stack((G, normal))).T
         dlam = (1 - self._x(y).sum() - normal @ p) / (normal @ q)
         dy = -p - dlam * q
         a = min(1.0, 1 / (np.linalg.norm(dy) or 1.0)) if self.guarded else 1.0
@@ -143,7 +145,7 @@ class _Method:
                 new_lam = float(x @ new_slopes) if self.guarded else lam + a * dlam
                 falls = self.guarded or not self.options.dsnt or self._residual(trial, new_slopes, new_lam) < residual
                 if falls and np.isfinite(new_value) and finite(new_slopes):
-                    self.R = factor.updated(self.R, trial - y, self._G(trial, new_slopes, new_lam) - self._G(y, slopes, new_lam))
+                    self.B.update(trial - y, self._G(trial, new_slopes, new_lam) - self._G(y, slopes, new_lam))
                     return trial, new_value, new_slopes, new_lam
                 if not (self.guarded or self.options.dsnt):
                     break
@@ -154,7 +156,9 @@ class _Method:
         """Move towards the vertex that the gradient favours."""
         for a in 0.5 ** np.arange(1, 50):
             trial = moved((1 - a) * x, int(slopes.argmin()), a)
-            if (new_value := self._value(trial)) <= value - 1e-4 * a * gap and finite(new_slopes := self._slopes(trial)):
+            if (new_value := self._value(trial)) <= value - 1e-4 * a * gap and finite(
+                new_slopes := self._slopes(trial)
+            ):
                 return np.sqrt(2 * trial), new_value, new_slopes, float(trial @ new_slopes)
         return None
 
@@ -169,10 +173,17 @@ class _Method:
 
     def _finish(self, x: Array, origin: Array) -> Outcome:
         """Newton steps in x, each a quadratic program on the simplex, which give exact zeros."""
-        plain, budget = self.simplex.plain(self.problem, x), self.monitor.budget(self.options.miter, _FINISHING_ITERATIONS)
+        plain, budget = (
+            self.simplex.plain(self.problem, x),
+            self.monitor.budget(self.options.miter, _FINISHING_ITERATIONS),
+        )
         outcome = Descent(plain, np.zeros(1, bool), self.options, self.monitor).run(x, budget)
         rounded = np.where(outcome.x < _ZERO * self.total, 0.0, outcome.x)  # a bound with no multiplier is only neared
-        if (rounded != outcome.x).any() and finite(plain.objective.values(rounded)) and finite(plain.objective.jacobian(rounded)):
+        if (
+            (rounded != outcome.x).any()
+            and finite(plain.objective.values(rounded))
+            and finite(plain.objective.jacobian(rounded))
+        ):
             outcome.x = rounded
         outcome.origin, outcome.inform = origin if outcome.multipliers else None, None
         return outcome

@@ -45,7 +45,9 @@ def find_simplex(problem: Problem) -> Simplex | str:
     other = ~whole & (np.count_nonzero(A, axis=1) != 1)
     if other.any() or not finite(constants):
         return f"{problem.row_name(int(other.argmax()))} is neither a bound nor the sum of all the variables"
-    low, high = np.sort([(limit - constants) / coefficients for limit in (problem.row_lower, problem.row_upper)], axis=0)
+    low, high = np.sort(
+        [(limit - constants) / coefficients for limit in (problem.row_lower, problem.row_upper)], axis=0
+    )
     sums = np.flatnonzero(whole)
     if not len(sums) or not 0 < (total := low[sums].max()) < np.inf or abs(high[sums].min() - total) > _SAME * total:
         return "no row fixes the sum of the variables at a positive total"

@@ -93,7 +93,11 @@ def _judged(form: Form, ranges: list[_Range], gains: list[Any], proved: bool) ->
         failures: dict[int, str] = {1: objective} if objective else {}
         alpha = max(_check(form, part, gamma, float(least.min()), float(most.max()), failures) for part in ranges)
         case = None if 1 in failures else next((k for k in (2, 3, 4) if k not in failures), None)
-        how = "proved over the box by interval arithmetic" if proved else f"seen at {len(ranges)} sample points, not proved"
+        how = (
+            "proved over the box by interval arithmetic"
+            if proved
+            else f"seen at {len(ranges)} sample points, not proved"
+        )
         account = f"case {case} holds, {how}" if case else failures.get(1) or "; ".join(failures[k] for k in (2, 3, 4))
         found = Qualification(form, gamma, case, proved, alpha, account)
         if case:
@@ -108,7 +112,11 @@ def _check(form: Form, part: _Range, gamma: Array, least: float, most: float, fa
     high, low = form.contraction(part.low, gamma), form.contraction(part.high, gamma)
     size = abs(low).maximum(abs(high))
     rows, columns = size.sum(axis=1), size.sum(axis=0)
-    at = "" if part.x is None else " at x = (" + ", ".join(f"{v:.4g}" for v in part.x[:6]) + ", ..." * (len(part.x) > 6) + ")"
+    at = (
+        ""
+        if part.x is None
+        else " at x = (" + ", ".join(f"{v:.4g}" for v in part.x[:6]) + ", ..." * (len(part.x) > 6) + ")"
+    )
 
     def fail(number: int, why: str) -> None:
         failures.setdefault(number, f"{'condition' if number == 1 else 'case'} {number} fails: {why}")

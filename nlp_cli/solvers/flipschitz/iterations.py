@@ -40,7 +40,9 @@ class Mapping:
         return self.clip(self.F(z))
 
     def jacobian(self, z: Array, kept: Mask | None = None) -> Any:
-        matrix = self.form.contraction(self.form.arranged(self.form.problem.rows.jacobian(self.form.sign * z)), self.gamma)
+        matrix = self.form.contraction(
+            self.form.arranged(self.form.problem.rows.jacobian(self.form.sign * z)), self.gamma
+        )
         return matrix if kept is None else scaled(matrix, kept * 1.0)
 
     def listeners(self) -> Array:

@@ -28,7 +28,9 @@ def flipschitz(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     facts: dict[str, Any] = {"case": qualification.case, "proved": qualification.proved and bool(qualification.case)}
     facts |= {"conditions": qualification.account, "iteration": kind, "contraction": alpha}
     if form.variable is None:
-        return Outcome(problem.start, Status.NOT_QUALIFIED, _sentence(qualification.account), details={"flipschitz": facts})
+        return Outcome(
+            problem.start, Status.NOT_QUALIFIED, _sentence(qualification.account), details={"flipschitz": facts}
+        )
     mapping, z = Mapping(qualification, monitor), form.sign * problem.start
     if np.isnan(mapping.F(z)).any():
         return Outcome(problem.start, Status.EVALUATION_ERROR)
@@ -54,7 +56,9 @@ def _sentence(text: str) -> str:
     return text[0].upper() + text[1:] + "."
 
 
-def _iterate(mapping: Mapping, z: Array, kind: str, alpha: float, options: Options, monitor: Monitor) -> tuple[Array, Status | None]:
+def _iterate(
+    mapping: Mapping, z: Array, kind: str, alpha: float, options: Options, monitor: Monitor
+) -> tuple[Array, Status | None]:
     form, problem = mapping.form, mapping.form.problem
     steps = ITERATIONS[kind](mapping, z, options)
     budget = monitor.budget(options.miter, _NEWTON_ITERATIONS if ITERATIONS[kind] is newton else _OTHER_ITERATIONS)
@@ -102,7 +106,9 @@ def _checked(mapping: Mapping, qualification: Qualification, z: Array, stop: Sta
         return refused("the rows are dependent at the fixed point")
     wrong = (prices < -_CLIPPED * largest(prices)) & ~form.equal & (form.low < form.high)
     if not stop and wrong.any():
-        return refused(f"the fixed point is not optimal: the multiplier of {form.name(int(wrong.argmax()))} has the wrong sign")
+        return refused(
+            f"the fixed point is not optimal: the multiplier of {form.name(int(wrong.argmax()))} has the wrong sign"
+        )
     rows = form.facing * (prices * mapping.gamma * ~above)[form.variable]
     multipliers = Multipliers(np.ones(1), rows, form.sign * prices * above)
     return Outcome(x, stop, "", None, multipliers, x, largest(mapping(z) - z))
@@ -125,5 +131,5 @@ def _infeasible(mapping: Mapping, z: Array, i: int, capped: Any) -> Outcome:
         f"{form.name(i)} cannot be met within {names[0]}, even with every other variable at its most favourable "
         "feasible value. The conditions of case 2 hold over the box, so this is proved."
     )
-    details = {"infeasibility": {"proved": True, "minimal": False, "members": len(reached) + 1}}
+    details = {"infeasibility": {"proved": True, "minimal": False}}
     return Outcome(form.sign * z, Status.INFEASIBLE, message, 2, conflict=tuple(names), details=details)

@@ -28,7 +28,9 @@ def describe_fit(problem: Problem, x: Array) -> dict[str, Any]:
         "residuals": values,
         "interpolated": [label(families, int(k)) for k in np.flatnonzero(zero)[:1000]],
         "interpolated_count": int(zero.sum()),
-        "largest": [{"name": label(families, int(k)), "residual": float(values[k]), "suspect": bool(suspect[k])} for k in worst],
+        "largest": [
+            {"name": label(families, int(k)), "residual": float(values[k]), "suspect": bool(suspect[k])} for k in worst
+        ],
         "suspect_count": int(suspect.sum()),
     }
     if problem.constant_objective and not problem.rewriting:
@@ -54,7 +56,9 @@ def least_squares(problem: Problem, x: Array) -> Array:
         pinned = np.where(gradient > 0, x <= problem.lower, x >= problem.upper)
         units = np.where(pinned | (normal.diagonal() == 0), np.inf, np.sqrt(normal.diagonal()))
         while damping < 1e6:
-            step = np.linalg.solve(normal / units / units[:, None] + damping * np.eye(len(x)), -gradient / units) / units
+            step = (
+                np.linalg.solve(normal / units / units[:, None] + damping * np.eye(len(x)), -gradient / units) / units
+            )
             trial = np.clip(x + step, problem.lower, problem.upper)
             if -gradient @ step <= 1e-12 * cost:
                 return trial

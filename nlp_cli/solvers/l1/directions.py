@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from nlp_cli.core.arrays import EPSILON, Array, Indices
-from nlp_cli.solvers.curvature import positive
+from nlp_cli.solvers.curvature import independent, positive
 from nlp_cli.solvers.l1.terms import Terms, Trial
 
 _INDEPENDENT = 1e-6
@@ -19,7 +19,9 @@ _SLACK = 1e-9  # a multiplier may exceed its range by this share, or a non-uniqu
 class Frame:
     """`carried` terms were active in the last step. Others join if they are within `eps` (in lengths) of zero."""
 
-    def __init__(self, terms: Terms, here: Trial, derivatives: tuple[Array, Array], lengths: Array, eps: float, carried: Indices) -> None:
+    def __init__(
+        self, terms: Terms, here: Trial, derivatives: tuple[Array, Array], lengths: Array, eps: float, carried: Indices
+    ) -> None:
         self.terms, self.here, (self.smooth, self.jacobian) = terms, here, derivatives
         n, values = len(lengths), here.terms
         sizes = np.abs(self.jacobian) @ lengths
@@ -30,8 +32,10 @@ class Frame:
             eps = min(eps, 0.05 * float(np.partition(self.distances, 2 * n)[2 * n]))
         self.near = np.union1d(np.flatnonzero(self.distances <= max(eps, 64 * EPSILON)), carried)
         self.metric = self._metric(lengths)
-        self.active, self.Y = self._independent(n)
-        self.Z = np.linalg.qr(self.Y, mode="complete")[0][:, len(self.active) :]
+        nearest_first = self.near[np.argsort(self.distances[self.near], kind="stable")]
+        chosen, basis = independent(self.jacobian[nearest_first] @ self.metric, n, _INDEPENDENT)
+        self.active = nearest_first[chosen]
+        self.Z = np.linalg.qr(basis, mode="complete")[0][:, len(self.active) :]
         self.inverse = np.linalg.pinv(self.jacobian[self.active] @ self.metric, rcond=1e-15)
         self.slopes = terms.slopes(values)
         self.slopes[self.active] = self.slopes[self.zero] = 0.0
@@ -50,22 +54,6 @@ class Frame:
         units = np.sqrt(matrix.diagonal())
         values, vectors = positive(matrix / units / units[:, None], 0.0)
         return vectors / np.sqrt(values) / units[:, None]
-
-    def _independent(self, n: int) -> tuple[Indices, Array]:
-        """At most n of the near terms with independent gradients, nearest first, and an orthonormal basis for them."""
-        order = self.near[np.argsort(self.distances[self.near], kind="stable")]
-        rest = self.jacobian[order] @ self.metric
-        rest /= np.maximum(np.linalg.norm(rest, axis=1), 1e-300)[:, None]
-        chosen, basis = [], np.zeros((n, 0))
-        while len(chosen) < n and len(rest):
-            left = np.linalg.norm(rest, axis=1)
-            if left.max() <= _INDEPENDENT:
-                break
-            k = int(np.argmax(left > max(_INDEPENDENT, 0.01 * left.max())))
-            chosen.append(order[k])
-            basis = np.column_stack((basis, rest[k] / left[k]))
-            rest -= np.outer(rest @ basis[:, -1], basis[:, -1])
-        return np.array(chosen, np.intp), basis
 
     def all_slopes(self) -> Array:
         slopes = self.slopes.copy()

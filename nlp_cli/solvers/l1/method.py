@@ -63,7 +63,9 @@ class _Method:
             frame = Frame(terms, self.here, self.derivatives, self.lengths, self.eps, self.carried)
             self.slopes = frame.all_slopes()
             if not failures:
-                monitor.visit(self.here.x, self.here.objective, self.here.violation, self._ktnorm(frame), step=self.kind)
+                monitor.visit(
+                    self.here.x, self.here.objective, self.here.violation, self._ktnorm(frame), step=self.kind
+                )
             if monitor.iterations >= budget:
                 return self._ended(x, frame, Status.ITERATION_LIMIT)
             before = self.here
@@ -76,7 +78,9 @@ class _Method:
             elif not done and failures < 6:
                 # The active set was wrong: let go of the terms that are not truly zero.
                 failures += 1
-                self.eps = min(self.eps, float(frame.distances[frame.near].max(initial=0.0))) / 2 * 0.1 ** (failures - 1)
+                self.eps = (
+                    min(self.eps, float(frame.distances[frame.near].max(initial=0.0))) / 2 * 0.1 ** (failures - 1)
+                )
                 self.carried, self.settled = _NONE, False
                 continue
             if self._feasible(frame) or penalty >= _MOST_PENALTY:
@@ -123,7 +127,11 @@ class _Method:
             newton = np.zeros(self.problem.n) if balanced else self._horizontal(frame, self.slopes, 1e-9)
             if self._newton(frame, newton) or (not balanced and self._search(frame, newton, "horizontal")):
                 return False
-        if not balanced and rho < _FAR and self._search(frame, self._horizontal(frame, frame.slopes, 1e-2), "horizontal"):
+        if (
+            not balanced
+            and rho < _FAR
+            and self._search(frame, self._horizontal(frame, frame.slopes, 1e-2), "horizontal")
+        ):
             return False
         if not balanced and len(frame.active):
             self._newton(frame, np.zeros(self.problem.n))
@@ -155,7 +163,13 @@ class _Method:
         allowance = 0.0 if self.kind == "newton, final" else self._noise(frame)
         if not moved or ahead.merit >= self.here.merit - _SUFFICIENT * promised + allowance:
             return False
-        kind = "newton, final" if ahead.merit >= self.here.merit - self._noise(frame) else "newton" if h.any() else "vertical"
+        kind = (
+            "newton, final"
+            if ahead.merit >= self.here.merit - self._noise(frame)
+            else "newton"
+            if h.any()
+            else "vertical"
+        )
         return self._accept(ahead, kind, frame.active, True)
 
     def _search(self, frame: Frame, d: Array, kind: str, released: Indices | int | None = None) -> bool:
@@ -166,7 +180,9 @@ class _Method:
         rates, values = frame.jacobian @ d, here.terms.copy()
         held = frame.active if released is None else np.setdiff1d(frame.active, released)
         values[frame.zero] = rates[held] = 0.0
-        kinked = frame.zero[np.abs(rates[frame.zero]) <= 1e-11 * length * np.abs(frame.jacobian[frame.zero]) @ self.lengths]
+        kinked = frame.zero[
+            np.abs(rates[frame.zero]) <= 1e-11 * length * np.abs(frame.jacobian[frame.zero]) @ self.lengths
+        ]
         rates[kinked] = 0.0
         slopes = terms.slopes(np.where(values == 0, rates, values))
         slope = float(frame.smooth @ d + slopes @ rates)
@@ -185,9 +201,13 @@ class _Method:
                 lowered = terms.at(trial.x + frame.vertical(trial.terms, staying))
                 if settled := lowered.merit <= trial.merit + self._noise(frame):
                     trial = lowered
-            if trial.merit <= here.merit - _SUFFICIENT * fall + (entering is not None and fall <= self._noise(frame)) * self._noise(frame):
+            if trial.merit <= here.merit - _SUFFICIENT * fall + (
+                entering is not None and fall <= self._noise(frame)
+            ) * self._noise(frame):
                 staying = staying if settled else _NONE
-                if self._accept(trial, kind + " + vertical" * (settled and not terms.affine), staying, settled or not len(held)):
+                if self._accept(
+                    trial, kind + " + vertical" * (settled and not terms.affine), staying, settled or not len(held)
+                ):
                     self.passed = stop.passed
                     self.radius *= 2.0 if t * length >= self.radius * 0.99 else 1.0
                     if not settled and len(held):
@@ -202,5 +222,11 @@ class _Method:
     def _accept(self, trial: Trial, kind: str, staying: Indices, settled: bool) -> bool:
         derivatives = self.derivatives if self.terms.affine else self.terms.derivatives(trial.x)
         if derivatives:
-            self.here, self.derivatives, self.kind, self.carried, self.settled = trial, derivatives, kind, staying, settled
+            self.here, self.derivatives, self.kind, self.carried, self.settled = (
+                trial,
+                derivatives,
+                kind,
+                staying,
+                settled,
+            )
         return derivatives is not None

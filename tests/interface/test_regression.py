@@ -1,0 +1,79 @@
+import os
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from helpers import ROOT, json_lines, nlp, write
+
+SQUARE = "variables: {x: 0, 'p[1..2]': 0}\nminimize: (x - 1)**2 + sum((p[i] - i)**2 for i in 1..2) + 3\n"
+
+
+def test_every_bundled_problem():
+    run = nlp("test", ROOT / "problems", "--json")
+    results = json_lines(run.stdout)
+    assert (
+        [(r["name"], r["misses"]) for r in results if not r["passed"]] == []
+        and run.exit_code == 0
+        and len(results) > 60
+    )
+
+
+@pytest.mark.parametrize(
+    ("expect", "miss"),
+    [
+        ("{objective: 3.000001, x: {x: 1, p: [1, 2], 'p[2]': 2}, max_iterations: 9}", None),
+        ("{objective: 3.1, tolerance: 0.1}", None),
+        ("{objective: 3.00001}", "objective is 3, expected 3.00001"),
+        ("{x: {p: [1, 3]}}", "p is 2 in entry 2, expected 3"),
+        ("{x: {p: [1, 2, 3]}}", "p has 2 value(s), expected 3"),
+        ("{x: {'p[9]': 1}}", "p[9] does not exist"),
+        ("{status: infeasible}", "status is optimal, expected infeasible"),
+        ("{max_ncallf: 1}", "expected at most 1"),
+    ],
+)
+def test_expectations(expect, miss):
+    run = nlp("test", write(f"{SQUARE}expect: {expect}"))
+    assert run.exit_code == bool(miss) and (miss or "1 passed") in run.stdout
+
+
+def test_what_is_not_a_pass():
+    os.mkdir("empty")
+    assert nlp("test", "empty").exit_code == nlp("test", "p32.yaml").exit_code == 2
+    assert nlp("test", write("variables: [x]\nminimize: x")).exit_code == 1
+
+
+def test_junit():
+    write('name: "<a & \\x01b>"\n' + SQUARE, "set/a.yaml")
+    write(SQUARE + "expect: {objective: 4}", "set/b.yaml")
+    write("variables: [", "set/c.yaml")
+    assert nlp("test", "set", "--junit", "out.xml").exit_code == 2
+    suite = ElementTree.parse("out.xml").find("testsuite")
+    assert [suite.get(key) for key in ("tests", "failures", "errors")] == ["3", "1", "1"]
+    assert suite[0].get("name") == "<a & \ufffdb>" and "expected 4" in suite[1][0].get("message")
+
+
+def test_a_baseline_catches_each_kind_of_change(monkeypatch):
+    for name in ("a", "more/b", "more/c"):
+        write(SQUARE, "set/a.yaml")
+        write(SQUARE, f"set/{name}.yaml")
+    assert nlp("test", "set", "--save", "set/base.json").exit_code == 0
+    monkeypatch.chdir("set")
+
+    def against(*arguments):
+        run = nlp("test", *arguments, "--against", "base.json")
+        return run.exit_code and run.stdout
+
+    assert not against(".") and not against("more") and not against("more/b.yaml")
+    assert "ncallf changed" in against(".", "--gradient", "central") and "status changed" in against(".", "--miter", 0)
+    write(SQUARE.replace("+ 3", "+ 4"), "a.yaml")
+    Path("more/c.yaml").rename("more/d.yaml")
+    assert all(words in against(".") for words in ("objective changed", "file is gone", "not in the baseline"))
+
+
+def test_format_1_of_a_baseline_opens():
+    entry = {"status": "infeasible", "objective": 1.0, "iterations": 0, "ncallf": 0, "ncallc": 0}
+    write({"format": "nlp-baseline", "version": 1, "problems": {"problem.yaml": entry}}, "base.json")
+    write("variables: {x: {upper: 1}}\nminimize: x\nsubject_to: [x >= 2]\nexpect: {status: infeasible}")
+    assert nlp("test", "problem.yaml", "--against", "base.json").exit_code == 0
+    for damaged in ("{", "[]", '{"format": "nlp-baseline", "version": 2, "problems": {}}'):
+        assert nlp("test", "problem.yaml", "--against", write(damaged, "base.json")).exit_code == 2
