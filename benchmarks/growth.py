@@ -9,7 +9,10 @@ from pathlib import Path
 
 from processes import NLP, large_models, row, run, table
 
-LOAD = "import sys, nlp_cli; p = nlp_cli.load(sys.argv[1], no_cache=True)._prepared.problem; [f.first for f in (p.objective, p.rows, p.residuals) if f]"
+LOAD = (
+    "import sys, nlp_cli; p = nlp_cli.load(sys.argv[1], no_cache=True)._prepared.problem; [f.first for f in "
+    "(p.objective, p.rows, p.residuals) if f]"
+)
 
 
 def main() -> None:
@@ -38,7 +41,8 @@ def main() -> None:
     one, two = (run(*batch, "--jobs", jobs) for jobs in (1, 2))
     assert one.objectives == two.objectives
     print(
-        f"\nA sweep of 1,500 solves: {one.seconds:.1f} s with one worker, {two.seconds:.1f} s with two, {one.seconds / two.seconds:.2f} times as fast."
+        f"\nA sweep of 1,500 solves: {one.seconds:.1f} s with one worker, {two.seconds:.1f} s with two, "
+        f"{one.seconds / two.seconds:.2f} times as fast."
     )
 
 

@@ -107,19 +107,11 @@ def _problem(objective: _Callable, x0: Any, jac: Any, bounds: Any, constraints: 
     parts = [(forms.Affine(np.zeros((0, n))), 0, 0), *(_constraint(given, x, box, central) for given in listed)]
     lower, upper = (np.concatenate([np.broadcast_to(_array(part[k]), part[0].size) for part in parts]) for k in (1, 2))
     linear = np.concatenate([np.full(part[0].size, part[0].affine) for part in parts])
-    families = tuple((Family(name, 0, size, np.arange(size)[:, None]),) for name, size in (("x", n), ("c", len(lower))))
+    variables, named = (Family(name, 0, size, np.arange(size)[:, None]) for name, size in (("x", n), ("c", len(lower))))
+    rows = forms.Joined(*(part[0] for part in parts))
     problem = Problem(
-        "minimize",
-        x,
-        box.lower,
-        box.upper,
-        objective,
-        forms.Joined(*(p[0] for p in parts)),
-        lower,
-        upper,
-        linear,
-        *families,
-    )  # type: ignore[call-arg,arg-type]
+        "minimize", x, box.lower, box.upper, objective, rows, lower, upper, linear, (variables,), (named,)
+    )
     return replace(problem, objective=_function(objective, jac, Region(box.lower, box.upper, problem), central))
 
 

@@ -93,11 +93,12 @@ def from_sympy(
             raise InputError(f"a constraint is simply {row}", None, "Python's == compares at once: write Eq(a, b).")
         model.rows.append(read.Row(None if key is None else Snippet.alone(str(key), name), convert(row)))
     symbols = {part.value: part for expr in model.expressions() for part in expr.walk() if part.kind == "name"}
-    starts, limits = ({str(key): value for key, value in (given or {}).items()} for given in (start, bounds))
-    if stray := next((key for key in (*starts, *limits) if key not in symbols), None):
+    starts = {str(key): value for key, value in (start or {}).items()}
+    ends = {str(key): pair for key, pair in (bounds or {}).items()}
+    if stray := next((key for key in (*starts, *ends) if key not in symbols), None):
         raise InputError(f"'{stray}' has a start or bounds, but is in no expression")
     for key in sorted(symbols, key=natural_order):
-        given = starts.get(key), *limits.get(key, (None, None))
+        given = starts.get(key), *ends.get(key, (None, None))
         model.variables.append(
             read.Variable(symbols[key], *(None if value is None else convert(value) for value in given))
         )

@@ -94,7 +94,8 @@ def writing(lesson: Lesson) -> None:
 def fsqp(lesson: Lesson) -> None:
     """Feasible SQP: every iterate obeys the constraints."""
     lesson.say(
-        "Most solvers cut corners and become feasible only at the end. FSQP stays inside, so you can stop it at any time."
+        "Most solvers cut corners and become feasible only at the end. FSQP stays inside, so you can stop "
+        "it at any time."
     )
     lesson.present("p12")
     lesson.pause()
@@ -106,7 +107,8 @@ def fsqp(lesson: Lesson) -> None:
     lesson.draw(charts.convergence(lesson.problem, lesson.iterates))
     lesson.say(
         f"The violation is 0 throughout, and ktnorm, the error in the optimality conditions, falls ever faster. At the "
-        f"minimum of {number(result.total)} the row is active, with multiplier {result.constraints.multipliers[0]:.3g}: "
+        f"minimum of {number(result.total)} the row is active, with multiplier "
+        f"{result.constraints.multipliers[0]:.3g}: "
         "raising its 25 a little would change the minimum at that rate."
     )
     lesson.suggest("a method that may leave the ellipse, and watch each iteration.", "--algorithm sqp --iprint 2")
@@ -148,7 +150,8 @@ def l1(lesson: Lesson) -> None:
     lesson.pause()
     topics.show(lesson.console, result)
     lesson.say(
-        f"Least squares is dragged down to a slope of {result.details['l1']['least_squares']['x']['slope']:.3g}. The l1 line "
+        "Least squares is dragged down to a slope of "
+        f"{result.details['l1']['least_squares']['x']['slope']:.3g}. The l1 line "
         f"keeps {result.x['slope']:.3g}: it passes through two readings, and cares only which side the others are on."
     )
     lesson.suggest("a far wilder reading. The l1 line does not move.", '--set "y=[0.75,2,3,4.25,4.75,6.5,7.25,-100]"')
@@ -157,7 +160,8 @@ def l1(lesson: Lesson) -> None:
 def flipschitz(lesson: Lesson) -> None:
     """Radios that find the best powers by talking to each other."""
     lesson.say(
-        "Eight radios disturb one another along the links in a CSV file. Each wants the least power at which it is heard."
+        "Eight radios disturb one another along the links in a CSV file. Each wants the least power at "
+        "which it is heard."
     )
     lesson.present("radio-network")
     lesson.pause()
@@ -170,7 +174,8 @@ def flipschitz(lesson: Lesson) -> None:
     lesson.pause()
     lossy = lesson.solve(iteration="async", loss=0.3, eps=1e-8)
     lesson.say(
-        f"The powers settle in {result.iterations} rounds, at a total of {number(result.total, 7)}. With delays, and 30% of "
+        f"The powers settle in {result.iterations} rounds, at a total of {number(result.total, 7)}. With "
+        "delays, and 30% of "
         f"the messages lost, it takes {lossy.iterations} rounds to reach {number(lossy.total, 7)}."
     )
     lesson.suggest("messages rounded to two decimals, and see how far off that leaves them.", "--quantum 0.01")
@@ -185,7 +190,8 @@ def signals(lesson: Lesson) -> None:
     lesson.pause()
     few = lesson.solve(search="multistart", starts=10)
     lesson.say(
-        f"There are many local optima. Ten random starts find {few.details['search']['distinct']}, the best being {number(few.total)}."
+        f"There are many local optima. Ten random starts find {few.details['search']['distinct']}, the "
+        f"best being {number(few.total)}."
     )
     result = lesson.solve()
     lesson.say(

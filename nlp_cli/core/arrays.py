@@ -9,7 +9,7 @@ import numpy as np
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-Array: TypeAlias = "NDArray[np.float64]"
+Array: TypeAlias = "NDArray[Any]"  # of float64; numpy's stubs cannot follow that through bincount and mixed arithmetic
 Indices: TypeAlias = "NDArray[np.intp]"
 Mask: TypeAlias = "NDArray[np.bool_]"
 Matrix: TypeAlias = Any  # a 2-d ndarray, or a scipy.sparse array (which is imported only when one is made)
@@ -57,3 +57,8 @@ def moved(x: Array, j: int, step: float) -> Array:
     result = x.copy()
     result[j] += step
     return result
+
+
+def unit(n: int, j: Any) -> Array:
+    """The j-th axis."""
+    return (np.arange(n) == j) * 1.0

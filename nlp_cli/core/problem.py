@@ -163,7 +163,7 @@ class Problem:
         parts = self.objective.values(x)
         total = float(parts.sum() if self.vector else parts.max())
         if self.residuals is not None:
-            total += float(self.weights @ np.abs(self.residuals.values(x)))  # type: ignore[operator]
+            total += float(self.weights @ np.abs(self.residuals.values(x)))
         return total
 
     def excess(self, values: Array) -> Array:

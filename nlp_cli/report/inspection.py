@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from rich.console import Console
 
-from nlp_cli.core.arrays import Array, dense, finite
+from nlp_cli.core.arrays import Array, dense, finite, unit
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.options import ALGORITHMS
 from nlp_cli.core.problem import Family, Problem
@@ -55,14 +57,14 @@ def show(console: Console, prepared: Prepared, maths: list[tuple[str, str]]) -> 
 def _slopes(problem: Problem) -> Array:
     x, pieces = problem.start, problem.objective.values(problem.start)
     slopes = problem.objective.gradient(
-        x, np.ones(len(pieces)) if problem.vector else np.eye(1, len(pieces), pieces.argmax())[0]
+        x, np.ones(len(pieces)) if problem.vector else unit(len(pieces), pieces.argmax())
     )
     if problem.residuals:
         slopes = slopes + problem.residuals.gradient(x, problem.weights * np.sign(problem.residuals.values(x)))
     return slopes
 
 
-def _rest(lines: list[tuple[str, ...]]) -> list[str]:
+def _rest(lines: list[Any]) -> list[str]:
     return [f"... and {len(lines) - _LINES:,} more"] * (len(lines) > _LINES)
 
 
@@ -104,7 +106,7 @@ def _start(problem: Problem) -> str:
 
 def _scaling(problem: Problem) -> list[str]:
     x, found = problem.start[: problem.declared], []
-    sizes = {"starts": (np.abs(x), problem.variable_name)}
+    sizes: dict[str, Any] = {"starts": (np.abs(x), problem.variable_name)}
     if problem.rows.size and choice.fits_dense_methods(problem):
         sizes["rows' gradients"] = np.abs(dense(problem.rows.jacobian(problem.start))).max(axis=1), problem.row_name
     for what, (values, name) in sizes.items():
@@ -122,7 +124,8 @@ def _scaling(problem: Problem) -> list[str]:
     )
     if len(wide):
         found.append(
-            f"{listed([problem.variable_name(int(j)) for j in wide[:9]])} start at 0 in a wide range; a start of the right size tells the solver the scale."
+            f"{listed([problem.variable_name(int(j)) for j in wide[:9]])} start at 0 in a wide range; "
+            "a start of the right size tells the solver the scale."
         )
     return found
 

@@ -48,7 +48,7 @@ def _constraints(rows: Entries) -> list[dict[str, Any]]:
 
 def as_dict(result: Result) -> dict[str, Any]:
     variables = result.variables
-    found = {
+    found: dict[str, Any] = {
         "name": _clean(result.name),
         "file": _clean(result.file),
         "algorithm": result.algorithm or None,

@@ -18,7 +18,10 @@ _EXAMPLES = 6
 _MOST_LINES = 100
 _SECOND_ORDER = {
     "strict": "Second-order conditions hold, so it is a strict local optimum.",
-    "weak": "Second-order conditions hold only weakly: the objective is flat in some direction, so other points nearby may be as good.",
+    "weak": (
+        "Second-order conditions hold only weakly: the objective is flat in some direction, so other points "
+        "nearby may be as good."
+    ),
     "fails": "Second-order conditions fail.",
     None: "At this size, second-order conditions are not examined.",
 }
@@ -54,7 +57,8 @@ def show(console: Console, result: Result) -> None:
         console,
         text(f"Algorithm: {result.algorithm}" + ("." if took_over else f", because {result.reason}."), "dim"),
         text(
-            f"{plural(result.iterations, 'iteration')}; {result.ncallf:,} objective and {result.ncallc:,} constraint evaluations.",
+            f"{plural(result.iterations, 'iteration')}; {result.ncallf:,} objective and {result.ncallc:,} "
+            "constraint evaluations.",
             "dim",
         ),
         text(f"Loaded in {duration(result.load_seconds)}, solved in {duration(result.solve_seconds)}.", "dim"),
@@ -62,7 +66,7 @@ def show(console: Console, result: Result) -> None:
 
 
 def _shown(entries: Entries, family: Family, rows: bool) -> list[int]:
-    """A long family is shown by its telling members: violated rows, large multipliers, or variables off their bounds."""
+    """A long family is shown by violated rows, large multipliers, or variables that are off their bounds."""
     if family.size <= _WHOLE:
         return list(range(family.size))
     span = family.span
@@ -71,7 +75,7 @@ def _shown(entries: Entries, family: Family, rows: bool) -> list[int]:
         interest = miss if miss.max() > 1e-9 else np.nan_to_num(np.abs(entries.multipliers[span]))
         return sorted(np.argsort(-interest, kind="stable")[:_EXAMPLES].tolist())
     free = np.flatnonzero(~entries.active[span])
-    return (free if 0 < len(free) <= _WHOLE else np.arange(_EXAMPLES)).tolist()  # type: ignore[no-any-return]
+    return (free if 0 < len(free) <= _WHOLE else np.arange(_EXAMPLES)).tolist()
 
 
 def _entries(
@@ -85,7 +89,8 @@ def _entries(
         if len(members) < family.size:
             values, active = entries.values[family.span], int(entries.active[family.span].sum())
             summaries.append(
-                f"{family.name} has {family.size:,} members, from {number(values.min(), 6)} to {number(values.max(), 6)}; "
+                f"{family.name} has {family.size:,} members, from {number(values.min(), 6)} to "
+                f"{number(values.max(), 6)}; "
                 f"{active:,} are {'active' if rows else 'at a bound'}. --json gives them all."
             )
     for line in lines:

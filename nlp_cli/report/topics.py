@@ -98,8 +98,10 @@ def _search(console: Console, result: Result, facts: dict[str, Any]) -> None:
         if key in facts
     )
     remark = (
-        f"Global search ({facts['strategy']}, seed {facts['seed']}{sampled}): {plural(facts['local_solves'], 'local solve')}, "
-        f"{facts['distinct']:,} distinct {'optima' if facts['distinct'] != 1 else 'optimum'}, {facts['failed']:,} unverified."
+        f"Global search ({facts['strategy']}, seed {facts['seed']}{sampled}): "
+        f"{plural(facts['local_solves'], 'local solve')}, "
+        f"{facts['distinct']:,} distinct {'optima' if facts['distinct'] != 1 else 'optimum'}, "
+        f"{facts['failed']:,} unverified."
     )
     section(console, remark)
     if rows:

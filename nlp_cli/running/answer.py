@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from nlp_cli.core.arrays import Array
@@ -10,6 +12,7 @@ from nlp_cli.core.result import Entries, Result, Status
 from nlp_cli.verification.first_order import Evidence
 
 _ACTIVE = 1e-8  # of a row's or a variable's size
+_HELD = 1e-4  # the same, for one that has a multiplier
 _INFORM = {Status.OPTIMAL: 0, Status.INFEASIBLE: 2, Status.EVALUATION_ERROR: 7, Status.NOT_QUALIFIED: 7}
 _INFORM |= dict.fromkeys((Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED), 3)
 
@@ -25,7 +28,7 @@ def written_rows(problem: Problem, x: Array) -> Array:
 
 def written_objective(problem: Problem, x: Array) -> float | list[float]:
     if problem.vector:
-        return (problem.sign * problem.objective.values(x)).tolist()  # type: ignore[no-any-return]
+        return (problem.sign * problem.objective.values(x)).tolist()
     if problem.n > problem.declared:  # helpers may stand above what they stand for
         x = np.append(x[: problem.declared], problem.rewriting.helpers.values(x))  # type: ignore[union-attr]
     return problem.sign * problem.value(x) + 0.0
@@ -43,6 +46,7 @@ def fill_in(result: Result, problem: Problem, x: Array, evidence: Evidence | Non
         prices, bound_prices, lengths = evidence.multipliers.rows, evidence.multipliers.bounds, evidence.lengths
         sizes = abs(evidence.point.jacobian) @ lengths
         held = [np.abs(prices) * sizes > 1e-6 * evidence.size, np.abs(bound_prices) * lengths > 1e-6 * evidence.size]
+        bound_prices = np.where(evidence.point.pinned, bound_prices * np.inf, bound_prices)
     if rewriting:
         owner = rewriting.owner + 1
 
@@ -53,15 +57,14 @@ def fill_in(result: Result, problem: Problem, x: Array, evidence: Evidence | Non
         prices, sizes, held[0] = gathered(prices), gathered(sizes) / pieces, gathered(held[0]) > 0
         linear = (gathered(~linear * 1.0) == 0) & (pieces == 1)
 
-    def entries(
-        values: Array, low: Array, high: Array, multipliers: Array, size: Array, firm: Array
-    ) -> tuple[Array, ...]:
-        slack = np.minimum(np.abs(values - low), np.abs(high - values))
-        return values + 0.0, low, high, -problem.sign * multipliers + 0.0, slack <= np.where(firm, 1e-4, _ACTIVE) * size
+    def entries(families: Any, values: Array, limits: Any, multipliers: Array, reach: Array, affine: Array) -> Entries:
+        active = np.minimum(np.abs(values - limits[0]), np.abs(limits[1] - values)) <= reach
+        return Entries(families, values + 0.0, limits[0], limits[1], -problem.sign * multipliers + 0.0, active, affine)
 
-    variables = entries(x[own], problem.lower[own], problem.upper[own], bound_prices[own], lengths[own], held[1][own])
-    result.variables = Entries(problem.variable_families, *variables, np.ones(problem.declared, bool))  # type: ignore[call-arg,arg-type]
-    result.constraints = Entries(problem.row_families, *entries(rows, lower, upper, prices, sizes, held[0]), linear)  # type: ignore[call-arg,arg-type]
+    near_row, near_bound = np.where(held[0], _HELD, _ACTIVE) * sizes, np.where(held[1], _HELD, _ACTIVE) * lengths
+    box, straight = (problem.lower[own], problem.upper[own]), np.ones(problem.declared, bool)
+    result.variables = entries(problem.variable_families, x[own], box, bound_prices[own], near_bound[own], straight)
+    result.constraints = entries(problem.row_families, rows, (lower, upper), prices, near_row, linear)
     misses = (lower - rows, rows - upper, problem.lower - x, x - problem.upper)
     result.violation = float(np.concatenate(misses).max(initial=0.0)) + 0.0
     result.maximize = problem.sign < 0

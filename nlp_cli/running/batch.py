@@ -81,7 +81,7 @@ def _sweep_values(name: str, text: str) -> list[str]:
 
 
 def run_batch(tasks: list[Task], options: Options) -> Iterator[Finished]:
-    """The results in order, as they are ready. After Ctrl-C, those that were finished or under way, and then no more."""
+    """The results in order, as they are ready. After Ctrl-C, only those that were finished or under way."""
     timeout = _HUNG if options.time_limit is None else 1.2 * options.time_limit + _GRACE
     done = 0
     with executor_for(options, len(tasks), isolate=options.time_limit is not None) as executor:

@@ -29,7 +29,10 @@ def _too_large(variables: int, rows: int) -> str | None:
     if variables > limits.DENSE_VARIABLES:
         return f"it is a dense method, limited to {limits.DENSE_VARIABLES:,} variables, and would need {variables:,}"
     if variables * rows > limits.DENSE_ENTRIES:
-        return f"it is a dense method, limited to {limits.DENSE_ENTRIES:,} rows times variables, and would need {variables * rows:,}"
+        return (
+            f"it is a dense method, limited to {limits.DENSE_ENTRIES:,} rows times variables, and would need "
+            f"{variables * rows:,}"
+        )
     return None
 
 

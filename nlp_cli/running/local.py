@@ -69,11 +69,10 @@ class LocalRun:
                 break
             self.notes += [note] if note else []
             attempt = self._attempt(name, start, options)
-            if attempt.status is Status.OPTIMAL and best.rank(self.problem) < (
-                False,
-                attempt.rank(self.problem)[1] - 1e-6 * attempt.verdict.evidence.size,
-            ):  # type: ignore[union-attr]
-                value = self.problem.sign * best.rank(self.problem)[1]
+            earlier, later = best.verdict.evidence, attempt.verdict.evidence
+            overtaken = earlier and later and earlier.feasible and earlier.value < later.value - 1e-6 * later.size
+            if earlier and overtaken and attempt.status is Status.OPTIMAL:
+                value = self.problem.sign * earlier.value
                 self.notes.append(f"An earlier attempt reached {value:.9g}, at a point that could not be verified.")
             if _is_final(attempt) or attempt.rank(self.problem) < best.rank(self.problem):
                 best = attempt

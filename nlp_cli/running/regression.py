@@ -128,7 +128,7 @@ def read_baseline(path: str) -> dict[str, dict[str, Any]]:
     for key, entry in saved["problems"].items():
         if not isinstance(entry, dict) or not {"status", "objective", *_COUNTS} <= entry.keys():
             raise InputError(f"the baseline's entry for '{key}' is incomplete", Place(path), hint)
-    return saved["problems"]  # type: ignore[no-any-return]
+    return saved["problems"]
 
 
 def changes(result: Result, expect: Expectation | None, before: dict[str, Any] | None) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, dense
+from nlp_cli.core.arrays import Array, dense, unit
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.problem import Problem
 from nlp_cli.search.tally import Local
@@ -66,10 +66,10 @@ def bounding_box(problem: Problem, local: Local) -> tuple[Array, Array]:
     box = problem.lower[: problem.declared].copy(), problem.upper[: problem.declared].copy()
     for sign, ends in zip((1.0, -1.0), box, strict=True):
         for j in np.flatnonzero(np.isinf(ends)):
-            direction = sign * np.eye(1, problem.n, j)
-            ends[j] = sign * _least(problem, direction[0]) if problem.linear.any() else ends[j]
+            direction = sign * unit(problem.n, j)
+            ends[j] = sign * _least(problem, direction) if problem.linear.any() else ends[j]
             if np.isinf(ends[j]) and not problem.linear.all():
-                found = local(forms.with_objective(problem, forms.Affine(direction)), problem.start)
+                found = local(forms.with_objective(problem, forms.Affine(direction[None])), problem.start)
                 ends[j] = found.x[j] if found.verified else ends[j]
             if np.isinf(ends[j]):
                 name, side = problem.variable_name(int(j)), "lower" if sign > 0 else "upper"

@@ -203,12 +203,13 @@ def over_copies(design: Design, problem: Problem, objective: Function, copies: i
     first_copy = np.kron(np.eye(design.M), np.kron(np.eye(1, copies), design.facets * design.spec.amplitude))
     n = design.dimension * copies
     free = np.full(n, np.inf)
-    shape = {
-        "start": np.zeros(n),
-        "lower": -free,
-        "upper": free,
-        "typical": np.tile(design.half_widths, design.M * copies),
-    }
     return replace(
-        problem, objective=objective, rows=Affine(first_copy), variable_families=(Family("copy", 0, n),), **shape
-    )  # type: ignore[arg-type]
+        problem,
+        start=np.zeros(n),
+        lower=-free,
+        upper=free,
+        typical=np.tile(design.half_widths, design.M * copies),
+        objective=objective,
+        rows=Affine(first_copy),
+        variable_families=(Family("copy", 0, n),),
+    )

@@ -27,7 +27,7 @@ _LAMBDA_STEP = 0.1
 
 
 def screened(tally: Tally, design: Design, options: Options) -> None:
-    """Screen random sets and polish the best. Then hop: solve from shaken copies of the leaders, until that stops paying.
+    """Screen random sets and polish the best. Then hop, from shaken copies of the leaders, while that pays.
 
     A soft screening finds the broad basins; a sharp one stays near its start, and so keeps the narrow ones. Hopping
     separates the many minima that differ only in which pairs touch, which screening blurs.

@@ -59,7 +59,8 @@ def split(normals: Array) -> tuple[Array, Array]:
 def independent(normals: Array, most: int, tolerance: float) -> tuple[list[int], Array]:
     """Up to `most` rows that are independent, earlier ones preferred, and orthonormal columns that span them."""
     rest = normals / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)[:, None]
-    chosen, basis = [], np.zeros((normals.shape[1], 0))
+    chosen: list[int] = []
+    basis = np.zeros((normals.shape[1], 0))
     while len(chosen) < most and len(rest):
         left = np.linalg.norm(rest, axis=1)
         if left.max() <= tolerance:

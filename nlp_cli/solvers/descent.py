@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask, largest
+from nlp_cli.core.arrays import Array, Mask, largest, unit
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
@@ -70,7 +70,7 @@ class Descent:
     def _prepare(self, point: Point) -> None:
         problem, n = self.problem, self.problem.n
         self.multipliers = Multipliers(
-            np.eye(1, len(point.pieces), point.pieces.argmax())[0], np.zeros(len(point.rows)), np.zeros(n)
+            unit(len(point.pieces), point.pieces.argmax()), np.zeros(len(point.rows)), np.zeros(n)
         )
         known = problem.objective.exact and not self.classic
         self.hessian = lagrangian_hessian(problem, point.x, self.multipliers) if known else np.eye(n)
@@ -167,7 +167,7 @@ class Descent:
                 own, allowed, self.newton and not step.pressure and largest(step.d) <= 1e-3 * self.tolerance
             )
             if not close and largest(np.abs(self.multipliers.rows) @ np.abs(point.jacobian)) > 1e7 * largest(own) > 0:
-                # At a cusp no multipliers exist, and estimates grow without limit. Stop while they still mean something.
+                # At a cusp no multipliers exist, and estimates grow without limit. Stop while they mean something.
                 usual = self.multipliers
                 self._estimate_multipliers(1e-3)
                 close = self._balanced(own, _CUSP * allowed, False)
@@ -182,7 +182,8 @@ class Descent:
         _, gap, residual, others = balance(point, self.multipliers)
         bends = np.abs(self.hessian) @ self.yardstick.lengths(point.x)
         return gap <= allowed and (
-            tiny_step or self.yardstick.stationary(point.x, point.value, residual, own, others, bends, self.tolerance)
+            tiny_step
+            or self.yardstick.negligible(point.x, point.value, residual, own, others, bends, self.tolerance)[0]
         )
 
     def _advance(self, model: Subproblem, step: Step, found: Found, force: float) -> None:

@@ -55,7 +55,7 @@ def slopes(
     """The function's Jacobian, given its value `base` at x."""
     steps = np.minimum(mesh * np.maximum(np.abs(x), 1.0), (region.upper - region.lower) / 4)
     columns, misses, corner = np.zeros((len(x), len(base))), region.misses(x), None
-    for j in np.flatnonzero(steps):
+    for j in np.flatnonzero(steps).tolist():
         column = _column(function, x, base, j, steps[j], lambda trial: region.allows(trial, misses), central)
         if column is None and region.problem:
             short = steps * (_FORWARD / mesh if central else 1.0)  # moving inside is an error of first order
@@ -90,7 +90,7 @@ def _column(
             if not central:
                 column = quotients[0]
             else:
-                column = (quotients[0] + quotients[1]) / 2 if stencil[1] == -1 else 2 * quotients[0] - quotients[1]
+                column = (quotients[0] + quotients[1]) / 2 if stencil[-1] == -1 else 2 * quotients[0] - quotients[1]
             if finite(column):
                 return column
     return None

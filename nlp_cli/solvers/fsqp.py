@@ -33,7 +33,7 @@ def sqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
 
 def _solve(problem: Problem, hard: Mask, options: Options, monitor: Monitor) -> Outcome:
     budget = monitor.budget(
-        options.miter, _CLASSIC_ITERATIONS if options.classic else _ITERATIONS[problem.linear.all()]
+        options.miter, _CLASSIC_ITERATIONS if options.classic else _ITERATIONS[bool(problem.linear.all())]
     )
     x = project(problem, problem.start, scaled=not options.classic)
     if x is None:
@@ -55,8 +55,6 @@ def _through_slacks(problem: Problem, options: Options, monitor: Monitor, solver
     if outcome.multipliers:
         pieces, rows, bounds, _ = outcome.multipliers
         outcome.multipliers = Multipliers(pieces, rows[:m], bounds[:n], np.subtract(*rows[m:].reshape(2, -1)))
-    outcome.x, outcome.origin, outcome.undefined = (
-        None if x is None else x[:n]
-        for x in (outcome.x, outcome.origin, outcome.undefined)  # type: ignore[assignment]
-    )
+    outcome.x = outcome.x[:n]
+    outcome.origin, outcome.undefined = (None if x is None else x[:n] for x in (outcome.origin, outcome.undefined))
     return outcome

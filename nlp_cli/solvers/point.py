@@ -6,9 +6,11 @@ import math
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Matrix, dense, finite
+from nlp_cli.core.arrays import Array, Mask, Matrix, dense, finite, largest
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers
+
+_STEEP = 1e4
 
 
 class Point:
@@ -17,6 +19,7 @@ class Point:
     pieces: Array
     gradients: Matrix  # of the pieces
     jacobian: Matrix  # of the rows
+    pinned: Mask | bool = False  # variables held at a bound by an infinite slope
 
     def __init__(self, problem: Problem, x: Array) -> None:
         self.problem, self.x = problem, x
@@ -41,7 +44,18 @@ class Point:
         self.jacobian = problem.rows.jacobian(self.x) if problem.rows.size else np.zeros((0, len(self.x)))
         if not keep_sparse:
             self.gradients, self.jacobian = dense(self.gradients), dense(self.jacobian)
-        return finite(self.gradients) and finite(self.jacobian)
+        return (finite(self.gradients) or self._pin()) and finite(self.jacobian)
+
+    def _pin(self) -> bool:
+        """An infinite slope that presses x against its bound, as that of x**0.6 at 0, is taken as merely large."""
+        problem, gradient = self.problem, dense(self.gradients)
+        pinned = np.isinf(gradient) & (self.x == np.where(gradient > 0, problem.lower, problem.upper))
+        rest = np.where(pinned, 0.0, gradient)
+        if len(gradient) > 1 or not finite(rest):
+            return False
+        self.gradients = np.where(pinned, np.sign(gradient) * _STEEP * (largest(rest) or 1.0), rest)
+        self.pinned = pinned[0]
+        return True
 
 
 def balance(point: Point, given: Multipliers) -> tuple[Multipliers, float, Array, Array]:

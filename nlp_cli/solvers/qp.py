@@ -166,6 +166,7 @@ def solve_minimax(
         if bias <= (1e-12 if exact else 0.1):
             break
         bend *= 0.03 if bias > 0.1 else 1.0
+    assert found
     weights = found.multipliers[n + 1 + m :]
     total = weights.sum()
     if not total > 0:

@@ -87,7 +87,7 @@ class Subproblem:
         lower, upper = self.lower.copy(), self.upper.copy()
         np.maximum(lower[:n], -radius, out=lower[:n])
         np.minimum(upper[:n], radius, out=upper[:n])
-        missed = soft.any() and bool(self.point.excess[soft].any())
+        missed = bool(self.point.excess[soft].any())
         found = qp.solve_minimax(H, np.zeros(n), self.G, self.offsets, self.A, lower, upper, not missed)
         relaxed = found is None
         if relaxed:

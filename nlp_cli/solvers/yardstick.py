@@ -23,7 +23,8 @@ def typical_lengths(problem: Problem, x: Array, slopes: Matrix, reach: Array, be
     if problem.typical is not None:
         return problem.typical
     lengths = np.abs(x)
-    lengths[(lengths < 1 / _CREDIBLE) & (x != problem.start)] = 0.0
+    rounded = (lengths < max(1 / _CREDIBLE, 1e-13 * lengths.max())) & (x != problem.start)  # left in place of a zero
+    lengths[rounded] = np.abs(problem.start[rounded])
     unknown = lengths < 1 / _ORDINARY
     if unknown.any() and is_dense(slopes):
         slopes = np.abs(slopes[:: 1 + len(slopes) // _SAMPLED])
@@ -77,31 +78,29 @@ class Yardstick:
         noise = 8 * EPSILON * (abs(value) + float(terms @ np.abs(x)))
         return min(noise, 1e-6 * max(abs(value), self.value))
 
-    def stationary(
+    def negligible(
         self, x: Array, value: float, residual: Array, own: Array, others: Array, bends: Array, tol: float
-    ) -> bool:
-        """Whether each component of the Lagrangian's gradient is negligible.
+    ) -> tuple[bool, bool]:
+        """Whether each component of the Lagrangian's gradient is negligible; and whether that is at least plausible.
 
-        It is if its terms cancel (`own` from the objective, `others` from the constraints), or if it is small for
-        the objective. A wrong length could fake that, so it must also have shrunk since the start, or promise little
-        against the curvature (`bends`, which is |H| lengths).
+        A component is negligible if its terms cancel (`own` from the objective, `others` from the constraints), or if
+        it is small for the objective. A wrong length could fake that, so it must also have shrunk since the start, or
+        promise little against the curvature (`bends`, which is |H| lengths). Plausible asks only for the latter.
         """
-        lengths, residual = self.lengths(x), np.abs(residual)
-        size = self.size(x, value, own)
+        lengths, residual, size = self.lengths(x), np.abs(residual), self.size(x, value, own)
         terms = own + np.minimum(others, _CANCELLATION * max(largest(own * x), size) / lengths)
         cancels = residual <= tol * terms + 100 * EPSILON * others
-        allowed = tol * size
-        vanishes = residual * lengths <= allowed
-        spent = (residual <= 1e-3 * self.slopes) | (residual * residual * lengths <= allowed * bends)
+        small = residual * lengths <= tol * size
+        spent = (residual <= 1e-3 * self.slopes) | (residual * residual * lengths <= tol * size * bends)
         spent |= (own == 0) & (residual * lengths <= 1e-12 * size)  # only the multipliers' rounding is left
-        return bool((cancels | (vanishes & spent)).all())
+        return bool((cancels | (small & spent)).all()), bool((cancels | spent | (residual <= 1e-3 * terms)).all())
 
 
 def measure(point: Point, hessian: Array | None) -> Yardstick:
     """The yardstick at a point whose derivatives are known."""
     problem, x, value = point.problem, point.x, point.value
     slopes = np.abs(dense(point.gradients)).max(axis=0)
-    functions, reach = [slopes[None], point.jacobian], [[value], row_reach(problem, point.rows)]
+    functions, reach = [slopes[None], point.jacobian], [np.array([value]), row_reach(problem, point.rows)]
     if problem.residuals is not None:
         residuals, jacobian = problem.residuals.values(x), problem.residuals.jacobian(x)
         slopes, value = slopes + problem.weights @ abs(jacobian), value + problem.weights @ np.abs(residuals)

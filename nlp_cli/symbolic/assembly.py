@@ -47,9 +47,8 @@ class Pattern:
         ):
             return product(self(values), right)
         numbers = zip(pieces, values + [piece[3] for piece in self.fixed], strict=True)
-        return (
-            sum(np.bincount(_spelled(p[0], p[2]), _spelled(v, p[2]), len(right)) for p, v in numbers)[:, None] * right
-        )
+        diagonal = [np.bincount(_spelled(p[0], p[2]), _spelled(v, p[2]), len(right)) for p, v in numbers]
+        return np.sum(diagonal, axis=0)[:, None] * right
 
     def _dense(self, values: list[Any]) -> Matrix:
         if self.fixed and self._base is None:
@@ -57,6 +56,7 @@ class Pattern:
             for rows, columns, _, value in self.fixed:
                 _add(self._base, rows, columns, value)
         singles = len(self.single)
+        matrix: Any
         if singles:
             matrix = np.bincount(self.single, values[:singles], self.shape[0] * self.shape[1]).reshape(self.shape)
             if self.fixed:

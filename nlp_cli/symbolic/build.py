@@ -25,7 +25,7 @@ def build(names: Namespace) -> Problem:
     value, size = lower_objective(names)
     if not names.n:
         raise model.whole.error("the problem has no variables", "Declare them under `variables`.")
-    start, lower, upper = (np.concatenate([declared[k] for declared in names.declared]) for k in (1, 2, 3))  # type: ignore[misc]
+    start, lower, upper = (np.concatenate([declared[k] for declared in names.declared]) for k in (1, 2, 3))
     written = rows.blocks(names, lower, upper)
     rewriter = kinks.Rewriter(graph, names.n)
     objective: list[Output] = [(sign * value, size)]
@@ -141,7 +141,7 @@ def _rewritten(rewriter: kinks.Rewriter, written: list[Block]) -> tuple[list[Blo
             for sign, limit in ((1.0, block.upper), (-1.0, block.lower)):
                 for piece, size in rewriter.pieces(sign * block.value, block.size) if np.isfinite(limit).any() else ():
                     ends = [spread(-sign * math.inf, size), spread(limit, size)][:: int(sign)]
-                    parts.append(Block(block.name, sign * piece, size, *ends))  # type: ignore[arg-type]
+                    parts.append(Block(block.name, sign * piece, size, *ends))
         solved += parts
         owners += [np.broadcast_to(own, part.lower.shape) for part in parts]
     for value, size in rewriter.rows:

@@ -19,24 +19,8 @@ from nlp_cli.symbolic.scope import Scope, entry
 if TYPE_CHECKING:
     from nlp_cli.symbolic.lowering import Lowering
 
-__all__ = ["FUNCTIONS", "SPELLINGS", "Groups", "as_comparison", "call", "fault", "infinitely_steep"]
-
-_UNARY = ("sqrt", "cbrt", "exp", "expm1", "log", "log1p", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh")
-_UNARY += (
-    "tanh",
-    "sech",
-    "asinh",
-    "acosh",
-    "atanh",
-    "erf",
-    "erfc",
-    "gamma",
-    "loggamma",
-    "abs",
-    "sign",
-    "floor",
-    "ceil",
-)
+_UNARY = "sqrt cbrt exp expm1 log log1p sin cos tan asin acos atan sinh cosh tanh sech asinh acosh atanh".split()
+_UNARY += "erf erfc gamma loggamma abs sign floor ceil".split()
 _JUMPS = ("sign", "floor", "ceil")
 _ARITIES = dict.fromkeys(_UNARY, 1) | {"atan2": 2, "xlogy": 2}
 _DERIVED: dict[tuple[str, int], Callable[..., Value]] = {

@@ -94,7 +94,7 @@ def _joined(lowering: Lowering, test: Expr, inner: Scope, outer: Scope, most: in
             keys = spread(lowering.constant(near, inner, "a filter"), inner.size)
             sought = spread(lowering.constant(far, outer, "a filter"), outer.size)
             order = np.argsort(keys, kind="stable")
-            first, last = (np.searchsorted(keys[order], sought, side) for side in ("left", "right"))  # type: ignore[call-overload]
+            first, last = (np.searchsorted(keys[order], sought, side) for side in ("left", "right"))
             _check_count(test, (last - first).sum(), most)
             rows, offsets = _runs(last - first)
             return rows, order[first[rows] + offsets]

@@ -17,6 +17,7 @@ from nlp_cli.symbolic import calls
 from nlp_cli.symbolic.generators import expand
 from nlp_cli.symbolic.graph import Graph, Node, Value, size_of, spread
 from nlp_cli.symbolic.members import Members
+from nlp_cli.symbolic.primitives import Groups
 from nlp_cli.symbolic.scope import Scope, entry
 
 if TYPE_CHECKING:
@@ -94,7 +95,7 @@ class Lowering:
             elif any(isinstance(operand, Node) for operand in operands):
                 raise expr.error(f"'{operator}' works on indices and constants, not on variables")
             else:
-                result = np.mod(*operands) if operator == "%" else np.floor_divide(*operands)
+                result = (np.mod if operator == "%" else np.floor_divide)(result, operands[1])
             self.checked(expr, scope, result, operands)
         return result
 
@@ -166,7 +167,7 @@ class Lowering:
         if np.all(test) or not np.any(test):
             return compute(scope) if np.all(test) else 0.0
         rows = np.flatnonzero(test)
-        return self.graph.total(compute(scope.subset(rows)), len(rows), calls.Groups(rows, len(test)))
+        return self.graph.total(compute(scope.subset(rows)), len(rows), Groups(rows, len(test)))
 
     def is_family(self, expr: Expr, scope: Scope) -> bool:
         bare = expr.kind == "name" and scope.lookup(expr.value, self.graph) is None

@@ -62,7 +62,8 @@ class Namespace:
         self._columns: dict[str, list[Column]] = {}
         self._parameters = {heading.value for heading, _ in model.parameters}
         self.variables = _free_symbols(model) if model.implicit else model.variables
-        for entry in (*model.parameters, *self.variables, *model.definitions):
+        written: list[Declaration | Variable] = [*model.parameters, *self.variables, *model.definitions]
+        for entry in written:
             self._declare(entry.heading, entry)
         for data in model.data:
             self._open_table(data)
@@ -129,8 +130,10 @@ class Namespace:
             raise use.error(f"'{name}' is defined in terms of itself", "For a recurrence, use variables and == rows.")
         self._open.add(name)
         try:
-            is_column = isinstance(entry, Column)
-            value = Members.of_table(entry.table.column(entry.position)) if is_column else self._define(*entry)  # type: ignore[union-attr,arg-type]
+            if isinstance(entry, Column):
+                value = Members.of_table(entry.table.column(entry.position))
+            else:
+                value = self._define(*entry)
         finally:
             self._open.discard(name)
         self._known[name] = value

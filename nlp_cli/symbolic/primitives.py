@@ -49,6 +49,11 @@ def _leader(values: Array, groups: Groups | None = None) -> Array:
     return marks
 
 
+def _where(test: Any, a: Any, b: Any) -> Any:
+    chosen: Any = np.where(test, a, b)
+    return chosen[()]  # a scalar, not an array with no axes
+
+
 def _special(name: str, *leading: int) -> Callable[[Any], Any]:
     def call(u: Any) -> Any:
         from scipy import special  # slow to import, and most problems never need it
@@ -58,8 +63,8 @@ def _special(name: str, *leading: int) -> Callable[[Any], Any]:
     return call
 
 
-_SAME_NAME = ("sqrt", "cbrt", "exp", "expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh", "pow")
-_SAME_NAME += ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh", "floor", "ceil")
+_SAME_NAME = "sqrt cbrt exp expm1 log log1p pow floor ceil sin cos tan sinh cosh tanh".split()
+_SAME_NAME += "asin acos atan atan2 asinh acosh atanh".split()
 _TESTS = {name: getattr(operator, name) for name in ("lt", "le", "gt", "ge", "eq", "ne")}
 
 ON_ARRAYS: dict[str, Any] = {name: getattr(np, name) for name in _SAME_NAME} | {
@@ -74,9 +79,9 @@ ON_ARRAYS: dict[str, Any] = {name: getattr(np, name) for name in _SAME_NAME} | {
     "loggamma": _special("gammaln"),
     "digamma": _special("psi"),
     "trigamma": _special("polygamma", 1),
-    "xlogy": lambda a, b: np.where(a == 0, 0.0, a * np.log(b))[()],
-    "ratio": lambda a, b: np.where(a == 0, 0.0, np.divide(a, b))[()],
-    "where": lambda test, a, b: np.where(test, a, b)[()],
+    "xlogy": lambda a, b: _where(a == 0, 0.0, a * np.log(b)),
+    "ratio": lambda a, b: _where(a == 0, 0.0, np.divide(a, b)),
+    "where": _where,
     "total": _total,
     "peak": _peak,
     "leader": _leader,

@@ -106,6 +106,9 @@ def _became_bound(names: Namespace, block: Block, body: Expr, lower: Array, uppe
     j = parts[0].data
     lower[j], upper[j] = max(lower[j], ends.min()), min(upper[j], ends.max())
     if lower[j] > upper[j]:
-        message = f"the bounds of {names.declared[j].family.name} cross: lower is {lower[j]:.10g} and upper is {upper[j]:.10g}"
+        message = (
+            f"the bounds of {names.declared[j].family.name} cross: lower is {lower[j]:.10g} and upper is "
+            f"{upper[j]:.10g}"
+        )
         raise body.error(message, "Check this row against the earlier bound.")
     return True

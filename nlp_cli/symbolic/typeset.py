@@ -135,7 +135,7 @@ def typeset(model: Model, variables: list[str], width: int, unicode: bool) -> It
     setter = _Setter(model, variables)
 
     def pretty(formula: Any) -> str:
-        return sp.pretty(formula, use_unicode=unicode, num_columns=width - 6, full_prec=False)  # type: ignore[no-any-return]
+        return sp.pretty(formula, use_unicode=unicode, num_columns=width - 6, full_prec=False)
 
     def indented(block: str) -> str:
         return "\n".join("    " + line.rstrip() for line in block.split("\n"))

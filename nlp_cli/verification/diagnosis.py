@@ -38,8 +38,7 @@ def unbounded(problem: Problem, outcome: Outcome, verdict: Verdict) -> str | Non
         evidence is None
         or outcome.origin is None
         or not evidence.feasible
-        or (evidence.stationary
-        and evidence.complementary)
+        or (evidence.stationary and evidence.complementary)
     ):
         return None
     yardstick = evidence.yardstick
@@ -55,12 +54,15 @@ def unbounded(problem: Problem, outcome: Outcome, verdict: Verdict) -> str | Non
     if plunged or _has_pole(problem, outcome, evidence.lengths):
         j = int(np.abs(evidence.own * evidence.lengths).argmax())
         near = outcome.x[j] if abs(outcome.x[j]) > 1e-9 * evidence.lengths[j] else 0.0
-        return f"{_improves(problem)} without limit as {problem.variable_name(j)} nears {near:.9g}. Bound it away from there."
+        return (
+            f"{_improves(problem)} without limit as {problem.variable_name(j)} nears {near:.9g}. Bound it away "
+            "from there."
+        )
     return None
 
 
 def _has_pole(problem: Problem, outcome: Outcome, lengths: Array) -> bool:
-    """Whether the objective drops by undiminishing amounts on the way to the edge of its domain, as a logarithm does."""
+    """Whether the objective drops by undiminishing amounts towards the edge of its domain, as a logarithm does."""
     if outcome.undefined is None or not 0 < (distance := largest((outcome.undefined - outcome.x) / lengths)) < 1e-7:
         return False
     inside, outside = outcome.x, outcome.undefined
@@ -102,7 +104,10 @@ def stalled(problem: Problem, outcome: Outcome, verdict: Verdict, options: Optio
     """The likeliest cause of a stall, and what to try."""
     evidence = verdict.evidence
     if verdict.ray is not None:
-        return f"{_improves(problem)} towards a limit that it never reaches as {_heading(problem, verdict.ray)}. Add a bound, or try another start."
+        return (
+            f"{_improves(problem)} towards a limit that it never reaches as {_heading(problem, verdict.ray)}. "
+            "Add a bound, or try another start."
+        )
     if verdict.better is not None:
         return "Without --classic, the run moves off it and goes on." if options.classic else "Start again from it."
     if outcome.stop is None and (options.classic or options.eps):
@@ -112,7 +117,10 @@ def stalled(problem: Problem, outcome: Outcome, verdict: Verdict, options: Optio
         and outcome.undefined is not None
         and largest((outcome.undefined - outcome.x) / evidence.lengths) < 1e-5
     ):
-        return f"It is at the edge of a function's domain. {undefined(problem, outcome.undefined)} Add a bound or a row that keeps clear of it."
+        return (
+            f"It is at the edge of a function's domain. {undefined(problem, outcome.undefined)} Add a bound or "
+            "a row that keeps clear of it."
+        )
     if not problem.smooth:
         return "The likely cause is a kink or a jump (abs, max, min, Piecewise); rewrite it with a variable and rows."
     if options.gradient != "symbolic" or not problem.objective.exact:

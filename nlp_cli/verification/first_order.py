@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from nlp_cli.core import limits
-from nlp_cli.core.arrays import Array, dense, finite
+from nlp_cli.core.arrays import Array, dense, finite, largest
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome
 from nlp_cli.solvers.point import Point, balance, lagrangian_hessian
@@ -70,7 +70,7 @@ class Evidence:
         return measure(point, hessian if hessian is not None and finite(hessian) else None)
 
     def _lengthen_idle(self) -> None:
-        """No slope tells the length of a variable that sits at a point of symmetry. If it curves downwards, that does."""
+        """No slope tells the length of a variable at a point of symmetry. If it curves downwards, that does."""
         idle = ((self.own + self.others) * self.lengths <= 1e-9 * self.size) & (np.abs(self.x) < self.lengths)
         if self.small and self.size and self.problem.objective.exact and idle.any():
             bends = self._hessian.diagonal()
@@ -91,11 +91,19 @@ class Evidence:
     def complementary(self) -> bool:
         return self.gap <= OPTIMALITY * self.size + self.noise
 
+    def _negligible(self, curved: bool) -> tuple[bool, bool]:
+        bends = np.abs(self.hessian).sum(axis=1) / self.lengths if curved else np.zeros(len(self.x))
+        return self.yardstick.negligible(self.x, self.value, self.residual, self.own, self.others, bends, OPTIMALITY)
+
     @cached_property
     def stationary(self) -> bool:
-        def holds(bends: Array) -> bool:
-            return self.yardstick.stationary(
-                self.x, self.value, self.residual, self.own, self.others, bends, OPTIMALITY
-            )
+        return self._negligible(False)[0] or (self.small and self._negligible(True)[0])
 
-        return holds(np.zeros(len(self.x))) or (self.small and holds(np.abs(self.hessian).sum(axis=1) / self.lengths))
+    @property
+    def plausible(self) -> bool:
+        """Whether a short Newton step can be believed. A wrong length would fake one. So would huge multipliers on a
+        row whose gradient vanishes, by the curvature that they bring."""
+        curved = np.abs(self.multipliers.rows) * ~self.problem.linear
+        terms = largest(curved @ abs(self.point.jacobian) * self.lengths)
+        balanced = not terms or largest(self.residual * self.lengths) <= 1e-3 * max(terms, self.size)
+        return balanced and self._negligible(True)[1]

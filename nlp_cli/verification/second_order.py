@@ -42,7 +42,7 @@ def examine(evidence: Evidence, converged: bool) -> Curvature:
     allowed = (_NEAR if converged else 1e-4 * _NEAR) * evidence.size + 100 * evidence.noise
     short = largest(newton) <= 1e-3 and gain <= allowed and 0 < singular <= max(evidence.size, abs(evidence.value))
     near = evidence.stationary or (
-        short and _credible(evidence) and _signs_hold(face, residual + evidence.hessian @ newton)
+        short and evidence.plausible and _signs_hold(face, residual + evidence.hessian @ newton)
     )
     if not near:
         return Curvature("fails", False)
@@ -67,13 +67,6 @@ def _value(face: Face, point: Point) -> float:
     problem = face.problem
     value = point.value if problem.residuals is None else problem.value(point.x)
     return value + float(np.abs(face.evidence.multipliers.rows) @ point.excess)
-
-
-def _credible(evidence: Evidence) -> bool:
-    """Huge multipliers on a row whose gradient vanishes make huge curvature, and so a short step from anywhere."""
-    curved = np.abs(evidence.multipliers.rows) * ~evidence.problem.linear
-    terms = largest(curved @ abs(evidence.point.jacobian) * evidence.lengths)
-    return not terms or largest(evidence.residual * evidence.lengths) <= 1e-3 * max(terms, evidence.size)
 
 
 def _signs_hold(face: Face, residual: Array) -> bool:

@@ -92,10 +92,8 @@ def test_exit_codes_and_errors():
     assert nlp("solve", P32, "--miter", 1).exit_code == 1
     run = nlp("solve", write("variables: [x]\nminimize: lgo(x)"), "--json")
     assert run.exit_code == 2 and json_lines(run.stdout)[0]["status"] == "invalid"
-    assert (
-        run.stderr
-        == "Error: problem.yaml:2:11: unknown function 'lgo'\n    minimize: lgo(x)\n              ^^^\nDid you mean 'log'?\n"
-    )
+    lines = ["Error: problem.yaml:2:11: unknown function 'lgo'", "    minimize: lgo(x)", " " * 14 + "^^^"]
+    assert run.stderr.splitlines() == [*lines, "Did you mean 'log'?"]
     for arguments in (
         ["none.yaml"],
         [P32, "--mode", 3],

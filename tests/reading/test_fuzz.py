@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from nlp_cli import InputError, Status
 from nlp_cli.running.tasks import Task, perform, prepare
 
-WORDS = ["x", "y", "p", "i", "n", "c", "0", "1", "2", "-1", ".5", "1e308", "inf", "+", "-", "*", "/", "**", "%", "//", "(", ")", "[", "]", ",", "..", "<=", ">=", "==", "!=", "for", "in", "if", "and", "or", "not"]
-WORDS += ["sum(", "prod(", "max(", "min(", "abs(", "log(", "sqrt(", "len(", "Piecewise(", "Sum(", "Eq(", "p[", "c[", "f(", "1..n", "True", ":", "{", "}", "\n"]
+WORDS = "x y p i n c 0 1 2 -1 .5 1e308 inf + - * / ** % // ( ) [ ] , .. <= >= == != for in if and or not".split()
+WORDS += "sum( prod( max( min( abs( log( sqrt( len( Piecewise( Sum( Eq( p[ c[ f( 1..n True : { } \n".split(" ")
 SOUP = st.lists(st.sampled_from(WORDS), max_size=14).map(" ".join)
 LEAVES = st.sampled_from(["x", "y", "p[1]", "p[n]", "c[2]", "0", "1", "-2", "0.5", "1e300", "n", "len(c)"])
 SHAPES = ["({} + {})", "({} - {})", "{}*{}", "{}/{}", "({})**({})", "max({}, {})", "min({}, abs({}))", "f({})*log({})"]

@@ -123,7 +123,10 @@ def _check(form: Form, part: _Range, gamma: Array, least: float, most: float, fa
 
     def entry(matrix: Any, k: int) -> str:
         row = int(np.searchsorted(matrix.indptr, k, "right")) - 1
-        return f"{form.name(row)} has slope {matrix.data[k]:.3g} in {form.problem.variable_name(int(matrix.indices[k]))}{at}"
+        return (
+            f"{form.name(row)} has slope {matrix.data[k]:.3g} in "
+            f"{form.problem.variable_name(int(matrix.indices[k]))}{at}"
+        )
 
     widest = f"the column sum for {form.problem.variable_name(int(columns.argmax()))} is {columns.max():.4g}{at}"
     if not rows.max() < 1 - _MARGIN:

@@ -83,8 +83,7 @@ def newton(mapping: Mapping, z: Array, options: Options) -> Iterator[Array]:
         plain = mapping(z)
         step = resolve(mapping.jacobian(z, mapping.F(z) == plain), plain - z)
         best, least = plain, largest(mapping(plain) - plain)
-        for t in () if step is None else (1.0, 0.3, 0.1):
-            trial = mapping.clip(z + t * step)
+        for trial in () if step is None else (mapping.clip(z + t * step) for t in (1.0, 0.3, 0.1)):
             if largest(mapping(trial) - trial) < least:
                 best = trial
                 break

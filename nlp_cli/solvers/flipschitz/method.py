@@ -85,7 +85,7 @@ def _iterate(
 
 
 def _checked(mapping: Mapping, qualification: Qualification, z: Array, stop: Status | None, exact: bool) -> Outcome:
-    form, problem = mapping.form, mapping.form.problem
+    form = mapping.form
     x, image = form.sign * z, mapping.F(z)
 
     def refused(why: str) -> Outcome:

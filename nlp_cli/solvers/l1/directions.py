@@ -73,7 +73,7 @@ class Frame:
         return -self.metric @ np.linalg.lstsq(normals / norms[:, None], values[held] / norms, rcond=1e-10)[0]
 
     def to_drop(self) -> int | None:
-        """The place in the active set of the term whose release descends most steeply, if any multiplier is out of range."""
+        """Which active term to release: of those whose multiplier is out of range, the one that descends most."""
         below, above = self.terms.below[self.active], self.terms.above[self.active]
         reach = np.linalg.norm(self.inverse, axis=0)
         allowed = _SLACK * np.where(np.isfinite(above), above, np.sqrt(self.scale) * reach)
