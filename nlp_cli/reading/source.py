@@ -20,6 +20,7 @@ _TIDY = (
     dict.fromkeys([0xA0, 0x202F, 0x205F, 0x3000, *range(0x2000, 0x200B)], " ")
     | dict.fromkeys([0x85, 0x2028, 0x2029], "\n")
     | dict.fromkeys([0xAD, 0x2060, 0xFEFF, *range(0x200B, 0x2010)], "")
+    | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # the full-width forms of ASCII
 )
 _SIGNATURES = {b"PK\x03\x04": "a zipped file, such as .xlsx or .docx", b"\xd0\xcf\x11\xe0": "an Office file"}
 
@@ -43,6 +44,8 @@ def decode(content: bytes, name: str) -> str:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     text = text.rstrip("\x1a\0")  # DOS's end-of-file mark, and padding
+    if text.lstrip().startswith("```"):  # pasted from Markdown with its fence; line numbers are kept
+        text = re.sub(r"(?m)^```\w* *$", "", text)
     if "\0" in text:
         raise InputError("this is a binary file, not text", Place(name), "Save it as plain text.")
     return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_TIDY))

@@ -12,7 +12,7 @@ Token: TypeAlias = tuple[str, str, int, int]  # kind (number, name, end, or the 
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LOWERED = str.maketrans(_RAISED + "⁻", "0123456789-")
-_PASTED = str.maketrans(dict.fromkeys("−–—‐‑‒﹣－", "-") | dict.fromkeys("×·∗⋅∙", "*") | dict.fromkeys("÷∕⁄", "/"))
+_PASTED = str.maketrans(dict.fromkeys("−–—‐‑‒﹣", "-") | dict.fromkeys("×·∗⋅∙", "*") | dict.fromkeys("÷∕⁄", "/"))
 NAME = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
 _NUMBER = r"(?:[0-9]+(?:_[0-9]{3})*(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 _TOKEN = re.compile(

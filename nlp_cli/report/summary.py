@@ -110,7 +110,7 @@ def _multiplier(entries: Entries, k: int) -> str:
 
 def _variable(entries: Entries, k: int) -> Iterator[str]:
     value, lower, upper = entries.values[k], entries.lower[k], entries.upper[k]
-    yield number(value, 10)
+    yield number(value)
     yield from (number(bound, 6) if np.isfinite(bound) else "" for bound in (lower, upper))
     yield (
         ""

@@ -123,7 +123,7 @@ class Descent:
         point, monitor = self.point, self.monitor
         model = Subproblem(point, self._lengths(), self.hessian, self.implied, scaled=not self.classic)
         if not self.classic:
-            model.convexify(self.multipliers, max(self.damping * largest(model.G) / max(self.radius, 1.0), 1e-30))
+            model.convexify(self.multipliers, max(self.damping * model.steepness / max(self.radius, 1.0), 1e-30))
         self.merit.rescale(model)
         step = model.direction(self.soft, self.merit.scales, self.radius)
         if step is not None:
@@ -195,7 +195,7 @@ class Descent:
             self.radius = (
                 min(max(self.radius, 4 * length), 1e3) if found.t >= 0.9 else max(2 * length, 0.1 * self.radius)
             )
-            self.damping = 1e-3 * min(max(force / (largest(model.G) or 1.0), 1e-7), 1.0)
+            self.damping = 1e-3 * min(max(force / (model.steepness or 1.0), 1e-7), 1.0)
         if self.newton:
             # The multipliers of a poor step would feed back into the Hessian, and grow without limit.
             if step.relaxed or (self.search.nonlinear and found.t < 0.1):

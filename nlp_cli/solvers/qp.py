@@ -151,11 +151,13 @@ def solve_minimax(
     if count == 1:
         found = solve(H, g + pieces[0], A, lower, upper, persist)
         return (found, np.ones(1)) if found else None
-    slope = max(np.abs(pieces).max(), 1e-150)
+    steepness = np.abs(pieces).max(axis=1)
+    slope = max(steepness[offsets.argmax()], 1e-3 * steepness.max(), 1e-150)
+    norms = np.maximum(steepness, slope)
     hessian, rows = np.zeros((n + 1, n + 1)), np.zeros((m + count, n + 1))
-    hessian[:n, :n], rows[:m, :n], rows[m:, :n], rows[m:, n] = H, A, pieces / slope, -1.0
+    hessian[:n, :n], rows[:m, :n], rows[m:, :n], rows[m:, n] = H, A, pieces / norms[:, None], -slope / norms
     lows = np.concatenate((lower[:n], [-np.inf], lower[n:], np.full(count, -np.inf)))
-    highs = np.concatenate((upper[:n], [np.inf], upper[n:], (offsets.max() - offsets) / slope))
+    highs = np.concatenate((upper[:n], [np.inf], upper[n:], (offsets.max() - offsets) / norms))
     bend, level = 1e-2 * min(slope, H.diagonal().max() * 1e2), 0.0
     for _ in range(40):
         hessian[n, n] = bend
@@ -167,7 +169,7 @@ def solve_minimax(
             break
         bend *= 0.03 if bias > 0.1 else 1.0
     assert found
-    weights = found.multipliers[n + 1 + m :]
+    weights = found.multipliers[n + 1 + m :] * slope / norms
     total = weights.sum()
     if not total > 0:
         return None

@@ -48,7 +48,11 @@ class Subproblem:
         self.point, self.lengths, self.n = point, lengths, len(lengths)
         gradients, A = point.gradients * lengths, point.jacobian * lengths
         hessian = hessian * lengths * lengths[:, None]
-        self.unit = (max(largest(gradients), 1e-6 * largest(hessian)) or 1.0) if scaled else 1.0
+        # A steep piece far below the maximum has no say in the scale.
+        slope = largest(gradients[point.pieces.argmax()])
+        slope = max(slope, 1e-3 * largest(gradients[point.pieces >= point.value - slope]))
+        self.unit = (max(slope, 1e-6 * largest(hessian)) or 1.0) if scaled else 1.0
+        self.steepness = slope / self.unit
         self.norms = np.maximum(np.abs(A).max(axis=1), 1e-8 * point.excess)
         self.norms[self.norms == 0] = 1.0
         self.G, self.H, self.A = gradients / self.unit, hessian / self.unit, A / self.norms[:, None]
@@ -62,7 +66,7 @@ class Subproblem:
 
     def convexify(self, guess: Multipliers, damping: float) -> None:
         """`guess` tells which constraints are expected to be active. `damping` is the least curvature along them."""
-        slope = largest(self.G)
+        slope = self.steepness
         across = max(1e-2 * slope, damping)
         if is_definite(self.H, max(1e-2 * across, damping, 1e-11 * self.H.diagonal().max())):
             return

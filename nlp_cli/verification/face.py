@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, dense, finite, largest
+from nlp_cli.core.arrays import EPSILON, Array, Mask, dense, finite, largest
 from nlp_cli.solvers import qp
 from nlp_cli.solvers.curvature import split
 from nlp_cli.solvers.point import Point
 from nlp_cli.verification.first_order import Evidence
 
 _FIRM = 1e-7  # a multiplier below this share of the objective's slope holds nothing
+_NUDGE = 1e-2
 _TOUCHING = 1e-6
 
 
@@ -19,9 +20,10 @@ class Face:
 
     `normals` are those that hold, in scaled variables and of length 1, and `room` says how far each multiplier may
     fall and rise. `walls` only touch: a direction d must have walls @ d <= 0.
+    `released` rows are neither. Unless the multipliers are `trusted`, only equalities hold.
     """
 
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: Evidence, released: Mask | bool = False, trusted: bool = True) -> None:
         self.evidence, self.problem = evidence, evidence.problem
         problem, point, lengths, multipliers = self.problem, evidence.point, evidence.lengths, evidence.multipliers
         self.top = int(multipliers.pieces.argmax())
@@ -43,6 +45,8 @@ class Face:
             strength = np.append(strength, (weights - np.abs(shares)) * len(shares))
         at_lower, at_upper = values - lower <= _TOUCHING * norms, upper - values <= _TOUCHING * norms
         firm = strength * norms > _FIRM * max(largest(evidence.own * lengths), evidence.size)
+        firm &= trusted | np.isinf(strength)
+        firm[problem.n : problem.n + problem.rows.size] &= np.logical_not(released)
         self.held = firm & (np.minimum(values - lower, upper - values) <= 1e-3 * norms)
         self.norms, self.targets = norms[self.held], values[self.held]
         self.normals = normals[self.held] / self.norms[:, None]
@@ -52,6 +56,7 @@ class Face:
         self.basis = np.zeros((problem.n, free_basis.shape[1]))
         self.basis[~fixed] = free_basis
         loose = ~self.held & (at_lower | at_upper)
+        loose[problem.n : problem.n + problem.rows.size] &= np.logical_not(released)
         walls = (normals[loose] * (np.where(at_upper, 1.0, -1.0) / norms)[loose, None]) @ self.basis
         self.walls = walls[np.abs(walls).max(axis=1, initial=0.0) > 1e-9]
 
@@ -69,6 +74,19 @@ class Face:
         joined = np.concatenate(normals)
         joined *= self.evidence.lengths
         return np.concatenate(values), joined
+
+    def hollow(self) -> Mask:
+        """Inequalities that hold by a gradient that all but vanishes. (x - 1)**4 >= 0 seems a wall at 1, but is none."""
+        problem, evidence = self.problem, self.evidence
+        rows = self.held[problem.n :][: problem.rows.size] & ~problem.linear & (problem.row_lower < problem.row_upper)
+        if rows.any():
+            slopes = dense(evidence.point.jacobian) * evidence.lengths
+            sizes = np.abs(slopes).sum(axis=1)
+            outward = (np.sign(evidence.multipliers.rows) / sizes)[rows] @ slopes[rows]
+            x = np.clip(evidence.x + _NUDGE * evidence.lengths * outward, problem.lower, problem.upper)
+            bend = problem.rows.values(x) - evidence.point.rows - slopes @ ((x - evidence.x) / evidence.lengths)
+            rows &= np.abs(bend) > _NUDGE * sizes
+        return rows
 
     def admitted(self, direction: Array) -> Array:
         """The nearest direction, in the face's basis, that goes through no wall."""

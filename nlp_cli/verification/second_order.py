@@ -17,7 +17,8 @@ _SINGULAR = 1e-8
 _NEAR = 1e-8  # the share of the objective's size that a Newton step may still gain
 _PROBED = 3  # eigenvectors
 _STEPS = (1e-1, 1e-2)
-_DESCENDING_STEPS = (0.5, 1e-1, 1e-2, 1e-3, 1e-4)
+_DESCENDING_STEPS = (0.5, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6)
+_ROUGH_AXES = 50
 
 
 class Curvature(NamedTuple):
@@ -30,6 +31,9 @@ class Curvature(NamedTuple):
 def examine(evidence: Evidence, converged: bool) -> Curvature:
     face = Face(evidence)
     basis, residual = face.basis, evidence.residual * evidence.lengths
+    ceiling = evidence.value - _NEAR * evidence.size - 10 * (evidence.noise + evidence.gap)
+    if (better := _off_the_face(face, ceiling)) is not None:
+        return Curvature("fails", True, better)
     if not basis.size:
         return Curvature("strict", evidence.stationary or _signs_hold(face, residual))
     values, vectors = np.linalg.eigh(basis.T @ evidence.hessian @ basis)
@@ -46,21 +50,38 @@ def examine(evidence: Evidence, converged: bool) -> Curvature:
     )
     if not near:
         return Curvature("fails", False)
-    smooth = evidence.problem.smooth
     # Newton's method creeps up to an inflection, as of x**3, and leaves a step that is long for so small a slope.
-    flat = max(max(_FLAT, 1e7 * largest(newton)) * evidence.size, singular) if smooth else np.inf
+    flat = max(max(_FLAT, 1e7 * largest(newton)) * evidence.size, singular)
     if values[0] > flat:
         return Curvature("strict", True)
-    ceiling = evidence.value - _NEAR * evidence.size - 10 * (evidence.noise + evidence.gap)
     for direction in _directions(face, values, vectors, flat):
-        descends = not smooth or (direction @ vectors) ** 2 @ values < -singular
-        direction = basis @ direction
-        for length in _DESCENDING_STEPS if descends else _STEPS:
-            point = face.moved(direction * (length / largest(direction)))
-            if point and _value(face, point) < ceiling:
-                return Curvature("fails", True, point.x)
+        descends = (direction @ vectors) ** 2 @ values < -singular
+        better = _lower_along(face, basis @ direction, _DESCENDING_STEPS if descends else _STEPS, ceiling)
+        if better is not None:
+            return Curvature("fails", True, better)
     ray = newton * evidence.lengths if _sinks(face, newton) else None
     return Curvature("strict" if values[0] > max(singular, 1e-6 * evidence.size) else "weak", True, ray=ray)
+
+
+def _off_the_face(face: Face, ceiling: float) -> Array | None:
+    """A better point that the multipliers rule out wrongly: past a row that is no real wall, or beside a kink."""
+    evidence, trials = face.evidence, []
+    if (hollow := face.hollow()).any():
+        force = evidence.multipliers.rows * hollow @ evidence.point.jacobian * evidence.lengths
+        trials.append((wider := Face(evidence, hollow), force @ wider.basis))
+    if not evidence.problem.smooth:
+        wider = Face(evidence, trusted=False)
+        trials += [(wider, sign * axis) for axis in np.eye(wider.basis.shape[1])[:_ROUGH_AXES] for sign in (1, -1)]
+    found = (_lower_along(on, on.basis @ on.admitted(way), _DESCENDING_STEPS[1:], ceiling) for on, way in trials)
+    return next((x for x in found if x is not None), None)
+
+
+def _lower_along(face: Face, direction: Array, steps: tuple[float, ...], ceiling: float) -> Array | None:
+    for length in steps if largest(direction) > 1e-300 else ():
+        point = face.moved(direction * (length / largest(direction)))
+        if point and _value(face, point) < ceiling:
+            return point.x
+    return None
 
 
 def _value(face: Face, point: Point) -> float:
@@ -80,7 +101,7 @@ def _signs_hold(face: Face, residual: Array) -> bool:
 def _directions(face: Face, values: Array, vectors: Array, flat: float) -> Iterator[Array]:
     """Directions of least curvature that pass through no wall. Mixtures find what single axes miss, as in x*y*z."""
     low = vectors[:, values <= flat]
-    seeds = [*low.T[: _PROBED if face.problem.smooth else 10 * _PROBED]]
+    seeds = [*low.T[:_PROBED]]
     if low.shape[1] > 1:  # fixed irrational weights: as good as random ones, and repeatable
         seeds += [low @ np.cos(np.arange(1, low.shape[1] + 1) * turn) for turn in (1.0, 2.4)]
     seeds = [sign * seed for seed in seeds for sign in (1.0, -1.0)]
@@ -102,7 +123,7 @@ def _sinks(face: Face, newton: Array) -> bool:
     """Whether the point is only far out on a slope that flattens, as on 1/x or exp(-x), rather than at a minimum."""
     if largest(newton) < 1e-3:
         return False
-    last = face.evidence.value - face.evidence.noise
+    last = face.evidence.value - face.evidence.noise - 10 * face.evidence.gap
     for length in (0.5, 4.0, 100.0):
         step = newton * (length / largest(newton))
         point = face.moved(step)

@@ -26,6 +26,7 @@ subject_to:
         PLAIN.replace("\n", "\r").encode(),
         PLAIN.replace("\n", " \t\n").encode(),
         PLAIN.replace(" ", "\u00a0").encode(),
+        f"```yaml\n{PLAIN}```\n".replace("(", "（").encode(),
         PLAIN.replace("- ", "– ").encode(),
         PLAIN.replace("minimize", "Minimise").replace("subject_to", "Subject To").replace("start", "START").encode(),
         PLAIN.replace("subject_to:\n  - ", "constraints:\n  ").encode(),

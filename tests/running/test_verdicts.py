@@ -47,6 +47,7 @@ UNIT = {"lower": 0, "upper": 1}
         (text(["x", "y"], "sqrt(x**2 + y**2) + (x - 3)**2 + y**2"), 2.75),
         (text({"x": 1, "p": 0.5}, "p", "sqrt(p) + exp(x) == 1", "p >= 0"), 0),
         (text(dict.fromkeys("xyz", UNIT | {"start": 0.4}), "x**0.6 + 2*y**0.6 + 3*z**0.6", "x + y + z >= 1"), 1),
+        (text({"x": UNIT | {"start": 1}}, "x", "(x - 0.5)**4 >= 0"), 0),
         (text({"x": {"lower": 0}}, "x*log(x)"), -1 / math.e),
         (text({"x": {"lower": 0}}, "x + 1/x"), 2),
         (text(["x"], "x - 2*log(x - 3)", "x >= 3"), 5 - 2 * math.log(2)),

@@ -49,6 +49,10 @@ def test_families_of_kinks():
     assert result.objective == approx(6) and result.x["p"] == approx(np.array([6, 3, 2]))
 
 
+def test_a_kink_on_a_bound_does_not_hold_the_point():
+    assert solve({"variables": {"x": {"lower": 0, "upper": 1}}, "minimize": "x/10 - abs(x)"}).objective == approx(-0.9)
+
+
 def test_other_positions_get_a_warning():
     result = solve({"variables": {"x": 2}, "minimize": "x**2", "subject_to": ["abs(x) >= 1"]})
     assert result.x["x"] == approx(1) and "abs(x) (line 1) is not in a convex position" in result.notes[0]
