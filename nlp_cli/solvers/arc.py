@@ -103,7 +103,7 @@ class Search:
         self.monitor.detail("dtilde", model.lengths * bend)
         self.monitor.detail("dtnorm", float(np.linalg.norm(model.lengths * bend)))
 
-    def along_arc(self, model: Subproblem, step: Step, d: Array, gain: float, beta: float = BETA) -> Found | None:
+    def along_arc(self, model: Subproblem, step: Step, d: Array, gain: float, beta: float) -> Found | None:
         """Steps 1 iv and 2 as printed: search x + t d + t^2 dtilde for t = 1, beta, beta^2, ..."""
         bend = self._second_order(model, d) if self.nonlinear or len(model.G) > 1 else np.zeros(model.n)
         self._show_correction(model, bend)

@@ -13,10 +13,11 @@ from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers, Outcome, Status
-from nlp_cli.solvers.arc import Found, Search
+from nlp_cli.solvers.arc import BETA, Found, Search
 from nlp_cli.solvers.curvature import bfgs
 from nlp_cli.solvers.merit import Merit
 from nlp_cli.solvers.point import Point, balance, lagrangian_hessian
+from nlp_cli.solvers.progress import Progress
 from nlp_cli.solvers.subproblem import Step, Subproblem, implied_rows
 from nlp_cli.solvers.yardstick import measure, row_tolerances
 
@@ -24,9 +25,10 @@ CLASSIC_EPS = 1e-8
 RUNAWAY = 1e20  # times a variable's typical length
 _TOLERANCE = 1e-9
 _DIFFERENCED_TOLERANCE = 1e-7
-_FIRST_RADIUS = 4.0
+_FIRST_RADIUS, _WIDEST_RADIUS = 4.0, 1e3  # of the trust box, in lengths
 _CUSP = 500  # times the usual tolerance
-_PATIENCE = 40  # iterations without progress
+_BIASED = 3  # idle iterations after which differences are suspected
+_TILTED_BETA = 0.1  # the tilted search is only a fallback here, so it gives up sooner
 
 Watcher = Callable[[Point, float | None, float | None], bool]  # point, ktnorm, maxobj -> whether to stop here
 
@@ -40,7 +42,8 @@ class Descent:
         self.problem, self.options, self.monitor, self.watcher = problem, options, monitor, watcher
         self.classic = options.classic
         self.soft = ~problem.linear & ~hard
-        self.merit = Merit(self.soft, options.M if options.mode else 0)
+        self.memory = options.M if options.mode else 0
+        self.merit = Merit(self.soft, self.memory)
         self.search = Search(hard, self.merit, monitor, counted=watcher is None)
         exact = problem.objective.exact and problem.rows.exact
         self.newton = exact and not self.classic and options.hessian != "bfgs"
@@ -62,7 +65,6 @@ class Descent:
         while True:
             self.merit.recent.append(self.point)
             if self.monitor.iterations >= budget:
-                self.ktnorm = self.ktnorm if self.monitor.iterations else None
                 return self._ended(None if self._visit(None) else Status.ITERATION_LIMIT, 3)
             if outcome := self._iterate():
                 return outcome
@@ -76,7 +78,7 @@ class Descent:
         self.hessian = lagrangian_hessian(problem, point.x, self.multipliers) if known else np.eye(n)
         self.yardstick = measure(point, self.hessian if known else None)
         self.implied = implied_rows(point, self.yardstick.lengths(point.x))
-        self.best, self.idle = (math.inf, math.inf), 0
+        self.progress = Progress(point, self.merit.is_plain, self.memory)
         if not self.newton:
             self._reset()
         elif self.search.nonlinear or len(point.pieces) > 1:
@@ -95,10 +97,8 @@ class Descent:
             return np.ones(self.problem.n)
         lengths = self.yardstick.lengths(self.point.x)
         if self.search.nonlinear:
-            prices = (
-                np.abs(self.multipliers.bounds) * lengths / (1e3 * largest(self.point.gradients * lengths) or math.inf)
-            )
-            lengths = lengths / np.clip(prices, 1.0, 1e12)
+            usual = 1e3 * largest(self.point.gradients * lengths) or math.inf
+            lengths = lengths / np.clip(np.abs(self.multipliers.bounds) * lengths / usual, 1.0, 1e12)
         return lengths
 
     def _estimate_multipliers(self, stiffness: float = 1.0) -> None:
@@ -149,23 +149,27 @@ class Descent:
             d = self.search.tilted(model, step, gain)
             if d is None:
                 return self._failed(6, "the quadratic program for d1 could not be solved")
-            found = self.search.along_arc(model, step, d, gain, *(() if self.classic else (0.1,)))
+            found = self.search.along_arc(model, step, d, gain, BETA if self.classic else _TILTED_BETA)
         if found is None:
             return self._failed(4, "the search found no better point", retry=gain > noise)
         self._advance(model, step, found, largest(force))
-        return None if self.classic or self._progressing(noise) else self._failed(4, "progress has ceased", retry=False)
+        self.progress.record(self.point, 1e3 * noise + 1e-3 * self.tolerance * min(self.yardstick.span, 1.0))
+        if self.progress.idle == _BIASED and not self.classic:
+            self._sharpened()
+        return (
+            self._failed(4, "progress has ceased", retry=False) if self.progress.ceased and not self.classic else None
+        )
 
     def _converged(self, step: Step, own: Array, gain: float, noise: float) -> bool:
         point = self.point
         if self.eps is not None:
-            close = self.ktnorm <= self.eps  # type: ignore[operator]
+            close = self.ktnorm is not None and self.ktnorm <= self.eps
         else:
             allowed = self.tolerance * self.yardstick.size(point.x, point.value, own) + noise
             if gain > _CUSP * allowed:
                 return False
-            close = self._balanced(
-                own, allowed, self.newton and not step.pressure and largest(step.d) <= 1e-3 * self.tolerance
-            )
+            tiny_step = self.newton and not step.pressure and largest(step.d) <= 1e-3 * self.tolerance
+            close = self._balanced(own, allowed, tiny_step)
             if not close and largest(np.abs(self.multipliers.rows) @ np.abs(point.jacobian)) > 1e7 * largest(own) > 0:
                 # At a cusp no multipliers exist, and estimates grow without limit. Stop while they mean something.
                 usual = self.multipliers
@@ -192,9 +196,11 @@ class Descent:
         if not self.classic:
             self.yardstick.revise(model.lengths, model.G, model.A, model.H)
             length = largest((new.x - old.x) / model.lengths)
-            self.radius = (
-                min(max(self.radius, 4 * length), 1e3) if found.t >= 0.9 else max(2 * length, 0.1 * self.radius)
-            )
+            if found.t >= 0.9:
+                self.radius = min(max(self.radius, 4 * length), _WIDEST_RADIUS)
+            else:
+                self.radius = max(2 * length, 0.1 * self.radius)
+            # The least curvature allowed falls with the residual, which keeps Newton's rate.
             self.damping = 1e-3 * min(max(force / (model.steepness or 1.0), 1e-7), 1.0)
         if self.newton:
             # The multipliers of a poor step would feed back into the Hessian, and grow without limit.
@@ -202,9 +208,8 @@ class Descent:
                 self._estimate_multipliers()
             self.hessian, self.fresh = lagrangian_hessian(self.problem, new.x, self.multipliers), False
         else:
-            change = multipliers.pieces @ (new.gradients - old.gradients) + multipliers.rows @ (
-                new.jacobian - old.jacobian
-            )
+            change = multipliers.pieces @ (new.gradients - old.gradients)
+            change += multipliers.rows @ (new.jacobian - old.jacobian)
             moved = new.x - old.x
             if self.fresh and not self.classic and moved @ change > 0:  # Oren and Luenberger's first scaling
                 self.hessian = self.hessian * (moved @ change) / (moved @ self.hessian @ moved)
@@ -214,20 +219,6 @@ class Descent:
             self.monitor.detail("gradg", new.jacobian)
             self.monitor.detail("multipliers", np.concatenate((multipliers.bounds, multipliers.rows)))
             self.monitor.detail("hess", self.hessian)
-
-    def _progressing(self, noise: float) -> bool:
-        value, miss = self.point.value, self.point.violation
-        least_value, least_miss = self.best
-        lower = value < least_value - 1e3 * noise - 1e-10 * abs(value) - 1e-3 * self.tolerance * min(
-            self.yardstick.span, 1
-        )
-        closer = miss < 0.99 * least_miss and not self.merit.is_plain
-        self.idle = 0 if lower or closer else self.idle + 1
-        if lower or closer:
-            self.best = (value, min(miss, least_miss) if lower and not closer else miss)
-        if self.idle == 3 and not self.newton:
-            self._sharpened()
-        return self.idle < _PATIENCE + (self.options.M if self.options.mode else 0)
 
     def _failed(self, inform: int, message: str, retry: bool = True) -> Outcome | None:
         """Start the curvature afresh, once for each failure that follows progress."""
@@ -249,9 +240,12 @@ class Descent:
             return False
         again = copy.copy(self.point)
         if again.differentiate():
-            self.point, self.radius, self.idle = again, max(self.radius, 1e-2), 0
+            self.point, self.radius, self.progress.idle = again, max(self.radius, 1e-2), 0
         return True
 
     def _ended(self, stop: Status | None, inform: int, message: str = "") -> Outcome:
+        if stop and self.progress.best.value < self.point.value:  # mode 1 may have climbed since
+            self.point, self.ktnorm = self.progress.best, None
+            self._estimate_multipliers(1e3)
         evidence = self.multipliers, self.origin, self.ktnorm, self.search.undefined
         return Outcome(self.point.x, stop, message, inform if stop else 0, *evidence)

@@ -76,7 +76,7 @@ class Face:
         return np.concatenate(values), joined
 
     def hollow(self) -> Mask:
-        """Inequalities that hold by a gradient that all but vanishes. (x - 1)**4 >= 0 seems a wall at 1, but is none."""
+        """Inequalities that hold by a vanishing gradient. (x - 1)**4 >= 0 seems a wall at 1, but is none."""
         problem, evidence = self.problem, self.evidence
         rows = self.held[problem.n :][: problem.rows.size] & ~problem.linear & (problem.row_lower < problem.row_upper)
         if rows.any():

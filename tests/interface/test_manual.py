@@ -4,8 +4,8 @@ import re
 import shlex
 
 import pytest
-
 from helpers import ROOT, nlp, write
+
 from nlp_cli.core import limits, options
 from nlp_cli.core.result import Status
 from nlp_cli.symbolic.calls import FUNCTIONS

@@ -132,6 +132,9 @@ def test_a_run_cut_short_returns_its_best_feasible_point():
     result, seen = iterates(EXAMPLES["p100"], miter=3, mode=1)
     assert (result.status, result.inform, result.iterations, result.violation) == ("iteration_limit", 3, 3, 0)
     assert result.objective == min(point["objective"] for point in seen) < seen[0]["objective"]
+    for miter in range(1, 12):  # mode 1 climbs on the way
+        result, seen = iterates(EXAMPLES["p100"], miter=miter, mode=1, classic=True)
+        assert result.objective == min(point["objective"] for point in seen)
     timed = nlp_cli.solve(EXAMPLES["p100"], time_limit=1e-9)
     assert (timed.status, timed.violation, timed.objective) == ("time_limit", 0, 714)
 

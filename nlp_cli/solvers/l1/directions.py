@@ -31,6 +31,7 @@ class Frame:
         if len(values) > 2 * n + 1:  # among many residuals some are small by chance; only those far smaller count
             eps = min(eps, 0.05 * float(np.partition(self.distances, 2 * n)[2 * n]))
         self.near = np.union1d(np.flatnonzero(self.distances <= max(eps, 64 * EPSILON)), carried)
+        self.farthest = float(self.distances[self.near].max(initial=0.0))
         self.metric = self._metric(lengths)
         nearest_first = self.near[np.argsort(self.distances[self.near], kind="stable")]
         chosen, basis = independent(self.jacobian[nearest_first] @ self.metric, n, _INDEPENDENT)

@@ -21,6 +21,9 @@ from nlp_cli.solvers.yardstick import measure, row_tolerances
 
 _EPS = 0.01
 _FAR, _CLOSE = 0.1, 0.01  # the table's t12 and t23
+_FLOOR, _NEWTON_FLOOR = 1e-2, 1e-9  # the least curvature of each kind of horizontal step
+_ZERO = 1e-13  # in lengths
+_FINAL = "newton, final"
 _SUFFICIENT = 1e-4
 _PENALTY, _MOST_PENALTY = 10.0, 1e9  # in units of the objective's slope over the row's
 _NONE: Indices = np.zeros(0, np.intp)
@@ -78,9 +81,7 @@ class _Method:
             elif not done and failures < 6:
                 # The active set was wrong: let go of the terms that are not truly zero.
                 failures += 1
-                self.eps = (
-                    min(self.eps, float(frame.distances[frame.near].max(initial=0.0))) / 2 * 0.1 ** (failures - 1)
-                )
+                self.eps = min(self.eps, frame.farthest) / 2 * 0.1 ** (failures - 1)
                 self.carried, self.settled = _NONE, False
                 continue
             if self._feasible(frame) or penalty >= _MOST_PENALTY:
@@ -102,17 +103,15 @@ class _Method:
         return Outcome(self.here.x, stop, "", None, self.terms.multipliers(self.slopes), origin, self._ktnorm(frame))
 
     def _step(self, frame: Frame) -> bool:
-        """Take the first row of the table that applies. True if the point is stationary instead."""
+        """Take the first row of the table that applies and succeeds. True if the point is stationary instead."""
         root, count = math.sqrt(frame.scale), len(self.terms.weights)
         rho = frame.rho / max(float(np.linalg.norm(frame.gradient)), root * min(1.0, self.problem.n / count))
-        if rho >= _FAR and self._search(frame, self._horizontal(frame, frame.slopes, 1e-2), "horizontal"):
+        if rho >= _FAR and self._descend(frame):
             return False
-        balanced = frame.rho <= self.tolerance * root
-        if (k := frame.to_drop()) is not None:
-            direction = frame.dropping(k)
-            if self._search(frame, direction, "dropping", frame.active[k]):
-                return False
-            balanced = False
+        k = frame.to_drop()
+        if k is not None and self._search(frame, frame.dropping(k), "dropping", frame.active[k]):
+            return False
+        balanced = k is None and frame.rho <= self.tolerance * root
         if len(frame.near) > len(frame.active) and not balanced:
             slopes, direction, left = frame.full_test()
             if balanced := left <= self.tolerance * root:
@@ -121,21 +120,18 @@ class _Method:
                 return False
         if self.options.eps is not None:
             balanced = self._ktnorm(frame) <= self.options.eps
-        if balanced and float(frame.distances[frame.near].max(initial=0.0)) <= 1e-13:
+        if balanced and frame.farthest <= _ZERO:
             return True
-        if balanced or (rho < _CLOSE and self.settled):
-            newton = np.zeros(self.problem.n) if balanced else self._horizontal(frame, self.slopes, 1e-9)
-            if self._newton(frame, newton) or (not balanced and self._search(frame, newton, "horizontal")):
+        if not balanced and rho < _CLOSE and self.settled:
+            h = self._horizontal(frame, self.slopes, _NEWTON_FLOOR)
+            if self._newton(frame, h) or self._search(frame, h, "horizontal"):
                 return False
-        if (
-            not balanced
-            and rho < _FAR
-            and self._search(frame, self._horizontal(frame, frame.slopes, 1e-2), "horizontal")
-        ):
-            return False
-        if not balanced and len(frame.active):
-            self._newton(frame, np.zeros(self.problem.n))
+        if balanced or rho >= _FAR or not self._descend(frame):
+            self._newton(frame, np.zeros(self.problem.n))  # a vertical step alone
         return False
+
+    def _descend(self, frame: Frame) -> bool:
+        return self._search(frame, self._horizontal(frame, frame.slopes, _FLOOR), "horizontal")
 
     def _curvature(self, slopes: Array) -> Array:
         if self.terms.affine or self.passed > 20 * self.problem.n:  # the many breakpoints then outweigh it
@@ -160,17 +156,11 @@ class _Method:
         promised = -float((frame.smooth + self.slopes @ frame.jacobian) @ h)
         moved = largest((ahead.x - self.here.x) / self.lengths) > 4 * EPSILON
         # Near the solution the fall is lost in rounding; such a step is taken once, on trust.
-        allowance = 0.0 if self.kind == "newton, final" else self._noise(frame)
-        if not moved or ahead.merit >= self.here.merit - _SUFFICIENT * promised + allowance:
+        fall, noise = self.here.merit - ahead.merit, self._noise(frame)
+        if not moved or not fall > _SUFFICIENT * promised - (0.0 if self.kind == _FINAL else noise):
             return False
-        kind = (
-            "newton, final"
-            if ahead.merit >= self.here.merit - self._noise(frame)
-            else "newton"
-            if h.any()
-            else "vertical"
-        )
-        return self._accept(ahead, kind, frame.active, True)
+        kind = "newton" if h.any() else "vertical"
+        return self._accept(ahead, kind if fall > noise else _FINAL, frame.active, True)
 
     def _search(self, frame: Frame, d: Array, kind: str, released: Indices | int | None = None) -> bool:
         """Search along d; then try a vertical step for the terms that stay active, and the one that joins them."""
@@ -180,53 +170,46 @@ class _Method:
         rates, values = frame.jacobian @ d, here.terms.copy()
         held = frame.active if released is None else np.setdiff1d(frame.active, released)
         values[frame.zero] = rates[held] = 0.0
-        kinked = frame.zero[
-            np.abs(rates[frame.zero]) <= 1e-11 * length * np.abs(frame.jacobian[frame.zero]) @ self.lengths
-        ]
-        rates[kinked] = 0.0
+        rounding = 1e-11 * length * np.abs(frame.jacobian[frame.zero]) @ self.lengths
+        rates[frame.zero[np.abs(rates[frame.zero]) <= rounding]] = 0.0
         slopes = terms.slopes(np.where(values == 0, rates, values))
         slope = float(frame.smooth @ d + slopes @ rates)
         if not slope < 0:
             return False
         curvature = max(float(d @ (self.Q if released is None else self._curvature(self.slopes)) @ d), 0.0)
         stop = breakpoints.along(values, rates, terms.above - terms.below, slope, curvature, self.radius / length)
-        t, entering = stop.t, stop.term
+        t, entering, noise = stop.t, stop.term, self._noise(frame)
         for _ in range(30):
             fall = stop.fall * t / stop.t
-            if fall <= self._noise(frame) and entering is None:
+            if fall <= noise and entering is None:
                 return False
-            trial, settled = terms.at(here.x + t * d), terms.affine
             staying = held if entering is None else np.append(held, entering)
-            if not settled and math.isfinite(trial.merit) and len(staying):
-                lowered = terms.at(trial.x + frame.vertical(trial.terms, staying))
-                if settled := lowered.merit <= trial.merit + self._noise(frame):
-                    trial = lowered
-            if trial.merit <= here.merit - _SUFFICIENT * fall + (
-                entering is not None and fall <= self._noise(frame)
-            ) * self._noise(frame):
-                staying = staying if settled else _NONE
-                if self._accept(
-                    trial, kind + " + vertical" * (settled and not terms.affine), staying, settled or not len(held)
-                ):
-                    self.passed = stop.passed
-                    self.radius *= 2.0 if t * length >= self.radius * 0.99 else 1.0
-                    if not settled and len(held):
-                        self.eps /= 2
-                    if isinstance(released, np.integer):  # so that the dropped term stays out
-                        gone = abs(trial.terms[released]) / (np.abs(frame.jacobian[released]) @ self.lengths)
-                        self.eps = min(self.eps, gone / 2)
-                    return True
+            trial, settled = self._with_vertical(frame, terms.at(here.x + t * d), staying)
+            # A step that only picks up a term may gain nothing that rounding does not hide.
+            enough = trial.merit <= here.merit - _SUFFICIENT * fall + (noise if fall <= noise else 0.0)
+            name = kind + " + vertical" * (settled and not terms.affine)
+            if enough and self._accept(trial, name, staying if settled else _NONE, settled or not len(held)):
+                self.passed = stop.passed
+                self.radius *= 2.0 if t * length >= self.radius * 0.99 else 1.0
+                if not settled and len(held):
+                    self.eps /= 2
+                if isinstance(released, np.integer):  # so that the dropped term stays out
+                    gone = abs(trial.terms[released]) / (np.abs(frame.jacobian[released]) @ self.lengths)
+                    self.eps = min(self.eps, gone / 2)
+                return True
             t, entering = t * 0.3, None
         return False
+
+    def _with_vertical(self, frame: Frame, trial: Trial, staying: Indices) -> tuple[Trial, bool]:
+        """The trial point after a vertical step, if that is no worse; and whether the staying terms are now settled."""
+        if self.terms.affine or math.isinf(trial.merit) or not len(staying):
+            return trial, self.terms.affine
+        lowered = self.terms.at(trial.x + frame.vertical(trial.terms, staying))
+        return (lowered, True) if lowered.merit <= trial.merit + self._noise(frame) else (trial, False)
 
     def _accept(self, trial: Trial, kind: str, staying: Indices, settled: bool) -> bool:
         derivatives = self.derivatives if self.terms.affine else self.terms.derivatives(trial.x)
         if derivatives:
-            self.here, self.derivatives, self.kind, self.carried, self.settled = (
-                trial,
-                derivatives,
-                kind,
-                staying,
-                settled,
-            )
+            self.here, self.derivatives, self.kind = trial, derivatives, kind
+            self.carried, self.settled = staying, settled
         return derivatives is not None
