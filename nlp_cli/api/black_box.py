@@ -95,7 +95,9 @@ def _constraint(given: Any, x: Array, box: Region, central: bool) -> tuple[Funct
         raise InputError(
             "a constraint must be a LinearConstraint, a NonlinearConstraint, or a dict with `type` and `fun`"
         )
-    values.size = len(values.values(x))
+    # Where it is undefined there is no telling how many rows it has, so look nearby too.
+    nearby = (np.clip(x + reach * np.maximum(np.abs(x), 1), box.lower, box.upper) for reach in (0, 1e-2, -1e-2, 1, -1))
+    values.size = next((len(found) for found in map(values.values, nearby) if not np.isnan(found).all()), 1)
     return _function(values, jac, box, central), *limits
 
 

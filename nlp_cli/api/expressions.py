@@ -24,6 +24,7 @@ class _Converter:
 
     def __init__(self, origin: str) -> None:
         self.origin = origin
+        self.signs: dict[str, tuple[float | None, float | None]] = {}  # the bounds that symbols' assumptions imply
 
     def __call__(self, value: Any) -> Expr:
         if isinstance(value, str):
@@ -45,6 +46,9 @@ class _Converter:
         if value is sp.true or value is sp.false:
             return made("number", float(bool(value)))
         if value.is_Symbol or (isinstance(value, sp.Indexed) and all(index.is_Integer for index in value.indices)):
+            if value.is_integer:
+                raise InputError(f"{value} is declared an integer, but variables are continuous")
+            self.signs[str(value)] = 0 if value.is_nonnegative else None, 0 if value.is_nonpositive else None
             return made("name", str(value))
         if isinstance(value, sp.Sum | sp.Product):
             return self._convert(_written_out(value))
@@ -93,12 +97,17 @@ def from_sympy(
             raise InputError(f"a constraint is simply {row}", None, "Python's == compares at once: write Eq(a, b).")
         model.rows.append(read.Row(None if key is None else Snippet.alone(str(key), name), convert(row)))
     symbols = {part.value: part for expr in model.expressions() for part in expr.walk() if part.kind == "name"}
+    if not all(isinstance(given or {}, Mapping) for given in (start, bounds)):
+        raise InputError("`start` and `bounds` must map symbols to values")
+    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in (bounds or {}).values()):
+        raise InputError("each of the `bounds` must be a pair (lower, upper)")
     starts = {str(key): value for key, value in (start or {}).items()}
     ends = {str(key): pair for key, pair in (bounds or {}).items()}
     if stray := next((key for key in (*starts, *ends) if key not in symbols), None):
         raise InputError(f"'{stray}' has a start or bounds, but is in no expression")
     for key in sorted(symbols, key=natural_order):
-        given = starts.get(key), *ends.get(key, (None, None))
+        pairs = zip(ends.get(key, (None, None)), convert.signs[key], strict=True)
+        given = starts.get(key), *(implied if end is None else end for end, implied in pairs)
         model.variables.append(
             read.Variable(symbols[key], *(None if value is None else convert(value) for value in given))
         )

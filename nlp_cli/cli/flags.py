@@ -21,7 +21,8 @@ class _Flag(click.Option):
         shown = ",".join(map(str, row.default)) if row.kind == "pair" else row.default
         default = f" [default: {shown}]" if row.kind != "flag" and shown not in (None, ()) else ""
         super().__init__(
-            [f"--{row.flag}", row.field],
+            [f"--{row.flag}" + f"/--no-{row.flag}" * (row.kind == "flag" and row.field != "no_cache"), row.field],
+            default=None,
             is_flag=row.kind == "flag" or None,
             multiple=row.kind == "assignments",
             type=kinds.get(row.kind),
@@ -37,7 +38,7 @@ def table_flags(groups: Collection[str] = (), without: Collection[str] = ()) -> 
 
 def given_options(flags: dict[str, Any]) -> dict[str, Any]:
     """The checked options of the config, and over them those of the flags."""
-    given = options.checked({name: value for name, value in flags.items() if value is not False and value != ()})
+    given = options.checked({name: value for name, value in flags.items() if value != ()})
     if "config" not in given:  # spare the import of YAML
         return given
     from nlp_cli.reading.settings import with_config
@@ -61,6 +62,11 @@ class Command(click.Command):
             code = super().invoke(ctx)
         except InputError as error:
             complain(error)
+            code = BAD_INPUT
+        except OSError as error:
+            if isinstance(error, BrokenPipeError):  # click ends quietly on that
+                raise
+            complain(InputError(f"{error.filename or 'input or output failed'}: {error.strerror or error}"))
             code = BAD_INPUT
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)

@@ -22,16 +22,24 @@ Judge = Callable[[Finished], list[str]]
 class Batch:
     """`judge` gives a result's misses, in a regression run."""
 
-    def __init__(self, paths: Sequence[str], given: dict[str, Any], also_written: Sequence[str | None] = ()) -> None:
-        self.files, self.options = problem_files(paths), Options(**given)
+    def __init__(
+        self,
+        paths: Sequence[str],
+        given: dict[str, Any],
+        written: Sequence[str | None] = (),
+        read: Sequence[str | None] = (),
+    ) -> None:
+        """`written` and `read` are further files that the command uses."""
+        self.options = options = Options(**given)
+        self.files = problem_files(paths, options.config)
         self.tasks = tasks_for(self.files, given)
-        outputs.check_writable((self.options.trace, self.options.csv, *also_written), self.files)
+        outputs.check_writable((options.trace, options.csv, *written), self.files, (options.config, *read))
         self.results: list[Result] = []
         self.interrupted = False
         self.printing = self.options.iprint > 0 and not self.options.json
 
     def run(self, judge: Judge | None = None) -> None:
-        options, began = self.options, time.perf_counter()
+        options, began, said = self.options, time.perf_counter(), ""
         with ExitStack() as stack:
             trace = stack.enter_context(outputs.open_stream(options.trace)) if options.trace else None
             show = self._display(stack, judge is not None) if self.printing else None
@@ -46,8 +54,9 @@ class Batch:
                         trace.write(machine.json_line({"name": result.label} | entry))  # type: ignore[union-attr]
                     if show:
                         show(result, misses)
-                    if result.error and misses != []:
+                    if result.error and misses != [] and result.message != said:  # a sweep repeats its fault
                         complain(result.error)
+                        said = result.message
             except KeyboardInterrupt:
                 self.interrupted = True
             finally:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import BinaryIO
 
@@ -13,7 +13,7 @@ from nlp_cli.core.errors import InputError
 from nlp_cli.core.result import Result, Status
 
 
-def check_writable(outputs: Iterable[str | None], problems: list[str]) -> None:
+def check_writable(outputs: Iterable[str | None], problems: list[str], other_inputs: Sequence[str | None]) -> None:
     paths = list(filter(None, outputs))
     if len(set(map(os.path.abspath, paths))) < len(paths):
         raise InputError("two outputs are given the same file")
@@ -26,17 +26,17 @@ def check_writable(outputs: Iterable[str | None], problems: list[str]) -> None:
             )
         if not os.access(path if os.path.exists(path) else folder, os.W_OK):
             raise InputError(f"cannot write '{path}': permission denied")
-        if os.path.isfile(path) and _is_input(path, problems):
+        if os.path.isfile(path) and _is_input(path, problems, other_inputs):
             raise InputError(
                 f"'{path}' is an input of this run, and would be overwritten", None, "Choose another name."
             )
 
 
-def _is_input(path: str, problems: list[str]) -> bool:
+def _is_input(path: str, problems: list[str], others: Iterable[str | None]) -> bool:
     from nlp_cli.reading.problem_file import gather
 
-    inputs = (name for problem in problems if os.path.isfile(problem) for name in gather(problem).contents)
-    return any(os.path.samefile(path, name) for name in inputs)
+    inputs = [name for problem in problems if os.path.isfile(problem) for name in gather(problem).contents]
+    return any(name and os.path.exists(name) and os.path.samefile(path, name) for name in (*inputs, *others))
 
 
 def write_text(path: str, text: str) -> None:

@@ -19,7 +19,7 @@ from nlp_cli.running.tasks import Finished
 
 def run(paths: Sequence[str], given: dict[str, Any], junit: str | None, save: str | None, against: str | None) -> int:
     baseline = None if against is None else regression.read_baseline(against)
-    batch = Batch(paths, given, (junit, save))
+    batch = Batch(paths, given, (junit, save), [None if against == save else against])
     cases: list[tuple[str, Result | None, list[str]]] = []
     keys = regression.Keys(paths, baseline)
 
@@ -39,7 +39,9 @@ def run(paths: Sequence[str], given: dict[str, Any], junit: str | None, save: st
             click.echo(f"{printable(key)}: FAIL: {cases[-1][2][0]}", err=not batch.printing)
     if junit:
         outputs.write_text(junit, machine.junit_text(cases))
-    if save and not batch.interrupted:  # part of a baseline would lose the rest of the old one
+    if save and (batch.interrupted or any(result.error for result in batch.results)):
+        click.echo(f"The baseline {printable(save)} was not written, as some problems were not run.", err=True)
+    elif save:
         outputs.write_text(save, regression.baseline_text({key: regression.record(r) for key, r, _ in cases if r}))
     failed = sum(bool(misses) for _, _, misses in cases)
     if batch.printing:

@@ -29,7 +29,7 @@ def run(paths: Sequence[str], given: dict[str, Any]) -> int:
     try:
         prepared = prepare(task)
         options = prepared.options
-        outputs.check_writable((options.trace, options.plot, options.csv), paths)
+        outputs.check_writable((options.trace, options.plot, options.csv), paths, [options.config])
         result = _solve_one(prepared)
     except InputError as error:
         if not error.hint.startswith("Did you") and not os.path.exists(task.path) and not os.path.dirname(task.path):
@@ -50,6 +50,8 @@ def _or_example(path: str) -> str:
 
     stem, suffix = os.path.splitext(path)
     found = examples().get(stem) if suffix.lower() in ("", *PROBLEM_SUFFIXES) else None
+    if any(os.path.exists(stem + own) for own in PROBLEM_SUFFIXES):  # the user's own copy is surely meant
+        return next((stem + own for own in PROBLEM_SUFFIXES if not suffix and os.path.exists(stem + own)), path)
     if found:
         click.echo(f"There is no {printable(path)} here, so the bundled example {found.name} is used.", err=True)
     return str(found or path)

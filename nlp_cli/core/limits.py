@@ -5,6 +5,7 @@ DATA_BYTES = 1_000_000_000
 NESTING = 100  # brackets in an expression, levels in YAML, and definitions calling definitions
 YAML_NODES = 1_000_000  # with every alias expanded
 GRAPH_NODES = 2_000_000  # distinct subexpressions, first derivatives included
+FUNCTION_CALLS = 100_000  # of functions that the file defines; one inside a generator counts once
 VARIABLES = 10_000_000
 GENERATOR_TERMS = 30_000_000  # in one generator or family
 MODEL_ENTRIES = 400_000_000  # numbers held by all of a model's index and data arrays

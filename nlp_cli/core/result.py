@@ -100,7 +100,8 @@ class Result:
     ncallc: int = 0
     load_seconds: float = 0.0
     solve_seconds: float = 0.0
-    notes: list[str] = field(default_factory=list)  # warnings, and turns that the run took
+    warnings: tuple[str, ...] = ()  # about the problem as written
+    notes: list[str] = field(default_factory=list)  # the warnings, then turns that the run took
     details: dict[str, Any] = field(default_factory=dict)  # by topic: "l1", "search", ...; JSON types and arrays
     parameters: dict[str, str] = field(default_factory=dict)  # the values that a sweep gave this run
     error: InputError | None = None

@@ -82,6 +82,12 @@ def _after(snippet: Snippet, offset: int) -> Snippet:
 def _row(statement: Snippet) -> Row:
     if match := _ROW_NAME.match(statement.text):
         return Row(statement._replace(text=match[1].strip()), parse(_after(statement, match.end())))
+    if match := re.match(r"(?i)(min|max)\s+[^<>=≤≥]*$", statement.text):
+        raise statement._replace(text=match[1]).error(
+            f"unknown statement '{match[1]}'", f"Did you mean '{match[1]}imize'?"
+        )
+    if re.match(r"[-+*/][^<>=≤≥]*$", statement.text):
+        raise statement.error("this line is not a statement", "To continue the line above, end that with the operator.")
     if (match := re.match(rf"({NAME})(?:\s+to$|\s+[\w(])", statement.text)) and len(match[1]) > 3:
         hint = suggestion(match[1], _KEYWORDS)
         if hint and not re.match(r"\w+\s+\(.*[<>=]", statement.text):

@@ -183,6 +183,13 @@ class _Parser:
     def error(self, message: str, hint: str = "") -> InputError:
         return InputError(message, self.snippet.place(*self.tokens[self.position][2:]), hint)
 
+    def splits_a_number(self) -> bool:
+        return [token[0] for token in self.tokens[max(self.position - 1, 0) : self.position + 2]] == [
+            "number",
+            ",",
+            "number",
+        ]
+
     def unexpected(self, wanted: str) -> InputError:
         kind, text, _, _ = self.tokens[self.position]
         before = self.tokens[self.position - 1] if self.position else ("end", "", 0, 0)
@@ -195,7 +202,7 @@ class _Parser:
                 hint = "A problem file holds mathematics; Python code is never run."
             return self.error(f"an operator is missing between '{before[1]}' and '{text}'", hint)
         hints = {
-            ",": DECIMAL_COMMA if before[0] == "number" else "Put each row on a line of its own.",
+            ",": DECIMAL_COMMA if self.splits_a_number() else "Put each row on a line of its own.",
             "or": "For an absolute value write abs(...)." if text == "|" else "",
             "if": "`if` filters a `for`; for cases write Piecewise((a, x < 0), (b, True)).",
             ")": "This bracket closes nothing." if wanted.endswith("the end") else "",

@@ -40,8 +40,9 @@ def _check_output(flag: str, path: PurePath, where: Snippet) -> None:
 
 def with_config(given: dict[str, Any], files: Files | None = None, place: Place | None = None) -> dict[str, Any]:
     """Options laid over those of the config that they name. `place` is set if a problem file names it."""
-    own = {key: value for key, value in given.items() if key != "config"}
-    return options.layered(_read_config(given["config"], files or Files(), place), own) if "config" in given else own
+    return (
+        options.layered(_read_config(given["config"], files or Files(), place), given) if "config" in given else given
+    )
 
 
 def _read_config(name: str, files: Files, place: Place | None) -> dict[str, Any]:

@@ -57,9 +57,9 @@ class Table:
         try:
             for row in reader:
                 end = self.first + reader.line_num
-                if end - start > 1 and sum(line.count('"') for line in self.source.lines[start:end]) % 2:
-                    raise csv.Error("a quote is never closed")  # it would swallow the rows below
-                if "".join(row).strip():
+                if end - start > 1 and _swallows_rows(self.source.lines[start:end], delimiter):
+                    raise csv.Error("a quote is never closed")
+                if "".join(row).strip() or self.source.lines[start] == '""':  # how pandas writes one missing cell
                     yield end - 1, row
                 start = end
         except csv.Error as error:
@@ -72,6 +72,9 @@ class Table:
         with suppress(InputError):  # it is raised again if this delimiter is chosen
             rows.extend(itertools.islice(self._rows(delimiter), _SAMPLE))
         return rows
+
+    def _sampled_cells(self) -> Iterator[str]:
+        return (cell for _, row in self._sample(self.delimiter) for cell in row)
 
     def _find_delimiter(self, samples: dict[str, list[tuple[int, list[str]]]]) -> None:
         def splits(delimiter: str) -> bool:
@@ -103,6 +106,8 @@ class Table:
     def _all_numeric(self) -> Array | None:
         """The whole table by numpy's fast reader, if it is nothing but plain numbers."""
         if self.entry.decimal == "," or self.delimiter in " \x1f":
+            return None
+        if self.delimiter == ";" and cells.evident_mark(self._sampled_cells()) != ".":  # 1.250 may then be 1250
             return None
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -137,7 +142,10 @@ class Table:
 
     def _checked_rows(self) -> Iterator[tuple[int, list[str]]]:
         for line, row in self._rows(self.delimiter):
-            if len(row) > self.width and _filled(row) > self.width:
+            # With spaces for a delimiter, nothing shows which cell of a short row is the missing one.
+            if (len(row) > self.width and _filled(row) > self.width) or (
+                self.delimiter == " " and _filled(row) < self.width
+            ):
                 hint = "With decimal commas, part the columns with semicolons." if self.delimiter == "," else ""
                 message = f"row {line + 1} has {_filled(row)} cells, but the table has {self.width} columns"
                 raise InputError(message, self.source.place(line, 0), hint)
@@ -166,8 +174,8 @@ class Table:
         if doubtful is None:
             return "."
         written = "," if "," in doubtful[1] else "."
-        usual = "," if self.delimiter == ";" and written == "," else "."
-        if written == (cells.evident_mark(cell for _, row in self._sample(self.delimiter) for cell in row) or usual):
+        usual = "," if self.delimiter == ";" else "."
+        if written == (cells.evident_mark(self._sampled_cells()) or usual):
             return written
         message = f"in '{doubtful[1].strip()}', the '{written}' could mark decimals or thousands"
         raise self._fault(
@@ -181,6 +189,13 @@ class Table:
         name = f"'{self.header[k]}'" if self.header else k + 1
         place = self.source.place(line, column, len(text.strip()))
         return InputError(f"row {line + 1}, column {name}: {message}", place, hint)
+
+
+def _swallows_rows(lines: list[str], delimiter: str) -> bool:
+    """Whether a quoted cell that runs over these lines comes from stray quotes, such as ditto marks."""
+    unbalanced = sum(line.count('"') for line in lines) % 2
+    counts = [line.count(delimiter) for line in lines]
+    return bool(unbalanced) or (min(counts) == max(counts) > 0 and cells.is_number(lines[-1].split(delimiter)[0]))
 
 
 def _filled(row: list[str]) -> int:

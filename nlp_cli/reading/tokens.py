@@ -26,7 +26,7 @@ _NOT_CODE = "A problem file holds mathematics; Python code is never run."
 _HINTS = dict.fromkeys("'\"`", _NOT_CODE) | dict.fromkeys("{}", "Group with ( ), and subscript with [ ].")
 _HINTS |= dict.fromkeys("“”‘’", "Remove the curly quotes.") | {
     ".": f"{_NOT_CODE} Write exp(x), not math.exp(x).",
-    ":": f"{_NOT_CODE} A range is written 1..n.",
+    ":": f"Put a space after the colon of a row's name. A range is written 1..n. {_NOT_CODE}",
     ";": "Put each row or statement on a line of its own.",
     "√": "Write sqrt(...).",
     "!": "For a factorial write gamma(n + 1).",

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 import re
+from itertools import pairwise
 
+from nlp_cli.core.errors import InputError
 from nlp_cli.reading.model import EXPECT_KEYS, DataFile, Declaration, Model, Row, Variable
 from nlp_cli.reading.parser import parse, parse_heading
 from nlp_cli.reading.settings import read_options
@@ -19,6 +21,7 @@ VARIABLE_KEYS = ("start", "lower", "upper")
 DATA_KEYS = ("file", "columns", "decimal")
 SIGNAL_KEYS = ("noise", "basis", "signals", "samples", "amplitude", "sigma")
 DECIMAL_MARKS = {"point": ".", "comma": ","}
+_COMPARISON = re.compile("[<>=≤≥]+")
 _YAML_INFINITY = re.compile(r"([-+]?)\.?inf(inity)?", re.IGNORECASE)
 
 
@@ -59,6 +62,7 @@ def _entries(item: Item, what: str) -> list[tuple[Snippet, Item]]:
 
 def _expression(item: Item, what: str) -> Expr:
     if item.kind == "list":
+        _refuse_split_numbers(item.children)
         return Expr("list", None, tuple(_expression(child, what) for child in item.children), item.snippet, 0, 0)
     snippet = item.text(what)
     if match := _YAML_INFINITY.fullmatch(snippet.text):
@@ -124,12 +128,39 @@ def _rows(item: Item) -> list[Row]:
     rows = []
     for part in item.listed():
         if part.kind == "mapping":
-            rows += [Row(name, parse(body.text(f"the row '{name.text}'"))) for name, body in part.pairs("subject_to")]
+            rows += [Row(name, _row(body, f"the row '{name.text}'")) for name, body in part.pairs("subject_to")]
         elif part.kind == "list":
             raise part.snippet.error("a row cannot be a list", "If the second dash is a minus sign, drop its space.")
         elif part.kind == "text":
-            rows.append(Row(None, parse(part.snippet)))
+            rows.append(Row(None, _row(part, "a row")))
     return rows
+
+
+def _row(item: Item, what: str) -> Expr:
+    snippet = item.text(what)
+    below = range(snippet.line + 1, snippet.place(len(snippet.text) - 1).line) if item.folded else ()
+    for line in below if len(_COMPARISON.findall(snippet.text)) > 1 else ():
+        text = snippet.source.lines[line]
+        if text.lstrip().startswith("- ") and _COMPARISON.search(text):
+            place = snippet.source.place(line, text.index("-"))
+            raise InputError(
+                "this row is indented further, so it runs into the one above", place, "Line the dashes up."
+            )
+    return parse(snippet)
+
+
+def _refuse_split_numbers(items: tuple[Item, ...]) -> None:
+    """[1,5, 2,5] and [1,000] are probably not lists of four and of two."""
+    texts = [item.snippet for item in items if item.kind == "text" and item.snippet.inline]
+    pairs = list(pairwise(texts))
+    tight = [(b.line, b.column) == (a.line, a.column + len(a.text) + 1) for a, b in pairs]
+    paired = not all(tight) and not any(map(all, pairwise(tight)))
+    for (a, b), touching in zip(pairs, tight, strict=True):
+        if touching and a.text.lstrip("-").isdecimal() and b.text.isdecimal() and (paired or re.match(r"0\d", b.text)):
+            hint = (
+                "Write decimals with a point, and no thousands mark. Between two numbers, put a space after the comma."
+            )
+            raise a._replace(text=f"{a.text},{b.text}").error(f"'{a.text},{b.text}' could be one number or two", hint)
 
 
 def _signal_set(item: Item) -> dict[str, Expr]:

@@ -21,6 +21,7 @@ _PLAIN_TAGS = {
 }
 _PASTED_BULLET = re.compile(r"^( *)[−–—•](?= )", re.MULTILINE)
 _TRAILING_TABS = re.compile(r"(?<![ \t])[ \t]+$", re.MULTILINE)
+_SURROGATE_PAIR = re.compile(r"\\u([dD][89abAB][0-9a-fA-F]{2})\\u([dD][c-fC-F][0-9a-fA-F]{2})")
 _CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
@@ -104,12 +105,18 @@ def read_tree(source: Source) -> Item:
         place = source.place(before.count("\n"), bad.start() - before.rfind("\n") - 1)
         raise InputError(f"the control character U+{ord(bad.group()):04X} cannot stand in a file", place, "Delete it.")
     text = source.text if source.text.isascii() else _PASTED_BULLET.sub(r"\1-", source.text)
+    text = _SURROGATE_PAIR.sub(_one_escape, text)
     try:
         return _build(yaml.parse(_TRAILING_TABS.sub("", text) if "\t" in text else text, _LOADER), source)
     except yaml.MarkedYAMLError as error:
         raise _explained(error, source) from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"this is not valid YAML: {error}", source.place(0, 0)) from None
+
+
+def _one_escape(pair: re.Match[str]) -> str:
+    """JSON writes a rare character as two escapes, where YAML takes one."""
+    return f"\\U{ord(bytes.fromhex(pair[1] + pair[2]).decode('utf-16-be')):08x}"
 
 
 def _build(events: Iterable[Any], source: Source) -> Item:

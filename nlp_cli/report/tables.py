@@ -21,6 +21,7 @@ class Listing:
 
     def __init__(self, console: Console, names: list[str], testing: bool) -> None:
         self.console, self.testing = console, testing
+        self.repeated = {name for name, count in Counter(names).items() if count > 1}
         self.width = max(min(max(map(len, names)), console.width - 49), 8)
         self._line(
             "Problem", Text("Status"), "Objective", "Iter", "Time", Text("Test" if testing else "Method"), "bold"
@@ -42,11 +43,12 @@ class Listing:
             text(result.algorithm) if misses is None else Text("FAIL", "bold red") if misses else Text("pass", "green")
         )
         seconds = duration(result.load_seconds + result.solve_seconds)
-        self._line(
-            result.label, status_text(result.status), number(result.total), str(result.iterations), seconds, last
-        )
+        name = f"{result.label} ({result.file})" if result.label in self.repeated else result.label
+        self._line(name, status_text(result.status), number(result.total), str(result.iterations), seconds, last)
         for miss in misses or ():
             self.console.print(text(f"    {miss}", "red"))
+        for warning in result.warnings:
+            self.console.print(text(f"    {warning}", "yellow"))
         if not result.success and not result.error and misses != []:
             self.console.print(text(f"    {result.message}", "dim"))
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
@@ -24,7 +25,7 @@ _GRACE = 5.0  # seconds beyond the time limit, before a worker that does not sto
 _HUNG = 3600.0  # the same without a time limit
 
 
-def problem_files(paths: Sequence[str]) -> list[str]:
+def problem_files(paths: Sequence[str], config: str | None = None) -> list[str]:
     """Files as given, and each folder's problem files at any depth, in name order."""
     found = []
     for path in paths:
@@ -36,6 +37,7 @@ def problem_files(paths: Sequence[str]) -> list[str]:
             folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
             wanted = (name for name in sorted(names) if name.lower().endswith(PROBLEM_SUFFIXES) and name[0] not in ".~")
             inside += [file for name in wanted if not _is_companion(file := os.path.join(folder, name))]
+        inside = [file for file in inside if os.path.abspath(file) != os.path.abspath(config or "")]
         if not inside:
             raise InputError(
                 f"there are no problem files in '{path}'", None, f"They end in {', '.join(PROBLEM_SUFFIXES)}."
@@ -45,10 +47,10 @@ def problem_files(paths: Sequence[str]) -> list[str]:
 
 
 def _is_companion(path: str) -> bool:
-    """A README or a baseline that is kept beside the problems."""
+    """A README, a baseline or the schema that is kept beside the problems."""
     if path.lower().endswith(".json"):
         with suppress(OSError), open(path, "rb") as stream:
-            return b'"nlp-baseline"' in stream.read(200)
+            return bool(re.search(rb'"nlp-baseline"|json-schema\.org', stream.read(200)))
     return os.path.basename(path).lower() in ("readme.txt", "license.txt", "licence.txt", "requirements.txt")
 
 

@@ -79,7 +79,8 @@ def _preferred(problem: Problem) -> tuple[str, str]:
     if problem.vector:
         return "flipschitz", "the objective is a vector"
     if problem.residuals is not None:
-        if problem.constant_objective or problem.residuals.size > _FEW_RESIDUALS:
+        many = problem.residuals.size > max(_FEW_RESIDUALS, 3 * problem.n) or not fits_dense_methods(problem)
+        if problem.constant_objective or many:
             return "l1", "the objective is a sum of absolute values"
         return "fsqp", "the objective is smooth once its absolute values are rewritten"
     if problem.minimax:

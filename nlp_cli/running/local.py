@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,9 @@ _NARROWED = 200  # variables
 _ESCAPES = 30
 _RESTARTS = (0.01, 0.3, 1.0, 1.0, 3.0, 3.0)  # how far each further start is thrown, in lengths
 _RESTART_ITERATIONS = 200
-_PATIENCE = 2500  # iterations after which no further attempt is begun
+_NUDGES = (1e-4,) * 4 + (1e-2,) * 4 + (0.3,) * 4
+_CLEARANCES = (0.3, 0.03, 1e-3, 1e-6)
+_PATIENCE = 3500  # iterations after which no further attempt is begun
 
 
 @dataclass(eq=False)
@@ -59,59 +62,62 @@ class LocalRun:
         return self._random
 
     def solve(self, algorithm: str) -> Attempt:
-        best = attempt = self._attempt(algorithm, self.problem.start, self.options)
-        if attempt.status is Status.INFEASIBLE and self.thorough and self._may_conflict_linearly(attempt):
-            best = attempt = self._explained(attempt, linear=True)
-        for name, start, options, note in self._fallbacks(attempt):
-            if _is_final(attempt) or self.monitor.iterations >= (
-                _PATIENCE if self.options.miter is None else self.options.miter
-            ):
+        best = self._attempt(algorithm, self.problem.start, self.options)
+        if best.status is Status.INFEASIBLE and self.thorough and self._may_conflict_linearly(best):
+            best = self._explained(best, linear=True)
+        for name, start, options, note in self._fallbacks(best):
+            limit = _PATIENCE if self.options.miter is None else self.options.miter
+            if _is_final(best) or self.monitor.iterations >= limit:
                 break
             self.notes += [note] if note else []
-            attempt = self._attempt(name, start, options)
-            earlier, later = best.verdict.evidence, attempt.verdict.evidence
-            overtaken = earlier and later and earlier.feasible and earlier.value < later.value - 1e-6 * later.size
-            if earlier and overtaken and attempt.status is Status.OPTIMAL:
-                value = self.problem.sign * earlier.value
-                self.notes.append(f"An earlier attempt reached {value:.9g}, at a point that could not be verified.")
-            if _is_final(attempt) or attempt.rank(self.problem) < best.rank(self.problem):
-                best = attempt
+            best = self._better(best, self._attempt(name, start, options))
         if best.status is Status.INFEASIBLE and not best.outcome.conflict and self.thorough:
             best = self._explained(best, linear=False)
+        if best.verdict.stranded:
+            self.notes.append(
+                "This looks like a plateau, where a variable has run far or lost its effect. Try another start."
+            )
         best.notes = list(dict.fromkeys(self.notes))
         return best
+
+    def _better(self, old: Attempt, new: Attempt) -> Attempt:
+        """A verified optimum displaces an unverified point even if it is higher, but the user is told."""
+        earlier, later = old.verdict.evidence, new.verdict.evidence
+        higher = earlier and later and earlier.feasible and earlier.value < later.value - 1e-6 * later.size
+        if old.status is Status.OPTIMAL:
+            return new if new.status is Status.OPTIMAL and not higher else old
+        if earlier and higher and new.status is Status.OPTIMAL:
+            value = self.problem.sign * earlier.value
+            self.notes.append(f"An earlier attempt reached {value:.9g}, at a point that could not be verified.")
+        wins = new.status is Status.OPTIMAL or _is_final(new) or new.rank(self.problem) < old.rank(self.problem)
+        return new if wins else old
 
     def _fallbacks(self, first: Attempt) -> Iterator[tuple[str, Array, Options, str]]:
         """What to try next: algorithm, start, options, and the note that tells the user."""
         problem, options, name = self.problem, self.options, first.algorithm
-        if (
-            options.classic
-            or _is_final(first)
-            or first.status is Status.EVALUATION_ERROR
-            or not choice.fits_dense_methods(problem)
-        ):
+        undefined = first.status is Status.EVALUATION_ERROR and np.array_equal(first.outcome.x, problem.start)
+        if options.classic or _is_final(first) or undefined or not choice.fits_dense_methods(problem):
             return
         automatic = options.algorithm == "auto" and not first.outcome.advice
         ended = "found no feasible point" if first.status is Status.INFEASIBLE else "did not reach a verified optimum"
-        if automatic and name != "fsqp":
+        if automatic and name != "fsqp" and not first.verdict.optimal:
             reason = f" ({first.message.rstrip('.')})" if first.status is Status.NOT_QUALIFIED else ""
             start = problem.start if first.status is Status.NOT_QUALIFIED else first.outcome.x
             yield "fsqp", start, options, f"{name} {ended}{reason}, so fsqp took over."
-        if automatic and first.verdict.ray is None:
-            note = f"fsqp {ended}, so sqp took over; its iterates need not be feasible."
-            yield "sqp", first.outcome.x, options, note
+        if automatic and first.verdict.ray is None and not first.verdict.optimal:
+            yield "sqp", first.outcome.x, options, f"fsqp {ended}, so sqp took over; its iterates need not be feasible."
             if self.thorough and not problem.linear.all():
                 yield "sqp", problem.start, options, ""
-        if self.thorough and (automatic or (first.status is Status.INFEASIBLE and name in ("fsqp", "sqp"))):
+        if not self.thorough:
+            return
+        if automatic and first.verdict.feasible and options.hessian != "bfgs" and options.gradient == "symbolic":
+            # Far from a minimum, exact curvature can lead into a valley that BFGS passes by.
+            yield "fsqp", problem.start, options._replace(hessian="bfgs"), "The run was repeated with a BFGS Hessian."
+        if (automatic and not first.verdict.optimal) or (first.status is Status.INFEASIBLE and name in ("fsqp", "sqp")):
             for k, distance in enumerate(_RESTARTS):
                 limited = options._replace(miter=self.monitor.budget(options.miter, _RESTART_ITERATIONS))
                 start = problem.starting_at(self._thrown(problem.start, distance)).start
-                yield (
-                    ("fsqp", "sqp")[k % 2] if automatic else name,
-                    start,
-                    limited,
-                    "Other starts, near the given one, were tried.",
-                )
+                yield ("fsqp", "sqp")[k % 2] if automatic else name, start, limited, "Other starts nearby were tried."
 
     def _thrown(self, x: Array, distance: float) -> Array:
         """A random point near x, reflected into the bounds."""
@@ -134,7 +140,7 @@ class LocalRun:
             if outcome.stop is Status.EVALUATION_ERROR and not options.classic and nudges < 3:
                 nudges += 1
                 if (nudged := self._nudged(outcome.x)) is not None:
-                    self.notes.append(f"The start was moved slightly. {diagnosis.undefined(problem, outcome.x)}")
+                    self.notes.append(f"The start was moved. {diagnosis.undefined(problem, outcome.x)}")
                     start = nudged
                     continue
             verdict = verify(problem, outcome)
@@ -145,28 +151,34 @@ class LocalRun:
         return self._judged(algorithm, outcome, verdict)
 
     def _nudged(self, x: Array) -> Array | None:
-        """A point near x where all is defined. A value that is undefined at the user's own start is mended only by
-        leaving a bound: anything more would hide a mistake."""
+        """A point where all is defined, to replace x. A value that is undefined at the user's own start is mended
+        only by leaving a bound: anything more would hide a mistake."""
         problem = self.problem
-        feasible = problem.violation(x) == 0
-        has_values = finite(problem.rows.values(x)) and (
-            not (feasible or problem.objective.exact) or np.isfinite(problem.value(x))
-        )
-        free = has_values or not np.array_equal(x, problem.start) or (x == problem.lower) | (x == problem.upper)
-        for distance in np.repeat([1e-4, 1e-2, 0.3], 4):
-            trial = np.where(free, self._thrown(x, distance), x)
-            near = project(problem, trial) if choice.fits_dense_methods(problem) else trial
-            if near is None:
-                return None
-            functions = [
-                problem.rows,
-                *filter(None, [problem.objective if problem.objective.exact else None, problem.residuals]),
-            ]
-            if not np.array_equal(near, x) and all(
-                finite(f.values(near)) and finite(f.jacobian(near)) for f in functions
-            ):
+        may_ask = problem.objective.exact or problem.violation(x) == 0
+        has_values = finite(problem.rows.values(x)) and (not may_ask or np.isfinite(problem.value(x)))
+        is_own = np.array_equal(x, problem.start)
+        free = has_values or not is_own or (x == problem.lower) | (x == problem.upper)
+        functions = [
+            problem.rows,
+            *filter(None, [problem.objective if problem.objective.exact else None, problem.residuals]),
+        ]
+        nearby = (self._projected(np.where(free, self._thrown(x, distance), x), 0) for distance in _NUDGES)
+        # A projection tends to end on a bound, or beyond a logarithm's zero. So also try keeping clear of both.
+        inside = (self._projected(self._thrown(problem.start, 0.01), share) for share in _CLEARANCES * (not is_own))
+        for near in chain(inside, nearby):
+            moved = near is not None and not np.array_equal(near, x)
+            if moved and all(finite(f.values(near)) and finite(f.jacobian(near)) for f in functions):  # type: ignore[arg-type]
                 return near
         return None
+
+    def _projected(self, x: Array, share: float) -> Array | None:
+        """Onto the linear rows, keeping this share of each variable's distance from its bound, or else from 0."""
+        problem = self.problem
+        if share:
+            lower = np.where(np.isinf(problem.lower) & (x > 0), 0.0, problem.lower)
+            lower, upper = (np.where(np.isinf(end), end, end + share * (x - end)) for end in (lower, problem.upper))
+            problem = replace(problem, lower=lower, upper=upper)
+        return project(problem, x) if choice.fits_dense_methods(problem) else x
 
     def _judged(self, algorithm: str, outcome: Outcome, verdict: Verdict) -> Attempt:
         problem, stop = self.problem, outcome.stop
@@ -219,4 +231,5 @@ class LocalRun:
 
 
 def _is_final(attempt: Attempt) -> bool:
-    return attempt.status in (Status.OPTIMAL, Status.UNBOUNDED) or bool(attempt.outcome.conflict)
+    settled = attempt.status is Status.OPTIMAL and not attempt.verdict.stranded
+    return settled or attempt.status is Status.UNBOUNDED or bool(attempt.outcome.conflict)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -79,13 +80,9 @@ class Keys:
     def __init__(self, paths: Sequence[str], baseline: dict[str, Any] | None) -> None:
         self.paths = list(map(os.path.abspath, paths))
         self.root = os.path.commonpath([path if os.path.isdir(path) else os.path.dirname(path) for path in self.paths])
-        # A part of what was saved is being tested if the baseline's names lead here from some folder above.
-        above = self.root
-        while baseline and not any(os.path.exists(self._file(above, key)) for key in baseline):
-            if above == os.path.dirname(above):
-                return
-            above = os.path.dirname(above)
-        self.root = above
+        # A part of what was saved is being tested if more of the baseline's names lead to files from a folder above.
+        folders = [self.root, *map(str, Path(self.root).parents)]
+        self.root = max(folders, key=lambda root: sum(os.path.exists(self._file(root, key)) for key in baseline or ()))
 
     @staticmethod
     def _file(root: str, key: str) -> str:

@@ -34,6 +34,7 @@ def solve(
     searching = design is not None or options.search is not None
     monitor = Monitor(listeners, options.time_limit, detailed=options.iprint == 3 and not searching)
     result = Result(problem.name, Status.STALLED, algorithm=algorithm, reason=reason, notes=list(problem.warnings))
+    result.warnings = problem.warnings
     run = LocalRun(problem, options, monitor)
     try:
         if searching:

@@ -15,6 +15,9 @@ from typing import Any
 
 from nlp_cli.running.executor import Executor, Interrupted, Lost
 
+_WIND_UP = getattr(signal, "SIGUSR1", signal.SIGTERM)
+_WIND_UP_SECONDS = 2.0
+
 
 class _Worker:
     def __init__(self) -> None:
@@ -44,11 +47,21 @@ def _serve(pipe: Any) -> None:
         except EOFError:
             return
         function = given or function
+        pipe.send(_answer(function, item))
+
+
+def _answer(function: Any, item: Any) -> Any:
+    """The parent's signal to wind up acts as Ctrl-C, but only while there is work to interrupt."""
+    try:
         try:
-            answer = function(item)  # type: ignore[misc]
-        except Exception as error:
-            answer = Lost.from_error(error)
-        pipe.send(answer)
+            signal.signal(_WIND_UP, signal.default_int_handler)
+            return function(item)
+        finally:
+            signal.signal(_WIND_UP, signal.SIG_IGN)
+    except KeyboardInterrupt:
+        return None
+    except Exception as error:
+        return Lost.from_error(error)
 
 
 def _follow_parent() -> None:
@@ -75,7 +88,9 @@ class Processes(Executor):
                 else:
                     self._collect(finished, timeout)
         except KeyboardInterrupt:
-            raise Interrupted(finished, [w.item for w in self.workers if w.item is not None]) from None
+            running = [w.item for w in self.workers if w.item is not None]
+            self._wind_up(finished)
+            raise Interrupted(finished, running) from None
         finally:
             for worker in [w for w in self.workers if w.item is not None]:
                 self._discard(worker)
@@ -110,6 +125,16 @@ class Processes(Executor):
             elif time.monotonic() > worker.deadline:
                 self._discard(worker)
                 finished[worker.item] = Lost.after(timeout)
+
+    def _wind_up(self, finished: dict[int, Any]) -> None:
+        """Give busy workers a moment to hand in their best points."""
+        answers: dict[int, Any] = {}
+        for worker in (w for w in self.workers if w.item is not None):
+            os.kill(worker.process.pid, _WIND_UP)
+            worker.deadline = time.monotonic() + _WIND_UP_SECONDS
+        while any(worker.item is not None for worker in self.workers):
+            self._collect(answers, _WIND_UP_SECONDS)
+        finished |= {item: answer for item, answer in answers.items() if not isinstance(answer, Lost)}
 
     def _discard(self, worker: _Worker) -> None:
         worker.kill()

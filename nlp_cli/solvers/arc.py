@@ -32,12 +32,7 @@ class Search:
         self.undefined: Array | None = None  # the latest trial point at which something had no value
 
     def trial(self, model: Subproblem, step: Array) -> Point:
-        problem = model.point.problem
-        # A step that ends on a bound must land on it exactly, and rounding must never leave the box.
-        x = model.point.x + model.lengths * step
-        near = 4 * EPSILON * np.abs(step)
-        x = np.where(step <= model.lower[: model.n] + near, problem.lower, x)
-        point = Point(problem, np.where(step >= model.upper[: model.n] - near, problem.upper, x))
+        point = Point(model.point.problem, model.moved(step))
         self.monitor.ncallc += self.nonlinear
         return point
 

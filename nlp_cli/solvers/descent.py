@@ -15,6 +15,7 @@ from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers, Outcome, Status
 from nlp_cli.solvers.arc import BETA, Found, Search
 from nlp_cli.solvers.curvature import bfgs
+from nlp_cli.solvers.edges import OpenBounds
 from nlp_cli.solvers.merit import Merit
 from nlp_cli.solvers.point import Point, balance, lagrangian_hessian
 from nlp_cli.solvers.progress import Progress
@@ -51,6 +52,7 @@ class Descent:
         self.eps = options.eps or (CLASSIC_EPS if self.classic else None)
         self.radius = math.inf if self.classic else _FIRST_RADIUS
         self.damping, self.boxed = 1e-2, False
+        self.edges = OpenBounds(problem)
         self.fresh = True  # no curvature has been learnt since the last reset
         self.ktnorm: float | None = None
 
@@ -99,7 +101,7 @@ class Descent:
         if self.search.nonlinear:
             usual = 1e3 * largest(self.point.gradients * lengths) or math.inf
             lengths = lengths / np.clip(np.abs(self.multipliers.bounds) * lengths / usual, 1.0, 1e12)
-        return lengths
+        return self.edges.shortened(self.point.x, lengths)
 
     def _estimate_multipliers(self, stiffness: float = 1.0) -> None:
         """First-order estimates, which owe nothing to the Hessian."""
@@ -124,6 +126,7 @@ class Descent:
         model = Subproblem(point, self._lengths(), self.hessian, self.implied, scaled=not self.classic)
         if not self.classic:
             model.convexify(self.multipliers, max(self.damping * model.steepness / max(self.radius, 1.0), 1e-30))
+        model.approach = self.edges.approach(point.x, self.yardstick.lengths(point.x))
         self.merit.rescale(model)
         step = model.direction(self.soft, self.merit.scales, self.radius)
         if step is not None:
@@ -144,7 +147,11 @@ class Descent:
         if not self.classic and (largest(point.x / self.yardstick.typical) > RUNAWAY or point.value < -1e250):
             return self._ended(Status.STALLED, 4, "the iterates run away")
 
-        found = None if self.classic else self.search.corrected(model, step, gain, noise)
+        found, known = None, self.search.undefined
+        if not self.classic:
+            found = self.search.corrected(model, step, gain, noise)
+            if self.search.undefined is not known:
+                self.edges.learn(point.x, model.moved(step.d))
         if found is None and (self.classic or (self.search.any_hard and gain > noise)):
             d = self.search.tilted(model, step, gain)
             if d is None:

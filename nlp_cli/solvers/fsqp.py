@@ -14,7 +14,7 @@ from nlp_cli.solvers.descent import Descent
 from nlp_cli.solvers.feasibility import phase_one, project
 
 _CLASSIC_ITERATIONS = 500  # as in the guide's example
-_ITERATIONS = {False: 1000, True: 10_000}  # by whether all rows are linear, which makes iterations cheap
+_ITERATIONS = 1000
 
 
 def fsqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
@@ -32,9 +32,7 @@ def sqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
 
 
 def _solve(problem: Problem, hard: Mask, options: Options, monitor: Monitor) -> Outcome:
-    budget = monitor.budget(
-        options.miter, _CLASSIC_ITERATIONS if options.classic else _ITERATIONS[bool(problem.linear.all())]
-    )
+    budget = monitor.budget(options.miter, _CLASSIC_ITERATIONS if options.classic else _ITERATIONS)
     x = project(problem, problem.start, scaled=not options.classic)
     if x is None:
         return Outcome(problem.start, Status.INFEASIBLE, "the linear rows and bounds cannot all hold", 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices, Mask, largest
+from nlp_cli.core.arrays import EPSILON, Array, Indices, Mask, largest
 from nlp_cli.core.result import Multipliers
 from nlp_cli.solvers import qp
 from nlp_cli.solvers.curvature import convexified, independent, is_definite
@@ -62,6 +62,7 @@ class Subproblem:
         self.lower = (np.concatenate((problem.lower, problem.row_lower)) - self.here) / self.units
         self.upper = (np.concatenate((problem.upper, problem.row_upper)) - self.here) / self.units
         self.lower[self.n + implied], self.upper[self.n + implied] = -np.inf, np.inf
+        self.approach: Array | None = None  # the share of the way to each lower and upper bound that d0 may go
         self.equal = self.lower == self.upper
 
     def convexify(self, guess: Multipliers, damping: float) -> None:
@@ -81,6 +82,12 @@ class Subproblem:
         unscaled = step.multipliers * (self.unit / self.units)
         return Multipliers(step.weights, unscaled[self.n :], unscaled[: self.n])
 
+    def moved(self, d: Array) -> Array:
+        """x after a step. One that ends on a bound lands on it exactly, and rounding never leaves the box."""
+        problem, near = self.point.problem, 4 * EPSILON * np.abs(d)
+        x = np.where(d <= self.lower[: self.n] + near, problem.lower, self.point.x + self.lengths * d)
+        return np.where(d >= self.upper[: self.n] - near, problem.upper, x)
+
     def slope(self, d: Array) -> float:
         """The change in the objective that its linear model predicts."""
         return float((self.offsets + self.G @ d).max()) * self.unit
@@ -89,6 +96,9 @@ class Subproblem:
         """d0. If the `soft` rows' linearisations are inconsistent, their limits give way by the least that will do."""
         n, H = self.n, self.H if H is None else H
         lower, upper = self.lower.copy(), self.upper.copy()
+        if self.approach is not None:
+            for side, share in zip((lower, upper), self.approach, strict=True):
+                side[:n] = np.where(share < 1, side[:n] * share, side[:n])
         np.maximum(lower[:n], -radius, out=lower[:n])
         np.minimum(upper[:n], radius, out=upper[:n])
         missed = bool(self.point.excess[soft].any())

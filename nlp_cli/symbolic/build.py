@@ -63,7 +63,7 @@ def build(names: Namespace) -> Problem:
         rewriting=rewriting,
         readings=_readings(names, absolute) if len(absolute) == 1 and weights is not None else None,
         description=model.description,
-        warnings=_warnings(names, nodes, left),
+        warnings=_warnings(names, nodes, left, written),
         smooth=not (left or names.lowering.jumps or has_cases(nodes)),
     )
     return problem.starting_at(start)
@@ -150,7 +150,7 @@ def _rewritten(rewriter: kinks.Rewriter, written: list[Block]) -> tuple[list[Blo
     return solved, np.concatenate([[], *owners]).astype(np.intp)
 
 
-def _warnings(names: Namespace, nodes: list[Node], left: list[Node]) -> tuple[str, ...]:
+def _warnings(names: Namespace, nodes: list[Node], left: list[Node], written: list[Block]) -> tuple[str, ...]:
     lowering, found = names.lowering, []
     for node in left:
         if expr := lowering.kinks.get(node):
@@ -159,6 +159,11 @@ def _warnings(names: Namespace, nodes: list[Node], left: list[Node]) -> tuple[st
                 "exactly; the solver may stall at its kink."
             )
     found += [f"{expr.text} (line {expr.place.line}) jumps, which derivatives cannot see." for expr in lowering.jumps]
+    if fixed := [block.name for block in written if block.size is None and not isinstance(block.value, Node)]:
+        hint = " E and pi are constants, unless `start` names them." * names.model.implicit
+        found.append(f"No variable stands in {', '.join(fixed[:10])}.{hint}")
+    if names.model.implicit and any(v.heading.value == "e" and v.start is None for v in names.variables):
+        found.append("e is taken for a variable; for Euler's number write E or exp(...).")
     used = np.zeros(names.n + 1, bool)
     for node in nodes:
         if node.op == "var":

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from nlp_cli.core import limits
 from nlp_cli.core.errors import suggestion
 from nlp_cli.reading.model import Declaration
 from nlp_cli.reading.syntax import Expr
@@ -96,6 +97,9 @@ def _count(expr: Expr, wanted: int) -> None:
 def _defined(lowering: Lowering, expr: Expr, scope: Scope) -> Value:
     heading, body = lowering.names.resolve(expr)
     _count(expr, len(heading.args))
+    lowering.calls += 1
+    if lowering.calls > limits.FUNCTION_CALLS:
+        raise expr.error(f"the model is too large: its definitions make more than {limits.FUNCTION_CALLS:,} calls")
     given = {name.value: lowering.value(arg, scope) for name, arg in zip(heading.args, expr.args, strict=True)}
     return lowering.value(body, Scope(scope.size, given))
 

@@ -14,6 +14,7 @@ from nlp_cli.symbolic.derivatives import Output
 from nlp_cli.symbolic.graph import Graph, Node, Value, ordered, size_of
 
 _INCREASING = ("exp", "expm1", "sinh")
+_MANY = 200
 _MOST_PIECES = 20_000
 
 
@@ -84,6 +85,11 @@ class Rewriter:
                 rest.append((factor, self.graph.total(inner_smooth, size)))
                 terms = [(factor * weights, term) for weights, term in inner]
             for weights, term in terms:
+                if term.op == "call" and term.data == "maximum" and size and size > _MANY and np.min(weights) >= 0:
+                    a, b = term.operands  # max(a, b) = (a + b + |a - b|)/2, which needs no helper for each term
+                    if isinstance(gap := a - b, Node) and not any(arg.kinked for arg in term.args):
+                        rest.append((0.5, self.graph.total((a + b) * weights, size)))
+                        weights, term = weights / 2, self.graph.call("abs", gap)
                 if term.op == "call" and term.data == "abs" and np.min(weights) >= 0 and not term.args[0].kinked:
                     found.append((weights, term, size))
                 else:

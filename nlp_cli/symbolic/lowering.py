@@ -41,7 +41,7 @@ class Lowering:
         self.graph, self.names, self.check_slopes = graph, names, check_slopes
         self.kinks: dict[Node, Expr] = {}  # where each abs, max and min was written
         self.jumps: list[Expr] = []  # discontinuous functions of the variables
-        self._depth = self._steps = self._work = 0
+        self.calls = self._depth = self._steps = self._work = 0
 
     def value(self, expr: Expr, scope: Scope) -> Value:
         if expr.kind == "number":
@@ -53,7 +53,8 @@ class Lowering:
             if self._depth > 2 * limits.NESTING:
                 raise expr.error(f"definitions and brackets are nested more than {2 * limits.NESTING} deep here")
             if self._steps > limits.GRAPH_NODES or self._work > limits.MODEL_WORK:
-                raise expr.error("the model is too large once its definitions and sums are expanded")
+                most = f"{limits.GRAPH_NODES:,} subexpressions, or {limits.MODEL_WORK:,} operations on terms"
+                raise expr.error(f"the model is too large: once expanded it has more than {most}")
             match expr.kind:
                 case "name":
                     return self._name(expr, scope)

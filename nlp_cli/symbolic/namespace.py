@@ -105,7 +105,7 @@ class Namespace:
     def _override(self, name: str, text: str) -> None:
         if name not in self._parameters:
             known = f"Its parameters are {', '.join(sorted(self._parameters))}." if self._parameters else "It has none."
-            message = f"--set names '{name}', which is not a parameter of this problem"
+            message = f"'{name}' is not a parameter of this problem, so it cannot be set"
             raise InputError(
                 message, self.model.whole.place()._replace(line=0, text=""), suggestion(name, self._parameters, known)
             )
@@ -154,6 +154,10 @@ class Namespace:
         if name in FUNCTIONS:
             return use.error(f"'{name}' is a function", f"Write {name}(...), or declare the name.")
         advice = "For Euler's number write E or exp(1)." if name == "e" else "Declare it under variables or parameters."
+        if self.model.implicit:
+            advice = "Indexed variables need the YAML format; here, write x1, x2, ..."
+        elif name in ("i", "j", "k"):
+            return use.error(f"'{name}' is not declared", f"If it is an index, add `for {name} in 1..n`.")
         if self._columns:
             advice = f"The data's columns are {', '.join(list(self._columns)[:20])}; `columns` renames them."
         known = [*self.entries, *filter(str.isidentifier, self._columns), "pi"]
@@ -177,7 +181,7 @@ class Namespace:
         if heading.kind == "name":
             return self.lowering.value(body, Scope()) if table is None else Members.of_table(table)  # type: ignore[arg-type]
         scope, subscripts = self._subscripts(heading, limits.GENERATOR_TERMS)
-        values = self.lowering.value(body, scope) if table is None else _fitted(table, len(subscripts), heading)  # type: ignore[arg-type]
+        values = self.lowering.value(body, scope) if table is None else _fitted(table, subscripts, heading)  # type: ignore[arg-type]
         return Members.at(subscripts, values, heading)
 
     def _subscripts(self, heading: Expr, most: int) -> tuple[Scope, Indices]:
@@ -211,7 +215,7 @@ class Namespace:
 
     def _attribute(self, given: Expr, scope: Scope, family: Family) -> Array:
         if given.kind in ("list", "generator") or self.lowering.is_family(given, scope):
-            return _fitted(self.lowering.table(given), family.size, given)
+            return _fitted(self.lowering.table(given), family.subscripts, given)
         return spread(self.lowering.constant(given, scope, "a start or a bound"), scope.size)
 
     def vector(self, name: str, size: int) -> Array | None:
@@ -232,9 +236,16 @@ def _whole_subscripts(columns: list[Array], where: Expr) -> Indices:
     return table.astype(np.intp)
 
 
-def _fitted(table: Array, size: int, where: Expr) -> Array:
-    if table.size != size:
-        raise where.error(f"{table.size} values are given for {size} {'element' if size == 1 else 'elements'}")
+def _fitted(table: Array, subscripts: Indices | None, where: Expr) -> Array:
+    """A table's entries for a family's members. A flat list fits any family of its size."""
+    if subscripts is None and table.size != 1:
+        raise where.error("a list is given for a single value", "For bounds, write {lower: 0, upper: 5}.")
+    if subscripts is not None and table.size != len(subscripts):
+        raise where.error(f"{table.size} values are given for {len(subscripts)}")
+    shape = table.shape if subscripts is None else tuple(len(np.unique(axis)) for axis in subscripts.T)
+    if len(shape) > 1 and table.ndim > 1 and table.shape != shape:
+        given, wanted = (" x ".join(map(str, sizes)) for sizes in (table.shape, shape))
+        raise where.error(f"a {given} table is given for a {wanted} family")
     return table.ravel()
 
 

@@ -80,7 +80,7 @@ def undefined(problem: Problem, x: Array) -> str:
     rows = problem.rows.values(x)
     if not finite(rows):
         return f"Row {problem.row_name(int(np.isfinite(rows).argmin()))} has no finite value."
-    return "The objective, or a derivative, has no finite value."
+    return "The objective or its slope has no finite value, or the inequalities leave no room for a difference step."
 
 
 def infeasible(problem: Problem, conflict: Conflict) -> str:

@@ -15,6 +15,7 @@ from nlp_cli.solvers.yardstick import Yardstick, measure, row_tolerances
 
 FEASIBILITY = 5e-7
 OPTIMALITY = 1e-6
+_HAIR = 1e-10  # in lengths
 
 
 class Evidence:
@@ -42,6 +43,7 @@ class Evidence:
             self.residual = self.residual + shares @ self.fit_jacobian
             self.own = self.own + problem.weights @ abs(self.fit_jacobian)
         self.multipliers = multipliers._replace(residuals=shares)
+        self._settle_beside_bounds()
         self.size = self.yardstick.size(self.x, self.value, self.own)
         self._lengthen_idle()
         self.noise = self.yardstick.rounding(self.x, self.value, self.own + self.others)
@@ -68,6 +70,28 @@ class Evidence:
         if self.small and problem.objective.exact and not problem.objective.affine:
             hessian = dense(problem.objective.hessian(point.x, (point.pieces == point.value) * 1.0))
         return measure(point, hessian if hessian is not None and finite(hessian) else None)
+
+    def _settle_beside_bounds(self) -> None:
+        """Slopes of p*log(p) or sqrt(p) at 1e-20 say little. One that presses on the bound is the bound's multiplier.
+        One that pulls away counts for nothing if it turns within a hair. Either way the gap pays for it."""
+        problem, x, hair = self.problem, self.x, _HAIR * self.lengths
+        inward = (x - problem.lower <= hair) * 1.0 - (problem.upper - x <= hair)
+        unsettled = (inward != 0) & (np.abs(self.residual) > OPTIMALITY * (self.own + self.others))
+        if not unsettled.any() or problem.residuals is not None:
+            return
+        pressing = unsettled & (self.residual * inward > 0)
+        pulling, distances = unsettled & ~pressing, np.where(inward > 0, x - problem.lower, problem.upper - x)
+        if pulling.any() and problem.objective.exact:
+            beside = Point(problem, x + inward * hair * pulling)
+            defined = beside.evaluate() and beside.differentiate(keep_sparse=True)
+            pulling &= defined and balance(beside, self.multipliers)[2] * inward >= 0
+        else:
+            pulling[:] = False
+        self.gap += float(
+            np.abs(self.residual[pressing] * distances[pressing]).sum() + np.abs(self.residual * hair)[pulling].sum()
+        )
+        self.multipliers = self.multipliers._replace(bounds=self.multipliers.bounds - self.residual * pressing)
+        self.residual = np.where(pressing | pulling, 0.0, self.residual)
 
     def _lengthen_idle(self) -> None:
         """No slope tells the length of a variable at a point of symmetry. If it curves downwards, that does."""

@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.core.arrays import Array, largest
-from nlp_cli.solvers.point import Point
+from nlp_cli.core.problem import Problem
+from nlp_cli.solvers.point import Point, balance
 from nlp_cli.verification.face import Face
 from nlp_cli.verification.first_order import Evidence
 
 _FLAT = 1e-3  # curvature below this share of the objective's size could be outweighed by higher terms nearby
 _SINGULAR = 1e-8
 _NEAR = 1e-8  # the share of the objective's size that a Newton step may still gain
-_PROBED = 3  # eigenvectors
+_PROBED = 10  # eigenvectors
 _STEPS = (1e-1, 1e-2)
 _DESCENDING_STEPS = (0.5, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6)
 _ROUGH_AXES = 50
@@ -44,7 +45,8 @@ def examine(evidence: Evidence, converged: bool) -> Curvature:
     gain = -float(residual @ newton)
     # A solver that is still crawling along a curved valley also has a short Newton step.
     allowed = (_NEAR if converged else 1e-4 * _NEAR) * evidence.size + 100 * evidence.noise
-    short = largest(newton) <= 1e-3 and gain <= allowed and 0 < singular <= max(evidence.size, abs(evidence.value))
+    resolved = values[0] > singular or 0 < singular <= max(evidence.size, abs(evidence.value))
+    short = largest(newton) <= 1e-3 and gain <= allowed and resolved
     near = evidence.stationary or (
         short and evidence.plausible and _signs_hold(face, residual + evidence.hessian @ newton)
     )
@@ -54,9 +56,11 @@ def examine(evidence: Evidence, converged: bool) -> Curvature:
     flat = max(max(_FLAT, 1e7 * largest(newton)) * evidence.size, singular)
     if values[0] > flat:
         return Curvature("strict", True)
-    for direction in _directions(face, values, vectors, flat):
+    stiff = values > flat
+    spring = basis @ vectors[:, stiff] / np.sqrt(values[stiff])
+    for direction in () if _is_linear(evidence.problem) else _directions(face, values, vectors, flat):
         descends = (direction @ vectors) ** 2 @ values < -singular
-        better = _lower_along(face, basis @ direction, _DESCENDING_STEPS if descends else _STEPS, ceiling)
+        better = _lower_along(face, basis @ direction, _DESCENDING_STEPS if descends else _STEPS, ceiling, spring)
         if better is not None:
             return Curvature("fails", True, better)
     ray = newton * evidence.lengths if _sinks(face, newton) else None
@@ -69,16 +73,33 @@ def _off_the_face(face: Face, ceiling: float) -> Array | None:
     if (hollow := face.hollow()).any():
         force = evidence.multipliers.rows * hollow @ evidence.point.jacobian * evidence.lengths
         trials.append((wider := Face(evidence, hollow), force @ wider.basis))
-    if not evidence.problem.smooth:
+    if not (evidence.problem.smooth and evidence.problem.objective.exact):  # differences can miss a slope too
         wider = Face(evidence, trusted=False)
         trials += [(wider, sign * axis) for axis in np.eye(wider.basis.shape[1])[:_ROUGH_AXES] for sign in (1, -1)]
     found = (_lower_along(on, on.basis @ on.admitted(way), _DESCENDING_STEPS[1:], ceiling) for on, way in trials)
     return next((x for x in found if x is not None), None)
 
 
-def _lower_along(face: Face, direction: Array, steps: tuple[float, ...], ceiling: float) -> Array | None:
+def _is_linear(problem: Problem) -> bool:
+    return (
+        problem.objective.affine and bool(problem.linear.all()) and (not problem.residuals or problem.residuals.affine)
+    )
+
+
+def _lower_along(
+    face: Face, direction: Array, steps: tuple[float, ...], ceiling: float, spring: Array | None = None
+) -> Array | None:
+    """`spring` S has S S' for the inverse of the positive curvature. With it, the longest trial also follows a valley
+    that bends, by a Newton step across it."""
+    evidence = face.evidence
     for length in steps if largest(direction) > 1e-300 else ():
-        point = face.moved(direction * (length / largest(direction)))
+        step = direction * (length / largest(direction))
+        point = face.moved(step)
+        if point and _value(face, point) >= ceiling and spring is not None and spring.size and point.differentiate():
+            slopes = balance(point, evidence.multipliers)[2] * evidence.lengths
+            across, spring = -spring @ (slopes @ spring), None
+            promising = _value(face, point) + slopes @ across < evidence.value and largest(across) < length
+            point = face.moved(step + across) if promising else None
         if point and _value(face, point) < ceiling:
             return point.x
     return None
@@ -105,8 +126,10 @@ def _directions(face: Face, values: Array, vectors: Array, flat: float) -> Itera
     if low.shape[1] > 1:  # fixed irrational weights: as good as random ones, and repeatable
         seeds += [low @ np.cos(np.arange(1, low.shape[1] + 1) * turn) for turn in (1.0, 2.4)]
     seeds = [sign * seed for seed in seeds for sign in (1.0, -1.0)]
-    if len(face.walls):
-        seeds.append(-face.walls.sum(axis=0))
+    if len(face.walls):  # a gain may need every wall left behind at once, but no curved direction taken
+        inward = low @ (-face.walls.sum(axis=0) @ low)
+        seeds += [inward, *(inward / (largest(inward) or 1.0) + seed / 2 for seed in seeds[-6:])]
+        seeds += [low @ (-wall @ low) for wall in face.walls[:_PROBED]]  # or one alone
     for seed in seeds:
         direction = face.admitted(seed)
         # Among walls, the least curvature is not an eigenvalue; a few projected power steps look for it.

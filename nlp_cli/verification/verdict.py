@@ -30,6 +30,17 @@ class Verdict:
         return not self.doubt
 
     @property
+    def stranded(self) -> bool:
+        """Whether an optimum looks like a plateau: it is flat, and a variable has run far or lost all its effect."""
+        evidence = self.evidence
+        if evidence is None or self.second_order != "weak":
+            return False
+        first = evidence.yardstick.slopes * evidence.yardstick.typical
+        effect = (evidence.own + evidence.others) * evidence.lengths + np.abs(evidence.hessian).sum(axis=1)
+        lost = (effect < 1e-9 * first) & (evidence.value > 1e-6 * evidence.yardstick.value)
+        return bool(lost.any() or (np.abs(evidence.x) > 1e6 * evidence.yardstick.typical).any())
+
+    @property
     def feasible(self) -> bool:
         return self.evidence is not None and self.evidence.feasible
 

@@ -41,6 +41,16 @@ def test_from_sympy():
     assert result.x == approx({"x": 2, "y": 1}) and result.constraints.multipliers == approx([1])
 
 
+def test_a_sign_assumption_is_a_bound():
+    assert nlp_cli.from_sympy((sp.Symbol("p", positive=True) + 3) ** 2).solve().x == {"p": 0}
+
+
+def test_a_vector_constraint_that_is_undefined_at_the_start():
+    rows = {"type": "ineq", "fun": lambda v: [1 - math.log(v[0]), v[1]]}
+    found = minimize(lambda v: ((v - 3) ** 2).sum(), [0, 1], method=nlp_cli.fsqp, bounds=[(0, 5)] * 2, constraints=rows)
+    assert found.x == approx([math.e, 3], abs=1e-6)
+
+
 def test_sympy_s_structures_are_recognised():
     i, p = sp.Symbol("i"), sp.IndexedBase("p")
     assert nlp_cli.from_sympy(abs(x - 1) + 2 * abs(x - sp.pi)).solve().algorithm == "l1"

@@ -53,8 +53,7 @@ def test_junit():
 
 
 def test_a_baseline_catches_each_kind_of_change(monkeypatch):
-    for name in ("a", "more/b", "more/c"):
-        write(SQUARE, "set/a.yaml")
+    for name in ("a", "more/a", "more/b", "more/c"):
         write(SQUARE, f"set/{name}.yaml")
     assert nlp("test", "set", "--save", "set/base.json").exit_code == 0
     monkeypatch.chdir("set")
@@ -64,6 +63,7 @@ def test_a_baseline_catches_each_kind_of_change(monkeypatch):
         return run.exit_code and run.stdout
 
     assert not against(".") and not against("more") and not against("more/b.yaml")
+    assert nlp("test", ".", "--against", "base.json", "--junit", "base.json").exit_code == 2
     assert "ncallf changed" in against(".", "--gradient", "central") and "status changed" in against(".", "--miter", 0)
     write(SQUARE.replace("+ 3", "+ 4"), "a.yaml")
     Path("more/c.yaml").rename("more/d.yaml")

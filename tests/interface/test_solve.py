@@ -136,6 +136,16 @@ def test_an_output_never_replaces_an_input():
     )
 
 
+def test_a_copy_of_an_example_wins_over_the_bundled_one():
+    write("variables: {x: 1}\nminimize: x**2 + 7", "can.yaml")
+    assert json_lines(nlp("solve", "can", "--json").stdout)[0]["objective"] == 7
+
+
+def test_a_switch_in_the_file_can_be_turned_off():
+    write(EXAMPLES["p33"].read_text() + "options: {classic: true}")
+    assert (nlp("solve", "problem.yaml").exit_code, nlp("solve", "problem.yaml", "--no-classic").exit_code) == (1, 0)
+
+
 def test_names_stay_text():
     name = "=1+1 [bold]<b>\x1b[2J"
     write({"name": name, "variables": ["x"], "minimize": "x**2", "subject_to": {"[/red]": "x >= 1"}})

@@ -45,6 +45,19 @@ def test_a_missing_start_is_zero_moved_inside_the_bounds():
     assert list(problem_of("variables: {a: {lower: 2}, b: {upper: -pi/pi}, c: }\nminimize: a").start) == [2, -1, 0]
 
 
+def test_what_only_looks_like_a_fault():
+    text = (
+        "parameters: {c: [1,2,3, 4,5,6], d: [1,2]}\nvariables: [x]\nsubject_to:\n  - x\n    - c[6] >= d[2]\nminimize: x"
+    )
+    assert solve(text).objective == 8
+    assert solve({"name": "𝜃", "variables": ["x"]}, "problem.json").name == "𝜃"
+
+
+def test_names_that_may_not_be_what_was_meant_get_a_warning():
+    notes = " ".join(solve("minimize (E - e)**2\nE >= 0", "problem.nlp").notes)
+    assert "No variable stands in c1" in notes and "e is taken for a variable" in notes
+
+
 def test_anchors_and_merges():
     problem = problem_of(
         "variables:\n  a: &box {lower: 1, upper: 2}\n  b: *box\n  c: {<<: *box, upper: 5}\nminimize: a"
@@ -82,6 +95,11 @@ ALIASES = "a0: &a0 [1, 1]\n" + "".join(f"a{k}: &a{k} [*a{k - 1}, *a{k - 1}, *a{k
         ("parameters: {c: [1]}\nvariables:\n  x: {start: c[1]}", 3, "quotes"),
         ("variables: [x, y]\nsubject_to: [max(x, y) <= 1]", 2, "quotes"),
         ("variables: [x, y]\nsubject_to:\n  -x <= 1\n  -y <= 2", 3, "dash and a space"),
+        ("variables: [x, y]\nsubject_to:\n  - x <= 1\n   - y <= 1", 4, "Line the dashes up"),
+        ("parameters: {c: [1,5, 2,5]}", 1, "one number or two"),
+        ("parameters: {c: [1,000]}", 1, "one number or two"),
+        ("variables:\n  x[1..2, 1..3]: [[1, 2], [3, 4], [5, 6]]", 2, "a 3 x 2 table is given for a 2 x 3 family"),
+        ("variables:\n  x: [0, 5]", 2, "{lower: 0, upper: 5}"),
         ("variables: [x]\nsubject_to:\n  - x + 1", 3, "needs one comparison"),
         ("variables: [x]\nsubject_to:\n  - 2 <= x <= 1", 3, "cross"),
         ("variables: [x]\nsubject_to:\n  - c2: x <= 1\n  - x >= 0", 4, "two rows are named"),

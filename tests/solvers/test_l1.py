@@ -85,6 +85,12 @@ def test_a_degenerate_bound_an_equality_and_a_flat_minimum():
     assert (flat.objective, flat.second_order) == (1, "weak")
 
 
+def test_a_quantile_loss_is_an_l1_problem():
+    loss = "sum(max(0.9*(i - q), 0.1*(q - i)) for i in 1..5001)"
+    result = solve({"variables": ["q"], "minimize": loss})
+    assert (result.algorithm, result.status, result.x["q"]) == ("l1", "optimal", approx(4501))
+
+
 def test_constraints_that_cannot_hold():
     result = solve({"variables": {"x": 1}, "minimize": "abs(x - 2)", "subject_to": ["x**2 <= -1"]}, algorithm="l1")
     assert (result.status, result.conflict) == ("infeasible", ("c1",))
