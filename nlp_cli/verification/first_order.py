@@ -98,8 +98,8 @@ class Evidence:
         idle = ((self.own + self.others) * self.lengths <= 1e-9 * self.size) & (np.abs(self.x) < self.lengths)
         if self.small and self.size and self.problem.objective.exact and idle.any():
             bends = self._hessian.diagonal()
-            natural = np.sqrt(self.size / np.abs(bends))
-            odd = idle & (bends < 0) & (np.abs(np.log10(natural / self.lengths)) > 1)
+            natural = np.minimum(np.sqrt(self.size / np.abs(bends)), self.problem.upper - self.problem.lower)
+            odd = idle & (bends < 0) & (natural > 0) & (np.abs(np.log10(natural / self.lengths)) > 1)
             self.lengths = np.where(odd, np.minimum(natural, 1e10 * self.lengths), self.lengths)
 
     @cached_property

@@ -129,7 +129,6 @@ def _directions(face: Face, values: Array, vectors: Array, flat: float) -> Itera
     if len(face.walls):  # a gain may need every wall left behind at once, but no curved direction taken
         inward = low @ (-face.walls.sum(axis=0) @ low)
         seeds += [inward, *(inward / (largest(inward) or 1.0) + seed / 2 for seed in seeds[-6:])]
-        seeds += [low @ (-wall @ low) for wall in face.walls[:_PROBED]]  # or one alone
     for seed in seeds:
         direction = face.admitted(seed)
         # Among walls, the least curvature is not an eigenvalue; a few projected power steps look for it.
