@@ -23,7 +23,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--groups", nargs="+", default=GROUPS.values(), choices=GROUPS.values(), metavar="ENDING")
     given = parser.parse_args()
-    table(["Strategy", "Instances", "Runs that hit", "Worst miss", "Local solves a run", "Seconds a run"])
+    table(["Strategy", "Instances", "Runs that hit", "Worst miss", "Seconds a run"])
     for strategy in given.strategies:
         began, settings = time.perf_counter(), {} if strategy == "default" else {"search": strategy}
         for title, ending in GROUPS.items():
@@ -35,14 +35,12 @@ def main() -> None:
             )
             if runs:
                 misses = [1 - run.result.objective / run.expect.objective for run in runs]
-                solves = mean(run.result.details["search"]["local_solves"] for run in runs)
                 hits, seconds = sum(miss <= 1e-5 for miss in misses), mean(run.result.solve_seconds for run in runs)
                 row(
                     strategy,
                     title,
                     f"{hits} of {len(runs)}",
                     f"{max(0, *misses):.2%}",
-                    f"{solves:.0f}",
                     f"{seconds:.1f}",
                 )
         print(f"({strategy}: {(time.perf_counter() - began) / given.seeds:.0f} s a seed, on all cores)")
