@@ -39,7 +39,7 @@ UNIT = {"lower": 0, "upper": 1}
         (text({"x": 1e-9}, "(x - 5)**2"), 0),
         (text(["x"], "(x - 8388608)**2"), 0),
         (text(dict.fromkeys("xyzw", UNIT), "w**2 - x*y*z"), -1),
-        (text(dict.fromkeys("xyzw", {"lower": 0, "upper": 2}), "max(x, w**2) - 2*min(w, w) - 2*z**2 - 2*y**3"), -25),
+        (text(dict.fromkeys("xyzw", UNIT | {"upper": 2}), "max(x, w**2) - 2*min(w, w) - 2*z**2 - 2*y**3"), -25),
         (text(["x", "y"], "max(abs(x - 1), abs(y**3 - 1))"), 0),
         (text({"x": BOX, "y": {"lower": -2, "upper": 2}}, "(y - x**2)*(y - 2*x**2)"), -0.25),
         (text(dict.fromkeys("xyz", 1), "-log(x) - log(y) - log(z)", "x + 10*y + 100*z == 3"), math.log(1000)),
