@@ -45,7 +45,8 @@ def project(problem: Problem, x: Array, scaled: bool = True) -> Array | None:
         A = jacobian[linear] * lengths
         norms = np.abs(A).max(axis=1)
         norms[norms == 0] = 1.0
-        lengths = lengths * (reach := max(1.0, (excess / norms).max()))
+        reach = max((excess / norms).max(), 1e-6 if attempt else 1.0)  # a miss below the QP's tolerance is magnified
+        lengths = lengths * reach
         lower, upper = (
             np.concatenate(((bound - x) / lengths, (limit - rows)[linear] / (norms * reach)))
             for bound, limit in ((problem.lower, problem.row_lower), (problem.upper, problem.row_upper))

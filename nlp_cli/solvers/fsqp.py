@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Mask
+from nlp_cli.core.arrays import Mask, largest
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
@@ -15,6 +15,7 @@ from nlp_cli.solvers.feasibility import phase_one, project
 
 _CLASSIC_ITERATIONS = 500  # as in the guide's example
 _ITERATIONS = 1000
+_FAR = 1e5  # beyond this, the QP's relative tolerance lets the iterates drift visibly off a linear row
 
 
 def fsqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
@@ -43,7 +44,10 @@ def _solve(problem: Problem, hard: Mask, options: Options, monitor: Monitor) -> 
         if reached.stop:
             return reached
         x = reached.x
-    return Descent(problem, hard, options, monitor).run(x, budget)
+    outcome = Descent(problem, hard, options, monitor).run(x, budget)
+    if not options.classic and largest(outcome.x) > _FAR and (back := project(problem, outcome.x)) is not None:
+        outcome.x = back if problem.violation(back) < problem.violation(outcome.x) else outcome.x
+    return outcome
 
 
 def _through_slacks(problem: Problem, options: Options, monitor: Monitor, solver: Solver) -> Outcome:

@@ -116,6 +116,7 @@ def test_infeasible(problem, conflict, proved, miss):
         (text({"x": {"lower": 0}, "y": {"lower": 0}}, "-x - y", "x - y <= 1"), "y goes to +inf"),
         (text({"x": 1, "y": 2}, "-x", "y >= x**2"), "goes to +inf"),
         (text({"x": 1, "y": 1}, "x + y", "x*y == 1", "x <= 0"), "goes to -inf"),
+        (text({"x": -1, "y": -1, "z": 2}, "x*y - 8*x + z**2", "5*x + 2*y <= 1"), "y goes to -inf"),
         (text({"x": 1}, "-log(x)"), "x goes to +inf"),
         (text({"x": 1}, "-exp(x)"), "x goes to +inf"),
         (text({"x": {"lower": 0, "start": 1}}, "log(x)"), "x nears 0"),
