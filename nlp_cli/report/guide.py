@@ -55,8 +55,8 @@ class GuidePrinter:
     """A listener that prints as much as iprint asks for."""
 
     def __init__(self, problem: Problem, options: Options, write: Callable[[str], None]) -> None:
-        self.problem, self.options, self.write = problem, options, write
-        self.algorithm = ""
+        self.problem, self.options, self._write = problem, options, write
+        self.algorithm = self.headed = ""
         self.feasible = False
         self.maxobj: float | None = None
 
@@ -65,14 +65,16 @@ class GuidePrinter:
             "\n".join(line for label, value in fields if value is not None for line in _lines(label, value)) + "\n"
         )
 
-    def _heading(self, algorithm: str) -> None:
-        if algorithm != self.algorithm:
-            self.algorithm = algorithm
-            self.write(f"----- {'FSQPD' if algorithm == 'fsqp' else algorithm.upper()} OUTPUT -----\n")
+    def write(self, text: str) -> None:
+        """An attempt gets its heading only once it has something to show."""
+        if self.headed != self.algorithm:
+            self.headed = self.algorithm
+            self._write(f"----- {'FSQPD' if self.headed == 'fsqp' else self.headed.upper()} OUTPUT -----\n")
+        self._write(text)
 
     def __call__(self, event: Event) -> None:
         if isinstance(event, Started):
-            self._heading(event.algorithm)
+            self.algorithm = event.algorithm
         elif isinstance(event, Detail):
             if lines := _lines(event.label, event.value):
                 self.write("\n".join(lines))
@@ -109,7 +111,7 @@ class GuidePrinter:
             )
 
     def finish(self, result: Result) -> None:
-        self._heading(result.algorithm)
+        self.algorithm = result.algorithm
         self._block(
             ("iteration", result.iterations),
             ("inform", result.inform),

@@ -3,30 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from itertools import chain
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, dense, finite
+from nlp_cli.core.arrays import Array, largest
 from nlp_cli.core.events import Monitor, Started
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome, Status
 from nlp_cli.running import choice
+from nlp_cli.running.starts import Starts
 from nlp_cli.solvers.differences import differenced
-from nlp_cli.solvers.feasibility import project, row_lengths
 from nlp_cli.verification import diagnosis
-from nlp_cli.verification.conflict import find_conflict
+from nlp_cli.verification.conflict import Conflict, find_conflict
+from nlp_cli.verification.first_order import FEASIBILITY, Evidence
 from nlp_cli.verification.verdict import Verdict, verify
 
 _NARROWED = 200  # variables
 _ESCAPES = 30
 _RESTARTS = (0.01, 0.3, 1.0, 1.0, 3.0, 3.0)  # how far each further start is thrown, in lengths
 _RESTART_ITERATIONS = 200
-_NUDGES = (1e-4,) * 4 + (1e-2,) * 4 + (0.3,) * 4
-_CLEARANCES = (0.3, 0.03, 1e-3, 1e-6)
+_MODERATE = 100.0  # lengths from the start, at which rounding hides no miss
 _PATIENCE = 3500  # iterations after which no further attempt is begun
 
 
@@ -53,13 +51,9 @@ class LocalRun:
         self.problem, self.options, self.monitor, self.thorough = problem, options, monitor, thorough
         self.notes: list[str] = []
         self.algorithm = ""
-        self._random: Any = None
-
-    @property
-    def random(self) -> np.random.Generator:
-        if self._random is None:  # numpy.random is slow to import
-            self._random = np.random.default_rng(self.options.seed)
-        return self._random
+        self._starts = Starts(problem, options.seed)
+        self._runaways: list[tuple[Evidence, Attempt]] = []
+        self._was_feasible = False  # whether one of those began at a feasible point
 
     def solve(self, algorithm: str) -> Attempt:
         best = self._attempt(algorithm, self.problem.start, self.options)
@@ -71,6 +65,8 @@ class LocalRun:
                 break
             self.notes += [note] if note else []
             best = self._better(best, self._attempt(name, start, options))
+        if self._runaways and self.thorough and not (best.verdict.optimal or best.outcome.conflict):
+            best = self._after_runaways(best)
         if best.status is Status.INFEASIBLE and not best.outcome.conflict and self.thorough:
             best = self._explained(best, linear=False)
         if best.verdict.stranded:
@@ -116,18 +112,8 @@ class LocalRun:
         if (automatic and not first.verdict.optimal) or (first.status is Status.INFEASIBLE and name in ("fsqp", "sqp")):
             for k, distance in enumerate(_RESTARTS):
                 limited = options._replace(miter=self.monitor.budget(options.miter, _RESTART_ITERATIONS))
-                start = problem.starting_at(self._thrown(problem.start, distance)).start
+                start = problem.starting_at(self._starts.thrown(problem.start, distance)).start
                 yield ("fsqp", "sqp")[k % 2] if automatic else name, start, limited, "Other starts nearby were tried."
-
-    def _thrown(self, x: Array, distance: float) -> Array:
-        """A random point near x, reflected into the bounds."""
-        problem = self.problem
-        lengths = np.maximum(np.abs(x), 1.0)
-        if choice.fits_dense_methods(problem):
-            lengths = row_lengths(problem, x, problem.rows.values(x), dense(problem.rows.jacobian(x)))
-        step = distance * np.minimum(lengths, problem.upper - problem.lower) * self.random.uniform(-1, 1, problem.n)
-        outside = (x + step < problem.lower) | (x + step > problem.upper)
-        return np.clip(x + np.where(outside, -step, step), problem.lower, problem.upper)
 
     def _attempt(self, algorithm: str, start: Array, options: Options) -> Attempt:
         problem, self.algorithm = self.problem, algorithm
@@ -139,7 +125,7 @@ class LocalRun:
             outcome = solver(seen if start is problem.start else seen.at(start), options, self.monitor)
             if outcome.stop is Status.EVALUATION_ERROR and not options.classic and nudges < 3:
                 nudges += 1
-                if (nudged := self._nudged(outcome.x)) is not None:
+                if (nudged := self._starts.nudged(outcome.x)) is not None:
                     self.notes.append(f"The start was moved. {diagnosis.undefined(problem, outcome.x)}")
                     start = nudged
                     continue
@@ -148,37 +134,28 @@ class LocalRun:
                 break
             self.notes.append("A stationary point on the way was not a minimum, so the run moved off it and went on.")
             start = verdict.better
-        return self._judged(algorithm, outcome, verdict)
+        attempt = self._judged(algorithm, outcome, verdict)
+        if verdict.evidence and outcome.origin is not None and diagnosis.has_run_away(verdict.evidence):
+            self._was_feasible |= problem.violation(outcome.origin) <= FEASIBILITY
+            self._runaways.append((verdict.evidence, attempt))
+        return attempt
 
-    def _nudged(self, x: Array) -> Array | None:
-        """A point where all is defined, to replace x. A value that is undefined at the user's own start is mended
-        only by leaving a bound: anything more would hide a mistake."""
-        problem = self.problem
-        may_ask = problem.objective.exact or problem.violation(x) == 0
-        has_values = finite(problem.rows.values(x)) and (not may_ask or np.isfinite(problem.value(x)))
-        is_own = np.array_equal(x, problem.start)
-        free = has_values or not is_own or (x == problem.lower) | (x == problem.upper)
-        functions = [
-            problem.rows,
-            *filter(None, [problem.objective if problem.objective.exact else None, problem.residuals]),
-        ]
-        nearby = (self._projected(np.where(free, self._thrown(x, distance), x), 0) for distance in _NUDGES)
-        # A projection tends to end on a bound, or beyond a logarithm's zero. So also try keeping clear of both.
-        inside = (self._projected(self._thrown(problem.start, 0.01), share) for share in _CLEARANCES * (not is_own))
-        for near in chain(inside, nearby):
-            moved = near is not None and not np.array_equal(near, x)
-            if moved and all(finite(f.values(near)) and finite(f.jacobian(near)) for f in functions):  # type: ignore[arg-type]
-                return near
-        return None
-
-    def _projected(self, x: Array, share: float) -> Array | None:
-        """Onto the linear rows, keeping this share of each variable's distance from its bound, or else from 0."""
-        problem = self.problem
-        if share:
-            lower = np.where(np.isinf(problem.lower) & (x > 0), 0.0, problem.lower)
-            lower, upper = (np.where(np.isinf(end), end, end + share * (x - end)) for end in (lower, problem.upper))
-            problem = replace(problem, lower=lower, upper=upper)
-        return project(problem, x) if choice.fits_dense_methods(problem) else x
+    def _after_runaways(self, best: Attempt) -> Attempt:
+        """Far out, rows hold only to a relative precision: a miss is no sign that they conflict, nor a hit that they
+        do not. So that is settled nearer the start."""
+        evidence, far = min(self._runaways, key=lambda pair: pair[0].relative_miss)
+        if not self._was_feasible and (best.verdict.evidence is evidence or not best.verdict.feasible):
+            start, way = self.problem.start, evidence.x - self.problem.start
+            on_the_way = start + way * (_MODERATE / largest(way / evidence.yardstick.lengths(start)))
+            conflicts = [find_conflict(self.problem, x, False, self.monitor) for x in (start, on_the_way)]
+            if conflicts[0] and all(conflict and conflict.names for conflict in conflicts):
+                return self._in_conflict(best, conflicts[0], linear=False)
+        close = evidence.relative_miss <= FEASIBILITY
+        if best.status is Status.UNBOUNDED or (best.verdict.feasible and not close):
+            return best
+        far.status = Status.UNBOUNDED if close else Status.STALLED
+        far.message = diagnosis.runaway(self.problem, evidence, close)
+        return far
 
     def _judged(self, algorithm: str, outcome: Outcome, verdict: Verdict) -> Attempt:
         problem, stop = self.problem, outcome.stop
@@ -210,17 +187,17 @@ class LocalRun:
             return bool(self.problem.linear.all()) and self.problem.n <= _NARROWED
         return attempt.outcome.inform == 1
 
+    def _in_conflict(self, attempt: Attempt, conflict: Conflict, linear: bool) -> Attempt:
+        status = Status.INFEASIBLE
+        details = attempt.outcome.details | {"infeasibility": {"proved": conflict.proved, "minimal": conflict.minimal}}
+        outcome = Outcome(conflict.x, status, inform=2 - linear, conflict=conflict.names, details=details)
+        message = diagnosis.infeasible(self.problem, conflict)
+        return Attempt(attempt.algorithm, outcome, Verdict("it is infeasible"), status, message)
+
     def _explained(self, attempt: Attempt, linear: bool) -> Attempt:
         conflict = find_conflict(self.problem, attempt.outcome.x, linear, self.monitor)
         if conflict and conflict.names:
-            details = attempt.outcome.details | {
-                "infeasibility": {"proved": conflict.proved, "minimal": conflict.minimal}
-            }
-            attempt.outcome = Outcome(
-                conflict.x, Status.INFEASIBLE, inform=2 - linear, conflict=conflict.names, details=details
-            )
-            attempt.verdict, attempt.message = Verdict("it is infeasible"), diagnosis.infeasible(self.problem, conflict)
-            return attempt
+            return self._in_conflict(attempt, conflict, linear)
         if conflict and not self.options.classic:  # a feasible point exists after all
             attempt = self._attempt(attempt.algorithm, conflict.x, self.options)
         if attempt.status is Status.INFEASIBLE and not linear:

@@ -10,6 +10,7 @@ from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome
 from nlp_cli.solvers.descent import RUNAWAY
 from nlp_cli.verification.conflict import Conflict
+from nlp_cli.verification.first_order import Evidence
 from nlp_cli.verification.verdict import Verdict
 
 _FAR = 1e10  # times a variable's typical length, or the objective's first size
@@ -31,6 +32,25 @@ def _improves(problem: Problem) -> str:
     return "The objective " + ("falls" if problem.sign > 0 else "rises")
 
 
+def _has_plunged(evidence: Evidence) -> bool:
+    return evidence.value < -_FAR * max(evidence.yardstick.value, evidence.yardstick.span)
+
+
+def has_run_away(evidence: Evidence) -> bool:
+    reach = largest(evidence.x / evidence.yardstick.typical)
+    return reach > RUNAWAY or (reach > 1e4 and _has_plunged(evidence))
+
+
+def runaway(problem: Problem, evidence: Evidence, on_the_rows: bool) -> str:
+    reach = evidence.x / evidence.yardstick.typical
+    heading = _heading(
+        problem, np.sign(reach) * np.maximum(np.log10(np.abs(reach)) - 0.2 * np.log10(largest(reach)), 0)
+    )
+    if on_the_rows:
+        return f"{_improves(problem)} without limit as {heading}. A bound or a row is probably missing."
+    return f"The rows can be met, but the iterates left them as {heading}. The problem may be unbounded; add bounds."
+
+
 def unbounded(problem: Problem, outcome: Outcome, verdict: Verdict) -> str | None:
     """The account of a run whose objective has no floor, or None if that is not what happened."""
     evidence = verdict.evidence
@@ -41,17 +61,11 @@ def unbounded(problem: Problem, outcome: Outcome, verdict: Verdict) -> str | Non
         or (evidence.stationary and evidence.complementary)
     ):
         return None
-    yardstick = evidence.yardstick
-    reach = outcome.x / yardstick.typical
-    plunged = evidence.value < -_FAR * max(yardstick.value, yardstick.span)
-    if largest(reach) > RUNAWAY or (plunged and largest(reach) > 1e4):
-        heading = _heading(
-            problem, np.sign(reach) * np.maximum(np.log10(np.abs(reach)) - 0.2 * np.log10(largest(reach)), 0)
-        )
-        return f"{_improves(problem)} without limit as {heading}. A bound or a row is probably missing."
+    if has_run_away(evidence):
+        return runaway(problem, evidence, True)
     if evidence.value < -1e200:
         return f"{_improves(problem)} without limit as {_heading(problem, outcome.x - outcome.origin)}."
-    if plunged or _has_pole(problem, outcome, evidence.lengths):
+    if _has_plunged(evidence) or _has_pole(problem, outcome, evidence.lengths):
         j = int(np.abs(evidence.own * evidence.lengths).argmax())
         near = outcome.x[j] if abs(outcome.x[j]) > 1e-9 * evidence.lengths[j] else 0.0
         return (

@@ -112,6 +112,12 @@ class Evidence:
         return self._hessian * self.lengths * self.lengths[:, None]
 
     @property
+    def relative_miss(self) -> float:
+        """The relative change in x that would account for the worst row's miss."""
+        excess = self.point.excess
+        return largest((excess / (abs(self.point.jacobian) @ self.lengths))[excess > 0])
+
+    @property
     def complementary(self) -> bool:
         return self.gap <= OPTIMALITY * self.size + self.noise
 

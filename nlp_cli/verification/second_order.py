@@ -63,7 +63,12 @@ def examine(evidence: Evidence, converged: bool) -> Curvature:
         better = _lower_along(face, basis @ direction, _DESCENDING_STEPS if descends else _STEPS, ceiling, spring)
         if better is not None:
             return Curvature("fails", True, better)
-    ray = newton * evidence.lengths if _sinks(face, newton) else None
+    ray = None
+    if (far := _sunk(face, newton)) is not None:
+        ends = np.where(newton > 0, evidence.problem.upper, evidence.problem.lower)
+        if np.isfinite(ends[np.abs(newton) >= 1e-3 * largest(newton)]).all():
+            return Curvature("fails", True, far)
+        ray = newton * evidence.lengths
     return Curvature("strict" if values[0] > max(singular, 1e-6 * evidence.size) else "weak", True, ray=ray)
 
 
@@ -141,17 +146,17 @@ def _directions(face: Face, values: Array, vectors: Array, flat: float) -> Itera
             yield direction
 
 
-def _sinks(face: Face, newton: Array) -> bool:
-    """Whether the point is only far out on a slope that flattens, as on 1/x or exp(-x), rather than at a minimum."""
+def _sunk(face: Face, newton: Array) -> Array | None:
+    """A lower point much further on, if this one is only far out on a slope that flattens, as on 1/x or exp(-x)."""
     if largest(newton) < 1e-3:
-        return False
+        return None
     last = face.evidence.value - face.evidence.noise - 10 * face.evidence.gap
     for length in (0.5, 4.0, 100.0):
         step = newton * (length / largest(newton))
         point = face.moved(step)
         if point is None or largest((point.x - face.evidence.x) / face.evidence.lengths - step) > length / 2:
-            return False
+            return None
         if not (value := _value(face, point)) <= last:
-            return False
-        last = value + face.evidence.noise
-    return True
+            return None
+        last, far = value + face.evidence.noise, point.x
+    return far

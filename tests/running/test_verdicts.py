@@ -117,6 +117,7 @@ def test_infeasible(problem, conflict, proved, miss):
         (text({"x": 1, "y": 2}, "-x", "y >= x**2"), "goes to +inf"),
         (text({"x": 1, "y": 1}, "x + y", "x*y == 1", "x <= 0"), "goes to -inf"),
         (text({"x": -1, "y": -1, "z": 2}, "x*y - 8*x + z**2", "5*x + 2*y <= 1"), "y goes to -inf"),
+        (text({"x": 2, "y": 0}, "3*x", "(4*x + 5*y)**2 + 2*x == 83"), "x goes to -inf"),
         (text({"x": 1}, "-log(x)"), "x goes to +inf"),
         (text({"x": 1}, "-exp(x)"), "x goes to +inf"),
         (text({"x": {"lower": 0, "start": 1}}, "log(x)"), "x nears 0"),
@@ -133,6 +134,16 @@ def test_unbounded(problem, words, options):
 def test_a_limit_that_is_never_reached_is_not_an_optimum(objective):
     result = solve(text({"x": {"lower": 0.5, "start": 1}}, objective))
     assert result.status == "stalled" and "never reaches as x goes to +inf" in result.message
+
+
+def test_a_slope_that_flattens_is_followed_to_a_bound():
+    result = solve(text({"x": {"lower": 0.5, "upper": 1e12, "start": 1}}, "1/x"))
+    assert result.success and result.objective < 1e-9
+
+
+def test_rows_that_conflict_only_by_a_constant_are_not_unbounded():
+    result = solve(text({"x": 2, "y": 1}, "-x", "x**2 - y**2 == 1", "x**2 - y**2 == 0"))
+    assert result.status == "infeasible"
 
 
 def test_undefined_names_the_part_its_row_and_the_values():
