@@ -43,7 +43,7 @@ def ours(problem: Problem, algorithm: str = "auto") -> Answer:
 
 def slsqp(problem: Problem) -> Answer:
     whole, constraints = smooth(problem), []
-    equal = whole.row_lower == whole.row_upper
+    equal = whole.equal
     chosen, signs, limits = forms.sides(whole, ~equal)
     for kind, rows, factors, level in (
         ("eq", np.flatnonzero(equal), 1.0, whole.row_lower[equal]),

@@ -30,8 +30,9 @@ class Lesson:
         if sys.stdin.isatty() and self.console.is_terminal:
             click.pause("\nPress any key to go on...")
 
-    def present(self, name: str) -> None:
-        """Show a bundled file, less its bookkeeping."""
+    def present(self, name: str, before: str, after: str = "") -> None:
+        """Open a lesson with a bundled file, less its bookkeeping."""
+        self.say(before)
         self.path = bundled.examples()[name]
         kept, skipping = [], False
         for line in self.path.read_text(encoding="utf-8").splitlines():
@@ -43,6 +44,9 @@ class Lesson:
                 "\n".join(kept), "yaml", theme="ansi_dark", background_color="default", word_wrap=True, padding=(0, 2)
             )
         )
+        if after:
+            self.say(after)
+        self.pause()
 
     def solve(self, **given: Any) -> Result:
         prepared, events = prepare(Task(str(self.path), options.checked(given))), []  # type: ignore[var-annotated]
@@ -69,15 +73,12 @@ class Lesson:
 
 def writing(lesson: Lesson) -> None:
     """How to write a problem file."""
-    lesson.say(
-        "Which can holds a litre with the least metal? A problem file names the unknowns, the goal and the rules:"
-    )
-    lesson.present("can")
-    lesson.say(
+    lesson.present(
+        "can",
+        "Which can holds a litre with the least metal? A problem file names the unknowns, the goal and the rules:",
         "Parameters are constants. A variable may have a start and bounds. The objective and the rows are ordinary "
-        "maths, and a row may have a name. You write no derivatives, and choose no algorithm."
+        "maths, and a row may have a name. You write no derivatives, and choose no algorithm.",
     )
-    lesson.pause()
     result = lesson.solve()
     lesson.console.print()
     summary.show(lesson.console, result)
@@ -93,12 +94,11 @@ def writing(lesson: Lesson) -> None:
 
 def fsqp(lesson: Lesson) -> None:
     """Feasible SQP: every iterate obeys the constraints."""
-    lesson.say(
+    lesson.present(
+        "p12",
         "Most solvers cut corners and become feasible only at the end. FSQP stays inside, so you can stop "
-        "it at any time."
+        "it at any time.",
     )
-    lesson.present("p12")
-    lesson.pause()
     result = lesson.solve(classic=True, eps=1e-6)
     lesson.say("This is the published algorithm. It tilts each step into the ellipse, then bends it along the edge.")
     lesson.draw(charts.path(lesson.problem, result, lesson.iterates))
@@ -116,11 +116,11 @@ def fsqp(lesson: Lesson) -> None:
 
 def conopt(lesson: Lesson) -> None:
     """Shares that are non-negative and add up to 1."""
-    lesson.say(
-        "Three kinds of dice, two of them loaded, were thrown 600 times in all. What share of the throws did each make?"
+    lesson.present(
+        "dice-mixture",
+        "Three kinds of dice, two of them loaded, were thrown 600 times in all. What share of the throws did "
+        "each make?",
     )
-    lesson.present("dice-mixture")
-    lesson.pause()
     result = lesson.solve()
     lesson.say(
         "nlp sees a simplex and picks CONOPT, which writes each share as a square, so that none can go negative."
@@ -139,11 +139,10 @@ def conopt(lesson: Lesson) -> None:
 
 def l1(lesson: Lesson) -> None:
     """Fitting data that have outliers."""
-    lesson.say(
-        "Seven of these eight readings lie near a line, and the last is wild. We add up absolute errors, not squares."
+    lesson.present(
+        "line",
+        "Seven of these eight readings lie near a line, and the last is wild. We add up absolute errors, not squares.",
     )
-    lesson.present("line")
-    lesson.pause()
     result = lesson.solve()
     lesson.steps("Step", lambda point: point.step)
     lesson.draw(charts.fit(lesson.problem, result))
@@ -159,12 +158,11 @@ def l1(lesson: Lesson) -> None:
 
 def flipschitz(lesson: Lesson) -> None:
     """Radios that find the best powers by talking to each other."""
-    lesson.say(
+    lesson.present(
+        "radio-network",
         "Eight radios disturb one another along the links in a CSV file. Each wants the least power at "
-        "which it is heard."
+        "which it is heard.",
     )
-    lesson.present("radio-network")
-    lesson.pause()
     result = lesson.solve(iteration="sync", eps=1e-8)
     lesson.say(
         "In each round, every radio sets its power to just what its own row demands. No one sees the whole problem."
@@ -183,11 +181,10 @@ def flipschitz(lesson: Lesson) -> None:
 
 def signals(lesson: Lesson) -> None:
     """A global search for the signals that are easiest to tell apart."""
-    lesson.say(
-        "A transmitter needs eight signals of limited amplitude. The two most alike should differ as much as possible."
+    lesson.present(
+        "laplacian-sine-sine-8",
+        "A transmitter needs eight signals of limited amplitude. The two most alike should differ as much as possible.",
     )
-    lesson.present("laplacian-sine-sine-8")
-    lesson.pause()
     few = lesson.solve(search="multistart", starts=10)
     lesson.say(
         f"There are many local optima. Ten random starts find {few.details['search']['distinct']}, the "

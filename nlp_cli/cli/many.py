@@ -11,10 +11,10 @@ from nlp_cli.cli import outputs
 from nlp_cli.cli.flags import INTERRUPTED, complain
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.options import Options
-from nlp_cli.core.result import Result
+from nlp_cli.core.result import Result, run_label
 from nlp_cli.report import machine
 from nlp_cli.running.batch import problem_files, run_batch, tasks_for
-from nlp_cli.running.tasks import Finished, Task
+from nlp_cli.running.tasks import Finished
 
 Judge = Callable[[Finished], list[str]]
 
@@ -70,7 +70,8 @@ class Batch:
 
         self.console = terminal()
         self.tabulated = bool(self.options.sweep) and len(self.files) == 1 and not testing
-        listing = None if self.tabulated else tables.Listing(self.console, list(map(_label, self.tasks)), testing)
+        names = [run_label(task.stem, task.swept) for task in self.tasks]
+        listing = None if self.tabulated else tables.Listing(self.console, names, testing)
         update = stack.enter_context(tables.progress_bar(self.console, ""))
         update(0, len(self.tasks))
 
@@ -89,10 +90,6 @@ class Batch:
 
     def exit_code(self, passed: bool) -> int:
         return INTERRUPTED if self.interrupted else outputs.exit_code(self.results, passed)
-
-
-def _label(task: Task) -> str:
-    return task.stem + "".join(f" {name}={value}" for name, value in task.swept)
 
 
 def solve_many(paths: Sequence[str], given: dict[str, Any]) -> int:

@@ -17,6 +17,7 @@ def check_writable(outputs: Iterable[str | None], problems: list[str], other_inp
     paths = list(filter(None, outputs))
     if len(set(map(os.path.abspath, paths))) < len(paths):
         raise InputError("two outputs are given the same file")
+    inputs = _inputs(problems, other_inputs) if any(map(os.path.isfile, paths)) else []
     for path in paths:
         folder = os.path.dirname(path) or "."
         if os.path.isdir(path) or not os.path.isdir(folder):
@@ -26,17 +27,17 @@ def check_writable(outputs: Iterable[str | None], problems: list[str], other_inp
             )
         if not os.access(path if os.path.exists(path) else folder, os.W_OK):
             raise InputError(f"cannot write '{path}': permission denied")
-        if os.path.isfile(path) and _is_input(path, problems, other_inputs):
+        if os.path.isfile(path) and any(os.path.samefile(path, name) for name in inputs):
             raise InputError(
                 f"'{path}' is an input of this run, and would be overwritten", None, "Choose another name."
             )
 
 
-def _is_input(path: str, problems: list[str], others: Iterable[str | None]) -> bool:
+def _inputs(problems: list[str], others: Iterable[str | None]) -> list[str]:
     from nlp_cli.reading.problem_file import gather
 
     inputs = [name for problem in problems if os.path.isfile(problem) for name in gather(problem).contents]
-    return any(name and os.path.exists(name) and os.path.samefile(path, name) for name in (*inputs, *others))
+    return [name for name in (*inputs, *others) if name and os.path.exists(name)]
 
 
 def write_text(path: str, text: str) -> None:

@@ -49,9 +49,9 @@ def _or_example(path: str) -> str:
     from nlp_cli.core.bundled import PROBLEM_SUFFIXES, examples
 
     stem, suffix = os.path.splitext(path)
+    if copies := [stem + own for own in PROBLEM_SUFFIXES if os.path.exists(stem + own)]:
+        return path if suffix else copies[0]  # the user's own copy is surely meant
     found = examples().get(stem) if suffix.lower() in ("", *PROBLEM_SUFFIXES) else None
-    if any(os.path.exists(stem + own) for own in PROBLEM_SUFFIXES):  # the user's own copy is surely meant
-        return next((stem + own for own in PROBLEM_SUFFIXES if not suffix and os.path.exists(stem + own)), path)
     if found:
         click.echo(f"There is no {printable(path)} here, so the bundled example {found.name} is used.", err=True)
     return str(found or path)

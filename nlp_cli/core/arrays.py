@@ -47,6 +47,13 @@ def largest(values: Array) -> float:
     return float(np.maximum.reduce(np.abs(values), None)) if values.size else 0.0
 
 
+def row_norms(matrix: Array) -> Array:
+    """Each row's max norm, or 1 for a row of zeros, so that it can be divided by."""
+    norms = np.abs(matrix).max(axis=1)
+    norms[norms == 0] = 1.0
+    return norms
+
+
 def finite(values: Matrix) -> bool:
     entries = values if isinstance(values, np.ndarray) else values.data
     return np.count_nonzero(np.isfinite(entries)) == entries.size  # quicker than all() on small arrays

@@ -75,6 +75,7 @@ class Option(NamedTuple):
         return Options._field_defaults[self.field]
 
 
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 ALGORITHMS = ("auto", "fsqp", "sqp", "conopt", "l1", "flipschitz")
 _TINY = sys.float_info.min
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices, Mask, Matrix, moved
+from nlp_cli.core.arrays import Array, Indices, Mask, Matrix, finite, moved
 
 NOISES = ("gaussian", "laplacian", "hyperbolic-secant", "generalized-gaussian", "cauchy")
 BASES = ("sine-sine", "sine-cosine")
@@ -31,6 +31,10 @@ class Function:
     def jacobian(self, x: Array) -> Matrix:
         """size x n."""
         raise NotImplementedError
+
+    def is_defined(self, x: Array) -> bool:
+        """Whether its values and first derivatives are finite at x."""
+        return finite(self.values(x)) and finite(self.jacobian(x))
 
     def gradient(self, x: Array, weights: Array) -> Array:
         """The weighted sum of the components' gradients."""
@@ -158,6 +162,26 @@ class Problem:
     def minimax(self) -> bool:
         return self.objective.size > 1 and not self.vector
 
+    @property
+    def equal(self) -> Mask:
+        """Which rows are equalities."""
+        return self.row_lower == self.row_upper
+
+    @property
+    def inequality(self) -> Mask:
+        """Which rows have room between their limits."""
+        return self.row_lower < self.row_upper
+
+    @property
+    def hard(self) -> Mask:
+        """The nonlinear inequalities, which FSQP's iterates meet exactly."""
+        return ~self.linear & self.inequality
+
+    @property
+    def affine(self) -> bool:
+        """Whether the objective's pieces, the rows and any residuals all are."""
+        return self.objective.affine and bool(self.linear.all()) and (not self.residuals or self.residuals.affine)
+
     def value(self, x: Array) -> float:
         """The number being minimised."""
         parts = self.objective.values(x)
@@ -182,7 +206,7 @@ class Problem:
         start = np.clip(start, self.lower, self.upper)
         if self.rewriting:
             start[self.declared :] = np.nan_to_num(self.rewriting.helpers.values(start), posinf=0.0, neginf=0.0)
-        return replace(self, start=start)
+        return self.at(start)
 
     def at(self, start: Array) -> Problem:
         """This problem from another start, given for every variable."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -24,6 +25,10 @@ class Status(StrEnum):
     NOT_QUALIFIED = "not_qualified"
     INTERRUPTED = "interrupted"
     INVALID = "invalid"
+
+
+def run_label(name: str, swept: Iterable[tuple[str, str]]) -> str:
+    return name + "".join(f" {parameter}={value}" for parameter, value in swept)
 
 
 class Multipliers(NamedTuple):
@@ -118,7 +123,7 @@ class Result:
 
     @property
     def label(self) -> str:
-        return self.name + "".join(f" {name}={value}" for name, value in self.parameters.items())
+        return run_label(self.name, self.parameters.items())
 
     @property
     def success(self) -> bool:

@@ -10,7 +10,7 @@ from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError
 from nlp_cli.reading.source import Snippet
 from nlp_cli.reading.syntax import Expr
-from nlp_cli.reading.tokens import Token, tokenize
+from nlp_cli.reading.tokens import NOT_CODE, Token, tokenize
 
 _OR, _AND, _NOT, _COMPARE, _RANGE, _SUM, _PRODUCT, _POWER = range(1, 9)
 _LEVELS = {"or": _OR, "and": _AND, "..": _RANGE, "+": _SUM, "-": _SUM, "**": _POWER}
@@ -156,12 +156,9 @@ class _Parser:
 
     def bracketed(self) -> tuple[Expr, ...]:
         opener = self.advance()
-        items = [self.generated()]
-        while self.kind == ",":
-            self.advance()
-            items.append(self.generated())
+        items = self.several(self.generated)
         self.close(opener)
-        return tuple(items)
+        return items
 
     def close(self, opener: Token) -> None:
         closer = _CLOSERS[opener[0]]
@@ -199,7 +196,7 @@ class _Parser:
             product = f"{before[1]}*{text}" + ("...)" if kind == "(" else "")
             hint = f"For a product write {product}"
             if before[1] in ("import", "lambda", "def", "from", "print"):
-                hint = "A problem file holds mathematics; Python code is never run."
+                hint = NOT_CODE
             return self.error(f"an operator is missing between '{before[1]}' and '{text}'", hint)
         hints = {
             ",": DECIMAL_COMMA if self.splits_a_number() else "Put each row on a line of its own.",

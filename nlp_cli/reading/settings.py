@@ -12,7 +12,7 @@ from nlp_cli.core.files import Files
 from nlp_cli.reading.source import Snippet, Source, decode
 from nlp_cli.reading.yaml_tree import read_tree
 
-_OUTPUT_SUFFIXES = {"trace": (".jsonl", ".ndjson", ".trace"), "plot": (".png", ".svg", ".pdf")}
+_OUTPUT_SUFFIXES = {"trace": (".jsonl", ".ndjson", ".trace"), "plot": options.PLOT_SUFFIXES}
 
 
 def read_options(entries: list[tuple[Snippet, Any, Snippet]], in_problem: bool) -> dict[str, Any]:

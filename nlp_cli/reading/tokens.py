@@ -22,11 +22,11 @@ _TOKEN = re.compile(
 _SIGNS = {"^": "**", "=": "==", "≠": "!=", "&": "and", "|": "or", "∈": "in"}
 _SIGNS |= dict.fromkeys(("≤", "⩽", "=<"), "<=") | dict.fromkeys(("≥", "⩾", "=>"), ">=")
 _KEYWORDS = frozenset(("for", "in", "if", "and", "or", "not"))
-_NOT_CODE = "A problem file holds mathematics; Python code is never run."
-_HINTS = dict.fromkeys("'\"`", _NOT_CODE) | dict.fromkeys("{}", "Group with ( ), and subscript with [ ].")
+NOT_CODE = "A problem file holds mathematics; Python code is never run."
+_HINTS = dict.fromkeys("'\"`", NOT_CODE) | dict.fromkeys("{}", "Group with ( ), and subscript with [ ].")
 _HINTS |= dict.fromkeys("“”‘’", "Remove the curly quotes.") | {
-    ".": f"{_NOT_CODE} Write exp(x), not math.exp(x).",
-    ":": f"Put a space after the colon of a row's name. A range is written 1..n. {_NOT_CODE}",
+    ".": f"{NOT_CODE} Write exp(x), not math.exp(x).",
+    ":": f"Put a space after the colon of a row's name. A range is written 1..n. {NOT_CODE}",
     ";": "Put each row or statement on a line of its own.",
     "√": "Write sqrt(...).",
     "!": "For a factorial write gamma(n + 1).",

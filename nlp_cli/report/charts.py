@@ -46,9 +46,9 @@ class Chart(NamedTuple):
 
 
 def charts_for(problem: Problem, result: Result, iterates: Sequence[Iterate]) -> list[Chart]:
-    found = [convergence(problem, iterates)]
     if "signal_set" in result.details:
         return [constellation(result)]
+    found = [convergence(problem, iterates)]
     if "l1" in result.details and len(result.details["l1"]["residuals"]) > 2 * problem.n and problem.constant_objective:
         return [fit(problem, result), *found]
     if problem.n == problem.declared == 2:
@@ -91,7 +91,7 @@ def path(problem: Problem, result: Result, iterates: Sequence[Iterate]) -> Chart
     xs, ys = np.linspace(every.min(axis=0) - margin, every.max(axis=0) + margin, _GRID).T
     grid = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
     rows = np.array([problem.rows.values(x) for x in grid]).reshape(len(grid), -1)
-    equal = problem.row_lower == problem.row_upper
+    equal = problem.equal
     misses = np.hstack(
         (
             np.maximum(problem.row_lower - rows, rows - problem.row_upper)[:, ~equal],

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.core.errors import InputError, printable
+from nlp_cli.core.options import PLOT_SUFFIXES
 from nlp_cli.report.charts import Chart, Field
 
-_FORMATS = (".png", ".svg", ".pdf")
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.8},
     "path": {"marker": "o", "markersize": 4, "linewidth": 1.2},
@@ -22,8 +22,8 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 def check(path: str) -> None:
     """Refuse before the solve, not after it."""
-    if os.path.splitext(path)[1].lower() not in _FORMATS:
-        raise InputError(f"cannot draw into '{path}'", None, f"The name must end in {', '.join(_FORMATS)}.")
+    if os.path.splitext(path)[1].lower() not in PLOT_SUFFIXES:
+        raise InputError(f"cannot draw into '{path}'", None, f"The name must end in {', '.join(PLOT_SUFFIXES)}.")
     if find_spec("matplotlib") is None:
         hint = 'Install the extra: pip install ".[plot]" in nlp\'s folder, or pip install matplotlib.'
         raise InputError("--plot needs matplotlib, which is not installed", None, hint)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from rich.console import Console
 
-from nlp_cli.core.arrays import Array, dense, finite, unit
+from nlp_cli.core.arrays import Array, dense, unit
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.options import ALGORITHMS
 from nlp_cli.core.problem import Family, Problem
 from nlp_cli.report.console import number, plural, section, table, text
 from nlp_cli.running import choice
-from nlp_cli.running.answer import written_objective, written_rows
+from nlp_cli.running.answer import written_limits, written_objective, written_rows
 from nlp_cli.running.tasks import Prepared
 from nlp_cli.verification.diagnosis import listed, undefined
 
@@ -70,7 +70,7 @@ def _rest(lines: list[Any]) -> list[str]:
 
 def _rows(console: Console, problem: Problem) -> None:
     values, rewriting = written_rows(problem, problem.start), problem.rewriting
-    lower, upper = (rewriting.row_lower, rewriting.row_upper) if rewriting else (problem.row_lower, problem.row_upper)
+    lower, upper = written_limits(problem)
     owner = rewriting.owner if rewriting else np.arange(len(values))
     lines = []
     for family in problem.row_families:
@@ -97,7 +97,7 @@ def _rows(console: Console, problem: Problem) -> None:
 
 def _start(problem: Problem) -> str:
     x, functions = problem.start, [problem.objective, problem.rows, *filter(None, [problem.residuals])]
-    if not all(finite(f.values(x)) and finite(f.jacobian(x)) for f in functions):
+    if not all(f.is_defined(x) for f in functions):
         return f"Something is undefined at the start. {undefined(problem, x)}"
     value, miss = float(np.sum(written_objective(problem, x))), problem.violation(x)
     state = "feasible" if miss <= 1e-12 else f"infeasible by {miss:.3g}, so the solver will first seek a feasible point"

@@ -104,7 +104,8 @@ def csv_row(result: Result) -> dict[str, Any]:
     if len(result.variables.values) <= _CSV_VARIABLES:
         for family in result.variables.families:
             for k, value in enumerate(result.variables.values[family.span].tolist()):
-                row[f"x.{family.label(k)}" if family.label(k) in row else family.label(k)] = value
+                name = family.label(k)
+                row[f"x.{name}" if name in row else name] = value
     return row
 
 

@@ -26,6 +26,11 @@ def written_rows(problem: Problem, x: Array) -> Array:
     return (problem.rewriting.rows if problem.rewriting else problem.rows).values(x)
 
 
+def written_limits(problem: Problem) -> tuple[Array, Array]:
+    written = problem.rewriting or problem
+    return written.row_lower, written.row_upper
+
+
 def written_objective(problem: Problem, x: Array) -> float | list[float]:
     if problem.vector:
         return (problem.sign * problem.objective.values(x)).tolist()
@@ -38,7 +43,7 @@ def fill_in(result: Result, problem: Problem, x: Array, evidence: Evidence | Non
     """The point, its rows and its multipliers. Those are NaN without evidence for them."""
     own, rewriting = slice(problem.declared), problem.rewriting
     rows = written_rows(problem, x)
-    lower, upper = (rewriting.row_lower, rewriting.row_upper) if rewriting else (problem.row_lower, problem.row_upper)
+    lower, upper = written_limits(problem)
     prices, bound_prices = np.full(problem.rows.size, np.nan), np.full(problem.n, np.nan)
     sizes, lengths, linear = np.ones(problem.rows.size), np.maximum(np.abs(x), 1.0), problem.linear
     held: list[Array] = [np.zeros(len(prices)), np.zeros(problem.n)]

@@ -53,7 +53,6 @@ class LocalRun:
         self.algorithm = ""
         self._starts = Starts(problem, options.seed)
         self._runaways: list[tuple[Evidence, Attempt]] = []
-        self._was_feasible = False  # whether one of those began at a feasible point
 
     def solve(self, algorithm: str) -> Attempt:
         best = self._attempt(algorithm, self.problem.start, self.options)
@@ -135,8 +134,7 @@ class LocalRun:
             self.notes.append("A stationary point on the way was not a minimum, so the run moved off it and went on.")
             start = verdict.better
         attempt = self._judged(algorithm, outcome, verdict)
-        if verdict.evidence and outcome.origin is not None and diagnosis.has_run_away(verdict.evidence):
-            self._was_feasible |= problem.violation(outcome.origin) <= FEASIBILITY
+        if verdict.evidence and diagnosis.has_run_away(verdict.evidence):
             self._runaways.append((verdict.evidence, attempt))
         return attempt
 
@@ -144,7 +142,9 @@ class LocalRun:
         """Far out, rows hold only to a relative precision: a miss is no sign that they conflict, nor a hit that they
         do not. So that is settled nearer the start."""
         evidence, far = min(self._runaways, key=lambda pair: pair[0].relative_miss)
-        if not self._was_feasible and (best.verdict.evidence is evidence or not best.verdict.feasible):
+        origins = (attempt.outcome.origin for _, attempt in self._runaways)
+        was_feasible = any(x is not None and self.problem.violation(x) <= FEASIBILITY for x in origins)
+        if not was_feasible and (best.verdict.evidence is evidence or not best.verdict.feasible):
             start, way = self.problem.start, evidence.x - self.problem.start
             on_the_way = start + way * (_MODERATE / largest(way / evidence.yardstick.lengths(start)))
             conflicts = [find_conflict(self.problem, x, False, self.monitor) for x in (start, on_the_way)]

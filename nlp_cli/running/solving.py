@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -68,8 +69,6 @@ def _with_infinite_bounds(problem: Problem, bigbnd: float) -> Problem:
     low, high = (lower <= -bigbnd) & (lower > -np.inf), (upper >= bigbnd) & (upper < np.inf)
     if not (low.any() or high.any()):
         return problem
-    from dataclasses import replace
-
     return replace(problem, lower=np.where(low, -np.inf, lower), upper=np.where(high, np.inf, upper))
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
@@ -20,13 +20,10 @@ _CLEARANCES = (0.3, 0.03, 1e-3, 1e-6)
 class Starts:
     def __init__(self, problem: Problem, seed: int) -> None:
         self.problem, self.seed = problem, seed
-        self._random: Any = None
 
-    @property
+    @cached_property
     def random(self) -> np.random.Generator:
-        if self._random is None:  # numpy.random is slow to import
-            self._random = np.random.default_rng(self.seed)
-        return self._random
+        return np.random.default_rng(self.seed)  # only when needed: numpy.random is slow to import
 
     def thrown(self, x: Array, distance: float) -> Array:
         """A random point near x, reflected into the bounds."""
@@ -54,8 +51,7 @@ class Starts:
         # A projection tends to end on a bound, or beyond a logarithm's zero. So also try keeping clear of both.
         inside = (self._projected(self.thrown(problem.start, 0.01), share) for share in _CLEARANCES * (not is_own))
         for near in chain(inside, nearby):
-            moved = near is not None and not np.array_equal(near, x)
-            if moved and all(finite(f.values(near)) and finite(f.jacobian(near)) for f in functions):  # type: ignore[arg-type]
+            if near is not None and not np.array_equal(near, x) and all(f.is_defined(near) for f in functions):
                 return near
         return None
 

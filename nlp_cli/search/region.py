@@ -35,7 +35,7 @@ class BoxRegion:
         self.problem = problem
         self.lower, self.upper = bounding_box(problem, local)
         self.widths = self.upper - self.lower
-        self.equal = problem.row_lower == problem.row_upper
+        self.equal = problem.equal
         self.dimension = max(int((self.widths > 0).sum() - self.equal.sum()), 1)
         self.tried = self.accepted = 1
 

@@ -58,7 +58,7 @@ def mlsl(tally: Tally, region: Region, options: Options) -> None:
 def _merit(tally: Tally, x: Array) -> float:
     """The objective at a point that meets the inequalities. Others rank behind all of those, by their violation."""
     problem: Problem = tally.problem
-    miss = problem.excess(problem.rows.values(x))[problem.row_lower < problem.row_upper].max(initial=0.0)
+    miss = problem.excess(problem.rows.values(x))[problem.inequality].max(initial=0.0)
     if not miss <= 1e-9:
         return 1e200 * (1 + min(float(miss), 1e100)) if np.isfinite(miss) else math.inf
     tally.monitor.ncallf += 1

@@ -30,6 +30,7 @@ _FIRST_RADIUS, _WIDEST_RADIUS = 4.0, 1e3  # of the trust box, in lengths
 _CUSP = 500  # times the usual tolerance
 _BIASED = 3  # idle iterations after which differences are suspected
 _TILTED_BETA = 0.1  # the tilted search is only a fallback here, so it gives up sooner
+_LIMIT, _NO_PROGRESS, _NO_D0, _NO_D1 = 3, 4, 5, 6  # the guide's inform
 
 Watcher = Callable[[Point, float | None, float | None], bool]  # point, ktnorm, maxobj -> whether to stop here
 
@@ -53,7 +54,7 @@ class Descent:
         self.radius = math.inf if self.classic else _FIRST_RADIUS
         self.damping, self.boxed = 1e-2, False
         self.edges = OpenBounds(problem)
-        self.fresh = True  # no curvature has been learnt since the last reset
+        self.fresh = not self.newton  # no curvature has been learnt since the last reset
         self.ktnorm: float | None = None
 
     def run(self, x: Array, budget: int) -> Outcome:
@@ -67,7 +68,7 @@ class Descent:
         while True:
             self.merit.recent.append(self.point)
             if self.monitor.iterations >= budget:
-                return self._ended(None if self._visit(None) else Status.ITERATION_LIMIT, 3)
+                return self._ended(None if self._visit(None) else Status.ITERATION_LIMIT, _LIMIT)
             if outcome := self._iterate():
                 return outcome
 
@@ -86,7 +87,6 @@ class Descent:
         elif self.search.nonlinear or len(point.pieces) > 1:
             self._estimate_multipliers()
             self.hessian = lagrangian_hessian(problem, point.x, self.multipliers)
-        self.fresh = not self.newton
 
     def _reset(self) -> None:
         lengths = self._lengths()
@@ -126,7 +126,8 @@ class Descent:
         model = Subproblem(point, self._lengths(), self.hessian, self.implied, scaled=not self.classic)
         if not self.classic:
             model.convexify(self.multipliers, max(self.damping * model.steepness / max(self.radius, 1.0), 1e-30))
-        model.approach = self.edges.approach(point.x, self.yardstick.lengths(point.x))
+        if self.edges.any:
+            model.approach = self.edges.approach(point.x, self.yardstick.lengths(point.x))
         self.merit.rescale(model)
         step = model.direction(self.soft, self.merit.scales, self.radius)
         if step is not None:
@@ -138,14 +139,14 @@ class Descent:
             return self._ended(None, 0)
         monitor.iterations += 1
         if step is None:
-            return self._failed(5, "the quadratic program for d0 could not be solved")
+            return self._failed(_NO_D0)
         gain, self.boxed = self.merit.update(model, step), step.pressure > 0
         own = step.weights @ np.abs(point.gradients)
         noise = self.yardstick.rounding(point.x, point.value, own)
         if self._converged(step, own, gain, noise):
             return self._ended(None, 0)
         if not self.classic and (largest(point.x / self.yardstick.typical) > RUNAWAY or point.value < -1e250):
-            return self._ended(Status.STALLED, 4, "the iterates run away")
+            return self._ended(Status.STALLED, _NO_PROGRESS)
 
         found, known = None, self.search.undefined
         if not self.classic:
@@ -155,17 +156,15 @@ class Descent:
         if found is None and (self.classic or (self.search.any_hard and gain > noise)):
             d = self.search.tilted(model, step, gain)
             if d is None:
-                return self._failed(6, "the quadratic program for d1 could not be solved")
+                return self._failed(_NO_D1)
             found = self.search.along_arc(model, step, d, gain, BETA if self.classic else _TILTED_BETA)
         if found is None:
-            return self._failed(4, "the search found no better point", retry=gain > noise)
+            return self._failed(_NO_PROGRESS, retry=gain > noise)
         self._advance(model, step, found, largest(force))
         self.progress.record(self.point, 1e3 * noise + 1e-3 * self.tolerance * min(self.yardstick.span, 1.0))
         if self.progress.idle == _BIASED and not self.classic:
             self._sharpened()
-        return (
-            self._failed(4, "progress has ceased", retry=False) if self.progress.ceased and not self.classic else None
-        )
+        return self._failed(_NO_PROGRESS, retry=False) if self.progress.ceased and not self.classic else None
 
     def _converged(self, step: Step, own: Array, gain: float, noise: float) -> bool:
         point = self.point
@@ -227,10 +226,10 @@ class Descent:
             self.monitor.detail("multipliers", np.concatenate((multipliers.bounds, multipliers.rows)))
             self.monitor.detail("hess", self.hessian)
 
-    def _failed(self, inform: int, message: str, retry: bool = True) -> Outcome | None:
+    def _failed(self, inform: int, retry: bool = True) -> Outcome | None:
         """Start the curvature afresh, once for each failure that follows progress."""
         if self.classic:
-            return self._ended(Status.STALLED, inform, message)
+            return self._ended(Status.STALLED, inform)
         if self._sharpened():
             return None
         if retry and not self.fresh:
@@ -239,7 +238,7 @@ class Descent:
             return None
         if retry or self.boxed:
             self._estimate_multipliers(1e3)
-        return self._ended(Status.STALLED, inform, message)
+        return self._ended(Status.STALLED, inform)
 
     def _sharpened(self) -> bool:
         """Near a minimum the bias of forward differences outweighs the gradient; central ones then take over."""
@@ -250,9 +249,9 @@ class Descent:
             self.point, self.radius, self.progress.idle = again, max(self.radius, 1e-2), 0
         return True
 
-    def _ended(self, stop: Status | None, inform: int, message: str = "") -> Outcome:
+    def _ended(self, stop: Status | None, inform: int) -> Outcome:
         if stop and self.progress.best.value < self.point.value:  # mode 1 may have climbed since
             self.point, self.ktnorm = self.progress.best, None
             self._estimate_multipliers(1e3)
         evidence = self.multipliers, self.origin, self.ktnorm, self.search.undefined
-        return Outcome(self.point.x, stop, message, inform if stop else 0, *evidence)
+        return Outcome(self.point.x, stop, "", inform if stop else 0, *evidence)

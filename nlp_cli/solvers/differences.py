@@ -23,13 +23,11 @@ class Region:
 
     def __init__(self, lower: Array, upper: Array, problem: Problem | None = None) -> None:
         self.lower, self.upper = lower, upper
-        self.problem = problem if problem and (problem.row_lower < problem.row_upper).any() else None
+        self.problem = problem if problem and problem.inequality.any() else None
 
     def misses(self, x: Array) -> Array:
         problem = self.problem
-        return (
-            problem.excess(problem.rows.values(x)) * (problem.row_lower < problem.row_upper) if problem else np.zeros(0)
-        )
+        return problem.excess(problem.rows.values(x)) * problem.inequality if problem else np.zeros(0)
 
     def allows(self, x: Array, misses: Array) -> bool:
         """`misses` are those of the point that is being stepped from."""
@@ -41,7 +39,7 @@ class Region:
         problem, n = self.problem, len(x)
         A, rows = dense(problem.rows.jacobian(x)) * steps, problem.rows.values(x)
         norms = np.abs(A).max(axis=1)
-        kept = (norms > 0) & (problem.row_lower < problem.row_upper)
+        kept = (norms > 0) & problem.inequality
         lower = np.concatenate(((self.lower - x) / steps, ((problem.row_lower - rows) / norms)[kept]))
         upper = np.concatenate(((self.upper - x) / steps, ((problem.row_upper - rows) / norms)[kept]))
         room = np.minimum(2.0, (upper - lower) / 2)
@@ -127,14 +125,9 @@ class Differenced(Function):
         )
 
     def hessian(self, x: Array, weights: Array) -> Matrix:
-        return differenced_hessian(self, x, weights, self.region)
-
-
-def differenced_hessian(function: Function, x: Array, weights: Array, region: Region) -> Array:
-    columns = slopes(
-        lambda point: function.gradient(point, weights), x, function.gradient(x, weights), _SECOND, region, False
-    )
-    return (columns + columns.T) / 2
+        base = self.gradient(x, weights)
+        columns = slopes(lambda point: self.gradient(point, weights), x, base, _SECOND, self.region, False)
+        return (columns + columns.T) / 2
 
 
 class _Rows(Differenced):

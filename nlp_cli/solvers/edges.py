@@ -32,8 +32,6 @@ class OpenBounds:
         """Curvature grows as the inverse of the distance there, and these lengths even that out."""
         return np.minimum(lengths, np.sqrt(self._distances(x).min(axis=0) * lengths)) if self.any else lengths
 
-    def approach(self, x: Array, lengths: Array) -> Array | None:
-        if not self.any:
-            return None
+    def approach(self, x: Array, lengths: Array) -> Array:
         distances = self._distances(x)
         return np.where(np.isinf(distances), 1.0, _SHARE * (distances > _CLOSEST * lengths))

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask, dense, finite
+from nlp_cli.core.arrays import Array, Mask, dense, finite, row_norms
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
@@ -43,8 +41,7 @@ def project(problem: Problem, x: Array, scaled: bool = True) -> Array | None:
             return x
         lengths = lengths if scaled else np.ones(problem.n)
         A = jacobian[linear] * lengths
-        norms = np.abs(A).max(axis=1)
-        norms[norms == 0] = 1.0
+        norms = row_norms(A)
         reach = max((excess / norms).max(), 1e-6 if attempt else 1.0)  # a miss below the QP's tolerance is magnified
         lengths = lengths * reach
         lower, upper = (
@@ -56,6 +53,11 @@ def project(problem: Problem, x: Array, scaled: bool = True) -> Array | None:
             return None
         x = np.clip(x + lengths * found.d, problem.lower, problem.upper)
     return x
+
+
+def linear_conflict(problem: Problem) -> Outcome:
+    """How a solver ends when `project` finds no point."""
+    return Outcome(problem.start, Status.INFEASIBLE, "the linear rows and bounds cannot all hold", 1)
 
 
 def phase_one(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Monitor, budget: int) -> Outcome:
@@ -76,7 +78,7 @@ def _seek(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Mon
     if not (finite(rows[hard]) and finite(jacobian[hard])):
         return Outcome(x, Status.EVALUATION_ERROR)
     chosen, signs, limits = forms.sides(problem, hard)
-    base = replace(forms.with_rows(problem, problem.linear), start=x)
+    base = forms.with_rows(problem, problem.linear).at(x)
     misses = signs * (rows[chosen] - limits)
     if options.classic:  # minimise zeta subject to g(x) <= zeta, from a point that is feasible in n + 1 variables
         under = forms.Picked(problem.rows, chosen, signs, -signs * limits, -np.ones((len(chosen), 1)))

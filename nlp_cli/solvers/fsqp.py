@@ -8,10 +8,10 @@ from nlp_cli.core.arrays import Mask, largest
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Multipliers, Outcome, Status
+from nlp_cli.core.result import Multipliers, Outcome
 from nlp_cli.solvers import Solver, forms
 from nlp_cli.solvers.descent import Descent
-from nlp_cli.solvers.feasibility import phase_one, project
+from nlp_cli.solvers.feasibility import linear_conflict, phase_one, project
 
 _CLASSIC_ITERATIONS = 500  # as in the guide's example
 _ITERATIONS = 1000
@@ -22,7 +22,7 @@ def fsqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     """Once feasible, every iterate meets every inequality and every linear row."""
     if problem.residuals is not None:
         return _through_slacks(problem, options, monitor, fsqp)
-    return _solve(problem, ~problem.linear & (problem.row_lower < problem.row_upper), options, monitor)
+    return _solve(problem, problem.hard, options, monitor)
 
 
 def sqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
@@ -36,7 +36,7 @@ def _solve(problem: Problem, hard: Mask, options: Options, monitor: Monitor) -> 
     budget = monitor.budget(options.miter, _CLASSIC_ITERATIONS if options.classic else _ITERATIONS)
     x = project(problem, problem.start, scaled=not options.classic)
     if x is None:
-        return Outcome(problem.start, Status.INFEASIBLE, "the linear rows and bounds cannot all hold", 1)
+        return linear_conflict(problem)
     if x is not problem.start:
         monitor.visit(problem.start, None, problem.violation(problem.start), phase=1)
     if hard.any():

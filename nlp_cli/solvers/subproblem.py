@@ -29,7 +29,7 @@ class Step(NamedTuple):
 def implied_rows(point: Point, lengths: Array) -> Indices:
     """Linear equalities that repeat others. Kept in a program, they would get arbitrary, huge multipliers."""
     problem = point.problem
-    rows = np.flatnonzero(problem.linear & (problem.row_lower == problem.row_upper))
+    rows = np.flatnonzero(problem.linear & problem.equal)
     normals = point.jacobian[rows] * lengths * (problem.lower < problem.upper)
     normals /= np.maximum(np.abs(normals).max(axis=1), 1e-300)[:, None]
     if len(rows) < 2 or np.linalg.matrix_rank(normals, _DEPENDENT) == len(rows):

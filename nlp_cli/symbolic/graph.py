@@ -166,7 +166,7 @@ class Graph:
             if not isinstance(value, Node):
                 constant = constant + coefficient * value
             elif coefficient:
-                factor, node = _unscaled(value)
+                factor, node = unscaled(value)
                 merged[node] = merged.get(node, 0.0) + coefficient * factor
         kept = {node: c for node, c in merged.items() if c or node.degree > 1}
         if not kept:
@@ -185,7 +185,7 @@ class Graph:
             return a * b
         if not isinstance(b, Node | np.ndarray):
             return a if b == 1 else self.linear([(b, a)])
-        (first, a), (second, b) = _unscaled(a), _unscaled(self.wrap(b))
+        (first, a), (second, b) = unscaled(a), unscaled(self.wrap(b))
         if a is b:
             product = self.power(a, 2.0)
         elif _vanishes_with_log(a, b) or _vanishes_with_log(b, a):
@@ -263,7 +263,7 @@ class Graph:
         return self.call(node.data, *operands)
 
 
-def _unscaled(node: Node) -> tuple[float, Node]:
+def unscaled(node: Node) -> tuple[float, Node]:
     if node.op == "lin" and len(node.args) == 1 and not node.data[1]:
         return node.data[0][0], node.args[0]
     return 1.0, node

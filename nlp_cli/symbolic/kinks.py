@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.symbolic.derivatives import Output
-from nlp_cli.symbolic.graph import Graph, Node, Value, ordered, size_of
+from nlp_cli.symbolic.graph import Graph, Node, Value, ordered, size_of, unscaled
 
 _INCREASING = ("exp", "expm1", "sinh")
 _MANY = 200
@@ -156,8 +156,7 @@ def _never_negative(node: Node) -> bool:
 
 def _rounded_off(node: Node) -> bool:
     """Whether it is |u| or max(u, 0), whose powers above 1 have a continuous slope."""
-    if node.op == "lin" and len(node.args) == 1 and not node.data[1]:
-        node = node.args[0]
+    _, node = unscaled(node)
     at_zero = any(size_of(operand) is None and operand == 0 for operand in node.operands)
     return node.op == "call" and (node.data == "abs" or (node.data == "maximum" and at_zero))
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from nlp_cli.core.arrays import Array
+from nlp_cli.core.errors import InputError
 from nlp_cli.core.files import Files
 from nlp_cli.core.problem import Problem, SignalSpec
 from nlp_cli.core.result import Expectation
@@ -32,7 +33,6 @@ class Explainer:
         self.source, self.overrides, self.files = source, dict(overrides), files
 
     def __call__(self, x: Array) -> str | None:
-        from nlp_cli.core.errors import InputError
         from nlp_cli.reading.problem_file import read_model
         from nlp_cli.symbolic.translation import explain
 

@@ -67,7 +67,7 @@ class Namespace:
             self._declare(entry.heading, entry)
         for data in model.data:
             self._open_table(data)
-        for name, text in overrides.items():
+        for name, text in (dict(model.options.get("set", ())) | dict(overrides)).items():
             self._override(name, text)
         for name in [heading.value for heading, _ in model.parameters if not model.implicit]:
             self.resolve(self.entries[name].heading)  # type: ignore[union-attr]

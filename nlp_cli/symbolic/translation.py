@@ -24,7 +24,7 @@ from nlp_cli.symbolic.rows import lower_row
 def translate(model: Model, overrides: Mapping[str, str], files: Files, explainer: Explainer) -> Loaded:
     whole = model.whole.place()._replace(line=0, text="")
     try:
-        names = Namespace(model, dict(model.options.get("set", ())) | dict(overrides), files)
+        names = Namespace(model, overrides, files)
         if model.signal_set is not None:
             spec = extras.signal_spec(names, model.signal_set)
             return Loaded(model.name, model.description, spec, model.options, extras.expectation(names), 0)
@@ -40,7 +40,6 @@ def translate(model: Model, overrides: Mapping[str, str], files: Files, explaine
 @np.errstate(all="ignore")
 def explain(model: Model, overrides: Mapping[str, str], files: Files, x: Array) -> str | None:
     """Evaluate the model as written at x, and name the first part with no value, or else with no derivative."""
-    overrides = dict(model.options.get("set", ())) | dict(overrides)
     for slopes in (False, True):
         where = "a definition"
         try:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask, dense, finite, largest
+from nlp_cli.core.arrays import Array, Mask, dense, finite, largest, row_norms
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
@@ -53,8 +53,9 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
         if found is None:
             return None
         point, prices, bounds = found
-        lengths = row_lengths(part, point, part.rows.values(point), jacobian := dense(part.rows.jacobian(point)))
-        feasible = part.excess(part.rows.values(point)) <= row_tolerances(jacobian, point, lengths, _TOLERANCE) + floor
+        values, jacobian = part.rows.values(point), dense(part.rows.jacobian(point))
+        lengths = row_lengths(part, point, values, jacobian)
+        feasible = part.excess(values) <= row_tolerances(jacobian, point, lengths, _TOLERANCE) + floor
         needed = np.concatenate((bounds < 0, bounds > 0, np.zeros(problem.rows.size, bool)))
         needed[2 * problem.n + np.flatnonzero(kept[2 * problem.n :])] = (prices != 0) | ~feasible
         return _Least(point, bool(feasible.all()), needed & kept)
@@ -99,8 +100,7 @@ def _by_linear_program(problem: Problem) -> tuple[Array, Array, Array] | None:
     lengths = row_lengths(problem, x, values, jacobian)
     chosen, signs, limits = forms.sides(problem, problem.linear)
     A = signs[:, None] * jacobian[chosen] * lengths
-    norms = np.abs(A).max(axis=1)
-    norms[norms == 0] = 1.0
+    norms = row_norms(A)
     box = np.column_stack(((problem.lower - x) / lengths, (problem.upper - x) / lengths))
     found = linprog(
         np.append(np.zeros(n), np.maximum(norms / norms.max(), 1e-4)),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Mask, dense, finite, largest
+from nlp_cli.core.arrays import EPSILON, Array, Mask, dense, finite, largest, row_norms
 from nlp_cli.solvers import qp
 from nlp_cli.solvers.curvature import split
 from nlp_cli.solvers.point import Point
@@ -28,8 +28,7 @@ class Face:
         problem, point, lengths, multipliers = self.problem, evidence.point, evidence.lengths, evidence.multipliers
         self.top = int(multipliers.pieces.argmax())
         values, normals = self._constraints(point, evidence.fit if multipliers.residuals is not None else None)
-        norms = np.abs(normals).max(axis=1)
-        norms[norms == 0] = 1.0
+        norms = row_norms(normals)
         ties = len(point.pieces) if problem.minimax else 0
         prices = np.concatenate((multipliers.bounds, multipliers.rows, multipliers.pieces[:ties]))
         lower = np.concatenate((problem.lower, problem.row_lower, np.full(ties, -np.inf)))
@@ -78,7 +77,7 @@ class Face:
     def hollow(self) -> Mask:
         """Inequalities that hold by a vanishing gradient. (x - 1)**4 >= 0 seems a wall at 1, but is none."""
         problem, evidence = self.problem, self.evidence
-        rows = self.held[problem.n :][: problem.rows.size] & ~problem.linear & (problem.row_lower < problem.row_upper)
+        rows = self.held[problem.n :][: problem.rows.size] & problem.hard
         if rows.any():
             slopes = dense(evidence.point.jacobian) * evidence.lengths
             sizes = np.abs(slopes).sum(axis=1)
@@ -101,7 +100,7 @@ class Face:
         """A feasible point near x + step (scaled) that is still on the face, with its objective evaluated."""
         problem, evidence, n = self.problem, self.evidence, self.problem.n
         x = np.clip(evidence.x + evidence.lengths * step, problem.lower, problem.upper)
-        hard = ~problem.linear & (problem.row_lower < problem.row_upper)
+        hard = problem.hard
         tolerances = np.where(hard, 0.0, 1e-6 * evidence.row_tolerances)
         curved = self.held[n : n + len(hard)][~problem.linear].any() or self.held[n + len(hard) :].any()
         for attempt in range(12):

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.core.arrays import Array, largest
-from nlp_cli.core.problem import Problem
 from nlp_cli.solvers.point import Point, balance
 from nlp_cli.verification.face import Face
 from nlp_cli.verification.first_order import Evidence
@@ -58,7 +57,7 @@ def examine(evidence: Evidence, converged: bool) -> Curvature:
         return Curvature("strict", True)
     stiff = values > flat
     spring = basis @ vectors[:, stiff] / np.sqrt(values[stiff])
-    for direction in () if _is_linear(evidence.problem) else _directions(face, values, vectors, flat):
+    for direction in () if evidence.problem.affine else _directions(face, values, vectors, flat):
         descends = (direction @ vectors) ** 2 @ values < -singular
         better = _lower_along(face, basis @ direction, _DESCENDING_STEPS if descends else _STEPS, ceiling, spring)
         if better is not None:
@@ -85,12 +84,6 @@ def _off_the_face(face: Face, ceiling: float) -> Array | None:
     return next((x for x in found if x is not None), None)
 
 
-def _is_linear(problem: Problem) -> bool:
-    return (
-        problem.objective.affine and bool(problem.linear.all()) and (not problem.residuals or problem.residuals.affine)
-    )
-
-
 def _lower_along(
     face: Face, direction: Array, steps: tuple[float, ...], ceiling: float, spring: Array | None = None
 ) -> Array | None:
@@ -99,14 +92,16 @@ def _lower_along(
     evidence = face.evidence
     for length in steps if largest(direction) > 1e-300 else ():
         step = direction * (length / largest(direction))
-        point = face.moved(step)
-        if point and _value(face, point) >= ceiling and spring is not None and spring.size and point.differentiate():
+        if (point := face.moved(step)) is None:
+            continue
+        if (value := _value(face, point)) < ceiling:
+            return point.x
+        if value >= ceiling and spring is not None and spring.size and point.differentiate():
             slopes = balance(point, evidence.multipliers)[2] * evidence.lengths
             across, spring = -spring @ (slopes @ spring), None
-            promising = _value(face, point) + slopes @ across < evidence.value and largest(across) < length
-            point = face.moved(step + across) if promising else None
-        if point and _value(face, point) < ceiling:
-            return point.x
+            promising = value + slopes @ across < evidence.value and largest(across) < length
+            if promising and (point := face.moved(step + across)) and _value(face, point) < ceiling:
+                return point.x
     return None
 
 

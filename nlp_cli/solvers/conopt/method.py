@@ -179,11 +179,7 @@ class _Method:
         )
         outcome = Descent(plain, np.zeros(1, bool), self.options, self.monitor).run(x, budget)
         rounded = np.where(outcome.x < _ZERO * self.total, 0.0, outcome.x)  # a bound with no multiplier is only neared
-        if (
-            (rounded != outcome.x).any()
-            and finite(plain.objective.values(rounded))
-            and finite(plain.objective.jacobian(rounded))
-        ):
+        if (rounded != outcome.x).any() and plain.objective.is_defined(rounded):
             outcome.x = rounded
         outcome.origin, outcome.inform = origin if outcome.multipliers else None, None
         return outcome

@@ -21,7 +21,7 @@ def shape_obstacle(problem: Problem) -> str | None:
         return "there is no objective"
     if not 0 < problem.rows.size <= problem.n:
         return f"it needs one row for each variable, but there are {problem.rows.size:,} for {problem.n:,}"
-    ranged = np.isfinite(problem.row_lower) & np.isfinite(problem.row_upper) & (problem.row_lower < problem.row_upper)
+    ranged = np.isfinite(problem.row_lower) & np.isfinite(problem.row_upper) & problem.inequality
     return f"{problem.row_name(int(ranged.argmax()))} has two limits" if ranged.any() else None
 
 
@@ -49,7 +49,7 @@ class Form:
         self.low, self.high = np.sort([self.sign * problem.lower, self.sign * problem.upper], axis=0)
         self.limit = np.where(np.isfinite(problem.row_upper), problem.row_upper, problem.row_lower)
         self.facing = np.where(np.isfinite(problem.row_upper), 1.0, -1.0)
-        equal = problem.row_lower == problem.row_upper
+        equal = problem.equal
         matrix = scaled(sparse(problem.rows.jacobian(self.middle)), self.facing, self.sign)
         self.variable = _pairing(matrix, equal)  # for each row; None if there is no pairing
         if self.variable is not None:

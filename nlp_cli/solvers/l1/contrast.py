@@ -36,7 +36,7 @@ def describe_fit(problem: Problem, x: Array) -> dict[str, Any]:
     if problem.constant_objective and not problem.rewriting:
         fitted = least_squares(problem, x)
         found["least_squares"] = {
-            "x": {family.name: family.nested(fitted) for family in problem.variable_families},
+            "x": problem.named(fitted),
             "values": fitted,
             "objective": problem.sign * problem.value(fitted),
         }

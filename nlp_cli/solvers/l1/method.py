@@ -12,7 +12,7 @@ from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome, Status
 from nlp_cli.solvers.descent import RUNAWAY
-from nlp_cli.solvers.feasibility import project
+from nlp_cli.solvers.feasibility import linear_conflict, project
 from nlp_cli.solvers.l1 import breakpoints
 from nlp_cli.solvers.l1.directions import Frame
 from nlp_cli.solvers.l1.terms import Terms, Trial
@@ -32,7 +32,7 @@ _NONE: Indices = np.zeros(0, np.intp)
 def l1(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     x = project(problem, problem.start)
     if x is None:
-        return Outcome(problem.start, Status.INFEASIBLE, "the linear rows and bounds cannot all hold", 1)
+        return linear_conflict(problem)
     return _Method(problem, options, monitor).run(x)
 
 

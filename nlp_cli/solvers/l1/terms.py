@@ -33,7 +33,7 @@ class Terms:
         self.problem, self.monitor, self.residuals, self.weights = problem, monitor, problem.residuals, problem.weights
         self.count = len(self.weights)
         rows, signs, limits = forms.sides(problem, np.ones(problem.rows.size, bool))
-        self.equal = (problem.row_lower == problem.row_upper)[rows]
+        self.equal = problem.equal[rows]
         once = ~self.equal | (signs > 0)  # an equality is one term with slopes on both sides
         self.equal = self.equal[once]
         self.sides = forms.Picked(problem.rows, rows[once], signs[once], -(signs * limits)[once])
@@ -43,7 +43,7 @@ class Terms:
         self.box = forms.Affine(walls[np.isfinite(ends)], -ends[np.isfinite(ends)])
         self.below = np.concatenate((-self.weights, np.zeros(self.sides.size + self.box.size)))
         self.above = np.concatenate((self.weights, np.zeros(self.sides.size), np.full(self.box.size, np.inf)))
-        self.affine = self.residuals.affine and problem.objective.affine and bool(problem.linear.all())
+        self.affine = problem.affine
 
     def penalise(self, penalties: Array) -> None:
         self.above[self.penalised], self.below[self.penalised] = penalties, -penalties * self.equal
