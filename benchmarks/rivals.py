@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
+from nlp_cli.algebra.primitives import ON_ARRAYS
 from nlp_cli.core.arrays import Array, dense
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
-from nlp_cli.running import solving
-from nlp_cli.solvers import forms
-from nlp_cli.symbolic.primitives import ON_ARRAYS
+from nlp_cli.driver import solve as driver
+from nlp_cli.solvers import auxiliary
 
 
 class Answer(NamedTuple):
@@ -25,18 +25,20 @@ class Answer(NamedTuple):
 
 def smooth(problem: Problem) -> Problem:
     """A minimax or l1 objective as a smooth one with more variables and rows, which is what the rivals need."""
-    problem = forms.scalarised(problem)
+    problem = auxiliary.scalarised(problem)
     if problem.residuals is not None:
-        return forms.slack_form(problem)
+        return auxiliary.slack_form(problem)
     if not problem.minimax:
         return problem
-    count, level = problem.objective.size, forms.Affine(np.eye(1, problem.n + 1, problem.n))
-    under = forms.Picked(problem.objective, np.arange(count), added=-np.ones((count, 1)))
-    return forms.with_ceilings(problem, under, np.zeros(count, bool), np.array([problem.value(problem.start)]), level)
+    count, level = problem.objective.size, auxiliary.Affine(np.eye(1, problem.n + 1, problem.n))
+    under = auxiliary.Picked(problem.objective, np.arange(count), added=-np.ones((count, 1)))
+    return auxiliary.with_ceilings(
+        problem, under, np.zeros(count, bool), np.array([problem.value(problem.start)]), level
+    )
 
 
 def ours(problem: Problem, algorithm: str = "auto") -> Answer:
-    result = solving.solve(problem, Options(algorithm="auto" if problem.vector else algorithm))
+    result = driver.solve(problem, Options(algorithm="auto" if problem.vector else algorithm))
     x = problem.starting_at(result.variables.values).start
     return Answer(result.success, x, result.ncallf, result.solve_seconds)
 
@@ -44,13 +46,13 @@ def ours(problem: Problem, algorithm: str = "auto") -> Answer:
 def slsqp(problem: Problem) -> Answer:
     whole, constraints = smooth(problem), []
     equal = whole.equal
-    chosen, signs, limits = forms.sides(whole, ~equal)
+    chosen, signs, limits = auxiliary.sides(whole, ~equal)
     for kind, rows, factors, level in (
         ("eq", np.flatnonzero(equal), 1.0, whole.row_lower[equal]),
         ("ineq", chosen, -signs, limits),
     ):
         if len(rows):
-            part = forms.Picked(whole.rows, rows, factors, -factors * level)
+            part = auxiliary.Picked(whole.rows, rows, factors, -factors * level)
             constraints.append({"type": kind, "fun": part.values, "jac": part.jacobian})
     began = time.perf_counter()
     found = optimize.minimize(
@@ -119,7 +121,7 @@ def measured(problem: Problem, x: Array) -> tuple[float, float, float]:
 
     The multipliers come from one non-negative least-squares problem, so nlp's verifier plays no part.
     """
-    whole, value = smooth(problem.at(x)), forms.scalarised(problem).value(x)
+    whole, value = smooth(problem.at(x)), auxiliary.scalarised(problem).value(x)
     z = whole.start if problem.residuals is None else np.append(x, np.abs(problem.residuals.values(x)))
     normals = np.vstack((np.eye(whole.n), dense(whole.rows.jacobian(z))))
     values, gradient = np.append(z, whole.rows.values(z)), dense(whole.objective.jacobian(z))[0]

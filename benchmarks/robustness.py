@@ -14,9 +14,9 @@ import numpy as np
 import rivals
 from processes import row, table
 
+from nlp_cli.batches.batch import problem_files
 from nlp_cli.core.problem import Problem
-from nlp_cli.running.batch import problem_files
-from nlp_cli.symbolic.loaded import load
+from nlp_cli.modelling.loading import load
 
 SOLVERS = {
     "nlp": rivals.ours,

@@ -8,10 +8,10 @@ from statistics import mean
 
 from processes import row, table
 
+from nlp_cli.batches.batch import run_batch
+from nlp_cli.batches.tasks import Task
 from nlp_cli.core.bundled import examples
 from nlp_cli.core.options import Options
-from nlp_cli.running.batch import run_batch
-from nlp_cli.running.tasks import Task
 
 STRATEGIES = ("default", "multistart", "mlsl", "es", "homotopy")
 GROUPS = {"M = 8, sine-sine": "sine-sine-8", "M = 8, sine-cosine": "sine-cosine-8", "M = 16": "-16"}

@@ -16,10 +16,11 @@ from nlp_cli.core import options as table
 from nlp_cli.core.arrays import Array, Matrix
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.events import Event, Halt, Iterate
-from nlp_cli.core.problem import Family, Function, Problem
+from nlp_cli.core.families import Family
+from nlp_cli.core.problem import Function, Problem
 from nlp_cli.core.result import Status
-from nlp_cli.running.solving import solve
-from nlp_cli.solvers import forms
+from nlp_cli.driver.solve import solve
+from nlp_cli.solvers import auxiliary
 from nlp_cli.solvers.differences import Differenced, Region
 
 _OWN_OPTIONS = ("mode", "M", "eps", "miter", "classic", "bigbnd", "time_limit", "gradient", "seed")
@@ -85,7 +86,7 @@ def _box(bounds: Any, n: int) -> tuple[Array, Array]:
 
 def _constraint(given: Any, x: Array, box: Region, central: bool) -> tuple[Function, Any, Any]:
     if isinstance(given, optimize.LinearConstraint):
-        return forms.Affine(np.atleast_2d(_array(given.A))), given.lb, given.ub
+        return auxiliary.Affine(np.atleast_2d(_array(given.A))), given.lb, given.ub
     if isinstance(given, optimize.NonlinearConstraint):
         values, jac, limits = _Callable(given.fun, ()), given.jac, (given.lb, given.ub)
     elif isinstance(given, dict) and str(given.get("type")).lower() in ("eq", "ineq") and callable(given.get("fun")):
@@ -106,11 +107,11 @@ def _problem(objective: _Callable, x0: Any, jac: Any, bounds: Any, constraints: 
     box = Region(*_box(bounds, n))
     x = np.clip(_array(x0).ravel(), box.lower, box.upper)
     listed = constraints if isinstance(constraints, list | tuple) else [] if constraints is None else [constraints]
-    parts = [(forms.Affine(np.zeros((0, n))), 0, 0), *(_constraint(given, x, box, central) for given in listed)]
+    parts = [(auxiliary.Affine(np.zeros((0, n))), 0, 0), *(_constraint(given, x, box, central) for given in listed)]
     lower, upper = (np.concatenate([np.broadcast_to(_array(part[k]), part[0].size) for part in parts]) for k in (1, 2))
     linear = np.concatenate([np.full(part[0].size, part[0].affine) for part in parts])
     variables, named = (Family(name, 0, size, np.arange(size)[:, None]) for name, size in (("x", n), ("c", len(lower))))
-    rows = forms.Joined(*(part[0] for part in parts))
+    rows = auxiliary.Joined(*(part[0] for part in parts))
     problem = Problem(
         "minimize", x, box.lower, box.upper, objective, rows, lower, upper, linear, (variables,), (named,)
     )

@@ -8,15 +8,15 @@ from typing import Any
 import sympy as sp
 
 from nlp_cli.api.models import Model
+from nlp_cli.batches.tasks import ready
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.files import Files
+from nlp_cli.modelling.loading import Explainer
+from nlp_cli.modelling.namespace import natural_order
+from nlp_cli.modelling.translation import translate
 from nlp_cli.reading import model as read
 from nlp_cli.reading.source import Snippet
 from nlp_cli.reading.syntax import Expr
-from nlp_cli.running.tasks import ready
-from nlp_cli.symbolic.loaded import Explainer
-from nlp_cli.symbolic.namespace import natural_order
-from nlp_cli.symbolic.translation import translate
 
 
 class _Converter:

@@ -6,12 +6,12 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+from nlp_cli.batches.tasks import Prepared, Task, prepare, trace_entry
 from nlp_cli.core import options as table
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.events import Event, Iterate
 from nlp_cli.core.result import Result, Status
 from nlp_cli.reading.settings import with_config
-from nlp_cli.running.tasks import Prepared, Task, prepare, trace_entry
 
 _COMMAND_ONLY = ("sweep", "iprint", "json", "trace", "plot", "csv")
 

@@ -82,9 +82,9 @@ def test(paths: tuple[str, ...], junit: str | None, save: str | None, against: s
 def check(file: str, **flags: Any) -> int:
     """Show the problem as it is understood: its maths and derivatives, the state of its start, and which algorithms
     fit."""
-    from nlp_cli.cli.study import run_check
+    from nlp_cli.cli.check import run
 
-    return run_check(file, given_options(flags))
+    return run(file, given_options(flags))
 
 
 _COMPARED = (
@@ -106,9 +106,9 @@ _COMPARED = (
 @click.argument("file", type=_PATHS)
 def compare(file: str, **flags: Any) -> int:
     """Solve one problem with every algorithm and mode that fits it. The exit code is 0 if any reaches an optimum."""
-    from nlp_cli.cli.study import run_compare
+    from nlp_cli.cli.compare import run
 
-    return run_compare(file, given_options(flags))
+    return run(file, given_options(flags))
 
 
 @nlp.command(short_help="Tutorials in the terminal.")

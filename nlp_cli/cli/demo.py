@@ -10,12 +10,12 @@ import click
 import numpy as np
 from rich.syntax import Syntax
 
+from nlp_cli.batches.tasks import Task, prepare
 from nlp_cli.core import bundled, options
 from nlp_cli.core.events import Iterate
 from nlp_cli.core.result import Result
-from nlp_cli.report import charts, sketch, summary, topics
+from nlp_cli.report import charts, details, sketch, summary
 from nlp_cli.report.console import number, section, table, terminal, text
-from nlp_cli.running.tasks import Task, prepare
 
 
 class Lesson:
@@ -127,7 +127,7 @@ def conopt(lesson: Lesson) -> None:
     )
     lesson.steps("Sum", lambda point: number(point.x.sum()))
     lesson.draw(charts.variables(lesson.problem, lesson.iterates))
-    topics.show(lesson.console, result)
+    details.show(lesson.console, result)
     lesson.say(
         "A log-likelihood like this is concave, so that gap proves that no other shares explain the throws better."
     )
@@ -147,7 +147,7 @@ def l1(lesson: Lesson) -> None:
     lesson.steps("Step", lambda point: point.step)
     lesson.draw(charts.fit(lesson.problem, result))
     lesson.pause()
-    topics.show(lesson.console, result)
+    details.show(lesson.console, result)
     lesson.say(
         "Least squares is dragged down to a slope of "
         f"{result.details['l1']['least_squares']['x']['slope']:.3g}. The l1 line "
@@ -168,7 +168,7 @@ def flipschitz(lesson: Lesson) -> None:
         "In each round, every radio sets its power to just what its own row demands. No one sees the whole problem."
     )
     lesson.draw(charts.variables(lesson.problem, lesson.iterates[:9]))
-    topics.show(lesson.console, result)
+    details.show(lesson.console, result)
     lesson.pause()
     lossy = lesson.solve(iteration="async", loss=0.3, eps=1e-8)
     lesson.say(
@@ -194,7 +194,7 @@ def signals(lesson: Lesson) -> None:
     lesson.say(
         "The default search screens thousands of sets at once, polishes the best with FSQP, then hops from the leaders."
     )
-    topics.show(lesson.console, result)
+    details.show(lesson.console, result)
     lesson.say(
         f"Each @ is a signal. {number(result.total)} is the best found: no search of this kind can prove it global."
     )

@@ -7,14 +7,14 @@ from typing import Any
 
 import click
 
+from nlp_cli.batches import regression
+from nlp_cli.batches.tasks import Finished
 from nlp_cli.cli import outputs
-from nlp_cli.cli.many import Batch
+from nlp_cli.cli.batch import Batch
 from nlp_cli.core.errors import printable
 from nlp_cli.core.result import Result
 from nlp_cli.report import machine
 from nlp_cli.report.console import duration
-from nlp_cli.running import regression
-from nlp_cli.running.tasks import Finished
 
 
 def run(paths: Sequence[str], given: dict[str, Any], junit: str | None, save: str | None, against: str | None) -> int:

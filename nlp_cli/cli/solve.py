@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from nlp_cli.batches.tasks import Prepared, Task, prepare, trace_entry
 from nlp_cli.cli import outputs
 from nlp_cli.cli.flags import complain
 from nlp_cli.core.errors import InputError, printable, suggestion
@@ -16,13 +17,12 @@ from nlp_cli.core.events import Event, Iterate, Listener, Progress
 from nlp_cli.core.options import Options
 from nlp_cli.core.result import Result
 from nlp_cli.report import machine
-from nlp_cli.running.tasks import Prepared, Task, prepare, trace_entry
 
 
 def run(paths: Sequence[str], given: dict[str, Any]) -> int:
     paths = [_or_example(path) for path in paths]
     if len(paths) > 1 or os.path.isdir(paths[0]) or "sweep" in given:
-        from nlp_cli.cli.many import solve_many
+        from nlp_cli.cli.batch import solve_many
 
         return solve_many(paths, given)
     task, options = Task(paths[0], given), Options(**given)
@@ -32,7 +32,7 @@ def run(paths: Sequence[str], given: dict[str, Any]) -> int:
         outputs.check_writable((options.trace, options.plot, options.csv), paths, [options.config])
         result = _solve_one(prepared)
     except InputError as error:
-        if not error.hint.startswith("Did you") and not os.path.exists(task.path) and not os.path.dirname(task.path):
+        if not error.suggests and not os.path.exists(task.path) and not os.path.dirname(task.path):
             from nlp_cli.core.bundled import examples
 
             error.hint = suggestion(task.path, (path.name for path in examples().values()), error.hint)

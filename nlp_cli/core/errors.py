@@ -42,6 +42,11 @@ class InputError(ValueError):
         super().__init__(message, place, hint)
         self.message, self.place, self.hint = message, place, hint
 
+    @property
+    def suggests(self) -> bool:
+        """Whether the hint offers a near spelling."""
+        return isinstance(self.hint, Suggestion)
+
     def __str__(self) -> str:
         lines = [f"{self.place}: {self.message}" if self.place else self.message]
         if self.place:
@@ -54,6 +59,10 @@ def printable(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
+class Suggestion(str):
+    """A hint that offers a near spelling."""
+
+
 def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
     """'Did you mean ...?' for the nearest known word, or `otherwise` if none is near."""
     from difflib import get_close_matches
@@ -62,4 +71,4 @@ def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
     word = word.casefold()[:100]
     shuffled = [name for name in spellings if sorted(name) == sorted(word)]
     near = [word] if word in spellings else shuffled or get_close_matches(word, spellings, n=1, cutoff=0.6)
-    return f"Did you mean '{spellings[near[0]]}'?" if near else otherwise
+    return Suggestion(f"Did you mean '{spellings[near[0]]}'?") if near else otherwise

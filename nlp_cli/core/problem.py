@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from nlp_cli.core.arrays import Array, Indices, Mask, Matrix, finite, moved
+from nlp_cli.core.families import Family, label
 
 NOISES = ("gaussian", "laplacian", "hyperbolic-secant", "generalized-gaussian", "cauchy")
 BASES = ("sine-sine", "sine-cosine")
@@ -54,41 +56,6 @@ class Function:
     def jacobian_range(self, lower: Array, upper: Array) -> tuple[Matrix, Matrix] | None:
         """Entrywise bounds on the Jacobian over a box, or None if the function cannot give any."""
         return None
-
-
-class Family(NamedTuple):
-    """A named run of variables or rows. `subscripts` has a row of them per member, and is None for a scalar."""
-
-    name: str
-    first: int
-    size: int = 1
-    subscripts: Indices | None = None
-
-    @property
-    def span(self) -> slice:
-        return slice(self.first, self.first + self.size)
-
-    def label(self, member: int) -> str:
-        if self.subscripts is None:
-            return self.name
-        return f"{self.name}[{','.join(map(str, self.subscripts[member]))}]"
-
-    def nested(self, values: Array) -> Any:
-        """The family's part of `values`: a number, or an array with an axis per subscript (NaN in any gaps)."""
-        if self.subscripts is None:
-            return float(values[self.first])
-        if not self.size:
-            return np.zeros(0)
-        offsets = self.subscripts - self.subscripts.min(axis=0)
-        table = np.full(offsets.max(axis=0) + 1, np.nan)
-        table[tuple(offsets.T)] = values[self.span]
-        return table
-
-
-def label(families: tuple[Family, ...], position: int) -> str:
-    """The user's name for one variable or row, such as `p[3]`."""
-    family = next(f for f in families if f.first <= position < f.first + f.size)
-    return family.label(position - family.first)
 
 
 class Rewriting(NamedTuple):
@@ -148,6 +115,7 @@ class Problem:
     smooth: bool = True  # False if kinks, jumps or cases remain, which derivatives cannot see
     readings: Readings | None = None
     typical: Array | None = None  # each variable's natural length, where it is known
+    facts: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # see `once_per_problem`
 
     @property
     def n(self) -> int:
@@ -222,6 +190,22 @@ class Problem:
     def row_name(self, i: int) -> str:
         i = int(self.rewriting.owner[i]) if self.rewriting else i
         return label(self.row_families, i) if i >= 0 else "a piece of abs, max or min"
+
+
+_Fact = TypeVar("_Fact")
+
+
+def once_per_problem(function: Callable[[Problem], _Fact]) -> Callable[[Problem], _Fact]:
+    """Keep the answer on the problem. A changed copy begins with none."""
+    key = f"{function.__module__}.{function.__name__}"
+
+    @wraps(function)
+    def remembered(problem: Problem) -> _Fact:
+        if key not in problem.facts:
+            problem.facts[key] = function(problem)
+        return problem.facts[key]
+
+    return remembered
 
 
 class SignalSpec(NamedTuple):

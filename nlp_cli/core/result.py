@@ -11,7 +11,7 @@ import numpy as np
 
 from nlp_cli.core.arrays import Array, Mask
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.problem import Family
+from nlp_cli.core.families import Family
 
 
 class Status(StrEnum):
@@ -90,7 +90,8 @@ class Result:
     message: str = ""
     file: str = ""
     algorithm: str = ""
-    reason: str = ""  # why that algorithm
+    reason: str = ""  # why the first algorithm was chosen
+    took_over: bool = False  # whether another one followed it
     inform: int = 0
     objective: float | list[float] | None = None  # a list for a vector objective
     maximize: bool = False

@@ -12,7 +12,7 @@ from nlp_cli.core.events import Detail, Event, Iterate, Started
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Result, Status
-from nlp_cli.running.answer import written_rows
+from nlp_cli.driver.answer import written_rows
 
 _SHOWN = 20  # entries of a vector
 _ENDINGS = {

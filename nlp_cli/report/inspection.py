@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from rich.console import Console
 
+from nlp_cli.batches.tasks import Prepared
 from nlp_cli.core.arrays import Array, dense, unit
 from nlp_cli.core.errors import InputError
+from nlp_cli.core.families import Family
 from nlp_cli.core.options import ALGORITHMS
-from nlp_cli.core.problem import Family, Problem
+from nlp_cli.core.problem import Problem
+from nlp_cli.driver import choice
+from nlp_cli.driver.answer import written_limits, written_objective, written_rows
 from nlp_cli.report.console import number, plural, section, table, text
-from nlp_cli.running import choice
-from nlp_cli.running.answer import written_limits, written_objective, written_rows
-from nlp_cli.running.tasks import Prepared
 from nlp_cli.verification.diagnosis import listed, undefined
 
 _LINES = 40
@@ -147,7 +148,7 @@ def _algorithms(console: Console, prepared: Prepared) -> None:
     try:
         section(
             console,
-            size + " `nlp solve` will use {}, because {}.".format(*choice.choose(problem, prepared.options.algorithm)),
+            size + " `nlp solve` will use {}, because {}.".format(*choice.choose(problem, prepared.options)),
         )
     except InputError as error:
         section(console, f"{size} {error.message}. {error.hint}")

@@ -8,9 +8,9 @@ import numpy as np
 from rich.console import Console
 from rich.text import Text
 
-from nlp_cli.core.problem import Family
+from nlp_cli.core.families import Family
 from nlp_cli.core.result import Entries, Result, Status
-from nlp_cli.report import topics
+from nlp_cli.report import details
 from nlp_cli.report.console import duration, number, plural, section, status_text, table, text
 
 _WHOLE = 20  # members of a family that are listed in full
@@ -49,13 +49,12 @@ def show(console: Console, result: Result) -> None:
         section(
             console, text("A multiplier is the change in the optimum per unit rise in that right side or bound.", "dim")
         )
-    topics.show(console, result)
+    details.show(console, result)
     if result.notes:
         section(console, *(text(f"Note: {note}", "yellow") for note in result.notes))
-    took_over = any("took over" in note for note in result.notes)
     section(
         console,
-        text(f"Algorithm: {result.algorithm}" + ("." if took_over else f", because {result.reason}."), "dim"),
+        text(f"Algorithm: {result.algorithm}" + ("." if result.took_over else f", because {result.reason}."), "dim"),
         text(
             f"{plural(result.iterations, 'iteration')}; {result.ncallf:,} objective and {result.ncallc:,} "
             "constraint evaluations.",

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.text import Text
 
 from nlp_cli.core.errors import printable
-from nlp_cli.core.problem import label
+from nlp_cli.core.families import label
 from nlp_cli.core.result import Result
 from nlp_cli.report.console import duration, number, plural, section, status_text, table, text
 

@@ -11,8 +11,8 @@ from nlp_cli.core.arrays import Array, dense, unit
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.problem import Problem
 from nlp_cli.search.tally import Local
-from nlp_cli.solvers import forms
-from nlp_cli.solvers.feasibility import project
+from nlp_cli.solvers import auxiliary
+from nlp_cli.solvers.projection import project
 
 _TRIES = 20  # for a feasible point, before an infeasible one is handed to the local solver to mend
 
@@ -69,7 +69,7 @@ def bounding_box(problem: Problem, local: Local) -> tuple[Array, Array]:
             direction = sign * unit(problem.n, j)
             ends[j] = sign * _least(problem, direction) if problem.linear.any() else ends[j]
             if np.isinf(ends[j]) and not problem.linear.all():
-                found = local(forms.with_objective(problem, forms.Affine(direction[None])), problem.start)
+                found = local(auxiliary.with_objective(problem, auxiliary.Affine(direction[None])), problem.start)
                 ends[j] = found.x[j] if found.verified else ends[j]
             if np.isinf(ends[j]):
                 name, side = problem.variable_name(int(j)), "lower" if sign > 0 else "upper"
@@ -82,7 +82,7 @@ def _least(problem: Problem, direction: Array) -> float:
     """The least of direction.x over the linear rows and bounds."""
     from scipy.optimize import linprog
 
-    chosen, signs, limits = forms.sides(problem, problem.linear)
+    chosen, signs, limits = auxiliary.sides(problem, problem.linear)
     x = problem.start
     A = signs[:, None] * dense(problem.rows.jacobian(x))[chosen]
     b = signs * (limits - problem.rows.values(x)[chosen]) + A @ x

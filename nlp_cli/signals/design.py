@@ -12,9 +12,10 @@ import numpy as np
 from nlp_cli.core import limits
 from nlp_cli.core.arrays import Array, Indices, Matrix
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.problem import Family, Function, Problem, SignalSpec
+from nlp_cli.core.families import Family
+from nlp_cli.core.problem import Function, Problem, SignalSpec
 from nlp_cli.signals.noise import Kernel
-from nlp_cli.solvers.forms import Affine
+from nlp_cli.solvers.auxiliary import Affine
 
 _HULL_DIMENSIONS = 5  # beyond this, finding the facets costs more than keeping every sample's row
 _WORK = 50_000_000  # pairs times samples

@@ -11,9 +11,9 @@ from nlp_cli.core.arrays import Array, Mask, dense, finite, largest, row_norms
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
-from nlp_cli.solvers import forms
-from nlp_cli.solvers.feasibility import row_lengths
-from nlp_cli.solvers.fsqp import fsqp
+from nlp_cli.solvers import auxiliary
+from nlp_cli.solvers.fsqp.method import fsqp
+from nlp_cli.solvers.projection import row_lengths
 from nlp_cli.solvers.yardstick import row_tolerances
 
 _TOLERANCE = 1e-9
@@ -85,7 +85,7 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
 def _restricted(problem: Problem, members: Mask, start: Array) -> Problem:
     lows, highs, rows = np.split(members, [problem.n, 2 * problem.n])
     lower, upper = np.where(lows, problem.lower, -np.inf), np.where(highs, problem.upper, np.inf)
-    return replace(forms.with_rows(problem, rows), lower=lower, upper=upper, start=start)
+    return replace(auxiliary.with_rows(problem, rows), lower=lower, upper=upper, start=start)
 
 
 def _by_linear_program(problem: Problem) -> tuple[Array, Array, Array] | None:
@@ -98,7 +98,7 @@ def _by_linear_program(problem: Problem) -> tuple[Array, Array, Array] | None:
     if not finite(values):
         return None
     lengths = row_lengths(problem, x, values, jacobian)
-    chosen, signs, limits = forms.sides(problem, problem.linear)
+    chosen, signs, limits = auxiliary.sides(problem, problem.linear)
     A = signs[:, None] * jacobian[chosen] * lengths
     norms = row_norms(A)
     box = np.column_stack(((problem.lower - x) / lengths, (problem.upper - x) / lengths))
@@ -122,11 +122,11 @@ def _by_descent(problem: Problem, monitor: Monitor) -> tuple[Array, Array, Array
     elastic = np.argsort(-excess, kind="stable")[:_MOST_SLACKS]
     if not finite(excess):
         return None
-    chosen, signs, limits = forms.sides(problem, np.ones(len(excess), bool))
-    under = forms.Picked(problem.rows, chosen, signs, -signs * limits, -1.0 * (chosen[:, None] == elastic))
-    total = forms.Affine(np.append(np.zeros(n), np.ones(len(elastic)))[None])
-    bare = forms.with_rows(problem, np.zeros(len(excess), bool))
-    relaxed = forms.with_ceilings(bare, under, problem.linear[chosen], 1.01 * excess[elastic], total)
+    chosen, signs, limits = auxiliary.sides(problem, np.ones(len(excess), bool))
+    under = auxiliary.Picked(problem.rows, chosen, signs, -signs * limits, -1.0 * (chosen[:, None] == elastic))
+    total = auxiliary.Affine(np.append(np.zeros(n), np.ones(len(elastic)))[None])
+    bare = auxiliary.with_rows(problem, np.zeros(len(excess), bool))
+    relaxed = auxiliary.with_ceilings(bare, under, problem.linear[chosen], 1.01 * excess[elastic], total)
     relaxed.lower[n:] = 0.0
     outcome = fsqp(relaxed, Options(miter=200), monitor.quiet())
     if outcome.multipliers is None:

@@ -8,7 +8,7 @@ from nlp_cli.core.arrays import Array, finite, largest
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome
-from nlp_cli.solvers.descent import RUNAWAY
+from nlp_cli.solvers.fsqp.descent import RUNAWAY
 from nlp_cli.verification.conflict import Conflict
 from nlp_cli.verification.first_order import Evidence
 from nlp_cli.verification.verdict import Verdict

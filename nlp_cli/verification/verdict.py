@@ -10,7 +10,7 @@ from nlp_cli.core import limits
 from nlp_cli.core.arrays import Array
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome
-from nlp_cli.solvers.forms import scalarised
+from nlp_cli.solvers.auxiliary import scalarised
 from nlp_cli.verification.first_order import Evidence
 from nlp_cli.verification.second_order import examine
 

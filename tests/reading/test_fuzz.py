@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nlp_cli import InputError, Status
-from nlp_cli.running.tasks import Task, perform, prepare
+from nlp_cli.batches.tasks import Task, perform, prepare
 
 WORDS = "x y p i n c 0 1 2 -1 .5 1e308 inf + - * / ** % // ( ) [ ] , .. <= >= == != for in if and or not".split()
 WORDS += "sum( prod( max( min( abs( log( sqrt( len( Piecewise( Sum( Eq( p[ c[ f( 1..n True : { } \n".split(" ")

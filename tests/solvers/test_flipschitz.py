@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 
 import nlp_cli
 from nlp_cli.core.options import Options
-from nlp_cli.running import solving
-from nlp_cli.solvers.forms import Affine
+from nlp_cli.driver import solve as driver
+from nlp_cli.solvers.auxiliary import Affine
 
 
 def boxed(objective, rows, n, low=-10, high=10):
@@ -100,7 +100,7 @@ def test_random_linear_instances_against_linprog(signs):
         c, box = np.ones(n) if seed % 3 else random.uniform(0.2, 1, n), random.uniform(0.3, 6, (2, n)) * [[-1], [1]]
         rows = {"rows": Affine(A), "row_upper": b, "row_lower": np.where(equal, b, -np.inf)}
         problem = replace(shells[n], objective=Affine(-c[None]), lower=box[0], upper=box[1], **rows)
-        result = solving.solve(problem, Options(algorithm="flipschitz"))
+        result = driver.solve(problem, Options(algorithm="flipschitz"))
         truth = linprog(-c, A[~equal], b[~equal], A[equal], b[equal], box.T)
         endings[str(result.status)] += 1
         assert result.status in ("optimal", "infeasible", "not_qualified"), seed

@@ -10,8 +10,8 @@ import nlp_cli
 from nlp_cli.core.events import Iterate
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Function
-from nlp_cli.running import solving
-from nlp_cli.symbolic.loaded import load
+from nlp_cli.driver import solve as driver
+from nlp_cli.modelling.loading import load
 
 
 class Watched(Function):
@@ -66,7 +66,7 @@ def test_iterates_are_feasible_and_descend(name, options):
     for _ in range(EFFORT):
         start = problem.start + random.normal(size=problem.n) * np.maximum(abs(problem.start), 1) / 3
         events, watched = [], replace(problem.starting_at(start), objective=Watched(problem.objective, watch))
-        solving.solve(watched, Options(algorithm="fsqp", **options), [events.append])
+        driver.solve(watched, Options(algorithm="fsqp", **options), [events.append])
         points = [event for event in events if isinstance(event, Iterate) and event.phase == 2]
         values, memory = [point.objective for point in points], options.get("M", 0) + 1
         assert points and max(point.violation for point in points) < 1e-8
@@ -144,7 +144,7 @@ def test_ctrl_c_returns_the_best_feasible_point():
         if isinstance(event, Iterate) and event.iteration == 2:
             raise KeyboardInterrupt
 
-    result = solving.solve(load(str(EXAMPLES["p100"]), {}).problem, Options(), [interrupt])
+    result = driver.solve(load(str(EXAMPLES["p100"]), {}).problem, Options(), [interrupt])
     assert (result.status, result.violation) == ("interrupted", 0) and result.objective < 714
 
 

@@ -14,7 +14,7 @@ from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers, Outcome, Status
 from nlp_cli.solvers.conopt.factor import Factored
 from nlp_cli.solvers.conopt.simplex import Simplex, find_simplex
-from nlp_cli.solvers.descent import Descent
+from nlp_cli.solvers.fsqp.descent import Descent
 
 _HAND_OVER = 1e-4  # the duality gap, as a share of the gradient's spread, from which Newton steps in x finish
 _ZERO = 1e-14

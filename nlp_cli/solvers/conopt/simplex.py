@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.core.arrays import Array, Indices, dense, finite
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.problem import Problem, once_per_problem
 from nlp_cli.core.result import Multipliers
-from nlp_cli.solvers.forms import Affine
+from nlp_cli.solvers.auxiliary import Affine
 
 _SAME = 1e-13
 
@@ -34,6 +34,7 @@ class Simplex(NamedTuple):
         return Multipliers(np.ones(1), rows / self.coefficients, np.where(by_row, 0.0, bounds))
 
 
+@once_per_problem
 def find_simplex(problem: Problem) -> Simplex | str:
     """The simplex, or why the constraints are not one."""
     n = problem.n

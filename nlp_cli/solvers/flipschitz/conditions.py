@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlp_cli.core.arrays import Array, finite
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.problem import Problem, once_per_problem
 from nlp_cli.solvers.flipschitz.form import Form, scaled, sparse
 
 _MARGIN = 1e-12  # for rounding
@@ -38,6 +38,7 @@ class _Range(NamedTuple):
     x: Array | None = None
 
 
+@once_per_problem
 def qualify(problem: Problem) -> Qualification:
     form = Form(problem)
     if form.variable is None:

@@ -14,17 +14,6 @@ from nlp_cli.core.arrays import Array, Indices, Matrix
 from nlp_cli.core.problem import Problem
 
 
-def shape_obstacle(problem: Problem) -> str | None:
-    if problem.residuals is not None or problem.minimax or problem.n != problem.declared:
-        return "the problem is not smooth"
-    if problem.constant_objective:
-        return "there is no objective"
-    if not 0 < problem.rows.size <= problem.n:
-        return f"it needs one row for each variable, but there are {problem.rows.size:,} for {problem.n:,}"
-    ranged = np.isfinite(problem.row_lower) & np.isfinite(problem.row_upper) & problem.inequality
-    return f"{problem.row_name(int(ranged.argmax()))} has two limits" if ranged.any() else None
-
-
 def sparse(matrix: Matrix) -> Any:
     from scipy.sparse import csr_array
 

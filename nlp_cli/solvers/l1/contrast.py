@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.core.arrays import Array, dense, finite
-from nlp_cli.core.problem import Problem, label
+from nlp_cli.core.families import label
+from nlp_cli.core.problem import Problem
 
 _LISTED = 10
 _SUSPECT = 3.5  # robust standard deviations

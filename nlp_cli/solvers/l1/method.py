@@ -11,12 +11,12 @@ from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome, Status
-from nlp_cli.solvers.descent import RUNAWAY
-from nlp_cli.solvers.feasibility import linear_conflict, project
+from nlp_cli.solvers.fsqp.descent import RUNAWAY
 from nlp_cli.solvers.l1 import breakpoints
 from nlp_cli.solvers.l1.directions import Frame
 from nlp_cli.solvers.l1.terms import Terms, Trial
 from nlp_cli.solvers.point import Point, lagrangian_hessian
+from nlp_cli.solvers.projection import linear_conflict, project
 from nlp_cli.solvers.yardstick import measure, row_tolerances
 
 _EPS = 0.01

@@ -10,7 +10,7 @@ from nlp_cli.core.arrays import Array, dense, finite
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers
-from nlp_cli.solvers import forms
+from nlp_cli.solvers import auxiliary
 
 
 class Trial(NamedTuple):
@@ -32,15 +32,15 @@ class Terms:
         assert problem.residuals is not None and problem.weights is not None
         self.problem, self.monitor, self.residuals, self.weights = problem, monitor, problem.residuals, problem.weights
         self.count = len(self.weights)
-        rows, signs, limits = forms.sides(problem, np.ones(problem.rows.size, bool))
+        rows, signs, limits = auxiliary.sides(problem, np.ones(problem.rows.size, bool))
         self.equal = problem.equal[rows]
         once = ~self.equal | (signs > 0)  # an equality is one term with slopes on both sides
         self.equal = self.equal[once]
-        self.sides = forms.Picked(problem.rows, rows[once], signs[once], -(signs * limits)[once])
+        self.sides = auxiliary.Picked(problem.rows, rows[once], signs[once], -(signs * limits)[once])
         self.penalised = slice(self.count, self.count + self.sides.size)
         walls = np.concatenate((np.eye(problem.n), -np.eye(problem.n)))
         ends = np.concatenate((problem.upper, -problem.lower))
-        self.box = forms.Affine(walls[np.isfinite(ends)], -ends[np.isfinite(ends)])
+        self.box = auxiliary.Affine(walls[np.isfinite(ends)], -ends[np.isfinite(ends)])
         self.below = np.concatenate((-self.weights, np.zeros(self.sides.size + self.box.size)))
         self.above = np.concatenate((self.weights, np.zeros(self.sides.size), np.full(self.box.size, np.inf)))
         self.affine = problem.affine

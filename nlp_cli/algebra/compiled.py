@@ -1,0 +1,116 @@
+"""A Function made of generated code. Derivatives are written when first asked for."""
+
+from __future__ import annotations
+
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from nlp_cli.algebra.assembly import Pattern, added, product
+from nlp_cli.algebra.program import Program
+from nlp_cli.core.arrays import Array, Matrix, stack
+from nlp_cli.core.problem import Function
+
+
+class Matrices(NamedTuple):
+    """A program, and the matrices that its results fill, in turn."""
+
+    program: Program
+    patterns: list[Pattern]
+
+    def results(self, *arguments: Array) -> list[list[Any]]:
+        """Each pattern's share of what the program returns."""
+        values, ends = self.program(*arguments), [0, *accumulate(pattern.count for pattern in self.patterns)]
+        return [values[first:last] for first, last in pairwise(ends)]
+
+
+class Differentiator(Protocol):
+    """What writes a function's derivatives."""
+
+    def jacobian(self) -> Matrices: ...
+
+    def hessian(self) -> Matrices | None: ...
+
+
+class CompiledFunction(Function):
+    """`sizes` has each output's family size, or None for a scalar."""
+
+    def __init__(self, program: Program, sizes: list[int | None], affine: bool, compiler: Differentiator) -> None:
+        self.program, self.affine = program, affine
+        self.sizes = [] if all(size is None for size in sizes) else sizes
+        self.size = sum(1 if size is None else size for size in sizes)
+        self.compiler: Differentiator | None = compiler
+        self._first: Matrices | None = None
+        self._second: Matrices | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Finish compiling, so that the graph can stay behind."""
+        return self.__dict__ | {"_first": self.first, "_second": self.second, "compiler": None}
+
+    @property
+    def first(self) -> Matrices:
+        if self._first is None:
+            assert self.compiler
+            self._first = self.compiler.jacobian()
+        return self._first
+
+    @property
+    def second(self) -> Matrices | None:
+        """None if the exact Hessian is too large to write out."""
+        if self._second is None and self.compiler:
+            self._second = self.compiler.hessian()
+        return self._second
+
+    def values(self, x: Array) -> Array:
+        parts = self.program(x)
+        if not self.sizes:
+            return np.array(parts)
+        if len(parts) == 1 and np.ndim(parts[0]):
+            return parts[0]
+        return np.concatenate(
+            [np.broadcast_to(p, (1 if s is None else s,)) for p, s in zip(parts, self.sizes, strict=True)]
+        )
+
+    def jacobian(self, x: Array) -> Matrix:
+        program, patterns = self.first
+        if len(patterns) == 2:
+            return patterns[0](program(x))
+        return self._chained(x, len(patterns))[0]
+
+    def _chained(self, x: Array, count: int) -> tuple[Matrix, Matrix]:
+        """The Jacobian of the last stage among the first `count` patterns, and that of all stages before it."""
+        patterns, values = self.first.patterns, self.first.results(x)
+        stage, earlier = patterns[0](values[0]), None
+        for k in range(2, count, 2):
+            earlier = stage if earlier is None else stack([earlier, stage])
+            stage = _combined(patterns[k : k + 2], values[k : k + 2], earlier)
+        return stage, earlier
+
+    def hessian(self, x: Array, weights: Array) -> Matrix:
+        second = self.second
+        if second is None:
+            return super().hessian(x, weights)
+        direct, mixed, inner = second.patterns
+        if not (mixed.entries or inner.entries):
+            half = direct(second.program(x, weights))
+        else:
+            values = second.results(x, weights)
+            last, earlier = self._chained(x, len(self.first.patterns) - 2)
+            chain = last if earlier is None else stack([earlier, last])
+            half = product(chain.T, _combined([mixed, inner], values[1:], chain))
+            half = added(half, direct(values[0])) if direct.entries else half
+        return half + half.T
+
+    def jacobian_range(self, lower: Array, upper: Array) -> tuple[Matrix, Matrix] | None:
+        from nlp_cli.algebra.intervals import jacobian_range
+
+        return jacobian_range(*self.first, lower, upper)
+
+
+def _combined(patterns: list[Pattern], values: list[list[Any]], right: Matrix) -> Matrix:
+    """first + second @ right, without building either if it has no entries."""
+    if not patterns[1].entries:
+        return patterns[0](values[0])
+    chained = patterns[1].times(values[1], right)
+    return added(patterns[0](values[0]), chained) if patterns[0].entries else chained

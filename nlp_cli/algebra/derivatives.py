@@ -1,0 +1,200 @@
+"""Jacobians and weighted Hessians of a list of outputs, as graph expressions with the places where they go.
+
+An elementwise expression is differentiated with respect to its ports: variables, and entries of intermediate
+vectors (inner sums, and families that are picked from). The intermediates u join by the chain rule when numbers
+are known: with T = du/dx,  J = Jx + Ju T  and  H = M + M'  for  M = Mxx + T'(Mux + Muu T).
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from nlp_cli.algebra import rules
+from nlp_cli.algebra.graph import Graph, Node, Value, ordered
+from nlp_cli.algebra.primitives import Groups
+
+Output: TypeAlias = tuple[Value, int | None]  # an expression, and its family's size (None for a scalar)
+Partials: TypeAlias = dict[Node, Value]
+
+_WIDE = 16  # a scalar with more ports than this becomes an intermediate, or its Hessian would be written out in full
+_REDUCTIONS = ("total", "peak")
+
+
+class Piece(NamedTuple):
+    """Entries of a matrix. Rows and columns are an index, a slice or Indices; `size` is None for a single entry."""
+
+    rows: Any
+    columns: Any
+    value: Value
+    size: int | None
+
+
+class Layout(NamedTuple):
+    shape: tuple[int, int]
+    pieces: list[Piece]
+
+
+class Derivatives:
+    def __init__(self, graph: Graph, outputs: list[Output], n: int) -> None:
+        self.graph, self.outputs, self.n = graph, outputs, n
+        self.nodes = [node for node in ordered(value for value, _ in outputs) if node.degree]
+        self.has_cases = has_cases(self.nodes)
+        self.partials: dict[Node, Partials] = {}
+        self.inner: dict[Node, Partials] = {}  # each intermediate's own partials
+        self.levels: dict[Node, int] = {}
+        for node in self.nodes:
+            self.partials[node] = self._forward(node)
+        self.offsets: dict[Node, int] = {}
+        self.held = 0
+        for node in sorted(self.levels, key=self.levels.__getitem__):
+            self.offsets[node] = self.held
+            self.held += node.size or 1
+
+    def _forward(self, node: Node) -> Partials:
+        graph, args = self.graph, node.args
+        if node.op == "take":
+            self._hold(args[0], self.partials[args[0]])
+        elif node.op in _REDUCTIONS:
+            share = graph.reduce("leader", args[0], node.data) if node.op == "peak" else 1.0
+            self._hold(node, {port: graph.multiply(share, p) for port, p in self.partials[args[0]].items()})
+        if node.op in ("var", "take", *_REDUCTIONS):
+            return {node: 1.0}
+        if node.op == "call" and node.data == "where":  # selecting, unlike multiplying by 0, hides a NaN
+            a, b = (self.partials.get(arg, {}) for arg in args[1:])
+            return {port: graph.call("where", args[0], a.get(port, 0.0), b.get(port, 0.0)) for port in a | b}
+        terms: dict[Node, list[Value]] = defaultdict(list)
+        for arg, slope in zip(args, rules.slopes(node), strict=True):
+            if arg.degree and not _is_zero(slope):
+                if node.op != "lin" and arg.size is None and len(self.partials[arg]) > _WIDE:
+                    self._hold(arg, self.partials[arg])
+                    self.partials[arg] = {arg: 1.0}
+                for port, partial in self.partials[arg].items():
+                    terms[port].append(graph.multiply(slope, partial))
+        return {port: self._added(parts) for port, parts in terms.items()}
+
+    def _added(self, parts: list[Value]) -> Value:
+        return parts[0] if len(parts) == 1 else self.graph.linear((1.0, part) for part in parts)
+
+    def _hold(self, node: Node, partials: Partials) -> None:
+        if node not in self.inner:
+            self.inner[node] = partials
+            self.levels[node] = 1 + max((self.levels.get(_holder(port), 0) for port in partials), default=0)
+
+    def _columns(self, port: Node) -> Any:
+        if port.op == "var":
+            return port.data
+        offset = self.offsets[_holder(port)]
+        if port.op == "take":
+            return offset + port.data
+        return offset if port.size is None else offset + np.arange(port.size)
+
+    def jacobian(self) -> list[Layout]:
+        """A pair of layouts, with respect to x and to u, for each level of intermediates and last for the outputs."""
+        stages: dict[int, list[Node]] = defaultdict(list)
+        for node in self.offsets:
+            stages[self.levels[node]].append(node)
+        layouts: list[Layout] = []
+        for members in stages.values():
+            blocks = [(self.inner[m], m.size, m if m.op in _REDUCTIONS else None) for m in members]
+            layouts += self._stage(blocks, self.offsets[members[0]])
+        outputs = [(self.partials[v] if isinstance(v, Node) else {}, size, None) for v, size in self.outputs]
+        return layouts + self._stage(outputs, self.held)
+
+    def _stage(self, blocks: list[Any], held: int) -> list[Layout]:
+        direct: list[Piece] = []
+        chained: list[Piece] = []
+        first = 0
+        for partials, size, reduction in blocks:
+            rows: Any = first if size is None else slice(first, first + size)
+            terms = size
+            if reduction is not None:
+                terms = reduction.args[0].size
+                rows = first if reduction.data is None else first + reduction.data.index
+            for port, value in partials.items():
+                entry = Piece(rows, self._columns(port), value, terms)
+                (direct if port.op == "var" else chained).append(self._condensed(entry))
+            first += 1 if size is None else size
+        return [Layout((first, self.n), direct), Layout((first, held), chained)]
+
+    def _condensed(self, piece: Piece) -> Piece:
+        """A family that all lands on one entry is summed first."""
+        if piece.size is not None and isinstance(piece.rows, int) and isinstance(piece.columns, int):
+            return Piece(piece.rows, piece.columns, self.graph.total(piece.value, piece.size), None)
+        return piece
+
+    def hessian(self) -> list[Layout]:
+        """Mxx, Mux and Muu: over all nodes, the adjoint times the local curvature times the operands' partials."""
+        adjoints: dict[Node, list[Value]] = defaultdict(list)
+        first = 0
+        for value, size in self.outputs:
+            if isinstance(value, Node):
+                self._pass_back(adjoints, value, self.graph.weight(first, size), size)
+            first += 1 if size is None else size
+        entries: dict[tuple[Node, Node, int | None], list[Value]] = defaultdict(list)
+        for node in reversed(self.nodes):
+            if node.degree > 1 and node in adjoints:
+                adjoint = self._added(adjoints.pop(node))
+                self._propagate(adjoints, node, adjoint)
+                self._curve(entries, node, adjoint)
+        shapes = ((self.n, self.n), (self.held, self.n), (self.held, self.held))
+        layouts = [Layout(shape, []) for shape in shapes]
+        for (p, q, size), parts in entries.items():
+            p, q = (q, p) if p.op == "var" else (p, q)
+            entry = self._condensed(Piece(self._columns(p), self._columns(q), self._added(parts), size))
+            layouts[(p.op != "var") + (q.op != "var")].pieces.append(entry)
+        return layouts
+
+    def _pass_back(self, adjoints: dict[Node, list[Value]], node: Node, value: Value, size: int | None) -> None:
+        if node.degree > 1:
+            adjoints[node].append(self.graph.total(value, size) if node.size is None and size is not None else value)
+
+    def _propagate(self, adjoints: dict[Node, list[Value]], node: Node, adjoint: Value) -> None:
+        graph, source = self.graph, node.args[0]
+        if node.op == "take":
+            count = source.size or 0
+            if node.size is None:
+                adjoints[source].append(graph.multiply(adjoint, (np.arange(count) == node.data) * 1.0))
+            else:
+                adjoints[source].append(graph.total(adjoint, node.size, Groups(node.data, count)))
+        elif node.op in _REDUCTIONS:
+            share = graph.reduce("leader", source, node.data) if node.op == "peak" else 1.0
+            adjoints[source].append(
+                graph.multiply(share, graph.take(adjoint, node.data.index) if node.data else adjoint)
+            )
+        else:
+            for arg, slope in zip(node.args, rules.slopes(node), strict=True):
+                if arg.degree > 1 and not _is_zero(slope):
+                    self._pass_back(adjoints, arg, self._guarded(adjoint, graph.multiply(adjoint, slope)), node.size)
+
+    def _guarded(self, adjoint: Value, value: Value) -> Value:
+        """A case of a Piecewise that is not in use has a zero adjoint, and may well be NaN."""
+        return self.graph.call("where", adjoint, value, 0.0) if self.has_cases else value
+
+    def _curve(self, entries: dict[Any, list[Value]], node: Node, adjoint: Value) -> None:
+        multiply = self.graph.multiply
+        for (i, j), curvature in rules.curvatures(node).items():
+            if not (node.args[i].degree and node.args[j].degree) or _is_zero(curvature):
+                continue
+            weight = multiply(adjoint, curvature)
+            left, right = (list(self.partials[node.args[k]].items()) for k in (i, j))
+            for position, (p, along_p) in enumerate(left):
+                factor = multiply(weight, along_p)
+                for q, along_q in right[position:] if i == j else right:
+                    value = self._guarded(adjoint, multiply(factor, along_q))
+                    key = (p, q, node.size) if p.id <= q.id else (q, p, node.size)
+                    entries[key].append(multiply(value, 0.5) if i == j and p is q else value)
+
+
+def has_cases(nodes: list[Node]) -> bool:
+    return any(node.op == "call" and node.data == "where" for node in nodes)
+
+
+def _holder(port: Node) -> Node:
+    return port.args[0] if port.op == "take" else port
+
+
+def _is_zero(value: Value) -> bool:
+    return isinstance(value, float) and not value

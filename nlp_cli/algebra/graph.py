@@ -1,0 +1,283 @@
+"""Expressions as a graph in which equal subexpressions are one node.
+
+A node is a scalar or stands for a whole family at once, so its cost does not grow with the family. Parts free of
+variables never become operations: they are computed as they are built. Nothing that would change the domain is
+simplified, so x/x stays undefined at 0.
+"""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from nlp_cli.algebra.primitives import ON_ARRAYS, ON_FLOATS, Groups
+from nlp_cli.core import limits
+from nlp_cli.core.arrays import Array, Indices
+
+Value: TypeAlias = Any  # a float, an Array of constants, or a Node; scalars broadcast
+
+
+class TooLarge(Exception):
+    """The graph has passed one of the stated limits."""
+
+
+class Node:
+    """op       data                      args
+    var         an index, or Indices
+    weight      an index, or (from, to)
+    const       a float or an Array
+    lin         (coefficients, constant)  the terms
+    mul div                               two
+    powc        the exponent              the base
+    call        a primitive's name        its arguments
+    take        an index, or Indices      the vector to pick from
+    total peak leader   Groups or None    the vector to reduce
+    """
+
+    __slots__ = ("args", "data", "degree", "graph", "id", "kinked", "op", "size")
+    __array_ufunc__ = None  # so that array * node comes to __rmul__
+
+    def __init__(self, graph: Graph, op: str, args: tuple[Node, ...], data: Any, size: int | None, degree: int) -> None:
+        self.graph, self.op, self.args, self.data = graph, op, args, data
+        self.id = len(graph.nodes)  # arguments always have lower ids
+        self.size = size  # None for a scalar
+        self.degree = degree  # 0 constant, 1 affine, 2 anything else
+        self.kinked: bool = self.is_kink or any(arg.kinked for arg in args)
+
+    @property
+    def is_kink(self) -> bool:
+        return self.op == "peak" or (self.op == "call" and self.data in ("abs", "maximum"))
+
+    @property
+    def operands(self) -> list[Value]:
+        return [arg.data if arg.op == "const" else arg for arg in self.args]
+
+    def __add__(self, other: Value) -> Value:
+        return self.graph.linear([(1.0, self), (1.0, other)])
+
+    def __sub__(self, other: Value) -> Value:
+        return self.graph.linear([(1.0, self), (-1.0, other)])
+
+    def __rsub__(self, other: Value) -> Value:
+        return self.graph.linear([(1.0, other), (-1.0, self)])
+
+    def __neg__(self) -> Value:
+        return self.graph.linear([(-1.0, self)])
+
+    def __mul__(self, other: Value) -> Value:
+        return self.graph.multiply(self, other)
+
+    def __truediv__(self, other: Value) -> Value:
+        return self.graph.divide(self, other)
+
+    def __rtruediv__(self, other: Value) -> Value:
+        return self.graph.divide(other, self)
+
+    def __pow__(self, other: Value) -> Value:
+        return self.graph.power(self, other)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def size_of(value: Value) -> int | None:
+    return value.size if isinstance(value, Node | np.ndarray) else None
+
+
+def ordered(roots: Iterable[Value]) -> list[Node]:
+    """The nodes that the roots depend on, arguments first."""
+    seen = {root for root in roots if isinstance(root, Node)}
+    pending = list(seen)
+    while pending:
+        for arg in pending.pop().args:
+            if arg not in seen:
+                seen.add(arg)
+                pending.append(arg)
+    return sorted(seen, key=lambda node: node.id)
+
+
+class Graph:
+    """Builds nodes. Use it with numpy's floating-point warnings off."""
+
+    def __init__(self) -> None:
+        self.nodes: dict[Any, Node] = {}
+        self.entries = 0
+        self.most_nodes = limits.GRAPH_NODES
+        self._arrays: dict[Any, list[Any]] = {}
+
+    def _node(self, op: str, args: tuple[Node, ...], data: Any, size: int | None, degree: int, key: Any = None) -> Node:
+        key = (op, args, data if key is None else key)
+        node = self.nodes.get(key)
+        if node is None:
+            if len(self.nodes) >= self.most_nodes:
+                raise TooLarge(f"{limits.GRAPH_NODES:,} distinct subexpressions")
+            node = self.nodes[key] = Node(self, op, args, data, size, degree)
+        return node
+
+    def _interned(self, array: Any) -> Any:
+        """One copy of each distinct array, so that its identity can stand for its contents."""
+        array = np.ascontiguousarray(array)
+        twins = self._arrays.setdefault((array.dtype.kind, len(array), zlib.crc32(array.data)), [])
+        for twin in twins:
+            if twin is array or np.array_equal(twin, array):
+                return twin
+        self.entries += len(array)
+        if self.entries > limits.MODEL_ENTRIES:
+            raise TooLarge(f"{limits.MODEL_ENTRIES:,} stored numbers")
+        twins.append(array)
+        return array
+
+    def wrap(self, value: Value) -> Node:
+        if isinstance(value, Node):
+            return value
+        if isinstance(value, np.ndarray):
+            array = self._interned(value)
+            return self._node("const", (), array, len(array), 0, ("array", id(array)))
+        return self._node("const", (), float(value), None, 0)
+
+    def _elementwise(self, op: str, operands: Iterable[Value], data: Any = None, degree: int = 2) -> Node:
+        args = tuple(map(self.wrap, operands))
+        size = next((arg.size for arg in args if arg.size is not None), None)
+        return self._node(op, args, data, size, degree)
+
+    def _indexed(self, op: str, args: tuple[Node, ...], index: int | Indices, degree: int) -> Node:
+        if not isinstance(index, np.ndarray):
+            return self._node(op, args, int(index), None, degree)
+        if len(index) and index[0] == index[-1] and (index == index[0]).all():
+            return self._node(op, args, int(index[0]), None, degree)
+        index = self._interned(index)
+        return self._node(op, args, index, len(index), degree, ("array", id(index)))
+
+    def variable(self, index: int | Indices) -> Node:
+        return self._indexed("var", (), index, 1)
+
+    def weight(self, first: int, size: int | None) -> Node:
+        """Part of the weights of a weighted Hessian."""
+        return self._node("weight", (), first if size is None else (first, first + size), size, 0)
+
+    def linear(self, terms: Iterable[tuple[float, Value]]) -> Value:
+        """The sum of coefficient * value."""
+        merged: dict[Node, float] = {}
+        constant: Any = 0.0
+        for coefficient, value in terms:
+            if not isinstance(value, Node):
+                constant = constant + coefficient * value
+            elif coefficient:
+                factor, node = unscaled(value)
+                merged[node] = merged.get(node, 0.0) + coefficient * factor
+        kept = {node: c for node, c in merged.items() if c or node.degree > 1}
+        if not kept:
+            return constant
+        if isinstance(constant, np.ndarray):
+            kept[self.wrap(constant)], constant = 1.0, 0.0
+        coefficients = tuple(map(float, kept.values()))
+        if coefficients == (1.0,) and not constant:
+            return next(iter(kept))
+        return self._elementwise("lin", kept, (coefficients, float(constant)), max(node.degree for node in kept))
+
+    def multiply(self, a: Value, b: Value) -> Value:
+        if not isinstance(a, Node):
+            a, b = b, a
+        if not isinstance(a, Node):
+            return a * b
+        if not isinstance(b, Node | np.ndarray):
+            return a if b == 1 else self.linear([(b, a)])
+        (first, a), (second, b) = unscaled(a), unscaled(self.wrap(b))
+        if a is b:
+            product = self.power(a, 2.0)
+        elif _vanishes_with_log(a, b) or _vanishes_with_log(b, a):
+            a, b = (a, b) if _vanishes_with_log(a, b) else (b, a)
+            product = self._elementwise("call", (a, b.args[0]), "xlogy")
+        else:
+            product = self._elementwise("mul", (a, b) if a.id < b.id else (b, a), None, min(a.degree + b.degree, 2))
+        return self.multiply(product, first * second)
+
+    def divide(self, a: Value, b: Value) -> Value:
+        if isinstance(b, Node):
+            return self._elementwise("div", (a, b))
+        return self.multiply(a, np.divide(1.0, b)) if isinstance(a, Node) else np.divide(a, b)
+
+    def power(self, base: Value, exponent: Value) -> Value:
+        if not isinstance(base, Node) or isinstance(exponent, Node | np.ndarray):
+            return self.call("pow", base, exponent)
+        if exponent in (0, 1):
+            return base if exponent else 1.0
+        if exponent % 2 == 0 and base.op == "call" and base.data == "abs":
+            base = base.args[0]
+        return self.call("sqrt", base) if exponent == 0.5 else self._elementwise("powc", (base,), float(exponent))
+
+    def call(self, name: str, *operands: Value) -> Value:
+        if any(isinstance(operand, Node) for operand in operands):
+            return self._elementwise("call", operands, name)
+        if not any(isinstance(operand, np.ndarray) for operand in operands):
+            try:
+                return float(ON_FLOATS[name](*map(float, operands)))
+            except (ArithmeticError, ValueError):
+                return float(ON_ARRAYS[name](*map(np.float64, operands)))
+        return ON_ARRAYS[name](*operands)
+
+    def take(self, value: Value, index: int | Indices) -> Value:
+        """Entries of a vector. A scalar stands for every entry, so it comes back as it is."""
+        if size_of(value) is None:
+            return value
+        if not isinstance(value, Node):
+            return value[index]
+        if isinstance(index, np.ndarray) and len(index) == value.size and (index == np.arange(len(index))).all():
+            return value
+        if value.op == "var":
+            return self.variable(value.data[index])
+        if value.op == "take":
+            value, index = value.args[0], value.data[index]
+        return self._indexed("take", (value,), index, value.degree)
+
+    def total(self, value: Value, size: int, groups: Groups | None = None) -> Value:
+        """The sum of `size` entries, or one sum for each group."""
+        if size_of(value) is None:
+            counts = float(size) if groups is None else np.bincount(groups.index, minlength=groups.count) * 1.0
+            return self.multiply(value, counts)
+        return self.reduce("total", value, groups) if size else 0.0
+
+    def reduce(self, op: str, value: Value, groups: Groups | None) -> Value:
+        if not isinstance(value, Node):
+            return ON_ARRAYS[op](value, groups)
+        key = groups and (id(self._interned(groups.index)), groups.count)
+        size = value.size if op == "leader" else None if groups is None else groups.count
+        return self._node(op, (value,), groups, size, value.degree if op == "total" else 2, key)
+
+    def rebuilt(self, node: Node, operands: list[Value]) -> Value:
+        """The same operation on other operands."""
+        match node.op:
+            case "lin":
+                return self.linear([*zip(node.data[0], operands, strict=True), (1.0, node.data[1])])
+            case "mul":
+                return self.multiply(*operands)
+            case "powc":
+                return self.power(operands[0], node.data)
+            case "take":
+                return self.take(operands[0], node.data)
+            case "total":
+                return self.total(operands[0], node.args[0].size or 0, node.data)
+        return self.call(node.data, *operands)
+
+
+def unscaled(node: Node) -> tuple[float, Node]:
+    if node.op == "lin" and len(node.args) == 1 and not node.data[1]:
+        return node.data[0][0], node.args[0]
+    return 1.0, node
+
+
+def _vanishes_with_log(factor: Node, other: Node) -> bool:
+    """Whether factor*other is like p*log(p), or a count times a logarithm, where 0*log(0) means 0."""
+    if other.op != "call" or other.data != "log":
+        return False
+    if factor.op == "const":
+        return not factor.data.all()
+    return factor is other.args[0] or (other.args[0].op != "call" and factor in other.args[0].args)
+
+
+def spread(value: Value, size: int | None) -> Array:
+    """A constant as an array with an entry for each member of its family."""
+    return np.broadcast_to(np.asarray(value, float), (1 if size is None else size,))

@@ -1,0 +1,1 @@
+"""Files, sweeps and regression runs."""

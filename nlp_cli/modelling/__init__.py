@@ -1,0 +1,1 @@
+"""What a model's names, sets and generators mean; its structure; the Problem; the cache."""

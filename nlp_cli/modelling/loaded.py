@@ -1,0 +1,17 @@
+"""A problem with what its file says besides: options and expectations."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from nlp_cli.core.problem import Problem, SignalSpec
+from nlp_cli.core.result import Expectation
+
+
+class Loaded(NamedTuple):
+    name: str
+    description: str
+    problem: Problem | SignalSpec
+    options: dict[str, Any]
+    expect: Expectation | None
+    entries: int

@@ -1,1 +1,0 @@
-"""Loading, choosing an algorithm, batches, workers and regression checks."""

@@ -1,0 +1,33 @@
+"""Which problems have the shape of an F-Lipschitz one, and which of those it is best for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.options import Options
+from nlp_cli.core.problem import Problem
+from nlp_cli.solvers.dense_limits import too_large
+
+_LARGE_SQUARE = 200  # variables from which a qualifying fixed point beats the dense methods
+
+
+def obstacle(problem: Problem) -> str | None:
+    if problem.residuals is not None or problem.minimax or problem.n != problem.declared:
+        return "the problem is not smooth"
+    if problem.constant_objective:
+        return "there is no objective"
+    if not 0 < problem.rows.size <= problem.n:
+        return f"it needs one row for each variable, but there are {problem.rows.size:,} for {problem.n:,}"
+    ranged = np.isfinite(problem.row_lower) & np.isfinite(problem.row_upper) & problem.inequality
+    return f"{problem.row_name(int(ranged.argmax()))} has two limits" if ranged.any() else None
+
+
+def claim(problem: Problem, options: Options) -> str | None:
+    if problem.vector:
+        return "the objective is a vector"
+    if problem.rows.size == problem.n >= _LARGE_SQUARE and not obstacle(problem):
+        from nlp_cli.solvers.flipschitz.conditions import qualify
+
+        if too_large(problem) or qualify(problem).case:
+            return "the problem is large, with a row for each variable"
+    return None

@@ -1,0 +1,63 @@
+"""FSQP (Zhou and Tits, 1990), and the infeasible-path SQP that differs from it only in which rows must hold."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.arrays import Mask, largest
+from nlp_cli.core.events import Monitor
+from nlp_cli.core.options import Options
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Multipliers, Outcome
+from nlp_cli.solvers import Solver, auxiliary
+from nlp_cli.solvers.fsqp.descent import Descent
+from nlp_cli.solvers.fsqp.phase_one import phase_one
+from nlp_cli.solvers.projection import linear_conflict, project
+
+_CLASSIC_ITERATIONS = 500  # as in the guide's example
+_ITERATIONS = 1000
+_FAR = 1e5  # beyond this, the QP's relative tolerance lets the iterates drift visibly off a linear row
+
+
+def fsqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
+    """Once feasible, every iterate meets every inequality and every linear row."""
+    if problem.residuals is not None:
+        return _through_slacks(problem, options, monitor, fsqp)
+    return _solve(problem, problem.hard, options, monitor)
+
+
+def sqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
+    """Iterates meet the bounds and the linear rows; the others hold in the limit."""
+    if problem.residuals is not None:
+        return _through_slacks(problem, options, monitor, sqp)
+    return _solve(problem, np.zeros(problem.rows.size, bool), options, monitor)
+
+
+def _solve(problem: Problem, hard: Mask, options: Options, monitor: Monitor) -> Outcome:
+    budget = monitor.budget(options.miter, _CLASSIC_ITERATIONS if options.classic else _ITERATIONS)
+    x = project(problem, problem.start, scaled=not options.classic)
+    if x is None:
+        return linear_conflict(problem)
+    if x is not problem.start:
+        monitor.visit(problem.start, None, problem.violation(problem.start), phase=1)
+    if hard.any():
+        reached = phase_one(problem, x, hard, options, monitor, budget)
+        if reached.stop:
+            return reached
+        x = reached.x
+    outcome = Descent(problem, hard, options, monitor).run(x, budget)
+    if not options.classic and largest(outcome.x) > _FAR and (back := project(problem, outcome.x)) is not None:
+        outcome.x = back if problem.violation(back) < problem.violation(outcome.x) else outcome.x
+    return outcome
+
+
+def _through_slacks(problem: Problem, options: Options, monitor: Monitor, solver: Solver) -> Outcome:
+    n, m = problem.n, problem.rows.size
+    with monitor.seen_as(problem):
+        outcome = solver(auxiliary.slack_form(problem), options, monitor)
+    if outcome.multipliers:
+        pieces, rows, bounds, _ = outcome.multipliers
+        outcome.multipliers = Multipliers(pieces, rows[:m], bounds[:n], np.subtract(*rows[m:].reshape(2, -1)))
+    outcome.x = outcome.x[:n]
+    outcome.origin, outcome.undefined = (None if x is None else x[:n] for x in (outcome.origin, outcome.undefined))
+    return outcome

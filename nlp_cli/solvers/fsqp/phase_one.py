@@ -1,0 +1,69 @@
+"""FSQP's phase 1, which reaches the nonlinear inequalities. No objective is evaluated."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, Mask, dense, finite
+from nlp_cli.core.events import Monitor
+from nlp_cli.core.options import Options
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Outcome, Status
+from nlp_cli.solvers import auxiliary
+from nlp_cli.solvers.fsqp.descent import Descent
+from nlp_cli.solvers.point import Point
+from nlp_cli.solvers.projection import row_lengths
+
+_STAGE = 45  # iterations; more than a stall takes to be noticed
+_INSIDE = 1e-2  # how far inside phase 1 aims, as a share of the worst miss
+
+
+def phase_one(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Monitor, budget: int) -> Outcome:
+    """Lower the largest miss of the `hard` rows until there is none. The outcome's `stop` is None on success."""
+    while True:  # the rows are weighed afresh now and then, since their sizes can change by orders on the way
+        stage = budget if options.classic else min(budget, monitor.iterations + _STAGE)
+        outcome = _seek(problem, x, hard, options, monitor, stage)
+        if outcome.stop is not Status.ITERATION_LIMIT or stage == budget:
+            return outcome
+        x = outcome.x
+
+
+def _seek(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Monitor, budget: int) -> Outcome:
+    rows = problem.rows.values(x)
+    if not problem.excess(rows)[hard].any():
+        return Outcome(x)
+    jacobian = dense(problem.rows.jacobian(x))
+    if not (finite(rows[hard]) and finite(jacobian[hard])):
+        return Outcome(x, Status.EVALUATION_ERROR)
+    chosen, signs, limits = auxiliary.sides(problem, hard)
+    base = auxiliary.with_rows(problem, problem.linear).at(x)
+    misses = signs * (rows[chosen] - limits)
+    if options.classic:  # minimise zeta subject to g(x) <= zeta, from a point that is feasible in n + 1 variables
+        under = auxiliary.Picked(problem.rows, chosen, signs, -signs * limits, -np.ones((len(chosen), 1)))
+        level = auxiliary.Affine(np.eye(1, problem.n + 1, problem.n))
+        seeking = auxiliary.with_ceilings(base, under, np.zeros(len(chosen), bool), misses.max(keepdims=True), level)
+    else:  # the same as a minimax problem, with rows of like size, and a floor that keeps it from going far inside
+        sizes = (np.abs(jacobian) * row_lengths(problem, x, rows, jacobian)).max(axis=1)[chosen]
+        sizes = np.maximum(sizes, np.abs(misses))
+        factors = signs / np.where(sizes > 0, sizes, 1.0)
+        pieces = auxiliary.Picked(problem.rows, chosen, factors, -factors * limits)
+        floor = auxiliary.Affine(np.zeros((1, problem.n)), -_INSIDE * max(pieces.values(x).max(), 1e-6))
+        seeking = auxiliary.with_objective(base, auxiliary.Joined(pieces, floor))
+
+    def watcher(point: Point, ktnorm: float | None, maxobj: float | None) -> bool:
+        here = point.x[: problem.n]
+        excess = problem.excess(problem.rows.values(here))
+        if not excess[hard].any():
+            return True
+        monitor.visit(here, None, float(excess.max()), ktnorm, phase=1)
+        return False
+
+    quiet, monitor.detailed = monitor.detailed, False  # the guide shows nothing before a feasible point is found
+    settings = options if options.classic else options._replace(eps=None, mode=0)
+    outcome = Descent(seeking, ~seeking.linear, settings, monitor, watcher).run(seeking.start, budget)
+    monitor.detailed, x = quiet, outcome.x[: problem.n]
+    if not problem.excess(problem.rows.values(x))[hard].any():
+        return Outcome(x)
+    if outcome.stop in (Status.ITERATION_LIMIT, Status.EVALUATION_ERROR):
+        return Outcome(x, outcome.stop)
+    return Outcome(x, Status.INFEASIBLE, "phase 1 could not meet the nonlinear rows", 2)

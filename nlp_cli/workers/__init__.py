@@ -1,0 +1,1 @@
+"""Work on processes or a cluster. It knows no optimization."""
