@@ -10,7 +10,7 @@ import numpy as np
 from nlp_cli.algebra.assembly import Pattern, added, product
 from nlp_cli.algebra.program import Program
 from nlp_cli.core.arrays import Array, Matrix, stack
-from nlp_cli.core.problem import Function
+from nlp_cli.core.function import Function
 
 
 class Matrices(NamedTuple):

@@ -17,7 +17,8 @@ from nlp_cli.core.arrays import Array, Matrix
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.events import Event, Halt, Iterate
 from nlp_cli.core.families import Family
-from nlp_cli.core.problem import Function, Problem
+from nlp_cli.core.function import Function
+from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Status
 from nlp_cli.driver.solve import solve
 from nlp_cli.solvers import auxiliary

@@ -46,7 +46,7 @@ class Model:
         prepared, given = self._prepared, _given(options)
         if given.pop("set", ()):
             raise InputError("parameters are fixed once a problem is loaded", None, "Give `set` to load().")
-        chosen = prepared.options._replace(**given)
+        chosen = prepared.options._replace(**table.layered({"set": prepared.options.set}, given), from_python=True)
 
         def listener(event: Event) -> None:
             if callback and isinstance(event, Iterate):

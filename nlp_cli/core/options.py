@@ -15,6 +15,8 @@ class Options(NamedTuple):
 
     algorithm: str = "auto"
     classic: bool = False
+    feasible: bool = False
+    absolute_sigma: bool = False
     eps: float | None = None
     miter: int | None = None
     time_limit: float | None = None
@@ -52,6 +54,9 @@ class Options(NamedTuple):
     trace: str | None = None
     plot: str | None = None
     csv: str | None = None
+    force: bool = False
+    from_python: bool = False  # no flag: advice then names keywords, not flags
+    fsqp_settings: bool = False  # no flag: `mode` or `M` was given, so `auto` keeps to FSQP where it can
 
 
 class Option(NamedTuple):
@@ -83,6 +88,8 @@ _TINY = sys.float_info.min
 TABLE = (
     Option("algorithm", "Algorithm", "choice", "The method; auto reads the problem's structure.", ALGORITHMS),
     Option("classic", "Algorithm", "flag", "Run the paper's algorithm as printed, with nothing added."),
+    Option("feasible", "Algorithm", "flag", "Once the inequalities hold, keep them at every iterate."),
+    Option("absolute-sigma", "Algorithm", "flag", "In a fit's errors, take the weights as true."),
     Option("eps", "Algorithm", "float", "Stop when ktnorm is at most this. Without it, the test follows the "
            "problem's scale.", least=sys.float_info.epsilon),
     Option("miter", "Algorithm", "int", "The most iterations.", least=0),
@@ -129,6 +136,7 @@ TABLE = (
     Option("trace", "Output", "path", "Write a JSON line for each iterate to this file."),
     Option("plot", "Output", "path", "Draw the run into this .png, .svg or .pdf file."),
     Option("csv", "Output", "path", "Write the table of results to this file.", in_problem=False),
+    Option("force", "Output", "flag", "Let an output replace a file of another kind.", in_problem=False),
 )
 # fmt: on
 _BY_NAME = {name.lower(): option for option in TABLE for name in (option.flag, option.field)}
@@ -215,4 +223,4 @@ def layered(*layers: Mapping[str, Any]) -> dict[str, Any]:
     for layer in layers:
         assigned = dict(values.get("set", ())) | dict(layer.get("set", ()))
         values |= {**layer, "set": tuple(assigned.items())}
-    return values
+    return values | ({"fsqp_settings": True} if "mode" in values or "M" in values else {})

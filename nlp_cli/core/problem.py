@@ -9,53 +9,13 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices, Mask, Matrix, finite, moved
+from nlp_cli.core.arrays import Array, Indices, Mask
 from nlp_cli.core.families import Family, label
+from nlp_cli.core.fits import Readings, Squares
+from nlp_cli.core.function import Function
 
 NOISES = ("gaussian", "laplacian", "hyperbolic-secant", "generalized-gaussian", "cauchy")
 BASES = ("sine-sine", "sine-cosine")
-_HESSIAN_STEP = 1e-7
-
-
-class Function:
-    """A map from n variables to `size` numbers.
-
-    Where it is undefined it returns NaN or infinity and never raises. Callers must not write to what it returns.
-    """
-
-    size: int
-    affine = False  # True only where it is known to be
-    exact = True  # False when derivatives are differences, which are noisy and cost evaluations
-
-    def values(self, x: Array) -> Array:
-        raise NotImplementedError
-
-    def jacobian(self, x: Array) -> Matrix:
-        """size x n."""
-        raise NotImplementedError
-
-    def is_defined(self, x: Array) -> bool:
-        """Whether its values and first derivatives are finite at x."""
-        return finite(self.values(x)) and finite(self.jacobian(x))
-
-    def gradient(self, x: Array, weights: Array) -> Array:
-        """The weighted sum of the components' gradients."""
-        return weights @ self.jacobian(x)
-
-    def hessian(self, x: Array, weights: Array) -> Matrix:
-        """The weighted sum of the components' Hessians, n x n. Unless overridden, by differences of the gradient."""
-        base = self.gradient(x, weights)
-        steps = _HESSIAN_STEP * np.maximum(np.abs(x), 1.0)
-        columns = np.array([(self.gradient(moved(x, j, h), weights) - base) / h for j, h in enumerate(steps)])
-        return (columns + columns.T) / 2
-
-    def sharpen(self) -> bool:
-        """Make differenced derivatives more accurate from now on, if that is still possible."""
-        return False
-
-    def jacobian_range(self, lower: Array, upper: Array) -> tuple[Matrix, Matrix] | None:
-        """Entrywise bounds on the Jacobian over a box, or None if the function cannot give any."""
-        return None
 
 
 class Rewriting(NamedTuple):
@@ -71,14 +31,11 @@ class Rewriting(NamedTuple):
     helpers: Function
 
 
-class Readings(NamedTuple):
-    """The data of a fit, for drawing it: each residual is sign*(model - values), and `at` is what the model is of."""
+class Defined(NamedTuple):
+    """The file's `define`d values, as functions of the variables."""
 
-    name: str
-    values: Array
-    sign: float
-    at_name: str
-    at: Array | None
+    values: Function
+    families: tuple[Family, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +71,9 @@ class Problem:
     explain: Callable[[Array], str | None] | None = None  # names what is undefined at a point
     smooth: bool = True  # False if kinks, jumps or cases remain, which derivatives cannot see
     readings: Readings | None = None
+    squares: Squares | None = None  # the same objective, where it is a sum of squares
+    convex: Callable[[], bool] | None = None  # whether the objective and the feasible set are proved convex
+    defined: Defined | None = None
     typical: Array | None = None  # each variable's natural length, where it is known
     facts: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # see `once_per_problem`
 

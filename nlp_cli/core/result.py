@@ -61,6 +61,8 @@ class Outcome:
     advice: str = ""  # what to tell the user if the point is not verified, where the solver knows best
     conflict: tuple[str, ...] = ()  # set only by a solver that has proved infeasibility itself
     details: dict[str, Any] = field(default_factory=dict)
+    proved_global: bool = False  # the method's own conditions make a verified optimum global
+    notes: tuple[str, ...] = ()  # turns that the solver took, for the user
 
 
 class Entries(NamedTuple):
@@ -100,6 +102,9 @@ class Result:
     violation: float | None = None
     ktnorm: float | None = None
     second_order: str | None = None  # "strict", "weak" (flat in some direction), "fails", or None if not examined
+    proved_global: bool = False
+    resolution: Array | None = None  # for each variable, the change that the verdict cannot tell from none
+    objective_resolution: float = 0.0
     conflict: tuple[str, ...] = ()
     iterations: int = 0
     ncallf: int = 0

@@ -9,7 +9,8 @@ import numpy as np
 
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Node
-from nlp_cli.core.problem import Problem, Readings
+from nlp_cli.core.fits import Readings
+from nlp_cli.core.problem import Problem
 from nlp_cli.modelling import rows
 from nlp_cli.modelling.formulation import Block, Formulation, numbered
 from nlp_cli.modelling.generators import expand

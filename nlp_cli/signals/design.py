@@ -13,7 +13,8 @@ from nlp_cli.core import limits
 from nlp_cli.core.arrays import Array, Indices, Matrix
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.families import Family
-from nlp_cli.core.problem import Function, Problem, SignalSpec
+from nlp_cli.core.function import Function
+from nlp_cli.core.problem import Problem, SignalSpec
 from nlp_cli.signals.noise import Kernel
 from nlp_cli.solvers.auxiliary import Affine
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from nlp_cli.core.arrays import Array, Indices, Mask, Matrix, dense
-from nlp_cli.core.problem import Function, Problem
+from nlp_cli.core.function import Function
+from nlp_cli.core.problem import Problem
 
 
 class Affine(Function):

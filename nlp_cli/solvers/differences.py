@@ -10,7 +10,8 @@ import numpy as np
 
 from nlp_cli.core.arrays import EPSILON, Array, Matrix, dense, finite, moved
 from nlp_cli.core.events import Monitor
-from nlp_cli.core.problem import Function, Problem
+from nlp_cli.core.function import Function
+from nlp_cli.core.problem import Problem
 from nlp_cli.solvers import qp
 
 _FORWARD = math.sqrt(EPSILON)  # the paper's mesh, times max(1, |x|)

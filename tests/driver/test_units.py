@@ -7,8 +7,8 @@ import pytest
 from helpers import EFFORT, EXAMPLES, TABLE1, solve
 from pytest import approx
 
+from nlp_cli.core.function import Function
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Function
 from nlp_cli.driver import solve as driver
 from nlp_cli.modelling.loading import load
 

@@ -8,8 +8,8 @@ from pytest import approx
 
 import nlp_cli
 from nlp_cli.core.events import Iterate
+from nlp_cli.core.function import Function
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Function
 from nlp_cli.driver import solve as driver
 from nlp_cli.modelling.loading import load
 
