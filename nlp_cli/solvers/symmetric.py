@@ -1,0 +1,212 @@
+"""Factoring a symmetric matrix that may be indefinite: its inertia, and solutions of its equations.
+
+Three libraries share the work. qdldl does not pivot, and is ten times quicker than those that do, so it goes first
+where the signs of the pivots can be foreseen. feral pivots, and needs no scipy. LAPACK takes large, full matrices.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from nlp_cli.core.arrays import EPSILON, Array, Indices, Matrix, finite, is_dense, largest
+
+_LAPACK_ORDER = 400  # a full matrix of lower order does not repay the import of scipy.linalg
+_FULL = 0.2  # the share of a triangle above which sparse elimination saves nothing
+_UNPIVOTED_ORDER = 2_000  # below this, pivoting costs less than the import of scipy.sparse, which qdldl needs
+_STATIC_SHIFT = 1e-9  # keeps unpivoted elimination away from zero pivots; refinement takes its effect out again
+_REFINEMENTS = 8
+_REFINED = 1e-13  # the relative residual at which refinement stops
+_CONTRACTION = 0.5  # it also stops once a step leaves more than this share of the residual
+
+
+class Inertia(NamedTuple):
+    """How many eigenvalues have each sign. Zero means zero to within rounding."""
+
+    positive: int
+    negative: int
+    zero: int
+
+
+class _Engine(Protocol):
+    def factor(self, values: Array) -> Inertia | None: ...
+
+    def solve(self, b: Array) -> Array: ...
+
+
+class Factor:
+    """The factors of a matrix whose pattern is fixed, and whose values `refactor` gives.
+
+    `rows` and `columns` name each off-diagonal pair once, in either triangle; repeated places are added up.
+    `signs`, for a matrix scaled to entries near 1, has the sign that each pivot should take. It allows elimination
+    without pivoting, which may be unstable: the caller watches `error`, and calls `stabilize` if that is too large.
+    """
+
+    def __init__(self, order: int, rows: Indices, columns: Indices, signs: Array | None = None) -> None:
+        import feral
+
+        self.order, self.inertia = order, Inertia(0, 0, order)
+        self.error = 0.0  # the last solution's residual, over its right side
+        diagonal = np.arange(order, dtype=np.int64) * (order + 1)
+        keys = np.minimum(rows, columns).astype(np.int64) * order + np.maximum(rows, columns)
+        keys, places = np.unique(np.concatenate([keys, diagonal]), return_inverse=True)
+        self._places, self._values = places[: len(rows)], np.zeros(len(keys))
+        columns, rows = np.divmod(keys, order or 1)
+        starts = np.append(places[len(self._places) :], len(keys))
+        self._matrix = feral.CscMatrix(order, starts, rows, self._values)  # the lower triangle, by columns
+        full = order >= _LAPACK_ORDER and len(keys) > _FULL * order * order / 2
+        self._stable: _Engine = _Lapack(order, keys) if full else _Feral(self._matrix)
+        quick = signs is not None and not full and order >= _UNPIVOTED_ORDER
+        self._quick = _Qdldl(starts, rows, signs) if quick and signs is not None else None
+        self._engine = self._stable
+
+    @property
+    def pivoted(self) -> bool:
+        return self._engine is self._stable
+
+    def refactor(self, values: Array, pivot: bool = False) -> bool:
+        """Factor the matrix that has these values at the pattern's places. False if that fails."""
+        if not finite(values):
+            return False
+        self._values = np.bincount(self._places, values, len(self._values)).astype(float, copy=False)
+        self._matrix.set_values(self._values)
+        return (self._quick is not None and not pivot and self._use(self._quick)) or self._use(self._stable)
+
+    def stabilize(self) -> bool:
+        """Factor the same matrix again with pivoting, which may change `inertia`. False if nothing is gained."""
+        return not self.pivoted and self._use(self._stable)
+
+    def _use(self, engine: _Engine) -> bool:
+        inertia = engine.factor(self._values) if self.order else self.inertia
+        if inertia is not None:
+            self._engine, self.inertia = engine, inertia
+        return inertia is not None
+
+    def times(self, x: Array) -> Array:
+        return self._matrix.symv(x)
+
+    def solve(self, b: Array, tolerance: float = _REFINED) -> Array:
+        """The solution, refined, for one right side or for each column of several."""
+        b = np.asarray(b, dtype=float)
+        size, self.error = largest(b), 0.0
+        if size == 0:
+            return np.zeros(b.shape)
+        if b.ndim == 2:
+            solutions, errors = zip(*((self.solve(column, tolerance), self.error) for column in b.T), strict=True)
+            self.error = max(errors)
+            return np.column_stack(solutions)
+        x, residual, self.error = np.zeros(self.order), np.ascontiguousarray(b), np.inf
+        with np.errstate(all="ignore"):
+            for _ in range(_REFINEMENTS):
+                trial = x + self._engine.solve(residual)
+                residual = b - self.times(trial)
+                error, before = largest(residual) / size, self.error
+                if error < before:
+                    x, self.error = trial, error
+                if not tolerance < error < _CONTRACTION * before:
+                    break
+        return x
+
+
+def factorize(matrix: Matrix) -> Factor | None:
+    """The factors of a symmetric matrix, given whole, by a stable method. None if it has an undefined entry.
+
+    A singular matrix has `inertia.zero` above 0, and its solutions mean something only where `error` is small.
+    """
+    if is_dense(matrix):
+        rows, columns = np.nonzero(np.tril(matrix))
+        values = matrix[rows, columns]
+    else:
+        listed = matrix.tocoo()
+        lower = listed.row >= listed.col
+        rows, columns, values = listed.row[lower], listed.col[lower], listed.data[lower]
+    factor = Factor(matrix.shape[0], rows, columns)
+    return factor if factor.refactor(values) else None
+
+
+def _counted(pivots: Array, zero: float = 0.0) -> Inertia:
+    positive, negative = int(np.count_nonzero(pivots > zero)), int(np.count_nonzero(pivots < -zero))
+    return Inertia(positive, negative, len(pivots) - positive - negative)
+
+
+class _Feral:
+    """Multifrontal elimination with Bunch-Kaufman pivots. It reads the values from the matrix that it shares."""
+
+    def __init__(self, matrix: Any) -> None:
+        import feral
+
+        self.matrix, self.solver = matrix, feral.Solver(parallel=False, ordering="amd")
+
+    def factor(self, values: Array) -> Inertia | None:
+        import feral
+
+        try:
+            status, inertia = self.solver.factor(self.matrix)
+        except feral.FeralError:
+            return None
+        return Inertia(*inertia.as_tuple()) if status == feral.FactorStatus.SUCCESS else None
+
+    def solve(self, b: Array) -> Array:
+        return self.solver.solve(b)
+
+
+class _Qdldl:
+    """LDL' in a fixed order. It wants the upper triangle by columns, which is ours with the indices reversed."""
+
+    def __init__(self, starts: Indices, rows: Indices, signs: Array) -> None:
+        from scipy.sparse import csc_matrix
+
+        order = len(signs)
+        pattern = (order - 1 - rows[::-1], len(rows) - starts[::-1])
+        self.matrix = csc_matrix((np.zeros(len(rows)), *pattern), shape=(order, order))
+        self.diagonal, self.shift = len(rows) - 1 - starts[:-1], _STATIC_SHIFT * signs
+        self.solver: Any = None
+
+    def factor(self, values: Array) -> Inertia | None:
+        import qdldl
+
+        self.matrix.data[:] = values[::-1]
+        self.matrix.data[self.diagonal] += self.shift
+        try:
+            if self.solver is None:
+                self.solver = qdldl.Solver(self.matrix, upper=True)
+            else:
+                self.solver.update(self.matrix, upper=True)
+        except RuntimeError:
+            return None
+        pivots = self.solver.factors()[1]  # `update` stops at a zero pivot without saying so
+        return _counted(pivots) if finite(pivots) and pivots.all() else None
+
+    def solve(self, b: Array) -> Array:
+        return self.solver.solve(b[::-1])[::-1]
+
+
+class _Lapack:
+    """Dense Bunch-Kaufman elimination, after scaling each row and column by the root of its largest entry."""
+
+    def __init__(self, order: int, keys: Indices) -> None:
+        self.order, self.keys = order, keys
+
+    def factor(self, values: Array) -> Inertia | None:
+        from scipy.linalg import lapack
+
+        upper = np.zeros((self.order, self.order))
+        upper.reshape(-1)[self.keys] = values
+        sizes = np.abs(upper)
+        sizes = np.maximum(sizes.max(axis=0), sizes.max(axis=1))
+        self.scale = 1 / np.sqrt(np.where(sizes > 0, sizes, 1.0))
+        upper *= self.scale
+        upper *= self.scale[:, None]
+        work = int(lapack.dsytrf_lwork(self.order, lower=1)[0])
+        self.factors, self.swaps, _ = lapack.dsytrf(upper.T, lower=1, lwork=work, overwrite_a=1)
+        pivots, pairs = self.factors.diagonal().copy(), np.flatnonzero(self.swaps < 0)[::2]
+        mean, half = (pivots[pairs] + pivots[pairs + 1]) / 2, (pivots[pairs] - pivots[pairs + 1]) / 2
+        radius = np.hypot(half, self.factors[pairs + 1, pairs])
+        pivots[pairs], pivots[pairs + 1] = mean + radius, mean - radius
+        return _counted(pivots, EPSILON) if finite(pivots) else None
+
+    def solve(self, b: Array) -> Array:
+        from scipy.linalg import lapack
+
+        return self.scale * lapack.dsytrs(self.factors, self.swaps, self.scale * b, lower=1)[0]

@@ -1,0 +1,44 @@
+"""Each engine against numpy's eigenvalues and solutions."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from nlp_cli.solvers.symmetric import Factor, factorize
+
+
+def saddle(n, m):
+    rng = np.random.default_rng(n)
+    hessian, rows = rng.normal(size=(n, n)), rng.normal(size=(m, n))
+    return np.block([[hessian + hessian.T, rows.T], [rows, np.zeros((m, m))]])
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize(("n", "m"), [(1, 0), (5, 3), (350, 100)])
+def test_inertia_and_solutions_with_a_zero_block(n, m, form):
+    matrix = saddle(n, m)
+    factor, eigenvalues = factorize(form(matrix)), np.linalg.eigvalsh(matrix)
+    assert factor.inertia == ((eigenvalues > 0).sum(), (eigenvalues < 0).sum(), 0)
+    sides = np.random.default_rng(0).normal(size=(n + m, 2))
+    assert factor.solve(sides) == pytest.approx(np.linalg.solve(matrix, sides), abs=1e-8)
+
+
+def test_singular_empty_and_undefined_matrices():
+    assert factorize(np.ones((2, 2))).inertia == (1, 0, 1)
+    assert factorize(np.zeros((2, 2))).inertia == (0, 0, 2)
+    assert factorize(np.zeros((0, 0))).solve(np.zeros(0)).shape == (0,)
+    assert factorize(np.array([[np.nan]])) is None
+
+
+def test_a_pattern_is_refactored_without_pivoting_and_then_with_it():
+    n = 1500
+    k = np.arange(n)
+    factor = Factor(2 * n, np.r_[k, k, k], np.r_[k, k, n + k], signs=np.repeat([1.0, -1.0], n))
+    for half in (1.0, -2.0):  # blocks [[2*half, 1], [1, 0]], with the corner given in two parts
+        assert factor.refactor(np.repeat([half, half, 1.0], n))
+        assert not factor.pivoted
+        assert factor.inertia == (n, n, 0)
+        assert factor.solve(np.ones(2 * n)) == pytest.approx(np.repeat([1, 1 - 2 * half], n), abs=1e-12)
+    assert factor.stabilize()
+    assert factor.inertia == (n, n, 0)
+    assert not factor.stabilize()
