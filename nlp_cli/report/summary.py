@@ -16,22 +16,11 @@ from nlp_cli.report.console import duration, number, plural, section, status_tex
 _WHOLE = 20  # members of a family that are listed in full
 _EXAMPLES = 6
 _MOST_LINES = 100
-_SECOND_ORDER = {
-    "strict": "Second-order conditions hold, so it is a strict local optimum.",
-    "weak": (
-        "Second-order conditions hold only weakly: the objective is flat in some direction, so other points "
-        "nearby may be as good."
-    ),
-    "fails": "Second-order conditions fail.",
-    None: "At this size, second-order conditions are not examined.",
-}
 
 
 def show(console: Console, result: Result) -> None:
     console.rule(Text.assemble(text(result.label, "bold"), ": ", status_text(result.status)), align="left", style="dim")
-    console.print(
-        text(" ".join([result.message, _SECOND_ORDER[result.second_order]]) if result.success else result.message)
-    )
+    console.print(text(result.message))
     if isinstance(result.objective, list):
         section(
             console,
