@@ -10,6 +10,7 @@ from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers, Outcome
 from nlp_cli.solvers import Solver, auxiliary
+from nlp_cli.solvers.fsqp.classic import Classic
 from nlp_cli.solvers.fsqp.descent import Descent
 from nlp_cli.solvers.fsqp.phase_one import phase_one
 from nlp_cli.solvers.projection import linear_conflict, project
@@ -45,7 +46,7 @@ def _solve(problem: Problem, hard: Mask, options: Options, monitor: Monitor) -> 
         if reached.stop:
             return reached
         x = reached.x
-    outcome = Descent(problem, hard, options, monitor).run(x, budget)
+    outcome = (Classic if options.classic else Descent)(problem, hard, options, monitor).run(x, budget)
     if not options.classic and largest(outcome.x) > _FAR and (back := project(problem, outcome.x)) is not None:
         outcome.x = back if problem.violation(back) < problem.violation(outcome.x) else outcome.x
     return outcome

@@ -10,6 +10,7 @@ from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome, Status
 from nlp_cli.solvers import auxiliary
+from nlp_cli.solvers.fsqp.classic import Classic
 from nlp_cli.solvers.fsqp.descent import Descent
 from nlp_cli.solvers.point import Point
 from nlp_cli.solvers.projection import row_lengths
@@ -50,7 +51,7 @@ def _seek(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Mon
         floor = auxiliary.Affine(np.zeros((1, problem.n)), -_INSIDE * max(pieces.values(x).max(), 1e-6))
         seeking = auxiliary.with_objective(base, auxiliary.Joined(pieces, floor))
 
-    def watcher(point: Point, ktnorm: float | None, maxobj: float | None) -> bool:
+    def watcher(point: Point, ktnorm: float | None) -> bool:
         here = point.x[: problem.n]
         excess = problem.excess(problem.rows.values(here))
         if not excess[hard].any():
@@ -60,7 +61,8 @@ def _seek(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Mon
 
     quiet, monitor.detailed = monitor.detailed, False  # the guide shows nothing before a feasible point is found
     settings = options if options.classic else options._replace(eps=None, mode=0)
-    outcome = Descent(seeking, ~seeking.linear, settings, monitor, watcher).run(seeking.start, budget)
+    loop = Classic if options.classic else Descent
+    outcome = loop(seeking, ~seeking.linear, settings, monitor, watcher).run(seeking.start, budget)
     monitor.detailed, x = quiet, outcome.x[: problem.n]
     if not problem.excess(problem.rows.values(x))[hard].any():
         return Outcome(x)

@@ -18,7 +18,7 @@ class Progress:
         self.idle = 0  # iterations since the objective or the violation last fell noticeably
         self._value = self._miss = math.inf
 
-    def record(self, point: Point, negligible: float) -> None:
+    def record(self, point: Point, negligible: float = 0.0) -> None:
         """`negligible` is a fall in the objective that does not count."""
         if not self.feasible or point.value <= self.best.value:
             self.best = point

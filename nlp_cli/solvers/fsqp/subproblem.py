@@ -82,6 +82,9 @@ class Subproblem:
         unscaled = step.multipliers * (self.unit / self.units)
         return Multipliers(step.weights, unscaled[self.n :], unscaled[: self.n])
 
+    def lagrangian_gradient(self, step: Step) -> Array:
+        return step.weights @ self.G + step.multipliers[self.n :] @ self.A + step.multipliers[: self.n]
+
     def moved(self, d: Array) -> Array:
         """x after a step. One that ends on a bound lands on it exactly, and rounding never leaves the box."""
         problem, near = self.point.problem, 4 * EPSILON * np.abs(d)

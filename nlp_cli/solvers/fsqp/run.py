@@ -1,0 +1,137 @@
+"""What the guide's loop and the default one share: the iterate, its multipliers, and how a run begins and ends."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from enum import IntEnum
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, Mask, unit
+from nlp_cli.core.events import Monitor
+from nlp_cli.core.options import Options
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Multipliers, Outcome, Status
+from nlp_cli.solvers.fsqp.merit import Merit
+from nlp_cli.solvers.fsqp.progress import Progress
+from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem, implied_rows
+from nlp_cli.solvers.fsqp.trials import Trials
+from nlp_cli.solvers.point import Point
+from nlp_cli.solvers.yardstick import measure, row_tolerances
+
+TOLERANCE = 1e-9
+STIFF = 1e3  # a curvature so large that a program's multipliers are those of a least-squares fit at the point
+
+Watcher = Callable[[Point, float | None], bool]  # phase 1's: point, ktnorm -> whether to stop here
+
+
+class Inform(IntEnum):
+    """The guide's codes for the end of a run."""
+
+    NORMAL = 0
+    ITERATION_LIMIT = 3
+    NO_PROGRESS = 4
+    NO_D0 = 5
+    NO_D1 = 6
+
+
+class Run:
+    """A minimisation from a point that meets the bounds, the linear rows and the `hard` nonlinear ones."""
+
+    def __init__(
+        self, problem: Problem, hard: Mask, options: Options, monitor: Monitor, watcher: Watcher | None = None
+    ) -> None:
+        self.problem, self.options, self.monitor, self.watcher = problem, options, monitor, watcher
+        self.soft = ~problem.linear & ~hard
+        self.memory = options.M if options.mode else 0
+        self.merit = Merit(self.soft, self.memory)
+        self.trials = Trials(hard, self.merit, monitor, counted=watcher is None)
+        self.ktnorm: float | None = None
+
+    def run(self, x: Array, budget: int) -> Outcome:
+        """`budget` is the count of iterations, on the monitor, at which to stop."""
+        raise NotImplementedError
+
+    def lengths(self) -> Array:
+        """The unit in which each variable is measured at the iterate."""
+        raise NotImplementedError
+
+    def begin(self, x: Array) -> bool:
+        """Whether the functions and their slopes are defined at the start."""
+        point = self.point = Point(self.problem, x)
+        self.monitor.ncallc += self.trials.nonlinear
+        if not (np.isfinite(point.rows).all() and self.trials.evaluate(point) and point.differentiate()):
+            return False
+        self.origin, self.progress = x, Progress(point, self.merit.is_plain, self.memory)
+        highest = unit(len(point.pieces), point.pieces.argmax())
+        self.multipliers = Multipliers(highest, np.zeros(len(point.rows)), np.zeros(len(x)))
+        return True
+
+    def take_measure(self, hessian: Array | None) -> None:
+        self.yardstick = measure(self.point, hessian)
+        self.implied = implied_rows(self.point, self.yardstick.lengths(self.point.x))
+
+    def direction(self, model: Subproblem, radius: float = math.inf) -> Step | None:
+        """Step 1 i: d0, its multipliers, and the norm of the Kuhn-Tucker vector that they give."""
+        self.merit.rescale(model)
+        step = model.direction(self.soft, self.merit.scales, radius)
+        if step is not None:
+            self.multipliers = model.multipliers(step)
+            residual = model.lagrangian_gradient(step) * (model.unit / model.lengths)
+            self.ktnorm = math.sqrt(residual @ residual)
+        return step
+
+    def visit(self, ktnorm: float | None) -> bool:
+        """Report the iterate. True if phase 1 has reached the feasible set."""
+        point = self.point
+        if self.watcher:
+            return self.watcher(point, ktnorm)
+        maxobj = max(p.value for p in self.merit.recent) if self.options.mode else None
+        self.monitor.visit(point.x, point.value, point.violation, ktnorm, maxobj=maxobj)
+        return False
+
+    def is_within(self, eps: float) -> bool:
+        """The guide's stopping test."""
+        return self.ktnorm is not None and self.ktnorm <= eps and self.meets_soft_rows()
+
+    def meets_soft_rows(self) -> bool:
+        if self.merit.is_plain:
+            return True
+        point = self.point
+        tolerances = row_tolerances(point.jacobian, point.x, self.yardstick.lengths(point.x), TOLERANCE)
+        return bool((point.excess <= tolerances)[self.soft].all())
+
+    def secant(self, new: Point) -> tuple[Array, Array]:
+        """The step to a new point, and the change in the Lagrangian's gradient. Both ends take d0's multipliers."""
+        change = self.multipliers.pieces @ (new.gradients - self.point.gradients)
+        change += self.multipliers.rows @ (new.jacobian - self.point.jacobian)
+        return new.x - self.point.x, change
+
+    def show_update(self, multipliers: Multipliers, hessian: Array) -> None:
+        if self.monitor.detailed:
+            self.monitor.detail("gradf", self.problem.sign * (multipliers.pieces @ self.point.gradients))
+            self.monitor.detail("gradg", self.point.jacobian)
+            self.monitor.detail("multipliers", np.concatenate((multipliers.bounds, multipliers.rows)))
+            self.monitor.detail("hess", hessian)
+
+    def estimate_multipliers(self, stiffness: float = 1.0) -> None:
+        """First-order estimates, which owe nothing to the Hessian."""
+        n = self.problem.n
+        model = Subproblem(self.point, self.lengths(), np.zeros((n, n)), self.implied)
+        missed = np.concatenate((np.zeros(n, bool), self.point.excess > 0))
+        shift = np.where(missed, np.clip(0.0, model.lower, model.upper), 0.0)
+        model.lower, model.upper = model.lower - shift, model.upper - shift
+        if step := model.direction(np.zeros_like(self.soft), self.merit.scales, math.inf, stiffness * np.eye(n)):
+            self.multipliers = model.multipliers(step)
+
+    def out_of_iterations(self) -> Outcome:
+        return self.end(Inform.NORMAL if self.visit(None) else Inform.ITERATION_LIMIT)
+
+    def end(self, inform: Inform) -> Outcome:
+        if inform and self.progress.best.value < self.point.value:  # mode 1 may have climbed since
+            self.point, self.ktnorm = self.progress.best, None
+            self.estimate_multipliers(STIFF)
+        stop = {Inform.NORMAL: None, Inform.ITERATION_LIMIT: Status.ITERATION_LIMIT}.get(inform, Status.STALLED)
+        evidence = self.multipliers, self.origin, self.ktnorm, self.trials.undefined
+        return Outcome(self.point.x, stop, "", int(inform), *evidence)
