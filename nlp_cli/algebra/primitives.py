@@ -63,6 +63,12 @@ def _special(name: str, *leading: int) -> Callable[[Any], Any]:
     return call
 
 
+def _lambert_w(u: Any) -> Any:
+    """The principal branch, which is real from -1/e upwards."""
+    w = _special("lambertw")(u)
+    return _where(u == -1 / math.e, -1.0, _where(w.imag == 0, w.real, math.nan))
+
+
 _SAME_NAME = "sqrt cbrt exp expm1 log log1p pow floor ceil sin cos tan sinh cosh tanh".split()
 _SAME_NAME += "asin acos atan atan2 asinh acosh atanh".split()
 _TESTS = {name: getattr(operator, name) for name in ("lt", "le", "gt", "ge", "eq", "ne")}
@@ -79,6 +85,7 @@ ON_ARRAYS: dict[str, Any] = {name: getattr(np, name) for name in _SAME_NAME} | {
     "loggamma": _special("gammaln"),
     "digamma": _special("psi"),
     "trigamma": _special("polygamma", 1),
+    "lambertw": _lambert_w,
     "xlogy": lambda a, b: _where(a == 0, 0.0, a * np.log(b)),
     "ratio": lambda a, b: _where(a == 0, 0.0, np.divide(a, b)),
     "where": _where,

@@ -38,6 +38,10 @@ _UNARY: dict[str, tuple[Callable[..., Value], Callable[..., Value]]] = {
         lambda call, u, f, d: d * call("digamma", u) + f * call("trigamma", u),
     ),
     "loggamma": (lambda call, u, f: call("digamma", u), lambda call, u, f, d: call("trigamma", u)),
+    "lambertw": (
+        lambda call, u, f: call("exp", -f) / (1.0 + f),
+        lambda call, u, f, d: -(d**2) * (2.0 + f) / (1.0 + f),
+    ),
     "abs": (lambda call, u, f: call("sign", u), lambda call, u, f, d: 0.0),
 }
 

@@ -10,11 +10,13 @@ import numpy as np
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Node
 from nlp_cli.core.fits import Readings
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.problem import Defined, Problem
 from nlp_cli.modelling import rows
 from nlp_cli.modelling.formulation import Block, Formulation, numbered
 from nlp_cli.modelling.generators import expand
+from nlp_cli.modelling.members import Members
 from nlp_cli.modelling.namespace import Namespace
+from nlp_cli.modelling.reported import Reported
 from nlp_cli.modelling.scope import Scope
 from nlp_cli.modelling.structure import assemble
 
@@ -33,6 +35,7 @@ def build(names: Namespace) -> Problem:
     return replace(
         problem,
         readings=_readings(names, absolute) if len(absolute) == 1 and problem.weights is not None else None,
+        defined=_defined(names, problem),
         description=model.description,
         warnings=_warnings(names, nodes, left, written),
         smooth=problem.smooth and not names.lowering.jumps,
@@ -52,6 +55,23 @@ def lower_objective(names: Namespace) -> Output:
     if not isinstance(value, Node) and not np.isfinite(value).all():
         raise expr.error("the objective is infinite")
     return value, scope.size
+
+
+def _defined(names: Namespace, problem: Problem) -> Defined | None:
+    outputs: list[Output] = []
+    named: list[tuple[str, Any]] = []
+    for heading, _ in names.model.definitions:
+        value = names.resolve(heading)
+        if isinstance(value, Members):
+            places = np.ones(value.shape) if value.positions is None else value.positions.reshape(value.shape) >= 0
+            order = slice(None) if value.positions is None else np.argsort(value.positions[value.positions >= 0])
+            outputs.append((value.values, value.size))
+            named.append((heading.value, (np.argwhere(places) + value.lows)[order]))
+        elif heading.kind != "call":
+            outputs.append((value, None))
+            named.append((heading.value, None))
+    values = Reported(names.lowering.graph, outputs, problem.n, problem.squares is not None)
+    return Defined(values, numbered(named)) if outputs else None
 
 
 def _readings(names: Namespace, absolute: list[Any]) -> Readings | None:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from nlp_cli.modelling.lowering import Lowering
 
 _UNARY = "sqrt cbrt exp expm1 log log1p sin cos tan asin acos atan sinh cosh tanh sech asinh acosh atanh".split()
-_UNARY += "erf erfc gamma loggamma abs sign floor ceil".split()
+_UNARY += "erf erfc gamma loggamma lambertw abs sign floor ceil".split()
 _JUMPS = ("sign", "floor", "ceil")
 _ARITIES = dict.fromkeys(_UNARY, 1) | {"atan2": 2, "xlogy": 2}
 _DERIVED: dict[tuple[str, int], Callable[..., Value]] = {
@@ -36,7 +36,15 @@ _DERIVED: dict[tuple[str, int], Callable[..., Value]] = {
     ("Rational", 1): lambda g, a: a,
     ("Rational", 2): lambda g, a, b: g.divide(a, b),
 }
-SPELLINGS = {"ln": "log", "Abs": "abs", "Min": "min", "Max": "max", "ceiling": "ceil", "Pow": "pow"}
+SPELLINGS = {
+    "ln": "log",
+    "Abs": "abs",
+    "Min": "min",
+    "Max": "max",
+    "ceiling": "ceil",
+    "Pow": "pow",
+    "LambertW": "lambertw",
+}
 SPELLINGS |= {"arc" + name[1:]: name for name in ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")}
 _RELATIONS = {"Eq": "==", "Ne": "!=", "Le": "<=", "Ge": ">=", "Lt": "<", "Gt": ">"}
 _LOGIC = {"And": "and", "Or": "or", "Not": "not"}
