@@ -9,6 +9,7 @@ import numpy as np
 from nlp_cli.core import limits
 from nlp_cli.core.arrays import Indices, Matrix, fits_dense, is_dense
 from nlp_cli.core.errors import InputError
+from nlp_cli.core.triplets import Triplets
 
 
 class Pattern:
@@ -67,19 +68,34 @@ class Pattern:
             _add(matrix, rows, columns, value)
         return matrix
 
+    def triplets(self, values: list[Any]) -> Triplets:
+        """The entries as they come, so a place may be named more than once. Constant zeros are left out."""
+        singles = len(self.single)
+        if self._places is None:
+            self._places = self._listed()
+        numbers, first = np.empty(len(self._places.rows)), singles
+        numbers[:singles] = values[:singles]
+        for (_, _, size), value in zip(self.families, values[singles:], strict=True):
+            numbers[first : first + size] = value
+            first += size
+        numbers[first:] = self._places.values
+        return self._places.holding(numbers)
+
+    def _listed(self) -> Triplets:
+        """All the places, with the values of the constant entries only, which come last."""
+        constants = np.concatenate([[], *(_spelled(piece[3], piece[2]) for piece in self.fixed)])
+        kept = np.append(np.ones(self.entries - len(constants), bool), constants != 0)
+        rows, columns = (
+            np.concatenate([first, *(_spelled(piece[k], piece[2]) for piece in self.families + self.fixed)])[kept]
+            for k, first in enumerate(np.divmod(self.single, self.shape[1] or 1))
+        )
+        return Triplets(rows, columns, constants[constants != 0], self.shape)
+
     def _sparse(self, values: list[Any]) -> Matrix:
         from scipy.sparse import csr_array
 
-        pieces, singles = self.families + self.fixed, len(self.single)
-        if self._places is None:
-            kind = np.int32 if max(self.shape) < 2**31 else np.intp
-            self._places = [
-                np.concatenate([first, *(_spelled(piece[k], piece[2]) for piece in pieces)], dtype=kind)
-                for k, first in enumerate(np.divmod(self.single, self.shape[1] or 1))
-            ]
-        numbers = values[singles:] + [piece[3] for piece in self.fixed]
-        spelled = (_spelled(value, piece[2]) for piece, value in zip(pieces, numbers, strict=True))
-        matrix = csr_array((np.concatenate([values[:singles], *spelled]), tuple(self._places)), shape=self.shape)
+        listed = self.triplets(values)
+        matrix = csr_array((listed.values, listed[:2]), shape=self.shape)
         if not self.count:
             self._base = matrix
         return matrix

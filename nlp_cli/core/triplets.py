@@ -1,0 +1,54 @@
+"""A sparse matrix as plain arrays. It needs no scipy, whose import takes longer than many a solve."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, Indices, Matrix, is_dense
+
+
+class Triplets(NamedTuple):
+    """Entry k has `values[k]` at (`rows[k]`, `columns[k]`). Nobody may write to the arrays."""
+
+    rows: Indices
+    columns: Indices
+    values: Array
+    shape: tuple[int, int]
+
+    @classmethod
+    def of(cls, matrix: Matrix) -> Triplets:
+        """Each place once, row by row."""
+        if is_dense(matrix):
+            rows, columns = np.nonzero(matrix)
+            return cls(rows, columns, matrix[rows, columns], matrix.shape)
+        listed = matrix.tocsr().tocoo()
+        return cls(listed.row.astype(np.intp), listed.col.astype(np.intp), listed.data, matrix.shape)
+
+    def holding(self, values: Array) -> Triplets:
+        return Triplets(self.rows, self.columns, values, self.shape)
+
+    def lower_triangle(self) -> Triplets:
+        kept = self.rows >= self.columns
+        return Triplets(self.rows[kept], self.columns[kept], self.values[kept], self.shape)
+
+    def same_pattern(self, other: Triplets) -> bool:
+        return all(a is b or np.array_equal(a, b) for a, b in zip(self[:2], other[:2], strict=True))
+
+    def times(self, x: Array) -> Array:
+        return summed(self.rows, self.values * x[self.columns], self.shape[0])
+
+    def transposed_times(self, y: Array) -> Array:
+        return summed(self.columns, self.values * y[self.rows], self.shape[1])
+
+    def row_maxima(self) -> Array:
+        """The largest size of an entry in each row."""
+        maxima = np.zeros(self.shape[0])
+        np.maximum.at(maxima, self.rows, np.abs(self.values))
+        return maxima
+
+
+def summed(places: Indices, values: Array, size: int) -> Array:
+    """The total of the values at each of `size` places."""
+    return np.bincount(places, values, size) if len(places) else np.zeros(size)
