@@ -1,0 +1,26 @@
+"""What is added to a Problem that turns out to be a fit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from nlp_cli.algebra.compiler import compile_function
+from nlp_cli.algebra.derivatives import Output
+from nlp_cli.algebra.graph import Graph
+from nlp_cli.core.fits import Squares
+from nlp_cli.core.problem import Problem
+from nlp_cli.modelling.fits.squares import sum_of_squares
+
+
+def recognised(problem: Problem, graph: Graph, objective: list[Output], absolute: list[Output]) -> Problem:
+    """`objective` and `absolute` are what the problem's objective and residuals were compiled from."""
+    if absolute or len(objective) > 1 or objective[0][1] is not None:
+        return problem
+    found = sum_of_squares(objective[0][0])
+    if found is None:
+        return problem
+    count = sum(1 if size is None else size for _, size in found.residuals)
+    if problem.rows.size and count + problem.equal.sum() <= problem.declared:
+        return problem  # neither a case for least squares nor a fit with statistics, so not worth compiling
+    residuals = compile_function(graph, found.residuals, problem.n)
+    return replace(problem, squares=Squares(residuals, found.factor, found.power, found.constant))
