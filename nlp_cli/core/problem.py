@@ -13,6 +13,7 @@ from nlp_cli.core.arrays import Array, Indices, Mask
 from nlp_cli.core.families import Family, label
 from nlp_cli.core.fits import Readings, Squares
 from nlp_cli.core.function import Function
+from nlp_cli.core.written import Inputs, Sides
 
 NOISES = ("gaussian", "laplacian", "hyperbolic-secant", "generalized-gaussian", "cauchy")
 BASES = ("sine-sine", "sine-cosine")
@@ -74,6 +75,8 @@ class Problem:
     squares: Squares | None = None  # the same objective, where it is a sum of squares
     convex: Callable[[], bool] | None = None  # whether the objective and the feasible set are proved convex
     defined: Defined | None = None
+    sides: Sides | None = None  # of the rows as written
+    inputs: Inputs | None = None  # the tables, sets and parameters that went into it
     typical: Array | None = None  # each variable's natural length, where it is known
     facts: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # see `once_per_problem`
 
