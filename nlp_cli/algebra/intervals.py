@@ -92,16 +92,16 @@ def _cosine(u: Interval) -> Interval:
     return Interval(np.where(meets(math.pi), -1.0, ends.low), np.where(meets(0.0), 1.0, ends.high))
 
 
-class _Unsupported(Exception):
-    pass
+class Unsupported(Exception):
+    """The operation has no rule for intervals."""
 
 
 def _unsupported(*_: Any) -> Interval:
-    raise _Unsupported
+    raise Unsupported
 
 
 _MONOTONE = ("sqrt", "cbrt", "exp", "expm1", "log", "log1p", "asin", "acos", "atan", "sinh", "tanh", "asinh", "acosh")
-_ON_INTERVALS = {name: _unsupported if callable(value) else value for name, value in ON_ARRAYS.items()} | {
+ON_INTERVALS = {name: _unsupported if callable(value) else value for name, value in ON_ARRAYS.items()} | {
     **{name: _monotone(ON_ARRAYS[name]) for name in (*_MONOTONE, "atanh", "erf", "erfc", "total")},
     **{name: _even(ON_ARRAYS[name]) for name in ("cosh", "sech", "abs")},
     "pow": _power,
@@ -117,8 +117,8 @@ def jacobian_range(
     program: Program, patterns: list[Pattern], lower: Array, upper: Array
 ) -> tuple[Matrix, Matrix] | None:
     try:
-        values = [_interval(value) for value in program.bound_to(_ON_INTERVALS)(Interval(lower, upper), None)]
-    except _Unsupported:
+        values = [_interval(value) for value in program.bound_to(ON_INTERVALS)(Interval(lower, upper), None)]
+    except Unsupported:
         return None
     ranges = []
     for pattern in patterns:

@@ -14,6 +14,7 @@ from nlp_cli.core.arrays import Array
 from nlp_cli.core.families import Family
 from nlp_cli.core.problem import Problem, Rewriting
 from nlp_cli.modelling import kinks
+from nlp_cli.modelling.convexity import GraphConvexity
 from nlp_cli.modelling.formulation import Block, Formulation, numbered
 
 
@@ -43,11 +44,12 @@ def assemble(given: Formulation) -> Assembled:
     degrees = [spread(block.value.degree if isinstance(block.value, Node) else 0, block.size) for block in solved]
     outputs = objective + residuals + _outputs(solved)
     nodes, left = ordered(value for value, _ in outputs), kinks.remaining(outputs)
+    lower, upper = np.append(lower, np.full(helpers, -math.inf)), np.append(upper, np.full(helpers, math.inf))
     problem = Problem(
         given.name,
         np.append(start, np.zeros(helpers)),
-        np.append(lower, np.full(helpers, -math.inf)),
-        np.append(upper, np.full(helpers, math.inf)),
+        lower,
+        upper,
         compile_function(graph, objective, n),
         compile_function(graph, _outputs(solved), n),
         *_limits(solved),
@@ -62,6 +64,7 @@ def assemble(given: Formulation) -> Assembled:
         constant_objective=not any(isinstance(piece, Node) for piece, _ in objective),
         rewriting=rewriting,
         smooth=not (left or has_cases(nodes)),
+        convex=GraphConvexity(objective, residuals, solved, lower, upper),
     )
     return Assembled(problem.starting_at(start), nodes, left, absolute)
 

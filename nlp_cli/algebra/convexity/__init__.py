@@ -1,0 +1,1 @@
+"""Proofs of convexity from the expression graph."""
