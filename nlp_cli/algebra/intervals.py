@@ -101,7 +101,9 @@ def _unsupported(*_: Any) -> Interval:
 
 
 _MONOTONE = ("sqrt", "cbrt", "exp", "expm1", "log", "log1p", "asin", "acos", "atan", "sinh", "tanh", "asinh", "acosh")
-ON_INTERVALS = {name: _unsupported if callable(value) else value for name, value in ON_ARRAYS.items()} | {
+ON_INTERVALS: dict[str, Any] = {
+    name: _unsupported if callable(value) else value for name, value in ON_ARRAYS.items()
+} | {
     **{name: _monotone(ON_ARRAYS[name]) for name in (*_MONOTONE, "atanh", "erf", "erfc", "total")},
     **{name: _even(ON_ARRAYS[name]) for name in ("cosh", "sech", "abs")},
     "pow": _power,

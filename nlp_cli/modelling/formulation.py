@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Graph, Value
 from nlp_cli.core.arrays import Array, Indices
-from nlp_cli.core.families import Family
+from nlp_cli.core.families import Family, Labels
 
 
 class Block(NamedTuple):
@@ -19,6 +19,9 @@ class Block(NamedTuple):
     lower: Array
     upper: Array
     subscripts: Indices | None = None
+    labels: Labels = ()
+    limit: Value = 0.0  # the side that reads as the limit
+    sign: float = 1.0  # -1 where that is the left side
 
 
 class Formulation(NamedTuple):

@@ -103,8 +103,8 @@ def _rewritten(rewriter: kinks.Rewriter, written: list[Block]) -> tuple[list[Blo
             parts = []
             for sign, limit in ((1.0, block.upper), (-1.0, block.lower)):
                 for piece, size in rewriter.pieces(sign * block.value, block.size) if np.isfinite(limit).any() else ():
-                    ends = [spread(-sign * math.inf, size), spread(limit, size)][:: int(sign)]
-                    parts.append(Block(block.name, sign * piece, size, *ends))
+                    low, high = [spread(-sign * math.inf, size), spread(limit, size)][:: int(sign)]
+                    parts.append(Block(block.name, sign * piece, size, low, high))
         solved += parts
         owners += [np.broadcast_to(own, part.lower.shape) for part in parts]
     for value, size in rewriter.rows:

@@ -268,5 +268,5 @@ def _is_logistic_complement(node: Node) -> bool:
     if below.op != "lin" or below.data != ((1.0,), 1.0) or operation(below.args[0]) != "exp":
         return False
     return below.args[0].args[0].degree < 2 and (
-        above is below.args[0] or (not above.degree and np.all(above.data == 1))
+        above is below.args[0] or (not above.degree and bool(np.all(above.data == 1)))
     )

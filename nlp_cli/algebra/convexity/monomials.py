@@ -63,5 +63,3 @@ def _factors_of(node: Node, terms: Terms) -> Parts | None:
         return [(node.args[0], terms.of(node.args[0])), (node.args[1], terms.of(node.args[1]).times(-1.0))]
     kept = _multiple(node)
     return None if kept is None else [(node.args[0], terms.where(terms.pick(kept)).of(node.args[0]))]
-
-
