@@ -15,6 +15,7 @@ from nlp_cli.core.families import Family
 from nlp_cli.core.problem import Problem, Rewriting
 from nlp_cli.modelling import kinks
 from nlp_cli.modelling.convexity import GraphConvexity
+from nlp_cli.modelling.fits.recognition import recognised
 from nlp_cli.modelling.formulation import Block, Formulation, numbered
 
 
@@ -66,6 +67,7 @@ def assemble(given: Formulation) -> Assembled:
         smooth=not (left or has_cases(nodes)),
         convex=GraphConvexity(objective, residuals, solved, lower, upper),
     )
+    problem = recognised(problem, graph, objective, residuals)
     return Assembled(problem.starting_at(start), nodes, left, absolute)
 
 
