@@ -2,20 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from nlp_cli.core.arrays import Array
+from nlp_cli.core.arrays import Array, Indices, Mask
 from nlp_cli.core.function import Function
 
-
-class Readings(NamedTuple):
-    """The data of a fit, for drawing it: each residual is sign*(model - values), and `at` is what the model is of."""
-
-    name: str
-    values: Array
-    sign: float
-    at_name: str
-    at: Array | None
+if TYPE_CHECKING:
+    from numpy.random import Generator
 
 
 class Squares(NamedTuple):
@@ -25,3 +18,63 @@ class Squares(NamedTuple):
     factor: float = 1.0  # positive
     power: float = 1.0  # 1, or 0.5 under a square root
     constant: float = 0.0
+
+    def objective(self, sum_of_squares: float) -> float:
+        return self.constant + self.factor * sum_of_squares**self.power
+
+
+class Readings(NamedTuple):
+    """A run of residuals, each of which is weights*(model - values). `at` is what the model is mainly a function of."""
+
+    span: slice
+    values: Array
+    weights: Array
+    name: str = "data"
+    at: Array | None = None
+    at_name: str = "point"
+
+
+class Offsets(NamedTuple):
+    """Parameters that only shift an argument, as p does in sin(w*t + p), and each such argument's mean over the data."""
+
+    variables: Indices
+    centres: Function
+    periods: Array  # the change in each that changes nothing, or infinity
+
+
+class Sample(Protocol):
+    """Some of a fit's residuals, few enough to try many starts on."""
+
+    rows: Indices
+    residuals: Function
+    groups: list[Indices]  # parameters that shape one feature of the model, such as a peak
+
+    def draw(self, random: Generator, held: Array, misfit: Array, lower: Array, upper: Array) -> Array:
+        """Starts, one in each row: `held`, with values at the data's scales in place of its NaNs.
+
+        Positions and frequencies are more likely where they would explain `misfit`, which has an entry for each row.
+        """
+
+
+class Formula(Protocol):
+    """What the expression of the residuals shows, which their values alone would not."""
+
+    defaults: Array  # the start of each variable that was given none; NaN for the others
+    columns: dict[str, Array]  # the user's names for columns of data
+    has_data: bool  # whether some residuals run over columns of data
+
+    @property
+    def linear(self) -> Mask:
+        """Parameters in which the residuals are jointly affine."""
+
+    @property
+    def offsets(self) -> Offsets | None: ...
+
+    @property
+    def readings(self) -> list[Readings]:
+        """Those runs of residuals that compare a model with data."""
+
+    def sample(self, most: int) -> Sample: ...
+
+    def curve(self, readings: Readings, at: Array) -> Function | None:
+        """The model at other values of `readings.at`, if it depends on the data through that alone."""

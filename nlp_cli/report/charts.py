@@ -118,7 +118,7 @@ def path(problem: Problem, result: Result, iterates: Sequence[Iterate]) -> Chart
 def fit(problem: Problem, result: Result) -> Chart:
     """Data and curves where each residual reads `model - data`; otherwise the residuals themselves."""
     assert problem.residuals is not None
-    facts, readings = result.details["l1"], problem.readings
+    facts, readings = result.details["l1"], None
     residuals = facts["residuals"]
     fits = {"l1 fit": residuals}
     if "least_squares" in facts:

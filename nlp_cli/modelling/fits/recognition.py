@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from nlp_cli.algebra.compiler import compile_function
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Graph
+from nlp_cli.core.arrays import Array, Mask
 from nlp_cli.core.fits import Squares
 from nlp_cli.core.problem import Problem
 from nlp_cli.modelling.fits.squares import sum_of_squares
@@ -24,3 +28,10 @@ def recognised(problem: Problem, graph: Graph, objective: list[Output], absolute
         return problem  # neither a case for least squares nor a fit with statistics, so not worth compiling
     residuals = compile_function(graph, found.residuals, problem.n)
     return replace(problem, squares=Squares(residuals, found.factor, found.power, found.constant))
+
+
+def annotate(problem: Problem, columns: Mapping[str, Array], unstarted: Mask) -> None:
+    """Tell a fit what the graph cannot show: the names of the data, and which variables were given no start."""
+    if formula := getattr(problem, "formula", None):
+        formula.columns = {name: column for name, column in columns.items() if formula.has_data and len(column) > 1}
+        formula.defaults[: len(unstarted)] = np.where(unstarted, problem.start[: len(unstarted)], np.nan)
