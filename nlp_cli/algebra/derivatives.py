@@ -2,12 +2,14 @@
 
 An elementwise expression is differentiated with respect to its ports: variables, and entries of intermediate
 vectors (inner sums, and families that are picked from). The intermediates u join by the chain rule when numbers
-are known: with T = du/dx,  J = Jx + Ju T  and  H = M + M'  for  M = Mxx + T'(Mux + Muu T).
+are known: with T = du/dx,  J = Jx + Ju T  and  H = M + M'  for  M = Mxx + T'(Mux + Muu T). A sum that an output
+merely adds up is no intermediate: the partials of its terms go straight to that output's rows.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -45,6 +47,7 @@ class Derivatives:
         self.partials: dict[Node, Partials] = {}
         self.inner: dict[Node, Partials] = {}  # each intermediate's own partials
         self.levels: dict[Node, int] = {}
+        self.outer = _outer_sums(self.nodes, outputs)
         for node in self.nodes:
             self.partials[node] = self._forward(node)
         self.offsets: dict[Node, int] = {}
@@ -57,7 +60,7 @@ class Derivatives:
         graph, args = self.graph, node.args
         if node.op == "take":
             self._hold(args[0], self.partials[args[0]])
-        elif node.op in _REDUCTIONS:
+        elif node.op in _REDUCTIONS and node not in self.outer:
             share = graph.reduce("leader", args[0], node.data) if node.op == "peak" else 1.0
             self._hold(node, {port: graph.multiply(share, p) for port, p in self.partials[args[0]].items()})
         if node.op in ("var", "take", *_REDUCTIONS):
@@ -113,11 +116,24 @@ class Derivatives:
             if reduction is not None:
                 terms = reduction.args[0].size
                 rows = first if reduction.data is None else first + reduction.data.index
-            for port, value in partials.items():
-                entry = Piece(rows, self._columns(port), value, terms)
+            for port, entry in self._pieces(rows, partials, terms):
                 (direct if port.op == "var" else chained).append(self._condensed(entry))
             first += 1 if size is None else size
         return [Layout((first, self.n), direct), Layout((first, held), chained)]
+
+    def _pieces(self, rows: Any, partials: Partials, size: int | None) -> Iterator[tuple[Node, Piece]]:
+        pending = [(rows, partials, size)]
+        for rows, partials, size in pending:
+            for port, value in partials.items():
+                if port not in self.outer:
+                    yield port, Piece(rows, self._columns(port), value, size)
+                    continue
+                terms, owners, factor = port.args[0], rows, value
+                if port.data is not None:
+                    owners = rows.start + port.data.index if isinstance(rows, slice) else rows[port.data.index]
+                    factor = self.graph.take(value, port.data.index)
+                inner = {p: self.graph.multiply(factor, partial) for p, partial in self.partials[terms].items()}
+                pending.append((owners, inner, terms.size))
 
     def _condensed(self, piece: Piece) -> Piece:
         """A family that all lands on one entry is summed first."""
@@ -186,6 +202,21 @@ class Derivatives:
                     value = self._guarded(adjoint, multiply(factor, along_q))
                     key = (p, q, node.size) if p.id <= q.id else (q, p, node.size)
                     entries[key].append(multiply(value, 0.5) if i == j and p is q else value)
+
+
+def _outer_sums(nodes: list[Node], outputs: list[Output]) -> set[Node]:
+    """The sums that reach one output, along one path of constant factors and further sums."""
+    uses = Counter(arg for node in nodes for arg in node.args)
+    uses.update(value for value, _ in outputs if isinstance(value, Node))
+    pending = [value for value, size in outputs if isinstance(value, Node) and value.size == size]
+    found = set()
+    for node in pending:
+        if uses[node] == 1 and node.op == "total":
+            found.add(node)
+            pending.append(node.args[0])
+        elif uses[node] == 1 and (node.op == "lin" or (node.op == "mul" and not all(a.degree for a in node.args))):
+            pending += [arg for arg in node.args if arg.size == node.size]
+    return found
 
 
 def has_cases(nodes: list[Node]) -> bool:

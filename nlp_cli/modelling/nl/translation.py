@@ -1,0 +1,128 @@
+"""An .nl file into a Problem whose variables and rows are in the order of their names."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.algebra.compiler import compile_function
+from nlp_cli.algebra.graph import Graph, TooLarge
+from nlp_cli.core.arrays import Array, Indices
+from nlp_cli.core.errors import InputError, Place
+from nlp_cli.core.files import Files
+from nlp_cli.core.problem import Problem
+from nlp_cli.modelling.formulation import Block, Formulation
+from nlp_cli.modelling.nl.gathering import Gatherer, added_into
+from nlp_cli.modelling.nl.names import families
+from nlp_cli.modelling.nl.shapes import classes, shapes_of
+from nlp_cli.modelling.nl.sums import as_sums
+from nlp_cli.modelling.nl.undefined import Explainer
+from nlp_cli.modelling.structure import assemble
+from nlp_cli.reading.nl.header import Header
+from nlp_cli.reading.nl.labels import Labels
+from nlp_cli.reading.nl.opcodes import NAMES
+from nlp_cli.reading.nl.segments import NlModel, read_nl
+
+# A row with one of these at its top may be rewritten, which needs a family of rows that all have that shape.
+_REWRITTEN = [code for code, name in NAMES.items() if name in ("abs", "max", "min", "less", "piecewise", "sqrt")]
+_MOST_SHAPES = 100  # of such rows, that get a family each
+
+
+class CrossedLimits(InputError):
+    """A lower limit above the upper one. To a modelling system that is an infeasible model, not a faulty file."""
+
+
+class Translated(NamedTuple):
+    problem: Problem
+    header: Header
+    variables: Indices  # where each of the file's is in the problem
+    rows: Indices
+
+
+@np.errstate(all="ignore")
+def translate(path: str, files: Files) -> Translated:
+    model = read_nl(path, files)
+    _check_limits(model.bounds, model.columns, path)
+    _check_limits(model.row_limits, model.rows, path)
+    try:
+        return _translated(model, os.path.splitext(os.path.basename(path))[0])
+    except TooLarge as error:
+        raise InputError(f"the model has more than {error}", Place(path)) from None
+    except RecursionError:
+        raise InputError("abs, max and min are nested too deeply in this model", Place(path)) from None
+
+
+def _check_limits(limits: tuple[Array, Array], labels: Labels, path: str) -> None:
+    lower, upper = limits
+    if len(crossed := np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))):
+        k = crossed[0]
+        raise CrossedLimits(f"the limits of {labels[k]} cross: {lower[k]:.10g} and {upper[k]:.10g}", Place(path))
+
+
+def _translated(model: NlModel, name: str) -> Translated:
+    header, graph = model.header, Graph()
+    (variable_families, variables), (row_families, rows) = families(model.columns), families(model.rows)
+    sums = as_sums(model, variables)
+    shapes = shapes_of(sums, model.owners[model.owners >= header.rows + header.objectives])
+    gatherer = Gatherer(graph, sums, shapes)
+    objective = gatherer.values(np.array([header.rows])) if header.objectives else 0.0
+    lower, upper = model.row_limits
+    grouped = _row_groups(gatherer, np.argsort(rows), lower, upper)
+    blocks = [Block("", gatherer.values(g), len(g) if len(g) > 1 else None, lower[g], upper[g]) for g in grouped]
+    start, low, high = (column[np.argsort(variables)] for column in (model.start, *model.bounds))
+    assembled = assemble(
+        Formulation(
+            name, graph, start, low, high, variable_families, (objective, None), model.maximize, blocks, row_families
+        )
+    )
+    warnings = [labels.warning for labels in (model.columns, model.rows) if labels.warning]
+    if header.objectives > 1:
+        warnings.append(f"The file has {header.objectives:,} objectives; only the first is used.")
+    if assembled.kinks:
+        warnings.append(
+            "An abs, max or min is not in a convex position, so it cannot be rewritten exactly; the solver may stall "
+            "at its kink."
+        )
+    warnings += [f"{jump} jumps, which derivatives cannot see." for jump in gatherer.jumps]
+    problem = replace(
+        _in_order(assembled.problem, graph, blocks, [rows[group] for group in grouped]),
+        warnings=tuple(warnings),
+        smooth=assembled.problem.smooth and not gatherer.jumps,
+    )
+    explainer = Explainer(sums, shapes, header.objectives > 0, np.argsort(rows), problem)
+    return Translated(replace(problem, explain=explainer), header, variables, rows)
+
+
+def _row_groups(gatherer: Gatherer, rows: Indices, lower: Array, upper: Array) -> list[Indices]:
+    """Rows go together if they are alike in what structure is judged by: linearity, and the sides that are limited."""
+    sums, shapes = gatherer.sums, gatherer.shapes
+    if gatherer.as_written:
+        return list(rows[:, None])
+    kinds = (shapes.curved[rows], np.isfinite(lower[rows]), np.isfinite(upper[rows]), (lower == upper)[rows])
+    keys = np.packbits(kinds, axis=0)[0].astype(np.uint64)
+    special = np.zeros(len(sums.count), bool)
+    special[sums.owner[np.isin(sums.op, _REWRITTEN)]] = True
+    candidates = np.flatnonzero(special[rows])
+    for number, members in enumerate(classes(shapes.sums[rows[candidates]])[:_MOST_SHAPES], 1):
+        keys[candidates[members]] += np.uint64(number << 8)
+    return [rows[members] for members in classes(keys)]
+
+
+def _in_order(problem: Problem, graph: Graph, blocks: list[Block], places: list[Indices]) -> Problem:
+    """The problem with the rows of each block moved to their places."""
+    moved = np.concatenate([np.zeros(0, np.intp), *places])
+    if (moved[1:] > moved[:-1]).all():
+        return problem
+    parts = (added_into(graph, block.value, to, len(moved)) for block, to in zip(blocks, places, strict=True))
+    rows = compile_function(graph, [(graph.linear((1.0, part) for part in parts), len(moved))], problem.n)
+    written, order = problem.rewriting or problem, np.argsort(moved)
+    lower, upper = written.row_lower[order], written.row_upper[order]
+    if problem.rewriting is None:
+        return replace(problem, rows=rows, row_lower=lower, row_upper=upper, linear=problem.linear[order])
+    owner = np.append(moved, -1)[problem.rewriting.owner]
+    return replace(
+        problem, rewriting=problem.rewriting._replace(owner=owner, rows=rows, row_lower=lower, row_upper=upper)
+    )
