@@ -9,8 +9,10 @@ import numpy as np
 
 from nlp_cli.algebra.assembly import Pattern, added, product
 from nlp_cli.algebra.program import Program
+from nlp_cli.algebra.sparsity import Chain
 from nlp_cli.core.arrays import Array, Matrix, stack
 from nlp_cli.core.function import Function
+from nlp_cli.core.triplets import Triplets
 
 
 class Matrices(NamedTuple):
@@ -43,10 +45,11 @@ class CompiledFunction(Function):
         self.compiler: Differentiator | None = compiler
         self._first: Matrices | None = None
         self._second: Matrices | None = None
+        self._chain = Chain()
 
     def __getstate__(self) -> dict[str, Any]:
         """Finish compiling, so that the graph can stay behind."""
-        return self.__dict__ | {"_first": self.first, "_second": self.second, "compiler": None}
+        return self.__dict__ | {"_first": self.first, "_second": self.second, "compiler": None, "_chain": Chain()}
 
     @property
     def first(self) -> Matrices:
@@ -101,6 +104,13 @@ class CompiledFunction(Function):
             half = product(chain.T, _combined([mixed, inner], values[1:], chain))
             half = added(half, direct(values[0])) if direct.entries else half
         return half + half.T
+
+    def jacobian_triplets(self, x: Array) -> Triplets:
+        return self._chain.jacobian(self.first, x) or super().jacobian_triplets(x)
+
+    def hessian_triplets(self, x: Array, weights: Array) -> Triplets:
+        found = self.second and self._chain.hessian(self.first, self.second, x, weights)
+        return found or super().hessian_triplets(x, weights)
 
     def jacobian_range(self, lower: Array, upper: Array) -> tuple[Matrix, Matrix] | None:
         from nlp_cli.algebra.intervals import jacobian_range
