@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 import unicodedata
+from functools import cached_property
 from typing import NamedTuple
 
 from nlp_cli.core.errors import InputError, Place
@@ -56,7 +57,10 @@ class Source:
 
     def __init__(self, name: str, text: str) -> None:
         self.name, self.text = name, text
-        self.lines = text.split("\n")
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.text.split("\n")
 
     def place(self, line: int, column: int, width: int = 1) -> Place:
         """The place of a line and column that count from 0."""

@@ -1,11 +1,15 @@
-"""The cells of a CSV column into numbers, whichever decimal mark they were written with."""
+"""What one cell holds: a number under either decimal mark, a gap, a unit, or a name."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
+import numpy as np
+
+from nlp_cli.core.arrays import Array
 from nlp_cli.reading.tokens import plain_signs
 
 
@@ -19,6 +23,52 @@ _TO_PYTHON = {
     ".": str.maketrans("dD", "ee", ", '’"),
     ",": str.maketrans(",dD", ".ee", ". '’"),
 }
+_PLAIN = {mark: re.compile(rf"[-+0-9eE {mark}]*") for mark in _PATTERNS}
+SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!")
+_GAPS = frozenset(
+    ("", "na", "n/a", "n.a.", "nan", "<na>", "null", "none", "missing", *"-–—?.", "--", "..", *SPREADSHEET_ERRORS)
+)
+_QUANTITY = re.compile(r"(?!1/|10\^)[-+<>=~≈$€£ ]*\.?[0-9]")
+_CODE = re.compile("0[0-9]+")
+
+
+def title(cell: str) -> str:
+    """A header cell without its padding, or the # that numpy writes before a header."""
+    return " ".join(cell.lstrip("# ").split())
+
+
+def filled(row: Sequence[str]) -> int:
+    """The number of cells, less any empty ones at the end."""
+    count = len(row)
+    while count and not row[count - 1].strip():
+        count -= 1
+    return count
+
+
+def is_gap(cell: str) -> bool:
+    """Whether it is one of the ways in which programs write a missing value."""
+    return cell.strip().lower() in _GAPS
+
+
+def may_be_unit(cell: str) -> bool:
+    """Like mV or 1/s; and not like a mistyped number, 5 kg, or <0.01."""
+    return not is_gap(cell) and not _QUANTITY.match(plain_signs(cell.strip()))
+
+
+def is_text(column: Sequence[str]) -> bool:
+    """Whether these cells are names: most are not numbers, or some are codes such as 007."""
+    present = [cell.strip() for cell in column if not is_gap(cell)]
+    return 2 * sum(map(is_number, present)) < len(present) or any(map(_CODE.fullmatch, present))
+
+
+def numbers(column: Sequence[str], mark: str) -> Array:
+    """Each cell's value, or NaN. Plain cells are converted together, which is twenty times as fast."""
+    if _PLAIN[mark].fullmatch("".join(column)):
+        plain = column if mark == "." else [cell.replace(",", ".") for cell in column]
+        with suppress(ValueError):
+            values = np.fromiter(map(float, plain), float, len(plain))
+            return np.where(np.isfinite(values), values, np.nan)
+    return np.array([number(cell, mark) for cell in column], float)
 
 
 def number(cell: str, mark: str) -> float | None:
@@ -31,7 +81,7 @@ def number(cell: str, mark: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return any(number(cell, mark) is not None for mark in _PATTERNS)
+    return number(cell, ".") is not None or number(cell, ",") is not None
 
 
 def is_ambiguous(cell: str) -> bool:
@@ -47,3 +97,20 @@ def evident_mark(cells: Iterable[str]) -> str:
             if len(fitting) == 1:
                 return fitting[0]
     return ""
+
+
+def doubtful(column: Sequence[str], others: str, usual: str) -> tuple[str, int | None]:
+    """The mark of a column that does not show its own, and the position of a cell that leaves it in doubt, if any.
+
+    `others` is the mark that other columns show, and `usual` the one that goes with the file's delimiter.
+    """
+    first = next((k for k, cell in enumerate(column) if ("." in cell or "," in cell) and is_ambiguous(cell)), None)
+    if first is None:
+        return ".", None
+    written = "," if "," in column[first] else "."
+    if others or written != usual or written == ".":
+        return written, None if written == (others or usual) else first
+    # 950 beside 1,250 is what a thousands mark looks like; 1 beside 1,125, or 1500, is not.
+    values, marked = numbers(column, ","), np.array(["," in cell for cell in column])
+    whole, fractions = (np.nanmax(np.abs(values[which]), initial=0) for which in (~marked, marked))
+    return written, first if 2 * fractions < whole < 1000 else None

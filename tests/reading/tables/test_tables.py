@@ -45,7 +45,7 @@ def test_one_column_with_decimal_commas():
         ("t,y\n1,2\n2,\n", "row 3, column 'y': the cell is empty"),
         ("t,y\n1,2\n\n2\n", "row 4, column 'y': the cell is empty"),
         ("t,y\n1,nan\n", "row 2, column 'y': 'nan' is not a number"),
-        ("t,y\ns,V\n1,2\n", "row 2, column 't': 's' is not a number"),
+        ("t,y\n1,2\ns,V\n", "row 3, column 't': 's' is not a number"),
         ("t,y\n1,2\n2,3,5\n", "row 3 has 3 cells"),
         ("t;y\n1;2,5\n2;3.5\n", "other decimal mark"),
         ("t\ty\n1\t1,250\n", "decimals or thousands"),

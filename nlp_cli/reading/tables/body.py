@@ -1,0 +1,158 @@
+"""The rows beneath a header, parsed once into columns. What is not data is passed over with a note, or refused."""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array
+from nlp_cli.core.errors import InputError
+from nlp_cli.reading.tables import cells
+from nlp_cli.reading.tables.header import Header, repeats, second_header
+from nlp_cli.reading.tables.summaries import Summaries
+from nlp_cli.reading.tables.text import SAMPLE, DataText, skip_advice
+
+_FOOTNOTES = 20  # lines
+
+
+class Body(NamedTuple):
+    lines: list[int]
+    columns: list[Sequence[str]]
+
+
+def plain_numbers(text: DataText, header: Header, mark: str) -> Array | None:
+    """A column in each row, by numpy's reader, if the table is nothing but plain numbers. `mark` is the file's."""
+    if mark == "," or (header.delimiter == ";" and not mark):  # 1.250 may then be 1250
+        return None
+    if text.layout.skip.beginning or any(span.stop > header.first for span in text.layout.skip.spans):
+        return None
+    delimiter, parts = None if header.delimiter == " " else header.delimiter, []
+    for lines in filter(any, text.pieces(header.first)):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                part = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        if part.shape[1] != len(header.names) or not np.isfinite(part).all():
+            return None
+        parts.append(part.T)
+    if not parts:
+        return None
+    return np.concatenate(parts, axis=1, out=np.empty((len(header.names), sum(part.shape[1] for part in parts))))
+
+
+def read_body(text: DataText, header: Header, needed: Collection[int], mark: str) -> Body:
+    """`needed` are the columns in which a gap makes a row incomplete."""
+    body = _split(text, header)
+    _refuse_second_header(text, header, body)
+    _refuse_summaries(text, body, mark)
+    return _complete(text, body, needed) if text.layout.drop_incomplete else body
+
+
+def _split(text: DataText, header: Header) -> Body:
+    width, lines, flat = len(header.names), [], []  # one list of cells: a list for each row would double the memory
+    ragged: list[tuple[int, int]] = []
+    for line, row in text.rows(header.first, header.delimiter, record=True):
+        if len(row) != width:
+            # With spaces for a delimiter, nothing shows which cell of a short row is the missing one.
+            if (count := cells.filled(row)) > width or header.delimiter == " ":
+                ragged.append((line, count))
+            row = (row + [""] * width)[:width]
+        lines.append(line)
+        flat += row
+    end = _footnotes(text, header, lines, flat)
+    text.pass_over(lines[end:], "as text below the table")
+    body = Body(lines[:end], [flat[k : end * width : width] for k in range(width)])
+    ragged = [(line, count) for line, count in ragged if line <= lines[end - 1]]
+    short = {line for line, count in ragged if count < width and text.layout.drop_incomplete}
+    for line, count in ragged:
+        if line not in short:
+            raise _ragged(text, header, line, count)
+    return _without(text, body, [line in short for line in body.lines]) if short else body
+
+
+def _footnotes(text: DataText, header: Header, lines: list[int], flat: list[str]) -> int:
+    """The number of rows above any last lines of prose, which a blank line sets off from columns of numbers."""
+    width = len(header.names)
+    for row in range(len(lines) - 1, max(len(lines) - _FOOTNOTES, 1) - 1, -1):
+        own, above = flat[row * width : (row + 1) * width], flat[(row - 1) * width : row * width]
+        if (
+            any(map(cells.is_number, own))
+            or cells.is_gap(own[0])
+            or (cells.filled(own) > 1 and header.delimiter != " ")
+        ):
+            break
+        if lines[row] > lines[row - 1] + 1 and any(map(cells.is_number, above)):
+            is_prose = " " in text.line(lines[row]).strip() and not text.layout.keep.include(
+                lines[row], text.line(lines[row])
+            )
+            return row if is_prose else len(lines)
+    return len(lines)
+
+
+def _ragged(text: DataText, header: Header, line: int, count: int) -> InputError:
+    width = len(header.names)
+    if header.line >= 0 and repeats(header, text.line(line)):
+        return second_header(text, line)
+    hint = f"If it is not data, add {skip_advice(line)} beside `file`."
+    if count < width:
+        hint += " `missing: drop` leaves out every incomplete row."
+    elif line == header.first and count == width + 1 and header.line >= 0:
+        hint += " If each row begins with its name, add `row_names: true`."
+    if count > width and header.delimiter == ",":
+        hint += " With decimal commas, part the columns with semicolons."
+    counted = f"{count} cell{'s' * (count != 1)}, but the table has {width} column{'s' * (width != 1)}"
+    return InputError(f"row {line + 1} has {counted}", text.place(line), hint)
+
+
+def _refuse_second_header(text: DataText, header: Header, body: Body) -> None:
+    """As when two files are joined. The header may be a comment, and its names may come in another order."""
+    names = {name for name in header.names if not cells.is_number(name)} - {""}
+    if header.line < 0 or not names or not body.lines:
+        return
+    column = body.columns[next(k for k, name in enumerate(header.names) if name)]
+    suspects = [line for line in text.passed["as a comment"] if line > body.lines[0]][:SAMPLE]
+    if not names.isdisjoint(column):
+        suspects += itertools.islice(
+            (line for line, cell in zip(body.lines, column, strict=True) if cell in names), SAMPLE
+        )
+    for line in sorted(suspects):
+        if repeats(header, text.source.lines[line]) and not text.layout.keep.include(line, text.source.lines[line]):
+            raise second_header(text, line)
+
+
+def _refuse_summaries(text: DataText, body: Body, mark: str) -> None:
+    texts: list[Sequence[str]] = []
+    numeric: list[Sequence[str]] = []
+    for column in body.columns:
+        if first := next((cell for cell in column[:SAMPLE] if not cells.is_gap(cell)), None):
+            (numeric if cells.is_number(first) else texts).append(column)
+
+    def kept(row: int) -> bool:
+        return bool(text.layout.keep) and text.layout.keep.include(body.lines[row], text.source.lines[body.lines[row]])
+
+    if found := Summaries(texts, numeric, mark or ".").first(kept):
+        row, label, is_last = found
+        line = body.lines[row]
+        skip = skip_advice(line, onwards=is_last and row < len(body.lines) - 1)
+        hint = f"Beside `file`, add {skip} to leave it out, or `keep: {line + 1}` if it is data."
+        called = f", '{label}'," if label else ""
+        raise InputError(f"row {line + 1}{called} looks like a summary of the other rows", text.place(line), hint)
+
+
+def _complete(text: DataText, body: Body, needed: Collection[int]) -> Body:
+    gaps = np.zeros(len(body.lines), bool)
+    for column in (body.columns[k] for k in needed):
+        if found := set(filter(cells.is_gap, set(column))):
+            gaps |= np.fromiter(map(found.__contains__, column), bool, len(column))
+    return _without(text, body, gaps.tolist()) if gaps.any() else body
+
+
+def _without(text: DataText, body: Body, dropped: list[bool]) -> Body:
+    text.pass_over(itertools.compress(body.lines, dropped), "as incomplete")
+    kept = [not drop for drop in dropped]
+    return Body(list(itertools.compress(body.lines, kept)), [list(itertools.compress(c, kept)) for c in body.columns])

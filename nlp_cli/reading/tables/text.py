@@ -1,0 +1,166 @@
+"""The lines of a data file into rows of cells, with a record of every line that is passed over."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import TypeAlias
+
+from nlp_cli.core.errors import InputError, Place
+from nlp_cli.core.files import Files
+from nlp_cli.reading.model import DataFile
+from nlp_cli.reading.source import Source
+from nlp_cli.reading.tables import cells
+from nlp_cli.reading.tables.unpacking import unpack
+
+Row: TypeAlias = tuple[int, list[str]]  # its first line, from 0, and its cells
+
+ONE_COLUMN = "\x1f"  # a delimiter that splits nothing
+SAMPLE = 200  # rows looked at for the dialect, and for the kind of each column
+_DELIMITERS = "\t;,| "  # in order of precedence: a file with semicolons may also have decimal commas
+_PIECE = 1 << 20  # characters split into lines at a time
+_NOT_AN_ERROR = "(?!" + "|".join(map(re.escape, cells.SPREADSHEET_ERRORS)) + ")"
+COMMENT = re.compile(rf"\s*{_NOT_AN_ERROR}(?:#+|%+|//+)", re.IGNORECASE)
+_RULE = re.compile(r"(?=.*[-=_─━]{2}|\s*_)[-=_─━+|│┼:*~,;\s]+")
+_REMARKABLE = frozenset(" \t#%/-=_─━+|│┼:*~")  # what a comment or a rule can begin with
+_PERCENTAGE = re.compile(r"% [^\W\d].*[\t;,|] *[-+]?[\d.,]+\s*")  # the row "% fat,3.5" is no comment
+_REMARK = re.compile(r"(?<=\d)\s+[#%] [^\t;,|\"]*$")  # after the last number of a row
+_LISTED = 8  # runs of lines in one note
+
+
+class DataText:
+    def __init__(self, entry: DataFile, files: Files) -> None:
+        unpacked = unpack(entry, files)
+        self.source, self.layout, self.sheet = Source(entry.path, unpacked.text), entry.layout, unpacked.sheet
+        self.remarks = list(unpacked.notes)
+        self.passed: dict[str, set[int]] = defaultdict(set)  # lines, by the reason for passing over them
+        self.has_comments = True
+        self.first, self.delimiters = 0, "\t" if self.sheet else _DELIMITERS + ONE_COLUMN
+        if hint := re.match(r"(?i)sep=(.)", unpacked.text):  # Excel's
+            self.first, self.delimiters = 1, hint[1].replace('"', ",")
+        self._opening = unpacked.text[: _end_of_line(unpacked.text, _PIECE)]
+        self.head = self._opening.split("\n")
+        if not re.search(r"[^\s,;]", unpacked.text):
+            raise InputError("the data file is empty", Place(entry.path))
+
+    def pieces(self, first: int) -> Iterator[list[str]]:
+        """The lines from this one on, some thousands at a time."""
+        text, start, lines = self.source.text, len(self._opening) + 1, self.head
+        while True:
+            if first < len(lines):
+                yield lines[first:] if first else lines
+            if start >= len(text):
+                return
+            first, end = max(first - len(lines), 0), _end_of_line(text, start + _PIECE)
+            lines, start = text[start:end].split("\n"), end + 1
+
+    def lines(self, first: int) -> Iterator[str]:
+        return itertools.chain.from_iterable(self.pieces(first))
+
+    def line(self, number: int) -> str:
+        return self.head[number] if number < len(self.head) else next(self.lines(number), "")
+
+    def place(self, number: int, column: int = 0, width: int = 1) -> Place:
+        return Place(self.source.name, number + 1, column + 1, self.line(number), width)
+
+    def reason_to_pass(self, number: int, line: str) -> str:
+        """Why this line is not a row; '' if it is one."""
+        if self.layout.skip and self.layout.skip.include(number, line):
+            return "as `skip` asks"
+        if line[:1] not in _REMARKABLE or (self.layout.keep and self.layout.keep.include(number, line)):
+            return ""
+        if self.has_comments and COMMENT.match(line) and not _PERCENTAGE.fullmatch(line):
+            return "as a comment"
+        return "as a ruled line" if _RULE.fullmatch(line) else ""
+
+    def rows(self, first: int, delimiter: str, record: bool = False) -> Iterator[Row]:
+        """Each row from this line on that is not blank. With `record`, the lines passed over are remembered."""
+        held: list[str] = []  # the lines of the row being read
+        start, choosy = first, bool(self.layout.skip)
+
+        def feed() -> Iterator[str]:
+            nonlocal start
+            for number, line in enumerate(self.lines(first), first):
+                if held:
+                    held.append(line)
+                    yield "\n" + line
+                elif (choosy or line[:1] in _REMARKABLE) and (reason := self.reason_to_pass(number, line)):
+                    if record and line.strip():
+                        self.passed[reason].add(number)
+                else:
+                    start = number
+                    held.append(line)
+                    line = _REMARK.sub("", line) if "# " in line or "% " in line else line
+                    yield line.replace("\t", " ").strip() if delimiter == " " else line
+            if held:
+                raise csv.Error("a quote is never closed")
+
+        try:
+            for row in csv.reader(feed(), delimiter=delimiter, skipinitialspace=True):
+                if len(held) > 1 and _swallows_rows(held, delimiter):
+                    raise csv.Error("a quote is never closed")
+                if "".join(row).strip() or held[0] == '""':  # how pandas writes one missing cell
+                    yield start, row
+                held.clear()
+        except csv.Error as error:
+            hint = f"Check its quotes, or pass over it with {skip_advice(start)}."
+            raise InputError(f"this row cannot be read: {error}", self.place(start), hint) from None
+
+    def sample(self, first: int, delimiter: str, count: int = SAMPLE) -> list[Row]:
+        rows: list[Row] = []
+        with suppress(InputError):  # it is raised again if this delimiter is chosen
+            rows.extend(itertools.islice(self.rows(first, delimiter), count))
+        return rows
+
+    def pass_over(self, lines: Iterable[int], reason: str) -> None:
+        self.passed[reason].update(lines)
+
+    def pass_over_preamble(self, end: int) -> None:
+        written = [
+            k for k, line in zip(range(self.first, end), self.lines(self.first), strict=False) if line.strip("\t ,;")
+        ]
+        self.pass_over(range(written[0], written[-1] + 1) if written else (), "as text above the table")
+
+    def notes(self) -> tuple[str, ...]:
+        groups = sorted((sorted(lines), reason) for reason, lines in self.passed.items() if lines)
+        return (*self.remarks, *(_note(lines, reason) for lines, reason in groups))
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of one line on its own."""
+    try:
+        line = line.replace("\t", " ").strip() if delimiter == " " else line
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return []
+
+
+def skip_advice(line: int, onwards: bool = False) -> str:
+    return f"`skip: {line + 1}{'..' * onwards}`"
+
+
+def _end_of_line(text: str, position: int) -> int:
+    end = text.find("\n", position)
+    return len(text) if end < 0 else end
+
+
+def _swallows_rows(lines: list[str], delimiter: str) -> bool:
+    """Whether a quoted cell that runs over these lines comes from stray quotes, such as ditto marks."""
+    unbalanced = sum(line.count('"') for line in lines) % 2
+    counts = [line.count(delimiter) for line in lines]
+    return bool(unbalanced) or (min(counts) == max(counts) > 0 and cells.is_number(lines[-1].split(delimiter)[0]))
+
+
+def _note(lines: list[int], reason: str) -> str:
+    if len(lines) == 1:
+        return f"Line {lines[0] + 1} was passed over {reason}."
+    runs = [[line + 1 for _, line in run] for _, run in itertools.groupby(enumerate(lines), lambda p: p[1] - p[0])]
+    named = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:_LISTED]]
+    if len(runs) > _LISTED:
+        named.append(f"{sum(map(len, runs[_LISTED:])):,} more")
+    listing = " and ".join(filter(None, (", ".join(named[:-1]), named[-1])))
+    return f"Lines {listing} were {'each ' * reason.startswith('as a ')}passed over {reason}."
