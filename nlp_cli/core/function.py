@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from nlp_cli.core.arrays import Array, Matrix, finite, moved
+from nlp_cli.core.triplets import Triplets
 
 _HESSIAN_STEP = 1e-7
 
@@ -40,6 +41,14 @@ class Function:
         steps = _HESSIAN_STEP * np.maximum(np.abs(x), 1.0)
         columns = np.array([(self.gradient(moved(x, j, h), weights) - base) / h for j, h in enumerate(steps)])
         return (columns + columns.T) / 2
+
+    def jacobian_triplets(self, x: Array) -> Triplets:
+        """The Jacobian, with each place once and row by row. Compiled functions keep one pattern at every x."""
+        return Triplets.of(self.jacobian(x))
+
+    def hessian_triplets(self, x: Array, weights: Array) -> Triplets:
+        """The lower triangle of `hessian`, in the same way."""
+        return Triplets.of(self.hessian(x, weights)).lower_triangle()
 
     def noise(self, x: Array) -> tuple[Array, Matrix] | None:
         """For a black box: bounds on the errors in its values and in its Jacobian at x. None if they are rounding."""
