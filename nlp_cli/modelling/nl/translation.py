@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
 from nlp_cli.core.problem import Problem
 from nlp_cli.modelling.formulation import Block, Formulation
+from nlp_cli.modelling.loaded import Loaded
 from nlp_cli.modelling.nl.gathering import Gatherer, added_into
 from nlp_cli.modelling.nl.names import families
 from nlp_cli.modelling.nl.shapes import classes, shapes_of
@@ -34,6 +36,8 @@ _MOST_SHAPES = 100  # of such rows, that get a family each
 class CrossedLimits(InputError):
     """A lower limit above the upper one. To a modelling system that is an infeasible model, not a faulty file."""
 
+    header: Header
+
 
 class Translated(NamedTuple):
     problem: Problem
@@ -45,8 +49,8 @@ class Translated(NamedTuple):
 @np.errstate(all="ignore")
 def translate(path: str, files: Files) -> Translated:
     model = read_nl(path, files)
-    _check_limits(model.bounds, model.columns, path)
-    _check_limits(model.row_limits, model.rows, path)
+    _check_limits(model.bounds, model.columns, model.header, path)
+    _check_limits(model.row_limits, model.rows, model.header, path)
     try:
         return _translated(model, os.path.splitext(os.path.basename(path))[0])
     except TooLarge as error:
@@ -55,11 +59,21 @@ def translate(path: str, files: Files) -> Translated:
         raise InputError("abs, max and min are nested too deeply in this model", Place(path)) from None
 
 
-def _check_limits(limits: tuple[Array, Array], labels: Labels, path: str) -> None:
+def load_nl(path: str, overrides: Mapping[str, str], files: Files) -> Loaded:
+    if overrides:
+        hint = "Its numbers are written out; change them in the model that it was written from."
+        raise InputError(f"an .nl file has no parameters, so {next(iter(overrides))} cannot be set", Place(path), hint)
+    problem = translate(path, files).problem
+    return Loaded(problem.name, "", problem, {}, None, 0)
+
+
+def _check_limits(limits: tuple[Array, Array], labels: Labels, header: Header, path: str) -> None:
     lower, upper = limits
     if len(crossed := np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))):
         k = crossed[0]
-        raise CrossedLimits(f"the limits of {labels[k]} cross: {lower[k]:.10g} and {upper[k]:.10g}", Place(path))
+        error = CrossedLimits(f"the limits of {labels[k]} cross: {lower[k]:.10g} and {upper[k]:.10g}", Place(path))
+        error.header = header
+        raise error
 
 
 def _translated(model: NlModel, name: str) -> Translated:

@@ -1,0 +1,101 @@
+"""AMPL's solver protocol, which Pyomo and JuMP also speak: `nlp STUB -AMPL [option=value ...]` writes STUB.sol."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from contextlib import suppress
+from typing import Any
+
+from nlp_cli.core import options as table
+from nlp_cli.core.errors import InputError, Place, printable, suggestion
+
+BAD_INPUT = 2
+_USAGE = """Usage: nlp STUB[.nl] -AMPL [OPTION=VALUE ...]
+Solves STUB.nl and writes STUB.sol. Options are also read from the variable nlp_options; `nlp -=` lists them.
+For every other use, see `nlp --help`."""
+_GROUPS_LEFT_OUT = ("Input", "Batches", "Output", "Answer")  # they name files, parameters and outputs of our own
+_OFFERED = {row.field.lower(): row for row in table.TABLE if row.group not in _GROUPS_LEFT_OUT or row.flag == "iprint"}
+_OFFERED["global"] = _OFFERED.pop("search")
+# As other solvers spell them, where the meaning is the same.
+_SPELLINGS = dict.fromkeys(("max_iter", "maxiter", "iterlim"), "miter")
+_SPELLINGS |= dict.fromkeys(("max_wall_time", "max_cpu_time", "timelimit", "timelim"), "time_limit")
+_ALWAYS_ON = "wantsol"  # AMPL's request for a .sol file
+_WORD = re.compile(r"""(?:"[^"]*"|'[^']*'|\S)+""")
+
+
+def run(arguments: list[str]) -> int:
+    """The exit code is 0 whenever a .sol file was written, as callers read none otherwise."""
+    if arguments in (["-="], ["-?"]):
+        _say(_option_list() if arguments == ["-="] else _USAGE)
+        return 0
+    try:
+        stub, *words = [word for word in arguments if word != "-AMPL"] or [""]
+        if not stub or stub.startswith("-"):
+            raise InputError(f"unknown flag '{stub}'" if stub else "no .nl file is named", None, _USAGE)
+        variable = _WORD.findall(re.sub(r"\s*=\s*", "=", os.environ.get("nlp_options", "")))  # noqa: SIM112
+        _solve(stub.removesuffix(".nl"), table.Options(**table.layered(_given(variable), _given(words))))
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    return 0
+
+
+def _option_list() -> str:
+    return "\n".join(
+        f"{'M' if name == 'm' else name:<16}{row.help}" + (f" One of {', '.join(row.choices)}." * bool(row.choices))
+        for name, row in sorted(_OFFERED.items())
+    )
+
+
+def _given(words: list[str]) -> dict[str, Any]:
+    """Each is `name=value`, `name value`, or the bare name of a switch."""
+    given, pending = {}, words[::-1]
+    while pending:
+        name, equals, value = pending.pop().partition("=")
+        key = name.lower().replace("-", "_")
+        row = _OFFERED.get(_SPELLINGS.get(key, key))
+        if row is None and key != _ALWAYS_ON:
+            raise InputError(f"unknown option '{name}'", None, suggestion(name, _OFFERED, "`nlp -=` lists them."))
+        if not equals:
+            bare = row and row.kind == "flag" and not (pending and pending[-1].isdigit())
+            value = "true" if bare else pending.pop() if pending else ""
+        if row:
+            given[row.field] = table.convert(row, value.strip("\"'"))
+    return given
+
+
+def _solve(stub: str, options: table.Options) -> None:
+    import numpy as np
+
+    from nlp_cli.core.files import Files
+    from nlp_cli.core.result import Result, Status
+    from nlp_cli.driver.solve import solve
+    from nlp_cli.modelling.nl.translation import CrossedLimits, translate
+    from nlp_cli.report import sol
+
+    try:
+        problem, header, variables, rows = translate(stub + ".nl", Files())
+        listeners = []
+        if options.iprint > 1:
+            from nlp_cli.report.guide import GuidePrinter
+
+            listeners.append(GuidePrinter(problem, options, _say))
+        result = solve(problem, options, listeners)
+    except CrossedLimits as error:
+        result = Result(stub, Status.INFEASIBLE, f"No point can be feasible, since {error.message}.")
+        header, variables, rows = error.header, np.zeros(0, int), np.zeros(0, int)
+    try:
+        with open(stub + ".sol", "w", encoding="utf-8", errors="replace", newline="\n") as stream:
+            stream.write(sol.sol_text(result, header, variables, rows))
+    except OSError as error:
+        raise InputError(f"the answer cannot be written: {error.strerror}", Place(stub + ".sol")) from None
+    if options.iprint:
+        _say(sol.message(result))
+
+
+def _say(text: str) -> None:
+    with suppress(OSError):  # nobody may be listening, and the .sol file is what counts
+        sys.stdout.buffer.write(printable(text).encode(sys.stdout.encoding, "replace") + b"\n")
+        sys.stdout.buffer.flush()
