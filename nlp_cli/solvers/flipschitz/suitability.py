@@ -6,7 +6,6 @@ import numpy as np
 
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
-from nlp_cli.solvers.dense_limits import too_large
 
 _LARGE_SQUARE = 200  # variables from which a qualifying fixed point beats the dense methods
 
@@ -28,6 +27,6 @@ def claim(problem: Problem, options: Options) -> str | None:
     if problem.rows.size == problem.n >= _LARGE_SQUARE and not obstacle(problem):
         from nlp_cli.solvers.flipschitz.conditions import qualify
 
-        if too_large(problem) or qualify(problem).case:
+        if qualify(problem).case:
             return "the problem is large, with a row for each variable"
     return None

@@ -1,0 +1,134 @@
+"""The form that the iteration works on: minimise f(x) + cost.a subject to c(x) + E a = target and bounds on (x, a).
+
+Each auxiliary variable in `a` enters one row, with coefficient 1 or -1. One is the slack of an inequality. A pair that
+are not negative, and have a cost, make a row elastic: that is an l1 residual, or any row during restoration.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import EPSILON, Array, Indices, Mask, finite
+from nlp_cli.core.triplets import Triplets, summed
+from nlp_cli.solvers.interior.model import Model
+
+_RESOLVED = 1e-9  # a distance from a bound below this share of the bound is mostly rounding, if taken as a difference
+
+
+class Anchor(NamedTuple):
+    """An objective that replaces the problem's: sum(weights * (x - centre)**2)/2."""
+
+    centre: Array
+    weights: Array
+
+
+@dataclass(eq=False)
+class Point:
+    v: Array  # the variables, then the auxiliary ones
+    gap: Array  # the distance from each finite bound
+    x: Array
+    own_rows: Array  # the problem's rows, in its units
+    residual: Array  # c(x) + E a - target
+    admitted: bool  # False if it misses a guarded row; the objective has then not been evaluated
+    value: float = math.nan
+    objective: float | None = None  # the problem's, if it was evaluated
+    gradient: Array = None  # type: ignore[assignment]
+    jacobian: Triplets = None  # type: ignore[assignment]
+
+    @property
+    def defined(self) -> bool:
+        return math.isfinite(self.value) and finite(self.residual)
+
+    @property
+    def infeasibility(self) -> float:
+        return float(np.abs(self.residual).sum())
+
+
+class Form:
+    """`guarded` marks the inequalities that a point must meet to be admitted."""
+
+    def __init__(self, model: Model, guarded: Mask, elastic: Indices, prices: Array, anchor: Anchor | None) -> None:
+        self.model, self.guarded, self.anchor, self.n, self.m = model, guarded, anchor, model.n, model.m
+        ranged = model.row_lower < model.row_upper
+        self.slacked, pairs = np.flatnonzero(ranged), len(elastic)
+        self.slacks = slice(self.n, self.n + len(self.slacked))
+        self.target = np.where(ranged, 0.0, model.row_lower)
+        self.rows = np.concatenate([self.slacked, elastic, elastic])  # the row of each auxiliary variable
+        self.signs = np.repeat([-1.0, 1.0], [len(self.slacked) + pairs, pairs])
+        self.cost = np.concatenate([np.zeros(len(self.slacked)), prices, prices])
+        self.lower = np.concatenate([model.lower, model.row_lower[ranged], np.zeros(2 * pairs)])
+        self.upper = np.concatenate([model.upper, model.row_upper[ranged], np.full(2 * pairs, np.inf)])
+        self.size = len(self.lower)
+        below, above = (np.isfinite(ends) & (self.lower < self.upper) for ends in (self.lower, self.upper))
+        self.bounded = np.concatenate([np.flatnonzero(below), np.flatnonzero(above)])  # each bound's variable
+        self.sides = np.repeat([1.0, -1.0], [below.sum(), above.sum()])
+        self.bounds = np.concatenate([self.lower[below], self.upper[above]])
+        self.one_sided = (below != above)[self.bounded]
+        self._unresolved = _RESOLVED * np.abs(self.bounds)
+
+    def gaps(self, v: Array, carried: Array | None = None) -> Array:
+        """Distances from the bounds. Very near one, that which was `carried` along with the steps is more exact."""
+        gap = self.sides * (v[self.bounded] - self.bounds)
+        return gap if carried is None else np.where(gap > self._unresolved, gap, carried)
+
+    def on_variables(self, of_bounds: Array) -> Array:
+        return summed(self.bounded, of_bounds, self.size)
+
+    def on_rows(self, of_auxiliaries: Array) -> Array:
+        return summed(self.rows, of_auxiliaries, self.m)
+
+    def point(self, v: Array, carried: Array | None = None) -> Point:
+        model, v = self.model, np.clip(v, self.lower, self.upper)
+        x = model.x(v)
+        own = model.own_rows(x)
+        admitted = not (self.guarded.any() and model.problem.excess(own)[self.guarded[: model.own]].any())
+        value, objective, terms = math.nan, None, np.zeros(self.m - model.own)
+        if admitted and (self.anchor is None or model.terms):
+            value, terms, objective = model.objective(x, v)
+        if admitted and self.anchor:
+            value = float(self.anchor.weights @ (v[: self.n] - self.anchor.centre) ** 2) / 2
+        residual = model.scaled_rows(own, terms) + self.on_rows(self.signs * v[self.n :]) - self.target
+        if not admitted:
+            residual[model.own :] = 0.0
+        value += float(self.cost @ v[self.n :])
+        return Point(v, self.gaps(v, carried), x, own, residual, admitted, value, objective)
+
+    def moved_auxiliaries(self, point: Point, change: Array) -> None:
+        """Change the auxiliary variables in place, which needs no evaluation."""
+        point.v[self.n :] += change
+        point.residual += self.on_rows(self.signs * change)
+        point.value += float(self.cost @ change)
+        step = np.concatenate([np.zeros(self.n), change])
+        point.gap = self.gaps(point.v, point.gap + self.sides * step[self.bounded])
+
+    def differentiate(self, point: Point) -> bool:
+        """Whether the first derivatives are finite."""
+        anchor = self.anchor
+        slopes = anchor.weights * (point.v[: self.n] - anchor.centre) if anchor else self.model.gradient(point.x)
+        point.gradient, point.jacobian = np.concatenate([slopes, self.cost]), self.model.jacobian(point.x)
+        return finite(slopes) and finite(point.jacobian.values)
+
+    def hessian(self, point: Point, y: Array) -> Triplets:
+        """Of the Lagrangian, less the anchor's diagonal."""
+        return self.model.hessian(point.x, y, with_objective=self.anchor is None)
+
+    def lagrangian_gradient(self, point: Point, y: Array) -> Array:
+        """Without the bounds' terms."""
+        return point.gradient + np.concatenate([point.jacobian.transposed_times(y), self.signs * y[self.rows]])
+
+    def row_rounding(self, point: Point) -> Array:
+        """What rounding alone may leave in each residual."""
+        sizes = point.jacobian.holding(np.abs(point.jacobian.values)).times(np.abs(point.v[: self.n]))
+        return EPSILON * (sizes + np.abs(self.target) + self.on_rows(np.abs(point.v[self.n :])))
+
+
+def main_form(model: Model, guarded: Mask) -> Form:
+    """The problem itself: only l1 residuals are elastic, each at its weight."""
+    weights = model.problem.weights if model.problem.residuals else None
+    elastic = np.arange(model.own, model.own if weights is None else model.m)
+    prices = np.zeros(0) if weights is None else weights * model.units.objective / model.units.rows[elastic]
+    return Form(model, guarded, elastic, prices, None)

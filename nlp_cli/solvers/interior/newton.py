@@ -1,0 +1,119 @@
+"""Newton's equations, and the correction of their inertia (Waechter and Biegler, 2006, section 3.1).
+
+    [ H + D + shift   A' ] [dv]   [first ]
+    [ A          -damping] [dy] = [second]
+
+D is the barrier's diagonal, and infinite for a variable that is held. The auxiliary variables are eliminated, which
+leaves only a diagonal term in their rows.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, finite
+from nlp_cli.core.triplets import Triplets, summed
+from nlp_cli.solvers.interior.form import Form
+from nlp_cli.solvers.symmetric import Factor
+
+_FIRST_SHIFT, _LEAST_SHIFT, _MOST_SHIFT = 1e-4, 1e-20, 1e40  # the paper's, as are the three factors
+_FIRST_GROWTH, _GROWTH, _DECAY = 100.0, 8.0, 1 / 3
+_DAMPING = 1e-10  # for dependent rows, in a matrix scaled to entries near 1
+_HABIT = 3  # iterations in a row after which a remedy is applied without first trying to do without
+_ROW_SHARE = 1e-4  # how far a variable's entries in the rows count toward its scale, beside its curvature
+_TINY = 1e-100  # stands for a zero that must be divided by
+_REFINED, _ACCURATE = 1e-9, 1e-6  # relative residuals: that which is aimed at, and that which will do
+
+
+class Newton:
+    """Forms that share a model may share one of these, and so its analysis of the pattern."""
+
+    def __init__(self) -> None:
+        self.shift = 0.0  # that of the present factors
+        self._last_shift, self._shifted, self._dependent = 0.0, 0, 0
+        self._unstable = self._pivot_for = 0
+        self._patterns: tuple[Triplets, Triplets] | None = None
+        self._factor: Factor
+
+    def factor(
+        self, form: Form, hessian: Triplets, jacobian: Triplets, diagonal: Array, first: Array, second: Array
+    ) -> tuple[Array, Array] | None:
+        """Factor with the least shift found to give a minimum's inertia, and solve. None if there is no such shift."""
+        self._analyse(hessian, jacobian)
+        self._form, self._pivot_for = form, self._pivot_for - 1
+        diagonal = diagonal.copy()
+        diagonal[: form.n] += np.where(form.model.fixed, np.inf, form.anchor.weights if form.anchor else 0.0)
+        decayed = max(_LEAST_SHIFT, _DECAY * self._last_shift)
+        shift = decayed if self._shifted >= _HABIT and self._shifted % _HABIT and 0 else 0.0
+        damping = _DAMPING if self._dependent >= _HABIT else 0.0
+        while shift < _MOST_SHIFT:
+            form.model.monitor.check_time()
+            step = self._attempt(hessian, jacobian, diagonal + shift, damping, first, second)
+            if step is not None:
+                self.shift, self._last_shift = shift, shift or self._last_shift
+                self._shifted = self._shifted + 1 if shift else 0
+                self._dependent = self._dependent + 1 if damping else 0
+                return step
+            if not damping and form.m and self._factor.inertia.negative <= form.m:
+                damping = _DAMPING
+            elif shift:
+                shift *= _GROWTH if self._last_shift and shift < 1e5 * self._last_shift else _FIRST_GROWTH
+            else:
+                shift = decayed if self._last_shift else _FIRST_SHIFT
+        return None
+
+    def _analyse(self, hessian: Triplets, jacobian: Triplets) -> None:
+        if self._patterns and all(map(Triplets.same_pattern, self._patterns, (hessian, jacobian))):
+            return
+        m, n = jacobian.shape
+        rows = np.concatenate([hessian.rows, jacobian.rows + n, np.arange(n + m)])
+        columns = np.concatenate([hessian.columns, jacobian.columns, np.arange(n + m)])
+        self._factor = Factor(n + m, rows, columns, np.repeat([1.0, -1.0], [n, m]))
+        self._patterns, self._on_diagonal = (hessian, jacobian), np.flatnonzero(hessian.rows == hessian.columns)
+
+    def _attempt(
+        self, hessian: Triplets, jacobian: Triplets, diagonal: Array, damping: float, first: Array, second: Array
+    ) -> tuple[Array, Array] | None:
+        factor, wanted = self._factor, (self._form.n, self._form.m, 0)
+        if not factor.refactor(self._scaled(hessian, jacobian, diagonal, damping), pivot=self._pivot_for > 0):
+            return None
+        while factor.inertia == wanted or (factor.inertia.negative < self._form.m and not factor.pivoted):
+            if factor.inertia == wanted:
+                step = self.solve(first, second)
+                if factor.error <= _ACCURATE or (factor.pivoted and damping and factor.error < 1):
+                    self._unstable *= factor.pivoted
+                    return step if finite(step[0]) else None
+            if not factor.stabilize():
+                break
+            self._unstable += 1
+            self._pivot_for = 2 ** min(self._unstable - 1, 4)
+        return None
+
+    def _scaled(self, hessian: Triplets, jacobian: Triplets, diagonal: Array, damping: float) -> Array:
+        """The matrix's values, scaled so that the pivots would be about 1 if the variables went first."""
+        form, n = self._form, self._form.n
+        self._inverse = 1 / np.maximum(diagonal[n:], _TINY)
+        own = summed(hessian.rows[self._on_diagonal], np.abs(hessian.values[self._on_diagonal]), n)
+        sizes = own + diagonal[:n] + _ROW_SHARE * summed(jacobian.columns, jacobian.values**2, n)
+        columns = 1 / np.sqrt(np.where(sizes > 0, sizes, 1.0))
+        entries, corner = jacobian.values * columns[jacobian.columns], form.on_rows(self._inverse)
+        sizes = summed(jacobian.rows, entries**2, form.m) + corner
+        empty = sizes == 0  # nothing can move such a row, so its multiplier is left as it is
+        rows = np.where(empty, 0.0, 1 / np.sqrt(sizes + empty))
+        self._scales = np.concatenate([columns, rows])
+        return np.concatenate(
+            [
+                hessian.values * columns[hessian.rows] * columns[hessian.columns],
+                entries * rows[jacobian.rows],
+                np.where(columns > 0, diagonal[:n] * columns**2, 1.0),
+                -(corner * rows**2 + damping + empty),
+            ]
+        )
+
+    def solve(self, first: Array, second: Array) -> tuple[Array, Array]:
+        """dv and dy, with the present factors."""
+        form, n = self._form, self._form.n
+        right = np.concatenate([first[:n], second - form.on_rows(form.signs * self._inverse * first[n:])])
+        solution = self._scales * self._factor.solve(self._scales * right, _REFINED)
+        dy = solution[n:]
+        return np.concatenate([solution[:n], self._inverse * (first[n:] - form.signs * dy[form.rows])]), dy
