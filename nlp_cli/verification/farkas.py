@@ -1,0 +1,124 @@
+"""Farkas certificates: a proof that linear rows and bounds cannot hold together, checked in no particular units.
+
+Write each limit as g(x) <= 0. If positive weights y make the slopes of sum(y*g) cancel and its value is positive,
+no point meets them all. Slopes must cancel to rounding in each variable, and the value must be clear of rounding.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import EPSILON, Array, Indices, Mask, largest
+from nlp_cli.core.problem import Problem
+from nlp_cli.solvers.symmetric import Factor
+from nlp_cli.verification.misses import Entries, entries_of, row_rounding
+
+_CANCELLED = 64 * EPSILON  # of a variable's terms
+_BOUND_SHARE = 1e-4  # a slope that leaves more of its terms than this is held by a bound, and is no solver's error
+_DAMPING = 1e-10  # singular values below this count as 0, in a matrix whose rows have length 1
+_SPURIOUS = 1e-3  # a weight that a correction shrinks this far was only the solver's error
+_CORRECTIONS = 30
+_WORK = 2_000_000  # entries that may be factored while needless members are removed; each removal costs at least
+_LEAST_WORK = 3_000  # this much
+
+
+class Certificate(NamedTuple):
+    """The members of a conflict."""
+
+    rows: Indices
+    lower: Indices  # variables whose lower bound takes part
+    upper: Indices
+    minimal: bool  # whether none can be left out
+
+
+def certificate(problem: Problem, x: Array, weights: Array, check_time: Callable[[], None]) -> Certificate | None:
+    """Make a proof from rough weights for the linear rows, positive at upper limits. None if that fails."""
+    m, values, jacobian = problem.rows.size, problem.rows.values(x), problem.rows.jacobian(x)
+    limits = np.where(weights > 0, problem.row_upper, problem.row_lower)
+    weights = np.where(problem.linear & np.isfinite(limits), weights, 0.0)
+    rows, columns, slopes = entries_of(jacobian)
+    rows, columns, slopes = (part[weights[rows] != 0] for part in (rows, columns, slopes))
+
+    # The bounds follow the rows as further members, and take up the slopes that are left.
+    left, terms = (np.bincount(columns, part, problem.n) for part in (slopes * weights[rows], abs(slopes * weights[rows])))
+    bounds = np.where(left < 0, problem.upper, problem.lower)
+    held = np.flatnonzero(np.isfinite(bounds) & (np.abs(left) > _BOUND_SHARE * terms))
+    system = _System(
+        Entries(np.append(rows, m + np.arange(len(held))), np.append(columns, held), np.append(slopes, np.ones(len(held)))),
+        np.append(values - limits, (x - bounds)[held]),
+        np.append(row_rounding(problem, x, values, jacobian), EPSILON * np.abs(bounds[held])),
+        np.append(problem.equal, (problem.lower == problem.upper)[held]),
+        check_time,
+    )
+    proof = system.corrected(np.append(weights, -left[held]))
+    if proof is None:
+        return None
+    proof, minimal = system.reduced(proof)
+    return Certificate(np.flatnonzero(proof[:m]), held[proof[m:] < 0], held[proof[m:] > 0], minimal)
+
+
+class _System(NamedTuple):
+    slopes: Entries  # members by variables
+    excess: Array  # each member's value less its limit
+    rounding: Array
+    two_sided: Mask  # equalities, whose weights may change sign
+    check_time: Callable[[], None]
+
+    def corrected(self, y: Array) -> Array | None:
+        """Weights near y that are a proof."""
+        for _ in range(_CORRECTIONS):
+            members, terms = self._terms(y)
+            left, sizes = (np.bincount(terms.columns, part) for part in (terms.values, np.abs(terms.values)))
+            if (np.abs(left) <= _CANCELLED * sizes).all():
+                return y if y[members] @ self.excess[members] > np.abs(y[members]) @ self.rounding[members] else None
+            factors = self._projected(terms, np.ones(len(members)))
+            if factors is None:
+                break
+            y = y.copy()
+            y[members] *= np.where(np.where(self.two_sided[members], abs(factors), factors) > _SPURIOUS, factors, 0.0)
+        return None
+
+    def reduced(self, y: Array) -> tuple[Array, bool]:
+        """A proof with fewer members, and whether it is minimal: it is when its weights are the only ones that cancel
+        (Gleeson and Ryan, 1990). Otherwise they can be changed, one way or the other, until one of them is 0."""
+        random, work = np.random.default_rng(0), 0
+        while work < _WORK:
+            members, terms = self._terms(y)
+            work += max(len(terms.values), _LEAST_WORK)
+            change = self._projected(terms, random.normal(size=len(members)))
+            if change is None:
+                break
+            change -= change.mean()
+            if largest(change) < _SPURIOUS:
+                return y, True
+            gain = (y[members] * self.excess[members]) @ change
+            change *= 1.0 if gain >= 0 else -1.0
+            factors = 1 - change / change.min()
+            trial = y.copy()
+            trial[members] *= np.where(factors > _DAMPING, factors, 0.0)
+            if (smaller := self.corrected(trial / largest(trial))) is None:
+                break
+            y = smaller
+        return y, False
+
+    def _terms(self, y: Array) -> tuple[Indices, Entries]:
+        """The members that have a weight, and their weighted slopes, each variable's scaled to length 1."""
+        members = np.flatnonzero(y)
+        rows, columns, values = (part[y[self.slopes.rows] != 0] for part in self.slopes)
+        values, columns = values * y[rows], np.unique(columns, return_inverse=True)[1]
+        values = values / np.bincount(columns, np.abs(values))[columns]
+        return members, Entries(np.searchsorted(members, rows), columns, values / np.bincount(columns, values**2)[columns] ** 0.5)
+
+    def _projected(self, terms: Entries, factors: Array) -> Array | None:
+        """The nearest factors, one for each member, with which the terms cancel."""
+        self.check_time()
+        count, width = len(factors), terms.columns.max(initial=-1) + 1
+        diagonal = np.arange(count + width)
+        factor = Factor(count + width, np.append(count + terms.columns, diagonal), np.append(terms.rows, diagonal))
+        if not factor.refactor(np.append(terms.values, np.repeat([_DAMPING, -_DAMPING], [count, width]))):
+            return None
+        left = np.bincount(terms.columns, terms.values * factors[terms.rows], width)
+        return factors - factor.solve(np.append(np.zeros(count), left))[:count]

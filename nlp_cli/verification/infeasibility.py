@@ -1,0 +1,72 @@
+"""Rows and bounds that cannot hold together: the check on a nonlinear conflict, and the account of any."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array
+from nlp_cli.core.problem import Problem
+from nlp_cli.verification.farkas import Certificate
+from nlp_cli.verification.misses import row_rounding
+
+_CANCELS = 1e-5  # of a slope's terms
+_GAIN = 1e-4  # the share of the violation that moving the variables may still promise to remove
+
+
+class Conflict(NamedTuple):
+    """`names` is empty if x turned out to be feasible."""
+
+    x: Array
+    names: tuple[str, ...]
+    proved: bool
+    minimal: bool = True
+    linear: bool = True
+    worst: int = 0  # the member that x misses most
+
+
+def is_settled(problem: Problem, x: Array, weights: Array) -> bool:
+    """Whether the weighted violation is well above both rounding and what any variable could still take from it.
+
+    A verified minimum is not enough: rows such as x**2 <= 0 are met only in the limit, and their violation is small
+    and nearly stationary long before.
+    """
+    values, jacobian = problem.rows.values(x), problem.rows.jacobian(x)
+    excess = values - np.where(weights > 0, problem.row_upper, problem.row_lower)
+    used = (weights != 0) & np.isfinite(excess)
+    weights = np.where(used, weights, 0.0)
+    violation = weights[used] @ excess[used]
+    slopes, terms = weights @ jacobian, np.abs(weights) @ abs(jacobian)
+    room = np.where(slopes < 0, problem.upper - x, x - problem.lower)
+    curvature = np.maximum(problem.rows.hessian(x, weights).diagonal(), 0.0)
+    gains = np.fmin(np.abs(slopes) * room, slopes**2 / curvature)[np.abs(slopes) > _CANCELS * terms]
+    return bool(violation > np.abs(weights) @ row_rounding(problem, x, values, jacobian) + gains.sum() / _GAIN)
+
+
+def named(problem: Problem, x: Array, members: Certificate, proved: bool) -> Conflict:
+    """The conflict in the user's terms."""
+    x = problem.starting_at(x).start
+    rows = members.rows[problem.rewriting.owner[members.rows] >= 0] if problem.rewriting else members.rows
+    names = [problem.row_name(int(i)) for i in rows]
+    bounds = sorted([(j, "lower") for j in members.lower.tolist()] + [(j, "upper") for j in members.upper.tolist()])
+    names += [f"{problem.variable_name(j)}.{side}" for j, side in bounds]
+    worst = int(rows[np.nan_to_num(problem.excess(problem.rows.values(x))[rows]).argmax()])
+    linear = bool(problem.linear[members.rows].all())
+    return Conflict(x, tuple(dict.fromkeys(names)), proved, members.minimal, linear, worst)
+
+
+def account(problem: Problem, conflict: Conflict, listed: str, from_python: bool = False) -> str:
+    """`listed` is its names, as a phrase."""
+    miss = problem.excess(problem.rows.values(conflict.x))[conflict.worst]
+    several = len(conflict.names) > 1
+    if conflict.proved:
+        standing = f"{'They are' if several else 'It is'} {'linear' if conflict.linear else 'convex'}, so this is proved."
+    else:
+        search = 'search="multistart"' if from_python else "--global multistart"
+        standing = f"This is a local finding: nonlinear rows may hold elsewhere, so try another start or {search}."
+    return (
+        f"{listed} cannot hold{' together' * several}. The point shown comes nearest: it misses "
+        f"{problem.row_name(conflict.worst)} by {miss:.3g}. {standing}"
+        + ("" if conflict.minimal else " It was not checked that every member is needed.")
+    )
