@@ -14,8 +14,8 @@ from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome
 from nlp_cli.driver import choice
 from nlp_cli.solvers.elastic import elastic, linearised
-from nlp_cli.verification.infeasibility import Conflict, is_settled, named
 from nlp_cli.verification.farkas import Certificate, certificate
+from nlp_cli.verification.infeasibility import Conflict, is_settled, named
 from nlp_cli.verification.misses import clear_misses, scales
 from nlp_cli.verification.verdict import verify
 
@@ -74,7 +74,11 @@ def _least(problem: Problem, rows: Mask, x: Array, monitor: Monitor) -> _Least |
             break
         sizes, lengths = scales(problem.rows.jacobian(x), misses)
         first = sizes if first is None else first
-        working[np.argsort(np.where(working, 0.0, -misses / sizes), kind="stable")[: min(batch, np.count_nonzero(misses[~working]))]] = True
+        working[
+            np.argsort(np.where(working, 0.0, -misses / sizes), kind="stable")[
+                : min(batch, np.count_nonzero(misses[~working]))
+            ]
+        ] = True
         chosen = np.flatnonzero(working)
         costs = np.clip(sizes[chosen] / np.exp(np.log(sizes[misses > 0]).mean()), 1 / _COST_RANGE, _COST_RANGE)
         posed = elastic(linearised(problem.at(x), lengths) if linear else problem.at(x), chosen, sizes[chosen], costs)
@@ -95,7 +99,9 @@ def _least(problem: Problem, rows: Mask, x: Array, monitor: Monitor) -> _Least |
                 if verdict.better is not None:
                     x = verdict.better[: problem.n]
                     continue
-                members = _members(problem, chosen, outcome) if verdict.optimal and is_settled(problem, x, weights) else None
+                members = (
+                    _members(problem, chosen, outcome) if verdict.optimal and is_settled(problem, x, weights) else None
+                )
             if members:
                 return _Least(x, members)
         if not left < _PROGRESS:
@@ -107,7 +113,9 @@ def _members(problem: Problem, chosen: Indices, outcome: Outcome) -> Certificate
     """The rows and bounds that have a multiplier."""
     assert outcome.multipliers is not None
     rows, bounds = np.abs(outcome.multipliers.rows), outcome.multipliers.bounds[: problem.n]
-    return Certificate(chosen[rows > _NEGLIGIBLE * rows.max()], np.flatnonzero(bounds < 0), np.flatnonzero(bounds > 0), False)
+    return Certificate(
+        chosen[rows > _NEGLIGIBLE * rows.max()], np.flatnonzero(bounds < 0), np.flatnonzero(bounds > 0), False
+    )
 
 
 def _reduced(problem: Problem, x: Array, members: Certificate, monitor: Monitor) -> Certificate:

@@ -43,11 +43,15 @@ def certificate(problem: Problem, x: Array, weights: Array, check_time: Callable
     rows, columns, slopes = (part[weights[rows] != 0] for part in (rows, columns, slopes))
 
     # The bounds follow the rows as further members, and take up the slopes that are left.
-    left, terms = (np.bincount(columns, part, problem.n) for part in (slopes * weights[rows], abs(slopes * weights[rows])))
+    left, terms = (
+        np.bincount(columns, part, problem.n) for part in (slopes * weights[rows], abs(slopes * weights[rows]))
+    )
     bounds = np.where(left < 0, problem.upper, problem.lower)
     held = np.flatnonzero(np.isfinite(bounds) & (np.abs(left) > _BOUND_SHARE * terms))
     system = _System(
-        Entries(np.append(rows, m + np.arange(len(held))), np.append(columns, held), np.append(slopes, np.ones(len(held)))),
+        Entries(
+            np.append(rows, m + np.arange(len(held))), np.append(columns, held), np.append(slopes, np.ones(len(held)))
+        ),
         np.append(values - limits, (x - bounds)[held]),
         np.append(row_rounding(problem, x, values, jacobian), EPSILON * np.abs(bounds[held])),
         np.append(problem.equal, (problem.lower == problem.upper)[held]),
@@ -110,7 +114,9 @@ class _System(NamedTuple):
         rows, columns, values = (part[y[self.slopes.rows] != 0] for part in self.slopes)
         values, columns = values * y[rows], np.unique(columns, return_inverse=True)[1]
         values = values / np.bincount(columns, np.abs(values))[columns]
-        return members, Entries(np.searchsorted(members, rows), columns, values / np.bincount(columns, values**2)[columns] ** 0.5)
+        return members, Entries(
+            np.searchsorted(members, rows), columns, values / np.bincount(columns, values**2)[columns] ** 0.5
+        )
 
     def _projected(self, terms: Entries, factors: Array) -> Array | None:
         """The nearest factors, one for each member, with which the terms cancel."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from nlp_cli.core.arrays import Array
 from nlp_cli.core.problem import Problem
+from nlp_cli.verification.diagnosis import listed
 from nlp_cli.verification.farkas import Certificate
 from nlp_cli.verification.misses import row_rounding
 
@@ -56,17 +57,18 @@ def named(problem: Problem, x: Array, members: Certificate, proved: bool) -> Con
     return Conflict(x, tuple(dict.fromkeys(names)), proved, members.minimal, linear, worst)
 
 
-def account(problem: Problem, conflict: Conflict, listed: str, from_python: bool = False) -> str:
-    """`listed` is its names, as a phrase."""
+def account(problem: Problem, conflict: Conflict, from_python: bool) -> str:
     miss = problem.excess(problem.rows.values(conflict.x))[conflict.worst]
     several = len(conflict.names) > 1
     if conflict.proved:
-        standing = f"{'They are' if several else 'It is'} {'linear' if conflict.linear else 'convex'}, so this is proved."
+        standing = (
+            f"{'They are' if several else 'It is'} {'linear' if conflict.linear else 'convex'}, so this is proved."
+        )
     else:
         search = 'search="multistart"' if from_python else "--global multistart"
         standing = f"This is a local finding: nonlinear rows may hold elsewhere, so try another start or {search}."
     return (
-        f"{listed} cannot hold{' together' * several}. The point shown comes nearest: it misses "
+        f"{listed(conflict.names)} cannot hold{' together' * several}. The point shown comes nearest: it misses "
         f"{problem.row_name(conflict.worst)} by {miss:.3g}. {standing}"
         + ("" if conflict.minimal else " It was not checked that every member is needed.")
     )

@@ -53,7 +53,10 @@ def scales(jacobian: Matrix, misses: Array) -> tuple[Array, Array]:
     kept, missed = np.isfinite(values), np.flatnonzero(misses)
     rows, columns = np.append(rows[kept], missed), np.append(columns[kept], np.full(len(missed), n))
     logs = np.log(np.abs(np.append(values[kept], misses[missed])))
-    in_row, in_column = np.maximum(np.bincount(rows, minlength=m), 1), np.maximum(np.bincount(columns, minlength=n + 1), 1)
+    in_row, in_column = (
+        np.maximum(np.bincount(rows, minlength=m), 1),
+        np.maximum(np.bincount(columns, minlength=n + 1), 1),
+    )
     lengths = np.zeros(n + 1)
     for _ in range(_SWEEPS):
         sizes = np.bincount(rows, logs + lengths[columns], m) / in_row
