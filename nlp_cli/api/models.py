@@ -3,31 +3,42 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
-from nlp_cli.batches.tasks import Prepared, Task, prepare, trace_entry
+from nlp_cli.batches.tasks import Prepared, Task, adjusted, prepare, trace_entry
 from nlp_cli.core import options as table
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.events import Event, Iterate
+from nlp_cli.core.files import Files
+from nlp_cli.core.options import Options
 from nlp_cli.core.result import Result, Status
+from nlp_cli.reading.earlier import with_start
 from nlp_cli.reading.settings import with_config
 
-_COMMAND_ONLY = ("sweep", "iprint", "json", "trace", "plot", "csv")
+Source: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
+Callback: TypeAlias = Callable[[dict[str, Any]], object]
+
+_COMMAND_ONLY = ("sweep", "iprint", "json", "trace", "plot", "csv", "table", "blocks", "full")
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:
-    given = table.checked(options)
+    start = options.get("start")
+    start = start.x if isinstance(start, Result) else start
+    given = table.checked(options | {"start": None} if hasattr(start, "items") else options)
     if extra := next((name for name in _COMMAND_ONLY if name in given), None):
         raise InputError(f"'{extra}' is an option of the command only", None, "Use the Result, or a callback.")
-    return with_config(given)
+    # A library must not fork its caller's process unasked, whatever a file says.
+    whole = with_start({key: value for key, value in with_config(given).items() if key != "jobs" or key in given})
+    return whole | {"from_python": True} | ({"earlier": ({"x": start},)} if hasattr(start, "items") else {})
 
 
 class Model:
-    """A problem that is ready to solve. Make one with `load` or `from_sympy`."""
+    """A problem that is ready to solve, from any number of threads. Make one with `load` or `from_sympy`."""
 
     def __init__(self, prepared: Prepared) -> None:
         self._prepared = prepared
+        self._series = (prepared.task and prepared.task.series) or os.urandom(8)
 
     @property
     def name(self) -> str:
@@ -40,32 +51,49 @@ class Model:
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self._prepared.problem.declared} variables>"
 
-    def solve(self, callback: Callable[[dict[str, Any]], object] | None = None, **options: Any) -> Result:
+    def variant(self, **options: Any) -> Model:
+        """This model under further options, such as `set` and `drop`. Nothing is read or compiled twice."""
+        return self._variant(_given(options))
+
+    def _variant(self, given: dict[str, Any]) -> Model:
+        if not (task := self._prepared.task):
+            raise InputError("only a model from load() has parameters to set and rows to drop")
+        return Model(prepare(task._replace(given=table.layered(task.given, given), series=self._series)))
+
+    def solve(self, callback: Callback | None = None, **options: Any) -> Result:
         """Options are named as the flags are (`time_limit`; `search` for --global). The callback gets each iterate,
         as a line of --trace. Bad options raise InputError; any other ending is told by the result's status."""
         prepared, given = self._prepared, _given(options)
-        if given.pop("set", ()):
-            raise InputError("parameters are fixed once a problem is loaded", None, "Give `set` to load().")
-        chosen = prepared.options._replace(**table.layered({"set": prepared.options.set}, given), from_python=True)
+        if given.get("set"):
+            raise InputError(
+                "parameters are fixed once a problem is loaded", None, "Give `set` to load() or variant()."
+            )
+        if given.get("drop") or (prepared.task and (given.get("fix") or given.get("earlier"))):
+            prepared = self._variant(given)._prepared
+        else:
+            changes = {key: value for key, value in table.layered(given).items() if key not in ("set", "drop")}
+            problem = adjusted(prepared.problem, Options(**changes))
+            prepared = prepared._replace(problem=problem, options=prepared.options._replace(**changes))
+        jobs = given.get("jobs") or (prepared.task.given.get("jobs", 1) if prepared.task else 1)
 
         def listener(event: Event) -> None:
             if callback and isinstance(event, Iterate):
                 callback(trace_entry(prepared.problem, event))
 
-        # A library must not fork its caller's process unasked.
-        result = prepared._replace(options=chosen._replace(jobs=chosen.jobs or 1)).run([listener])
+        result = prepared._replace(options=prepared.options._replace(jobs=jobs)).run([listener])
         if result.status is Status.INTERRUPTED:
             raise KeyboardInterrupt
         return result
 
 
-def load(path: str | os.PathLike[str], **options: Any) -> Model:
-    """Read a problem file. `set={"n": 50}` overrides parameters; other options become the model's defaults."""
-    return Model(prepare(Task(os.fspath(path), _given(options))))
+def load(path: Source, **options: Any) -> Model:
+    """Read a problem file, or a dict with a YAML file's keys. `set={"n": 50}` overrides parameters and data, with
+    numbers, arrays, mappings, Series or DataFrames; other options become the model's defaults."""
+    if isinstance(path, Mapping):
+        return Model(prepare(Task("", _given(options), files=Files(), source=path)))
+    return Model(prepare(Task(os.fspath(path), _given(options), files=Files())))
 
 
-def solve(
-    path: str | os.PathLike[str], callback: Callable[[dict[str, Any]], object] | None = None, **options: Any
-) -> Result:
-    """Load a problem file and solve it."""
+def solve(path: Source, callback: Callback | None = None, **options: Any) -> Result:
+    """Load a problem and solve it."""
     return load(path, **options).solve(callback)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -14,12 +15,14 @@ from nlp_cli.core.events import Iterate, Listener
 from nlp_cli.core.files import Files
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Expectation, Result
+from nlp_cli.core.result import Expectation, Result, Status
+from nlp_cli.driver import derived
 from nlp_cli.driver.solve import solve
 from nlp_cli.modelling.loaded import Loaded
 from nlp_cli.modelling.loading import load
 
 if TYPE_CHECKING:
+    from nlp_cli.batches.guesses import Guess
     from nlp_cli.signals.design import Design
 
 
@@ -28,6 +31,9 @@ class Task(NamedTuple):
     given: dict[str, Any]  # checked options from the config and the flags, which win over the file's
     swept: tuple[tuple[str, str], ...] = ()  # the part of `set` that a sweep varies
     files: Files | None = None
+    series: bytes = b""  # shared by the tasks of one sweep, which then share a compiled model
+    guess: Guess | None = None
+    source: Mapping[str, Any] | None = None  # the problem as a dict, instead of the file at `path`
 
     @property
     def stem(self) -> str:
@@ -41,6 +47,7 @@ class Prepared(NamedTuple):
     expect: Expectation | None = None
     path: str = ""
     load_seconds: float = 0.0
+    task: Task | None = None  # from which it can be loaded again
 
     def run(self, listeners: Iterable[Listener] = ()) -> Result:
         try:
@@ -48,7 +55,23 @@ class Prepared(NamedTuple):
         except InputError as error:
             raise _located(error, self.path) from None
         result.file, result.load_seconds = self.path, self.load_seconds
+        derived.add_to(result, self.problem, resolve=not self.options.json)
+        if self.options.sensitivity and result.status is not Status.INTERRUPTED:
+            self._add_sensitivity(result)
         return result
+
+    def _add_sensitivity(self, result: Result) -> None:
+        from nlp_cli.batches import sensitivity
+
+        task = self.task and self.task._replace(series=self.task.series or os.urandom(8))
+        local = self.options._replace(search=None, iprint=0)
+
+        def changed(name: str, value: float) -> Problem:
+            assert task
+            return prepare(task._replace(swept=(*task.swept, (name, repr(value))))).problem
+
+        parameters = self.problem.inputs.scalars if self.problem.inputs and task else {}
+        sensitivity.add_to(result, self.problem, parameters, changed, lambda problem: solve(problem, local))
 
 
 class Finished(NamedTuple):
@@ -68,8 +91,8 @@ def _located(error: InputError, path: str) -> InputError:
 def prepare(task: Task) -> Prepared:
     began, given = time.perf_counter(), table.layered(task.given, {"set": task.swept})
     try:
-        loaded = load(task.path, dict(given["set"]), not given.get("no_cache"), task.files)
-        return ready(loaded, given)._replace(path=task.path, load_seconds=time.perf_counter() - began)
+        loaded = load(task.path, dict(given["set"]), not (given.get("no_cache") or task.series), task.files)
+        return ready(loaded, given)._replace(path=task.path, load_seconds=time.perf_counter() - began, task=task)
     except InputError as error:
         raise _located(error, task.path) from None
     except MemoryError:
@@ -80,11 +103,22 @@ def prepare(task: Task) -> Prepared:
 def ready(loaded: Loaded, given: dict[str, Any]) -> Prepared:
     options = Options(**table.layered(loaded.options, given))
     if isinstance(loaded.problem, Problem):
-        return Prepared(loaded.problem, options, None, loaded.expect)
+        return Prepared(adjusted(loaded.problem, options), options, None, loaded.expect)
     from nlp_cli.signals.design import Design
 
+    if options.fix or options.drop or options.earlier:
+        raise InputError("a signal set is searched as a whole, so nothing in it can be fixed, dropped or started")
     design = Design(loaded.problem, loaded.name, loaded.description)
     return Prepared(design.problem(), options, design, loaded.expect)
+
+
+def adjusted(problem: Problem, options: Options) -> Problem:
+    if not (options.fix or options.earlier):
+        return problem
+    from nlp_cli.driver.adjusting import fixed, started
+
+    problem = fixed(problem, options.fix)
+    return started(problem, options.earlier) if options.earlier else problem
 
 
 def trace_entry(problem: Problem, point: Iterate) -> dict[str, Any]:
@@ -98,10 +132,17 @@ def perform(task: Task) -> Finished:
     try:
         prepared = prepare(task)
         points: list[Any] = []
-        result = prepared._replace(options=prepared.options._replace(jobs=1, scheduler=None)).run(
-            [points.append] if "trace" in task.given else []
-        )
+        prepared = prepared._replace(options=prepared.options._replace(jobs=1, scheduler=None))
+        result = _from_guess(prepared, task.guess) or prepared.run([points.append] if "trace" in task.given else [])
     except InputError as error:
         return Finished(Result.invalid(task.stem, task.path, error))
     trace = tuple(trace_entry(prepared.problem, point) for point in points if isinstance(point, Iterate))
     return Finished(result, prepared.expect, trace)
+
+
+def _from_guess(prepared: Prepared, guess: Guess | None) -> Result | None:
+    problem, options = prepared.problem, prepared.options
+    if guess is None or options.classic or options.search or prepared.design or len(guess.left) != problem.declared:
+        return None
+    result = prepared._replace(problem=problem.starting_at(guess.x)).run()
+    return result if result.status is Status.INTERRUPTED or guess.is_borne_out(result) else None

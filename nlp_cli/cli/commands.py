@@ -57,7 +57,8 @@ def solve(paths: tuple[str, ...], **flags: Any) -> int:
 
 
 @nlp.command(
-    params=table_flags(without=("plot", "trace", "iprint")), short_help="Solve, and compare with what is expected."
+    params=table_flags(without=("plot", "trace", "iprint", "blocks", "full")),
+    short_help="Solve, and compare with what is expected.",
 )
 @click.argument("paths", nargs=-1, required=True, type=_PATHS)
 @click.option("--junit", type=click.Path(), metavar="FILE", help="Write a JUnit XML report.")
@@ -87,19 +88,8 @@ def check(file: str, **flags: Any) -> int:
     return run(file, given_options(flags))
 
 
-_COMPARED = (
-    "algorithm",
-    "mode",
-    "classic",
-    "iteration",
-    "global",
-    "sweep",
-    "scheduler",
-    "iprint",
-    "trace",
-    "plot",
-    "csv",
-)
+_COMPARED = "algorithm mode classic iteration global sweep scheduler".split()
+_COMPARED += "iprint trace plot csv table blocks full sensitivity force".split()
 
 
 @nlp.command(params=table_flags(without=_COMPARED), short_help="Run every algorithm that fits, side by side.")

@@ -13,6 +13,7 @@ from nlp_cli.core.errors import InputError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _METAVARS = {"int": "N", "float": "X", "pair": "X,Y", "text": "TEXT", "path": "FILE", "assignments": "NAME=VALUE"}
+_METAVARS |= {"names": "ROW"}
 
 
 class _Flag(click.Option):
@@ -24,7 +25,7 @@ class _Flag(click.Option):
             [f"--{row.flag}" + f"/--no-{row.flag}" * (row.kind == "flag" and row.field != "no_cache"), row.field],
             default=None,
             is_flag=row.kind == "flag" or None,
-            multiple=row.kind == "assignments",
+            multiple=row.kind in ("assignments", "names"),
             type=kinds.get(row.kind),
             metavar=_METAVARS.get(row.kind),
             help=row.help + default,
@@ -39,11 +40,15 @@ def table_flags(groups: Collection[str] = (), without: Collection[str] = ()) -> 
 def given_options(flags: dict[str, Any]) -> dict[str, Any]:
     """The checked options of the config, and over them those of the flags."""
     given = options.checked({name: value for name, value in flags.items() if value != ()})
-    if "config" not in given:  # spare the import of YAML
-        return given
-    from nlp_cli.reading.settings import with_config
+    if "config" in given:  # spare the import of YAML
+        from nlp_cli.reading.settings import with_config
 
-    return with_config(given)
+        given = with_config(given)
+    if "start" in given:
+        from nlp_cli.reading.earlier import with_start
+
+        given = with_start(given)
+    return given
 
 
 def complain(error: InputError) -> None:

@@ -43,7 +43,10 @@ class Options(NamedTuple):
     seed: int = 0
     zeta: float = 4.0
     radius: float | None = None
-    set: tuple[tuple[str, str], ...] = ()
+    set: tuple[tuple[str, Any], ...] = ()
+    fix: tuple[tuple[str, Any], ...] = ()
+    drop: tuple[str, ...] = ()
+    start: str | None = None
     config: str | None = None
     no_cache: bool = False
     sweep: tuple[tuple[str, str], ...] = ()
@@ -54,13 +57,18 @@ class Options(NamedTuple):
     trace: str | None = None
     plot: str | None = None
     csv: str | None = None
+    table: str | None = None
+    blocks: bool = True
+    full: bool = False
+    sensitivity: bool = False
     force: bool = False
+    earlier: tuple[Mapping[str, Any], ...] = ()  # no flag: the results that `start` names, as their JSON has them
     from_python: bool = False  # no flag: advice then names keywords, not flags
     fsqp_settings: bool = False  # no flag: `mode` or `M` was given, so `auto` keeps to FSQP where it can
 
 
 class Option(NamedTuple):
-    """One row of the table. `kind` is choice, flag, int, float, pair, text, path or assignments."""
+    """One row of the table. `kind` is choice, flag, int, float, pair, text, path, names or assignments."""
 
     flag: str
     group: str
@@ -85,7 +93,29 @@ ALGORITHMS = ("auto", "fsqp", "sqp", "conopt", "l1", "flipschitz")
 _TINY = sys.float_info.min
 
 # fmt: off
-TABLE = (
+TABLE = (  # in the order of --help: everyday flags first
+    Option("set", "Input", "assignments", "Override a parameter. May be repeated."),
+    Option("fix", "Input", "assignments", "Hold a variable, or a family, at a value. May be repeated."),
+    Option("drop", "Input", "names", "Leave out a row, a family of rows, or a bound such as x.upper. May be repeated."),
+    Option("start", "Input", "path", "Begin from an earlier --json result, matched by name.", in_problem=False),
+    Option("config", "Input", "text", "A file of options, or the name of a bundled one."),
+    Option("no-cache", "Input", "flag", "Neither read nor write the cache of compiled problems."),
+    Option("blocks", "Output", "flag", "Print FSQP's output block above the report; on by default."),
+    Option("full", "Output", "flag", "List every member of long families."),
+    Option("sensitivity", "Output", "flag", "Give the rate at which the optimum changes with each scalar parameter."),
+    Option("json", "Output", "flag", "Print one JSON object for each problem, and nothing else."),
+    Option("table", "Output", "path", "Write a CSV row for each variable, constraint and defined value.",
+           in_problem=False),
+    Option("csv", "Output", "path", "Write a CSV row for each problem or point of a sweep.", in_problem=False),
+    Option("plot", "Output", "path", "Draw the run or the sweep into this .png, .svg or .pdf file."),
+    Option("iprint", "Output", "int", "0 nothing, 1 the result, 2 each iteration, 3 each step of each.",
+           least=0, most=3),
+    Option("trace", "Output", "path", "Write a JSON line for each iterate to this file."),
+    Option("force", "Output", "flag", "Let an output replace a file of another kind.", in_problem=False),
+    Option("sweep", "Batches", "assignments", "Solve over NAME=a,b,c or NAME=start:stop:count. May be repeated.",
+           in_problem=False),
+    Option("jobs", "Batches", "int", "Worker processes. Without it, as many as pay.", least=1, most=1024),
+    Option("scheduler", "Batches", "text", "The address of a Dask scheduler to run on.", in_problem=False),
     Option("algorithm", "Algorithm", "choice", "The method; auto reads the problem's structure.", ALGORITHMS),
     Option("classic", "Algorithm", "flag", "Run the paper's algorithm as printed, with nothing added."),
     Option("feasible", "Algorithm", "flag", "Once the inequalities hold, keep them at every iterate."),
@@ -96,6 +126,12 @@ TABLE = (
     Option("time-limit", "Algorithm", "float", "Seconds allowed for each problem.", least=_TINY),
     Option("gradient", "Algorithm", "choice", "Exact derivatives, or finite differences.",
            ("symbolic", "forward", "central")),
+    Option("global", "Global search", "choice", "Search from many starts; es and homotopy are for signal sets.",
+           ("mlsl", "multistart", "es", "homotopy")),
+    Option("starts", "Global search", "int", "How many starts or sample points.", least=1, most=1_000_000),
+    Option("seed", "Global search", "int", "The seed of every random choice.", least=0),
+    Option("zeta", "Global search", "float", "The factor in MLSL's critical distance.", least=_TINY),
+    Option("radius", "Global search", "float", "A fixed critical distance for MLSL.", least=0),
     Option("mode", "FSQP and SQP", "int", "0: descend at every iteration. 1: descend within M iterations.",
            least=0, most=1),
     Option("M", "FSQP and SQP", "int", "How far back mode 1 looks.", least=0, most=1_000_000),
@@ -117,26 +153,6 @@ TABLE = (
     Option("delay", "F-Lipschitz", "int", "The longest delay of an async message, in rounds.", least=0, most=1000),
     Option("loss", "F-Lipschitz", "float", "The share of async messages that are lost.", least=0, most=0.99),
     Option("quantum", "F-Lipschitz", "float", "Round what nodes send to multiples of this.", least=0),
-    Option("global", "Global search", "choice", "Search from many starts; es and homotopy are for signal sets.",
-           ("mlsl", "multistart", "es", "homotopy")),
-    Option("starts", "Global search", "int", "How many starts or sample points.", least=1, most=1_000_000),
-    Option("seed", "Global search", "int", "The seed of every random choice.", least=0),
-    Option("zeta", "Global search", "float", "The factor in MLSL's critical distance.", least=_TINY),
-    Option("radius", "Global search", "float", "A fixed critical distance for MLSL.", least=0),
-    Option("set", "Input", "assignments", "Override a parameter, as NAME=VALUE. May be repeated."),
-    Option("config", "Input", "text", "A file of options, or the name of a bundled one."),
-    Option("no-cache", "Input", "flag", "Neither read nor write the cache of compiled problems."),
-    Option("sweep", "Batches", "assignments", "Solve over NAME=a,b,c or NAME=start:stop:count. May be repeated.",
-           in_problem=False),
-    Option("jobs", "Batches", "int", "Worker processes. Without it, as many as pay.", least=1, most=1024),
-    Option("scheduler", "Batches", "text", "The address of a Dask scheduler to run on.", in_problem=False),
-    Option("iprint", "Output", "int", "0 nothing, 1 the result, 2 each iteration, 3 each step of each.",
-           least=0, most=3),
-    Option("json", "Output", "flag", "Print one JSON object for each problem, and nothing else."),
-    Option("trace", "Output", "path", "Write a JSON line for each iterate to this file."),
-    Option("plot", "Output", "path", "Draw the run into this .png, .svg or .pdf file."),
-    Option("csv", "Output", "path", "Write the table of results to this file.", in_problem=False),
-    Option("force", "Output", "flag", "Let an output replace a file of another kind.", in_problem=False),
 )
 # fmt: on
 _BY_NAME = {name.lower(): option for option in TABLE for name in (option.flag, option.field)}
@@ -172,6 +188,8 @@ def convert(option: Option, value: Any, place: Place | None = None) -> Any:
 
     if option.kind == "assignments":
         return _assignments(option, value, place)
+    if option.kind == "names":
+        return tuple(str(name).strip() for name in (value if isinstance(value, list | tuple | set) else [value]))
     if option.kind == "pair":
         parts = value.split(",") if isinstance(value, str) else value
         if not isinstance(parts, list | tuple) or len(parts) != 2:
@@ -196,14 +214,16 @@ def convert(option: Option, value: Any, place: Place | None = None) -> Any:
     return result if option.kind == "float" else int(word) if word.isdecimal() else int(result)
 
 
-def _assignments(option: Option, value: Any, place: Place | None) -> tuple[tuple[str, str], ...]:
-    items = value.items() if isinstance(value, Mapping) else [value] if isinstance(value, str) else value
+def _assignments(option: Option, value: Any, place: Place | None) -> tuple[tuple[str, Any], ...]:
+    """Values become text, except for the arrays and tables that Python can give."""
+    items = value.items() if hasattr(value, "items") else [value] if isinstance(value, str) else value
     pairs = []
     for item in items:
-        name, text = item.partition("=")[::2] if isinstance(item, str) else (item[0], _as_text(item[-1]))
-        if not name.strip() or not text.strip():
+        name, given = item.partition("=")[::2] if isinstance(item, str) else (str(item[0]), item[-1])
+        given = given if hasattr(given, "items") else _as_text(given).strip()
+        if not name.strip() or (isinstance(given, str) and not given):
             raise InputError(f"{option.flag} takes NAME=VALUE, not '{item}'", place)
-        pairs.append((name.strip(), text.strip()))
+        pairs.append((name.strip(), given))
     return tuple(pairs)
 
 
@@ -218,9 +238,9 @@ def checked(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def layered(*layers: Mapping[str, Any]) -> dict[str, Any]:
-    """Checked layers as one, later ones winning; `set` is merged name by name."""
+    """Checked layers as one, later ones winning; `set` and `fix` are merged name by name, and `drop` adds up."""
     values: dict[str, Any] = {}
     for layer in layers:
-        assigned = dict(values.get("set", ())) | dict(layer.get("set", ()))
-        values |= {**layer, "set": tuple(assigned.items())}
+        merged = {key: tuple(dict((*values.get(key, ()), *layer.get(key, ()))).items()) for key in ("set", "fix")}
+        values |= {**layer, **merged, "drop": (*values.get("drop", ()), *layer.get("drop", ()))}
     return values | ({"fsqp_settings": True} if "mode" in values or "M" in values else {})

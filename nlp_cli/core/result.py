@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask
+from nlp_cli.core.arrays import Array
+from nlp_cli.core.entries import NO_ENTRIES, TIDY_COLUMNS, Entries, positions
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.families import Family
+from nlp_cli.core.tables import TableRead
 
 
 class Status(StrEnum):
@@ -65,25 +66,16 @@ class Outcome:
     notes: tuple[str, ...] = ()  # turns that the solver took, for the user
 
 
-class Entries(NamedTuple):
-    """The user's variables or rows at the final point, flat and in the order of the file.
+class Row(NamedTuple):
+    """A constraint as it was written: `value` is its left side. For a family, each field is shaped like `x`."""
 
-    A multiplier is the rate at which the optimal objective, with the user's sign, changes as the limit rises.
-    """
-
-    families: tuple[Family, ...]
-    values: Array
-    lower: Array
-    upper: Array
-    multipliers: Array
-    active: Mask
-    linear: Mask
+    value: Any
+    lower: Any
+    upper: Any
+    multiplier: Any
 
 
-NO_ENTRIES = Entries((), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, bool), np.zeros(0, bool))
-
-
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Result:
     """The answer in the user's terms. It is plain data, so it can cross between processes."""
 
@@ -99,6 +91,8 @@ class Result:
     maximize: bool = False
     variables: Entries = NO_ENTRIES
     constraints: Entries = NO_ENTRIES
+    written: Entries = NO_ENTRIES  # the constraints as people read them: 500 of at most 600, not -100 of at most 0
+    definitions: Entries = NO_ENTRIES
     violation: float | None = None
     ktnorm: float | None = None
     second_order: str | None = None  # "strict", "weak" (flat in some direction), "fails", or None if not examined
@@ -116,11 +110,52 @@ class Result:
     details: dict[str, Any] = field(default_factory=dict)  # by topic: "l1", "search", ...; JSON types and arrays
     parameters: dict[str, str] = field(default_factory=dict)  # the values that a sweep gave this run
     error: InputError | None = None
+    data: tuple[TableRead, ...] = ()
+    sensitivity: dict[str, float | None] | None = None  # by parameter, if asked for; None where there is no rate
+    primal_dual: tuple[Array, Multipliers] | None = None  # the Problem's, helpers and all
 
     @property
     def x(self) -> dict[str, Any]:
-        """The variables by name: numbers, and arrays for indexed ones."""
-        return {family.name: family.nested(self.variables.values) for family in self.variables.families}
+        """The variables by name: numbers, arrays for those indexed by numbers, and dicts for those by names."""
+        return self.variables.by_name(self.variables.values)
+
+    @property
+    def defined(self) -> dict[str, Any]:
+        """The values under `define`, shaped like `x`."""
+        return self.definitions.by_name(self.definitions.values)
+
+    @property
+    def rows(self) -> dict[str, Row]:
+        """The constraints by name."""
+        rows = self.written
+        columns = rows.values, rows.lower, rows.upper, rows.multipliers
+        return {family.name: Row(*map(family.nested, columns)) for family in rows.families}
+
+    def value_of(self, name: str) -> Any:
+        """A variable or defined value, a member such as `ship[Bath,York]`, or None if there is none.
+
+        A whole family is an array: in the file's order, if it is indexed by names."""
+        for entries in (self.variables, self.definitions):
+            if (found := positions(entries.families, name)) is not None:
+                whole = next((f.nested(entries.values) for f in entries.families if f.name == name), {})
+                return entries.values[found].squeeze()[()] if isinstance(whole, dict) else whole
+        return None
+
+    def tidy(self) -> list[tuple[Any, ...]]:
+        """For each variable, constraint and defined value: kind, name, index, value, lower, upper, multiplier."""
+        kinds = {"variable": self.variables, "constraint": self.written, "defined": self.definitions}
+        return [line for kind, entries in kinds.items() for line in entries.tidy(kind)]
+
+    def to_frame(self) -> Any:
+        """`tidy()` as a pandas DataFrame."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_frame() needs pandas; tidy() gives the same rows without it") from None
+        return pandas.DataFrame(self.tidy(), columns=list(TIDY_COLUMNS))
+
+    def __repr__(self) -> str:
+        return f"<Result {self.label}: {self.status}, objective {self.total}>"
 
     @property
     def total(self) -> float | None:

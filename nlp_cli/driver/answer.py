@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.core.arrays import Array
+from nlp_cli.core.entries import Entries
 from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Entries, Result, Status
+from nlp_cli.core.result import Result, Status
 from nlp_cli.verification.first_order import Evidence
 
 _ACTIVE = 1e-8  # of a row's or a variable's size
@@ -73,5 +74,6 @@ def fill_in(result: Result, problem: Problem, x: Array, evidence: Evidence | Non
     misses = (lower - rows, rows - upper, problem.lower - x, x - problem.upper)
     result.violation = float(np.concatenate(misses).max(initial=0.0)) + 0.0
     result.maximize = problem.sign < 0
+    result.primal_dual = (x, evidence.multipliers) if evidence else None
     if problem.objective.exact or evidence or not result.violation:  # a black box may be undefined outside its rows
         result.objective = written_objective(problem, x)

@@ -67,6 +67,8 @@ class GuidePrinter:
 
     def write(self, text: str) -> None:
         """An attempt gets its heading only once it has something to show."""
+        if not self.options.blocks:
+            return
         if self.headed != self.algorithm:
             self.headed = self.algorithm
             self._write(f"----- {'FSQPD' if self.headed == 'fsqp' else self.headed.upper()} OUTPUT -----\n")

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import orjson
 
-from nlp_cli.core.result import Entries, Result
+from nlp_cli.core.entries import TIDY_COLUMNS, Entries
+from nlp_cli.core.result import Result
 
-_CSV_VARIABLES = 1000  # for each problem; the JSON has them all
+_CSV_VALUES = 16_000  # for each problem; a spreadsheet has 16,384 columns
+_JSON_FLAGS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
+_FORMULA = re.compile(r"\s*(?![-+]?[\d.][-+\d.,e]*$)[-+=@]")  # a spreadsheet would run such text
 
 
 def _fallback(value: Any) -> Any:
@@ -25,9 +29,23 @@ def _clean(text: str) -> str:
     return text if text.isascii() else text.encode(errors="replace").decode()
 
 
+def _writable(value: Any) -> Any:
+    """Without what orjson refuses: stray surrogates, keys that are not text, and integers beyond 64 bits."""
+    if isinstance(value, dict):
+        return {_clean(str(key)): _writable(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_writable, value))
+    if isinstance(value, int) and not isinstance(value, bool):
+        return orjson.Fragment(str(value))
+    return _clean(value) if isinstance(value, str) else value
+
+
 def json_line(value: Any) -> bytes:
     """Strict JSON: a number that is not finite becomes null."""
-    return orjson.dumps(value, _fallback, orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
+    try:
+        return orjson.dumps(value, _fallback, _JSON_FLAGS)
+    except orjson.JSONEncodeError:
+        return orjson.dumps(_writable(value), _fallback, _JSON_FLAGS)
 
 
 def _constraints(rows: Entries) -> list[dict[str, Any]]:
@@ -41,7 +59,7 @@ def _constraints(rows: Entries) -> list[dict[str, Any]]:
             "active": rows.active[at],
         }
         if family.subscripts is not None:
-            entry["index"] = family.subscripts.ravel() if family.subscripts.shape[1] == 1 else family.subscripts
+            entry["index"] = family.index()
         entries.append(entry)
     return entries
 
@@ -49,18 +67,19 @@ def _constraints(rows: Entries) -> list[dict[str, Any]]:
 def as_dict(result: Result) -> dict[str, Any]:
     variables = result.variables
     found: dict[str, Any] = {
-        "name": _clean(result.name),
-        "file": _clean(result.file),
+        "name": result.name,
+        "file": result.file,
         "algorithm": result.algorithm or None,
         "status": str(result.status),
         "inform": result.inform,
-        "message": _clean(result.message),
+        "message": result.message,
         "objective": result.objective,
         "x": result.x,
+        "defined": result.defined,
         "violation": result.violation,
         "ktnorm": result.ktnorm,
         "constraints": _constraints(result.constraints),
-        "bound_multipliers": {family.name: family.nested(variables.multipliers) for family in variables.families},
+        "bound_multipliers": variables.by_name(variables.multipliers),
         "iterations": result.iterations,
         "ncallf": result.ncallf,
         "ncallc": result.ncallc,
@@ -70,13 +89,17 @@ def as_dict(result: Result) -> dict[str, Any]:
         "global": result.proved_global,
         "notes": result.notes,
     }
+    if result.data:
+        found["data"] = [read._asdict() for read in result.data]
+    if result.sensitivity is not None:
+        found["sensitivity"] = result.sensitivity
     if result.conflict:
         found["conflict"] = result.conflict
     if result.parameters:
         found["parameters"] = {name: _number_or_text(text) for name, text in result.parameters.items()}
     if error := result.error:
         line, column = (error.place.line or None, error.place.column or None) if error.place else (None, None)
-        found["error"] = {"message": _clean(error.message), "line": line, "column": column, "hint": _clean(error.hint)}
+        found["error"] = {"message": error.message, "line": line, "column": column, "hint": error.hint}
     return found | result.details
 
 
@@ -88,41 +111,65 @@ def _number_or_text(text: str) -> float | str:
 
 
 def csv_row(result: Result) -> dict[str, Any]:
-    """A variable or parameter whose name is taken gets the prefix x. or set."""
+    """A variable, defined value or parameter whose name is taken gets the prefix x., defined. or set."""
     row: dict[str, Any] = {"name": result.name, "file": result.file}
     fixed = {
         key: getattr(result, key)
         for key in ("algorithm", "status", "objective", "violation", "iterations", "ncallf", "ncallc")
     }
     fixed |= {
-        "objective": result.total,
+        "objective": None if result.parameters and not result.success else result.total,
         "seconds": round(result.load_seconds + result.solve_seconds, 6),
         "message": result.message,
     }
-    row |= {
-        f"set.{n}" if n in row or n in fixed else n: _number_or_text(v) for n, v in result.parameters.items()
-    } | fixed
-    if len(result.variables.values) <= _CSV_VARIABLES:
-        for family in result.variables.families:
-            for k, value in enumerate(result.variables.values[family.span].tolist()):
+    row |= _swept(result, {*row, *fixed}) | fixed
+    left_out = []
+    for prefix, entries in (("x", result.variables), ("defined", result.definitions)):
+        for family in entries.families:
+            if len(row) + family.size > _CSV_VALUES:
+                left_out.append(family.name)
+                continue
+            for k, value in enumerate(entries.values[family.span].tolist()):
                 name = family.label(k)
-                row[f"x.{name}" if name in row else name] = value
-    return row
+                row[f"{prefix}.{name}" if name in row else name] = value
+    row |= {f"sensitivity.{name}": rate for name, rate in (result.sensitivity or {}).items()}
+    return row | ({"left out": f"{' '.join(left_out)} (too wide; --table has them)"} if left_out else {})
+
+
+def _swept(result: Result, taken: Collection[str]) -> dict[str, float | str]:
+    return {f"set.{n}" if n in taken else n: _number_or_text(text) for n, text in result.parameters.items()}
 
 
 def csv_text(rows: Iterable[dict[str, Any]]) -> str:
+    rows = list(rows)
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    return _csv([columns, *([row.get(key) for key in columns] for row in rows)])
+
+
+def table_text(results: Sequence[Result], batch: bool = False) -> str:
+    """The tidy table. In a batch, further columns say which run each line is from, and how that ended."""
+    runs: list[dict[str, Any]] = [{} for _ in results]
+    for run, result in zip(runs, results if batch else (), strict=False):
+        run |= {"problem": result.name, "status": result.status}
+        run |= _swept(result, {*TIDY_COLUMNS, *run})
+    columns = list(dict.fromkeys(key for run in runs for key in run))
+    lines = (
+        (*line, *map(run.get, columns)) for run, result in zip(runs, results, strict=True) for line in result.tidy()
+    )
+    return _csv([(*TIDY_COLUMNS, *columns), *lines])
+
+
+def _csv(lines: Iterable[Iterable[Any]]) -> str:
     import csv
     import io
 
     def cell(value: Any) -> Any:
         if isinstance(value, float):
-            return value if np.isfinite(value) else ""
-        # A spreadsheet would run text that starts like a formula.
-        return "'" + value if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+            return value if math.isfinite(value) else ""
+        return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
 
-    rows, text = list(rows), io.StringIO()
-    columns = list(dict.fromkeys(key for row in rows for key in row))
-    csv.writer(text).writerows([list(map(cell, columns)), *([cell(row.get(key)) for key in columns] for row in rows)])
+    text = io.StringIO()
+    csv.writer(text).writerows(map(cell, line) for line in lines)
     return _clean(text.getvalue())
 
 

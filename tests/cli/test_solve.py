@@ -39,7 +39,7 @@ def test_the_main_job():
     run = nlp("solve", "p32.yaml", "--mode", 1, "--M", 5)
     assert run.exit_code == 0 and "bundled example" in run.stderr and labels(run.stdout) == BASIC | {"maxobj"}
     assert "The given initial point is feasible" in run.stdout and "You have obtained a solution !!" in run.stdout
-    assert re.search(r"budget +0 += 0 +linear +active +2\n", run.stdout)
+    assert re.search(r"budget +[01] of exactly [01] +active +2\n", run.stdout)
 
 
 @pytest.mark.parametrize("classic", [[], ["--classic"]])

@@ -1,0 +1,146 @@
+"""--sensitivity: the rate at which the optimum changes with each scalar parameter.
+
+By the envelope theorem it is the Lagrangian's slope in that parameter, with the point and its multipliers held. The
+slope is differenced between copies of the problem, so a parameter may stand anywhere: in a bound, a limit, a weight or
+another parameter. Where the multipliers are not unique the optimum has a corner, and only solving again finds the rate
+for a rise.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import EPSILON, Array
+from nlp_cli.core.errors import InputError
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Multipliers, Result
+
+_FIRST_STEP = 1e-4  # of the parameter
+_SHRINK = 16
+_STEPS = 8  # which brings the step down to a thousand units in the last place
+_AGREEMENT = 1e-4  # between two steps' slopes; the second is then 256 times better still
+_ROUNDING = 64 * EPSILON  # of the terms of the Lagrangian
+_SOLVED = 1e-9  # of the same: how well solving again finds the optimum
+_CORNER = 1e-2  # the relative difference from solving again that marks one
+_CONFIRMED = 2000  # variables, up to which each rate is checked by solving again
+
+
+class Slope(NamedTuple):
+    rate: float
+    step: float  # over which it holds
+
+
+def add_to(
+    result: Result,
+    problem: Problem,
+    parameters: Mapping[str, float],
+    changed: Callable[[str, float], Problem],
+    solve: Callable[[Problem], Result],
+) -> None:
+    """`changed(name, value)` gives the problem with one parameter changed."""
+    result.sensitivity = dict.fromkeys(parameters)
+    if not (result.success and result.primal_dual and parameters):
+        why = "there is no verified optimum" if parameters else "the problem has no scalar parameters"
+        result.notes.append(f"There are no sensitivities, as {why}.")
+        return
+    for name, value in parameters.items():
+        if math.isfinite(value):
+            study = _Study(result, problem, lambda moved, name=name: changed(name, moved), solve)  # type: ignore[misc]
+            result.sensitivity[name], corner = study.rate(value)
+            if corner:
+                result.notes.append(f"The optimum has a corner in {name}: its rate is for a rise, and not for a fall.")
+
+
+class _Study:
+    """The optimum near one parameter's value, with the user's sign."""
+
+    def __init__(
+        self, result: Result, problem: Problem, changed: Callable[[float], Problem], solve: Callable[[Problem], Result]
+    ) -> None:
+        assert result.primal_dual and result.total is not None
+        self.problem, self.optimum, self.solve = problem, result.total, solve
+        self.x, self.multipliers = result.primal_dual
+        self.size = _size(problem, self.x, self.multipliers)
+
+        @cache
+        def copy(value: float) -> Problem | None:
+            try:
+                return changed(value)
+            except InputError:  # a count that is no longer whole, or bounds that cross
+                return None
+
+        self.copy = copy
+
+    def rate(self, value: float) -> tuple[float | None, bool]:
+        """The rate, if there is one, and whether it holds for a rise only."""
+        step = _FIRST_STEP * (abs(value) or 1.0)
+        slope = self._envelope(value, step)
+        if slope and self.problem.n > _CONFIRMED:
+            return slope.rate, False
+        step = slope.step if slope else step
+        near, doubt = self._solved(value + step) - self.optimum, _SOLVED * self.size
+        if slope and not abs(near - slope.rate * step) > _CORNER * abs(near) + doubt:
+            return slope.rate, False
+        far = self._solved(value + 2 * step) - self.optimum
+        change, bend = 2 * near - far / 2, abs(far - 2 * near)  # a jump, or another optimum, bends as much as it rises
+        if not bend <= _CORNER * abs(change) + doubt:
+            return slope and slope.rate, False
+        return change / step if abs(change) > doubt else 0.0, slope is not None
+
+    def _envelope(self, value: float, step: float) -> Slope | None:
+        """Central differences, with ever shorter steps until the Lagrangian is seen to be a parabola over two."""
+        middle, earlier_rate, earlier_bend = self._lagrangian(self.problem), math.nan, math.nan
+        for _ in range(_STEPS):
+            step = (value + step) - value
+            up, down = (self._lagrangian(self.copy(value + way * step)) - middle for way in (1, -1))
+            if math.isnan(up) and math.isnan(down) and not self.copy(value + step):
+                return None
+            rate, bend, noise = (up - down) / (2 * step), abs(up + down), _ROUNDING * self.size
+            noise += _ROUNDING * abs(rate * value)
+            parabolic = bend <= 2 * earlier_bend / _SHRINK**2 + noise
+            if parabolic and abs(rate - earlier_rate) <= _AGREEMENT * abs(rate) + (noise + bend) / step:
+                rate += (rate - earlier_rate) / (_SHRINK**2 - 1)
+                return Slope(rate if abs(rate) * step > noise + bend * _AGREEMENT else 0.0, step * _SHRINK)
+            earlier_rate, earlier_bend, step = rate, bend, step / _SHRINK
+        return None
+
+    def _lagrangian(self, other: Problem | None) -> float:
+        """NaN for a copy of another shape, to which the multipliers do not apply."""
+        if other is None or _shape(other) != _shape(self.problem):
+            return math.nan
+        x, (pieces, rows, bounds, residuals) = self.x, self.multipliers
+        total = pieces @ other.objective.values(x) + _priced(bounds, x, other.lower, other.upper)
+        total += _priced(rows, other.rows.values(x), other.row_lower, other.row_upper)
+        if other.residuals is not None and residuals is not None and other.weights is not None:
+            total += (residuals * other.weights / self.problem.weights) @ other.residuals.values(x)
+        return float(other.sign * total)
+
+    def _solved(self, value: float) -> float:
+        other = self.copy(value)
+        if other is None or other.declared != self.problem.declared:
+            return math.nan
+        again = self.solve(other.starting_at(self.x))
+        return again.total if again.success and again.total is not None else math.nan
+
+
+def _shape(problem: Problem) -> tuple[int, ...]:
+    return problem.n, problem.objective.size, problem.rows.size, problem.residuals.size if problem.residuals else 0
+
+
+def _priced(multipliers: Array, values: Array, lower: Array, upper: Array) -> float:
+    slack = values - np.where(multipliers > 0, upper, lower)
+    return float(np.where(np.isinf(slack) | (multipliers == 0), 0.0, multipliers * slack).sum())
+
+
+def _size(problem: Problem, x: Array, multipliers: Multipliers) -> float:
+    """About how large the Lagrangian's terms are, before they cancel."""
+    terms = abs(problem.value(x)) + np.nansum(np.abs(multipliers.bounds * x))
+    for function, weights in ((problem.rows, multipliers.rows), (problem.residuals, multipliers.residuals)):
+        if function and function.size and weights is not None:
+            terms += np.nansum(np.abs(weights) * (abs(function.jacobian(x)) @ np.abs(x)))
+    return float(terms)

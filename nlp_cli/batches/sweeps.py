@@ -1,0 +1,83 @@
+"""Sweeps. A model is compiled once in each process, and most points of a fine sweep begin between solved ones."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Iterator
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from nlp_cli.batches.batch import run_batch
+from nlp_cli.batches.guesses import Guess
+from nlp_cli.batches.tasks import Finished, Task
+from nlp_cli.core.options import Options
+from nlp_cli.core.result import Result
+
+_ANCHORS = 50  # the fewest points along a parameter that are solved from the file's start
+_STRIDE = 32  # the most points from one anchor to the next
+_STILL = 1e-6  # of a variable: less movement than this is the solver's error
+
+
+def run_sweep(tasks: list[Task], options: Options) -> Iterator[Finished]:
+    """As `run_batch`. Anchors are solved first, and chosen by position, so any number of workers gives one answer."""
+    if options.sweep:
+        series = os.urandom(8)
+        tasks = [task._replace(series=series) for task in tasks]
+    lines = _lines(tasks) if options.sweep and not (options.classic or options.search or options.trace) else []
+    between = {k for line in lines for k in range(line[0], line[-1])}.difference(*lines)
+    if not between:
+        yield from run_batch(tasks, options)
+        return
+    place = {(task.path, task.swept): k for k, task in enumerate(tasks)}
+    waiting: deque[tuple[int, Finished]] = deque()
+
+    def placed(some: list[Task]) -> Iterator[tuple[int, Finished]]:
+        for finished in run_batch(some, options):
+            yield place[finished.result.file, tuple(finished.result.parameters.items())], finished
+
+    try:
+        waiting.extend(placed([task for k, task in enumerate(tasks) if k not in between]))
+        anchors = {k: finished.result for k, finished in waiting}
+        guesses = {k: guess for line in lines for k, guess in _guesses(tasks, line, anchors)}
+        for k, finished in placed([tasks[k]._replace(guess=guesses.get(k)) for k in sorted(between)]):
+            while waiting and waiting[0][0] < k:
+                yield waiting.popleft()[1]
+            yield finished
+    except KeyboardInterrupt:
+        yield from (finished for _, finished in waiting)
+        raise
+    yield from (finished for _, finished in waiting)
+
+
+def _lines(tasks: list[Task]) -> list[list[int]]:
+    """The anchors of each long run of tasks in which only the last parameter moves, and always the same way."""
+    if len({(task.path, task.swept) for task in tasks}) < len(tasks):
+        return []
+    lines = []
+    for _, group in groupby(range(len(tasks)), lambda k: (tasks[k].path, tasks[k].swept[:-1])):
+        members = list(group)
+        try:
+            steps = np.diff([_value(tasks[k]) for k in members])
+        except ValueError:  # expressions or lists
+            continue
+        if (stride := min(len(members) // _ANCHORS, _STRIDE)) > 1 and ((steps > 0).all() or (steps < 0).all()):
+            lines.append([*members[:-1:stride], members[-1]])
+    return lines
+
+
+def _value(task: Task) -> float:
+    return float(task.swept[-1][1])
+
+
+def _guesses(tasks: list[Task], line: list[int], anchors: dict[int, Result]) -> Iterator[tuple[int, Guess]]:
+    solved = {k: anchors[k].variables.values for k in line if anchors[k].success}
+    if len(set(map(len, solved.values()))) != 1:  # the parameter changes the model's shape
+        return
+    optima = np.array(list(solved.values()))
+    widths = np.maximum(np.ptp(optima, axis=0), _STILL * np.abs(optima).max(axis=0)) + np.finfo(float).tiny
+    for left, right in pairwise(line):
+        first, last = _value(tasks[left]), _value(tasks[right])
+        for k in range(left + 1, right) if left in solved and right in solved else ():
+            yield k, Guess(solved[left], solved[right], (_value(tasks[k]) - first) / (last - first), widths)

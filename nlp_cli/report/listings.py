@@ -1,0 +1,156 @@
+"""The report's tables of variables, defined values and constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from rich.console import Console
+
+from nlp_cli.core.entries import Entries
+from nlp_cli.core.families import Family
+from nlp_cli.core.result import Result, Status
+from nlp_cli.report.console import Cell, number, resolved, section, table, text
+
+_WHOLE = 30  # members of a family that are listed in full
+_EXAMPLES = 6
+_MOST_LINES = 100
+_LIMIT_DIGITS = 7
+
+Choice = Callable[[Entries, Family], Sequence[int]]  # the members by which a long family is shown
+
+
+def show(console: Console, result: Result, full: bool) -> None:
+    conflict = set(result.conflict) if result.status is Status.INFEASIBLE else set()
+    listing = _Listing(console, full, conflict)
+    variables, defined, rows = result.variables, result.definitions, result.written
+
+    shown = listing.choose(variables, _off_bounds, "at a bound")
+    headings = "Variable", "Value", "Lower", "Upper", "At", "Multiplier"
+    listing.print(headings, [[name, *_variable(variables, k)] for name, k in shown])
+
+    shown = listing.choose(defined, _ends, "")
+    listing.print(("Defined", "Value"), [[name, value_text(defined, k)] for name, k in shown])
+
+    shown = listing.choose(rows, _binding, "active")
+    values = [value_text(rows, k) for _, k in shown]
+    width = max(map(len, values), default=0)
+    lines: list[list[Cell]] = [
+        [name, f"{value:>{width}} {_limits(rows, k)}", _state(rows, k), _multiplier(rows, k)]
+        for (name, k), value in zip(shown, values, strict=True)
+    ]
+    listing.print(("Constraint", "Value", "State", "Multiplier"), lines, (0, 1, 2))
+
+
+class _Listing:
+    """Chooses the lines of a table, and says under it what was left out."""
+
+    def __init__(self, console: Console, full: bool, conflict: set[str]) -> None:
+        self.console, self.full, self.conflict = console, full, conflict
+        self.remarks: list[str] = []
+
+    def choose(self, entries: Entries, choice: Choice, active: str) -> list[tuple[str, int]]:
+        """The name and position of each line."""
+        shown: list[tuple[str, int]] = []
+        self.remarks = []
+        for position, family in enumerate(entries.families):
+            if len(shown) >= _MOST_LINES and not self.full:
+                self.remarks.append(f"{sum(f.size for f in entries.families[position:]):,} more are left out.")
+                break
+            members = range(family.size) if self.full or family.size <= _WHOLE else choice(entries, family)
+            shown += [(family.label(k), family.first + k) for k in members]
+            if len(members) < family.size:
+                ends = (family.first + int(end(entries.values[family.span])) for end in (np.argmin, np.argmax))
+                low, high = (value_text(entries, k, 6) for k in ends)
+                count = f"; {entries.active[family.span].sum():,} {active}" if active else ""
+                span = f"all {low}" if low == high else f"from {low} to {high}"
+                self.remarks.append(f"{family.name} has {family.size:,} members, {span}{count}.")
+        return shown
+
+    def print(self, headings: Sequence[str], lines: list[list[Cell]], left: Sequence[int] = (0,)) -> None:
+        if not lines:
+            return
+        for line in lines:
+            line[0] = text(f"{line[0]} (conflict)", "red") if line[0] in self.conflict else line[0]
+        used = [k for k in range(len(headings)) if any(line[k] for line in lines)]
+        kept = ([line[k] for k in used] for line in lines)
+        remarks = self.remarks + ["--full lists them all, and --table FILE saves them."] * bool(self.remarks)
+        grid = table([headings[k] for k in used], kept, [used.index(k) for k in left if k in used])
+        section(self.console, grid, *(text(remark, "dim") for remark in remarks))
+
+
+def _ends(entries: Entries, family: Family) -> Sequence[int]:
+    return [*range(_EXAMPLES // 2), *range(family.size - _EXAMPLES // 2, family.size)]
+
+
+def _off_bounds(entries: Entries, family: Family) -> Sequence[int]:
+    """Where most are 0, as in a plan of shipments, the others are the answer."""
+    span = family.span
+    used = np.flatnonzero(~(entries.active[span] & ((entries.lower[span] == 0) & (_nearer_lower(entries, span)))))
+    free = np.flatnonzero(~entries.active[span])
+    for members in (used, free):
+        if 0 < len(members) <= _WHOLE:
+            return members.tolist()
+    return used[:_EXAMPLES].tolist() if 0 < 2 * len(used) < family.size else _ends(entries, family)
+
+
+def _binding(entries: Entries, family: Family) -> Sequence[int]:
+    """The rows that miss most, or else those with the largest multipliers, or else the nearest to a limit."""
+    span = family.span
+    miss = np.maximum(entries.lower[span] - entries.values[span], entries.values[span] - entries.upper[span])
+    miss = np.where(entries.active[span], 0.0, np.nan_to_num(miss, nan=np.inf))
+    order = np.lexsort((-np.nan_to_num(np.abs(entries.multipliers[span])), -miss))
+    return sorted(order[:_EXAMPLES].tolist())
+
+
+def _nearer_lower(entries: Entries, k: int | slice) -> np.ndarray:
+    return entries.values[k] - entries.lower[k] <= entries.upper[k] - entries.values[k]
+
+
+def value_text(entries: Entries, k: int, digits: int = 8) -> str:
+    """A value as far as it is known. At a verified optimum, one that is at its limit is that limit."""
+    if entries.resolution is None:
+        return resolved(entries.values[k], 0.0, digits)
+    if entries.active[k]:
+        return _limit(entries.lower[k] if _nearer_lower(entries, k) else entries.upper[k], digits)
+    return resolved(entries.values[k], entries.resolution[k], digits)
+
+
+def _limit(value: float, digits: int = _LIMIT_DIGITS) -> str:
+    return resolved(value, 0.0, min(digits, _LIMIT_DIGITS)) if np.isfinite(value) else ""
+
+
+def _multiplier(entries: Entries, k: int) -> str:
+    return number(entries.multipliers[k], 6) if entries.active[k] and not np.isnan(entries.multipliers[k]) else ""
+
+
+def _variable(entries: Entries, k: int) -> Iterator[str]:
+    lower, upper = entries.lower[k], entries.upper[k]
+    yield value_text(entries, k)
+    yield from (map(_limit, (lower, upper)))
+    yield (
+        "fixed"
+        if lower == upper
+        else ""
+        if not entries.active[k]
+        else "lower"
+        if _nearer_lower(entries, k)
+        else "upper"
+    )
+    yield _multiplier(entries, k)
+
+
+def _limits(entries: Entries, k: int) -> str:
+    low, high = _limit(entries.lower[k]), _limit(entries.upper[k])
+    if entries.lower[k] == entries.upper[k]:
+        return f"of exactly {low}"
+    return (
+        f"within {low} to {high}" if low and high else f"of at least {low}" if low else f"of at most {high or 'inf'}"
+    )
+
+
+def _state(entries: Entries, k: int) -> Cell:
+    value = entries.values[k]
+    if entries.active[k] or entries.lower[k] <= value <= entries.upper[k]:
+        return "active" if entries.active[k] else "inactive"
+    return text("undefined" if np.isnan(value) else "violated", "red")
