@@ -17,6 +17,7 @@ def run(path: str, given: dict[str, Any]) -> int:
     files, console = Files(), terminal()
     prepared = prepare(Task(path, given, files=files))
     names = [family.name for family in prepared.problem.variable_families]
-    maths = typeset(read_model(path, files), names, console.width, console.encoding.startswith("utf"))
+    unicode, formulas = console.encoding.startswith("utf"), not path.lower().endswith(".nl")
+    maths = typeset(read_model(path, files), names, console.width, unicode) if formulas else ()
     inspection.show(console, prepared, list(maths))
     return 0

@@ -18,9 +18,7 @@ from nlp_cli.report.console import terminal
 
 _VARIANTS: dict[str, list[dict[str, Any]]] = {
     "fsqp": [{"mode": 0}, {"mode": 1}, {"mode": 0, "classic": True}, {"mode": 1, "classic": True}],
-    "sqp": [{}],
     "conopt": [{}, {"classic": True}],
-    "l1": [{}],
     "flipschitz": [{"iteration": kind} for kind in ("newton", "sync", "async", "lagrangian")],
 }
 _SECONDS = 30.0  # for each run, unless --time-limit says otherwise
@@ -55,7 +53,7 @@ def _runs(prepared: Prepared, algorithms: list[str]) -> Iterator[tuple[str, Resu
     for algorithm in algorithms:
         # One untimed iteration first, so that the first row does not pay for imports and compiling.
         prepared._replace(options=options._replace(algorithm=algorithm, miter=1, search=None), design=None).run()
-        for variant in _VARIANTS[algorithm][: 2 if prepared.design else None]:
+        for variant in _VARIANTS.get(algorithm, [{}])[: 2 if prepared.design else None]:
             words = [
                 "classic" if key == "classic" else f"mode {value}" if key == "mode" else value
                 for key, value in variant.items()

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-PROBLEM_SUFFIXES = (".yaml", ".yml", ".json", ".nlp", ".sympy", ".txt")
+PROBLEM_SUFFIXES = (".yaml", ".yml", ".json", ".nlp", ".sympy", ".txt", ".nl")
 
 
 def folder(name: str) -> Path:

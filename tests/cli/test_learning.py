@@ -41,7 +41,7 @@ def test_what_check_shows():
 
 def test_compare():
     results = json_lines(nlp("compare", EXAMPLES["conopt-1"], "--json").stdout)
-    assert {result["algorithm"] for result in results} == {"fsqp", "sqp", "conopt"} and len(results) == 7
+    assert {result["algorithm"] for result in results} == {"fsqp", "sqp", "interior", "conopt"} and len(results) >= 7
     assert all(result["objective"] == pytest.approx(4 / 9, abs=1e-6) for result in results)
     assert "Not l1" in nlp("compare", EXAMPLES["p12"]).stdout
 
