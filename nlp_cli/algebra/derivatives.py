@@ -130,8 +130,9 @@ class Derivatives:
                     continue
                 terms, owners, factor = port.args[0], rows, value
                 if port.data is not None:
-                    owners = rows.start + port.data.index if isinstance(rows, slice) else rows[port.data.index]
-                    factor = self.graph.take(value, port.data.index)
+                    group = port.data.index
+                    owners = rows.start + group if isinstance(rows, slice) else self.graph.take(rows, group)
+                    factor = self.graph.take(value, group)
                 inner = {p: self.graph.multiply(factor, partial) for p, partial in self.partials[terms].items()}
                 pending.append((owners, inner, terms.size))
 
