@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from nlp_cli.core.arrays import Array, Indices, Mask
+from nlp_cli.core.convexity import Convexity
 from nlp_cli.core.families import Family, label
-from nlp_cli.core.fits import Readings, Squares
+from nlp_cli.core.fits import Formula, Readings, Squares
 from nlp_cli.core.function import Function
 from nlp_cli.core.written import Inputs, Sides
 
@@ -72,8 +73,10 @@ class Problem:
     explain: Callable[[Array], str | None] | None = None  # names what is undefined at a point
     smooth: bool = True  # False if kinks, jumps or cases remain, which derivatives cannot see
     readings: Readings | None = None
+    formula: Formula | None = None  # of the residuals of `squares`, or else of `residuals`
     squares: Squares | None = None  # the same objective, where it is a sum of squares
-    convex: Callable[[], bool] | None = None  # whether the objective and the feasible set are proved convex
+    convex: Convexity | None = None
+    fading: Mask | None = None  # the variables whose effect can die away, as under exp; None if any may
     defined: Defined | None = None
     sides: Sides | None = None  # of the rows as written
     inputs: Inputs | None = None  # the tables, sets and parameters that went into it
