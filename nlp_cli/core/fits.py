@@ -35,7 +35,7 @@ class Readings(NamedTuple):
 
 
 class Offsets(NamedTuple):
-    """Parameters that only shift an argument, as p does in sin(w*t + p), and each such argument's mean over the data."""
+    """Parameters that only shift an argument, as p does in sin(w*t + p), and each argument's mean over the data."""
 
     variables: Indices
     centres: Function

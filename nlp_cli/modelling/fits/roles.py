@@ -26,7 +26,11 @@ def dependence(nodes: list[Node]) -> dict[Node, int]:
 
 
 def members(bits: int) -> list[int]:
-    return [j for j in range(bits.bit_length()) if bits >> j & 1]
+    found = []
+    while bits:
+        found.append((bits & -bits).bit_length() - 1)
+        bits &= bits - 1
+    return found
 
 
 def _arguments(node: Node) -> tuple[Node, ...]:
