@@ -19,7 +19,9 @@ class Centred:
     def __init__(self, offsets: Offsets, problem: Problem) -> None:
         self.centres = offsets.centres
         lower, upper = problem.lower[offsets.variables], problem.upper[offsets.variables]
-        self.used = np.where(np.isinf(offsets.periods), np.isinf(lower) & np.isinf(upper), upper - lower >= offsets.periods)
+        self.used = np.where(
+            np.isinf(offsets.periods), np.isinf(lower) & np.isinf(upper), upper - lower >= offsets.periods
+        )
         self.variables, self.periods = offsets.variables[self.used], offsets.periods[self.used]
         half = np.nan_to_num(self.periods / 2, posinf=0.0)
         self.home = np.clip(problem.start[self.variables], lower[self.used] + half, upper[self.used] - half)

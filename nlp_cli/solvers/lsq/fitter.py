@@ -18,7 +18,9 @@ from nlp_cli.solvers.lsq.model import Model
 
 TOLERANCE = 1e-9  # the cosine between the residuals and the Jacobian's range at which a fit has converged
 _ACCEPTED, _POOR, _GOOD = 1e-4, 0.25, 0.75  # ratios of the actual to the predicted fall
-_SLOW = 0.8  # a step that leaves this share of the cost shows that the residuals will not vanish (Fletcher and Xu, 1987)
+_SLOW = (
+    0.8  # a step that leaves this share of the cost shows that the residuals will not vanish (Fletcher and Xu, 1987)
+)
 _LINEAR_RATE = 0.01  # gains that fall by less than this from step to step are worth the price of a Hessian
 
 
@@ -149,7 +151,9 @@ class Fitter:
             return here.basis.T @ second @ here.basis
         return second
 
-    def _advance(self, here: _Here, model: Model, radius: float, blur: float, curved: bool) -> tuple[_Here | None, float]:
+    def _advance(
+        self, here: _Here, model: Model, radius: float, blur: float, curved: bool
+    ) -> tuple[_Here | None, float]:
         """The next point and radius. There is no point if no step gains more than rounding hides."""
         x, refused = here.fit.x, False
         while radius > 0:

@@ -27,7 +27,9 @@ _WORK, _STEP_WORK, _ENTRIES_PER_WORK = 80_000, 8, 2500
 class Search:
     """`misfit` is what there is to explain before anything is fitted, and `doubt` judges a fit."""
 
-    def __init__(self, fitter: Fitter, sample: Sample, misfit: Array, doubt: Callable[[Fit], object], seed: int) -> None:
+    def __init__(
+        self, fitter: Fitter, sample: Sample, misfit: Array, doubt: Callable[[Fit], object], seed: int
+    ) -> None:
         self.fitter, self.sample, self.misfit, self.doubt = fitter, sample, misfit, doubt
         self.random = np.random.default_rng(seed)
         self.fits: list[Fit] = []  # distinct, the best first

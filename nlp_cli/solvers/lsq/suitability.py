@@ -20,7 +20,9 @@ def obstacle(problem: Problem) -> str | None:
 
 
 def claim(problem: Problem, options: Options) -> str | None:
-    asks_for_fsqp = options.fsqp_settings or options.classic or options.hessian != "auto" or options.gradient != "symbolic"
+    asks_for_fsqp = (
+        options.fsqp_settings or options.classic or options.hessian != "auto" or options.gradient != "symbolic"
+    )
     if asks_for_fsqp or obstacle(problem) or not has_dense_jacobian(problem):
         return None
     return "the objective is a sum of squares"
