@@ -1,4 +1,4 @@
-"""A Function made of generated code. Derivatives are written when first asked for."""
+"""A Function made of generated code. Derivatives are written when first asked for, by one thread at a time."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from nlp_cli.algebra.program import Program
 from nlp_cli.algebra.sparsity import Chain
 from nlp_cli.core.arrays import Array, Matrix, stack
 from nlp_cli.core.function import Function
+from nlp_cli.core.stopping import exclusively
 from nlp_cli.core.triplets import Triplets
 
 
@@ -53,14 +54,20 @@ class CompiledFunction(Function):
 
     @property
     def first(self) -> Matrices:
+        return self._first or exclusively(self._write_first)
+
+    @property
+    def second(self) -> Matrices | None:
+        """None if the exact Hessian is too large to write out."""
+        return self._second or (exclusively(self._write_second) if self.compiler else None)
+
+    def _write_first(self) -> Matrices:
         if self._first is None:
             assert self.compiler
             self._first = self.compiler.jacobian()
         return self._first
 
-    @property
-    def second(self) -> Matrices | None:
-        """None if the exact Hessian is too large to write out."""
+    def _write_second(self) -> Matrices | None:
         if self._second is None and self.compiler:
             self._second = self.compiler.hessian()
         return self._second

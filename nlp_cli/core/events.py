@@ -6,11 +6,12 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from nlp_cli.core.arrays import Array
 from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Status
+from nlp_cli.core.stopping import Clock, by_caller, stoppable
+from nlp_cli.core.stopping import Halt as Halt
 
 
 class Started(NamedTuple):
@@ -52,33 +53,45 @@ class Progress(NamedTuple):
 
 Event: TypeAlias = Started | Iterate | Detail | Progress
 Listener: TypeAlias = Callable[[Event], None]
+T = TypeVar("T")
 
+_SMALL = 200  # variables, rows and pieces, up to which no call into C is long enough to delay Ctrl-C
 _FEASIBLE = 1e-9  # the violation below which iterates are ranked by objective
-
-
-class Halt(Exception):
-    """Ends a run from outside its solver. The caller falls back on `Monitor.best`."""
-
-    def __init__(self, status: Status) -> None:
-        super().__init__(status)
-        self.status = status
 
 
 class Monitor:
     """The counters, the clock and the best point of one run, shared by the solvers that take part in it.
 
-    Solvers add to the counters themselves. They let Halt and KeyboardInterrupt pass.
+    Solvers add to the counters themselves. They let Halt and KeyboardInterrupt pass, which may come at any
+    line; the caller then falls back on `best`.
     """
 
     def __init__(
         self, listeners: Iterable[Listener] = (), time_limit: float | None = None, detailed: bool = False
     ) -> None:
         self.listeners = list(listeners)
-        self.deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+        self.clock = Clock(time_limit)
         self.detailed = detailed and bool(self.listeners)  # whether Detail events are wanted
         self.iterations = self.ncallf = self.ncallc = 0
         self.best: Iterate | None = None
         self._outer: Problem | None = None
+
+    @property
+    def deadline(self) -> float:
+        """On time.monotonic(), which other machines do not share: send them `remaining()`."""
+        return self.clock.deadline
+
+    def remaining(self) -> float:
+        """Seconds; infinite if there is no limit."""
+        return max(self.clock.deadline - time.monotonic(), 0.0)
+
+    def supervise(self, problem: Problem, work: Callable[[], T]) -> T:
+        """Do work on a problem so that the time limit and Ctrl-C hold at once, even inside a long call into C.
+
+        A black box's functions are the user's own code, which stays on the user's thread and is never broken into.
+        """
+        small = problem.n + problem.rows.size + problem.objective.size <= _SMALL and self.deadline == math.inf
+        return work() if small or not problem.objective.exact else stoppable(work, self.clock)
 
     def budget(self, miter: int | None, default: int) -> int:
         """The count of iterations at which a solver must stop: the user's limit is for the whole run."""
@@ -87,7 +100,7 @@ class Monitor:
     def quiet(self) -> Monitor:
         """A monitor for side work: the same deadline, but no listeners and counters of its own."""
         other = Monitor()
-        other.deadline = self.deadline
+        other.clock = self.clock
         return other
 
     @contextmanager
@@ -100,6 +113,10 @@ class Monitor:
             self._outer = None
 
     def emit(self, event: Event) -> None:
+        if self.listeners:
+            by_caller(self._tell, event)
+
+    def _tell(self, event: Event) -> None:
         for listener in self.listeners:
             listener(event)
 
@@ -108,8 +125,7 @@ class Monitor:
             self.emit(Detail(label, value))
 
     def check_time(self) -> None:
-        if time.monotonic() > self.deadline:
-            raise Halt(Status.TIME_LIMIT)
+        self.clock.check()
 
     def visit(
         self,

@@ -14,7 +14,6 @@ from helpers import write
 from nlp_cli import InputError
 from nlp_cli.core import limits
 from nlp_cli.core.files import Files
-from nlp_cli.reading.model import DataFile
 from nlp_cli.reading.source import Snippet, Source
 from nlp_cli.reading.tables import text
 from nlp_cli.reading.tables.layout import LAYOUT_KEYS, read_layout
