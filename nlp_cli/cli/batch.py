@@ -7,7 +7,8 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-from nlp_cli.batches.batch import problem_files, run_batch, tasks_for
+from nlp_cli.batches.batch import problem_files, tasks_for
+from nlp_cli.batches.sweeps import run_sweep
 from nlp_cli.batches.tasks import Finished
 from nlp_cli.cli import outputs
 from nlp_cli.cli.flags import INTERRUPTED, complain
@@ -33,7 +34,7 @@ class Batch:
         self.options = options = Options(**given)
         self.files = problem_files(paths, options.config)
         self.tasks = tasks_for(self.files, given)
-        outputs.check_writable((options.trace, options.csv, *written), self.files, (options.config, *read))
+        outputs.check_writable((options.trace, options.csv, options.table, *written), self.files, (options.config, options.start, *read))
         self.results: list[Result] = []
         self.interrupted = False
         self.printing = self.options.iprint > 0 and not self.options.json
@@ -44,7 +45,7 @@ class Batch:
             trace = stack.enter_context(outputs.open_stream(options.trace)) if options.trace else None
             show = self._display(stack, judge is not None) if self.printing else None
             try:
-                for finished in run_batch(self.tasks, options):
+                for finished in run_sweep(self.tasks, options):
                     result, misses = finished.result, judge(finished) if judge else None
                     self.results.append(result)
                     if options.json:
@@ -62,6 +63,8 @@ class Batch:
             finally:
                 if options.csv and self.results:
                     outputs.write_text(options.csv, machine.csv_text(map(machine.csv_row, self.results)))
+                if options.table and self.results:
+                    outputs.write_text(options.table, machine.table_text(self.results, batch=True))
         self.seconds = time.perf_counter() - began
 
     def _display(self, stack: ExitStack, testing: bool) -> Callable[[Result, list[str] | None], None]:
@@ -101,6 +104,6 @@ def solve_many(paths: Sequence[str], given: dict[str, Any]) -> int:
         from nlp_cli.report import tables
 
         if batch.tabulated:
-            tables.sweep(batch.console, batch.results)
+            tables.sweep(batch.console, batch.results, batch.options.full)
         batch.close(tables.totals(batch.results, batch.seconds) + ".")
     return batch.exit_code(all(result.success for result in batch.results))

@@ -20,7 +20,7 @@ from nlp_cli.report import machine
 
 
 def run(paths: Sequence[str], given: dict[str, Any]) -> int:
-    paths = [_or_example(path) for path in paths]
+    paths = [or_example(path) for path in paths]
     if len(paths) > 1 or os.path.isdir(paths[0]) or "sweep" in given:
         from nlp_cli.cli.batch import solve_many
 
@@ -29,7 +29,7 @@ def run(paths: Sequence[str], given: dict[str, Any]) -> int:
     try:
         prepared = prepare(task)
         options = prepared.options
-        outputs.check_writable((options.trace, options.plot, options.csv), paths, [options.config])
+        outputs.check_writable((options.trace, options.plot, options.csv, options.table), paths, [options.config, options.start])
         result = _solve_one(prepared)
     except InputError as error:
         if not error.suggests and not os.path.exists(task.path) and not os.path.dirname(task.path):
@@ -43,7 +43,7 @@ def run(paths: Sequence[str], given: dict[str, Any]) -> int:
     return outputs.exit_code([result], result.success)
 
 
-def _or_example(path: str) -> str:
+def or_example(path: str) -> str:
     if os.path.dirname(path) or os.path.lexists(path):
         return path
     from nlp_cli.core.bundled import PROBLEM_SUFFIXES, examples
@@ -94,6 +94,8 @@ def _solve_one(prepared: Prepared) -> Result:
         _report(prepared, result, iterates if sketching else [])
     if options.csv:
         outputs.write_text(options.csv, machine.csv_text([machine.csv_row(result)]))
+    if options.table:
+        outputs.write_text(options.table, machine.table_text([result]))
     if options.plot:
         from nlp_cli.report import charts
 
@@ -114,7 +116,7 @@ def _report(prepared: Prepared, result: Result, iterates: list[Iterate]) -> None
     from nlp_cli.report.console import section, terminal
 
     console = terminal()
-    summary.show(console, result)
+    summary.show(console, result, prepared.options.full)
     if len(iterates) > 2:
         from nlp_cli.report import charts, sketch
 
