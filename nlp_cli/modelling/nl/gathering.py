@@ -13,7 +13,7 @@ from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.modelling.nl import operators
 from nlp_cli.modelling.nl.shapes import SHORT, Shapes, classes
 from nlp_cli.modelling.nl.sums import BRACKET, SHARED, Sums
-from nlp_cli.reading.nl.opcodes import NAMES, VARIABLE
+from nlp_cli.reading.nl.opcodes import MAX, MIN, NAMES, VARIABLE
 from nlp_cli.reading.nl.records import runs
 
 # A step yields the steps whose values it needs, and is sent them. So the depth of an expression is not Python's.
@@ -81,8 +81,8 @@ class Gatherer:
             value = yield self._sums(operand)
         elif op == SHARED:
             value = yield self._shared(operand)
-        elif NAMES[op] in ("max", "min") and arity > SHORT:
-            sign = 1.0 if NAMES[op] == "max" else -1.0
+        elif op in (MAX, MIN) and arity > SHORT:
+            sign = 1.0 if op == MAX else -1.0
             entries = sign * (yield self._sums(runs(operand, np.full(len(which), arity))))
             groups = Groups(np.repeat(np.arange(len(which)), arity), len(which)) if len(which) > 1 else None
             value = sign * (entries if size_of(entries) is None else graph.reduce("peak", entries, groups))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.core.arrays import Array, Indices, Mask
-from nlp_cli.modelling.nl.sums import BRACKET, SHARED, Sums
+from nlp_cli.modelling.nl.sums import BRACKET, SHARED, Sums, tops_of
 from nlp_cli.reading.nl.opcodes import POWER, TIMES, VARIABLE
 from nlp_cli.reading.nl.records import runs
 
@@ -80,8 +80,7 @@ def _depths(sums: Sums, defined: Indices) -> tuple[Mask, Indices]:
     uses = passes & is_defined[np.where(passes, sums.operand, 0)]
     inner = np.flatnonzero((sums.arity > 0) & ~uses)
     top[runs(sums.operand[inner], sums.arity[inner])] = np.repeat(sums.owner[inner], sums.arity[inner])
-    while not np.array_equal(top, higher := top[top]):
-        top = higher
+    top = tops_of(top)
     rank = np.full(len(top), len(defined))
     rank[defined] = np.arange(len(defined))
     users, used = top[sums.owner[uses]], sums.operand[uses]

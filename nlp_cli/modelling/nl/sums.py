@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.core.arrays import Array, Indices, Mask
-from nlp_cli.reading.nl.opcodes import DIVIDE, MINUS, NEGATE, NUMBER, PLUS, SUM, TIMES, VARIABLE
+from nlp_cli.reading.nl.opcodes import DIVIDE, MAX, MIN, MINUS, NEGATE, NUMBER, PLUS, SUM, TIMES, VARIABLE
 from nlp_cli.reading.nl.segments import NlModel
 from nlp_cli.reading.nl.trees import Trees
 
@@ -33,11 +33,11 @@ class Sums(NamedTuple):
 
 def as_sums(model: NlModel, positions: Indices) -> Sums:
     """Variable j of the file becomes variable positions[j]."""
+    model = model._replace(trees=_extremes_joined(model.trees))
     header, trees, linear = model.header, model.trees, model.linear
     defined = header.rows + header.objectives
     tops = defined + header.defined
-    parent = np.full(len(trees.op), -1)
-    parent[trees.operands] = np.repeat(np.arange(len(parent)), trees.arity)
+    parent = _parents(trees)
     factor, is_linear, scales = _factors(trees, parent)
 
     # A difference of variables is exact, and would lose that if a factor were multiplied into it.
@@ -72,6 +72,34 @@ def as_sums(model: NlModel, positions: Indices) -> Sums:
     operand[op == VARIABLE] = positions[operand[op == VARIABLE]]
     counts = np.bincount(owner, minlength=count)
     return Sums(constant, np.cumsum(counts) - counts, counts, owner, coefficient, op, operand, arity)
+
+
+def tops_of(above: Indices) -> Indices:
+    """Where each chain ends, given the next link of each; an end links to itself."""
+    while not np.array_equal(above, higher := above[above]):
+        above = higher
+    return above
+
+
+def _parents(trees: Trees) -> Indices:
+    parent = np.full(len(trees.op), -1)
+    parent[trees.operands] = np.repeat(np.arange(len(parent)), trees.arity)
+    return parent
+
+
+def _extremes_joined(trees: Trees) -> Trees:
+    """max(max(a, b), c) as max(a, b, c), and min likewise. JuMP writes the largest of a list so."""
+    is_extreme = (trees.op == MAX) | (trees.op == MIN)
+    if not is_extreme.any():
+        return trees
+    parent = _parents(trees)
+    kept = ~(is_extreme & (parent >= 0) & (trees.op[parent] == trees.op))
+    number = np.cumsum(kept) - 1
+    operands = np.flatnonzero(kept & (parent >= 0))
+    above = number[tops_of(np.where(kept, np.arange(len(kept)), parent))[parent[operands]]]
+    arity = np.bincount(above, minlength=number[-1] + 1)
+    operands = number[operands[np.argsort(above, kind="stable")]]
+    return Trees(trees.op[kept], trees.value[kept], arity, np.cumsum(arity) - arity, operands, number[trees.roots])
 
 
 def _factors(trees: Trees, parent: Indices) -> tuple[Array, Mask, Mask]:

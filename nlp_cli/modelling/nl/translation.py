@@ -92,7 +92,7 @@ def _translated(model: NlModel, name: str) -> Translated:
             name, graph, start, low, high, variable_families, (objective, None), model.maximize, blocks, row_families
         )
     )
-    warnings = [labels.warning for labels in (model.columns, model.rows) if labels.warning]
+    warnings = list(model.warnings)
     if header.objectives > 1:
         warnings.append(f"The file has {header.objectives:,} objectives; only the first is used.")
     if assembled.kinks:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 LISTED = -1  # for an arity: the count of operands follows the operator
 
-PLUS, MINUS, TIMES, DIVIDE, POWER, NEGATE, SUM, PIECEWISE = 0, 1, 2, 3, 5, 16, 54, 64
+PLUS, MINUS, TIMES, DIVIDE, POWER, MIN, MAX, NEGATE, SUM, PIECEWISE = 0, 1, 2, 3, 5, 11, 12, 16, 54, 64
 NUMBER, VARIABLE = 100, 101  # the leaves, which the format writes with letters instead
 
 # fmt: off
@@ -20,7 +20,7 @@ _BY_ARITY = {
         57: "round", 58: "trunc", 73: "iff", 80: "signpow",
     },
     3: {35: "if", 72: "if"},
-    LISTED: {11: "min", 12: "max", SUM: "sum", 59: "count", PIECEWISE: "piecewise", 70: "and", 71: "or"},
+    LISTED: {MIN: "min", MAX: "max", SUM: "sum", 59: "count", PIECEWISE: "piecewise", 70: "and", 71: "or"},
 }
 # Constraint programming, and text.
 REFUSED = {

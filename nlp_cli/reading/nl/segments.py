@@ -47,6 +47,7 @@ class NlModel(NamedTuple):
     trees: Trees
     owners: Indices  # of the trees, in the file's order: a defined variable comes before its uses
     linear: Linear
+    warnings: tuple[str, ...] = ()
 
 
 def read_nl(path: str, files: Files) -> NlModel:
@@ -69,7 +70,11 @@ def read_nl(path: str, files: Files) -> NlModel:
         records = binary_records(content, header, path)
     else:
         records = text_records(content, header.size, path)
-    return _Segments(records, header, path).model(columns, Labels(path, ".row", header.rows, header.objectives, files))
+    rows = Labels(path, ".row", header.rows, header.objectives, files)
+    warnings = [labels.warning for labels in (columns, rows) if labels.warning]
+    if not header.binary and not content[-1:].isspace():
+        warnings.append(f"The last line of {path} has no line end, so its last number may have been cut short.")
+    return _Segments(records, header, path).model(columns, rows)._replace(warnings=tuple(warnings))
 
 
 class _Segments:

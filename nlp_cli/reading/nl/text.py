@@ -20,7 +20,7 @@ _SPACE, _NEWLINE = ord(" "), ord("\n")
 
 def text_records(content: bytes, start: int, path: str) -> Records:
     skipped = content.count(b"\n", 0, start)
-    body = _COMMENT.sub(b"", content[start:])
+    body = _COMMENT.sub(b"", content[start:]) + b"\n"
 
     def line_place(line: int) -> Place:
         ends = np.flatnonzero(np.frombuffer(body, np.uint8) == _NEWLINE)
@@ -30,9 +30,6 @@ def text_records(content: bytes, start: int, path: str) -> Records:
 
     if function := _FUNCTION.search(body):
         raise imported_function(function[1].decode(errors="replace"), line_place(body.count(b"\n", 0, function.end())))
-    if content[content.rfind(b"\n") + 1 :].strip():  # a number cut in two would still read as a number
-        hint = "Every line of an .nl file has one. If the file is whole, add it; if not, write the file again."
-        raise InputError("the last line has no line end, so it may be cut short", line_place(body.count(b"\n")), hint)
     suffixes = [name.strip().decode(errors="replace") for _, name in _SUFFIX.findall(body)]
     plain = _SUFFIX.sub(rb"\1", body) if suffixes else body
     parts = [(np.zeros(0, np.uint8), np.zeros(0, np.intp), np.zeros(0))]
