@@ -58,10 +58,10 @@ def _terms(top: Node) -> tuple[list[tuple[float, Node]], Any]:
 
 
 def unpicked(residual: Node) -> Node:
-    """The residual, with any pick of rows moved down to its data."""
-    if residual.size is None or all(node.op not in ("take", "total") for node in ordered([residual])):
-        return residual
+    """The residual in a graph of its own, which no other thread adds to, with any pick of rows moved to its data."""
     copier = Copier()
+    if residual.size is None or all(node.op not in ("take", "total") for node in ordered([residual])):
+        return copier.graph.wrap(copier.whole(residual))
     return copier.graph.wrap(copier.rows(residual, np.arange(residual.size)))
 
 

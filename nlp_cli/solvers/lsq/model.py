@@ -15,8 +15,8 @@ _SLACK = 1.1  # by which a step may exceed the radius
 class Model:
     """|R @ step + q|**2, where the `linear` parameters follow the `moving` ones (Kaufman, 1975).
 
-    `sizes` are what the columns' rounding is relative to. `scale` is the norm of the trust region, which keeps the
-    greatest length that each column has had, so that a parameter that is losing its effect does not run off (More, 1978).
+    `sizes` are what the columns' rounding is relative to. `scale` is the norm of the trust region. It keeps each
+    column's greatest length so far, so that a parameter that is losing its effect does not run off (More, 1978).
     """
 
     def __init__(self, R: Array, q: Array, sizes: Array, linear: Mask, moving: Mask, scale: Array) -> None:
@@ -62,7 +62,7 @@ class Model:
                 self._axes, self._curvatures, self._slopes = axes, values, self._axes @ self._slopes @ axes
 
     def step(self, radius: float) -> tuple[Array, bool]:
-        """The minimiser within the radius, and whether the radius held it back. Hebden's iteration finds the damping."""
+        """The minimiser within the radius, by Hebden's iteration; and whether the radius held it back."""
         damping = 0.0
         for _ in range(30):
             along = -self._slopes / (self._curvatures + damping)

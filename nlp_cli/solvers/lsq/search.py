@@ -88,7 +88,7 @@ class Search:
             self.fits = sorted([*others, fit], key=lambda found: found.cost)
 
     def plainest(self, fit: Fit) -> Fit:
-        """Of the points that give the same curve, one with few negative parameters: widths and amplitudes are positive."""
+        """Of the points that give the same curve, one with few negative parameters, such as widths."""
         fitter, centred = self.fitter, self.fitter.centred
         counted = np.ones(len(fit.x), bool)
         changes = [(group, -1.0, 0.0) for group in (*np.flatnonzero(~fitter.linear), *self.sample.groups)]

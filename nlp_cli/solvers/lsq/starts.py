@@ -72,11 +72,11 @@ class Fitting:
         search = Search(fitter, sample, judge.misfit, lambda fit: judge.doubt(fit, strict=True), self.options.seed)
         fits = search.run(local.x if local else problem.start, given)
         note = f"A search over {search.draws:,} starts was made (seed {self.options.seed}), as {why}."
-        if local and not (fits and self.whole.fit(fits[0].x, 0).cost < local.cost * (1 - _BETTER)):
-            if len(sample.rows) == self.size or not fits:
-                return Found(local, (f"{note} It found nothing better.", *self._rival(local, fits)))
+        complete = len(sample.rows) == self.size
+        if local and (not fits or (complete and local.cost * (1 - _BETTER) <= fits[0].cost)):
+            return Found(local, (f"{note} It found nothing better.", *self._rival(local, fits)))
         best = self._finished(search.plainest(fits[0]).x if fits else problem.start)
-        if local is None and fits and judge.doubt(fits[0]) and len(sample.rows) < self.size:
+        if local is None and fits and judge.doubt(fits[0]) and not complete:
             local = self._finished(problem.start)  # the sample may have missed a narrow feature
         if local and local.cost * (1 - _BETTER) <= best.cost:
             return Found(local, (f"{note} It found nothing better.",))
