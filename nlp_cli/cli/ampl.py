@@ -5,11 +5,22 @@ from __future__ import annotations
 import os
 import re
 import sys
+import time
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from nlp_cli.core import options as table
 from nlp_cli.core.errors import InputError, Place, printable, suggestion
+from nlp_cli.core.files import Files
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Result, Status
+from nlp_cli.core.stopping import Clock, Halt, limit_loading, stoppable
+from nlp_cli.driver.solve import solve
+from nlp_cli.modelling.nl.translation import CrossedLimits, Translated, translate
+from nlp_cli.reading.nl.segments import open_nl
+from nlp_cli.report import sol
 
 BAD_INPUT = 2
 _USAGE = """Usage: nlp STUB[.nl] -AMPL [OPTION=VALUE ...]
@@ -35,7 +46,7 @@ def run(arguments: list[str]) -> int:
         if not stub or stub.startswith("-"):
             raise InputError(f"unknown flag '{stub}'" if stub else "no .nl file is named", None, _USAGE)
         variable = _WORD.findall(re.sub(r"\s*=\s*", "=", os.environ.get("nlp_options", "")))  # noqa: SIM112
-        _solve(stub.removesuffix(".nl"), table.Options(**table.layered(_given(variable), _given(words))))
+        _answer(stub.removesuffix(".nl"), table.Options(**table.layered(_given(variable), _given(words))))
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         return BAD_INPUT
@@ -66,26 +77,24 @@ def _given(words: list[str]) -> dict[str, Any]:
     return given
 
 
-def _solve(stub: str, options: table.Options) -> None:
-    import numpy as np
+def _answer(stub: str, options: table.Options) -> None:
+    files, clock, nowhere = Files(), Clock(), np.zeros(0, np.intp)
+    header, variables, rows = open_nl(stub + ".nl", files)[0], nowhere, nowhere
 
-    from nlp_cli.core.files import Files
-    from nlp_cli.core.result import Result, Status
-    from nlp_cli.driver.solve import solve
-    from nlp_cli.modelling.nl.translation import CrossedLimits, translate
-    from nlp_cli.report import sol
+    def load() -> Translated:
+        limit_loading(options.time_limit)
+        return translate(stub + ".nl", files)
 
     try:
-        problem, header, variables, rows = translate(stub + ".nl", Files())
-        listeners = []
-        if options.iprint > 1:
-            from nlp_cli.report.guide import GuidePrinter
-
-            listeners.append(GuidePrinter(problem, options, _say))
-        result = solve(problem, options, listeners)
+        problem, variables, rows = stoppable(load, clock)
+        result = _solved(problem, options, time.monotonic() - clock.began)
     except CrossedLimits as error:
         result = Result(stub, Status.INFEASIBLE, f"No point can be feasible, since {error.message}.")
-        header, variables, rows = error.header, np.zeros(0, int), np.zeros(0, int)
+    except (Halt, KeyboardInterrupt) as halt:
+        status = halt.status if isinstance(halt, Halt) else Status.INTERRUPTED
+        result, variables, rows = Result(stub, status, "The run ended before it had a point."), nowhere, nowhere
+    except MemoryError:
+        raise InputError("there is not enough memory to load this problem", Place(stub + ".nl")) from None
     try:
         with open(stub + ".sol", "w", encoding="utf-8", errors="replace", newline="\n") as stream:
             stream.write(sol.sol_text(result, header, variables, rows))
@@ -93,6 +102,16 @@ def _solve(stub: str, options: table.Options) -> None:
         raise InputError(f"the answer cannot be written: {error.strerror}", Place(stub + ".sol")) from None
     if options.iprint:
         _say(sol.message(result))
+
+
+def _solved(problem: Problem, options: table.Options, spent: float) -> Result:
+    if options.time_limit is not None:
+        options = options._replace(time_limit=max(options.time_limit - spent, sys.float_info.min))
+    if options.iprint < 2:
+        return solve(problem, options)
+    from nlp_cli.report.guide import GuidePrinter
+
+    return solve(problem, options, [GuidePrinter(problem, options, _say)])
 
 
 def _say(text: str) -> None:

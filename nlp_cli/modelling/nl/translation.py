@@ -15,6 +15,7 @@ from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
 from nlp_cli.core.problem import Problem
+from nlp_cli.modelling.fits.recognition import annotate
 from nlp_cli.modelling.formulation import Block, Formulation
 from nlp_cli.modelling.loaded import Loaded
 from nlp_cli.modelling.nl.gathering import Gatherer, added_into
@@ -23,7 +24,6 @@ from nlp_cli.modelling.nl.shapes import classes, shapes_of
 from nlp_cli.modelling.nl.sums import as_sums
 from nlp_cli.modelling.nl.undefined import Explainer
 from nlp_cli.modelling.structure import assemble
-from nlp_cli.reading.nl.header import Header
 from nlp_cli.reading.nl.labels import Labels
 from nlp_cli.reading.nl.opcodes import NAMES
 from nlp_cli.reading.nl.segments import NlModel, read_nl
@@ -36,12 +36,9 @@ _MOST_SHAPES = 100  # of such rows, that get a family each
 class CrossedLimits(InputError):
     """A lower limit above the upper one. To a modelling system that is an infeasible model, not a faulty file."""
 
-    header: Header
-
 
 class Translated(NamedTuple):
     problem: Problem
-    header: Header
     variables: Indices  # where each of the file's is in the problem
     rows: Indices
 
@@ -49,8 +46,8 @@ class Translated(NamedTuple):
 @np.errstate(all="ignore")
 def translate(path: str, files: Files) -> Translated:
     model = read_nl(path, files)
-    _check_limits(model.bounds, model.columns, model.header, path)
-    _check_limits(model.row_limits, model.rows, model.header, path)
+    _check_limits(model.bounds, model.columns, path)
+    _check_limits(model.row_limits, model.rows, path)
     try:
         return _translated(model, os.path.splitext(os.path.basename(path))[0])
     except TooLarge as error:
@@ -67,13 +64,11 @@ def load_nl(path: str, overrides: Mapping[str, str], files: Files) -> Loaded:
     return Loaded(problem.name, "", problem, {}, None, 0)
 
 
-def _check_limits(limits: tuple[Array, Array], labels: Labels, header: Header, path: str) -> None:
+def _check_limits(limits: tuple[Array, Array], labels: Labels, path: str) -> None:
     lower, upper = limits
     if len(crossed := np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))):
         k = crossed[0]
-        error = CrossedLimits(f"the limits of {labels[k]} cross: {lower[k]:.10g} and {upper[k]:.10g}", Place(path))
-        error.header = header
-        raise error
+        raise CrossedLimits(f"the limits of {labels[k]} cross: {lower[k]:.10g} and {upper[k]:.10g}", Place(path))
 
 
 def _translated(model: NlModel, name: str) -> Translated:
@@ -86,12 +81,14 @@ def _translated(model: NlModel, name: str) -> Translated:
     lower, upper = model.row_limits
     grouped = _row_groups(gatherer, np.argsort(rows), lower, upper)
     blocks = [Block("", gatherer.values(g), len(g) if len(g) > 1 else None, lower[g], upper[g]) for g in grouped]
-    start, low, high = (column[np.argsort(variables)] for column in (model.start, *model.bounds))
+    given, low, high = (column[np.argsort(variables)] for column in (model.start, *model.bounds))
+    start = np.nan_to_num(given)
     assembled = assemble(
         Formulation(
             name, graph, start, low, high, variable_families, (objective, None), model.maximize, blocks, row_families
         )
     )
+    annotate(assembled.problem, {}, np.isnan(given))
     warnings = list(model.warnings)
     if header.objectives > 1:
         warnings.append(f"The file has {header.objectives:,} objectives; only the first is used.")
@@ -107,7 +104,7 @@ def _translated(model: NlModel, name: str) -> Translated:
         smooth=assembled.problem.smooth and not gatherer.jumps,
     )
     explainer = Explainer(sums, shapes, header.objectives > 0, np.argsort(rows), problem)
-    return Translated(replace(problem, explain=explainer), header, variables, rows)
+    return Translated(replace(problem, explain=explainer), variables, rows)
 
 
 def _row_groups(gatherer: Gatherer, rows: Indices, lower: Array, upper: Array) -> list[Indices]:

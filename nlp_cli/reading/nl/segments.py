@@ -40,7 +40,7 @@ class NlModel(NamedTuple):
     header: Header
     columns: Labels
     rows: Labels
-    start: Array
+    start: Array  # NaN where none is given
     bounds: tuple[Array, Array]
     row_limits: tuple[Array, Array]
     maximize: bool  # the first objective
@@ -50,13 +50,18 @@ class NlModel(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def read_nl(path: str, files: Files) -> NlModel:
+def open_nl(path: str, files: Files) -> tuple[Header, bytes]:
+    """The header, and the whole file; a text file is made plain, however it was saved."""
     content = files.read(path, limits.DATA_BYTES)
     if not content.startswith(b"b") and not (content.startswith(b"g") and content.isascii() and b"\r" not in content):
         from nlp_cli.reading.source import decode
 
         content = decode(content, path).encode()
-    header = read_header(content, path)
+    return read_header(content, path), content
+
+
+def read_nl(path: str, files: Files) -> NlModel:
+    header, content = open_nl(path, files)
     columns = Labels(path, ".col", header.variables, 0, files)
     if not header.variables:
         raise InputError("the problem has no variables", Place(path))
@@ -105,7 +110,7 @@ class _Segments:
         for letter, position in (("d", 0), ("k", 0), ("K", 0), ("S", 1)):
             self._table(letter, position)
         bounds, row_limits = self._limits("b", columns, "bounds"), self._limits("r", rows, "limits of the rows")
-        start, (given, _) = np.zeros(n), self._table("x", 0)
+        start, (given, _) = np.full(n, np.nan), self._table("x", 0)
         start[records.indices(given, 0, n, "variable")] = self._finite(given)
         objectives = self._heads("O")
         maximize = bool(records.indices(objectives, 1, 2, "direction")[records.column(objectives, 0) == 0].any())
