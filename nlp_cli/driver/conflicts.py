@@ -9,7 +9,7 @@ import numpy as np
 
 from nlp_cli.core.arrays import Array, Indices, Mask, finite, largest
 from nlp_cli.core.events import Monitor
-from nlp_cli.core.options import ALGORITHMS, Options
+from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome
 from nlp_cli.driver import choice
@@ -62,7 +62,6 @@ def _least(problem: Problem, rows: Mask, x: Array, monitor: Monitor) -> _Least |
     linear, batch = problem.linear[rows].all(), _ROWS_PER_VARIABLE * problem.n + _SPARE_ROWS
     working = rows.copy() if rows.sum() <= batch else np.zeros_like(rows)
     methods = ["fsqp", "sqp", "interior"] if problem.n + min(rows.sum(), batch) <= _SMALL else ["interior", "sqp"]
-    methods = [m for m in methods if m in ALGORITHMS]
     x, first = np.clip(x, problem.lower, problem.upper), None
     for _ in range(_ROUNDS):
         misses = np.where(rows, clear_misses(problem, x), 0.0)

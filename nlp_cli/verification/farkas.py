@@ -13,8 +13,9 @@ import numpy as np
 
 from nlp_cli.core.arrays import EPSILON, Array, Indices, Mask, largest
 from nlp_cli.core.problem import Problem
+from nlp_cli.core.triplets import Triplets, summed
 from nlp_cli.solvers.symmetric import Factor
-from nlp_cli.verification.misses import Entries, entries_of, row_rounding
+from nlp_cli.verification.misses import row_rounding
 
 _CANCELLED = 64 * EPSILON  # of a variable's terms
 _BOUND_SHARE = 1e-4  # a slope that leaves more of its terms than this is held by a bound, and is no solver's error
@@ -39,19 +40,16 @@ def certificate(problem: Problem, x: Array, weights: Array, check_time: Callable
     m, values, jacobian = problem.rows.size, problem.rows.values(x), problem.rows.jacobian(x)
     limits = np.where(weights > 0, problem.row_upper, problem.row_lower)
     weights = np.where(problem.linear & np.isfinite(limits), weights, 0.0)
-    rows, columns, slopes = entries_of(jacobian)
-    rows, columns, slopes = (part[weights[rows] != 0] for part in (rows, columns, slopes))
+    slopes = Triplets.of(jacobian)
+    rows, columns, entries = (part[weights[slopes.rows] * slopes.values != 0] for part in slopes[:3])
 
     # The bounds follow the rows as further members, and take up the slopes that are left.
-    left, terms = (
-        np.bincount(columns, part, problem.n) for part in (slopes * weights[rows], abs(slopes * weights[rows]))
-    )
+    left, terms = (summed(columns, part, problem.n) for part in (entries * weights[rows], abs(entries * weights[rows])))
     bounds = np.where(left < 0, problem.upper, problem.lower)
     held = np.flatnonzero(np.isfinite(bounds) & (np.abs(left) > _BOUND_SHARE * terms))
+    rows, entries = np.append(rows, m + np.arange(len(held))), np.append(entries, np.ones(len(held)))
     system = _System(
-        Entries(
-            np.append(rows, m + np.arange(len(held))), np.append(columns, held), np.append(slopes, np.ones(len(held)))
-        ),
+        Triplets(rows, np.append(columns, held), entries, (m + len(held), problem.n)),
         np.append(values - limits, (x - bounds)[held]),
         np.append(row_rounding(problem, x, values, jacobian), EPSILON * np.abs(bounds[held])),
         np.append(problem.equal, (problem.lower == problem.upper)[held]),
@@ -65,7 +63,7 @@ def certificate(problem: Problem, x: Array, weights: Array, check_time: Callable
 
 
 class _System(NamedTuple):
-    slopes: Entries  # members by variables
+    slopes: Triplets  # members by variables
     excess: Array  # each member's value less its limit
     rounding: Array
     two_sided: Mask  # equalities, whose weights may change sign
@@ -75,7 +73,7 @@ class _System(NamedTuple):
         """Weights near y that are a proof."""
         for _ in range(_CORRECTIONS):
             members, terms = self._terms(y)
-            left, sizes = (np.bincount(terms.columns, part) for part in (terms.values, np.abs(terms.values)))
+            left, sizes = (summed(terms.columns, part, terms.shape[1]) for part in (terms.values, np.abs(terms.values)))
             if (np.abs(left) <= _CANCELLED * sizes).all():
                 return y if y[members] @ self.excess[members] > np.abs(y[members]) @ self.rounding[members] else None
             factors = self._projected(terms, np.ones(len(members)))
@@ -108,23 +106,21 @@ class _System(NamedTuple):
             y = smaller
         return y, False
 
-    def _terms(self, y: Array) -> tuple[Indices, Entries]:
+    def _terms(self, y: Array) -> tuple[Indices, Triplets]:
         """The members that have a weight, and their weighted slopes, each variable's scaled to length 1."""
-        members = np.flatnonzero(y)
-        rows, columns, values = (part[y[self.slopes.rows] != 0] for part in self.slopes)
-        values, columns = values * y[rows], np.unique(columns, return_inverse=True)[1]
-        values = values / np.bincount(columns, np.abs(values))[columns]
-        return members, Entries(
-            np.searchsorted(members, rows), columns, values / np.bincount(columns, values**2)[columns] ** 0.5
-        )
+        members, values = np.flatnonzero(y), self.slopes.values * y[self.slopes.rows]
+        rows, columns, values = (part[values != 0] for part in (self.slopes.rows, self.slopes.columns, values))
+        used, columns = np.unique(columns, return_inverse=True)
+        values = values / summed(columns, np.abs(values), len(used))[columns]  # so that the squares stay in range
+        values = values / np.sqrt(summed(columns, values**2, len(used)))[columns]
+        return members, Triplets(np.searchsorted(members, rows), columns, values, (len(members), len(used)))
 
-    def _projected(self, terms: Entries, factors: Array) -> Array | None:
+    def _projected(self, terms: Triplets, factors: Array) -> Array | None:
         """The nearest factors, one for each member, with which the terms cancel."""
         self.check_time()
-        count, width = len(factors), terms.columns.max(initial=-1) + 1
+        count, width = terms.shape
         diagonal = np.arange(count + width)
         factor = Factor(count + width, np.append(count + terms.columns, diagonal), np.append(terms.rows, diagonal))
         if not factor.refactor(np.append(terms.values, np.repeat([_DAMPING, -_DAMPING], [count, width]))):
             return None
-        left = np.bincount(terms.columns, terms.values * factors[terms.rows], width)
-        return factors - factor.solve(np.append(np.zeros(count), left))[:count]
+        return factors - factor.solve(np.append(np.zeros(count), terms.transposed_times(factors)))[:count]

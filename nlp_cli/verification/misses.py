@@ -2,31 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Indices, Matrix, is_dense
+from nlp_cli.core.arrays import EPSILON, Array, Matrix
 from nlp_cli.core.problem import Problem
+from nlp_cli.core.triplets import Triplets
 
 _ROUNDINGS = 16  # of a row's terms, each by half a unit in the last place
 _SWEEPS = 20
-
-
-class Entries(NamedTuple):
-    """The nonzero entries of a matrix."""
-
-    rows: Indices
-    columns: Indices
-    values: Array
-
-
-def entries_of(matrix: Matrix) -> Entries:
-    if is_dense(matrix):
-        rows, columns = np.nonzero(matrix)
-        return Entries(rows, columns, matrix[rows, columns])
-    listed = matrix.tocoo()
-    return Entries(*(part[listed.data != 0] for part in (listed.row, listed.col, listed.data)))
 
 
 def row_rounding(problem: Problem, x: Array, values: Array, jacobian: Matrix) -> Array:
@@ -49,8 +32,8 @@ def scales(jacobian: Matrix, misses: Array) -> tuple[Array, Array]:
     The misses count as one more column. Least squares on the entries' logarithms (Curtis and Reid, 1972) has a
     solution that follows any change of units, which a balance of the largest entries has not.
     """
-    (m, n), (rows, columns, values) = jacobian.shape, entries_of(jacobian)
-    kept, missed = np.isfinite(values), np.flatnonzero(misses)
+    rows, columns, values, (m, n) = Triplets.of(jacobian)
+    kept, missed = np.isfinite(values) & (values != 0), np.flatnonzero(misses)
     rows, columns = np.append(rows[kept], missed), np.append(columns[kept], np.full(len(missed), n))
     logs = np.log(np.abs(np.append(values[kept], misses[missed])))
     in_row, in_column = (
