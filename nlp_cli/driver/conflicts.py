@@ -7,26 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices, Mask, finite, largest
+from nlp_cli.core.arrays import Array, Indices, Mask, finite
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome
+from nlp_cli.core.triplets import summed
 from nlp_cli.driver import choice
-from nlp_cli.solvers.elastic import elastic, linearised
+from nlp_cli.solvers.elastic import centred, elastic
 from nlp_cli.verification.farkas import Certificate, certificate
 from nlp_cli.verification.infeasibility import Conflict, is_settled, named
-from nlp_cli.verification.misses import clear_misses, scales
+from nlp_cli.verification.misses import clear_misses, row_sizes
 from nlp_cli.verification.verdict import verify
 
 _ROUNDS = 12  # each rescales what is left of the violation to 1, and takes in the rows that are now missed
 _ITERATIONS = 300
-_SMALL = 150  # variables and rows, up to which a dense method goes first
+_SMALL = 150  # variables and rows, up to which the dense methods go first
 _ROWS_PER_VARIABLE = 10  # where there are more, the search works on those that are missed most
 _SPARE_ROWS = 100
-_COST_RANGE = 100.0  # misses are added in the rows' own units, as far as those are within this factor of their mean
 _RESOLVED = 1e-3  # a violation that has shrunk further in one round is too near the solver's tolerance to be judged
-_MET = 1e-9  # and one that has shrunk this far in all is left to the solvers
+_MET = 1e-12  # and one that is this share of the way travelled is none
 _PROGRESS = 0.9  # a round that leaves more of it is not repeated
 _NEGLIGIBLE = 1e-7  # a multiplier, beside the largest
 _MOST_TRIALS = 40  # members of a nonlinear conflict that are each tested for need
@@ -59,53 +59,52 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
 
 def _least(problem: Problem, rows: Mask, x: Array, monitor: Monitor) -> _Least | None:
     """Minimise the violation of these rows, until they are met or shown to conflict."""
-    linear, batch = problem.linear[rows].all(), _ROWS_PER_VARIABLE * problem.n + _SPARE_ROWS
+    batch = _ROWS_PER_VARIABLE * problem.n + _SPARE_ROWS
     working = rows.copy() if rows.sum() <= batch else np.zeros_like(rows)
-    methods = ["fsqp", "sqp", "interior"] if problem.n + min(rows.sum(), batch) <= _SMALL else ["interior", "sqp"]
-    x, first = np.clip(x, problem.lower, problem.upper), None
+    methods = ["fsqp", "sqp", "interior"] if problem.n + min(rows.sum(), batch) <= _SMALL else ["interior"]
+    x = first = np.clip(x, problem.lower, problem.upper)
     for _ in range(_ROUNDS):
         misses = np.where(rows, clear_misses(problem, x), 0.0)
-        if not finite(misses):
-            return None
-        if not misses.any() or (first is not None and largest(misses / first) < _MET and not linear):
+        if not (misses.any() and finite(misses)):
+            return None if misses.any() else _Least(x, None)
+        jacobian = problem.rows.jacobian(x)
+        sizes = row_sizes(jacobian, misses)
+        if np.nan_to_num(abs(jacobian) @ np.abs(x - first) / sizes, posinf=0.0)[rows].max() > 1 / _MET:
             return _Least(x, None)
         if not methods:
             break
-        sizes, lengths = scales(problem.rows.jacobian(x), misses)
-        first = sizes if first is None else first
-        working[
-            np.argsort(np.where(working, 0.0, -misses / sizes), kind="stable")[
-                : min(batch, np.count_nonzero(misses[~working]))
-            ]
-        ] = True
-        chosen = np.flatnonzero(working)
-        costs = np.clip(sizes[chosen] / np.exp(np.log(sizes[misses > 0]).mean()), 1 / _COST_RANGE, _COST_RANGE)
-        posed = elastic(linearised(problem.at(x), lengths) if linear else problem.at(x), chosen, sizes[chosen], costs)
-        if choice.obstacle(posed, methods[0]):
-            methods.pop(0)
-            continue
-        outcome = choice.solver(methods[0])(posed, Options(miter=_ITERATIONS), monitor.quiet())
-        reached = outcome.x[: problem.n]
-        if finite(reached):
-            x = np.clip(x + lengths * reached if linear else reached, problem.lower, problem.upper)
-        left = costs @ (clear_misses(problem, x) / sizes)[chosen] / posed.value(posed.start)
-        if outcome.multipliers is not None and left > _RESOLVED:
-            weights = np.bincount(chosen, outcome.multipliers.rows / sizes[chosen], len(rows))
-            if linear:
-                members = certificate(problem, x, weights, monitor.check_time)
-            else:
-                verdict = verify(posed, outcome)
-                if verdict.better is not None:
-                    x = verdict.better[: problem.n]
-                    continue
-                members = (
-                    _members(problem, chosen, outcome) if verdict.optimal and is_settled(problem, x, weights) else None
-                )
-            if members:
-                return _Least(x, members)
+        waiting = np.flatnonzero((misses > 0) & ~working)
+        working[waiting[np.argsort(-(misses / sizes)[waiting], kind="stable")[:batch]]] = True
+        x, left, members = _descend(problem.at(x), np.flatnonzero(working), sizes, methods[0], monitor)
+        if members:
+            return _Least(x, members)
         if not left < _PROGRESS:
             methods.pop(0)
     return None
+
+
+def _descend(
+    problem: Problem, chosen: Indices, sizes: Array, method: str, monitor: Monitor
+) -> tuple[Array, float, Certificate | None]:
+    """One round: the point reached, the share of the violation that is left, and the conflict if one is shown."""
+    linear = problem.linear[chosen].all()
+    seen, lengths = centred(problem, sizes) if linear else (problem, None)
+    posed = elastic(seen, chosen, sizes[chosen])
+    outcome = choice.solver(method)(posed, Options(miter=_ITERATIONS), monitor.quiet())
+    x = outcome.x[: problem.n] if lengths is None else problem.start + lengths * outcome.x[: problem.n]
+    x = np.clip(x, problem.lower, problem.upper)
+    left = float((clear_misses(problem, x) / sizes)[chosen].sum() / posed.value(posed.start))
+    if not np.isfinite(left):
+        return problem.start, 1.0, None
+    if outcome.multipliers is None or left < _RESOLVED:
+        return x, left, None
+    weights = summed(chosen, outcome.multipliers.rows / sizes[chosen], len(sizes))
+    if linear:
+        return x, left, certificate(problem, x, weights, monitor.check_time)
+    verdict = verify(posed, outcome)
+    if verdict.better is not None:
+        return verdict.better[: problem.n], 0.0, None
+    return x, left, _members(problem, chosen, outcome) if verdict.optimal and is_settled(problem, x, weights) else None
 
 
 def _members(problem: Problem, chosen: Indices, outcome: Outcome) -> Certificate:

@@ -9,6 +9,7 @@ import numpy as np
 
 from nlp_cli.algebra.compiler import compile_function
 from nlp_cli.algebra.derivatives import Output, has_cases
+from nlp_cli.algebra.fading import fading_variables
 from nlp_cli.algebra.graph import Graph, Node, ordered, spread
 from nlp_cli.core.arrays import Array
 from nlp_cli.core.families import Family
@@ -65,6 +66,7 @@ def assemble(given: Formulation) -> Assembled:
         constant_objective=not any(isinstance(piece, Node) for piece, _ in objective),
         rewriting=rewriting,
         smooth=not (left or has_cases(nodes)),
+        fading=fading_variables(nodes, n),
         convex=GraphConvexity(objective, residuals, solved, lower, upper),
     )
     problem = recognised(problem, graph, objective, residuals)

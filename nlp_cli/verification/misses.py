@@ -6,10 +6,11 @@ import numpy as np
 
 from nlp_cli.core.arrays import EPSILON, Array, Matrix
 from nlp_cli.core.problem import Problem
-from nlp_cli.core.triplets import Triplets
+from nlp_cli.core.triplets import Triplets, summed
 
 _ROUNDINGS = 16  # of a row's terms, each by half a unit in the last place
 _SWEEPS = 20
+_COMPARABLE = 1e3
 
 
 def row_rounding(problem: Problem, x: Array, values: Array, jacobian: Matrix) -> Array:
@@ -26,27 +27,20 @@ def clear_misses(problem: Problem, x: Array) -> Array:
     return np.where(misses <= row_rounding(problem, x, values, problem.rows.jacobian(x)), 0.0, misses)
 
 
-def scales(jacobian: Matrix, misses: Array) -> tuple[Array, Array]:
-    """A size for each row and a length for each variable, which bring the entries near 1 and the worst miss to 1.
+def row_sizes(jacobian: Matrix, misses: Array) -> Array:
+    """What to divide the rows by, so that their misses can be added and the worst is 1.
 
-    The misses count as one more column. Least squares on the entries' logarithms (Curtis and Reid, 1972) has a
-    solution that follows any change of units, which a balance of the largest entries has not.
+    The rows' own units stand as far as they are comparable. What is comparable comes from least squares on the
+    logarithms of the Jacobian's entries (Curtis and Reid, 1972), which follows any change of units.
     """
     rows, columns, values, (m, n) = Triplets.of(jacobian)
-    kept, missed = np.isfinite(values) & (values != 0), np.flatnonzero(misses)
-    rows, columns = np.append(rows[kept], missed), np.append(columns[kept], np.full(len(missed), n))
-    logs = np.log(np.abs(np.append(values[kept], misses[missed])))
-    in_row, in_column = (
-        np.maximum(np.bincount(rows, minlength=m), 1),
-        np.maximum(np.bincount(columns, minlength=n + 1), 1),
-    )
-    lengths = np.zeros(n + 1)
+    kept = np.isfinite(values) & (values != 0)
+    rows, columns, logs = rows[kept], columns[kept], np.log(np.abs(values[kept]))
+    in_row, in_column = np.bincount(rows, minlength=m), np.bincount(columns, minlength=n)
+    lengths = np.zeros(n)
     for _ in range(_SWEEPS):
-        sizes = np.bincount(rows, logs + lengths[columns], m) / in_row
-        lengths = np.bincount(columns, sizes[rows] - logs, n + 1) / in_column
-    lengths[n] = -(np.log(misses[missed]) - sizes[missed]).max()
-    steepest = np.full(m, -np.inf)
-    np.maximum.at(steepest, rows, logs + lengths[columns])
-    sizes = np.where(np.isfinite(steepest), steepest, 0.0)
-    worst = (np.log(misses[missed]) - sizes[missed]).max()
-    return np.exp(sizes + worst), np.exp(lengths[:n] + worst)
+        sizes = summed(rows, logs + lengths[columns], m) / np.maximum(in_row, 1)
+        lengths = summed(columns, sizes[rows] - logs, n) / np.maximum(in_column, 1)
+    sizes = np.exp(sizes - np.median(sizes))
+    sizes = np.clip(1.0, sizes / _COMPARABLE, sizes * _COMPARABLE)
+    return sizes * (misses / sizes).max()
