@@ -53,9 +53,10 @@ class Pattern:
 
     def _dense(self, values: list[Any]) -> Matrix:
         if self.fixed and self._base is None:
-            self._base = np.zeros(self.shape)
+            base = np.zeros(self.shape)
             for rows, columns, _, value in self.fixed:
-                _add(self._base, rows, columns, value)
+                _add(base, rows, columns, value)
+            self._base = base  # only when it is whole, since another thread may be looking
         singles = len(self.single)
         matrix: Any
         if singles:

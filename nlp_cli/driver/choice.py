@@ -14,7 +14,7 @@ from nlp_cli.core.options import ALGORITHMS, Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.solvers import Solver
 
-_PRECEDENCE = ("l1", "conopt", "flipschitz", "interior", "fsqp")  # the first to claim a problem gets it; the last claims any
+_PRECEDENCE = ("l1", "lsq", "conopt", "flipschitz", "interior", "fsqp")  # the first to claim a problem gets it; the last claims any
 
 
 def _module(algorithm: str, part: str) -> ModuleType:

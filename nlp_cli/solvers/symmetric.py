@@ -6,15 +6,21 @@ where the signs of the pivots can be foreseen. feral pivots, and needs no scipy.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
+from nlp_cli.core import memory
 from nlp_cli.core.arrays import EPSILON, Array, Indices, Matrix, finite, is_dense, largest
 
 _LAPACK_ORDER = 400  # a full matrix of lower order does not repay the import of scipy.linalg
 _FULL = 0.2  # the share of a triangle above which sparse elimination saves nothing
-_UNPIVOTED_ORDER = 2_000  # below this, pivoting costs less than the import of scipy.sparse, which qdldl needs
+_SMALL_ORDER = 500  # below this, no sparse factorization takes long enough to be worth a choice
+_IMPORT_WORK = 100_000  # pivoting on so many rows in all costs as much as importing scipy.sparse, which qdldl needs
+_EXPECTED_USES = 25  # factorizations in a solve
+_BLOCKED_WORK = 2_500  # operations for each row, from which feral's dense blocks beat qdldl's single columns
+_DISSECTED_WORK = 50_000  # the same, from which nested dissection repays the search for it
+_BYTES_PER_ENTRY = 24  # of a factor, with its indices and working space
 _STATIC_SHIFT = 1e-9  # keeps unpivoted elimination away from zero pivots; refinement takes its effect out again
 _REFINEMENTS = 8
 _REFINED = 1e-13  # the relative residual at which refinement stops
@@ -55,10 +61,18 @@ class Factor:
         columns, rows = np.divmod(keys, order or 1)
         starts = np.append(places[len(self._places) :], len(keys))
         self._matrix = feral.CscMatrix(order, starts, rows, self._values)  # the lower triangle, by columns
-        full = order >= _LAPACK_ORDER and len(keys) > _FULL * order * order / 2
-        self._stable: _Engine = _Lapack(order, keys) if full else _Feral(self._matrix)
-        quick = signs is not None and not full and order >= _UNPIVOTED_ORDER
-        self._quick = _Qdldl(starts, rows, signs) if quick and signs is not None else None
+        self._signs, self._pattern, self._uses = signs, (starts, rows), 0
+        self._quick: _Engine | None = None
+        if order >= _LAPACK_ORDER and len(keys) > _FULL * order * order / 2:
+            memory.require(_BYTES_PER_ENTRY * order * order)
+            self._stable, self._signs = cast(_Engine, _Lapack(order, keys)), None
+        else:
+            work = _work(self._matrix, "amd") if order >= _SMALL_ORDER and signs is not None else 0.0
+            ordering = "amd" if work <= _BLOCKED_WORK * order else "amf"
+            if work > _DISSECTED_WORK * order and _work(self._matrix, "metis") < work / 2:
+                ordering = "metis"
+            self._stable = _Feral(self._matrix, ordering, scaled=signs is not None)
+            self._signs = signs if ordering == "amd" and order >= _SMALL_ORDER else None
         self._engine = self._stable
 
     @property
@@ -71,7 +85,12 @@ class Factor:
             return False
         self._values = np.bincount(self._places, values, len(self._values)).astype(float, copy=False)
         self._matrix.set_values(self._values)
-        return (self._quick is not None and not pivot and self._use(self._quick)) or self._use(self._stable)
+        self._uses += 1
+        if self._signs is not None and max(self._uses, _EXPECTED_USES) * self.order >= _IMPORT_WORK and not pivot:
+            self._quick = self._quick or _Qdldl(*self._pattern, self._signs)
+            if self._use(self._quick):
+                return True
+        return self._use(self._stable)
 
     def stabilize(self) -> bool:
         """Factor the same matrix again with pivoting, which may change `inertia`. False if nothing is gained."""
@@ -125,6 +144,16 @@ def factorize(matrix: Matrix) -> Factor | None:
     return factor if factor.refactor(values) else None
 
 
+def _work(matrix: Any, ordering: str) -> float:
+    """The operations that elimination in this order would take. It is refused if its result would not fit."""
+    import feral
+
+    counts = np.array(feral.analyze(matrix, ordering=ordering).col_counts, dtype=float)
+    if ordering == "metis" or counts @ counts <= _DISSECTED_WORK * len(counts):
+        memory.require(_BYTES_PER_ENTRY * counts.sum())
+    return float(counts @ counts)
+
+
 def _counted(pivots: Array, zero: float = 0.0) -> Inertia:
     positive, negative = int(np.count_nonzero(pivots > zero)), int(np.count_nonzero(pivots < -zero))
     return Inertia(positive, negative, len(pivots) - positive - negative)
@@ -133,10 +162,11 @@ def _counted(pivots: Array, zero: float = 0.0) -> Inertia:
 class _Feral:
     """Multifrontal elimination with Bunch-Kaufman pivots. It reads the values from the matrix that it shares."""
 
-    def __init__(self, matrix: Any) -> None:
+    def __init__(self, matrix: Any, ordering: str, scaled: bool) -> None:
         import feral
 
-        self.matrix, self.solver = matrix, feral.Solver(parallel=False, ordering="amd")
+        self.matrix = matrix
+        self.solver = feral.Solver(parallel=False, ordering=ordering, scaling="none" if scaled else "auto")
 
     def factor(self, values: Array) -> Inertia | None:
         import feral

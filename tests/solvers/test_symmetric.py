@@ -31,7 +31,7 @@ def test_singular_empty_and_undefined_matrices():
 
 
 def test_a_pattern_is_refactored_without_pivoting_and_then_with_it():
-    n = 1500
+    n = 2500
     k = np.arange(n)
     factor = Factor(2 * n, np.r_[k, k, k], np.r_[k, k, n + k], signs=np.repeat([1.0, -1.0], n))
     for half in (1.0, -2.0):  # blocks [[2*half, 1], [1, 0]], with the corner given in two parts
