@@ -10,6 +10,7 @@ from rich.console import Console
 
 from nlp_cli.core.families import label
 from nlp_cli.core.result import Result
+from nlp_cli.report import fitting
 from nlp_cli.report.console import number, plural, section, table, text
 
 _LISTED = 10
@@ -115,6 +116,7 @@ def _signal_set(console: Console, result: Result, facts: dict[str, Any]) -> None
 
 
 _VIEWS: dict[str, Callable[[Console, Result, dict[str, Any]], None]] = {
+    "fit": fitting.show,
     "l1": _l1,
     "conopt": _conopt,
     "minimax": _minimax,

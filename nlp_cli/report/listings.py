@@ -11,11 +11,13 @@ from nlp_cli.core.entries import Entries
 from nlp_cli.core.families import Family
 from nlp_cli.core.result import Result, Status
 from nlp_cli.report.console import Cell, number, resolved, section, table, text
+from nlp_cli.report.fitting import estimate
 
 _WHOLE = 30  # members of a family that are listed in full
 _EXAMPLES = 6
 _MOST_LINES = 100
 _LIMIT_DIGITS = 7
+_ESTIMATE = "With standard error"
 
 Choice = Callable[[Entries, Family], Sequence[int]]  # the members by which a long family is shown
 
@@ -26,11 +28,12 @@ def show(console: Console, result: Result, full: bool) -> None:
     variables, defined, rows = result.variables, result.definitions, result.written
 
     shown = listing.choose(variables, _off_bounds, "at a bound")
-    headings = "Variable", "Value", "Lower", "Upper", "At", "Multiplier"
-    listing.print(headings, [[name, *_variable(variables, k)] for name, k in shown])
+    headings: Sequence[str] = "Variable", _ESTIMATE, "Value", "Lower", "Upper", "At", "Multiplier"
+    listing.print(headings, [[n, estimate(console, result, variables, k), *_variable(variables, k)] for n, k in shown])
 
     shown = listing.choose(defined, _ends, "")
-    listing.print(("Defined", "Value"), [[name, value_text(defined, k)] for name, k in shown])
+    headings = "Defined", _ESTIMATE, "Value"
+    listing.print(headings, [[n, estimate(console, result, defined, k), value_text(defined, k)] for n, k in shown])
 
     shown = listing.choose(rows, _binding, "active")
     values = [value_text(rows, k) for _, k in shown]
@@ -144,9 +147,7 @@ def _limits(entries: Entries, k: int) -> str:
     low, high = _limit(entries.lower[k]), _limit(entries.upper[k])
     if entries.lower[k] == entries.upper[k]:
         return f"of exactly {low}"
-    return (
-        f"within {low} to {high}" if low and high else f"of at least {low}" if low else f"of at most {high or 'inf'}"
-    )
+    return f"within {low} to {high}" if low and high else f"of at least {low}" if low else f"of at most {high or 'inf'}"
 
 
 def _state(entries: Entries, k: int) -> Cell:
