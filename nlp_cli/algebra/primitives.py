@@ -77,6 +77,7 @@ ON_ARRAYS: dict[str, Any] = {name: getattr(np, name) for name in _SAME_NAME} | {
     **{name: (lambda a, b, test=test: test(a, b) * 1.0) for name, test in _TESTS.items()},
     "abs": np.abs,
     "sign": np.sign,
+    "round": np.rint,
     "maximum": np.maximum,
     "sech": lambda u: 1 / np.cosh(u),
     "erf": _special("erf"),

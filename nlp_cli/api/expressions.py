@@ -10,10 +10,8 @@ import sympy as sp
 from nlp_cli.api.models import Model
 from nlp_cli.batches.tasks import ready
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.files import Files
-from nlp_cli.modelling.loading import Explainer
-from nlp_cli.modelling.namespace import natural_order
-from nlp_cli.modelling.translation import translate
+from nlp_cli.modelling.loading import Template
+from nlp_cli.modelling.variables import natural_order
 from nlp_cli.reading import model as read
 from nlp_cli.reading.source import Snippet
 from nlp_cli.reading.syntax import Expr
@@ -111,4 +109,4 @@ def from_sympy(
         model.variables.append(
             read.Variable(symbols[key], *(None if value is None else convert(value) for value in given))
         )
-    return Model(ready(translate(model, {}, Files(), Explainer(model, {}, None)), {}))
+    return Model(ready(Template(model).load(), {}))

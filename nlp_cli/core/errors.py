@@ -63,12 +63,12 @@ class Suggestion(str):
     """A hint that offers a near spelling."""
 
 
-def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
+def suggestion(word: str, known: Iterable[str], otherwise: str = "", cutoff: float = 0.6) -> str:
     """'Did you mean ...?' for the nearest known word, or `otherwise` if none is near."""
     from difflib import get_close_matches
 
     spellings = {name.casefold(): name for name in known}  # which also joins the micro sign and mu
     word = word.casefold()[:100]
     shuffled = [name for name in spellings if sorted(name) == sorted(word)]
-    near = [word] if word in spellings else shuffled or get_close_matches(word, spellings, n=1, cutoff=0.6)
+    near = [word] if word in spellings else shuffled or get_close_matches(word, spellings, n=1, cutoff=cutoff)
     return Suggestion(f"Did you mean '{spellings[near[0]]}'?") if near else otherwise

@@ -2,40 +2,57 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from itertools import accumulate
+from typing import TypeAlias
 
 import numpy as np
 
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Node
-from nlp_cli.core.fits import Readings
+from nlp_cli.core.arrays import Array
+from nlp_cli.core.families import Family
 from nlp_cli.core.problem import Defined, Problem
+from nlp_cli.core.written import Sides
 from nlp_cli.modelling import rows
-from nlp_cli.modelling.formulation import Block, Formulation, numbered
+from nlp_cli.modelling.context import WholeArray
+from nlp_cli.modelling.fits.recognition import annotate
+from nlp_cli.modelling.formulation import Block, Formulation
 from nlp_cli.modelling.generators import expand
-from nlp_cli.modelling.members import Members
+from nlp_cli.modelling.index import Members
+from nlp_cli.modelling.inputs import inputs
 from nlp_cli.modelling.namespace import Namespace
 from nlp_cli.modelling.reported import Reported
 from nlp_cli.modelling.scope import Scope
 from nlp_cli.modelling.structure import assemble
+from nlp_cli.modelling.symbols import is_name
+from nlp_cli.reading.model import Declaration
+
+Edit: TypeAlias = Callable[[Formulation], Formulation]
 
 
-def build(names: Namespace) -> Problem:
-    model, objective = names.model, lower_objective(names)
+def build(names: Namespace, explain: Callable[[Array], str | None], edit: Edit | None = None) -> Problem:
+    model, graph, objective = names.model, names.lowering.graph, lower_objective(names)
     if not names.n:
         raise model.whole.error("the problem has no variables", "Declare them under `variables`.")
-    start, lower, upper = (np.concatenate([declared[k] for declared in names.declared]) for k in (1, 2, 3))
+    start, lower, upper, unstarted = (
+        np.concatenate([declared[k] for declared in names.declared]) for k in (1, 2, 3, 4)
+    )
     written = rows.blocks(names, lower, upper)
     variables = start, lower, upper, tuple(declared.family for declared in names.declared)
-    row_families = numbered([(block.name, block.subscripts) for block in written])
-    problem, nodes, left, absolute = assemble(
-        Formulation(model.name, names.lowering.graph, *variables, objective, model.maximize, written, row_families)
-    )
+    row_families = _in_turn([Family(b.name, 0, len(b.lower), b.subscripts, b.labels) for b in written])
+    given = Formulation(model.name, graph, *variables, objective, model.maximize, written, row_families)
+    given = edit(given) if edit else given
+    problem, nodes, left, *_ = assemble(given)
+    if problem.formula:
+        annotate(problem, _columns(names), unstarted)
     return replace(
         problem,
-        readings=_readings(names, absolute) if len(absolute) == 1 and problem.weights is not None else None,
         defined=_defined(names, problem),
+        sides=_sides(given, problem.n),
+        inputs=inputs(names),
+        explain=explain,
         description=model.description,
         warnings=_warnings(names, nodes, left, written),
         smooth=problem.smooth and not names.lowering.jumps,
@@ -47,49 +64,61 @@ def lower_objective(names: Namespace) -> Output:
     if expr is None:
         return 0.0, None
     if expr.kind == "generator":
-        scope, _ = expand(names.lowering, expr.args[1:], scope)
+        scope = expand(names.lowering, expr.args[1:], scope).scope
         if not scope.size:
             raise expr.error("this objective has no components")
         expr = expr.args[0]
-    value = names.lowering.value(expr, scope)
+    try:
+        value = names.lowering.value(expr, scope)
+    except WholeArray as met:
+        raise met.fault("An objective is one number: add its terms up with sum(...).") from None
     if not isinstance(value, Node) and not np.isfinite(value).all():
         raise expr.error("the objective is infinite")
     return value, scope.size
 
 
+def _in_turn(families: list[Family]) -> tuple[Family, ...]:
+    firsts = accumulate((family.size for family in families), initial=0)
+    return tuple(family._replace(first=first) for family, first in zip(families, firsts, strict=False))
+
+
+def _holds_numbers(values: object) -> bool:
+    return isinstance(values, Node) or not (
+        values is None or isinstance(values, Declaration) or np.any(is_name(values))
+    )
+
+
 def _defined(names: Namespace, problem: Problem) -> Defined | None:
+    """In a file of sympy expressions, these are the names that `let` gives to expressions of the variables."""
     outputs: list[Output] = []
-    named: list[tuple[str, Any]] = []
-    for heading, _ in names.model.definitions:
-        value = names.resolve(heading)
-        if isinstance(value, Members):
-            places = np.ones(value.shape) if value.positions is None else value.positions.reshape(value.shape) >= 0
-            order = slice(None) if value.positions is None else np.argsort(value.positions[value.positions >= 0])
-            outputs.append((value.values, value.size))
-            named.append((heading.value, (np.argwhere(places) + value.lows)[order]))
-        elif heading.kind != "call":
-            outputs.append((value, None))
-            named.append((heading.value, None))
-    values = Reported(names.lowering.graph, outputs, problem.n, problem.squares is not None)
-    return Defined(values, numbered(named)) if outputs else None
-
-
-def _readings(names: Namespace, absolute: list[Any]) -> Readings | None:
-    """For a residual written as `model - y[i]` or `y[i] - model`: y, and the first other data vector in it."""
-    factor, node, size = absolute[0]
-    written = names.lowering.kinks.get(node)
-    if written is None or size is None or not np.all(factor) or written.args[0].kind != "sum":
+    families = []
+    for heading, _ in names.model.parameters if names.model.implicit else names.model.definitions:
+        found = names.known[heading.value]
+        values, index = (found.values, found.index) if isinstance(found, Members) else (found, None)
+        if isinstance(values, Node) if names.model.implicit else _holds_numbers(values):
+            outputs.append((values, index and index.size))
+            keys = (index.size, *index.by_name().subscripts(names.lowering.symbols)) if index else ()
+            families.append(Family(heading.value, 0, *keys))
+    if not outputs:
         return None
-    vectors = {part.value: names.vector(part.value, size) for part in written.walk() if part.kind == "index"}
-    for sign, term in list(zip(written.args[0].value, written.args[0].args, strict=True))[::-1]:
-        if term.kind == "index" and (values := vectors[term.value]) is not None:
-            others = ((name, vector) for name, vector in vectors.items() if vector is not None and name != term.value)
-            return Readings(term.value, values, 1.0 if sign == "-" else -1.0, *next(others, ("point", None)))
-    return None
+    return Defined(Reported(names.lowering.graph, outputs, problem.n, problem.squares is not None), _in_turn(families))
+
+
+def _sides(given: Formulation, n: int) -> Sides:
+    limits = Reported(given.graph, [(block.limit, block.size) for block in given.rows], n)
+    return Sides(limits, np.repeat([block.sign for block in given.rows], [len(block.lower) for block in given.rows]))
+
+
+def _columns(names: Namespace) -> dict[str, Array]:
+    """The vectors of constants that the model uses."""
+    vectors = {name: found.values for name, found in names.known.items() if isinstance(found, Members)}
+    return {
+        name: values for name, values in vectors.items() if isinstance(values, np.ndarray) and _holds_numbers(values)
+    }
 
 
 def _warnings(names: Namespace, nodes: list[Node], left: list[Node], written: list[Block]) -> tuple[str, ...]:
-    lowering, found = names.lowering, []
+    lowering, found = names.lowering, list(names.lowering.warnings)
     for node in left:
         if expr := lowering.kinks.get(node):
             found.append(

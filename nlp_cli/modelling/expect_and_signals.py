@@ -12,10 +12,13 @@ from nlp_cli.algebra.graph import Graph, Node, Value, spread
 from nlp_cli.algebra.program import LogDensity
 from nlp_cli.core import limits
 from nlp_cli.core.errors import suggestion
+from nlp_cli.core.families import Family
 from nlp_cli.core.problem import BASES, NOISES, SignalSpec
 from nlp_cli.core.result import Expectation, Status
+from nlp_cli.modelling.index import Members
 from nlp_cli.modelling.namespace import Namespace
 from nlp_cli.modelling.scope import Scope
+from nlp_cli.reading.parser import parse
 from nlp_cli.reading.syntax import Expr
 
 
@@ -36,7 +39,7 @@ def _number(names: Namespace, expr: Expr, what: str, whole: bool, least: float, 
 
 
 def expectation(names: Namespace) -> Expectation | None:
-    model, lowering = names.model, names.lowering
+    model = names.model
     if model.expect is None:
         return None
     fields: dict[str, Any] = {}
@@ -45,19 +48,57 @@ def expectation(names: Namespace) -> Expectation | None:
             fields[key] = Status(_choice(expr, "status", [str(status) for status in Status]))
         else:
             fields[key] = (
-                lowering.table(expr).tolist()
-                if key == "objective"
-                else _number(names, expr, key, key != "tolerance", 0)
+                _numbers(names, expr) if key == "objective" else _number(names, expr, key, key != "tolerance", 0)
             )
-    known = [variable.heading.value for variable in names.variables] if model.signal_set is None else ["alpha"]
     for name, expr in model.expected_x:
-        if name.kind not in ("name", "index") or name.value not in known:
-            raise name.error(f"'{name.text}' is not a variable", suggestion(name.text, known))
-        label = name.value
-        if name.kind == "index":
-            label += f"[{','.join(str(int(lowering.whole(arg, Scope(), 'a subscript'))) for arg in name.args)}]"
-        fields.setdefault("x", {})[label] = lowering.table(expr).tolist()
+        fields.setdefault("x", {}).update(_expected(names, name, expr))
     return Expectation(**fields)
+
+
+def _numbers(names: Namespace, expr: Expr) -> Any:
+    """A number, or nested lists of them."""
+    found = names.lowering.array(expr, Scope())
+    values, index = (found.values, found.index) if isinstance(found, Members) else (found, None)
+    if isinstance(values, Node):
+        raise expr.error("this must be constant, but depends on the variables")
+    if index is None:
+        return float(values)
+    return spread(values, index.size).reshape(index.shape if index.is_full else -1).tolist()
+
+
+def _expected(names: Namespace, name: Expr, expr: Expr) -> dict[str, Any]:
+    """By label, as a Family spells it. A mapping, or an array with names, stands for its members."""
+    model, lowering = names.model, names.lowering
+    known = [entry.heading.value for entry in (*names.variables, *model.definitions) if entry.heading.kind != "call"]
+    known += [heading.value for heading, _ in model.parameters if model.implicit]
+    known = known if model.signal_set is None else ["alpha"]
+    if name.kind not in ("name", "index") or name.value not in known:
+        raise name.error(f"'{name.text}' is not a variable or a defined value", suggestion(name.text, known))
+    if name.kind == "index":
+        return {_label(names, name): _numbers(names, expr)}
+    found, numbers = lowering.array(expr, Scope()), _numbers(names, expr)
+    if not isinstance(found, Members) or not found.index.keyed:
+        return {name.value: numbers}
+    labels = (f"{name.value}[{found.index.label(k, lowering.symbols)}]" for k in range(found.index.size))
+    return dict(zip(labels, np.ravel(numbers).tolist(), strict=True))
+
+
+def _label(names: Namespace, name: Expr) -> str:
+    """Subscripts may be formulas, as in x[n], or names as they are, as in ship[Bath,New Malden]."""
+    lowering, members = names.lowering, names.known.get(name.value)
+    if isinstance(members, Members) and (index := members.index.by_name()).keyed:
+        family = Family(name.value, 0, index.size, *index.subscripts(lowering.symbols))
+        if (member := family.find(name.snippet.text.strip())) is not None:
+            return family.label(member)
+        if not name.args or not all(map(names.declares, name.names())):
+            labels = map(family.label, range(min(family.size, 20_000)))
+            raise name.error(f"there is no {name.text}", suggestion(name.text, labels))
+    elif not name.args:
+        parse(name.snippet)  # which says what is wrong with it
+    keys = (
+        lowering.rounded(arg, Scope(), lowering.key(arg, Scope(), "a subscript"), "a subscript") for arg in name.args
+    )
+    return f"{name.value}[{lowering.symbols.text(keys)}]"
 
 
 def signal_spec(names: Namespace, given: dict[str, Expr]) -> SignalSpec:

@@ -1,101 +1,192 @@
-"""The clauses of a generator into a Scope: ranges, dependent ranges and filters, all as array work."""
+"""The clauses of a generator into a Scope: ranges, sets, dependent ranges and filters, all as array work."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlp_cli.algebra.graph import spread
+from nlp_cli.algebra.graph import Node, spread
 from nlp_cli.core import limits
 from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.core.errors import InputError
+from nlp_cli.modelling.context import Context, WholeArray
+from nlp_cli.modelling.index import Index, Members, check_count, matches, runs
 from nlp_cli.modelling.scope import Scope
 from nlp_cli.reading.syntax import Expr
 
-if TYPE_CHECKING:
-    from nlp_cli.modelling.lowering import Lowering
+
+class Domain(NamedTuple):
+    """What a clause runs over: a column for each of its indices."""
+
+    columns: list[Array]
+    keyed: bool = False  # as an Index is
+    rows: Indices | None = None  # if it differs from term to term of the scope: the term that each entry is for
 
 
-def expand(
-    lowering: Lowering, clauses: tuple[Expr, ...], scope: Scope, most: int = limits.GENERATOR_TERMS
-) -> tuple[Scope, list[Array]]:
-    """The scope inside the clauses, and each index's value at every term."""
-    names = [clause.value or f"index {k + 1}" for k, clause in enumerate(clauses)]
-    for k, (clause, name) in enumerate(zip(clauses, names, strict=True)):
-        if name in names[:k]:
-            raise clause.error(f"the index '{name}' is used twice here")
-        scope = _clause(lowering, clause, name, scope, most)
-        for test in clause.args[1:]:
-            scope = scope.subset(np.flatnonzero(spread(lowering.filter(test, scope), scope.size)))
-    return scope, [spread(scope.lookup(name, lowering.graph), scope.size) for name in names]
+class Expansion(NamedTuple):
+    """The scope inside some clauses, and the names of their indices."""
+
+    scope: Scope
+    indices: list[str]
+    keyed: bool
+
+    def columns(self, context: Context) -> list[Array]:
+        """Each index's value at every term."""
+        return [spread(self.scope.lookup(name, context.graph), self.scope.size) for name in self.indices]
 
 
-def _clause(lowering: Lowering, clause: Expr, name: str, scope: Scope, most: int) -> Scope:
-    domain = clause.args[0]
-    if domain.kind == "range":
-        low, high = (lowering.whole(end, scope, "the end of a range") for end in domain.args)
-        if np.ndim(low) or np.ndim(high):
-            counts = np.maximum(spread(high - low + 1, scope.size), 0)
-            _check_count(clause, counts.sum(), most)
-            rows, offsets = _runs(counts.astype(np.intp))
-            return Scope(len(rows), {name: spread(low, scope.size)[rows] + offsets}, scope, rows)
-        _check_count(clause, high - low + 1, most)
-        values = np.arange(low, high + 1, dtype=float)
-    elif domain.kind == "list" or (domain.kind == "name" and lowering.is_family(domain, scope)):
-        values = lowering.table(domain).ravel()
-    else:
-        raise domain.error("expected a range, such as 1..n, or a list", "A range includes both of its ends.")
-    if scope.size is None:
-        return Scope(len(values), {name: values}, scope)
-    pairs = None
-    with suppress(InputError):  # a side may be defined only where another part of the filter holds
-        for test in clause.args[1:]:
-            pairs = pairs or _joined(lowering, test, Scope(len(values), {name: values}), scope, most)
-    if pairs is None:
-        _check_count(clause, scope.size * len(values), most)
-        pairs = np.repeat(np.arange(scope.size), len(values)), np.tile(np.arange(len(values)), scope.size)
-    return Scope(len(pairs[0]), {name: values[pairs[1]]}, scope, pairs[0])
+def expand(context: Context, clauses: tuple[Expr, ...], scope: Scope, most: int = limits.GENERATOR_TERMS) -> Expansion:
+    indices: list[str] = []
+    keyed = False
+    try:
+        for k, clause in enumerate(clauses):
+            found = domain(context, clause.args[0], scope, len(clause.value), most)
+            names = clause.value or [f"index {len(indices) + j + 1}" for j in range(len(found.columns))]
+            # As in AMPL, an index of a pair that has a value already keeps it: `for (n, j) in arcs` leaves n.
+            given = [name for name in names if len(names) > 1 and scope.lookup(name, context.graph) is not None]
+            for name in (name for name in names if name not in given):
+                if name in indices:
+                    raise clause.error(f"the index '{name}' is used twice here")
+                indices.append(name)
+            scope = _clause(
+                context, clauses[k:], dict(zip(names, found.columns, strict=True)), found, given, scope, most
+            )
+            for test in clause.args[1:]:
+                scope = scope.subset(np.flatnonzero(spread(context.filter(test, scope), scope.size)))
+            keyed = keyed or found.keyed
+    except WholeArray as met:
+        raise met.fault() from None
+    return Expansion(scope, indices, keyed)
 
 
-def _check_count(clause: Expr, count: float, most: int) -> None:
-    if count > most:
-        hint = "Narrow the range; a filter of the form `a[e] == i` is not expanded in full."
-        raise clause.error(
-            f"this makes {count:,.0f} terms; the limit is {most:,}"
-            if count < 1e15
-            else f"this makes {count:.3g} terms; the limit is {most:,}",
-            hint,
+def domain(context: Context, expr: Expr, scope: Scope, count: int, most: int = limits.GENERATOR_TERMS) -> Domain:
+    """What `count` indices take from a range, a set, a vector's values or an array's keys. 0 takes what there is."""
+    if expr.kind == "range" and count < 2:
+        low, high = (context.whole(end, scope, "the end of a range") for end in expr.args)
+        if not (np.ndim(low) or np.ndim(high)):
+            check_count(expr, high - low + 1, most)
+            return Domain([np.arange(low, high + 1, dtype=float)])
+        counts = np.maximum(spread(high - low + 1, scope.size), 0)
+        check_count(expr, counts.sum(), most)
+        rows, offsets = runs(counts.astype(np.intp))
+        return Domain([spread(low, scope.size)[rows] + offsets], False, rows)
+    if expr.kind == "tuple" or not isinstance(context.array(expr, scope, True), Members):
+        raise expr.error("expected a range, such as 1..n, a set or a list", "A range includes both of its ends.")
+    members = context.members(expr, scope, True)
+    if (index := _keys(members, expr, count)) is not None:
+        if count and index.rank != count:
+            wanted = f"for ({', '.join('ijklmn'[: index.rank])}) in" if index.rank > 1 else "for i in"
+            message = f"'{expr.text}' has {index.rank} subscript{'s' * (index.rank > 1)}, not {count}"
+            raise expr.error(message, index.advice or f"Write `{wanted} {expr.text}`.")
+        return Domain(index.columns(), index.keyed)
+    if isinstance(members.values, Node):
+        raise expr.error(
+            "this must be constant, but depends on the variables", f"For its subscripts: keys({expr.text})."
         )
+    blocks, count = members.blocks, count or 1
+    values = spread(members.values, members.index.size * (1 if blocks is None else len(blocks)))
+    rows = None if blocks is None else np.repeat(blocks, members.index.size // count)
+    return Domain(list(values.reshape(-1, count).T), count > 1, rows)
 
 
-def _runs(counts: Indices) -> tuple[Indices, Indices]:
-    """For runs of these lengths: the run that each entry is in, and its place in that run."""
-    rows = np.repeat(np.arange(len(counts)), counts)
-    return rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
-
-
-def _joined(lowering: Lowering, test: Expr, inner: Scope, outer: Scope, most: int) -> Any:
-    """(outer terms, inner terms) covering all that pass an equality filter, found by sorting; or None."""
-    if test.kind == "and":
-        return next(filter(None, (_joined(lowering, part, inner, outer, most) for part in test.args)), None)
-    if test.kind == "or":
-        parts = [_joined(lowering, part, inner, outer, most) for part in test.args]
-        if not all(parts):
+def _keys(members: Members, expr: Expr, count: int) -> Index | None:
+    """The keys that a `for` runs over, or None if it runs over the values."""
+    index = members.index
+    if count < 2:
+        by_keys = members.values is None or (index.keyed and expr.kind in ("name", "call", "generator"))
+        return members.domain or (index if by_keys and (index.rank == 1 or expr.kind != "list") else None)
+    index = members.domain if members.domain and members.domain.rank == count else index.by_name(count)
+    if not index.keyed and index.is_full and index.shape[1:] == (count,) and isinstance(members.values, np.ndarray):
+        if expr.kind == "list":
             return None
-        width = inner.size or 1
-        return np.divmod(np.unique(np.concatenate([rows * width + columns for rows, columns in parts])), width)
-    if test.kind != "compare" or test.value != ("==",):
+        hint = f"For its rows, declare it under `sets`; for its subscripts, write keys({expr.text})."
+        raise expr.error(f"this could run over the rows of '{expr.text}' or over its subscripts", hint)
+    return index
+
+
+def _clause(
+    context: Context,
+    clauses: tuple[Expr, ...],
+    own: dict[str, Array],
+    found: Domain,
+    given: list[str],
+    scope: Scope,
+    most: int,
+) -> Scope:
+    """The scope within the first of these clauses. It leaves out terms that a filter is sure to refuse."""
+    size, outer, pairs = len(found.columns[0]), scope.size or 0, None
+    if found.rows is not None:
+        return Scope(size, own, scope, found.rows)
+    if given:
+        sought = [spread(context.key(clauses[0].like("name", name), scope, "an index"), scope.size) for name in given]
+        pairs = matches(sought, [own.pop(name) for name in given], clauses[0], most)
+    elif scope.size is None:
+        return Scope(size, own, scope)
+    for test, later in () if given else _filters(clauses):
+        with suppress(InputError):  # a side may be defined only where another part of the filter holds
+            pairs = pairs or _Join(context, Scope(size, dict(own)), scope, later, most).pairs(test)
+    if pairs is None:
+        check_count(clauses[0], outer * size, most)
+        pairs = np.repeat(np.arange(outer), size), np.tile(np.arange(size), outer)
+    names = {name: column[pairs[1]] for name, column in own.items()}
+    return Scope(len(pairs[0]), names, scope, None if scope.size is None else pairs[0])
+
+
+def _filters(clauses: tuple[Expr, ...]) -> Iterator[tuple[Expr, set[str]]]:
+    """Each filter from here on, with the indices in force there that the first clause does not know yet."""
+    for k, clause in enumerate(clauses):
+        later = {name for other in clauses[1 : k + 1] for name in other.value}
+        yield from ((test, later) for test in clause.args[1:])
+
+
+class _Join(NamedTuple):
+    """Finds by sorting the (outer terms, inner terms) that can pass `a[e] == i` or `(i, j) in pairs`."""
+
+    context: Context
+    inner: Scope
+    outer: Scope
+    later: set[str]
+    most: int
+
+    def pairs(self, test: Expr) -> Any:
+        """None if the test is of another kind."""
+        if test.kind == "and":
+            return next(filter(None, map(self.pairs, test.args)), None)
+        if test.kind == "or":
+            parts = list(map(self.pairs, test.args))
+            return self._united(parts) if all(parts) else None
+        if test.kind == "member" and test.args[0].kind == "tuple":
+            return self._members(test, test.args[0].args, test.args[1])
+        if test.kind == "compare" and test.value == ("==",):
+            near, far = self._sides(test.args)
+            if near and far:
+                return matches(list(far.values()), list(near.values()), test, self.most)
         return None
-    index, outside = inner.own[0], set(outer.bound()) - set(inner.own)
-    for near, far in (test.args, test.args[::-1]):
-        if index in near.names() and not near.names() & outside and index not in far.names():
-            keys = spread(lowering.constant(near, inner, "a filter"), inner.size)
-            sought = spread(lowering.constant(far, outer, "a filter"), outer.size)
-            order = np.argsort(keys, kind="stable")
-            first, last = (np.searchsorted(keys[order], sought, side) for side in ("left", "right"))
-            _check_count(test, (last - first).sum(), most)
-            rows, offsets = _runs(last - first)
-            return rows, order[first[rows] + offsets]
-    return None
+
+    def _sides(self, parts: tuple[Expr, ...]) -> tuple[dict[int, Array], dict[int, Array]]:
+        """By position, the values of the parts that only the inner scope decides, and of those that only the outer."""
+        own, near, far = set(self.inner.own), {}, {}
+        for k, part in enumerate(parts):
+            used = part.names()
+            if used & own and not used & (self.later | set(self.outer.bound()) - own):
+                near[k] = spread(self.context.key(part, self.inner, "a filter"), self.inner.size)
+            elif not used & (self.later | own):
+                far[k] = spread(self.context.key(part, self.outer, "a filter"), self.outer.size)
+        return near, far
+
+    def _members(self, test: Expr, parts: tuple[Expr, ...], among: Expr) -> Any:
+        if among.names() & {*self.later, *self.inner.own, *self.outer.bound()}:
+            return None
+        columns, (near, far) = domain(self.context, among, Scope(), len(parts)).columns, self._sides(parts)
+        if not (near and far):
+            return None
+        rows, entries = matches(list(far.values()), [columns[k] for k in far], test, self.most)
+        kept, inner = matches([columns[k][entries] for k in near], list(near.values()), test, self.most)
+        return self._united([(rows[kept], inner)])
+
+    def _united(self, parts: list[Any]) -> Any:
+        width = self.inner.size or 1
+        return np.divmod(np.unique(np.concatenate([rows * width + columns for rows, columns in parts])), width)

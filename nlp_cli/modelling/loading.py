@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from nlp_cli.core.arrays import Array
 from nlp_cli.core.errors import InputError
@@ -11,43 +12,87 @@ from nlp_cli.core.files import Files
 from nlp_cli.modelling.loaded import Loaded
 
 if TYPE_CHECKING:
+    from nlp_cli.modelling.build import Edit
+    from nlp_cli.modelling.translation import Reading
     from nlp_cli.reading.model import Model
+
+Source: TypeAlias = "str | Mapping[str, Any] | Model"  # a path, what a YAML file would hold, or a model as read
 
 _CACHED_ENTRIES = 50_000  # a model with more stored numbers than this is mostly array work, which a cache cannot save
 
 
-class Explainer:
+def _read(source: Source, overrides: Mapping[str, Any], files: Files) -> Reading:
+    from nlp_cli.modelling.translation import Reading
+    from nlp_cli.reading.problem_file import read_dict, read_model
+    from nlp_cli.reading.shelf import Shelf
+
+    if isinstance(source, str):
+        source = read_model(source, files)
+    return Reading(read_dict(source, files) if isinstance(source, Mapping) else source, overrides, Shelf(files))
+
+
+class Explainer(NamedTuple):
     """Problem.explain. It reads the model again when asked, so the cache need not hold its text."""
 
-    def __init__(self, source: str | Model, overrides: Mapping[str, str], files: Files | None) -> None:
-        self.source, self.overrides, self.files = source, dict(overrides), files
+    source: Source
+    overrides: Mapping[str, Any]
+    files: Files | None
+    codes_are_names: bool
 
     def __call__(self, x: Array) -> str | None:
         from nlp_cli.modelling.translation import explain
-        from nlp_cli.reading.problem_file import read_model
 
-        files = self.files or Files()
         try:
-            model = read_model(self.source, files) if isinstance(self.source, str) else self.source
+            reading = _read(self.source, self.overrides, self.files or Files())
         except InputError:  # the file has gone since it was loaded
             return None
-        return explain(model, self.overrides, files, x)
+        return explain(reading._replace(codes_are_names=self.codes_are_names), x)
 
 
-def load(path: str, overrides: Mapping[str, str], use_cache: bool = True, files: Files | None = None) -> Loaded:
+class Template:
+    """A problem that is loaded for many values of its parameters. Its text and its tables are parsed once.
+
+    Each load lowers it afresh, so whatever depends on a value (sizes, signs, convexity) is as a plain load finds it.
+    """
+
+    def __init__(
+        self, source: Source, overrides: Mapping[str, Any] = {}, files: Files | None = None, edit: Edit | None = None
+    ) -> None:
+        files = files or Files()
+        self._reading, self._edit = _read(source, overrides, files), edit
+        is_path = isinstance(source, str)
+        self._source = source if is_path else self._reading.model
+        self._files = files if files.sealed or not is_path else None
+
+    def load(self, values: Mapping[str, Any] = {}) -> Loaded:
+        from nlp_cli.modelling.translation import translate
+
+        overrides = {**self._reading.overrides, **values}
+        explainer = partial(Explainer, self._source, overrides, self._files)
+        return translate(self._reading._replace(overrides=overrides), explainer, self._edit)
+
+
+def load(
+    source: Source,
+    overrides: Mapping[str, Any],
+    use_cache: bool = True,
+    files: Files | None = None,
+    edit: Edit | None = None,
+) -> Loaded:
+    """An override is a formula as text, or any value from Python. `edit` changes the problem before it is compiled."""
     files = files or Files()
     entry = None
-    if use_cache:
+    if isinstance(source, str) and source.lower().endswith(".nl"):
+        from nlp_cli.modelling.nl.translation import load_nl
+
+        return load_nl(source, overrides, files)
+    if use_cache and isinstance(source, str) and not edit and all(isinstance(v, str) for v in overrides.values()):
         from nlp_cli.modelling.cache import Entry
 
-        entry = Entry(path, overrides, files)
+        entry = Entry(source, overrides, files)
         if (found := entry.fetch()) is not None:
             return found
-    from nlp_cli.modelling.translation import translate
-    from nlp_cli.reading.problem_file import read_model
-
-    explainer = Explainer(path, overrides, files if files.sealed else None)
-    loaded = translate(read_model(path, files), overrides, files, explainer)
+    loaded = Template(source, overrides, files, edit).load()
     if entry and not files.sealed and loaded.entries <= _CACHED_ENTRIES:
         entry.store(loaded)
     return loaded

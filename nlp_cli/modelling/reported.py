@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nlp_cli.algebra.codegen import generate
-from nlp_cli.algebra.compiler import compile_function
-from nlp_cli.algebra.derivatives import Output
-from nlp_cli.algebra.graph import Graph, Node, spread
-from nlp_cli.algebra.program import Program
 from nlp_cli.core.arrays import Array, Matrix
 from nlp_cli.core.function import Function
+from nlp_cli.core.stopping import exclusively
+
+if TYPE_CHECKING:  # a cached problem is used without the compiler
+    from nlp_cli.algebra.derivatives import Output
+    from nlp_cli.algebra.graph import Graph
+    from nlp_cli.algebra.program import Program
 
 
 class Reported(Function):
@@ -21,9 +22,9 @@ class Reported(Function):
 
     def __init__(self, graph: Graph, outputs: list[Output], n: int, differentiable: bool = False) -> None:
         self._source: tuple[Graph, list[Output], int] | None = graph, outputs, n
-        self._constants = [(None if isinstance(value, Node) else value, size) for value, size in outputs]
-        self.size = sum(1 if size is None else size for _, size in outputs)
-        self.differentiable = differentiable
+        self._constants = [value if isinstance(value, float | np.ndarray) else None for value, _ in outputs]
+        self._sizes = [1 if size is None else size for _, size in outputs]
+        self.size, self.differentiable = sum(self._sizes), differentiable
 
     def __getstate__(self) -> dict[str, Any]:
         finished = {"_program": self._program, "_compiled": self._compiled if self.differentiable else None}
@@ -31,19 +32,26 @@ class Reported(Function):
 
     @cached_property
     def _program(self) -> Program | None:
+        from nlp_cli.algebra.codegen import generate
+
         assert self._source
-        nodes = [value for value, _ in self._source[1] if isinstance(value, Node)]
-        return generate(nodes) if nodes else None
+        nodes = [value for (value, _), known in zip(self._source[1], self._constants, strict=True) if known is None]
+        return exclusively(lambda: generate(nodes)) if nodes else None
 
     @cached_property
     def _compiled(self) -> Function:
-        assert self._source
-        return compile_function(*self._source)
+        from nlp_cli.algebra.compiler import compile_function
+
+        source = self._source
+        assert source
+        return exclusively(lambda: compile_function(*source))
 
     def values(self, x: Array) -> Array:
-        computed = iter(self._program(x) if self._program else ())
-        parts = [spread(next(computed) if value is None else value, size) for value, size in self._constants]
-        return np.concatenate([[], *parts])
+        computed, result, first = iter(self._program(x) if self._program else ()), np.empty(self.size), 0
+        for known, size in zip(self._constants, self._sizes, strict=True):
+            result[first : first + size] = next(computed) if known is None else known
+            first += size
+        return result
 
     def jacobian(self, x: Array) -> Matrix:
         return self._compiled.jacobian(x)

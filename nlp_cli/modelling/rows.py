@@ -7,10 +7,14 @@ import math
 import numpy as np
 
 from nlp_cli.algebra.graph import Node, Value, ordered, spread
-from nlp_cli.core.arrays import Array
-from nlp_cli.modelling.calls import as_comparison
+from nlp_cli.core.arrays import Array, Indices
+from nlp_cli.core.families import Labels
+from nlp_cli.modelling.conditions import as_comparison
+from nlp_cli.modelling.context import Context
+from nlp_cli.modelling.declarations import are_whole, crossed
 from nlp_cli.modelling.formulation import Block
-from nlp_cli.modelling.generators import expand
+from nlp_cli.modelling.generators import Expansion, expand
+from nlp_cli.modelling.index import Index
 from nlp_cli.modelling.namespace import Namespace
 from nlp_cli.modelling.scope import Scope
 from nlp_cli.reading.syntax import Expr
@@ -38,17 +42,14 @@ def blocks(names: Namespace, lower: Array, upper: Array) -> list[Block]:
 
 def lower_row(names: Namespace, body: Expr) -> list[Block]:
     """One block, or two (named .lower and .upper) for a range whose ends are not constant."""
-    lowering, scope, subscripts = names.lowering, Scope(), None
+    lowering, outer, expansion = names.lowering, Scope(), None
     if body.kind == "generator":
-        scope, columns = expand(lowering, body.args[1:], scope)
-        table = np.column_stack(columns)
-        whole = (table == np.rint(table)).all() and (np.abs(table) < 2**53).all()
-        subscripts = table.astype(np.intp) if whole else np.arange(1, len(table) + 1)[:, None]
-        body = body.args[0]
-    body = as_comparison(lowering, body)
+        expansion = expand(lowering, body.args[1:], outer)
+        body, outer = body.args[0], expansion.scope
+    body = as_comparison(lowering, _cases_inside(body))
     if body.kind != "compare":
-        if body.kind not in ("and", "or", "not"):
-            lowering.value(body, scope)  # a fault inside it is the likelier cause
+        if body.kind not in ("and", "or", "not", "member"):
+            lowering.array(body, outer)  # a fault inside it is the likelier cause
         raise body.error("a row needs one comparison: <=, >= or ==", "Write each row on a line of its own.")
     if "!=" in body.value:
         raise body.error("'!=' cannot be a constraint", "Choose the side that is wanted: <= or >=.")
@@ -56,17 +57,18 @@ def lower_row(names: Namespace, body: Expr) -> list[Block]:
     if len(body.args) > 3 or (len(body.args) == 3 and directions not in ({1}, {-1})):
         raise body.error("a range reads a <= expression <= b", "Write anything else as separate rows.")
     direction = directions.pop()
-    sides = [lowering.value(side, scope) for side in body.args]
+    sides, scope = lowering.elementwise(body, outer, lambda inner: [lowering.value(side, inner) for side in body.args])
+    if expansion and scope.elements:
+        lowering.refuse_slip(body, outer, lambda *_: True)
+    subscripts = _subscripts(lowering, expansion if scope is outer or scope.base is outer else None, scope.elements)
 
     def block(suffix: str, value: Value, low: Value, high: Value) -> Block:
         low, high = spread(low, scope.size), spread(high, scope.size)
-        crossed = (low > high) | (low == math.inf) | (high == -math.inf)
-        if crossed.any():
-            k = int(crossed.argmax())
-            raise body.error(
-                f"the limits of this row cross{scope.describe(k, lowering.graph)}: {low[k]:g} and {high[k]:g}"
-            )
-        return Block(suffix, value, scope.size, low, high, subscripts)
+        wrong = (low > high) | (low == math.inf) | (high == -math.inf)
+        if wrong.any():
+            k = int(wrong.argmax())
+            raise body.error(f"the limits of this row cross{lowering.describe(scope, k)}: {low[k]:g} and {high[k]:g}")
+        return Block(suffix, value, scope.size, low, high, *subscripts)
 
     def difference(suffix: str, left: Value, right: Value, way: int) -> Block:
         limit: Value = 0.0
@@ -74,7 +76,9 @@ def lower_row(names: Namespace, body: Expr) -> list[Block]:
             left, right, way = right, left, -way
         if not isinstance(right, Node) and np.isinf(right).any():
             limit, right = np.where(np.isinf(right), right, 0.0), np.where(np.isinf(right), 0.0, right)[()]
-        return block(suffix, left - right, -math.inf if way > 0 else limit, math.inf if way < 0 else limit)
+        found = block(suffix, left - right, -math.inf if way > 0 else limit, math.inf if way < 0 else limit)
+        turned = isinstance(right, Node) and not isinstance(left, Node)
+        return found._replace(limit=left if turned else right, sign=-1.0 if turned else 1.0)
 
     if len(sides) == 2:
         return [difference("", sides[0], sides[1], direction)]
@@ -82,6 +86,30 @@ def lower_row(names: Namespace, body: Expr) -> list[Block]:
     if isinstance(low, Node) or isinstance(high, Node):
         return [difference(".lower", middle, low, -1), difference(".upper", middle, high, 1)]
     return [block("", middle, low, high)]
+
+
+def _cases_inside(body: Expr) -> Expr:
+    """`x <= 1 if c else 2`, which Python would cut after the 1, as x <= (1 if c else 2)."""
+    if body.kind != "cases" or body.args[0].kind != "compare":
+        return body
+    first, *rest = body.args
+    if any(branch.kind == "compare" for branch in (*rest[1::2], rest[-1])):
+        raise body.error(
+            "a row cannot switch between comparisons", "Write a row for each, with a filter after its `for`."
+        )
+    return body.like("compare", first.value, (*first.args[:-1], body.like("cases", None, (first.args[-1], *rest))))
+
+
+def _subscripts(context: Context, expansion: Expansion | None, elements: Index | None) -> tuple[Indices | None, Labels]:
+    """The indices of a row's `for`, then the keys of its arrays. Indices that are not whole give way to a count."""
+    columns, keyed = (expansion.columns(context), expansion.keyed) if expansion else ([], False)
+    if not keyed and not all(map(are_whole, columns)):
+        columns = [np.arange(1.0, len(columns[0]) + 1)]
+    if elements:
+        columns, keyed = crossed(columns, elements.by_name()), keyed or elements.by_name().keyed
+    if keyed:
+        return Index.of(columns, True).subscripts(context.symbols)
+    return np.column_stack(columns).astype(np.intp) if columns else None, ()
 
 
 def _became_bound(names: Namespace, block: Block, body: Expr, lower: Array, upper: Array) -> bool:

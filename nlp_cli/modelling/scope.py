@@ -6,33 +6,65 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.algebra.graph import Graph, Node, Value
+from nlp_cli.algebra.graph import Graph, Value, size_of
 from nlp_cli.core.arrays import Indices
+from nlp_cli.modelling.index import Index, Members
+
+ELEMENT = ""  # the name under which a scope keeps each term's place in a whole array
 
 
 class Scope:
-    """`size` is None outside every generator. `rows` has, for each term, the term of `parent` that it came from."""
+    """`size` is None outside every generator. `rows` has, for each term, the term of `parent` that it came from.
+
+    Whole-array arithmetic is a generator that nobody wrote: its scope has a term for each member of `elements`, for
+    each term of its `base`.
+    """
 
     def __init__(
         self,
         size: int | None = None,
-        names: dict[str, Value] | None = None,
+        names: dict[str, Any] | None = None,
         parent: Scope | None = None,
         rows: Indices | None = None,
     ) -> None:
         self.size, self.names, self.parent, self.rows = size, names or {}, parent, rows
         self.own = tuple(self.names)
+        self.elements: Index | None = None
+        self.base: Scope | None = None
+        self.arrays: dict[int, Any] = {}  # the operations on whole arrays that have been worked out here
 
-    def lookup(self, name: str, graph: Graph) -> Value | None:
+    def lookup(self, name: str, graph: Graph) -> Value | Members | None:
         if name not in self.names and self.parent and (value := self.parent.lookup(name, graph)) is not None:
-            self.names[name] = value if self.rows is None else graph.take(value, self.rows)
+            self.names[name] = value if self.rows is None else picked(value, self.rows, graph)
         return self.names.get(name)
 
     def bound(self) -> list[str]:
         return list(dict.fromkeys([*(self.parent.bound() if self.parent else ()), *self.own]))
 
+    def varies(self, names: set[str], graph: Graph) -> bool:
+        """Whether any of these names differs from term to term."""
+        values = (self.lookup(name, graph) for name in names.intersection(self.bound()))
+        return any((v.blocks if isinstance(v, Members) else size_of(v)) is not None for v in values)
+
+    def shared(self, names: set[str], graph: Graph) -> Scope:
+        """A scope outside every generator, with those of these names that are the same for all terms."""
+        kept = (name for name in names.intersection(self.bound()) if not self.varies({name}, graph))
+        return Scope(None, {name: self.lookup(name, graph) for name in kept})
+
     def subset(self, rows: Indices) -> Scope:
-        return Scope(len(rows), {}, self, rows)
+        inner = Scope(len(rows), {}, self, rows)
+        inner.elements, inner.base = self.elements, self.base
+        return inner
+
+    def over(self, elements: Index) -> Scope:
+        places = np.arange(elements.size)
+        if self.size is None:
+            inner = Scope(elements.size, {ELEMENT: places}, self)
+        else:
+            rows = np.repeat(np.arange(self.size), elements.size)
+            inner = Scope(len(rows), {ELEMENT: np.tile(places, self.size)}, self, rows)
+        inner.elements, inner.base = elements, self
+        return inner
 
     def origins(self, ancestor: Scope) -> Indices:
         """For each term, the term of an enclosing scope that it came from."""
@@ -41,11 +73,12 @@ class Scope:
             rows, scope = rows if scope.rows is None else scope.rows[rows], scope.parent
         return rows
 
-    def describe(self, term: int, graph: Graph) -> str:
-        """' for i = 3, j = 1', or '' where no index is in force."""
-        values = ((name, self.lookup(name, graph)) for name in self.bound())
-        known = [f"{name} = {entry(value, term):.10g}" for name, value in values if not isinstance(value, Node)]
-        return " for " + ", ".join(known) if known else ""
+
+def picked(value: Value | Members, rows: Indices, graph: Graph) -> Any:
+    """What has an entry for each term of a scope, at some of those terms."""
+    if isinstance(value, Members):
+        return value if value.blocks is None else value._replace(blocks=value.blocks[rows])
+    return graph.take(value, rows)
 
 
 def entry(value: Any, term: int) -> float:

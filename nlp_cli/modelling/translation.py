@@ -3,51 +3,83 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nlp_cli.algebra.graph import TooLarge
 from nlp_cli.core.arrays import Array
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.files import Files
 from nlp_cli.modelling import expect_and_signals
-from nlp_cli.modelling.build import build, lower_objective
+from nlp_cli.modelling.build import Edit, build, lower_objective
+from nlp_cli.modelling.context import Undefined, WholeArray
 from nlp_cli.modelling.loaded import Loaded
-from nlp_cli.modelling.lowering import Undefined
 from nlp_cli.modelling.namespace import Namespace
 from nlp_cli.modelling.rows import lower_row
 from nlp_cli.reading.model import Model
+from nlp_cli.reading.shelf import Shelf
+
+
+class Reading(NamedTuple):
+    """A model with all that decides what its names mean."""
+
+    model: Model
+    overrides: Mapping[str, Any]
+    shelf: Shelf
+    codes_are_names: bool = False  # for columns such as 007, 012
 
 
 @np.errstate(all="ignore")
 def translate(
-    model: Model, overrides: Mapping[str, str], files: Files, explainer: Callable[[Array], str | None]
+    reading: Reading, explainer: Callable[[bool], Callable[[Array], str | None]], edit: Edit | None = None
 ) -> Loaded:
-    whole = model.whole.place()._replace(line=0, text="")
+    """A column such as 01, 02 holds numbers in a model of numbers alone, and names in any other.
+
+    `explainer` makes Problem.explain, given which of the two it was.
+    """
+    names = Namespace(reading.model)
+
+    def met_codes() -> bool:
+        return bool(names.data and any(table.met_codes for table in names.data.tables))
+
     try:
-        names = Namespace(model, overrides, files)
-        if model.signal_set is not None:
-            spec = expect_and_signals.signal_spec(names, model.signal_set)
-            return Loaded(model.name, model.description, spec, model.options, expect_and_signals.expectation(names), 0)
-        problem = replace(build(names), explain=explainer)
-        graph = names.lowering.graph
-        return Loaded(
-            model.name, model.description, problem, model.options, expect_and_signals.expectation(names), graph.entries
-        )
-    except TooLarge as error:
-        raise InputError(f"the model has more than {error}", whole) from None
-    except RecursionError:
-        raise InputError("the model's definitions are nested too deeply", whole) from None
+        names.fill(*reading[1:])
+        loaded = _loaded(names, explainer(reading.codes_are_names), edit)
+        if not (met_codes() and (names.lowering.symbols or names.lowering.has_arrays)):
+            return loaded
+    except InputError as error:
+        if not met_codes():
+            raise error.fault() if isinstance(error, WholeArray) else error from None
+        return translate(reading._replace(codes_are_names=True), explainer, edit)
+    except (TooLarge, RecursionError) as error:
+        large = f"the model has more than {error}"
+        message = large if isinstance(error, TooLarge) else "the model's definitions are nested too deeply"
+        raise InputError(message, reading.model.whole.place()._replace(line=0, text="")) from None
+    try:
+        return translate(reading._replace(codes_are_names=True), explainer, edit)
+    except InputError:  # it does arithmetic on them
+        return loaded
+
+
+def _loaded(names: Namespace, explain: Callable[[Array], str | None], edit: Edit | None) -> Loaded:
+    model = names.model
+    if model.signal_set is not None:
+        spec = expect_and_signals.signal_spec(names, model.signal_set)
+        return Loaded(model.name, model.description, spec, model.options, expect_and_signals.expectation(names), 0)
+    problem = build(names, explain, edit)
+    stored = names.lowering.graph.entries + (problem.defined.values.size if problem.defined else 0)
+    return Loaded(model.name, model.description, problem, model.options, expect_and_signals.expectation(names), stored)
 
 
 @np.errstate(all="ignore")
-def explain(model: Model, overrides: Mapping[str, str], files: Files, x: Array) -> str | None:
+def explain(reading: Reading, x: Array) -> str | None:
     """Evaluate the model as written at x, and name the first part with no value, or else with no derivative."""
+    model = reading.model
     for slopes in (False, True):
         where = "a definition"
         try:
-            names = Namespace(model, overrides, files, x, slopes)
+            names = Namespace(model, x, slopes)
+            names.fill(*reading[1:])
             where = "the objective"
             lower_objective(names)
             for position, row in enumerate(model.rows, 1):

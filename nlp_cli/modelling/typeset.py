@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -53,7 +54,7 @@ class _Setter:
             if any(len(clause.args) > 1 or clause.args[0].kind != "range" for clause in clauses):
                 raise _Unsuitable
             ranges = [
-                (sp.Symbol(c.value, real=True), *(self.convert(e, expand, given) for e in c.args[0].args))
+                (sp.Symbol(c.value[0], real=True), *(self.convert(e, expand, given) for e in c.args[0].args))
                 for c in clauses
             ]
             return (sp.Sum if value == "sum" else sp.Product)(self.convert(body, expand, given), *ranges[::-1])
@@ -98,39 +99,30 @@ class _Setter:
         except (_Unsuitable, TypeError, ValueError, RecursionError):
             return None
 
-    def partials(self, expr: Expr) -> list[Any]:
-        """Equations for the derivatives of a formula; for a sum or a family, of its typical term."""
+    def partials(self, expr: Expr) -> tuple[Any, list[Any]]:
+        """What is differentiated if that is only a part of the formula, else None; and its derivatives.
+
+        The part is the typical term of a sum, or a residual, whose sign would only clutter."""
         whole = self.attempt(expr, True)
         if whole is None:
-            return []
-        whole = whole.lhs - whole.rhs if whole.is_Relational else whole
+            return None, []
+        whole = formula = whole.lhs - whole.rhs if whole.is_Relational else whole
         if len(sums := whole.atoms(sp.Sum, sp.Product)) == 1 and isinstance(only := sums.pop(), sp.Sum):
-            whole = (
-                whole.subs(only, only.function)
-                if not whole.subs(only, 0).free_symbols and whole.is_polynomial(only)
-                else whole
-            )
+            whole = only.function
         if whole.atoms(sp.Sum, sp.Product):
-            return []
-        whole = whole.args[0] if isinstance(whole, sp.Abs) else whole  # a residual, whose sign would only clutter
+            return None, []
+        whole = whole.args[0] if isinstance(whole, sp.Abs) else whole
         stand_ins = {atom: sp.Dummy(real=True) for atom in sorted(whole.atoms(sp.Indexed), key=str)}
         flat, back = whole.xreplace(stand_ins), {dummy: atom for atom, dummy in stand_ins.items()}
         wanted = [s for name in self.variables[:200] if (s := sp.Symbol(name, real=True)) in flat.free_symbols]
         wanted += [dummy for atom, dummy in stand_ins.items() if atom.base.name in self.variables]
-        return [(back.get(symbol, symbol), flat.diff(symbol).xreplace(back)) for symbol in wanted[:_MOST_PARTIALS]]
+        slopes = [(back.get(symbol, symbol), flat.diff(symbol).xreplace(back)) for symbol in wanted[:_MOST_PARTIALS]]
+        return None if whole is formula else whole, slopes
 
 
-def _subject(formula: Any) -> str:
-    sums = formula.atoms(sp.Sum)
-    term = next(iter(sums)).function if sums else formula
-    return (
-        (" of each residual" if sums else " of the residual")
-        if isinstance(term, sp.Abs)
-        else " of each term" * bool(sums)
-    )
-
-
-def typeset(model: Model, variables: list[str], width: int, unicode: bool) -> Iterator[tuple[str, str]]:
+def typeset(
+    model: Model, variables: list[str], width: int, unicode: bool, derivatives: bool = False
+) -> Iterator[tuple[str, str]]:
     """A heading and a block of text for each formula of the model."""
     setter = _Setter(model, variables)
 
@@ -154,12 +146,18 @@ def typeset(model: Model, variables: list[str], width: int, unicode: bool) -> It
         if expr.kind == "generator":
             heading, expr = f"{heading}, for {', '.join(clause.text for clause in expr.args[1:])}", expr.args[0]
         formula = setter.attempt(expr, False)
-        block = indented(expr.text if formula is None else pretty(formula))
-        partials = setter.partials(expr) if differentiate else []
-        if partials and not all(slope.is_number for _, slope in partials):
-            block += "\n  with derivatives" + ("" if formula is None else _subject(formula))
+        block = indented(textwrap.fill(expr.text, width - 6) if formula is None else pretty(formula))
+        if derivatives and differentiate:
+            part, partials = setter.partials(expr)
+            if not partials:
+                block += "\n  whose derivatives are too involved to show"
+            elif part is None:
+                block += "\n  with derivatives"
+            else:
+                block += f"\n  in which one part is\n{indented(pretty(sp.Eq(sp.Symbol('part'), part, evaluate=False)))}"
+                block += "\n  and the derivatives of that part alone are"
             for symbol, slope in partials:
-                name = sp.Symbol(f"d/d{str(symbol).replace(' ', '')} ")
+                name = sp.Symbol(f"d{'' if part is None else ' part'}/d{str(symbol).replace(' ', '')} ")
                 block += "\n" + indented(pretty(sp.Eq(name, slope, evaluate=False)))
         yield heading, block
     if len(formulas) > _MOST_FORMULAS:

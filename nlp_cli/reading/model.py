@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from nlp_cli.reading.source import Snippet
 from nlp_cli.reading.syntax import Expr
+from nlp_cli.reading.tables.layout import Layout
 
 EXPECT_KEYS = ("status", "objective", "x", "tolerance", "max_iterations", "max_ncallf", "max_ncallc")
 
@@ -16,11 +17,13 @@ class DataFile(NamedTuple):
     path: str
     snippet: Snippet
     columns: tuple[tuple[Snippet, Snippet], ...] = ()  # the model's name and the header's; none means all
-    decimal: str = ""  # "." or ",", where the file alone cannot tell
+    layout: Layout = Layout()
+    key: tuple[Snippet, ...] = ()  # the columns that rows are looked up by; none means the text columns
+    name: str = ""  # under which its keys are a set
 
 
 class Declaration(NamedTuple):
-    """A parameter or a definition. `heading` is a name, an index with clauses, or a call."""
+    """A set, a parameter or a definition. `heading` is a name, an index with clauses, or a call."""
 
     heading: Expr
     body: Expr | DataFile
@@ -31,6 +34,7 @@ class Variable(NamedTuple):
     start: Expr | None = None
     lower: Expr | None = None
     upper: Expr | None = None
+    fixed: Expr | None = None
 
 
 class Row(NamedTuple):
@@ -44,6 +48,7 @@ class Model:
     whole: Snippet  # where errors about the file as a whole point
     description: str = ""
     data: list[DataFile] = field(default_factory=list)
+    sets: list[Declaration] = field(default_factory=list)
     parameters: list[Declaration] = field(default_factory=list)
     variables: list[Variable] = field(default_factory=list)
     definitions: list[Declaration] = field(default_factory=list)
@@ -56,11 +61,16 @@ class Model:
     expect: dict[str, Expr] | None = None
     expected_x: list[tuple[Expr, Expr]] = field(default_factory=list)
 
+    def data_files(self) -> list[DataFile]:
+        return [*self.data, *(body for _, body in self.parameters + self.definitions if isinstance(body, DataFile))]
+
+    def statements(self) -> Iterator[tuple[Expr, Expr]]:
+        """Every expression, after the heading whose indices it may use; or after itself, if it has none."""
+        for heading, *parts in (*self.sets, *self.parameters, *self.definitions, *self.variables):
+            parts = [part for part in parts if isinstance(part, Expr)]
+            yield from ((heading, part) for part in (*heading.args, *parts))
+        for expr in filter(None, (self.objective, *(row.body for row in self.rows))):
+            yield expr, expr
+
     def expressions(self) -> Iterator[Expr]:
-        for heading, body in self.parameters + self.definitions:
-            yield from (heading, body) if isinstance(body, Expr) else (heading,)
-        for variable in self.variables:
-            yield from filter(None, variable)
-        if self.objective:
-            yield self.objective
-        yield from (row.body for row in self.rows)
+        return (expr for _, expr in self.statements())

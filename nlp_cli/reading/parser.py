@@ -14,10 +14,12 @@ from nlp_cli.reading.tokens import NOT_CODE, Token, tokenize
 
 _OR, _AND, _NOT, _COMPARE, _RANGE, _SUM, _PRODUCT, _POWER = range(1, 9)
 _LEVELS = {"or": _OR, "and": _AND, "..": _RANGE, "+": _SUM, "-": _SUM, "**": _POWER}
-_LEVELS |= dict.fromkeys(("<=", ">=", "==", "!=", "<", ">"), _COMPARE) | dict.fromkeys(("*", "/", "%", "//"), _PRODUCT)
+_LEVELS |= dict.fromkeys(("<=", ">=", "==", "!=", "<", ">"), _COMPARE)
+_LEVELS |= dict.fromkeys(("*", "/", "%", "//", "@"), _PRODUCT)
 _KINDS = {_OR: "or", _AND: "and", _COMPARE: "compare", _RANGE: "range", _SUM: "sum", _PRODUCT: "product"}
 _CLOSERS = {"(": ")", "[": "]"}
 DECIMAL_COMMA = "If that is a decimal comma, write a point instead: 0.5, not 0,5."
+_SLICES = "A range is written 2..n, with both ends included; x[i, :] is a whole row, and diff(x) gives the steps."
 SPLIT_AT_COMMA = "Inside [ ] or { }, YAML splits text at every comma. Put the whole expression in quotes."
 
 
@@ -30,7 +32,7 @@ def parse(snippet: Snippet) -> Expr:
 def parse_list(snippet: Snippet) -> tuple[Expr, ...]:
     """Expressions with commas between them."""
     parser = _Parser(snippet)
-    items = parser.several(parser.expression)
+    items = parser.several(parser.conditional)
     if len(items) > 1 and items[-1].kind == "number":
         raise items[-1].error("a number stands alone here", DECIMAL_COMMA)
     parser.finish(items[-1])
@@ -74,43 +76,81 @@ class _Parser:
         return tuple(items)
 
     def generated(self) -> Expr:
-        body = self.expression()
+        body = self.conditional()
         clauses: list[Expr] = []
-        while self.kind == "for" or (clauses and self.kind == "," and self.binds(1)):
-            self.advance()
-            if not self.binds(0):
+        while self.kind == "for" or (clauses and self.kind == "," and self.binder(self.position + 1)):
+            after_for = self.advance()[0] == "for"
+            if not self.binder(self.position, after_for):
                 raise self.unexpected("an index and its range, such as `i in 1..n`")
-            clauses.append(self.clause())
+            clauses.append(self.clause(after_for))
         return self.made("generator", None, (body, *clauses), body.start) if clauses else body
 
-    def binds(self, ahead: int) -> bool:
-        return [token[0] for token in self.tokens[self.position + ahead : self.position + ahead + 2]] == ["name", "in"]
+    def conditional(self) -> Expr:
+        """a if c else b. `else` is no keyword, so it remains a good name."""
+        start, parts = self.tokens[self.position][2], [self.expression()]
+        while self.kind == "if":
+            self.advance()
+            parts.append(self.expression())
+            if self.tokens[self.position][:2] != ("name", "else"):
+                raise self.error(
+                    "this `if` needs an `else`", "A filter comes after its `for`: ... for i in 1..n if i > 1."
+                )
+            self.advance()
+            parts.append(self.expression())
+        return self.made("cases", None, tuple(parts), start) if len(parts) > 1 else parts[0]
 
-    def clause(self) -> Expr:
-        start, name = self.tokens[self.position][2], ""
-        if self.binds(0):
-            name = self.advance()[1]
+    def binder(self, at: int, after_for: bool = False) -> list[Token]:
+        """The tokens of `i in` or `(i, j) in`, if they stand there. Straight after `for`, brackets are optional."""
+        bracketed = self.tokens[at][0] == "("
+        end = at + bracketed
+        while self.tokens[end][0] == "name" and self.tokens[end + 1][0] == "," and (bracketed or after_for):
+            end += 2
+        closing = ["name", ")", "in"] if bracketed else ["name", "in"]
+        found = [token[0] for token in self.tokens[end : end + len(closing)]] == closing
+        return self.tokens[at : end + len(closing)] if found else []
+
+    def clause(self, after_for: bool = False) -> Expr:
+        start, binder = self.tokens[self.position][2], self.binder(self.position, after_for)
+        for _ in binder:
             self.advance()
         parts = [self.expression(_RANGE)]
         while self.kind == "if":
             self.advance()
             parts.append(self.expression())
-        return self.made("clause", name, tuple(parts), start)
+        return self.made("clause", tuple(token[1] for token in binder if token[0] == "name"), tuple(parts), start)
 
     def expression(self, least: int = _OR) -> Expr:
         """Precedence climbing; operators of one level in a row make one node."""
         start = self.tokens[self.position][2]
         left = self.operand()
-        while (level := _LEVELS.get(self.kind, 0)) >= least:
+        while (level := _LEVELS.get(self.kind) or _COMPARE * self.tests_membership()) >= least:
+            if self.kind not in _LEVELS:
+                left = self.membership(left, start)
+                continue
             operators, operands = ["+" if level == _SUM else "*"], [left]
             while _LEVELS.get(self.kind) == level:
+                if self.kind == "@":
+                    factors = self.made("product", tuple(operators), tuple(operands), start)
+                    self.advance()
+                    sides = (factors if len(operands) > 1 else operands[0], self.operand())
+                    operators, operands = ["*"], [self.made("matmul", None, sides, start)]
+                    continue
                 operators.append(self.advance()[0])
                 operands.append(self.operand() if level == _PRODUCT else self.expression(level + 1))
             value = tuple(operators[1:] if level == _COMPARE else operators)
-            left = self.made(_KINDS[level], value, tuple(operands), start)
+            left = self.made(_KINDS[level], value, tuple(operands), start) if len(operands) > 1 else operands[0]
             if level == _RANGE and len(operands) > 2:
                 raise left.error("a range has two ends", "For a step, filter it: i in 1..n if i % 2 == 1.")
         return left
+
+    def tests_membership(self) -> bool:
+        return self.kind == "in" or (self.kind == "not" and self.tokens[self.position + 1][0] == "in")
+
+    def membership(self, item: Expr, start: int) -> Expr:
+        if negated := self.advance()[0] == "not":
+            self.advance()
+        test = self.made("member", None, (item, self.expression(_RANGE)), start)
+        return self.made("not", None, (test,), start) if negated else test
 
     def operand(self) -> Expr:
         """A signed power: -x**2 is -(x**2), and 2**-x is allowed."""
@@ -126,6 +166,9 @@ class _Parser:
             result = self.made("not", None, (self.expression(_NOT),), start)
         else:
             result = self.atom()
+            if self.kind == ".T":
+                self.advance()
+                result = self.made("transpose", None, (result,), start)
             if self.kind == "**":
                 self.advance()
                 result = self.made("power", None, (result, self.operand()), start)
@@ -139,13 +182,16 @@ class _Parser:
                 raise self.error(f"{text[:30]} is too large a number", "The limit is 1.8e308; for no bound write inf.")
             self.advance()
             return Expr(kind, value, (), self.snippet, start, end)
+        if kind == "text":
+            self.advance()
+            return Expr(kind, text, (), self.snippet, start, end)
         if kind == "name":
             self.advance()
             if self.kind == "(":
                 return self.made("call", text, self.bracketed(), start)
             subscripts: tuple[Expr, ...] = ()
             while self.kind == "[":  # B[i][j] is B[i, j]
-                subscripts += self.bracketed()
+                subscripts += self.bracketed(self.subscript)
             return self.made("index" if subscripts else "name", text, subscripts, start)
         if kind not in _CLOSERS:
             raise self.unexpected("a number, a name or a bracket")
@@ -154,9 +200,15 @@ class _Parser:
             return items[0]
         return self.made("tuple" if kind == "(" else "list", None, items, start)
 
-    def bracketed(self) -> tuple[Expr, ...]:
+    def subscript(self) -> Expr:
+        found = self.made("all", None, (), self.advance()[2]) if self.kind == ":" else self.generated()
+        if self.kind == ":" or (found.kind == "all" and self.kind not in (",", "]", "end")):
+            raise self.error("Python's slices are not read, since they count from 0", _SLICES)
+        return found
+
+    def bracketed(self, item: Callable[[], Expr] | None = None) -> tuple[Expr, ...]:
         opener = self.advance()
-        items = self.several(self.generated)
+        items = self.several(item or self.generated)
         self.close(opener)
         return items
 
@@ -192,6 +244,8 @@ class _Parser:
         before = self.tokens[self.position - 1] if self.position else ("end", "", 0, 0)
         if kind == "end":
             return self.error(f"expected {wanted}, but the text ends", SPLIT_AT_COMMA if self.snippet.inline else "")
+        if before[1] in ("import", "lambda", "def", "from", "print") and kind in ("text", ":"):
+            return self.error(f"expected {wanted}, not '{text}'", NOT_CODE)
         if kind in ("name", "number", "(") and before[0] in ("name", "number", ")", "]"):
             product = f"{before[1]}*{text}" + ("...)" if kind == "(" else "")
             hint = f"For a product write {product}"
@@ -201,7 +255,9 @@ class _Parser:
         hints = {
             ",": DECIMAL_COMMA if self.splits_a_number() else "Put each row on a line of its own.",
             "or": "For an absolute value write abs(...)." if text == "|" else "",
-            "if": "`if` filters a `for`; for cases write Piecewise((a, x < 0), (b, True)).",
+            "if": "Cases are written `a if x < 0 else b`, and a filter follows its `for`.",
+            ":": f"Put a space after the colon of a row's name. A range is written 1..n. {NOT_CODE}",
+            "[": "Only a name takes a subscript: name this under `define`." if before[0] == ")" else "",
             ")": "This bracket closes nothing." if wanted.endswith("the end") else "",
         }
         return self.error(f"expected {wanted}, not '{text}'", hints.get(kind, ""))

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Mapping
 from contextlib import suppress
+from typing import Any
 
 from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
 from nlp_cli.reading.line_format import read_lines
-from nlp_cli.reading.model import DataFile, Model
+from nlp_cli.reading.model import Model
 from nlp_cli.reading.settings import with_config
 from nlp_cli.reading.source import Source, decode
-from nlp_cli.reading.yaml_format import read_yaml
+from nlp_cli.reading.yaml_format import read_document, read_yaml
 
 _YAML_SUFFIXES = (".yaml", ".yml", ".json")
 
@@ -28,13 +30,21 @@ def read_model(path: str, files: Files) -> Model:
     return model
 
 
+def read_dict(given: Mapping[str, Any], files: Files) -> Model:
+    """What a YAML file would hold, from Python. Paths are relative to the current folder."""
+    from nlp_cli.reading.python_values import tree, with_tables
+
+    model = read_document(tree(with_tables(given, files), "model"), "problem")
+    model.options = with_config(model.options, files, Place("model"))
+    return model
+
+
 def gather(path: str) -> Files:
     """A problem file and every file that it names, sealed. Faults are kept, to be raised when the file is used."""
     files = Files()
     with suppress(InputError):
         model = read_model(path, files)
-        named = [*model.data, *(body for _, body in model.parameters + model.definitions if isinstance(body, DataFile))]
-        for data in named:
+        for data in model.data_files():
             with suppress(InputError):
                 files.read(data.path, limits.DATA_BYTES, data.snippet.place())
     files.sealed = True

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-from itertools import pairwise
 
 from nlp_cli.core.errors import InputError
 from nlp_cli.reading.model import EXPECT_KEYS, DataFile, Declaration, Model, Row, Variable
@@ -12,17 +11,21 @@ from nlp_cli.reading.parser import parse, parse_heading
 from nlp_cli.reading.settings import read_options
 from nlp_cli.reading.source import Snippet, Source
 from nlp_cli.reading.syntax import Expr
+from nlp_cli.reading.tables.layout import LAYOUT_KEYS, read_layout
+from nlp_cli.reading.values import expression, keyed, members, word
 from nlp_cli.reading.yaml_tree import Item, read_tree
 
 MODEL_KEYS = ("data", "variables", "define", "minimize", "maximize", "subject_to")
-KEYS = ("name", "description", "source", "parameters", *MODEL_KEYS, "signal_set", "algorithm", "options", "expect")
+KEYS = ("name", "description", "source", "sets", "parameters", *MODEL_KEYS, "signal_set")
+KEYS += ("algorithm", "options", "expect")
 ALIASES = {"minimise": "minimize", "maximise": "maximize", "constraints": "subject_to", "$schema": "$schema"}
-VARIABLE_KEYS = ("start", "lower", "upper")
-DATA_KEYS = ("file", "columns", "decimal")
+VARIABLE_KEYS = ("start", "lower", "upper", "fixed")
+MATRIX_KEYS = ("file", *LAYOUT_KEYS)
+DATA_KEYS = ("file", "columns", "key", *LAYOUT_KEYS)
+EXPECTED_VALUES = ("x", "defined")
 SIGNAL_KEYS = ("noise", "basis", "signals", "samples", "amplitude", "sigma")
-DECIMAL_MARKS = {"point": ".", "comma": ","}
 _COMPARISON = re.compile("[<>=≤≥]+")
-_YAML_INFINITY = re.compile(r"([-+]?)\.?inf(inity)?", re.IGNORECASE)
+_INDEXED_NAME = re.compile(r"(\w+) *\[.*(\bin\b|∈).*\]")
 
 
 def read_yaml(source: Source, stem: str) -> Model:
@@ -31,11 +34,17 @@ def read_yaml(source: Source, stem: str) -> Model:
         raise tree.snippet.error("the file is empty", "`nlp examples p32` copies a problem to start from.")
     if tree.kind == "text" and re.match(r"(?i)(m(in|ax)imi[sz]e|let)\s", tree.snippet.text):
         raise tree.snippet.error("this is not YAML", "A file of sympy expressions needs the suffix .nlp.")
+    return read_document(tree, stem)
+
+
+def read_document(tree: Item, stem: str) -> Model:
     top = tree.fields("a problem file", KEYS, ALIASES)
     nothing = Item("empty", tree.snippet)
     model = Model(top["name"].text("name").text.strip() if "name" in top else stem, tree.snippet)
     model.description = " ".join(top[key].text(key).text.strip() for key in ("description", "source") if key in top)
-    model.data = [_data_file(item, DATA_KEYS) for item in top.get("data", nothing).listed()]
+    model.data = [data for item in top.get("data", nothing).listed() for data in _tables(item)]
+    sets = _entries(top.get("sets", nothing), "sets")
+    model.sets = [Declaration(parse_heading(key), members(item, f"the set '{key.text}'")) for key, item in sets]
     model.parameters = [_declaration(*pair) for pair in _entries(top.get("parameters", nothing), "parameters")]
     model.definitions = [_declaration(*pair) for pair in _entries(top.get("define", nothing), "define")]
     model.variables = _variables(top.get("variables", nothing))
@@ -60,19 +69,15 @@ def _entries(item: Item, what: str) -> list[tuple[Snippet, Item]]:
     return [pair for part in item.listed() for pair in part.pairs(what)]
 
 
-def _expression(item: Item, what: str) -> Expr:
-    if item.kind == "list":
-        _refuse_split_numbers(item.children)
-        return Expr("list", None, tuple(_expression(child, what) for child in item.children), item.snippet, 0, 0)
-    snippet = item.text(what)
-    if match := _YAML_INFINITY.fullmatch(snippet.text):
-        return Expr("number", float(match[1] + "inf"), (), snippet, 0, len(snippet.text))
-    return parse(snippet)
+def _has_key(item: Item, keys: tuple[str, ...]) -> bool:
+    return item.kind == "mapping" and any(key.text.strip().lower() in keys for key, _ in item.pairs("this"))
 
 
-def _word(item: Item, what: str) -> Expr:
-    snippet = item.text(what)
-    return Expr("word", re.sub(r"[\s–−-]+", "-", snippet.text.strip().lower()), (), snippet, 0, len(snippet.text))
+def _tables(item: Item) -> list[DataFile]:
+    """One entry of `data`, or a mapping that gives each table a name."""
+    if item.kind != "mapping" or _has_key(item, ("file", "columns", "key", "decimal", "sheet")):
+        return [_data_file(item, DATA_KEYS)]
+    return [_data_file(table, DATA_KEYS)._replace(name=key.text.strip()) for key, table in item.pairs("data")]
 
 
 def _data_file(item: Item, keys: tuple[str, ...]) -> DataFile:
@@ -85,19 +90,13 @@ def _data_file(item: Item, keys: tuple[str, ...]) -> DataFile:
     for part in fields["columns"].listed() if "columns" in fields else ():
         pairs = [(part.snippet, part)] if part.kind == "text" else part.pairs("columns")
         columns += [(key, title.text("a column")) for key, title in pairs]
-    decimal = ""
-    if "decimal" in fields:
-        word = _word(fields["decimal"], "decimal")
-        decimal = DECIMAL_MARKS.get(word.value, word.value)
-        if decimal not in DECIMAL_MARKS.values():
-            raise word.error("decimal must be point or comma")
-    return DataFile(path, name, tuple(columns), decimal)
+    key = tuple(part.text("key") for part in fields["key"].listed()) if "key" in fields else ()
+    return DataFile(path, name, tuple(columns), read_layout(fields), key)
 
 
 def _declaration(key: Snippet, item: Item) -> Declaration:
-    if item.kind == "mapping":
-        return Declaration(parse_heading(key), _data_file(item, ("file", "decimal")))
-    return Declaration(parse_heading(key), _expression(item, f"'{key.text}'"))
+    body = _data_file(item, MATRIX_KEYS) if _has_key(item, ("file",)) else keyed(item, f"'{key.text}'")
+    return Declaration(parse_heading(key), body)
 
 
 def _variables(item: Item) -> list[Variable]:
@@ -107,9 +106,9 @@ def _variables(item: Item) -> list[Variable]:
             variables.append(Variable(parse_heading(part.snippet)))
             continue
         for key, entry in part.pairs("variables"):
-            is_start = entry.kind in ("text", "list")
+            is_start = entry.kind not in ("mapping", "empty")
             fields = {"start": entry} if is_start else entry.fields(f"the variable '{key.text}'", VARIABLE_KEYS)
-            variables.append(Variable(parse_heading(key), **{k: _expression(v, k) for k, v in fields.items()}))
+            variables.append(Variable(parse_heading(key), **{k: keyed(v, k) for k, v in fields.items()}))
     return variables
 
 
@@ -118,7 +117,7 @@ def _objective(model: Model, top: dict[str, Item]) -> None:
     if len(given) > 1:
         raise top[given[1]].snippet.error("a problem has `minimize` or `maximize`, not both")
     if given:
-        model.objective, model.maximize = _expression(top[given[0]], given[0]), given[0] == "maximize"
+        model.objective, model.maximize = expression(top[given[0]], given[0]), given[0] == "maximize"
 
 
 def _rows(item: Item) -> list[Row]:
@@ -128,12 +127,22 @@ def _rows(item: Item) -> list[Row]:
     rows = []
     for part in item.listed():
         if part.kind == "mapping":
-            rows += [Row(name, _row(body, f"the row '{name.text}'")) for name, body in part.pairs("subject_to")]
+            rows += [_named_row(name, body) for name, body in part.pairs("subject_to")]
         elif part.kind == "list":
             raise part.snippet.error("a row cannot be a list", "If the second dash is a minus sign, drop its space.")
         elif part.kind == "text":
             rows.append(Row(None, _row(part, "a row")))
     return rows
+
+
+def _named_row(name: Snippet, item: Item) -> Row:
+    """`cap[i in 1..n]: x[i] <= 1` is `cap: x[i] <= 1 for i in 1..n`. Any other name is only text."""
+    body = _row(item, f"the row '{name.text}'")
+    match = _INDEXED_NAME.fullmatch(name.text.strip())
+    if match and body.kind != "generator" and body.names() & set(re.findall(r"\w+", name.text[match.end(1) :])):
+        clauses = parse_heading(name).args
+        return Row(name._replace(text=match[1]), body.like("generator", None, (body, *clauses)))
+    return Row(name, body)
 
 
 def _row(item: Item, what: str) -> Expr:
@@ -149,35 +158,29 @@ def _row(item: Item, what: str) -> Expr:
     return parse(snippet)
 
 
-def _refuse_split_numbers(items: tuple[Item, ...]) -> None:
-    """[1,5, 2,5] and [1,000] are probably not lists of four and of two."""
-    texts = [item.snippet for item in items if item.kind == "text" and item.snippet.inline]
-    pairs = list(pairwise(texts))
-    tight = [(b.line, b.column) == (a.line, a.column + len(a.text) + 1) for a, b in pairs]
-    paired = not all(tight) and not any(map(all, pairwise(tight)))
-    for (a, b), touching in zip(pairs, tight, strict=True):
-        if touching and a.text.lstrip("-").isdecimal() and b.text.isdecimal() and (paired or re.match(r"0\d", b.text)):
-            hint = (
-                "Write decimals with a point, and no thousands mark. Between two numbers, put a space after the comma."
-            )
-            raise a._replace(text=f"{a.text},{b.text}").error(f"'{a.text},{b.text}' could be one number or two", hint)
-
-
 def _signal_set(item: Item) -> dict[str, Expr]:
     found = {}
     for key, value in item.fields("signal_set", SIGNAL_KEYS).items():
         if key == "noise" and value.kind == "mapping":
-            found["density"] = _expression(value.fields("noise", ("density",)).get("density", value), "density")
+            found["density"] = expression(value.fields("noise", ("density",)).get("density", value), "density")
         else:
             is_word = key == "noise" or (key == "basis" and value.kind == "text")
-            found[key] = _word(value, key) if is_word else _expression(value, key)
+            found[key] = word(value, key) if is_word else expression(value, key)
     return found
 
 
 def _expect(model: Model, item: Item) -> None:
     model.expect = {}
-    for key, value in item.fields("expect", EXPECT_KEYS).items():
-        if key == "x":
-            model.expected_x = [(parse(name), _expression(entry, name.text)) for name, entry in value.pairs("x")]
+    for key, value in item.fields("expect", (*EXPECT_KEYS, "defined")).items():
+        if key in EXPECTED_VALUES:
+            model.expected_x += [(_label(name), keyed(entry, name.text)) for name, entry in value.pairs(key)]
         else:
-            model.expect[key] = _word(value, key) if key == "status" else _expression(value, key)
+            model.expect[key] = word(value, key) if key == "status" else expression(value, key)
+
+
+def _label(name: Snippet) -> Expr:
+    """A variable or one of its members, whose names need no quotes."""
+    try:
+        return parse(name)
+    except InputError:
+        return Expr("index", name.text.partition("[")[0].strip(), (), name, 0, len(name.text))

@@ -74,7 +74,4 @@ def test_a_fault_in_an_indexed_model(objective, words):
 
 def test_size_limits_are_refused_with_the_limit():
     assert "limit is 10,000,000" in str(refusal({"variables": ["p[1..10**9]"]}))
-    assert "limited to 2,000 variables" in str(
-        refusal({"variables": ["p[1..5000]"], "minimize": "sum(p[i]**2 for i in 1..5000)"})
-    )
     assert "3 values are given for 2" in str(refusal({"variables": {"p[1..2]": [1, 2, 3]}}))

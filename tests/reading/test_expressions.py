@@ -74,7 +74,7 @@ def test_constants_keep_every_digit():
         ("x + 9**9**9**9", 8, "too large"),
         ("x + 1e999", 5, "too large"),
         ("x.real", 2, "never run"),
-        ("__import__('os').mkdir('ran')", 12, "never run"),
+        ("__import__('os').mkdir('ran')", 17, "never run"),
         ("exec(x)", 1, "unknown function"),
         ("(" * 150 + "x" + ")" * 150, 101, "nested more than 100"),
     ],
