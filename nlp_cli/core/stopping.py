@@ -53,7 +53,7 @@ class Clock:
 def stoppable(work: Callable[[], T], clock: Clock) -> T:
     """What `work` returns or raises; or Halt soon after the deadline, and KeyboardInterrupt soon after Ctrl-C."""
     observed = sys.getprofile() is not None and clock.deadline == math.inf  # a profiler sees only its own thread
-    if observed or _supervised():
+    if observed or ((outer := _supervised()) and outer.clock is clock):
         return work()
     thread = _Supervised(work, clock)
     try:
@@ -81,6 +81,11 @@ def by_caller(function: Callable[[T], object], argument: T) -> None:
         thread.request(function, argument)
     else:
         function(argument)
+
+
+def load_in_time(load: Callable[[], T], seconds: float | None) -> T:
+    """As `stoppable`, for loading a problem."""
+    return stoppable(load, Clock(None if seconds is None else max(seconds, _LOADING)))
 
 
 def limit_loading(seconds: float | None) -> None:
@@ -181,7 +186,7 @@ class _Supervised(threading.Thread):
 
 def _error_of(function: Callable[[Any], object], argument: Any) -> BaseException | None:
     try:
-        function(argument)
+        by_caller(function, argument)
     except BaseException as error:
         return error
     return None
