@@ -13,11 +13,13 @@ from nlp_cli.core.errors import InputError
 from nlp_cli.core.events import Halt, Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Status
+from nlp_cli.core.result import Result, Status
+from nlp_cli.driver.answer import inform_for
 from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.search import strategies
 from nlp_cli.search.region import BoxRegion
 from nlp_cli.search.tally import Minimum, Tally
+from nlp_cli.verification.diagnosis import listed
 from nlp_cli.workers.executor import Lost
 from nlp_cli.workers.placement import executor_for
 
@@ -26,19 +28,24 @@ if TYPE_CHECKING:
 
 
 class LocalSolver:
-    """One start of a search. Its deadline is on the wall clock, which workers on other machines share."""
+    """One start of a search. It travels with the seconds that are left, since machines do not share a clock."""
 
-    def __init__(self, options: Options, algorithm: str, monitor: Monitor) -> None:
-        self.options, self.algorithm = options, algorithm
-        self.deadline = time.time() + monitor.deadline - time.monotonic()
+    def __init__(self, options: Options, algorithm: str, seconds: float) -> None:
+        self.options, self.algorithm, self.deadline = options, algorithm, time.monotonic() + seconds
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LocalSolver, (self.options, self.algorithm, self.deadline - time.monotonic())
 
     @np.errstate(all="ignore")
     def __call__(self, problem: Problem, start: Array) -> Minimum:
-        monitor = Monitor(time_limit=self.deadline - time.time())
+        monitor = Monitor(time_limit=self.deadline - time.monotonic())
         try:
             attempt = LocalRun(problem.at(start), self.options, monitor, thorough=False).solve(self.algorithm)
         except Halt:
-            return Minimum(start, np.inf, False, False, (monitor.iterations, monitor.ncallf, monitor.ncallc))
+            if monitor.remaining():  # it came from outside, and is for the whole search
+                raise
+            counts = monitor.iterations, monitor.ncallf, monitor.ncallc
+            return Minimum(start, np.inf, False, False, counts, failure=Status.TIME_LIMIT.value)
         infeasible, value = attempt.rank(problem)
         return Minimum(
             attempt.outcome.x,
@@ -47,6 +54,8 @@ class LocalSolver:
             attempt.verdict.second_order == "strict",
             (monitor.iterations, monitor.ncallf, monitor.ncallc),
             attempt.status is Status.UNBOUNDED,
+            attempt.status.value,
+            1e-12,
         )
 
 
@@ -55,11 +64,11 @@ def search(
 ) -> Array:
     """The best point found. `details` gets the account of the search, even if it is cut short."""
     name = options.search or "screened"
-    local = LocalSolver(options, algorithm, monitor)
+    local = LocalSolver(options, algorithm, monitor.remaining())
     if design is None and name in ("es", "homotopy"):
         raise InputError(f"--global {name} is for signal sets only", None, "Use --global mlsl or --global multistart.")
     region: Any = design or BoxRegion(
-        problem, LocalSolver(options._replace(algorithm="auto", classic=False), "fsqp", monitor)
+        problem, LocalSolver(options._replace(algorithm="auto", classic=False), "fsqp", monitor.remaining())
     )
     strategy: Any = getattr(strategies, name, None)
     if strategy is None:
@@ -69,7 +78,7 @@ def search(
     with executor_for(options, (options.starts or 100) / (1 if name == "es" else 10)) as executor:
 
         def mapper(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-            return (None if isinstance(answer, Lost) else answer for answer in executor.map(function, items))
+            return (answer.reason if isinstance(answer, Lost) else answer for answer in executor.map(function, items))
 
         tally = Tally(problem, local, mapper, monitor, None if design else region.widths)
         try:
@@ -77,3 +86,25 @@ def search(
         finally:
             details["search"] = {"strategy": name, "seed": options.seed} | tally.summary()
     return tally.best.x if tally.best else problem.start
+
+
+def qualify(result: Result) -> None:
+    """Add to the verdict on the best point what the search as a whole can claim."""
+    facts = result.details["search"]
+    solves, lost = facts["local_solves"], sum(facts["lost"].values())
+    if lost:
+        flaw = f"{lost:,} of the search's {solves:,} local solves gave no answer, because {next(iter(facts['lost']))}."
+    elif not facts["distinct"]:
+        endings = listed([f"{count:,} ended as {status}" for status, count in facts["failures"].items()])
+        flaw = f"None of the search's local solves was verified: {endings}."
+    else:
+        if result.success and not result.proved_global:
+            result.message = (
+                f"Best found in {solves:,} local solves: a verified local optimum, not proved to be global."
+            )
+        return
+    if result.success:
+        result.status, result.inform = Status.STALLED, inform_for(Status.STALLED)
+        result.message = f"{flaw} The point shown is a verified local optimum, but the search does not support it."
+    else:
+        result.notes.append(flaw)

@@ -103,8 +103,8 @@ class Rewriter:
         if (value, want) not in self._done:
             if value.is_kink:
                 result = self._helper(value) if want > 0 else value
-            elif any(trends := _trends(value)):
-                operands = [self.smoothed(u, want * trend) for u, trend in zip(value.operands, trends, strict=True)]
+            elif any(signs := trends(value)):
+                operands = [self.smoothed(u, want * trend) for u, trend in zip(value.operands, signs, strict=True)]
                 result = self.graph.rebuilt(value, operands)
             else:
                 result = value
@@ -128,7 +128,7 @@ class Rewriter:
         return helper
 
 
-def _trends(node: Node) -> list[int]:
+def trends(node: Node) -> list[int]:
     """For each operand: 1 if the node increases with it, -1 if it decreases, 0 if neither is known."""
     if node.op == "lin":
         return [int(np.sign(c)) for c in node.data[0]]
@@ -151,7 +151,7 @@ def _never_negative(node: Node) -> bool:
         return _never_negative(node.args[0])
     if node.op == "call" and node.data == "maximum":
         return any(map(_never_negative, node.args))
-    return np.min(node.data) >= 0 if node.op == "const" else node.op == "call" and node.data == "abs"
+    return np.min(node.data) >= 0 if node.op == "const" else node.op == "call" and node.data in ("abs", "sqrt")
 
 
 def _rounded_off(node: Node) -> bool:

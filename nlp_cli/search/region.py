@@ -3,24 +3,32 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, dense, unit
+from nlp_cli.core.arrays import Array, dense, finite, row_norms, unit
+from nlp_cli.core.convexity import Convexity
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.problem import Problem
 from nlp_cli.search.tally import Local
 from nlp_cli.solvers import auxiliary
 from nlp_cli.solvers.projection import project
+from nlp_cli.verification.misses import balanced_sizes, row_rounding
 
 _TRIES = 20  # for a feasible point, before an infeasible one is handed to the local solver to mend
+_MET = 1e-10  # the share of its change across the box by which a row may miss
+_INFEASIBLE = 2  # linprog's status
 
 
 class Region(Protocol):
     dimension: int
 
     def sample(self, random: np.random.Generator, count: int) -> Array: ...
+
+    def miss(self, x: Array) -> float:
+        """0 if the point meets the inequalities."""
 
     def log_volume(self) -> float: ...
 
@@ -38,6 +46,15 @@ class BoxRegion:
         self.equal = problem.equal
         self.dimension = max(int((self.widths > 0).sum() - self.equal.sum()), 1)
         self.tried = self.accepted = 1
+        middle = problem.starting_at(self.lower + self.widths / 2).start
+        spans = abs(problem.rows.jacobian(middle))[:, : problem.declared] @ self.widths
+        self._row_spans = np.nan_to_num(spans, posinf=0.0)
+
+    def miss(self, x: Array) -> float:
+        """The largest miss of an inequality, as a share of its change across the box. Rounding does not count."""
+        excess = self.problem.excess(self.problem.rows.values(x))
+        missed = ~self.equal & ~(excess <= _MET * self._row_spans)
+        return float((excess / np.where(self._row_spans > 0, self._row_spans, 1.0))[missed].max(initial=0.0))
 
     def sample(self, random: np.random.Generator, count: int) -> Array:
         return np.array([self._one(random) for _ in range(count)])
@@ -49,7 +66,7 @@ class BoxRegion:
             if (self.equal & problem.linear).any() and (projected := project(problem, x)) is not None:
                 x = projected
             self.tried += 1
-            if (problem.excess(problem.rows.values(x))[~self.equal] <= 1e-12).all():
+            if not self.miss(x):
                 self.accepted += 1
                 break
         return x
@@ -64,30 +81,51 @@ class BoxRegion:
 def bounding_box(problem: Problem, local: Local) -> tuple[Array, Array]:
     """The user's variables' bounds. A missing one comes from the linear rows by an LP, or else from a local solve."""
     box = problem.lower[: problem.declared].copy(), problem.upper[: problem.declared].copy()
+    polytope = _Polytope(problem) if problem.linear.any() and not finite(np.array(box)) else None
     for sign, ends in zip((1.0, -1.0), box, strict=True):
-        for j in np.flatnonzero(np.isinf(ends)):
-            direction = sign * unit(problem.n, j)
-            ends[j] = sign * _least(problem, direction) if problem.linear.any() else ends[j]
+        for j in np.flatnonzero(np.isinf(ends)).tolist():
+            ends[j] = polytope.extreme(j, sign) if polytope else ends[j]
             if np.isinf(ends[j]) and not problem.linear.all():
-                found = local(auxiliary.with_objective(problem, auxiliary.Affine(direction[None])), problem.start)
+                posed = auxiliary.with_objective(problem, auxiliary.Affine(sign * unit(problem.n, j)[None]))
+                found = local(replace(posed, convex=_linear_objective(problem), norms=None), problem.start)
                 ends[j] = found.x[j] if found.verified else ends[j]
             if np.isinf(ends[j]):
-                name, side = problem.variable_name(int(j)), "lower" if sign > 0 else "upper"
+                name, side = problem.variable_name(j), "lower" if sign > 0 else "upper"
                 message = f"a global search needs a bounded region, but {name} has no {side} bound"
                 raise InputError(message, None, f"Give {name} `lower` and `upper`, or rows that enclose it.")
     return box[0], np.maximum(box[0], box[1])
 
 
-def _least(problem: Problem, direction: Array) -> float:
-    """The least of direction.x over the linear rows and bounds."""
-    from scipy.optimize import linprog
+def _linear_objective(problem: Problem) -> Convexity:
+    """What is proved of the problem once its objective is linear."""
+    rows = bool(problem.convex and problem.convex.rows)
+    return Convexity(rows, rows, False)
 
-    chosen, signs, limits = auxiliary.sides(problem, problem.linear)
-    x = problem.start
-    A = signs[:, None] * dense(problem.rows.jacobian(x))[chosen]
-    b = signs * (limits - problem.rows.values(x)[chosen]) + A @ x
-    found = linprog(
-        direction, A, b, bounds=np.column_stack((problem.lower, problem.upper)), options={"presolve": False}
-    )
-    # Rows that conflict enclose nothing, and the local solves will say so.
-    return float(found.fun) if found.success else float(direction @ x) if found.status == 2 else -math.inf
+
+class _Polytope:
+    """The linear rows and the bounds, in units where the entries and the usual distance to a limit are near 1."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.start = x = problem.start
+        chosen, signs, limits = auxiliary.sides(problem, problem.linear)
+        values, jacobian = problem.rows.values(x), problem.rows.jacobian(x)
+        room, rounding = signs * (limits - values[chosen]), row_rounding(problem, x, values, jacobian)[chosen]
+        sizes = balanced_sizes(jacobian[chosen])
+        if (clear := np.abs(room) > rounding).any():
+            sizes = sizes * np.exp(np.log(np.abs(room / sizes)[clear]).mean())
+        A = (signs / sizes)[:, None] * dense(jacobian[chosen])
+        self.lengths = 1 / row_norms(A.T)
+        self.A, self.b = A * self.lengths, room / sizes
+        self.bounds = np.column_stack((problem.lower - x, problem.upper - x)) / self.lengths[:, None]
+
+    def extreme(self, j: int, sign: float) -> float:
+        """The least value of a variable (sign 1), or its greatest (-1)."""
+        from scipy.optimize import linprog
+
+        found = linprog(
+            sign * unit(len(self.start), j), self.A, self.b, bounds=self.bounds, options={"presolve": False}
+        )
+        if found.success:
+            return float(self.start[j] + self.lengths[j] * found.x[j])
+        # Rows that conflict enclose nothing, and the local solves will say so.
+        return float(self.start[j]) if found.status == _INFEASIBLE else -sign * math.inf

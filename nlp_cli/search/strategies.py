@@ -8,7 +8,6 @@ import numpy as np
 
 from nlp_cli.core.arrays import Array
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
 from nlp_cli.search.region import Region
 from nlp_cli.search.tally import Tally
 
@@ -37,7 +36,7 @@ def mlsl(tally: Tally, region: Region, options: Options) -> None:
     nearest_better, started = np.zeros(0), np.zeros(0, bool)
     while len(points) < total:
         old, fresh = len(points), region.sample(random, min(_BATCH, total - len(points)))
-        points, values = np.concatenate((points, fresh)), np.append(values, [_merit(tally, x) for x in fresh])
+        points, values = np.concatenate((points, fresh)), np.append(values, [_merit(tally, region, x) for x in fresh])
         nearest_better, started = (
             np.append(nearest_better, np.full(len(fresh), np.inf)),
             np.pad(started, (0, len(fresh))),
@@ -55,12 +54,10 @@ def mlsl(tally: Tally, region: Region, options: Options) -> None:
         tally.progress(len(points), total)
 
 
-def _merit(tally: Tally, x: Array) -> float:
+def _merit(tally: Tally, region: Region, x: Array) -> float:
     """The objective at a point that meets the inequalities. Others rank behind all of those, by their violation."""
-    problem: Problem = tally.problem
-    miss = problem.excess(problem.rows.values(x))[problem.inequality].max(initial=0.0)
-    if not miss <= 1e-9:
-        return 1e200 * (1 + min(float(miss), 1e100)) if np.isfinite(miss) else math.inf
+    if miss := region.miss(x):
+        return 1e200 * (1 + min(miss, 1e100)) if np.isfinite(miss) else math.inf
     tally.monitor.ncallf += 1
-    value = problem.value(x)
+    value = tally.problem.value(x)
     return value if math.isfinite(value) else math.inf

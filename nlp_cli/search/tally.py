@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
+from itertools import takewhile
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from nlp_cli.core.arrays import Array
 from nlp_cli.core.events import Monitor, Progress
 from nlp_cli.core.problem import Problem
+from nlp_cli.search import symmetry
 
 _SAME_VALUE = 1e-7
 _SAME_PLACE = 1e-3  # of the box
@@ -26,10 +29,12 @@ class Minimum(NamedTuple):
     isolated: bool
     counts: tuple[int, int, int]  # iterations, ncallf, ncallc
     unbounded: bool = False
+    failure: str = ""  # how it ended, if it is not verified
+    resolution: float = 0.0  # the change in the objective that the verdict cannot tell from none
 
 
 Local: TypeAlias = Callable[[Problem, Array], Minimum]  # it must pickle
-Mapper: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]  # in order; None for a lost item
+Mapper: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]  # in order; for a lost item, why
 Stage: TypeAlias = Callable[..., tuple[int, int]]  # solves finished in this batch -> the whole search's done and total
 
 
@@ -41,7 +46,9 @@ class Tally:
         self.minima: list[Minimum] = []
         self.hits: list[int] = []
         self.best: Minimum | None = None
-        self.solves = self.failures = 0
+        self.solves = 0
+        self.failures: Counter[str] = Counter()  # the unverified solves, by how they ended
+        self.losses: Counter[str] = Counter()  # the solves that gave no answer, by why
         self.facts: dict[str, Any] = {}
 
     def solve(self, starts: Sequence[Array], stage: Stage | None = None) -> None:
@@ -62,10 +69,10 @@ class Tally:
         monitor.ncallf += ncallf
         monitor.ncallc += ncallc
 
-    def add(self, found: Minimum | None) -> None:
+    def add(self, found: Minimum | str) -> None:
         self.solves += 1
-        self.failures += not (found and found.verified)
-        if found is None:
+        if isinstance(found, str):
+            self.losses[found] += 1
             return
         self.count(found.counts)
         if found.verified:
@@ -74,30 +81,60 @@ class Tally:
                 self.minima.append(found)
                 self.hits.append(0)
             self.hits[k] += 1
-        if np.isfinite(found.value) and (self.best is None or _rank(found) < _rank(self.best)):
+        else:
+            self.failures[found.failure] += 1
+        if np.isfinite(found.value) and (self.best is None or _displaces(found, self.best)):
             self.best = found
             self.monitor.visit(found.x, found.value, self.problem.violation(found.x))
 
     def _same(self, a: Minimum, b: Minimum) -> bool:
         if self.widths is None or not (a.isolated or b.isolated):
-            return abs(a.value - b.value) <= _SAME_VALUE * max(abs(a.value), abs(b.value)) + 1e-12
+            return _same_value(a, b)
         return bool((np.abs(a.x - b.x)[: len(self.widths)] <= _SAME_PLACE * self.widths).all())
 
     def summary(self) -> dict[str, Any]:
         problem = self.problem
         ranked = sorted(zip(self.minima, self.hits, strict=True), key=lambda pair: pair[0].value)
-        minima = [
-            {"objective": problem.sign * found.value, "hits": hits, "x": problem.named(found.x)}
-            for found, hits in ranked[:_LISTED]
-        ]
+
+        def listed(found: Minimum, hits: int) -> dict[str, Any]:
+            return {"objective": problem.sign * found.value, "hits": hits, "x": problem.named(found.x)}
+
+        classes = self._classes(ranked)
         return self.facts | {
             "local_solves": self.solves,
-            "failed": self.failures,
+            "failed": self.failures.total() + self.losses.total(),
+            "failures": dict(self.failures.most_common()),
+            "lost": dict(self.losses.most_common()),
             "distinct": len(ranked),
-            "minima": minima,
+            "minima": [listed(*pair) for pair in ranked[:_LISTED]],
+            "distinct_up_to_symmetry": len(classes),
+            "up_to_symmetry": [
+                listed(copies[0][0], sum(hits for _, hits in copies)) | {"copies": len(copies)}
+                for copies in classes[:_LISTED]
+            ],
         }
 
+    def _classes(self, ranked: list[tuple[Minimum, int]]) -> list[list[tuple[Minimum, int]]]:
+        """The minima in order of value, with symmetric copies together."""
+        shape = cache(lambda k: symmetry.shape(self.problem, ranked[k][0].x))
+        classes: list[list[int]] = []
+        for k, (found, _) in enumerate(ranked):
+            tied = takewhile(lambda copies, found=found: _same_value(ranked[copies[0]][0], found), reversed(classes))
+            if copies := next((copies for copies in tied if symmetry.alike(shape(copies[0]), shape(k))), None):
+                copies.append(k)
+            else:
+                classes.append([k])
+        return [[ranked[k] for k in copies] for copies in classes]
 
-def _rank(found: Minimum) -> float:
-    """An unverified point must be clearly lower to displace a verified one."""
-    return -np.inf if found.unbounded else found.value + (0.0 if found.verified else 1e-6 * abs(found.value) + 1e-9)
+
+def _same_value(a: Minimum, b: Minimum) -> bool:
+    return abs(a.value - b.value) <= _SAME_VALUE * max(abs(a.value), abs(b.value)) + a.resolution + b.resolution
+
+
+def _displaces(found: Minimum, best: Minimum) -> bool:
+    """An unverified point must be clearly lower than a verified one to be preferred."""
+    if found.unbounded or best.unbounded:
+        return not best.unbounded
+    if found.verified != best.verified and _same_value(found, best):
+        return found.verified
+    return found.value < best.value

@@ -18,6 +18,7 @@ from nlp_cli.core.problem import Problem, SignalSpec
 from nlp_cli.signals.noise import Kernel
 from nlp_cli.solvers.auxiliary import Affine
 
+_ROUNDING = 1e-10  # of the amplitude
 _HULL_DIMENSIONS = 5  # beyond this, finding the facets costs more than keeping every sample's row
 _WORK = 50_000_000  # pairs times samples
 
@@ -133,6 +134,9 @@ class Design:
     def gauge(self, points: Array) -> Array:
         """Each point's peak sample, as a share of the amplitude."""
         return np.abs(points @ self.facets.T).max(axis=-1)
+
+    def miss(self, x: Array) -> float:
+        return max(float(self.gauge(x.reshape(-1, self.K)).max()) - 1 - _ROUNDING, 0.0)
 
     def pulled_in(self, x: Array) -> Array:
         points = x.reshape(*x.shape[:-1], -1, self.K)

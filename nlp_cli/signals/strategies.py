@@ -123,6 +123,7 @@ def homotopy(tally: Tally, design: Design, options: Options) -> None:
     side = Tally(gaussian.problem(), tally.local, tally.mapper, monitor.quiet(), None)
     screened(side, gaussian, options)
     tally.count((side.monitor.iterations, side.monitor.ncallf, side.monitor.ncallc))
+    tally.losses += side.losses
     x, steps = side.best.x if side.best else tally.problem.start, round(1 / _LAMBDA_STEP)
     first, second = normalised("gaussian"), normalised(design.spec.noise)
     path = tally.facts["path"] = []

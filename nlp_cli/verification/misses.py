@@ -27,11 +27,10 @@ def clear_misses(problem: Problem, x: Array) -> Array:
     return np.where(misses <= row_rounding(problem, x, values, problem.rows.jacobian(x)), 0.0, misses)
 
 
-def row_sizes(jacobian: Matrix, misses: Array) -> Array:
-    """What to divide the rows by, so that their misses can be added and the worst is 1.
+def balanced_sizes(jacobian: Matrix) -> Array:
+    """A size for each row, up to a common factor, that follows any change in the units of rows or variables.
 
-    The rows' own units stand as far as they are comparable. What is comparable comes from least squares on the
-    logarithms of the Jacobian's entries (Curtis and Reid, 1972), which follows any change of units.
+    It comes from least squares on the logarithms of the entries (Curtis and Reid, 1972).
     """
     rows, columns, values, (m, n) = Triplets.of(jacobian)
     kept = np.isfinite(values) & (values != 0)
@@ -41,6 +40,11 @@ def row_sizes(jacobian: Matrix, misses: Array) -> Array:
     for _ in range(_SWEEPS):
         sizes = summed(rows, logs + lengths[columns], m) / np.maximum(in_row, 1)
         lengths = summed(columns, sizes[rows] - logs, n) / np.maximum(in_column, 1)
-    sizes = np.exp(sizes - np.median(sizes))
+    return np.exp(sizes - np.median(sizes))
+
+
+def row_sizes(jacobian: Matrix, misses: Array) -> Array:
+    """What to divide the misses by, so that the worst is 1. The rows' own units stand as far as they are comparable."""
+    sizes = balanced_sizes(jacobian)
     sizes = np.clip(1.0, sizes / _COMPARABLE, sizes * _COMPARABLE)
     return sizes * (misses / sizes).max()

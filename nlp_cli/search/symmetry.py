@@ -1,0 +1,34 @@
+"""Telling symmetric copies of one optimum from different optima that have the same value."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, largest
+from nlp_cli.core.problem import Problem
+
+_ALIKE = 1e-4  # of the largest number of its kind; two solves may end that far apart in a shallow minimum
+_ACTIVE = 1e-7  # of a row's terms
+
+
+def shape(problem: Problem, x: Array) -> list[Array]:
+    """Numbers that do not change when the variables are relabelled, reflected, turned or shifted: the room left in
+    the rows, the pieces of the objective, and its curvature."""
+    rows = problem.rows.values(x)
+    room = np.array([rows - problem.row_lower, problem.row_upper - rows])
+    room[room < _ACTIVE * (np.abs(rows) + abs(problem.rows.jacobian(x)) @ np.abs(x))] = 0.0
+    found = [np.sort(room[np.isfinite(room) & problem.inequality])]
+    if problem.objective.size > 1:
+        found.append(np.sort(problem.objective.values(x)))
+    if problem.residuals:
+        slopes = problem.residuals.jacobian_triplets(x).values
+        found.append(np.array([np.linalg.norm(slopes)]))
+    if problem.objective.exact:
+        bends = problem.objective.hessian_triplets(x, np.ones(problem.objective.size))
+        diagonal = bends.rows == bends.columns
+        found.append(np.array([bends.values[diagonal].sum(), np.sqrt((2 - diagonal) @ bends.values**2)]))
+    return found
+
+
+def alike(a: list[Array], b: list[Array]) -> bool:
+    return all(largest(u - v) <= _ALIKE * largest(u) for u, v in zip(a, b, strict=True))

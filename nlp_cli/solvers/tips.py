@@ -1,0 +1,85 @@
+"""Two smooth problems that stand in for one whose norms may be at their tips.
+
+In both, each norm is replaced by something that is never larger. So they are relaxations, and a minimum of either at
+which the replacements equal the norms is a minimum of the problem itself.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, Indices, Mask
+from nlp_cli.core.convexity import Convexity
+from nlp_cli.core.function import Function
+from nlp_cli.core.norms import Norms
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.triplets import Triplets, summed
+from nlp_cli.solvers.embedding import Embedded, no_entries
+
+
+def _embedded(inner: Function, count: int, inputs: Array, places: Indices, n: int) -> Function:
+    return Embedded(inner, np.arange(count), np.ones(count), inputs, places, no_entries(count, n))
+
+
+def smoothed(problem: Problem, norms: Norms, widths: Array) -> Problem:
+    """Each |r| becomes sqrt(|r|**2 + width**2) - width."""
+    inputs, places = norms.inputs(problem.start, widths**2, 1.0, -widths), np.arange(problem.n)
+    return replace(
+        problem,
+        objective=_embedded(norms.objective, problem.objective.size, inputs, places, problem.n),
+        rows=_embedded(norms.rows, problem.rows.size, inputs, places, problem.n),
+        norms=None,
+        squares=None,
+        formula=None,
+    )
+
+
+def faceted(problem: Problem, norms: Norms, tips: Mask, slopes: Array, units: Array) -> Problem:
+    """Each |r| among the `tips`, of k components, becomes u.r + (1 - |u|)*sum(abs(r))/sqrt(k), where u is its `slopes`.
+
+    That has a corner at r = 0 which holds any subgradient near u, so a solver finds the tip exactly, and ordinary
+    multipliers show that it is a minimum. The further variables are each tip's value, and then the positive and the
+    negative parts of the components; those and their rows are in the norm's `units`.
+    """
+    n, m, count = problem.n, problem.rows.size, int(tips.sum())
+    parts = np.flatnonzero(tips[norms.owner])
+    owner, k = norms.owner[parts], len(parts)
+    spread = ((1 - norms.lengths(slopes)) / np.sqrt(np.bincount(norms.owner, minlength=len(tips))))[owner]
+    total, own, tip_rows = n + count + 2 * k, m + np.arange(k), m + k + (np.cumsum(tips) - 1)[owner]
+    positive, negative = n + count + np.arange(k), n + count + k + np.arange(k)
+    blocks = (
+        (own, positive, -np.ones(k)),
+        (own, negative, np.ones(k)),
+        (m + k + np.arange(count), n + np.arange(count), -1 / units[tips]),
+        (tip_rows, positive, spread + slopes[parts]),
+        (tip_rows, negative, spread - slopes[parts]),
+    )
+    rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
+    linear = Triplets(rows, columns, values, (m + k + count, total))
+    inputs = norms.inputs(problem.start, 1.0 * tips, 1.0 * ~tips, 0.0)
+    places = np.append(np.arange(n), n + 2 * len(tips) + np.flatnonzero(tips))
+    components = norms.components(problem.start)[parts] / units[owner]
+    halves = np.maximum(np.append(components, -components), 0.0)
+    heights = summed(owner, slopes[parts] * components + spread * np.abs(components), len(tips))[tips] * units[tips]
+    residuals = problem.residuals
+    factors = np.append(np.ones(m), 1 / units[owner])
+    return replace(
+        problem,
+        start=np.concatenate((problem.start, heights, halves)),
+        lower=np.concatenate((problem.lower, np.full(count, -np.inf), np.zeros(2 * k))),
+        upper=np.append(problem.upper, np.full(count + 2 * k, np.inf)),
+        objective=_embedded(norms.objective, problem.objective.size, inputs, places, total),
+        rows=Embedded(norms.rows, np.append(np.arange(m), m + parts), factors, inputs, places, linear),
+        row_lower=np.append(problem.row_lower, np.zeros(k + count)),
+        row_upper=np.append(problem.row_upper, np.zeros(k + count)),
+        linear=np.concatenate((problem.linear, norms.linear[parts], np.ones(count, bool))),
+        residuals=residuals and _embedded(residuals, residuals.size, problem.start, np.arange(n), total),
+        convex=problem.convex and Convexity(problem.convex(), False, False),
+        fading=None if problem.fading is None else np.pad(problem.fading, (0, total - n)),
+        norms=None,
+        squares=None,
+        formula=None,
+        typical=None,
+    )
