@@ -17,17 +17,18 @@ def main() -> None:
     # One BLAS thread a process: workers do not oversubscribe, and results do not depend on their number.
     if not any(name in os.environ for name in _THREAD_COUNTS):
         os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+    from nlp_cli.cli.process import supervised
+
     gc.set_threshold(100_000, 20, 20)  # imports make many objects and no garbage
     try:
-        if "-AMPL" in arguments or arguments in (["-="], ["-?"]):
-            from nlp_cli.cli.ampl import run
+        with supervised():
+            if "-AMPL" in arguments or arguments in (["-="], ["-?"]):
+                from nlp_cli.cli.ampl import run
 
-            sys.exit(run(arguments))
-        from nlp_cli.cli.commands import nlp
+                sys.exit(run(arguments))
+            from nlp_cli.cli.commands import nlp
 
-        nlp(prog_name="nlp")
-    except KeyboardInterrupt:
-        sys.exit(130)
+            nlp(prog_name="nlp")
     finally:
         gc.freeze()  # or the interpreter would sweep every module's objects on its way out
 
