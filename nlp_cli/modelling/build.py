@@ -32,29 +32,31 @@ from nlp_cli.reading.model import Declaration
 Edit: TypeAlias = Callable[[Formulation], Formulation]
 
 
-def build(names: Namespace, explain: Callable[[Array], str | None], edit: Edit | None = None) -> Problem:
-    model, graph, objective = names.model, names.lowering.graph, lower_objective(names)
+def formulate(names: Namespace, edit: Edit | None) -> Formulation:
+    model, objective = names.model, lower_objective(names)
     if not names.n:
         raise model.whole.error("the problem has no variables", "Declare them under `variables`.")
-    start, lower, upper, unstarted = (
-        np.concatenate([declared[k] for declared in names.declared]) for k in (1, 2, 3, 4)
-    )
+    start, lower, upper = (np.concatenate([declared[k] for declared in names.declared]) for k in (1, 2, 3))
     written = rows.blocks(names, lower, upper)
     variables = start, lower, upper, tuple(declared.family for declared in names.declared)
-    row_families = _in_turn([Family(b.name, 0, len(b.lower), b.subscripts, b.labels) for b in written])
-    given = Formulation(model.name, graph, *variables, objective, model.maximize, written, row_families)
-    given = edit(given) if edit else given
+    families = _in_turn([Family(b.name, 0, len(b.lower), b.subscripts, b.labels) for b in written])
+    given = Formulation(model.name, names.lowering.graph, *variables, objective, model.maximize, written, families)
+    return edit(given) if edit else given
+
+
+def build(names: Namespace, explain: Callable[[Array], str | None], edit: Edit | None) -> Problem:
+    given = formulate(names, edit)
     problem, nodes, left, *_ = assemble(given)
     if problem.formula:
-        annotate(problem, _columns(names), unstarted)
+        annotate(problem, _columns(names), np.concatenate([declared.unstarted for declared in names.declared]))
     return replace(
         problem,
-        defined=_defined(names, problem),
-        sides=_sides(given, problem.n),
+        defined=defined_values(names, problem.n, problem.squares is not None),
+        sides=sides_of(given, problem.n),
         inputs=inputs(names),
         explain=explain,
-        description=model.description,
-        warnings=_warnings(names, nodes, left, written),
+        description=names.model.description,
+        warnings=_warnings(names, nodes, left, given.rows),
         smooth=problem.smooth and not names.lowering.jumps,
     )
 
@@ -88,7 +90,7 @@ def _holds_numbers(values: object) -> bool:
     )
 
 
-def _defined(names: Namespace, problem: Problem) -> Defined | None:
+def defined_values(names: Namespace, n: int, differentiable: bool) -> Defined | None:
     """In a file of sympy expressions, these are the names that `let` gives to expressions of the variables."""
     outputs: list[Output] = []
     families = []
@@ -101,10 +103,10 @@ def _defined(names: Namespace, problem: Problem) -> Defined | None:
             families.append(Family(heading.value, 0, *keys))
     if not outputs:
         return None
-    return Defined(Reported(names.lowering.graph, outputs, problem.n, problem.squares is not None), _in_turn(families))
+    return Defined(Reported(names.lowering.graph, outputs, n, differentiable), _in_turn(families))
 
 
-def _sides(given: Formulation, n: int) -> Sides:
+def sides_of(given: Formulation, n: int) -> Sides:
     limits = Reported(given.graph, [(block.limit, block.size) for block in given.rows], n)
     return Sides(limits, np.repeat([block.sign for block in given.rows], [len(block.lower) for block in given.rows]))
 

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from nlp_cli.core.arrays import Array
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.files import Files
@@ -13,6 +15,7 @@ from nlp_cli.modelling.loaded import Loaded
 
 if TYPE_CHECKING:
     from nlp_cli.modelling.build import Edit
+    from nlp_cli.modelling.parametric import Parametric
     from nlp_cli.modelling.translation import Reading
     from nlp_cli.reading.model import Model
 
@@ -52,7 +55,7 @@ class Explainer(NamedTuple):
 class Template:
     """A problem that is loaded for many values of its parameters. Its text and its tables are parsed once.
 
-    Each load lowers it afresh, so whatever depends on a value (sizes, signs, convexity) is as a plain load finds it.
+    Where the values leave its shape alone it is compiled once too. Either way, a load is as sound as a plain one.
     """
 
     def __init__(
@@ -63,8 +66,26 @@ class Template:
         is_path = isinstance(source, str)
         self._source = source if is_path else self._reading.model
         self._files = files if files.sealed or not is_path else None
+        self._parametric: dict[tuple[str, ...], Parametric] = {}
 
     def load(self, values: Mapping[str, Any] = {}) -> Loaded:
+        try:
+            numbers = np.array([float(value) for value in values.values()])
+        except (TypeError, ValueError):  # a formula, or a table
+            return self._plain(values)
+        if not values:
+            return self._plain(values)
+        if (swept := tuple(values)) not in self._parametric:
+            from nlp_cli.modelling.parametric import Parametric
+
+            def plain(numbers: Array) -> Loaded:
+                return self._plain(dict(zip(swept, numbers.tolist(), strict=True)))
+
+            self._parametric[swept] = Parametric(self._reading, swept, plain, self._edit)
+        explainer = Explainer(self._source, {**self._reading.overrides, **values}, self._files, False)
+        return self._parametric[swept].load(numbers, explainer) or self._plain(values)
+
+    def _plain(self, values: Mapping[str, Any]) -> Loaded:
         from nlp_cli.modelling.translation import translate
 
         overrides = {**self._reading.overrides, **values}

@@ -117,7 +117,11 @@ def _became_bound(names: Namespace, block: Block, body: Expr, lower: Array, uppe
     if block.size is not None or not isinstance(node, Node) or node.degree > 1 or block.lower[0] == block.upper[0]:
         return False
     parts = ordered([node])
-    if parts[0].op != "var" or any(part.op != "lin" or len(part.args) > 1 for part in parts[1:]):
+    if (
+        parts[0].op != "var"
+        or parts[0].data >= names.n
+        or any(part.op != "lin" or len(part.args) > 1 for part in parts[1:])
+    ):
         return False
     ends = np.array([block.lower[0], block.upper[0]])
     for part in parts[:0:-1]:
