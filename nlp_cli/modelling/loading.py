@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from nlp_cli.core import stopping
 from nlp_cli.core.arrays import Array
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.files import Files
@@ -63,6 +64,7 @@ class Template:
     ) -> None:
         files = files or Files()
         self._reading, self._edit = _read(source, overrides, files), edit
+        stopping.limit_loading(self._reading.model.options.get("time_limit"))
         is_path = isinstance(source, str)
         self._source = source if is_path else self._reading.model
         self._files = files if files.sealed or not is_path else None
