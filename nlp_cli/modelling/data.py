@@ -32,8 +32,6 @@ class Records(Index):
     Keys are read when first needed, so text that a model never uses may repeat or be missing.
     """
 
-    advice = "Rows count from 1; to go by columns of numbers, name them with `key` beside `file`."
-
     def __init__(self, table: Table, entry: DataFile, symbols: Symbols, codes_are_names: bool) -> None:
         super().__init__([Axis(table.size)])
         self.table, self.entry, self.symbols, self.codes_are_names = table, entry, symbols, codes_are_names
@@ -43,6 +41,13 @@ class Records(Index):
         self.asked = [self.renamed[key.text] if key.text in self.renamed else self.position(key) for key in entry.key]
         self._columns: dict[int, Array] = {}
         self._by_keys: dict[int, Index] = {}
+
+    @property
+    def advice(self) -> str:  # type: ignore[override]
+        if not self.key_columns:
+            return "Rows count from 1; to go by columns of numbers, name them with `key` beside `file`."
+        keys = " and ".join(self.table.header[k] for k in self.key_columns)
+        return f"Its rows are keyed by {keys}. A `for` over a column of numbers runs over its values, not its keys."
 
     def position(self, header: Snippet) -> int:
         names, wanted = self.table.header, title(header.text)
