@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from nlp_cli.cli.process import uninterrupted
 from nlp_cli.core import options as table
 from nlp_cli.core.errors import InputError, Place, printable, suggestion
 from nlp_cli.core.files import Files
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Result, Status
-from nlp_cli.core.stopping import Clock, Halt, limit_loading, stoppable
+from nlp_cli.core.stopping import Halt, load_in_time
 from nlp_cli.driver.solve import solve
-from nlp_cli.modelling.nl.translation import CrossedLimits, Translated, translate
+from nlp_cli.modelling.nl.translation import CrossedLimits, translate
 from nlp_cli.reading.nl.segments import open_nl
 from nlp_cli.report import sol
 
@@ -78,16 +79,11 @@ def _given(words: list[str]) -> dict[str, Any]:
 
 
 def _answer(stub: str, options: table.Options) -> None:
-    files, clock, nowhere = Files(), Clock(), np.zeros(0, np.intp)
+    files, began, nowhere = Files(), time.monotonic(), np.zeros(0, np.intp)
     header, variables, rows = open_nl(stub + ".nl", files)[0], nowhere, nowhere
-
-    def load() -> Translated:
-        limit_loading(options.time_limit)
-        return translate(stub + ".nl", files)
-
     try:
-        problem, variables, rows = stoppable(load, clock)
-        result = _solved(problem, options, time.monotonic() - clock.began)
+        problem, variables, rows = load_in_time(lambda: translate(stub + ".nl", files), options.time_limit)
+        result = _solved(problem, options, time.monotonic() - began)
     except CrossedLimits as error:
         result = Result(stub, Status.INFEASIBLE, f"No point can be feasible, since {error.message}.")
     except (Halt, KeyboardInterrupt) as halt:
@@ -95,13 +91,10 @@ def _answer(stub: str, options: table.Options) -> None:
         result, variables, rows = Result(stub, status, "The run ended before it had a point."), nowhere, nowhere
     except MemoryError:
         raise InputError("there is not enough memory to load this problem", Place(stub + ".nl")) from None
-    try:
-        with open(stub + ".sol", "w", encoding="utf-8", errors="replace", newline="\n") as stream:
-            stream.write(sol.sol_text(result, header, variables, rows))
-    except OSError as error:
-        raise InputError(f"the answer cannot be written: {error.strerror}", Place(stub + ".sol")) from None
-    if options.iprint:
-        _say(sol.message(result))
+    with suppress(KeyboardInterrupt), uninterrupted():  # a signal now comes too late to change the answer
+        _write(stub + ".sol", sol.sol_text(result, header, variables, rows))
+        if options.iprint:
+            _say(sol.message(result))
 
 
 def _solved(problem: Problem, options: table.Options, spent: float) -> Result:
@@ -112,6 +105,14 @@ def _solved(problem: Problem, options: table.Options, spent: float) -> Result:
     from nlp_cli.report.guide import GuidePrinter
 
     return solve(problem, options, [GuidePrinter(problem, options, _say)])
+
+
+def _write(path: str, text: str) -> None:
+    try:
+        with open(path, "w", encoding="utf-8", errors="replace", newline="\n") as stream:
+            stream.write(text)
+    except OSError as error:
+        raise InputError(f"the answer cannot be written: {error.strerror}", Place(path)) from None
 
 
 def _say(text: str) -> None:

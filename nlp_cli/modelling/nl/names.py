@@ -18,7 +18,7 @@ _MOST_GAPS = 100  # cells for each member; a family numbered more sparsely than 
 
 
 def families(labels: Labels) -> tuple[tuple[Family, ...], Indices]:
-    """The families, and the position among them of each of the file's entries."""
+    """The families, and the file's entries in their order."""
     if labels.names is None:
         numbered = Family(labels.stem, 0, labels.count, np.arange(1, labels.count + 1)[:, None])
         return (numbered,) if labels.count else (), np.arange(labels.count)
@@ -37,7 +37,7 @@ def families(labels: Labels) -> tuple[tuple[Family, ...], Indices]:
         else:
             found += [Family(labels.names[entry], len(order) + k) for k, (_, entry) in enumerate(members)]
         order += [entry for _, entry in members]
-    return tuple(found), np.argsort(order)
+    return tuple(found), np.array(order, np.intp)
 
 
 def _key(text: str) -> Key:

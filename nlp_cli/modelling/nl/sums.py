@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.core.arrays import Array, Indices, Mask
-from nlp_cli.reading.nl.opcodes import DIVIDE, MAX, MIN, MINUS, NEGATE, NUMBER, PLUS, SUM, TIMES, VARIABLE
+from nlp_cli.reading.nl.opcodes import DIVIDE, MAX, MIN, MINUS, NEGATE, NUMBER, PLUS, SUM, TIMES, VARIABLE, among
 from nlp_cli.reading.nl.segments import NlModel
 from nlp_cli.reading.nl.trees import Trees
 
@@ -43,7 +43,7 @@ def as_sums(model: NlModel, positions: Indices) -> Sums:
     # A difference of variables is exact, and would lose that if a factor were multiplied into it.
     adds_variables = np.zeros(len(parent) + 1, bool)
     adds_variables[parent[trees.op == VARIABLE]] = True
-    bracket = np.isin(trees.op, (PLUS, MINUS, SUM)) & adds_variables[:-1] & scales[parent] & (np.abs(factor) != 1)
+    bracket = among(trees.op, (PLUS, MINUS, SUM)) & adds_variables[:-1] & scales[parent] & (np.abs(factor) != 1)
     owner, coefficient, operand, arity = _placed(model, parent, factor, is_linear, np.zeros_like(bracket), tops)
     bracket &= (owner >= tops) & (parent >= 0)  # but a linear row must be seen to be one
     if bracket.any():
@@ -122,7 +122,7 @@ def _factors(trees: Trees, parent: Indices) -> tuple[Array, Mask, Mask]:
     inside = inside[factor[scaled[inside]] != 0]
     np.multiply.at(factor, parent[inside], factor[scaled[inside]])
     factor[scaled[inside]] = 1.0
-    return factor, scales | np.isin(op, (PLUS, MINUS, SUM)), scales
+    return factor, scales | among(op, (PLUS, MINUS, SUM)), scales
 
 
 def _placed(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,11 @@ from nlp_cli.modelling.nl.sums import as_sums
 from nlp_cli.modelling.nl.undefined import Explainer
 from nlp_cli.modelling.structure import assemble
 from nlp_cli.reading.nl.labels import Labels
-from nlp_cli.reading.nl.opcodes import NAMES
+from nlp_cli.reading.nl.opcodes import NAMES, among
 from nlp_cli.reading.nl.segments import NlModel, read_nl
+
+if TYPE_CHECKING:
+    from nlp_cli.modelling.build import Edit
 
 # A row with one of these at its top may be rewritten, which needs a family of rows that all have that shape.
 _REWRITTEN = [code for code, name in NAMES.items() if name in ("abs", "max", "min", "less", "piecewise", "sqrt")]
@@ -44,23 +47,23 @@ class Translated(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def translate(path: str, files: Files) -> Translated:
+def translate(path: str, files: Files, edit: Edit | None = None) -> Translated:
     model = read_nl(path, files)
     _check_limits(model.bounds, model.columns, path)
     _check_limits(model.row_limits, model.rows, path)
     try:
-        return _translated(model, os.path.splitext(os.path.basename(path))[0])
+        return _translated(model, os.path.splitext(os.path.basename(path))[0], edit)
     except TooLarge as error:
         raise InputError(f"the model has more than {error}", Place(path)) from None
     except RecursionError:
         raise InputError("abs, max and min are nested too deeply in this model", Place(path)) from None
 
 
-def load_nl(path: str, overrides: Mapping[str, str], files: Files) -> Loaded:
+def load_nl(path: str, overrides: Mapping[str, object], files: Files, edit: Edit | None = None) -> Loaded:
     if overrides:
         hint = "Its numbers are written out; change them in the model that it was written from."
         raise InputError(f"an .nl file has no parameters, so {next(iter(overrides))} cannot be set", Place(path), hint)
-    problem = translate(path, files).problem
+    problem = translate(path, files, edit).problem
     return Loaded(problem.name, "", problem, {}, None, 0)
 
 
@@ -71,23 +74,24 @@ def _check_limits(limits: tuple[Array, Array], labels: Labels, path: str) -> Non
         raise CrossedLimits(f"the limits of {labels[k]} cross: {lower[k]:.10g} and {upper[k]:.10g}", Place(path))
 
 
-def _translated(model: NlModel, name: str) -> Translated:
+def _translated(model: NlModel, name: str, edit: Edit | None) -> Translated:
     header, graph = model.header, Graph()
     (variable_families, variables), (row_families, rows) = families(model.columns), families(model.rows)
-    sums = as_sums(model, variables)
+    given, low, high = (column[variables] for column in (model.start, *model.bounds))
+    start, (lower, upper) = np.nan_to_num(given), model.row_limits
+    outline = Formulation(name, graph, start, low, high, variable_families, (0, None), model.maximize, [], row_families)
+    if edit:  # it takes rows out of families, so each row stands there as its number
+        members = (rows[family.span] for family in row_families)
+        outline = edit(outline._replace(rows=[Block("", m, len(m), lower[m], upper[m]) for m in members]))
+        rows = np.concatenate([rows[:0], *(block.value for block in outline.rows)])
+    sums = as_sums(model, np.argsort(variables))
     shapes = shapes_of(sums, model.owners[model.owners >= header.rows + header.objectives])
     gatherer = Gatherer(graph, sums, shapes)
     objective = gatherer.values(np.array([header.rows])) if header.objectives else 0.0
-    lower, upper = model.row_limits
-    grouped = _row_groups(gatherer, np.argsort(rows), lower, upper)
-    blocks = [Block("", gatherer.values(g), len(g) if len(g) > 1 else None, lower[g], upper[g]) for g in grouped]
-    given, low, high = (column[np.argsort(variables)] for column in (model.start, *model.bounds))
-    start = np.nan_to_num(given)
-    assembled = assemble(
-        Formulation(
-            name, graph, start, low, high, variable_families, (objective, None), model.maximize, blocks, row_families
-        )
-    )
+    places = _row_groups(gatherer, rows, lower[rows], upper[rows])
+    groups = (rows[group] for group in places)
+    blocks = [Block("", gatherer.values(g), len(g) if len(g) > 1 else None, lower[g], upper[g]) for g in groups]
+    assembled = assemble(outline._replace(objective=(objective, None), rows=blocks))
     annotate(assembled.problem, {}, np.isnan(given))
     warnings = list(model.warnings)
     if header.objectives > 1:
@@ -99,27 +103,27 @@ def _translated(model: NlModel, name: str) -> Translated:
         )
     warnings += [f"{jump} jumps, which derivatives cannot see." for jump in gatherer.jumps]
     problem = replace(
-        _in_order(assembled.problem, graph, blocks, [rows[group] for group in grouped]),
+        _in_order(assembled.problem, graph, blocks, places),
         warnings=tuple(warnings),
         smooth=assembled.problem.smooth and not gatherer.jumps,
     )
-    explainer = Explainer(sums, shapes, header.objectives > 0, np.argsort(rows), problem)
-    return Translated(replace(problem, explain=explainer), variables, rows)
+    explainer = Explainer(sums, shapes, header.rows if header.objectives else None, rows, problem)
+    return Translated(replace(problem, explain=explainer), np.argsort(variables), np.argsort(rows))
 
 
 def _row_groups(gatherer: Gatherer, rows: Indices, lower: Array, upper: Array) -> list[Indices]:
-    """Rows go together if they are alike in what structure is judged by: linearity, and the sides that are limited."""
+    """The places of the rows that agree in what structure is judged by: linearity, and which sides are limited."""
     sums, shapes = gatherer.sums, gatherer.shapes
     if gatherer.as_written:
-        return list(rows[:, None])
-    kinds = (shapes.curved[rows], np.isfinite(lower[rows]), np.isfinite(upper[rows]), (lower == upper)[rows])
+        return list(np.arange(len(rows))[:, None])
+    kinds = (shapes.curved[rows], np.isfinite(lower), np.isfinite(upper), lower == upper)
     keys = np.packbits(kinds, axis=0)[0].astype(np.uint64)
     special = np.zeros(len(sums.count), bool)
-    special[sums.owner[np.isin(sums.op, _REWRITTEN)]] = True
+    special[sums.owner[among(sums.op, _REWRITTEN)]] = True
     candidates = np.flatnonzero(special[rows])
     for number, members in enumerate(classes(shapes.sums[rows[candidates]])[:_MOST_SHAPES], 1):
         keys[candidates[members]] += np.uint64(number << 8)
-    return [rows[members] for members in classes(keys)]
+    return classes(keys)
 
 
 def _in_order(problem: Problem, graph: Graph, blocks: list[Block], places: list[Indices]) -> Problem:

@@ -19,16 +19,16 @@ from nlp_cli.modelling.nl.sums import Sums
 
 
 class Explainer:
-    """Problem.explain. `rows` has the sum of each row; the objective's follows those."""
+    """Problem.explain. `objective` and `rows` are numbers of sums."""
 
-    def __init__(self, sums: Sums, shapes: Shapes, has_objective: bool, rows: Indices, problem: Problem) -> None:
-        self.sums, self.shapes, self.has_objective, self.rows, self.problem = sums, shapes, has_objective, rows, problem
+    def __init__(self, sums: Sums, shapes: Shapes, objective: int | None, rows: Indices, problem: Problem) -> None:
+        self.sums, self.shapes, self.objective, self.rows, self.problem = sums, shapes, objective, rows, problem
 
     @np.errstate(all="ignore")
     def __call__(self, x: Array) -> str | None:
         written = (self.problem.rewriting or self.problem).rows
         for slopes in (False, True):
-            suspects = [("the objective", len(self.rows))] if self.has_objective else []
+            suspects = [] if self.objective is None else [("the objective", self.objective)]
             suspects += [
                 (f"row {label(self.problem.row_families, i)}", self.rows[i]) for i in _faulty(written, x, slopes)
             ]

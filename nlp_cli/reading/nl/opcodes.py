@@ -2,6 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, Mask
+
 LISTED = -1  # for an arity: the count of operands follows the operator
 
 PLUS, MINUS, TIMES, DIVIDE, POWER, MIN, MAX, NEGATE, SUM, PIECEWISE = 0, 1, 2, 3, 5, 11, 12, 16, 54, 64
@@ -30,3 +36,10 @@ REFUSED = {
 # fmt: on
 NAMES = {code: name for names in _BY_ARITY.values() for code, name in names.items()}
 ARITIES = {code: arity for arity, names in _BY_ARITY.items() for code in names}
+
+
+def among(codes: Array, wanted: Iterable[int]) -> Mask:
+    """For codes that fit a byte. It is quicker than np.isin, which also imports numpy.ma."""
+    table = np.zeros(256, bool)
+    table[list(wanted)] = True
+    return table[codes]

@@ -10,6 +10,7 @@ import numpy as np
 from nlp_cli.core.arrays import Array, Indices, Mask
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.reading.nl.header import DAMAGED
+from nlp_cli.reading.nl.opcodes import among
 
 
 class Records(NamedTuple):
@@ -21,9 +22,7 @@ class Records(NamedTuple):
     place: Callable[[int], Place]
 
     def are(self, letters: str) -> Mask:
-        wanted = np.zeros(256, bool)
-        wanted[list(letters.encode())] = True
-        return wanted[self.letters]
+        return among(self.letters, letters.encode())
 
     def refuse(self, records: Indices, wrong: Mask, message: str) -> None:
         if wrong.any():

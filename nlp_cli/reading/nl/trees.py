@@ -42,9 +42,10 @@ def read_trees(records: Records, heads: Indices, begins: Indices, ends: Indices,
     arity = _ARITIES[op]
     listed = arity == opcodes.LISTED
     counts = nodes[listed] + 1
-    records.refuse(nodes[listed], ~np.isin(counts, lines[~is_node]), "the count of operands is missing after this")
-    records.refuse(lines[~is_node], ~np.isin(lines[~is_node], counts), "this is no part of an expression")
-    records.refuse(counts, records.letters[counts] > 0, "this should be the count of operands")
+    bare = np.append(records.letters == 0, False)
+    records.refuse(nodes[listed], ~bare[counts], "the count of operands is missing after this")
+    bare[counts] = False
+    records.refuse(lines, bare[lines], "this is no part of an expression")
     arity[listed] = records.indices(counts, 0, len(nodes), "count of operands")
     records.refuse(nodes, listed & (arity == 0) & (op != opcodes.SUM), "this operator needs operands")
     arity[op == opcodes.PIECEWISE] *= 2  # it counts slopes; between them are breakpoints, and last the argument
@@ -65,10 +66,10 @@ def read_trees(records: Records, heads: Indices, begins: Indices, ends: Indices,
 
 
 def _operators(records: Records, lines: Indices) -> Indices:
-    codes = records.column(lines, 0)
-    if (unknown := ~np.isin(codes, list(opcodes.ARITIES))).any():
+    codes = records.indices(lines, 0, opcodes.NUMBER, "operator")
+    if (unknown := _ARITIES[codes] == 0).any():
         code, place = codes[unknown.argmax()], records.place(int(lines[unknown.argmax()]))
         if name := opcodes.REFUSED.get(code):
             raise InputError(f"the operator '{name}' is not supported", place, "nlp solves continuous problems only.")
-        raise InputError(f"there is no operator number {code:g}", place, DAMAGED)
-    return codes.astype(np.intp)
+        raise InputError(f"there is no operator number {code}", place, DAMAGED)
+    return codes
