@@ -6,7 +6,8 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
-from nlp_cli.batches.tasks import Prepared, Task, adjusted, prepare, trace_entry
+from nlp_cli.batches.series import Series
+from nlp_cli.batches.tasks import Prepared, Task, adjusted, prepare, prepare_in_time, trace_entry
 from nlp_cli.core import options as table
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.events import Event, Iterate
@@ -38,7 +39,7 @@ class Model:
 
     def __init__(self, prepared: Prepared) -> None:
         self._prepared = prepared
-        self._series = (prepared.task and prepared.task.series) or os.urandom(8)
+        self._series = (prepared.task and prepared.task.series) or Series()
 
     @property
     def name(self) -> str:
@@ -58,7 +59,8 @@ class Model:
     def _variant(self, given: dict[str, Any]) -> Model:
         if not (task := self._prepared.task):
             raise InputError("only a model from load() has parameters to set and rows to drop")
-        return Model(prepare(task._replace(given=table.layered(task.given, given), series=self._series)))
+        swept, given = (*task.swept, *given.get("set", ())), table.layered(task.given, given | {"set": ()})
+        return Model(prepare(task._replace(given=given, swept=tuple(dict(swept).items()), series=self._series)))
 
     def solve(self, callback: Callback | None = None, **options: Any) -> Result:
         """Options are named as the flags are (`time_limit`; `search` for --global). The callback gets each iterate,
@@ -68,19 +70,18 @@ class Model:
             raise InputError(
                 "parameters are fixed once a problem is loaded", None, "Give `set` to load() or variant()."
             )
-        if given.get("drop") or (prepared.task and (given.get("fix") or given.get("earlier"))):
-            prepared = self._variant(given)._prepared
-        else:
-            changes = {key: value for key, value in table.layered(given).items() if key not in ("set", "drop")}
-            problem = adjusted(prepared.problem, Options(**changes))
-            prepared = prepared._replace(problem=problem, options=prepared.options._replace(**changes))
-        jobs = given.get("jobs") or (prepared.task.given.get("jobs", 1) if prepared.task else 1)
+        if given.get("drop"):
+            prepared = self._variant({"drop": given["drop"]})._prepared
+        problem = adjusted(prepared.problem, Options(**given))
+        chosen = prepared.options._replace(**table.layered({"set": prepared.options.set}, given))
+        task = prepared.task and prepared.task._replace(given=table.layered(prepared.task.given, given | {"drop": ()}))
+        chosen = chosen._replace(jobs=(task.given if task else given).get("jobs", 1))
 
         def listener(event: Event) -> None:
             if callback and isinstance(event, Iterate):
                 callback(trace_entry(prepared.problem, event))
 
-        result = prepared._replace(options=prepared.options._replace(jobs=jobs)).run([listener])
+        result = prepared._replace(problem=problem, options=chosen, task=task).run([listener] if callback else [])
         if result.status is Status.INTERRUPTED:
             raise KeyboardInterrupt
         return result
@@ -89,11 +90,18 @@ class Model:
 def load(path: Source, **options: Any) -> Model:
     """Read a problem file, or a dict with a YAML file's keys. `set={"n": 50}` overrides parameters and data, with
     numbers, arrays, mappings, Series or DataFrames; other options become the model's defaults."""
+    return Model(prepare(_task(path, options)))
+
+
+def _task(path: Source, options: dict[str, Any]) -> Task:
     if isinstance(path, Mapping):
-        return Model(prepare(Task("", _given(options), files=Files(), source=path)))
-    return Model(prepare(Task(os.fspath(path), _given(options), files=Files())))
+        return Task("", _given(options), files=Files(), source=path)
+    return Task(os.fspath(path), _given(options), files=Files())
 
 
 def solve(path: Source, callback: Callback | None = None, **options: Any) -> Result:
-    """Load a problem and solve it."""
-    return load(path, **options).solve(callback)
+    """Load a problem and solve it. A time limit is for both together."""
+    found = prepare_in_time(_task(path, options))
+    if isinstance(found, Result) and found.status is Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    return found if isinstance(found, Result) else Model(found).solve(callback)

@@ -9,16 +9,19 @@ for a rise.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from nlp_cli.core.arrays import EPSILON, Array
 from nlp_cli.core.errors import InputError
+from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Multipliers, Result
+from nlp_cli.core.result import Multipliers, Result, Status
+from nlp_cli.core.stopping import Clock, Halt, stoppable
+from nlp_cli.driver.solve import solve
 
 _FIRST_STEP = 1e-4  # of the parameter
 _SHRINK = 16
@@ -35,25 +38,36 @@ class Slope(NamedTuple):
     step: float  # over which it holds
 
 
-def add_to(
-    result: Result,
-    problem: Problem,
-    parameters: Mapping[str, float],
-    changed: Callable[[str, float], Problem],
-    solve: Callable[[Problem], Result],
-) -> None:
+@np.errstate(all="ignore")
+def add_to(result: Result, problem: Problem, options: Options, changed: Callable[[str, float], Problem] | None) -> None:
     """`changed(name, value)` gives the problem with one parameter changed."""
+    parameters = problem.inputs.scalars if problem.inputs else {}
     result.sensitivity = dict.fromkeys(parameters)
-    if not (result.success and result.primal_dual and parameters):
+    if not (result.success and result.primal_dual and parameters and changed):
         why = "there is no verified optimum" if parameters else "the problem has no scalar parameters"
         result.notes.append(f"There are no sensitivities, as {why}.")
         return
-    for name, value in parameters.items():
-        if math.isfinite(value):
-            study = _Study(result, problem, lambda moved, name=name: changed(name, moved), solve)  # type: ignore[misc]
-            result.sensitivity[name], corner = study.rate(value)
+    clock = Clock(options.time_limit and options.time_limit - result.solve_seconds)
+
+    def solve_again(other: Problem) -> Result:
+        found = solve(other, options._replace(search=None, time_limit=None))
+        clock.check()
+        if found.status is Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        return found
+
+    def find(name: str) -> tuple[float | None, bool]:
+        return _Study(result, problem, partial(changed, name), solve_again).rate(parameters[name])
+
+    try:
+        for name in (name for name, value in parameters.items() if math.isfinite(value)):
+            result.sensitivity[name], corner = stoppable(partial(find, name), clock)
             if corner:
                 result.notes.append(f"The optimum has a corner in {name}: its rate is for a rise, and not for a fall.")
+    except (Halt, KeyboardInterrupt) as halt:
+        result.notes.append("The run was cut short before all the sensitivities were found.")
+        if not isinstance(halt, Halt) or halt.status is Status.INTERRUPTED:
+            result.status = Status.INTERRUPTED
 
 
 class _Study:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import deque
 from collections.abc import Iterator
 from itertools import groupby, pairwise
@@ -11,6 +10,7 @@ import numpy as np
 
 from nlp_cli.batches.batch import run_batch
 from nlp_cli.batches.guesses import Guess
+from nlp_cli.batches.series import Series
 from nlp_cli.batches.tasks import Finished, Task
 from nlp_cli.core.options import Options
 from nlp_cli.core.result import Result
@@ -23,7 +23,7 @@ _STILL = 1e-6  # of a variable: less movement than this is the solver's error
 def run_sweep(tasks: list[Task], options: Options) -> Iterator[Finished]:
     """As `run_batch`. Anchors are solved first, and chosen by position, so any number of workers gives one answer."""
     if options.sweep:
-        series = os.urandom(8)
+        series = Series()
         tasks = [task._replace(series=series) for task in tasks]
     lines = _lines(tasks) if options.sweep and not (options.classic or options.search or options.trace) else []
     between = {k for line in lines for k in range(line[0], line[-1])}.difference(*lines)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from nlp_cli.batches.series import Series
 from nlp_cli.core import options as table
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.events import Iterate, Listener
@@ -16,10 +17,12 @@ from nlp_cli.core.files import Files
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Expectation, Result, Status
+from nlp_cli.core.stopping import Halt, load_in_time
 from nlp_cli.driver import derived
+from nlp_cli.driver.answer import inform_for
 from nlp_cli.driver.solve import solve
 from nlp_cli.modelling.loaded import Loaded
-from nlp_cli.modelling.loading import load
+from nlp_cli.modelling.loading import Template, load
 
 if TYPE_CHECKING:
     from nlp_cli.batches.guesses import Guess
@@ -29,9 +32,9 @@ if TYPE_CHECKING:
 class Task(NamedTuple):
     path: str
     given: dict[str, Any]  # checked options from the config and the flags, which win over the file's
-    swept: tuple[tuple[str, str], ...] = ()  # the part of `set` that a sweep varies
+    swept: tuple[tuple[str, Any], ...] = ()  # the part of `set` that a sweep varies
     files: Files | None = None
-    series: bytes = b""  # shared by the tasks of one sweep, which then share a compiled model
+    series: Series | None = None  # shared by tasks that differ only in `swept`, or in their paths
     guess: Guess | None = None
     source: Mapping[str, Any] | None = None  # the problem as a dict, instead of the file at `path`
 
@@ -57,21 +60,11 @@ class Prepared(NamedTuple):
         result.file, result.load_seconds = self.path, self.load_seconds
         derived.add_to(result, self.problem, resolve=not self.options.json)
         if self.options.sensitivity and result.status is not Status.INTERRUPTED:
-            self._add_sensitivity(result)
+            from nlp_cli.batches import sensitivity
+
+            task = self.task and self.task._replace(series=self.task.series or Series())
+            sensitivity.add_to(result, self.problem, self.options, task and partial(_changed, task))
         return result
-
-    def _add_sensitivity(self, result: Result) -> None:
-        from nlp_cli.batches import sensitivity
-
-        task = self.task and self.task._replace(series=self.task.series or os.urandom(8))
-        local = self.options._replace(search=None, iprint=0)
-
-        def changed(name: str, value: float) -> Problem:
-            assert task
-            return prepare(task._replace(swept=(*task.swept, (name, repr(value))))).problem
-
-        parameters = self.problem.inputs.scalars if self.problem.inputs and task else {}
-        sensitivity.add_to(result, self.problem, parameters, changed, lambda problem: solve(problem, local))
 
 
 class Finished(NamedTuple):
@@ -91,12 +84,44 @@ def _located(error: InputError, path: str) -> InputError:
 def prepare(task: Task) -> Prepared:
     began, given = time.perf_counter(), table.layered(task.given, {"set": task.swept})
     try:
-        loaded = load(task.path, dict(given["set"]), not (given.get("no_cache") or task.series), task.files)
-        return ready(loaded, given)._replace(path=task.path, load_seconds=time.perf_counter() - began, task=task)
+        prepared = ready(_load(task, given["drop"]), given)
+        return prepared._replace(path=task.path, load_seconds=time.perf_counter() - began, task=task)
     except InputError as error:
         raise _located(error, task.path) from None
     except MemoryError:
         raise InputError("there is not enough memory to load this problem", Place(task.path)) from None
+
+
+def _load(task: Task, dropped: tuple[str, ...]) -> Loaded:
+    source, overrides = task.path if task.source is None else task.source, dict(task.given.get("set", ()))
+    edit = None
+    if dropped:
+        from nlp_cli.modelling.dropping import without
+
+        edit = partial(without, dropped)
+    if task.series and not task.path.lower().endswith(".nl"):
+        template = task.series.template((task.path, dropped), lambda: Template(source, overrides, task.files, edit))
+        return template.load(dict(task.swept))
+    return load(source, overrides | dict(task.swept), not task.given.get("no_cache"), task.files, edit)
+
+
+def _changed(task: Task, name: str, value: float) -> Problem:
+    return prepare(task._replace(swept=(*task.swept, (name, repr(value))))).problem
+
+
+def prepare_in_time(task: Task) -> Prepared | Result:
+    """As `prepare`, but loading counts against the time limit. If it is cut short, this gives the result instead."""
+    began, limit = time.perf_counter(), task.given.get("time_limit")
+    try:
+        prepared = prepare(task) if task.series and limit is None else load_in_time(lambda: prepare(task), limit)
+    except (Halt, KeyboardInterrupt) as halt:
+        status = halt.status if isinstance(halt, Halt) else Status.INTERRUPTED
+        cause = "The time limit was reached" if status is Status.TIME_LIMIT else "The run was interrupted"
+        message, seconds = f"{cause} while the problem was being loaded.", time.perf_counter() - began
+        return Result(task.stem, status, message, task.path, inform=inform_for(status), load_seconds=seconds)
+    if (limit := prepared.options.time_limit) is None:
+        return prepared
+    return prepared._replace(options=prepared.options._replace(time_limit=max(limit - prepared.load_seconds, 0.0)))
 
 
 @np.errstate(all="ignore")
@@ -130,7 +155,8 @@ def trace_entry(problem: Problem, point: Iterate) -> dict[str, Any]:
 def perform(task: Task) -> Finished:
     """Bad input becomes a result too, so that it does not stop a batch."""
     try:
-        prepared = prepare(task)
+        if isinstance(prepared := prepare_in_time(task), Result):
+            return Finished(prepared)
         points: list[Any] = []
         prepared = prepared._replace(options=prepared.options._replace(jobs=1, scheduler=None))
         result = _from_guess(prepared, task.guess) or prepared.run([points.append] if "trace" in task.given else [])

@@ -80,12 +80,13 @@ def test(paths: tuple[str, ...], junit: str | None, save: str | None, against: s
 
 @nlp.command(params=table_flags(["Input"]), short_help="Show a problem as it is understood; solve nothing.")
 @click.argument("file", type=_PATHS)
-def check(file: str, **flags: Any) -> int:
-    """Show the problem as it is understood: its maths and derivatives, the state of its start, and which algorithms
-    fit."""
+@click.option("--derivatives", is_flag=True, help="Also show the derivatives of each formula.")
+def check(file: str, derivatives: bool, **flags: Any) -> int:
+    """Show the problem as it is understood: what was read, the variables and rows, the state of the start, and which
+    algorithms fit."""
     from nlp_cli.cli.check import run
 
-    return run(file, given_options(flags))
+    return run(file, given_options(flags), derivatives)
 
 
 _COMPARED = "algorithm mode classic iteration global sweep scheduler".split()

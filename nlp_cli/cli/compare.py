@@ -9,6 +9,7 @@ import numpy as np
 
 from nlp_cli.batches.tasks import Prepared, Task, prepare
 from nlp_cli.cli import outputs
+from nlp_cli.cli.solve import or_example
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.options import ALGORITHMS
 from nlp_cli.core.result import Result, Status
@@ -25,7 +26,7 @@ _SECONDS = 30.0  # for each run, unless --time-limit says otherwise
 
 
 def run(path: str, given: dict[str, Any]) -> int:
-    prepared = prepare(Task(path, given))
+    prepared = prepare(Task(or_example(path), given))
     refused = {name: why for name in ALGORITHMS[1:] if (why := choice.obstacle(prepared.problem, name))}
     if "flipschitz" not in refused and choice.choose(prepared.problem, prepared.options)[0] != "flipschitz":
         from nlp_cli.solvers.flipschitz.conditions import qualify

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 from nlp_cli.core.errors import InputError, Place, suggestion
@@ -95,8 +96,10 @@ _TINY = sys.float_info.min
 # fmt: off
 TABLE = (  # in the order of --help: everyday flags first
     Option("set", "Input", "assignments", "Override a parameter. May be repeated."),
-    Option("fix", "Input", "assignments", "Hold a variable, or a family, at a value. May be repeated."),
-    Option("drop", "Input", "names", "Leave out a row, a family of rows, or a bound such as x.upper. May be repeated."),
+    Option("fix", "Input", "assignments", "Hold a variable, or a family, at a value. May be repeated.",
+           in_problem=False),
+    Option("drop", "Input", "names", "Leave out a row, a family of rows, or a bound such as x.upper. May be repeated.",
+           in_problem=False),
     Option("start", "Input", "path", "Begin from an earlier --json result, matched by name.", in_problem=False),
     Option("config", "Input", "text", "A file of options, or the name of a bundled one."),
     Option("no-cache", "Input", "flag", "Neither read nor write the cache of compiled problems."),
@@ -215,12 +218,12 @@ def convert(option: Option, value: Any, place: Place | None = None) -> Any:
 
 
 def _assignments(option: Option, value: Any, place: Place | None) -> tuple[tuple[str, Any], ...]:
-    """Values become text, except for the arrays and tables that Python can give."""
+    """Numbers become text, and so do a file's lists, which hold formulas. Python's arrays and tables stay."""
     items = value.items() if hasattr(value, "items") else [value] if isinstance(value, str) else value
     pairs = []
     for item in items:
         name, given = item.partition("=")[::2] if isinstance(item, str) else (str(item[0]), item[-1])
-        given = given if hasattr(given, "items") else _as_text(given).strip()
+        given = _as_text(given) if isinstance(given, str | Real) or (place and isinstance(given, list)) else given
         if not name.strip() or (isinstance(given, str) and not given):
             raise InputError(f"{option.flag} takes NAME=VALUE, not '{item}'", place)
         pairs.append((name.strip(), given))
@@ -228,8 +231,7 @@ def _assignments(option: Option, value: Any, place: Place | None) -> tuple[tuple
 
 
 def _as_text(value: Any) -> str:
-    value = value.tolist() if hasattr(value, "tolist") else value
-    return f"[{', '.join(map(_as_text, value))}]" if isinstance(value, list | tuple) else str(value)
+    return f"[{', '.join(map(_as_text, value))}]" if isinstance(value, list) else str(value).strip()
 
 
 def checked(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from nlp_cli.core.result import Status
 Cell = str | Text
 _GAP = "  "
 _WRAPPED = 500  # rows; a longer table runs over the terminal's edge instead
+_NARROWEST = 16  # characters, to which a column of words may be squeezed
 _DIGITS = 8
 _MOST_DIGITS = 15  # that a double always holds
 _FRACTION = 3  # decimals that a long number keeps
@@ -72,7 +73,8 @@ class _Grid(NamedTuple):
         words = [[printable(str(cell)).replace("\n", " ") for cell in line] for line in lines]
         widths = [max(map(cell_len, column)) for column in zip(*words, strict=True)]
         whole = sum(widths) + len(_GAP) * (len(widths) - 1)
-        if whole > options.max_width and len(lines) <= _WRAPPED:
+        slack = sum(max(widths[k] - _NARROWEST, 0) for k in self.left if k < len(widths))
+        if whole - slack <= options.max_width < whole and len(lines) <= _WRAPPED:
             yield self._wrapping()
             return
         for row, (line, cells) in enumerate(zip(lines, words, strict=True)):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -80,7 +82,7 @@ def _flipschitz(console: Console, result: Result, facts: dict[str, Any]) -> None
 
 def _search(console: Console, result: Result, facts: dict[str, Any]) -> None:
     def place(x: dict[str, Any]) -> str:
-        values = np.concatenate([np.ravel(value) for value in x.values()])
+        values = list(islice(_flat(x), 5))
         return ", ".join(number(round(value, 9), 5) for value in values[:4]) + ", ..." * (len(values) > 4)
 
     located = "signal_set" not in result.details
@@ -89,24 +91,35 @@ def _search(console: Console, result: Result, facts: dict[str, Any]) -> None:
             number(found["objective"], 10),
             f"{found['hits']:,}",
             f"{found['hits'] / facts['local_solves']:.0%}",
-            place(found["x"]),
+            place(found["x"]) + f" (one of {found['copies']:,} symmetric copies)" * (found["copies"] > 1),
         )[: 3 + located]
-        for found in facts["minima"][:_LISTED]
+        for found in facts["up_to_symmetry"][:_LISTED]
     ]
     sampled = "".join(
         f", {facts[key]:,} {words}"
         for key, words in (("samples", "samples"), ("screened", "sets screened"))
         if key in facts
     )
+    classes = facts["distinct_up_to_symmetry"]
+    joined = f" ({classes:,} up to symmetry)" * (classes < facts["distinct"])
     remark = (
         f"Global search ({facts['strategy']}, seed {facts['seed']}{sampled}): "
         f"{plural(facts['local_solves'], 'local solve')}, "
-        f"{facts['distinct']:,} distinct {'optima' if facts['distinct'] != 1 else 'optimum'}, "
+        f"{facts['distinct']:,} distinct {'optima' if facts['distinct'] != 1 else 'optimum'}{joined}, "
         f"{facts['failed']:,} unverified."
     )
     section(console, remark)
     if rows:
         section(console, table(("Objective", "Reached", "Share", "At")[: 3 + located], rows, (3,)))
+
+
+def _flat(x: Any) -> Iterator[float]:
+    """The numbers in something shaped like `x`."""
+    if isinstance(x, dict | list):
+        for part in x.values() if isinstance(x, dict) else x:
+            yield from _flat(part)
+    else:
+        yield from (value for value in np.ravel(x).tolist() if not math.isnan(value))
 
 
 def _signal_set(console: Console, result: Result, facts: dict[str, Any]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,15 @@ from nlp_cli.core.options import ALGORITHMS
 from nlp_cli.core.problem import Problem
 from nlp_cli.driver import choice
 from nlp_cli.driver.answer import written_limits, written_objective, written_rows
-from nlp_cli.report.console import number, plural, section, table, text
+from nlp_cli.report.console import number, plural, resolved, section, table, text
+from nlp_cli.report.understood import LINES, rest, show_inputs, show_linear_rows
 from nlp_cli.verification.diagnosis import listed, undefined
 
-_LINES = 40
 _SPREAD = 1e6  # sizes further apart than this earn a warning
 
 
 def _span(values: Array) -> str:
-    low, high = number(values.min(initial=np.inf), 6), number(values.max(initial=-np.inf), 6)
+    low, high = resolved(values.min(initial=np.inf), 0.0, 7), resolved(values.max(initial=-np.inf), 0.0, 7)
     return "" if not len(values) else low if low == high else f"{low} to {high}"
 
 
@@ -32,23 +33,27 @@ def _name(family: Family) -> str:
 
 
 @np.errstate(all="ignore")
-def show(console: Console, prepared: Prepared, maths: list[tuple[str, str]]) -> None:
+def show(console: Console, prepared: Prepared, maths: Iterable[tuple[str, str]], derivatives: bool) -> None:
     problem = prepared.problem
     console.rule(text(problem.name, "bold"), align="left", style="dim")
     if problem.description:
         console.print(text(problem.description))
-    for heading, typeset in maths:
-        section(console, text(heading, "bold"))
-        console.print(text(typeset), no_wrap=True, overflow="ellipsis")
-    columns = problem.start, problem.lower, problem.upper, problem.sign * _slopes(problem)
+    if problem.inputs:
+        show_inputs(console, problem.inputs)
+    columns = [problem.start, problem.lower, problem.upper]
+    columns += [problem.sign * _slopes(problem)] if derivatives else []
     variables = [
         (_name(family), *(_span(column[family.span]) for column in columns)) for family in problem.variable_families
     ]
     section(
         console,
-        table(("Variable", "Start", "Lower", "Upper", "Objective's slope"), variables[:_LINES]),
-        *_rest(variables),
+        table(("Variable", "Start", "Lower", "Upper", "Objective's slope")[: 1 + len(columns)], variables[:LINES]),
+        *rest(variables),
     )
+    for heading, typeset in maths:
+        section(console, text(heading, "bold"))
+        console.print(text(typeset), no_wrap=True, overflow="ellipsis")
+    show_linear_rows(console, problem)
     _rows(console, problem)
     warnings = [*problem.warnings, *_scaling(problem)]
     section(console, _start(problem), *(text(f"Warning: {warning}", "yellow") for warning in warnings))
@@ -65,14 +70,11 @@ def _slopes(problem: Problem) -> Array:
     return slopes
 
 
-def _rest(lines: list[Any]) -> list[str]:
-    return [f"... and {len(lines) - _LINES:,} more"] * (len(lines) > _LINES)
-
-
 def _rows(console: Console, problem: Problem) -> None:
     values, rewriting = written_rows(problem, problem.start), problem.rewriting
     lower, upper = written_limits(problem)
     owner = rewriting.owner if rewriting else np.arange(len(values))
+    left = problem.sides.at(problem.start, values, lower, upper)[0] if problem.sides else values
     lines = []
     for family in problem.row_families:
         span, pieces = family.span, (owner >= family.first) & (owner < family.first + family.size)
@@ -86,14 +88,12 @@ def _rows(console: Console, problem: Problem) -> None:
                 _name(family),
                 kind,
                 "equality" if (lower[span] == upper[span]).all() else "inequality",
-                _span(values[span]),
+                _span(left[span]),
                 state,
             )
         )
     if lines:
-        section(
-            console, table(("Constraint", "Kind", "", "At the start", ""), lines[:_LINES], (0, 1, 2)), *_rest(lines)
-        )
+        section(console, table(("Constraint", "Kind", "", "At the start", ""), lines[:LINES], (0, 1, 2)), *rest(lines))
 
 
 def _start(problem: Problem) -> str:

@@ -29,7 +29,7 @@ def test_check_takes_every_example():
 
 
 def test_what_check_shows():
-    shown = nlp("check", EXAMPLES["p32"]).stdout
+    shown = nlp("check", EXAMPLES["p32"], "--derivatives").stdout
     assert all(
         words in shown
         for words in ("d/dx2  = -2⋅x₁ + 26⋅x₂ + 6⋅x₃", "nonlinear", "The start is feasible", "c1 is nonlinear")
