@@ -189,4 +189,5 @@ class _Join(NamedTuple):
 
     def _united(self, parts: list[Any]) -> Any:
         width = self.inner.size or 1
-        return np.divmod(np.unique(np.concatenate([rows * width + columns for rows, columns in parts])), width)
+        pairs = np.sort(np.concatenate([rows * width + columns for rows, columns in parts]))
+        return np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], width)

@@ -13,7 +13,7 @@ from nlp_cli.algebra.graph import Value
 from nlp_cli.core import limits
 from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.core.families import Labels
-from nlp_cli.modelling.symbols import Symbols, is_name
+from nlp_cli.modelling.symbols import Symbols, is_name, ordinals
 from nlp_cli.reading.syntax import Expr
 
 
@@ -33,6 +33,12 @@ class Axis:
             places = (column - low).astype(np.intp)
             if (places + low == column).all() and np.bincount(places).all():
                 return cls(int(high - low) + 1, int(low)), places
+        if is_name(low) and is_name(high):  # a table of all names stands in for sorting
+            numbers, entries = ordinals(column), np.arange(len(column))
+            first = np.full(numbers.max() + 1, len(column))
+            np.minimum.at(first, numbers, entries)
+            listed = column[first[numbers] == entries]
+            return (axis := cls(len(listed), 1, listed)), axis.find(column)
         distinct, first, places = np.unique(column, return_index=True, return_inverse=True)
         if is_name(high):
             order = np.argsort(first)
@@ -52,11 +58,25 @@ class Axis:
         order = np.argsort(self.keys)
         return self.keys[order], order
 
+    @cached_property
+    def only_names(self) -> bool:
+        return self.listed is not None and bool(is_name(self.listed).all())
+
+    @cached_property
+    def _by_ordinal(self) -> Indices:
+        """The last entry is -1, for whatever is not a name or lies beyond the others."""
+        numbers = ordinals(self.keys)
+        places = np.full(numbers.max() + 2, -1)
+        places[numbers] = np.arange(self.size)
+        return places
+
     def find(self, keys: Any) -> Any:
         """The places of these keys, and -1 where there is none."""
         if self.listed is None:
             inside = (keys >= self.low) & (keys < self.low + self.size) & (keys == np.rint(keys))
             return np.where(inside, keys - self.low, -1).astype(np.intp)
+        if self.only_names:
+            return self._by_ordinal[np.minimum(ordinals(keys), len(self._by_ordinal) - 1)]
         return _search(*self._sorted, keys)
 
 
@@ -206,14 +226,15 @@ def runs(counts: Indices) -> tuple[Indices, Indices]:
 
 def matches(sought: Sequence[Array], among: Sequence[Array], where: Expr, most: int) -> tuple[Indices, Indices]:
     """Every pair of a sought row and another with the same keys, in order. It is a join, found by sorting."""
-    left, right = sought[0], among[0]
-    if len(among) > 1:
-        index = Index.of(among)
+    index = Index.of(among)
+    if index.rank == 1:
+        left, right = index.axes[0].find(sought[0]), index.along(0)
+    else:
         left, right = index.locate(sought), index.locate(among)
-    order = np.argsort(right, kind="stable")
-    first, last = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
-    check_count(where, (last - first).sum(), most)
-    rows, offsets = runs(last - first)
+    counts = np.bincount(right, minlength=index.size + 1)  # the last is 0, for a key that is not found
+    order, first = np.argsort(right, kind="stable"), (np.cumsum(counts) - counts)[left]
+    check_count(where, counts[left].sum(), most)
+    rows, offsets = runs(counts[left])
     return rows, order[first[rows] + offsets]
 
 

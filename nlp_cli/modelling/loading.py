@@ -108,7 +108,7 @@ def load(
     if isinstance(source, str) and source.lower().endswith(".nl"):
         from nlp_cli.modelling.nl.translation import load_nl
 
-        return load_nl(source, overrides, files)
+        return load_nl(source, overrides, files, edit)
     if use_cache and isinstance(source, str) and not edit and all(isinstance(v, str) for v in overrides.values()):
         from nlp_cli.modelling.cache import Entry
 

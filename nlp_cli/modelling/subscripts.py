@@ -59,7 +59,7 @@ def _on_axis(context: Context, arg: Expr, scope: Scope, key: Any, axis: Axis) ->
     if axis.listed is not None and (axis.listed != np.rint(axis.listed)).any():
         return key
     key = context.rounded(arg, scope, key, "a subscript")
-    if axis.has_names and not np.any(is_name(key)) and is_name(axis.keys).all():
+    if axis.only_names and not np.any(is_name(key)):
         places = Axis(axis.size).find(key)
         return np.where(places >= 0, axis.keys[places], key)[()]
     return key
@@ -135,10 +135,10 @@ def _regular(
             axes[k] = index.axes[k]
         elif arg.kind == "range":
             low, high = (context.whole(end, scope, "the end of a range") for end in arg.args)
-            lengths = np.unique(np.maximum(high - low + 1, 0))
-            if len(lengths) > 1:
+            lengths = np.ravel(np.maximum(high - low + 1, 0))
+            if (lengths != lengths[:1]).any():
                 raise arg.error("this slice is not always of one length", f"Write it with `for j in {arg.text}`.")
-            check_count(arg, length := lengths.sum())
+            check_count(arg, length := lengths[:1].sum())
             axes[k], shifts[k] = (Axis(int(length), 0), low) if np.ndim(low) else (Axis(int(length), int(low)), 0.0)
     result = Index(list(axes.values()), None, index.keyed and any(axis.listed is not None for axis in axes.values()))
     varies = members.blocks is not None or any(map(np.ndim, [*given.values(), *shifts.values()]))

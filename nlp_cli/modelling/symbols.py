@@ -26,6 +26,11 @@ def is_name(keys: Any) -> Any:
     return (keys >= _FIRST) & (keys < 2 * _FIRST)
 
 
+def ordinals(keys: Any) -> Any:
+    """Each name's number among the model's names, from 0; and -1 for a key that is no name."""
+    return np.where(is_name(keys), keys / _STEP - _FIRST / _STEP, -1).astype(np.intp)
+
+
 class Symbols:
     """The names of one model. Text that spells an integer plainly is that number, so `7` is one key everywhere."""
 
@@ -74,6 +79,4 @@ class Symbols:
     def alphabetical(self, keys: Any) -> Any:
         """Other codes for the same keys, which compare as the names do. ISO dates then compare as dates."""
         ranks = np.argsort(sorted(range(len(self.names)), key=self.names.__getitem__))
-        named = is_name(keys)
-        places = np.where(named, (keys - _FIRST) / _STEP, 0).astype(np.intp)
-        return np.where(named, _FIRST + _STEP * ranks[places], keys)[()]
+        return np.where(is_name(keys), _FIRST + _STEP * ranks[ordinals(keys)], keys)[()]
