@@ -21,6 +21,7 @@ _ACCEPTED, _POOR, _GOOD = 1e-4, 0.25, 0.75  # ratios of the actual to the predic
 _SLOW = (
     0.8  # a step that leaves this share of the cost shows that the residuals will not vanish (Fletcher and Xu, 1987)
 )
+_MANY, _NEAR = 1000, 0.01  # residuals; and the share of the cost that a step near the end promises
 _LINEAR_RATE = 0.01  # gains that fall by less than this from step to step are worth the price of a Hessian
 
 
@@ -61,6 +62,11 @@ class Fitter:
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
         if self.centred:
             self.lower[self.centred.variables], self.upper[self.centred.variables] = -np.inf, np.inf
+
+    def evaluated(self, x: Array) -> Fit:
+        self.monitor.ncallf += 1
+        values = self.residuals.values(x)
+        return Fit(x, values, float(np.nan_to_num(values @ values, nan=np.inf, posinf=np.inf)))
 
     def at(self, x: Array) -> Fit:
         """The point with its linear parameters at their best."""
@@ -103,15 +109,16 @@ class Fitter:
         if visit and self.linear.any():
             visit(here.fit, "linear")
             steps -= 1
-        radius, scale, slow, gain = math.sqrt(first.cost), np.zeros(len(start)), False, math.inf
+        radius, scale, gain = math.sqrt(first.cost), np.zeros(len(start)), math.inf
+        slow = curved = False
         for remaining in range(steps, -1, -1):
             self.monitor.check_time()
             fit = here.fit
             model = self._model(here, scale)
-            if curved := slow and model.gain > _LINEAR_RATE * gain:
+            if curved := slow and (curved or model.gain > _LINEAR_RATE * gain):
                 model.add(self._curvature(here))
             blur = here.noise * (2 * math.sqrt(fit.cost) + here.noise)  # the rounding in the cost
-            converged = model.gain <= max(tolerance**2 * fit.cost, 0.0) or gain * _SLOW <= model.gain <= blur
+            converged = model.gain <= tolerance**2 * fit.cost or gain * _SLOW <= model.gain <= blur
             scale, gain = model.scale, model.gain
             if converged or not remaining:
                 break
@@ -176,7 +183,7 @@ class Fitter:
                 promised = model.fall(step)
             if self.centred and here.basis is not None:
                 reached = self.centred.moved(x, reached, step, here.basis)
-            trial = self.at(reached)
+            trial = self._foreseen(here.fit, model, step, reached, promised - blur) or self.at(reached)
             fall = here.fit.cost - trial.cost
             ratio = fall / promised if promised > blur else float(fall >= -blur)  # too slight to see: taken on trust
             following = self._linearised(trial) if ratio > _ACCEPTED else None
@@ -184,6 +191,17 @@ class Fitter:
                 return following, length / 2 if ratio < _POOR else max(radius, 3 * length * (ratio > _GOOD))
             radius, refused = min(radius, length) / 4, True
         return None, radius
+
+    def _foreseen(self, fit: Fit, model: Model, step: Array, reached: Array, promised: float) -> Fit | None:
+        """Near the end the model says where the linear parameters go, which on many data saves half of the work."""
+        if self.residuals.size < _MANY or promised > _NEAR * fit.cost or (self.linear != model.linear).any():
+            return None
+        x = reached.copy()
+        x[model.linear] += model.follow(step)
+        if (x < self.lower).any() or (x > self.upper).any():
+            return None
+        trial = self.evaluated(x)
+        return trial if fit.cost - trial.cost > min(_GOOD * promised, promised) else None
 
     def _within_bounds(self, model: Model, x: Array, step: Array, clipped: Array, blocked: Mask) -> Array:
         """The step clipped to the box, or cut short at the first bound, whichever promises more."""

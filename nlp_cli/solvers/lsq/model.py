@@ -22,6 +22,7 @@ class Model:
     def __init__(self, R: Array, q: Array, sizes: Array, linear: Mask, moving: Mask, scale: Array) -> None:
         self.linear, self.moving = linear, moving
         basis, self._inverse = range_of(R[:, linear])
+        self._pending = q @ basis * moving.any()  # what the linear parameters alone could still remove
         self._along = basis.T @ R[:, moving]
         reduced = R[:, moving] - basis @ self._along
         own = lengths(reduced)
@@ -38,7 +39,7 @@ class Model:
     @property
     def gain(self) -> float:
         """The fall of the model at its minimum."""
-        return float(self._slopes @ (self._slopes / self._curvatures))
+        return float(self._slopes @ (self._slopes / self._curvatures) + self._pending @ self._pending)
 
     @property
     def regular(self) -> bool:
@@ -76,8 +77,8 @@ class Model:
 
     def fall(self, step: Array) -> float:
         along = (step * self.scale)[self.moving] @ self._axes
-        return -float(along @ (2 * self._slopes + self._curvatures * along))
+        return float(self._pending @ self._pending - along @ (2 * self._slopes + self._curvatures * along))
 
     def follow(self, step: Array) -> Array:
         """The change in the linear parameters that goes with a step."""
-        return -self._inverse @ (self._along @ step[self.moving])
+        return -self._inverse @ (self._along @ step[self.moving] + self._pending)

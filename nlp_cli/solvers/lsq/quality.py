@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices
-from nlp_cli.core.fits import Formula
-from nlp_cli.solvers.lsq.fitter import Fit
+_SLIGHT = 0.03  # a pattern of this share of what is explained is more likely the model's fault than the start's
+_SIGNIFICANT, _CHANCE = 3.0, 0.001  # standard deviations, and about the chance that noise goes beyond them
+
 
 _LITTLE = 0.3  # an R2 that a curve in the wrong place may reach by chance
 _NEARLY_ALL = 0.99  # an R2 beyond which a pattern in the residuals is more likely the model's fault than the start's
@@ -52,10 +52,21 @@ class Judge:
             return ""
         if not (fit.converged and fit.regular):
             return "the start led to a plateau, where parameters lose their effect"
-        ordered = values[self._order]
-        patterned = ordered[1:] @ ordered[:-1] > max(_PATTERN, 2.5 / math.sqrt(len(values))) * left
-        poor = left > (1 - _LITTLE) * total or (patterned and (strict or left > (1 - _NEARLY_ALL) * total))
-        return "the start led to a poor fit" if self.has_data and total and poor else ""
+        if not (self.has_data and total):
+            return ""
+        explained, count, n = total - left, len(values), len(fit.x)
+        by_chance = explained < (4 * math.log(count) + 2 * n) * left / max(count - n, 1)
+        unexplained = _pattern(values[self._order]) > (0.0 if strict else _SLIGHT * explained)
+        return "the start led to a poor fit" if by_chance or unexplained else ""
+
+
+def _pattern(ordered: Array) -> float:
+    """The part of the sum of squares that is evidently no noise: a slow drift, or else the strongest wave."""
+    count, total = len(ordered), float(ordered @ ordered)
+    drift = float(ordered[1:] @ ordered[:-1])
+    wave = 2 * float(np.abs(np.fft.rfft(ordered, 2 * count)).max()) ** 2 / count
+    significant = drift > _SIGNIFICANT * total / math.sqrt(count), wave > 2 * math.log(count / _CHANCE) * total / count
+    return max(drift * significant[0], wave * significant[1])
 
 
 def _trimmed(values: Array) -> Array:
