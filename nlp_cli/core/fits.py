@@ -46,6 +46,7 @@ class Sample(Protocol):
     """Some of a fit's residuals, few enough to try many starts on."""
 
     rows: Indices
+    weights: Array  # by which each was multiplied, to stand for those that were left out
     residuals: Function
     groups: list[Indices]  # parameters that shape one feature of the model, such as a peak
 

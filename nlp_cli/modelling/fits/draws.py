@@ -32,8 +32,8 @@ _DEEPEST = 100  # levels of an expression down which sizes are passed; Python's 
 class GraphSample:
     """A core.fits.Sample."""
 
-    def __init__(self, outputs: list[Output], rows: Indices, residuals: Function) -> None:
-        self.outputs, self.rows, self.residuals = outputs, rows, residuals
+    def __init__(self, outputs: list[Output], rows: Indices, weights: Array, residuals: Function) -> None:
+        self.outputs, self.rows, self.weights, self.residuals = outputs, rows, weights, residuals
         self.nodes = ordered(node for node, _ in outputs)
         self.groups = roles.groups(self.nodes)
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nlp_cli.algebra.graph import Node, ordered
 from nlp_cli.core.arrays import Array, Indices, Mask
 from nlp_cli.core.fits import Offsets, Readings, Sample
 from nlp_cli.core.function import Function
 
 if TYPE_CHECKING:
     from nlp_cli.algebra.derivatives import Output
+    from nlp_cli.algebra.graph import Node
 
 _CENTRE_ROWS = 32  # enough for the mean of an argument to lie well inside its range
 _GOLDEN = (5**0.5 - 1) / 2
@@ -26,7 +26,7 @@ class GraphFormula:
     def __init__(self, outputs: list[Output], n: int) -> None:
         self.outputs, self.n = outputs, n
         self.spans = [slice(*ends) for ends in pairwise([0, *accumulate(size or 1 for _, size in outputs)])]
-        self.has_data = any(node.op == "const" and node.size is not None for node in self._nodes)
+        self.has_data = any(node.op == "const" and node.size is not None for node in _nodes(self.outputs))
         self.defaults: Array = np.full(n, np.nan)
         self.columns: dict[str, Array] = {}
 
@@ -43,22 +43,18 @@ class GraphFormula:
         return replayed(self.__dict__["_tape"])
 
     @cached_property
-    def _nodes(self) -> list[Node]:
-        return ordered(node for node, _ in self.outputs)
-
-    @cached_property
     def linear(self) -> Mask:
         from nlp_cli.modelling.fits.roles import linear_parameters
 
-        return linear_parameters(self._nodes, self.n)
+        return linear_parameters(_nodes(self.outputs), self.n)
 
     @cached_property
     def offsets(self) -> Offsets | None:
-        from nlp_cli.modelling.fits import roles
-
         if not self.has_data or self.linear.all():
             return None
-        found = roles.offsets(ordered(node for node, _ in self._thinned(_CENTRE_ROWS)[0]), self.linear)
+        from nlp_cli.modelling.fits import roles
+
+        found = roles.offsets(_nodes(self._thinned(_CENTRE_ROWS)[0]), self.linear)
         if not found:
             return None
         variables, arguments, periods = zip(*found, strict=True)
@@ -76,8 +72,8 @@ class GraphFormula:
     def sample(self, most: int) -> Sample:
         from nlp_cli.modelling.fits.draws import GraphSample
 
-        outputs, rows = self._thinned(most)
-        return GraphSample(outputs, rows, self._compiled(outputs))
+        outputs, rows, weights = self._thinned(most)
+        return GraphSample(outputs, rows, weights, self._compiled(outputs))
 
     @np.errstate(all="ignore")
     def curve(self, readings: Readings, at: Array) -> Function | None:
@@ -86,25 +82,31 @@ class GraphFormula:
         model = curve(self.outputs[self.spans.index(readings.span)][0], readings, at)
         return model and self._compiled([(model, len(at))])
 
-    def _thinned(self, most: int) -> tuple[list[Output], Indices]:
-        """About so many of the residuals, and which they are. Each family keeps its share of the sum of squares.
+    def _thinned(self, most: int) -> tuple[list[Output], Indices, Array]:
+        """About so many of the residuals, which they are, and the weights that keep each family's share of the sum.
 
         They are spread evenly but not regularly, since a regular grid would take a fast wave for a slow one.
         """
         from nlp_cli.modelling.fits.copies import Copier
 
-        copier, outputs, kept = Copier(), [], []
+        copier, outputs, kept, weights = Copier(), [], [], []
         for (node, size), span in zip(self.outputs, self.spans, strict=True):
             whole = span.stop - span.start
             count = min(whole, max(_CENTRE_ROWS, most * whole // self.spans[-1].stop))
             steps = np.arange(count)
             rows = ((steps + steps**2 * _GOLDEN % 1) * (whole / count)).astype(np.intp)
-            copy = copier.graph.wrap(copier.rows(node, rows) * (whole / count) ** 0.5)
-            outputs.append((copy, size and count))
+            weights.append(np.full(count, (whole / count) ** 0.5))
+            outputs.append((copier.graph.wrap(copier.rows(node, rows) * float(weights[-1][0])), size and count))
             kept.append(span.start + rows)
-        return outputs, np.concatenate(kept)
+        return outputs, np.concatenate(kept), np.concatenate(weights)
 
     def _compiled(self, outputs: list[Output]) -> Function:
         from nlp_cli.algebra.compiler import compile_function
 
         return compile_function(outputs[0][0].graph, outputs, self.n)
+
+
+def _nodes(outputs: list[Output]) -> list[Node]:
+    from nlp_cli.algebra.graph import ordered  # a cached problem may never need it
+
+    return ordered(node for node, _ in outputs)

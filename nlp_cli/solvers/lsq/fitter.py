@@ -16,7 +16,9 @@ from nlp_cli.solvers.lsq.coordinates import Centred
 from nlp_cli.solvers.lsq.linear import RANK, bounded_solution, lengths, triangular
 from nlp_cli.solvers.lsq.model import Model
 
-TOLERANCE = 1e-9  # the cosine between the residuals and the Jacobian's range at which a fit has converged
+# A fit has converged when the cosine between its residuals and the Jacobian's range is this small. On many data
+# steps are dear, and the second figure, for each residual, leaves a thousandth of a standard error at a million.
+_TOLERANCE, _TOLERANCE_EACH, _LOOSEST = 1e-9, 1e-12, 1e-6
 _ACCEPTED, _POOR, _GOOD = 1e-4, 0.25, 0.75  # ratios of the actual to the predicted fall
 _SLOW = (
     0.8  # a step that leaves this share of the cost shows that the residuals will not vanish (Fletcher and Xu, 1987)
@@ -32,6 +34,7 @@ class Fit(NamedTuple):
     converged: bool = False
     regular: bool = False  # the Jacobian has full rank
     gradient: Array | None = None  # of the cost
+    rounding: float = 0.0  # of the cost
 
 
 class _Here(NamedTuple):
@@ -42,7 +45,6 @@ class _Here(NamedTuple):
     q: Array
     sizes: Array
     basis: Array | None
-    noise: float  # the rounding in the residuals, as a length
 
 
 Visit = Callable[[Fit, str], None]
@@ -101,12 +103,16 @@ class Fitter:
                 rest -= np.einsum("ij,ij->i", rest, column)[:, None] * column
         return np.nan_to_num(np.einsum("ij,ij->i", rest, rest), nan=np.inf, posinf=np.inf)
 
-    def fit(self, start: Array, steps: int, tolerance: float = TOLERANCE, visit: Visit | None = None) -> Fit:
-        first = self.at(start)
+    def fit(
+        self, start: Array, steps: int, tolerance: float = 0.0, visit: Visit | None = None, near: bool = False
+    ) -> Fit:
+        """A start that is `near` the answer, linear parameters and all, is taken as it is."""
+        tolerance = tolerance or min(max(_TOLERANCE, _TOLERANCE_EACH * self.residuals.size), _LOOSEST)
+        first = self.evaluated(start) if near else self.at(start)
         here = self._linearised(first)
         if here is None:
             return Fit(start, first.residuals, math.inf)
-        if visit and self.linear.any():
+        if visit and self.linear.any() and not near:
             visit(here.fit, "linear")
             steps -= 1
         radius, scale, gain = math.sqrt(first.cost), np.zeros(len(start)), math.inf
@@ -117,14 +123,13 @@ class Fitter:
             model = self._model(here, scale)
             if curved := slow and (curved or model.gain > _LINEAR_RATE * gain):
                 model.add(self._curvature(here))
-            blur = here.noise * (2 * math.sqrt(fit.cost) + here.noise)  # the rounding in the cost
-            converged = model.gain <= tolerance**2 * fit.cost or gain * _SLOW <= model.gain <= blur
+            converged = model.gain <= tolerance**2 * fit.cost or gain * _SLOW <= model.gain <= fit.rounding
             scale, gain = model.scale, model.gain
             if converged or not remaining:
                 break
-            following, radius = self._advance(here, model, radius, blur, curved)
+            following, radius = self._advance(here, model, radius, curved)
             if following is None or (np.abs(following.fit.x - fit.x) <= EPSILON * np.abs(fit.x - start)).all():
-                converged = following is not None or gain <= blur
+                converged = following is not None or gain <= fit.rounding
                 break
             here, slow = following, following.fit.cost > _SLOW * fit.cost
             if visit:
@@ -138,11 +143,12 @@ class Fitter:
         basis = self.centred.basis(fit.x) if self.centred else None
         if not finite(R) or (basis is not None and not finite(basis)):
             return None
-        sizes, fit = lengths(R), fit._replace(gradient=2 * q @ R)
-        noise = 2 * EPSILON * (float(sizes @ np.abs(fit.x)) + math.sqrt(fit.cost))
+        sizes, length = lengths(R), math.sqrt(fit.cost)
+        noise = 2 * EPSILON * (float(sizes @ np.abs(fit.x)) + length)  # of the residuals
+        fit = fit._replace(gradient=2 * q @ R, rounding=noise * (2 * length + noise))
         if basis is not None:
             R, sizes = R @ basis, sizes @ np.abs(basis)
-        return _Here(fit, R, q, sizes, basis, noise)
+        return _Here(fit, R, q, sizes, basis)
 
     def _model(self, here: _Here, scale: Array, held: Mask | bool = False) -> Model:
         """Parameters on a bound stay there if the slope presses them against it."""
@@ -158,11 +164,9 @@ class Fitter:
             return here.basis.T @ second @ here.basis
         return second
 
-    def _advance(
-        self, here: _Here, model: Model, radius: float, blur: float, curved: bool
-    ) -> tuple[_Here | None, float]:
+    def _advance(self, here: _Here, model: Model, radius: float, curved: bool) -> tuple[_Here | None, float]:
         """The next point and radius. There is no point if no step gains more than rounding hides."""
-        x, refused = here.fit.x, False
+        x, blur, refused = here.fit.x, here.fit.rounding, False
         while radius > 0:
             step, limited = model.step(radius)
             reached = np.clip(x + step, self.lower, self.upper)

@@ -1,4 +1,4 @@
-"""Linear least squares by QR. Nothing here forms J'J, which would square the condition number."""
+"""Linear least squares by QR. J'J squares the condition number, so it is used only where that is shown to be small."""
 
 from __future__ import annotations
 
@@ -6,14 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Mask
+from nlp_cli.core.arrays import EPSILON, Array, Mask, finite
 
 RANK = 32 * EPSILON  # with columns of length 1, a singular value below this is rounding
+_WELL_CONDITIONED = 1e-5  # the least eigenvalue of a scaled J'J that leaves ten digits
+_UNDERFLOW = 1e-140  # a column's length, below which its squares lose digits
 _BLOCK = 4096  # rows that are factored at once, so that they stay in the processor's cache
 
 
 def triangular(matrix: Array, vector: Array) -> tuple[Array, Array]:
     """R and q, with no more rows than one beyond the columns, such that |matrix @ p + vector| = |R @ p + q|."""
+    if len(vector) > _BLOCK and (found := _by_cholesky(matrix, vector)):
+        return found
     block = max(_BLOCK, 8 * matrix.shape[1])
     parts = [
         np.linalg.qr(np.column_stack((matrix[first : first + block], vector[first : first + block])), "r")
@@ -21,6 +25,18 @@ def triangular(matrix: Array, vector: Array) -> tuple[Array, Array]:
     ]
     joined = parts[0] if len(parts) == 1 else np.linalg.qr(np.concatenate(parts), "r")
     return joined[:, :-1], joined[:, -1]
+
+
+def _by_cholesky(matrix: Array, vector: Array) -> tuple[Array, Array] | None:
+    """The same factor in a tenth of the time, if the columns are far from dependent."""
+    gram = matrix.T @ matrix
+    units = np.sqrt(gram.diagonal())
+    scaled = gram / units / units[:, None]
+    if not (finite(scaled) and units.min() > _UNDERFLOW and np.linalg.eigvalsh(scaled)[0] > _WELL_CONDITIONED):
+        return None
+    lower = np.linalg.cholesky(scaled)
+    q = np.linalg.solve(lower, vector @ matrix / units)
+    return np.vstack((lower.T * units, 0 * units)), np.append(q, np.sqrt(max(vector @ vector - q @ q, 0.0)))
 
 
 def lengths(matrix: Array) -> Array:

@@ -6,14 +6,13 @@ import math
 
 import numpy as np
 
+from nlp_cli.core.arrays import Array
+from nlp_cli.core.fits import Formula, Sample
+from nlp_cli.solvers.lsq.fitter import Fit
+
+_EXACT = 100.0  # times its rounding, a cost that is as good as 0
 _SLIGHT = 0.03  # a pattern of this share of what is explained is more likely the model's fault than the start's
 _SIGNIFICANT, _CHANCE = 3.0, 0.001  # standard deviations, and about the chance that noise goes beyond them
-
-
-_LITTLE = 0.3  # an R2 that a curve in the wrong place may reach by chance
-_NEARLY_ALL = 0.99  # an R2 beyond which a pattern in the residuals is more likely the model's fault than the start's
-_PATTERN = 0.5  # a correlation of neighbouring residuals that is no noise, if it is also significant
-_EXACT = 1e-20  # the share of the data's variation that is left by rounding
 
 
 def variation(formula: Formula, size: int) -> Array:
@@ -27,12 +26,12 @@ def variation(formula: Formula, size: int) -> Array:
 
 
 class Judge:
-    """For fits to some `rows` of the data, or all. A `robust` one is not swayed by outliers."""
+    """For fits to a sample of the data, or all. A `robust` one is not swayed by outliers."""
 
-    def __init__(self, formula: Formula, size: int, rows: Indices | None, robust: bool) -> None:
+    def __init__(self, formula: Formula, size: int, sample: Sample | None, robust: bool) -> None:
         self.has_data, self.robust = formula.has_data, robust
-        rows = np.arange(size) if rows is None else rows
-        self.misfit = variation(formula, size)[rows]
+        rows = sample.rows if sample else np.arange(size)
+        self.misfit = variation(formula, size)[rows] * (sample.weights if sample else 1.0)
         order = np.arange(len(rows))
         for run in formula.readings:
             if run.at is not None:
@@ -48,7 +47,7 @@ class Judge:
         if self.robust:
             values, misfit = _trimmed(values), _trimmed(misfit - np.median(misfit))
         left, total = float(values @ values), float(misfit @ misfit)
-        if left <= _EXACT * total or not fit.cost:
+        if fit.cost <= _EXACT * fit.rounding:
             return ""
         if not (fit.converged and fit.regular):
             return "the start led to a plateau, where parameters lose their effect"

@@ -19,6 +19,7 @@ _DRAWS, _POLISHED = 100, 3  # in each batch
 _STEPS, _ROUGH = 30, 1e-4  # of a polish
 _ELITE = 3
 _SAME = 1e-6  # relative difference in cost within which two fits are one
+_PROGRESS = 1e-3  # the relative fall in cost that renews the search's patience
 _PERSISTENCE = 4  # times the usual patience, while the best fit is in doubt
 # The work is counted and not timed, so that a seed gives one result. A draw on few data is the unit, about 40 us.
 _WORK, _STEP_WORK, _ENTRIES_PER_WORK = 80_000, 8, 2500
@@ -49,13 +50,8 @@ class Search:
             before = self.fits[0].cost if self.fits else math.inf
             self._batch(*self._partly_redrawn() if batches % 2 and self.fits else (start * np.nan, self.misfit))
             batches += 1
-            idle = 0 if self.fits and self.fits[0].cost < before * (1 - 1e3 * _SAME) - self._rounding else idle + 1
+            idle = 0 if self.fits and self.fits[0].cost + self.fits[0].rounding < before * (1 - _PROGRESS) else idle + 1
         return self.fits
-
-    @property
-    def _rounding(self) -> float:
-        """A cost that is as good as 0."""
-        return 1e-24 * float(self.misfit @ self.misfit)
 
     def _partly_redrawn(self) -> tuple[Array, Array]:
         random, groups = self.random, self.sample.groups
@@ -82,28 +78,7 @@ class Search:
         if not fit.converged and fit.cost < (self.fits[0].cost if self.fits else math.inf):
             fit = self.fitter.fit(fit.x, 3 * _STEPS, _ROUGH)
         self.work += _STEP_WORK * (monitor.ncallf - before)
-        twins = [other for other in self.fits if abs(other.cost - fit.cost) <= _SAME * other.cost + self._rounding]
+        twins = [other for other in self.fits if abs(other.cost - fit.cost) <= _SAME * other.cost + fit.rounding]
         if math.isfinite(fit.cost) and not any(twin.converged or twin.cost <= fit.cost for twin in twins):
             others = [other for other in self.fits if not any(other is twin for twin in twins)]
             self.fits = sorted([*others, fit], key=lambda found: found.cost)
-
-    def plainest(self, fit: Fit) -> Fit:
-        """Of the points that give the same curve, one with few negative parameters, such as widths."""
-        fitter, centred = self.fitter, self.fitter.centred
-        counted = np.ones(len(fit.x), bool)
-        changes = [(group, -1.0, 0.0) for group in (*np.flatnonzero(~fitter.linear), *self.sample.groups)]
-        if centred:
-            counted[centred.variables] = False
-            changes += [(j, 1.0, period / 2) for j, period in zip(centred.variables, centred.periods, strict=True)]
-
-        def negatives(x: Array) -> int:
-            return int((x[counted] < 0) @ np.where(fitter.linear, 1, 2)[counted])
-
-        for variables, factor, shift in changes:
-            x = fit.x.copy()
-            x[variables] = factor * x[variables] + shift
-            x = np.clip(centred.wrapped(x) if centred else x, *fitter.box)
-            trial = fitter.fit(x, 0) if negatives(fit.x) else fit
-            if trial.cost <= fit.cost * (1 + _SAME) + self._rounding and negatives(trial.x) < negatives(fit.x):
-                fit = trial
-        return fit

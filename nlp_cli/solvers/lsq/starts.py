@@ -15,6 +15,7 @@ from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.solvers.lsq.fitter import Fit, Fitter, Visit
 from nlp_cli.solvers.lsq.quality import Judge
+from nlp_cli.solvers.lsq.signs import with_signs_of
 
 _STEPS = 300
 _SEARCHED_ROWS = 2000
@@ -48,26 +49,27 @@ class Fitting:
             return self._searched(formula, given, f"no start was given for {_listed(missing)}", None)
         if self.size > _MANY_ROWS:
             sample = formula.sample(_COARSE_ROWS)
-            coarse = self.kind(problem, sample.residuals, self.monitor, sample.rows).fit(problem.start, _STEPS)
-            if doubt := Judge(formula, self.size, sample.rows, self.kind.robust).doubt(coarse):
+            fitter = self.kind(problem, sample.residuals, self.monitor, sample.rows)
+            coarse = with_signs_of(given, fitter.fit(problem.start, _STEPS), fitter)
+            if doubt := Judge(formula, self.size, sample, self.kind.robust).doubt(coarse):
                 return self._searched(formula, given, doubt, None)
-            return Found(self._finished(coarse.x))
+            return Found(self._finished(coarse.x, near=True))
         local = self._finished(problem.start)
         cut_short = self.options.miter is not None and self.monitor.iterations >= self.options.miter
         if cut_short or (local.converged and local.regular and not formula.has_data):
             return Found(local)
         doubt = Judge(formula, self.size, None, self.kind.robust).doubt(local)
-        return self._searched(formula, given, doubt, local) if doubt else Found(local)
+        return self._searched(formula, given, doubt, local) if doubt else Found(with_signs_of(given, local, self.whole))
 
-    def _finished(self, start: Array) -> Fit:
+    def _finished(self, start: Array, near: bool = False) -> Fit:
         steps = self.monitor.budget(self.options.miter, _STEPS) - self.monitor.iterations
-        return self.whole.fit(start, steps if self.visit else _STEPS, visit=self.visit)
+        return self.whole.fit(start, steps if self.visit else _STEPS, visit=self.visit, near=near)
 
     def _searched(self, formula: Formula, given: Array, why: str, local: Fit | None) -> Found:
         from nlp_cli.solvers.lsq.search import Search
 
         problem, sample = self.problem, formula.sample(_SEARCHED_ROWS)
-        judge = Judge(formula, self.size, sample.rows, self.kind.robust)
+        judge = Judge(formula, self.size, sample, self.kind.robust)
         fitter = self.kind(problem, sample.residuals, self.monitor, sample.rows)
         search = Search(fitter, sample, judge.misfit, lambda fit: judge.doubt(fit, strict=True), self.options.seed)
         fits = search.run(local.x if local else problem.start, given)
@@ -75,7 +77,8 @@ class Fitting:
         complete = len(sample.rows) == self.size
         if local and (not fits or (complete and local.cost * (1 - _BETTER) <= fits[0].cost)):
             return Found(local, (f"{note} It found nothing better.", *self._rival(local, fits)))
-        best = self._finished(search.plainest(fits[0]).x if fits else problem.start)
+        groups = [*np.flatnonzero(~fitter.linear)[:, None], *sample.groups]
+        best = self._finished(with_signs_of(given, fits[0], fitter, groups).x if fits else problem.start)
         if local is None and fits and judge.doubt(fits[0]) and not complete:
             local = self._finished(problem.start)  # the sample may have missed a narrow feature
         if local and local.cost * (1 - _BETTER) <= best.cost:
