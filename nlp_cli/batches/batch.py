@@ -6,6 +6,7 @@ import itertools
 import math
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
@@ -18,10 +19,10 @@ from nlp_cli.core.files import Files
 from nlp_cli.core.options import Options
 from nlp_cli.core.result import Result, Status
 from nlp_cli.driver.answer import inform_for
-from nlp_cli.workers.executor import Interrupted, Lost
+from nlp_cli.workers.executor import Lost, wound_up
 from nlp_cli.workers.placement import executor_for
 
-_GRACE = 5.0  # seconds beyond the time limit, before a worker that does not stop itself is killed
+_GRACE = 2.0  # seconds beyond the time limit, before a worker that does not stop itself is killed
 _HUNG = 3600.0  # the same without a time limit
 
 
@@ -83,21 +84,37 @@ def _sweep_values(name: str, text: str) -> list[str]:
 
 
 def run_batch(tasks: list[Task], options: Options) -> Iterator[Finished]:
-    """The results in order, as they are ready. After Ctrl-C, only those that were finished or under way."""
+    """The results in order, as they are ready. After Ctrl-C, or if a cluster is lost, only those that there are."""
     timeout = _HUNG if options.time_limit is None else 1.2 * options.time_limit + _GRACE
-    done = 0
     with executor_for(options, len(tasks), isolate=options.time_limit is not None) as executor:
+        answers = executor.map(perform, _bundled(tasks) if options.scheduler else tasks, timeout)
         try:
-            for answer in executor.map(perform, _bundled(tasks) if options.scheduler else tasks, timeout):
-                done += 1
-                yield (finished := _labelled(tasks[done - 1], answer))
-                if finished.result.status is Status.INTERRUPTED:
-                    raise Interrupted({}, [])
+            for task, answer in zip(tasks, answers, strict=True):
+                if not (isinstance(answer, Lost) and answer.abandoned):
+                    yield (finished := _labelled(task, answer))
+                    if finished.result.status is Status.INTERRUPTED:
+                        raise KeyboardInterrupt
         except KeyboardInterrupt as interrupt:
-            ready, running = (interrupt.finished, interrupt.running) if isinstance(interrupt, Interrupted) else ({}, [])
-            for k in sorted({*ready, *running}):
-                yield _labelled(tasks[k], ready.get(k))
+            left = wound_up(answers, interrupt)
+            for k in sorted({*left.finished, *left.running}):
+                yield _labelled(tasks[k], left.finished.get(k))
             raise
+        if executor.failure:
+            raise executor.failure
+
+
+def not_begun(tasks: list[Task], results: list[Result]) -> list[Result]:
+    """A stand-in for each task that has no result. Its status is `interrupted`, and its JSON has `skipped`."""
+    if len(results) == len(tasks):
+        return []
+    done, skipped = Counter((result.file, tuple(result.parameters.items())) for result in results), []
+    status, message = Status.INTERRUPTED, "Skipped: the run ended before this problem was solved."
+    for task in tasks:
+        done[task.path, task.swept] -= 1
+        if done[task.path, task.swept] < 0:
+            facts: dict[str, Any] = {"parameters": dict(task.swept), "details": {"skipped": True}}
+            skipped.append(Result(task.stem, status, message, task.path, inform=inform_for(status), **facts))
+    return skipped
 
 
 def _labelled(task: Task, answer: Finished | Lost | None) -> Finished:

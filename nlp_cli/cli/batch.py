@@ -3,71 +3,89 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from itertools import chain
+from typing import Any, BinaryIO
 
-from nlp_cli.batches.batch import problem_files, tasks_for
+from nlp_cli.batches.batch import not_begun, problem_files, tasks_for
 from nlp_cli.batches.sweeps import run_sweep
 from nlp_cli.batches.tasks import Finished
 from nlp_cli.cli import outputs
-from nlp_cli.cli.flags import INTERRUPTED, complain
+from nlp_cli.cli.flags import BAD_INPUT, INTERRUPTED, complain
+from nlp_cli.cli.process import uninterrupted
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.options import Options
 from nlp_cli.core.result import Result, run_label
 from nlp_cli.report import machine
 
 Judge = Callable[[Finished], list[str]]
+Show = Callable[[Result, list[str] | None], None]
+
+_NAMED = 20  # of the skipped problems
 
 
 class Batch:
-    """`judge` gives a result's misses, in a regression run."""
+    """Whatever ends it early, the results so far are kept, and the problems that were not begun are `skipped`."""
 
     def __init__(
         self,
         paths: Sequence[str],
         given: dict[str, Any],
-        written: Sequence[str | None] = (),
+        written: Mapping[str, str | None] = {},
         read: Sequence[str | None] = (),
     ) -> None:
-        """`written` and `read` are further files that the command uses."""
+        """`written` (by flag) and `read` are further files that the command uses."""
         self.options = options = Options(**given)
         self.files = problem_files(paths, options.config)
         self.tasks = tasks_for(self.files, given)
-        outputs.check_writable((options.trace, options.csv, options.table, *written), self.files, (options.config, options.start, *read))
+        outputs.check(options, self.files, written, read)
         self.results: list[Result] = []
-        self.interrupted = False
+        self.skipped: list[Result] = []
+        self.interrupted = self.failed = False
         self.printing = self.options.iprint > 0 and not self.options.json
+        self._said = ""
 
     def run(self, judge: Judge | None = None) -> None:
-        options, began, said = self.options, time.perf_counter(), ""
+        """`judge` gives a result's misses, in a regression run."""
+        options, began = self.options, time.perf_counter()
         with ExitStack() as stack:
             trace = stack.enter_context(outputs.open_stream(options.trace)) if options.trace else None
             show = self._display(stack, judge is not None) if self.printing else None
             try:
-                for finished in run_sweep(self.tasks, options):
-                    result, misses = finished.result, judge(finished) if judge else None
-                    self.results.append(result)
-                    if options.json:
-                        verdict = {} if misses is None else {"passed": not misses, "misses": misses}
-                        outputs.emit(machine.json_line(machine.as_dict(result) | verdict))
-                    for entry in finished.trace if trace else ():
-                        trace.write(machine.json_line({"name": result.label} | entry))  # type: ignore[union-attr]
-                    if show:
-                        show(result, misses)
-                    if result.error and misses != [] and result.message != said:  # a sweep repeats its fault
-                        complain(result.error)
-                        said = result.message
+                _deliver(run_sweep(self.tasks, options), lambda finished: self._take(finished, judge, trace, show))
             except KeyboardInterrupt:
                 self.interrupted = True
+            except InputError as error:  # the workers cannot be had, or have gone
+                if not self.results:
+                    raise
+                complain(error)
+                self.failed = True
             finally:
-                if options.csv and self.results:
-                    outputs.write_text(options.csv, machine.csv_text(map(machine.csv_row, self.results)))
-                if options.table and self.results:
-                    outputs.write_text(options.table, machine.table_text(self.results, batch=True))
+                with suppress(KeyboardInterrupt), uninterrupted():
+                    self.skipped = not_begun(self.tasks, self.results)
+                    if self.results:
+                        outputs.write_results(options, self.results + self.skipped, batch=True)
+        if options.json and self.skipped:
+            verdict = {"passed": False, "misses": []} if judge else {}
+            outputs.emit(b"".join(machine.json_line(machine.as_dict(result) | verdict) for result in self.skipped))
         self.seconds = time.perf_counter() - began
 
-    def _display(self, stack: ExitStack, testing: bool) -> Callable[[Result, list[str] | None], None]:
+    def _take(self, finished: Finished, judge: Judge | None, trace: BinaryIO | None, show: Show | None) -> None:
+        result, misses = finished.result, judge(finished) if judge else None
+        self.results.append(result)
+        if self.options.json:
+            verdict = {} if misses is None else {"passed": not misses, "misses": misses}
+            outputs.emit(machine.json_line(machine.as_dict(result) | verdict))
+        if trace:
+            trace.write(b"".join(machine.json_line({"name": result.label} | entry) for entry in finished.trace))
+        if show:
+            show(result, misses)
+        if result.error and misses != [] and result.message != self._said:  # a sweep repeats its fault
+            complain(result.error)
+            self._said = result.message
+
+    def _display(self, stack: ExitStack, testing: bool) -> Show:
         from nlp_cli.report import tables
         from nlp_cli.report.console import terminal
 
@@ -88,11 +106,28 @@ class Batch:
     def close(self, remark: str) -> None:
         from nlp_cli.report.console import section
 
-        left = len(self.tasks) - len(self.results)
-        section(self.console, remark + (f" Interrupted, with {left:,} not begun." if self.interrupted else ""))
+        if self.skipped:
+            names = [result.label for result in self.skipped[:_NAMED]]
+            more = f", and {len(self.skipped) - _NAMED:,} more" * (len(self.skipped) > _NAMED)
+            section(self.console, f"Not begun, so skipped: {', '.join(names)}{more}.")
+        section(self.console, remark + " Interrupted." * self.interrupted)
 
     def exit_code(self, passed: bool) -> int:
-        return INTERRUPTED if self.interrupted else outputs.exit_code(self.results, passed)
+        if self.interrupted or self.failed:
+            return INTERRUPTED if self.interrupted else BAD_INPUT
+        return outputs.exit_code(self.results, passed)
+
+
+def _deliver(stream: Iterator[Finished], take: Callable[[Finished], None]) -> None:
+    """A signal that comes while a result is being taken is passed to the stream, which then gives up what it holds."""
+    try:
+        for finished in stream:
+            with uninterrupted():
+                take(finished)
+    except KeyboardInterrupt as interrupt:
+        for finished in chain([stream.throw(interrupt)], stream):  # type: ignore[attr-defined]
+            take(finished)
+        raise
 
 
 def solve_many(paths: Sequence[str], given: dict[str, Any]) -> int:
@@ -105,5 +140,9 @@ def solve_many(paths: Sequence[str], given: dict[str, Any]) -> int:
 
         if batch.tabulated:
             tables.sweep(batch.console, batch.results, batch.options.full)
-        batch.close(tables.totals(batch.results, batch.seconds) + ".")
+        batch.close(
+            tables.totals(batch.results, batch.seconds)
+            + f", {len(batch.skipped):,} skipped" * bool(batch.skipped)
+            + "."
+        )
     return batch.exit_code(all(result.success for result in batch.results))

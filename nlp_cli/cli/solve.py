@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import click
 
-from nlp_cli.batches.tasks import Prepared, Task, prepare, trace_entry
+from nlp_cli.batches.tasks import Prepared, Task, prepare_in_time, trace_entry
 from nlp_cli.cli import outputs
 from nlp_cli.cli.flags import complain
+from nlp_cli.cli.process import uninterrupted
 from nlp_cli.core.errors import InputError, printable, suggestion
 from nlp_cli.core.events import Event, Iterate, Listener, Progress
 from nlp_cli.core.options import Options
@@ -27,10 +28,15 @@ def run(paths: Sequence[str], given: dict[str, Any]) -> int:
         return solve_many(paths, given)
     task, options = Task(paths[0], given), Options(**given)
     try:
-        prepared = prepare(task)
-        options = prepared.options
-        outputs.check_writable((options.trace, options.plot, options.csv, options.table), paths, [options.config, options.start])
-        result = _solve_one(prepared)
+        outputs.check(options, paths)
+        prepared = prepare_in_time(task)
+        if isinstance(prepared, Result):
+            result = _unloaded(prepared, options)
+        else:
+            if (prepared.options.trace, prepared.options.plot) != (options.trace, options.plot):  # the file's own
+                outputs.check(prepared.options, paths)
+            options = prepared.options
+            result = _solve_one(prepared)
     except InputError as error:
         if not error.suggests and not os.path.exists(task.path) and not os.path.dirname(task.path):
             from nlp_cli.core.bundled import examples
@@ -87,19 +93,29 @@ def _solve_one(prepared: Prepared) -> Result:
             if searching:
                 listeners.append(_progress_listener(stack, problem.name))
         result = prepared.run(listeners)
-    if options.json:
-        outputs.emit(machine.json_line(machine.as_dict(result)))
-    elif printing:
-        guide.finish(result)
-        _report(prepared, result, iterates if sketching else [])
-    if options.csv:
-        outputs.write_text(options.csv, machine.csv_text([machine.csv_row(result)]))
-    if options.table:
-        outputs.write_text(options.table, machine.table_text([result]))
+    with suppress(KeyboardInterrupt), uninterrupted():  # the run is over, so a signal has nothing left to stop
+        try:
+            if options.json:
+                outputs.emit(machine.json_line(machine.as_dict(result)))
+            elif printing:
+                guide.finish(result)
+                _report(prepared, result, iterates if sketching else [])
+        finally:
+            outputs.write_results(options, [result])
     if options.plot:
         from nlp_cli.report import charts
 
-        figure.save(charts.charts_for(problem, result, iterates), f"{result.name}: {result.status}", options.plot)
+        with outputs.replacing(options.plot) as name:
+            figure.save(charts.charts_for(problem, result, iterates), f"{result.name}: {result.status}", name)
+    return result
+
+
+def _unloaded(result: Result, options: Options) -> Result:
+    """There is no point to show, so files that hold an earlier one are left alone."""
+    if options.json:
+        outputs.emit(machine.json_line(machine.as_dict(result)))
+    elif options.iprint:
+        click.echo(printable(f"{result.name}: {result.status}. {result.message}"))
     return result
 
 

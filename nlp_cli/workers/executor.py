@@ -7,12 +7,15 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
+from nlp_cli.core.errors import InputError
+
 
 class Lost(NamedTuple):
     """Stands in for the answer to an item that gave none."""
 
     reason: str
     timed_out: bool = False
+    abandoned: bool = False  # through no fault of its own: see Executor.failure
 
     @classmethod
     def after(cls, seconds: float) -> Lost:
@@ -31,8 +34,19 @@ class Interrupted(KeyboardInterrupt):
         self.finished, self.running = finished, running
 
 
+def wound_up(answers: Iterator[Any], interrupt: KeyboardInterrupt) -> Interrupted:
+    """What an executor's `map` had in hand at Ctrl-C, whether that came inside it or between two of its answers."""
+    try:
+        answers.throw(interrupt)  # type: ignore[attr-defined]
+    except KeyboardInterrupt as raised:
+        interrupt = raised
+    return interrupt if isinstance(interrupt, Interrupted) else Interrupted({}, [])
+
+
 class Executor:
     """This one runs everything here, and so cannot enforce a timeout."""
+
+    failure: InputError | None = None  # why no more work can be done; every item left is then Lost
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any], timeout: float = math.inf) -> Iterator[Any]:
         for item in items:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import _thread
 import math
 import multiprocessing
 import os
@@ -10,70 +11,115 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import Any
 
+from nlp_cli.core import stopping
+from nlp_cli.core.errors import InputError
 from nlp_cli.workers.executor import Executor, Interrupted, Lost
 
-_WIND_UP = getattr(signal, "SIGUSR1", signal.SIGTERM)
-_WIND_UP_SECONDS = 2.0
+_WIND_UP_SECONDS = 0.7  # in which busy workers may hand in their best points
+_POLL = 0.05  # seconds; Halt cannot end a wait, and on Windows neither can Ctrl-C
+_WINDOWS_WORKERS = 60  # it waits on at most 63 handles
+_UNGUARDED = 86  # the exit code of a worker whose own start-up asked for workers
+
+
+def _context() -> Any:
+    """Forking skips the imports, which are most of a small solve; elsewhere it is not safe or not there."""
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    return multiprocessing.get_context(chosen or ("fork" if sys.platform == "linux" else "spawn"))
 
 
 class _Worker:
     def __init__(self) -> None:
-        # Forking skips the imports, which are most of a small solve; elsewhere it is not safe or not there.
-        context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        context = _context()
+        (self.pipe, theirs), (alarm, self.alarm) = context.Pipe(), context.Pipe(duplex=False)
+        self.process = context.Process(target=_serve, args=(theirs, alarm), daemon=True)
         self.process.start()
         theirs.close()
+        alarm.close()
+        self.started = False
         self.item: int | None = None
         self.function: Any = None
         self.deadline = math.inf
+
+    def await_start(self) -> None:
+        while not self.pipe.poll(_POLL):
+            pass
+        try:
+            self.started = self.pipe.recv()
+        except (EOFError, OSError):
+            self.process.join()
+            if self.process.exitcode == _UNGUARDED:
+                message = "a worker process imported your script, which then asked for workers again"
+                hint = 'Put the script\'s work under `if __name__ == "__main__":`, or leave `jobs` out.'
+                raise InputError(message, None, hint) from None
+            message = f"a worker process could not start (exit code {self.process.exitcode})"
+            raise InputError(message, None, "With `jobs` at 1 and no time limit, none is needed.") from None
 
     def kill(self) -> None:
         self.process.kill()
         self.process.join()
         self.pipe.close()
+        self.alarm.close()
 
 
-def _serve(pipe: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
-    threading.Thread(target=_follow_parent, daemon=True).start()
-    function = None
-    while True:
+class _WindUp:
+    """In a worker. Signals are for the parent to judge; its alarm acts as Ctrl-C, while there is work to interrupt."""
+
+    def __init__(self, alarm: Any) -> None:
+        self.busy = self.asked = False
+        signal.signal(signal.SIGINT, self._on_signal)
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        threading.Thread(target=self._follow_parent, args=(alarm,), daemon=True).start()
+
+    def _on_signal(self, *_: object) -> None:
+        if self.busy and self.asked:
+            self.busy = False
+            raise KeyboardInterrupt
+
+    def _follow_parent(self, alarm: Any) -> None:
+        parent = multiprocessing.parent_process()
+        assert parent
+        if alarm in wait([parent.sentinel, alarm]):
+            self.asked = True
+            _thread.interrupt_main()
+            wait([parent.sentinel])
+        os._exit(1)
+
+    def answer(self, function: Any, item: Any) -> Any:
         try:
+            try:
+                self.busy = True
+                return None if self.asked else function(item)
+            finally:
+                self.busy = False
+        except KeyboardInterrupt:
+            return None
+        except Exception as error:
+            return Lost.from_error(error)
+
+
+def _serve(pipe: Any, alarm: Any) -> None:
+    wind_up, function = _WindUp(alarm), None
+    with suppress(EOFError, OSError):
+        pipe.send(True)
+        while True:
             given, item = pipe.recv()
-        except EOFError:
-            return
-        function = given or function
-        pipe.send(_answer(function, item))
-
-
-def _answer(function: Any, item: Any) -> Any:
-    """The parent's signal to wind up acts as Ctrl-C, but only while there is work to interrupt."""
-    try:
-        try:
-            signal.signal(_WIND_UP, signal.default_int_handler)
-            return function(item)
-        finally:
-            signal.signal(_WIND_UP, signal.SIG_IGN)
-    except KeyboardInterrupt:
-        return None
-    except Exception as error:
-        return Lost.from_error(error)
-
-
-def _follow_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent
-    wait([parent.sentinel])
-    os._exit(1)
+            function = given or function
+            pipe.send((wind_up.answer(function, item), stopping.left_behind()))
 
 
 class Processes(Executor):
     def __init__(self, jobs: int) -> None:
-        self.jobs = jobs
+        process = multiprocessing.current_process()
+        if getattr(process, "_inheriting", False):  # multiprocessing's own sign that it is importing __main__
+            sys.exit(_UNGUARDED)
+        if process.daemon:
+            message = "worker processes cannot be started from inside a worker of a pool"
+            raise InputError(message, None, "Leave `jobs` out there: the pool already works in parallel.")
+        self.jobs = min(jobs, _WINDOWS_WORKERS) if sys.platform == "win32" else jobs
         self.workers: list[_Worker] = []
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any], timeout: float = math.inf) -> Iterator[Any]:
@@ -98,10 +144,14 @@ class Processes(Executor):
     def _hand_out(self, function: Callable[[Any], Any], items: Sequence[Any], given: int, timeout: float) -> int:
         while given < len(items):
             worker = next((w for w in self.workers if w.item is None), None)
-            if worker is None and len(self.workers) == self.jobs:
-                break
             if worker is None:
-                self.workers.append(worker := _Worker())
+                if len(self.workers) == self.jobs:
+                    break
+                for _ in range(min(self.jobs - len(self.workers), len(items) - given)):  # they start side by side
+                    self.workers.append(_Worker())
+                continue
+            if not worker.started:
+                worker.await_start()
             try:
                 worker.pipe.send((None if worker.function is function else function, items[given]))
             except OSError:  # it died while idle
@@ -113,12 +163,14 @@ class Processes(Executor):
 
     def _collect(self, finished: dict[int, Any], timeout: float) -> None:
         busy = [worker for worker in self.workers if worker.item is not None]
-        ready = wait([w.pipe for w in busy], min(max(min(w.deadline for w in busy) - time.monotonic(), 0), 3600))
+        ready = wait([w.pipe for w in busy], _POLL)
         for worker in busy:
             assert worker.item is not None
             if worker.pipe in ready:
                 try:
-                    finished[worker.item], worker.item = worker.pipe.recv(), None
+                    (finished[worker.item], still_computing), worker.item = worker.pipe.recv(), None
+                    if still_computing:
+                        self._discard(worker)
                 except (EOFError, OSError):
                     self._discard(worker)
                     finished[worker.item] = Lost(f"its worker process died (exit code {worker.process.exitcode})")  # type: ignore[index]
@@ -130,7 +182,8 @@ class Processes(Executor):
         """Give busy workers a moment to hand in their best points."""
         answers: dict[int, Any] = {}
         for worker in (w for w in self.workers if w.item is not None):
-            os.kill(worker.process.pid, _WIND_UP)
+            with suppress(OSError):
+                worker.alarm.send(True)
             worker.deadline = time.monotonic() + _WIND_UP_SECONDS
         while any(worker.item is not None for worker in self.workers):
             self._collect(answers, _WIND_UP_SECONDS)

@@ -54,8 +54,16 @@ def _head(text: DataText) -> Iterator[tuple[int, str]]:
 
 def _naming_lines(text: DataText, names: set[str]) -> list[int]:
     words = {word for name in names for word in _WORD.findall(name)}
-    found = (k for k, line in _head(text) if not words.isdisjoint(_WORD.findall(line.lower())))
-    return [k for k in itertools.islice(found, SAMPLE) if not text.layout.skip.include(k, text.line(k))]
+    found: list[int] = []
+    last = _PREAMBLE
+    for k, line in _head(text):
+        if (named := words.intersection(_WORD.findall(line.lower()))) and not text.layout.skip.include(k, line):
+            found.append(k)
+        if named == words and re.match(r"\s*[-+]?\d", text.line(k + 1)):
+            last = min(last, k + SAMPLE)  # no later line could name more
+        if k >= last or len(found) == SAMPLE:
+            break
+    return found
 
 
 def _stated_line(text: DataText) -> list[int]:

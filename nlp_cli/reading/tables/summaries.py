@@ -34,11 +34,15 @@ _ENDING = r"(\W*| *[(\[:].*)"
 _SUMS = re.compile(rf"(?i)\W*({_SUM}\b.*|.*\b{_SUM}\W*|all|overall)")
 _PLAINLY_SUMMARY = re.compile(rf"(?i)\W*({_SUM}|{_MEAN}|{_SPREAD}){_ENDING}")
 _LABEL = re.compile(rf"(?i)\W*({_SUM}\b.*|.*\b{_SUM}\W*|({_MEAN}|{_SPREAD}|{'|'.join(_ALSO_NAMES)}){_ENDING})")
-_TOTAL = re.compile(r"(?i)tota|sum|somm|gesamt")  # finds the few rows of a long table that need a closer look
+_TOTAL = ("tota", "sum", "somm", "gesamt")  # these find the few rows of a long table that need a closer look
 _LAST_ROWS = 12  # the longest block of statistics beneath a table
 _MOST_COLUMNS = 20  # of numbers that are checked
 _MOST_SUBTOTALS = 200
 _SPREADSHEET_ROUNDING = 1e-9  # a CSV export keeps about ten digits
+
+
+def _mentions_total(text: str) -> bool:
+    return any(map(text.lower().__contains__, _TOTAL))
 
 
 class Summaries:
@@ -74,8 +78,8 @@ class Summaries:
 
     def _totals(self, end: int) -> list[int]:
         """Totals above the last rows: of the rows since the last, of all before, or (at the top) of all after."""
-        columns = [column for column in self.texts if _TOTAL.search("\n".join(column))]
-        rows = sorted({k for column in columns for k in range(end) if _TOTAL.search(column[k])})[:_MOST_SUBTOTALS]
+        columns = [column for column in self.texts if _mentions_total("\n".join(column))]
+        rows = sorted({k for column in columns for k in range(end) if _mentions_total(column[k])})[:_MOST_SUBTOTALS]
         rows = [row for row in rows if _SUMS.fullmatch(self._label(row))]
         found = []
         for before, row, after in zip([-1, *rows], rows, [*rows[1:], end], strict=False):

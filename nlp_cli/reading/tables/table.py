@@ -30,17 +30,6 @@ def read_table(entry: DataFile, files: Files, wanted: Collection[str]) -> Table:
 class Table:
     """Rows and columns count from 0. A row with a gap in a `needed` column is incomplete."""
 
-    def __new__(cls, *given):  # type: ignore  # noqa  # TRANSITION
-        if not isinstance(given[0], DataFile):
-            return super().__new__(cls)
-        import importlib, types  # noqa
-
-        if given[2] is None:
-            values = importlib.import_module("nlp_cli.reading.tables.matrix").read_matrix(*given[:2]).values
-            return types.SimpleNamespace(matrix=lambda: values.ravel() if 1 in values.shape else values)
-        table = read_table(*given)
-        return types.SimpleNamespace(header=table.header, column=table.numbers)
-
     def __init__(self, text: DataText, header: Header, needed: Collection[int]) -> None:
         self._text, self._header, self._needed = text, header, needed
         self.header = header.names
@@ -119,6 +108,3 @@ class Table:
         elif self.is_text(k):
             hint = "This column holds text."
         return self.error(row, k, f"'{cell[:40]}' is not a number" if cell else "the cell is empty", hint)
-
-
-title = cells.title  # TRANSITION

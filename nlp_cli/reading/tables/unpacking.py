@@ -55,9 +55,3 @@ def _decompressed(content: bytes, module: str, path: str) -> bytes:
     except Exception as error:  # each decompressor has errors of its own
         raise InputError(f"this compressed file is damaged or cut short: {error}", Place(path)) from None
     raise InputError(f"unpacked, this file is larger than the limit of {limits.DATA_BYTES // 10**6:,} MB", Place(path))
-
-
-if "layout" not in DataFile._fields:  # TRANSITION
-    from nlp_cli.reading.tables.layout import Layout
-
-    DataFile.layout = property(lambda self: Layout(decimal=self.decimal))  # type: ignore

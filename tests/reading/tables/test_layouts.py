@@ -14,6 +14,7 @@ from helpers import write
 from nlp_cli import InputError
 from nlp_cli.core import limits
 from nlp_cli.core.files import Files
+from nlp_cli.reading.model import DataFile
 from nlp_cli.reading.source import Snippet, Source
 from nlp_cli.reading.tables import text
 from nlp_cli.reading.tables.layout import LAYOUT_KEYS, read_layout
@@ -21,7 +22,6 @@ from nlp_cli.reading.tables.matrix import read_matrix
 from nlp_cli.reading.tables.table import read_table
 from nlp_cli.reading.yaml_tree import read_tree
 
-Entry = __import__("collections").namedtuple("Entry", "path snippet layout")
 ROWS = "1,12\n2,14\n3,16\n"
 SPACED = ROWS.replace(",", " ")
 SITES = "site,t,y\nA,1,12\nB,2,14\nC,3,16\n"
@@ -31,7 +31,7 @@ RIGHT = [1, 2, 3], [12, 14, 16]
 def entry(content, keys=""):
     layout = read_layout(read_tree(Source("keys", "{" + keys + "}")).fields("keys", LAYOUT_KEYS))
     name = write(content if isinstance(content, bytes) else content.encode(), "d.csv")
-    return Entry(name, Snippet.alone(name, "problem"), layout)
+    return DataFile(name, Snippet.alone(name, "problem"), layout=layout)
 
 
 def table(content, keys="", wanted=("t", "y")):
