@@ -37,13 +37,14 @@ class Cluster(Executor):
         except ImportError:
             hint = 'Install the extra: pip install ".[cluster]" in nlp\'s folder, or pip install "dask[distributed]".'
             raise InputError("a scheduler needs Dask, which is not installed", None, hint) from None
-        self.address, self.client = address, None
+        self.address = address
+        self.client: Any = None
         self._log = logging.getLogger("distributed")
         self._level, self._checked, self._staffed = self._log.level, set[str](), time.monotonic()
         self._log.setLevel(logging.CRITICAL + 1)  # or it reports each failure again, with tracebacks
         try:
             with warnings.catch_warnings(action="ignore"):
-                self.client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+                self.client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
             self._check_workers()
         except BaseException as error:
             self.close()
