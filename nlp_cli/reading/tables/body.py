@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 import warnings
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from nlp_cli.reading.tables.summaries import Summaries
 from nlp_cli.reading.tables.text import SAMPLE, DataText, skip_advice
 
 _FOOTNOTES = 20  # lines
+_UNUSUAL = re.compile(r"\n(?![-+]?\.?[^\W_])")  # a line that does not begin with a word or a number
 
 
 class Body(NamedTuple):
@@ -47,10 +49,23 @@ def plain_numbers(text: DataText, header: Header, mark: str) -> Array | None:
 
 def read_body(text: DataText, header: Header, needed: Collection[int], mark: str) -> Body:
     """`needed` are the columns in which a gap makes a row incomplete."""
-    body = _split(text, header)
+    body = _split_at_once(text, header) or _split(text, header)
     _refuse_second_header(text, header, body)
     _refuse_summaries(text, body, mark)
     return _complete(text, body, needed) if text.layout.drop_incomplete else body
+
+
+def _split_at_once(text: DataText, header: Header) -> Body | None:
+    """Several times as fast, where every line is simply a full row: no quotes, comments or blank lines."""
+    width, delimiter, flat = len(header.names), header.delimiter, list[str]()
+    if delimiter == " " or text.layout.skip:
+        return None
+    for lines in text.pieces(header.first):
+        piece, counts = "\n".join(lines), set(map(str.count, lines, itertools.repeat(delimiter)))
+        if counts - {width - 1} or any(mark in piece for mark in ('"', "# ", "% ")) or _UNUSUAL.search("\n" + piece):
+            return None
+        flat += piece.replace("\n", delimiter).split(delimiter)
+    return Body(list(range(header.first, header.first + len(flat) // width)), [flat[k::width] for k in range(width)])
 
 
 def _split(text: DataText, header: Header) -> Body:

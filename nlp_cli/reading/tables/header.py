@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from nlp_cli.reading.tables.text import COMMENT, ONE_COLUMN, SAMPLE, DataText, R
 
 _PREAMBLE = 20_000  # lines searched for a header; `header` names a later one
 _UNIT_ROWS = 3  # such as units, symbols and types
+_ABOVE_UNITS, _ABOVE_NUMBERS = 1, 2  # how well a header fits what is below it
 _WORD = re.compile(r"\w+")
 _LEAD_IN = re.compile(r"\s*[^\W\d][\w ]*[:=]\s+")  # "Data:" in NIST's files, or "Columns:"
 _LOOSE_NAME = re.compile(r'"([^"]*)"|([^\s,;]+(?: [(\[][^)\]]*[)\]])?)')  # with its unit, as in: t (s)
@@ -29,8 +31,7 @@ class Header(NamedTuple):
 def find_header(text: DataText, wanted: Collection[str]) -> Header:
     """The line that names the most wanted columns; among equals, the first that is as wide as the numbers below it."""
     names = {name.lower() for name in wanted}
-    lines = _naming_lines(text, names) if text.layout.header is None else _stated_line(text)
-    ranked = [found for line in lines for found in _readings(text, line, names)]
+    ranked = list(_readings(text, _stated_line(text), names)) if text.layout.header else _naming_lines(text, names)
     if text.layout.header is None and not any(rank[0] for rank, _ in ranked):
         unnamed = (k for k, line in _head(text) if line.strip() and not text.reason_to_pass(k, line))
         ranked += [found for line in itertools.islice(unnamed, SAMPLE) for found in _readings(text, line, names)]
@@ -52,25 +53,29 @@ def _head(text: DataText) -> Iterator[tuple[int, str]]:
     return zip(range(text.first, _PREAMBLE), text.lines(text.first), strict=False)
 
 
-def _naming_lines(text: DataText, names: set[str]) -> list[int]:
-    words = {word for name in names for word in _WORD.findall(name)}
-    found: list[int] = []
-    last = _PREAMBLE
+def _naming_lines(text: DataText, names: set[str]) -> list[tuple[tuple[int, ...], Header]]:
+    """The readings of each line that holds wanted names, unless it could not beat an earlier one."""
+    words = Counter(found[0] for name in names if (found := _WORD.findall(name)))  # each name's first
+    ranked: list[tuple[tuple[int, ...], Header]] = []
+    needed, tried = 1, 0
     for k, line in _head(text):
-        if (named := words.intersection(_WORD.findall(line.lower()))) and not text.layout.skip.include(k, line):
-            found.append(k)
-        if named == words and re.match(r"\s*[-+]?\d", text.line(k + 1)):
-            last = min(last, k + SAMPLE)  # no later line could name more
-        if k >= last or len(found) == SAMPLE:
-            break
-    return found
+        if sum(map(words.__getitem__, words.keys() & _WORD.findall(line.lower()))) >= needed:
+            if text.layout.skip.include(k, line):
+                continue
+            for rank, header in _readings(text, k, names):
+                ranked.append((rank, header))
+                needed = max(needed, rank[0] + (rank[1] == _ABOVE_NUMBERS and rank[2]))
+            tried += 1
+            if needed > len(names) or tried == SAMPLE:
+                break
+    return ranked
 
 
-def _stated_line(text: DataText) -> list[int]:
+def _stated_line(text: DataText) -> int:
     line = (text.layout.header or 1) - 1
     if not text.line(line).strip():
         raise InputError(f"`header` is {line + 1}, but that line is empty or past the end", text.place(line))
-    return [line]
+    return line
 
 
 def _readings(text: DataText, line: int, wanted: set[str]) -> Iterator[tuple[tuple[int, ...], Header]]:
@@ -92,7 +97,7 @@ def _readings(text: DataText, line: int, wanted: set[str]) -> Iterator[tuple[tup
             continue
         # R and pandas leave the column of row names without a name.
         room = len(row) + (delimiter in "\t " and len(row) > 1) - cells.filled(numeric)
-        fits = 0 if not numeric or room < 0 else 2 if numeric is below[0][1] else 1
+        fits = 0 if not numeric or room < 0 else _ABOVE_NUMBERS if numeric is below[0][1] else _ABOVE_UNITS
         # Spaces part the words of any title, so they are delimiters only above numbers, or between wanted names.
         spaced = sum(map(cells.is_number, numeric)) > 1 or (named and len(nearest) == len(row) > 1)
         if delimiter != " " or (spaced and (fits or not numeric)):

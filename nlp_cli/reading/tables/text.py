@@ -42,7 +42,10 @@ class DataText:
         self.first, self.delimiters = 0, "\t" if self.sheet else _DELIMITERS + ONE_COLUMN
         if hint := re.match(r"(?i)sep=(.)", unpacked.text):  # Excel's
             self.first, self.delimiters = 1, hint[1].replace('"', ",")
-        self._opening = unpacked.text[: _end_of_line(unpacked.text, _PIECE)]
+        self._end = len(unpacked.text)
+        while self._end and unpacked.text[self._end - 1] == "\n":
+            self._end -= 1
+        self._opening = unpacked.text[: self._end_of_line(_PIECE)]
         self.head = self._opening.split("\n")
         if not re.search(r"[^\s,;]", unpacked.text):
             raise InputError("the data file is empty", Place(entry.path))
@@ -53,10 +56,14 @@ class DataText:
         while True:
             if first < len(lines):
                 yield lines[first:] if first else lines
-            if start >= len(text):
+            if start >= self._end:
                 return
-            first, end = max(first - len(lines), 0), _end_of_line(text, start + _PIECE)
+            first, end = max(first - len(lines), 0), self._end_of_line(start + _PIECE)
             lines, start = text[start:end].split("\n"), end + 1
+
+    def _end_of_line(self, position: int) -> int:
+        end = self.source.text.find("\n", position, self._end)
+        return self._end if end < 0 else end
 
     def lines(self, first: int) -> Iterator[str]:
         return itertools.chain.from_iterable(self.pieces(first))
@@ -141,11 +148,6 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def skip_advice(line: int, onwards: bool = False) -> str:
     return f"`skip: {line + 1}{'..' * onwards}`"
-
-
-def _end_of_line(text: str, position: int) -> int:
-    end = text.find("\n", position)
-    return len(text) if end < 0 else end
 
 
 def _swallows_rows(lines: list[str], delimiter: str) -> bool:
