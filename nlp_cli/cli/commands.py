@@ -40,13 +40,15 @@ def nlp() -> None:
 @click.argument("paths", nargs=-1, required=True, type=_PATHS)
 def solve(paths: tuple[str, ...], **flags: Any) -> int:
     """Solve problem files, or every problem in a folder. One problem gets FSQP's output block and a report; several
-    get a table. Flags win over --config, which wins over a file's own options.
+    get a table. Flags win over --config, which wins over a file's own options;
+    --no-NAME turns a switch off.
 
     The exit code is 0 if all are optimal, 1 if not, 2 for bad input, and 130 if interrupted.
 
     \b
     Examples:
       nlp solve p32.yaml --mode 1 --M 5
+      nlp solve can.yaml --set volume=330 --no-blocks --sensitivity
       nlp solve can.yaml --sweep volume=250:1000:4 --csv cans.csv
       nlp solve rastrigin.yaml --global multistart --plot minima.png
       nlp solve problems/ --json > results.jsonl

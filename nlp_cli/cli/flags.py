@@ -30,7 +30,12 @@ class _Flag(click.Option):
             metavar=_METAVARS.get(row.kind),
             help=row.help + default,
         )
-        self.group = row.group
+        self.group, self.on = row.group, row.default is True
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        """A switch that is off is listed without its --no- spelling."""
+        record = super().get_help_record(ctx)
+        return record if self.on or not record else (record[0].partition(" / ")[0], record[1])
 
 
 def table_flags(groups: Collection[str] = (), without: Collection[str] = ()) -> list[click.Parameter]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 from rich.cells import cell_len
@@ -16,7 +17,6 @@ from nlp_cli.core.result import Status
 
 Cell = str | Text
 _GAP = "  "
-_WRAPPED = 500  # rows; a longer table runs over the terminal's edge instead
 _NARROWEST = 16  # characters, to which a column of words may be squeezed
 _DIGITS = 8
 _MOST_DIGITS = 15  # that a double always holds
@@ -68,35 +68,41 @@ class _Grid(NamedTuple):
     left: Sequence[int]
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
-        """Rich takes a millisecond a row to lay a table out, so it gets only the short ones that must wrap."""
+        """Rich's own tables take a millisecond a row, and cut numbers short. One too wide here runs over the edge."""
         lines = [self.headings, *self.rows]
         words = [[printable(str(cell)).replace("\n", " ") for cell in line] for line in lines]
-        widths = [max(map(cell_len, column)) for column in zip(*words, strict=True)]
-        whole = sum(widths) + len(_GAP) * (len(widths) - 1)
-        slack = sum(max(widths[k] - _NARROWEST, 0) for k in self.left if k < len(widths))
-        if whole - slack <= options.max_width < whole and len(lines) <= _WRAPPED:
-            yield self._wrapping()
-            return
+        widths = self._fitted([max(map(cell_len, column)) for column in zip(*words, strict=True)], options.max_width)
         for row, (line, cells) in enumerate(zip(lines, words, strict=True)):
-            for k, (cell, word, width) in enumerate(zip(line, cells, widths, strict=True)):
-                padding = " " * (width - cell_len(word))
-                style = "bold" if not row else cell.style if isinstance(cell, Text) else ""
-                if any(cells[k:]):
-                    padded = padding + word if k not in self.left else word + padding * any(cells[k + 1 :])
-                    yield Segment(_GAP * bool(k) + padded, console.get_style(style) if style else None)
-            yield Segment("\n" if row else "\n" + ("-" if options.ascii_only else "─") * whole + "\n")
+            names = ("bold" if not row else cell.style if isinstance(cell, Text) else "" for cell in line)
+            styles = [console.get_style(name) if name else None for name in names]
+            wrapped = (_wrapped(console, word, width) for word, width in zip(cells, widths, strict=True))
+            for parts in zip_longest(*wrapped, fillvalue=""):
+                last = max((k for k, part in enumerate(parts) if part), default=-1)
+                for k, part in enumerate(parts[: last + 1]):
+                    padding = " " * (widths[k] - cell_len(part))
+                    padded = part + padding * (k < last) if k in self.left else padding + part
+                    yield Segment(_GAP * bool(k and widths[k]) + padded, styles[k])
+                yield Segment("\n")
+            if not row:
+                yield Segment(("-" if options.ascii_only else "─") * _whole(widths) + "\n")
 
-    def _wrapping(self) -> RenderableType:
-        from rich import box
-        from rich.table import Table
+    def _fitted(self, widths: list[int], room: int) -> list[int]:
+        """The widest columns of words give way, if that is enough."""
+        for most in range(room, _NARROWEST - 1, -1):
+            squeezed = [min(width, most) if k in self.left else width for k, width in enumerate(widths)]
+            if _whole(squeezed) <= room:
+                return squeezed
+        return widths
 
-        made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, header_style="bold")
-        for k, heading in enumerate(self.headings):
-            words = k in self.left
-            made.add_column(text(heading), justify="left" if words else "right", no_wrap=not words, overflow="fold")
-        for row in self.rows:
-            made.add_row(*(text(cell) if isinstance(cell, str) else cell for cell in row))
-        return made
+
+def _whole(widths: list[int]) -> int:
+    return sum(width + len(_GAP) for width in widths if width) - len(_GAP)
+
+
+def _wrapped(console: Console, words: str, width: int) -> list[str]:
+    if cell_len(words) <= width:
+        return [words]
+    return [line.plain.rstrip() for line in Text(words).wrap(console, width, overflow="fold")]
 
 
 def section(console: Console, *parts: RenderableType) -> None:

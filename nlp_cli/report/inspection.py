@@ -101,7 +101,7 @@ def _start(problem: Problem) -> str:
     if not all(f.is_defined(x) for f in functions):
         return f"Something is undefined at the start. {undefined(problem, x)}"
     value, miss = float(np.sum(written_objective(problem, x))), problem.violation(x)
-    state = "feasible" if miss <= 1e-12 else f"infeasible by {miss:.3g}, so the solver will first seek a feasible point"
+    state = "feasible" if miss <= 1e-12 else f"infeasible by {number(miss, 6)}, which is allowed"
     return f"The start is {state}. The objective there is {number(value)}."
 
 

@@ -1,4 +1,4 @@
-"""Results for programs: JSON lines, CSV and JUnit XML."""
+"""Results for programs: JSON lines and CSV."""
 
 from __future__ import annotations
 
@@ -171,31 +171,3 @@ def _csv(lines: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows(map(cell, line) for line in lines)
     return _clean(text.getvalue())
-
-
-def junit_text(cases: list[tuple[str, Result | None, list[str]]]) -> str:
-    """From each case's key, its result (None if it is only in the baseline), and its misses."""
-    from xml.etree import ElementTree as xml
-
-    def legal(text: str) -> str:
-        return re.sub("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]", "\ufffd", text)
-
-    root = xml.Element("testsuites")
-    suite, counts, total = xml.SubElement(root, "testsuite", name="nlp"), {"failure": 0, "error": 0}, 0.0
-    for key, result, misses in cases:
-        seconds = result.load_seconds + result.solve_seconds if result else 0.0
-        name = result.label if result else key
-        case = xml.SubElement(suite, "testcase", name=legal(name), classname=legal(key), time=f"{seconds:.3f}")
-        total += seconds
-        if misses:
-            kind = "error" if result and result.error else "failure"
-            counts[kind] += 1
-            xml.SubElement(case, kind, message=legal("; ".join(misses))).text = legal(result.message if result else "")
-    suite.attrib |= {
-        "tests": str(len(cases)),
-        "failures": str(counts["failure"]),
-        "errors": str(counts["error"]),
-        "time": f"{total:.3f}",
-    }
-    xml.indent(root)
-    return '<?xml version="1.0" encoding="utf-8"?>\n' + xml.tostring(root, "unicode") + "\n"

@@ -43,7 +43,9 @@ def _some(first: Sequence[str], size: int) -> str:
 
 
 def _parameter(read: ParameterRead) -> tuple[str, ...]:
-    first = [value if isinstance(value, str) else resolved(value, 0.0, 6 if read.shape else 10) for value in read.first]
+    first = [
+        value if isinstance(value, str) else resolved(value, 0.0, 6 if read.shape else 10) for value in read.first[:4]
+    ]
     shape = " x ".join(f"{length:,}" for length in read.shape)
     return read.name, shape, _some(first, int(np.prod(read.shape))), "computed" * read.computed
 
@@ -57,29 +59,23 @@ def show_linear_rows(console: Console, problem: Problem) -> None:
         return
     constants, jacobian = rows.values(problem.start * 0), rows.jacobian(problem.start)
     lines = [line for family in families for line in _expanded(problem, family, constants, jacobian)]
-    section(console, text("The linear rows, with the numbers put in", "bold"), *lines[:LINES], *rest(lines))
+    section(console, table(("Linear row", "With the numbers put in"), lines[:LINES], (0, 1)), *rest(lines))
 
 
-def _expanded(problem: Problem, family: Family, constants: Array, jacobian: Matrix) -> Iterator[str]:
+def _expanded(problem: Problem, family: Family, constants: Array, jacobian: Matrix) -> Iterator[tuple[str, str]]:
     lower, upper = written_limits(problem)
     for member in range(min(family.size, _MEMBERS)):
         i = family.first + member
         slopes = np.ravel(jacobian[i] if is_dense(jacobian) else jacobian.tocsr()[[i]].toarray())
         low, high = (resolved(limit[i] - constants[i]) for limit in (lower, upper))
-        terms = _terms(problem, slopes)
-        if lower[i] == upper[i] or np.isinf([lower[i], upper[i]]).any():
-            row = (
-                f"{terms} == {low}"
-                if lower[i] == upper[i]
-                else f"{terms} >= {low}"
-                if np.isfinite(lower[i])
-                else f"{terms} <= {high}"
-            )
+        row = _terms(problem, slopes)
+        if lower[i] == upper[i] or np.isinf(upper[i]):
+            row += f" {'==' if lower[i] == upper[i] else '>='} {low}"
         else:
-            row = f"{low} <= {terms} <= {high}"
-        yield f"  {family.label(member)}: {row}"
+            row = f"{low} <= " * bool(np.isfinite(lower[i])) + f"{row} <= {high}"
+        yield family.label(member), row
     if family.size > _MEMBERS:
-        yield f"  ... and {family.size - _MEMBERS:,} more of {family.name}"
+        yield "", f"... and {family.size - _MEMBERS:,} more"
 
 
 def _terms(problem: Problem, slopes: Array) -> str:
