@@ -45,7 +45,8 @@ class Family(NamedTuple):
     def key(self, member: int) -> tuple[Key, ...]:
         """One member's subscripts; none for a scalar."""
         row = [] if self.subscripts is None else self.subscripts[member].tolist()
-        return tuple(self.labels[axis][k] if self._is_named(axis) else k for axis, k in enumerate(row))  # type: ignore[index]
+        labels = self.labels or (None,) * len(row)
+        return tuple(k if names is None else names[k] for names, k in zip(labels, row, strict=True))
 
     def keys(self) -> list[tuple[Key, ...]]:
         """Every member's subscripts."""
@@ -53,7 +54,7 @@ class Family(NamedTuple):
             return [()]
         return list(zip(*map(self._along, range(self.subscripts.shape[1])), strict=True))
 
-    def index(self) -> Any:
+    def index(self) -> Any:  # type: ignore[override]
         """For JSON: each member's subscript, or its list of them."""
         assert self.subscripts is not None
         if self.subscripts.shape[1] == 1:
@@ -91,9 +92,6 @@ class Family(NamedTuple):
         table = np.full(shape, np.nan)
         table[tuple(offsets.T)] = values[self.span]
         return self._by_name(table, 0) if self.labels else table
-
-    def _is_named(self, axis: int) -> bool:
-        return bool(self.labels) and self.labels[axis] is not None
 
     def _along(self, axis: int) -> list[Key]:
         assert self.subscripts is not None

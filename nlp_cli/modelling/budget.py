@@ -35,6 +35,7 @@ def check_budget(context: Context, model: Model, declarations: Mapping[str, Decl
     if not any(sign in expr.snippet.text for expr in model.expressions() for sign in _SIGNS):
         return
     estimate, work, stored = _Estimate(context, declarations), 0.0, 0.0
+    statements: list[tuple[Expr | None, Expr]]
     statements = [(h, body) for h, body in declarations.values() if h.kind != "call" and isinstance(body, Expr)]
     statements += [(None, body) for body in filter(None, [model.objective, *(row.body for row in model.rows)])]
     for heading, body in statements:

@@ -98,7 +98,7 @@ def defined_values(names: Namespace, n: int, differentiable: bool) -> Defined | 
         found = names.known[heading.value]
         values, index = (found.values, found.index) if isinstance(found, Members) else (found, None)
         if isinstance(values, Node) if names.model.implicit else _holds_numbers(values):
-            outputs.append((values, index and index.size))
+            outputs.append((values, index.size if index else None))
             keys = (index.size, *index.by_name().subscripts(names.lowering.symbols)) if index else ()
             families.append(Family(heading.value, 0, *keys))
     if not outputs:

@@ -46,7 +46,7 @@ def condition(context: Context, expr: Expr, scope: Scope) -> Value:
             undecided = _where_held(context, undecided, scope, partial(condition, context, test))
         return undecided if expr.kind == "and" else 1.0 - undecided
     if expr.kind == "member":
-        return _membership(context, *expr.args, scope)
+        return _membership(context, expr.args[0], expr.args[1], scope)
     if expr.kind != "compare":
         return graph.call("ne", context.value(expr, scope), 0.0)
     sides, result = [context.key(arg, scope) for arg in expr.args], 1.0

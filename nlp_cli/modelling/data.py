@@ -199,7 +199,7 @@ class Data:
         """A single row or column is a vector."""
         values, rows, columns, read = self.shelf.matrix(entry)
         self.read.append(read)
-        labels = [rows, columns]
+        labels: list[list[str] | None] = [rows, columns]
         if 1 in values.shape:
-            values, labels = values.ravel(), [rows if values.shape[1] == 1 else columns]
+            values, labels = values.ravel(), [rows if values.shape[-1] == 1 else columns]
         return labelled(self.context, values, labels, heading, f" in {entry.snippet.text.strip()}")

@@ -69,8 +69,8 @@ def _numbers(names: Namespace, expr: Expr) -> Any:
 def _expected(names: Namespace, name: Expr, expr: Expr) -> dict[str, Any]:
     """By label, as a Family spells it. A mapping, or an array with names, stands for its members."""
     model, lowering = names.model, names.lowering
-    known = [entry.heading.value for entry in (*names.variables, *model.definitions) if entry.heading.kind != "call"]
-    known += [heading.value for heading, _ in model.parameters if model.implicit]
+    values = model.parameters if model.implicit else model.definitions
+    known = [variable.heading.value for variable in names.variables] + [h.value for h, _ in values if h.kind != "call"]
     known = known if model.signal_set is None else ["alpha"]
     if name.kind not in ("name", "index") or name.value not in known:
         raise name.error(f"'{name.text}' is not a variable or a defined value", suggestion(name.text, known))

@@ -88,8 +88,8 @@ def domain(context: Context, expr: Expr, scope: Scope, count: int, most: int = l
         )
     blocks, count = members.blocks, count or 1
     values = spread(members.values, members.index.size * (1 if blocks is None else len(blocks)))
-    rows = None if blocks is None else np.repeat(blocks, members.index.size // count)
-    return Domain(list(values.reshape(-1, count).T), count > 1, rows)
+    owners = None if blocks is None else np.repeat(blocks, members.index.size // count)
+    return Domain(list(values.reshape(-1, count).T), count > 1, owners)
 
 
 def _keys(members: Members, expr: Expr, count: int) -> Index | None:

@@ -198,7 +198,7 @@ class Members(NamedTuple):
     """
 
     values: Value
-    index: Index
+    index: Index  # type: ignore[assignment]
     blocks: Indices | None = None
     domain: Index | None = None  # what a `for` runs over, where that is neither its keys nor its values
 

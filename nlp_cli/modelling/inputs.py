@@ -26,7 +26,7 @@ def inputs(names: Namespace) -> Inputs:
             )
     for heading, _ in names.model.parameters:
         value, body = names.known[heading.value], names.entries[heading.value][1]
-        values, shape = value, ()
+        values, shape = value, tuple[int, ...]()
         if isinstance(value, Members):
             values, shape = value.values, value.index.shape if value.index.is_full else (value.index.size,)
         if values is not None and not isinstance(values, Node | Declaration):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -35,13 +35,13 @@ def _read(source: Source, overrides: Mapping[str, Any], files: Files) -> Reading
     return Reading(read_dict(source, files) if isinstance(source, Mapping) else source, overrides, Shelf(files))
 
 
-class Explainer(NamedTuple):
+class Explainer:
     """Problem.explain. It reads the model again when asked, so the cache need not hold its text."""
 
-    source: Source
-    overrides: Mapping[str, Any]
-    files: Files | None
-    codes_are_names: bool
+    def __init__(
+        self, source: Source, overrides: Mapping[str, Any], files: Files | None, codes_are_names: bool
+    ) -> None:
+        self.source, self.overrides, self.files, self.codes_are_names = source, overrides, files, codes_are_names
 
     def __call__(self, x: Array) -> str | None:
         from nlp_cli.modelling.translation import explain

@@ -23,7 +23,7 @@ _ON_ARRAYS: dict[str, Any] = {
     "transpose": matrices.transpose,
     "list": literals.listed,
     "mapping": literals.mapping,
-    "array": lambda context, expr, _: literals.labelled(context, *expr.value, expr),
+    "array": lambda context, expr, _: literals.labelled(context, expr.value[0], expr.value[1], expr),
 }
 _MISPLACED = {
     "tuple": ("a comma cannot stand inside these brackets", DECIMAL_COMMA),

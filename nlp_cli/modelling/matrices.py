@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from datetime import UTC, datetime
 
@@ -208,7 +209,7 @@ def _filled(context: Context, expr: Expr, scope: Scope) -> Members:
     """zeros(n), ones(n, m) or eye(n)."""
     count_arguments(expr, 1, 1 if expr.value == "eye" else 2)
     shape = [_scalar(context, arg, scope, True) for arg in expr.args * (2 if expr.value == "eye" else 1)]
-    check_count(expr, max(np.prod(shape), *shape))
+    check_count(expr, max(math.prod(shape), *shape))
     sizes = tuple(map(int, shape))
     return Members.of_table(np.eye(sizes[0]) if expr.value == "eye" else np.full(sizes, float(expr.value == "ones")))
 

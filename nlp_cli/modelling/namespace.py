@@ -189,7 +189,7 @@ class Namespace:
     def _add_variable(self, variable: Variable) -> None:
         declared = declare(self.lowering, variable, self.n)
         self.declared.append(declared)
-        family, index = declared.family, declared.index
+        family, index = declared.family, declared.keys
         places: Any = self.n if index is None else np.arange(self.n, self.n + family.size)
         value = self.lowering.graph.variable(places) if self.point is None else self.point[places]
         self.known[family.name] = value if index is None else Members(value, index)

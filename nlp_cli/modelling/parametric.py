@@ -8,7 +8,7 @@ load at a generic value nearby, where no term vanishes by chance, and is found a
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +32,11 @@ from nlp_cli.modelling.namespace import Namespace
 from nlp_cli.modelling.translation import Reading
 
 _NUDGE = 1e-4 * np.pi  # relative; far above rounding, and no number that a model would single out
+# The fields of a Problem that are replaced for each value, or cannot depend on one. Any other must be empty.
+_ACCOUNTED = frozenset(
+    "objective rows defined sides inputs convex explain name description warnings start lower upper row_lower "
+    "row_upper linear variable_families row_families sign vector constant_objective smooth fading facts".split()
+)
 
 
 class Bound(Function):
@@ -183,7 +188,8 @@ class _Compiled:
         blocks = self.given.rows
         limits = (np.concatenate([[], *(block[k] for block in blocks)]) for k in (3, 4))
         return (
-            not (plain.rewriting or plain.residuals or plain.squares or plain.minimax)
+            not plain.minimax
+            and all(field.name in _ACCOUNTED or _is_empty(getattr(plain, field.name)) for field in fields(plain))
             and [family[:3] for family in plain.row_families] == [family[:3] for family in self.given.row_families]
             and all(map(np.array_equal, limits, (plain.row_lower, plain.row_upper)))
             and np.array_equal(plain.sides.signs, self.sides.signs)
@@ -208,6 +214,10 @@ class _Compiled:
             inputs=plain.inputs._replace(parameters=parameters),
             **others,
         )
+
+
+def _is_empty(value: object) -> bool:
+    return not (isinstance(value, np.ndarray) or value)
 
 
 def _names_of(defined: Any) -> list[str]:

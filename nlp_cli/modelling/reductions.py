@@ -20,12 +20,12 @@ FOLDS = ("sum", "prod", "max", "min")
 
 
 class Terms(NamedTuple):
-    """What is to be reduced. With `index`, the results make an array."""
+    """What is to be reduced. With `shape`, the results make an array."""
 
     values: Value
     size: int
     groups: Groups | None
-    index: Index | None = None
+    shape: Index | None = None
     blocks: Any = None
 
     @property
@@ -33,7 +33,7 @@ class Terms(NamedTuple):
         return np.bincount(self.groups.index, minlength=self.groups.count) * 1.0 if self.groups else float(self.size)
 
     def shaped(self, result: Value) -> Value | Members:
-        return result if self.index is None else Members(result, self.index, self.blocks)
+        return result if self.shape is None else Members(result, self.shape, self.blocks)
 
 
 def _terms(context: Context, item: Expr, scope: Scope, by_column: bool = False) -> Terms | Value:
@@ -82,7 +82,7 @@ def fold(context: Context, name: str, expr: Expr, scope: Scope) -> Value | Membe
     if name in ("max", "min"):
         note_kink(context, result, expr)
         return terms.shaped(result)
-    return terms.shaped(context.checked(expr, scope if terms.index is None else Scope(), result, []))
+    return terms.shaped(context.checked(expr, scope if terms.shape is None else Scope(), result, []))
 
 
 def _forced(context: Context, expr: Expr, scope: Scope) -> Terms:
@@ -158,7 +158,7 @@ def moment(context: Context, expr: Expr, scope: Scope) -> Value | Members:
         squares = graph.power(values - (graph.take(result, groups.index) if groups else result), 2.0)
         result = graph.divide(graph.total(squares, size, groups), terms.counts - 1)
     operands, result = [result], graph.call("sqrt", result) if expr.value == "std" else result
-    return terms.shaped(context.checked(expr, scope if terms.index is None else Scope(), result, operands))
+    return terms.shaped(context.checked(expr, scope if terms.shape is None else Scope(), result, operands))
 
 
 def norm(context: Context, expr: Expr, scope: Scope) -> Value | Members:
@@ -183,5 +183,5 @@ def norm(context: Context, expr: Expr, scope: Scope) -> Value | Members:
     note_kink(context, result, expr)
     root = result if p in (1, math.inf) else graph.power(result, 1 / p)
     return terms.shaped(
-        context.checked(expr, scope if terms.index is None else Scope(), root, [result] * (1 < p < math.inf))
+        context.checked(expr, scope if terms.shape is None else Scope(), root, [result] * (1 < p < math.inf))
     )

@@ -33,7 +33,8 @@ class Scope:
         self.base: Scope | None = None
         self.arrays: dict[int, Any] = {}  # the operations on whole arrays that have been worked out here
 
-    def lookup(self, name: str, graph: Graph) -> Value | Members | None:
+    def lookup(self, name: str, graph: Graph) -> Any:
+        """A Value or Members; None if the name is not in force."""
         if name not in self.names and self.parent and (value := self.parent.lookup(name, graph)) is not None:
             self.names[name] = value if self.rows is None else picked(value, self.rows, graph)
         return self.names.get(name)

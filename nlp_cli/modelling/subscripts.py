@@ -97,7 +97,7 @@ class Picked(NamedTuple):
     values: Value
     size: int
     rows: Indices | None
-    index: Index | None  # None if it is not the same for every term
+    shape: Index | None  # None if it is not the same for every term
 
 
 def pick(context: Context, expr: Expr, scope: Scope) -> Picked:
@@ -142,14 +142,14 @@ def _regular(
             axes[k], shifts[k] = (Axis(int(length), 0), low) if np.ndim(low) else (Axis(int(length), int(low)), 0.0)
     result = Index(list(axes.values()), None, index.keyed and any(axis.listed is not None for axis in axes.values()))
     varies = members.blocks is not None or any(map(np.ndim, [*given.values(), *shifts.values()]))
-    check_count(expr, result.size * ((scope.size or 0) if varies else 1))
+    check_count(expr, result.size * (count := (scope.size or 0) if varies else 1))
     inner = (scope if varies else Scope()).over(result)
     columns = dict(zip(axes, result.columns(), strict=True))
     keys = []
     for k, arg in enumerate(expr.args):
         key = context.graph.take(given[k] if k in given else shifts.get(k, 0.0), inner.rows)  # type: ignore[arg-type]
         if k in columns:
-            key = key + np.tile(columns[k], scope.size if varies else 1)
+            key = key + np.tile(columns[k], count)
         keys.append(_on_axis(context, arg, inner, key, index.axes[k]) if k in shifts else key)
     blocks = None if members.blocks is None else members.blocks[inner.rows]
     values = _taken(context, members, _located(context, expr, inner, index, keys), blocks)

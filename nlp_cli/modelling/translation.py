@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nlp_cli.algebra.graph import TooLarge
+from nlp_cli.core import limits
 from nlp_cli.core.arrays import Array
 from nlp_cli.core.errors import InputError
 from nlp_cli.modelling import expect_and_signals
@@ -19,6 +22,8 @@ from nlp_cli.modelling.rows import lower_row
 from nlp_cli.reading.model import Model
 from nlp_cli.reading.shelf import Shelf
 
+_FRAMES = 1000 + 2 * limits.NESTING * 12  # a level of nesting takes at most a dozen calls
+
 
 class Reading(NamedTuple):
     """A model with all that decides what its names mean."""
@@ -27,6 +32,20 @@ class Reading(NamedTuple):
     overrides: Mapping[str, Any]
     shelf: Shelf
     codes_are_names: bool = False  # for columns such as 007, 012
+
+
+@contextmanager
+def _deep_stack() -> Iterator[None]:
+    """Room for the stated limit on nesting, which Python's usual limit on recursion would undercut."""
+    usual = sys.getrecursionlimit()
+    if usual >= _FRAMES:
+        yield
+        return
+    sys.setrecursionlimit(_FRAMES)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(usual)
 
 
 @np.errstate(all="ignore")
@@ -43,8 +62,9 @@ def translate(
         return bool(names.data and any(table.met_codes for table in names.data.tables))
 
     try:
-        names.fill(*reading[1:])
-        loaded = _loaded(names, explainer(reading.codes_are_names), edit)
+        with _deep_stack():
+            names.fill(*reading[1:])
+            loaded = _loaded(names, explainer(reading.codes_are_names), edit)
         if not (met_codes() and (names.lowering.symbols or names.lowering.has_arrays)):
             return loaded
     except InputError as error:
@@ -72,6 +92,7 @@ def _loaded(names: Namespace, explain: Callable[[Array], str | None], edit: Edit
 
 
 @np.errstate(all="ignore")
+@_deep_stack()
 def explain(reading: Reading, x: Array) -> str | None:
     """Evaluate the model as written at x, and name the first part with no value, or else with no derivative."""
     model = reading.model

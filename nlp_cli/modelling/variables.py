@@ -29,7 +29,7 @@ class Declared(NamedTuple):
     lower: Array
     upper: Array
     unstarted: Mask  # where the file gives no start
-    index: Index | None
+    keys: Index | None
 
 
 def declare(context: Context, variable: Variable, first: int) -> Declared:

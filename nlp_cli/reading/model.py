@@ -66,9 +66,10 @@ class Model:
 
     def statements(self) -> Iterator[tuple[Expr, Expr]]:
         """Every expression, after the heading whose indices it may use; or after itself, if it has none."""
-        for heading, *parts in (*self.sets, *self.parameters, *self.definitions, *self.variables):
-            parts = [part for part in parts if isinstance(part, Expr)]
-            yield from ((heading, part) for part in (*heading.args, *parts))
+        declared: list[Declaration | Variable] = [*self.sets, *self.parameters, *self.definitions, *self.variables]
+        for entry in declared:
+            parts = (part for part in (*entry.heading.args, *entry[1:]) if isinstance(part, Expr))
+            yield from ((entry.heading, part) for part in parts)
         for expr in filter(None, (self.objective, *(row.body for row in self.rows))):
             yield expr, expr
 

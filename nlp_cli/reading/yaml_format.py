@@ -16,8 +16,8 @@ from nlp_cli.reading.values import expression, keyed, members, word
 from nlp_cli.reading.yaml_tree import Item, read_tree
 
 MODEL_KEYS = ("data", "variables", "define", "minimize", "maximize", "subject_to")
-KEYS = ("name", "description", "source", "sets", "parameters", *MODEL_KEYS, "signal_set")
-KEYS += ("algorithm", "options", "expect")
+_ABOUT_KEYS = ("name", "description", "source")
+KEYS = (*_ABOUT_KEYS, "sets", "parameters", *MODEL_KEYS, "signal_set", "algorithm", "options", "expect")
 ALIASES = {"minimise": "minimize", "maximise": "maximize", "constraints": "subject_to", "$schema": "$schema"}
 VARIABLE_KEYS = ("start", "lower", "upper", "fixed")
 MATRIX_KEYS = ("file", *LAYOUT_KEYS)

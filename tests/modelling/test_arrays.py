@@ -148,3 +148,9 @@ def test_limits_are_refused_before_anything_is_expanded(model, limit, monkeypatc
     monkeypatch.setattr(np, "arange", None)
     monkeypatch.setattr(np, "linspace", None)
     assert limit in str(refusal({"variables": ["x"]} | model))
+
+
+def test_definitions_may_nest_up_to_the_stated_limit():
+    functions = {f"f{k}(u)": f"f{k + 1}(u)" for k in range(190)} | {"f190(u)": "u**2"}
+    problem = problem_of({"variables": ["x"], "define": functions, "minimize": "f0(x)"})
+    assert problem.value(np.array([3.0])) == 9
