@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterator
-from itertools import groupby, pairwise
+from contextlib import suppress
+from itertools import chain, groupby, pairwise
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from nlp_cli.batches.batch import run_batch
 from nlp_cli.batches.guesses import Guess
 from nlp_cli.batches.series import Series
 from nlp_cli.batches.tasks import Finished, Task
+from nlp_cli.core.errors import InputError
 from nlp_cli.core.options import Options
 from nlp_cli.core.result import Result
 
@@ -31,24 +32,29 @@ def run_sweep(tasks: list[Task], options: Options) -> Iterator[Finished]:
         yield from run_batch(tasks, options)
         return
     place = {(task.path, task.swept): k for k, task in enumerate(tasks)}
-    waiting: deque[tuple[int, Finished]] = deque()
+    held: dict[int, Finished] = {}
 
-    def placed(some: list[Task]) -> Iterator[tuple[int, Finished]]:
-        for finished in run_batch(some, options):
-            yield place[finished.result.file, tuple(finished.result.parameters.items())], finished
+    def hold(finished: Finished) -> None:
+        held[place[finished.result.file, tuple(finished.result.parameters.items())]] = finished
 
+    stream, due = run_batch([task for k, task in enumerate(tasks) if k not in between], options), 0
     try:
-        waiting.extend(placed([task for k, task in enumerate(tasks) if k not in between]))
-        anchors = {k: finished.result for k, finished in waiting}
+        for finished in stream:
+            hold(finished)
+        anchors = {k: finished.result for k, finished in held.items()}
         guesses = {k: guess for line in lines for k, guess in _guesses(tasks, line, anchors)}
-        for k, finished in placed([tasks[k]._replace(guess=guesses.get(k)) for k in sorted(between)]):
-            while waiting and waiting[0][0] < k:
-                yield waiting.popleft()[1]
-            yield finished
-    except KeyboardInterrupt:
-        yield from (finished for _, finished in waiting)
+        stream = run_batch([tasks[k]._replace(guess=guesses.get(k)) for k in sorted(between)], options)
+        for finished in stream:
+            hold(finished)
+            while due in held:
+                due += 1
+                yield held.pop(due - 1)
+    except (KeyboardInterrupt, InputError) as error:
+        with suppress(KeyboardInterrupt, InputError):  # the stream gives up what it holds, if it has not yet ended
+            for finished in chain([stream.throw(error)], stream):  # type: ignore[attr-defined]
+                hold(finished)
+        yield from (held[k] for k in sorted(held))
         raise
-    yield from (finished for _, finished in waiting)
 
 
 def _lines(tasks: list[Task]) -> list[list[int]]:

@@ -48,5 +48,5 @@ def copy(name: str) -> int:
             target.write_bytes(content)
     except OSError as error:
         raise InputError(f"cannot write '{error.filename}': {error.strerror}") from None
-    click.echo(f"Copied {' and '.join(map(str, contents))}. Try: nlp solve {source.name}")
+    click.echo(f"Copied {', '.join(map(str, contents))}. Try: nlp solve {source.name}")
     return 0

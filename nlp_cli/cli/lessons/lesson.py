@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from itertools import zip_longest
 from typing import Any
 
 import click
@@ -46,6 +47,12 @@ class Lesson:
         if after:
             self.say(after)
         self.pause()
+
+    def show_files(self, example: str, *names: str) -> None:
+        """A bundled example's data files, side by side."""
+        folder = bundled.examples()[example].parent
+        columns = [(folder / name).read_text(encoding="utf-8").splitlines() for name in names]
+        section(self.console, table(names, zip_longest(*columns, fillvalue=""), range(len(names))))
 
     def solve(self, **given: Any) -> Result:
         prepared, events = prepare(Task(str(self.path), options.checked(given))), []  # type: ignore[var-annotated]
