@@ -13,7 +13,7 @@ from rich.segment import Segment
 from rich.text import Text
 
 from nlp_cli.core.errors import printable
-from nlp_cli.core.result import Status
+from nlp_cli.core.result import Result, Status
 
 Cell = str | Text
 _GAP = "  "
@@ -48,6 +48,12 @@ def resolved(value: float, resolution: float = 0.0, digits: int = _DIGITS) -> st
     if resolution > 0:
         value = round(float(value), -math.floor(math.log10(resolution)) - 1) or value
     return number(value, digits if abs(value) > 10 * resolution else 1)
+
+
+def objective_text(result: Result, digits: int = _DIGITS) -> str:
+    """For a table of results, in which the value at a point that is no optimum would be taken for one."""
+    optimum = result.total if result.success else None
+    return "-" if optimum is None else resolved(optimum, result.objective_resolution, digits)
 
 
 def status_text(status: Status) -> Text:

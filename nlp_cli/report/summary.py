@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Iterator
 
 from rich.console import Console
 from rich.text import Text
 
 from nlp_cli.core.result import Result
-from nlp_cli.core.tables import TableRead
 from nlp_cli.report import details, listings
 from nlp_cli.report.console import duration, number, plural, resolved, section, status_text, table, text
 
@@ -31,7 +31,7 @@ def show(console: Console, result: Result, full: bool = False) -> None:
     if result.notes:
         section(console, *(text(f"Note: {note}", "yellow") for note in result.notes))
     closing = [
-        *data_lines(result.data),
+        *data_lines(result),
         f"Algorithm: {result.algorithm}" + ("." if result.took_over else f", because {result.reason}."),
         f"{plural(result.iterations, 'iteration')}; {result.ncallf:,} objective and {result.ncallc:,} "
         "constraint evaluations.",
@@ -40,6 +40,8 @@ def show(console: Console, result: Result, full: bool = False) -> None:
     section(console, *(text(line, "dim") for line in closing))
 
 
-def data_lines(data: Iterable[TableRead]) -> Iterator[str]:
-    for read in data:
-        yield " ".join([f"Read {read}.", *read.notes])
+def data_lines(result: Result) -> Iterator[str]:
+    """Files are named as the problem file names them."""
+    folder = os.path.join(os.path.dirname(result.file), "")
+    for read in result.data:
+        yield " ".join([f"Read {read._replace(file=read.file.removeprefix(folder))}.", *read.notes])

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
-import re
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain, islice
 from typing import Any
 
 from rich.console import Console
 from rich.text import Text
 
 from nlp_cli.core.errors import printable
-from nlp_cli.core.result import Result, Status
-from nlp_cli.report.console import Cell, duration, number, plural, resolved, section, status_text, table, text
-from nlp_cli.report.listings import value_text
+from nlp_cli.core.result import Result
+from nlp_cli.report import sweep_table
+from nlp_cli.report.console import (
+    duration,
+    objective_text,
+    plural,
+    section,
+    status_text,
+    table,
+    text,
+)
 from nlp_cli.report.summary import data_lines
 
-_LISTED = 6
 _TIE = 1e-6  # the relative difference between two runs' optima that the verifier's tolerance allows
 _REDRAW = 0.05  # seconds; drawing the bar takes longer than a small solve
 
@@ -53,10 +58,10 @@ class Listing:
         )
         seconds = duration(result.load_seconds + result.solve_seconds)
         name = f"{result.label} ({result.file})" if result.label in self.repeated else result.label
-        self._line(name, status_text(result.status), _objective(result), str(result.iterations), seconds, last)
+        self._line(name, status_text(result.status), objective_text(result), str(result.iterations), seconds, last)
         for miss in misses or ():
             self.console.print(text(f"    {miss}", "red"))
-        for line in data_lines(read for read in result.data if read not in self.stated):
+        for line in data_lines(result) if result.data != self.stated else ():
             self.console.print(text(f"    {line}", "dim"))
         self.stated = result.data
         for warning in result.warnings:
@@ -72,70 +77,8 @@ def totals(results: list[Result], seconds: float) -> str:
     )
 
 
-def _objective(result: Result, digits: int = 8) -> str:
-    """Among other results, the value at a point that is no optimum would be taken for one."""
-    return (
-        resolved(result.total, result.objective_resolution, digits)
-        if result.success and result.total is not None
-        else "-"
-    )
-
-
 def sweep(console: Console, results: list[Result], full: bool = False) -> None:
-    """The swept values against the objective, then as many of the answer's values as fit, single ones first."""
-    names = list(results[0].parameters)
-    columns: dict[str, list[Cell]] = {name: [_swept(r.parameters[name]) for r in results] for name in names}
-    fixed = [*columns.items(), ("Status", [status_text(r.status) for r in results])]
-    fixed.append(("Objective", list(map(_objective, results))))
-    room = console.width - sum(_width(*column) + 2 for column in fixed) + 2
-    answers = [_answer(result, None if full else room // 3) for result in results]
-    widest = max(results, key=lambda r: (r.success, len(r.variables.values)))
-    for name in dict.fromkeys(name for answer in answers for name in answer):
-        cells: list[Cell] = [answer.get(name, "-") for answer in answers]
-        if (room := room - _width(name, cells) - 2) < 0 and not full:
-            break
-        fixed.append((name, cells))
-    headings, cells_by_column = zip(*fixed, strict=True)
-    section(console, table(headings, zip(*cells_by_column, strict=True), (len(names),)))
-    shown = set(headings[len(names) + 2 :])
-    missing = [f"d/d {name}" for name in widest.sensitivity or () if f"d/d {name}" not in shown]
-    for family in (*widest.variables.families, *widest.definitions.families):
-        if (seen := sum(family.label(k) in shown for k in range(min(family.size, len(shown))))) < family.size:
-            missing.append(f"the rest of {family.name}" if seen else family.name)
-    if missing and widest.success:
-        listed = ", ".join(missing[:_LISTED]) + ", ..." * (len(missing) > _LISTED)
-        console.print(text(f"No room for {listed}: --full, --csv and --table have all.", "dim"))
-    failures: dict[Status, Result] = {}
-    for result in results:
-        if not result.success and not result.error:
-            failures.setdefault(result.status, result)
-    if failures:
-        section(console, *(text(f"{first.label}: {first.message}", "dim") for first in failures.values()))
-    if remarks := [*dict.fromkeys(warning for r in results for warning in r.warnings), *data_lines(widest.data)]:
-        section(console, *(text(line, "dim") for line in remarks))
-
-
-def _swept(value: str) -> str:
-    """A step of a range, such as 0.333333333333333, is cut short; what was typed stays."""
-    return resolved(float(value)) if re.fullmatch(r"-?\d*\.\d{8,}(e[-+]\d+)?", value) else value
-
-
-def _width(heading: str, cells: Sequence[Cell]) -> int:
-    return max(len(heading), *map(len, cells))
-
-
-def _answer(result: Result, most: int | None) -> dict[str, str]:
-    """A sweep's cells for one result, by heading."""
-    if not result.success:
-        return {}
-    families = [(f, entries) for entries in (result.variables, result.definitions) for f in entries.families]
-    cells = (
-        (family.label(k), value_text(entries, family.first + k, 6))
-        for family, entries in sorted(families, key=lambda pair: pair[0].subscripts is not None)
-        for k in range(family.size)
-    )
-    rates = ((f"d/d {name}", number(rate, 6)) for name, rate in (result.sensitivity or {}).items())
-    return dict(islice(chain(rates, cells), None if most is None else max(most, 0)))
+    sweep_table.show(console, results, full)
 
 
 def comparison(console: Console, runs: list[tuple[str, Result]], refused: dict[str, str]) -> None:
@@ -144,7 +87,7 @@ def comparison(console: Console, runs: list[tuple[str, Result]], refused: dict[s
         (
             name,
             status_text(r.status),
-            _objective(r, 9),
+            objective_text(r, 9),
             f"{r.iterations:,}",
             f"{r.ncallf:,}",
             f"{r.ncallc:,}",
@@ -157,7 +100,7 @@ def comparison(console: Console, runs: list[tuple[str, Result]], refused: dict[s
     if best:
         name = next(name for name, result in runs if result is best[0])
         among = f"the quickest of the {len(best)} that reached" if len(best) > 1 else "the only one that reached"
-        section(console, f"Best: {name}, {among} {_objective(best[0], 9)}.")
+        section(console, f"Best: {name}, {among} {objective_text(best[0], 9)}.")
     if refused:
         section(console, *(text(f"Not {name}: {why}.", "dim") for name, why in refused.items()))
 
