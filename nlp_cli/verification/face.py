@@ -1,138 +1,226 @@
-"""The face of the feasible set that a point lies on: what holds it, what merely touches it, and moves along it."""
+"""The quadratic model on a face of the feasible set, where some constraints are held: its steps and its curvature.
+
+All here is scaled: moves by the measure's lengths, constraints by their units, and the objective by its unit. A small
+face is taken apart into eigenvectors. A large one is known by the inertia of its Kuhn-Tucker matrix.
+"""
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Mask, dense, finite, largest, row_norms
-from nlp_cli.solvers import qp
-from nlp_cli.solvers.curvature import split
-from nlp_cli.solvers.point import Point
-from nlp_cli.verification.first_order import Evidence
+from nlp_cli.core.arrays import Array, Mask, finite, largest
+from nlp_cli.core.triplets import Triplets
+from nlp_cli.verification.measure import Measure, scattered
 
-_FIRM = 1e-7  # a multiplier below this share of the objective's slope holds nothing
-_NUDGE = 1e-2
-_TOUCHING = 1e-6
+_DENSE_ORDER = 120  # free variables up to which eigenvectors cost less than a sparse factor
+_FULL = 0.2  # the share of non-zeros from which they do at any size
+_DAMPING = 1e-9  # the curvature that a flat direction is given, so that a step along it is finite
+_SINGULAR = 1e-13  # an eigenvalue or singular value below this share of the largest is rounding
+_DIFFERENCED = 1e-7  # the same, where derivatives are differences
+_DUAL_DAMPING = 1e-12  # lets rows be dependent
+_ACCURATE = 1e-9  # the residual above which a solution without pivoting is not believed
+_INVERSE_ITERATIONS = 3
+_EIGENVECTORS = 8  # flat directions that are given one by one
+
+
+class Singular(Exception):
+    """The face's matrix could not be factored."""
+
+
+def face_of(at: Measure, held: Mask) -> Face:
+    free, rows = np.count_nonzero(~held[: at.cell.n]), np.count_nonzero(held[at.cell.n :])
+    entries = len(at.jacobian.values) + len(at.bends.values)
+    small = max(free, rows / 4) <= _DENSE_ORDER or entries > _FULL * at.cell.n * (len(held) + 1)
+    return (DenseFace if small or at.curvature.root is not None else SparseFace)(at, held)
 
 
 class Face:
-    """Constraints here are bounds, rows, ties between the pieces of a maximum, and zero residuals, in that order.
+    """`definite` says that every curvature along it is positive beyond rounding."""
 
-    `normals` are those that hold, in scaled variables and of length 1, and `room` says how far each multiplier may
-    fall and rise. `walls` only touch: a direction d must have walls @ d <= 0.
-    `released` rows are neither. Unless the multipliers are `trusted`, only equalities hold.
-    """
+    definite: bool
 
-    def __init__(self, evidence: Evidence, released: Mask | bool = False, trusted: bool = True) -> None:
-        self.evidence, self.problem = evidence, evidence.problem
-        problem, point, lengths, multipliers = self.problem, evidence.point, evidence.lengths, evidence.multipliers
-        self.top = int(multipliers.pieces.argmax())
-        values, normals = self._constraints(point, evidence.fit if multipliers.residuals is not None else None)
-        norms = row_norms(normals)
-        ties = len(point.pieces) if problem.minimax else 0
-        prices = np.concatenate((multipliers.bounds, multipliers.rows, multipliers.pieces[:ties]))
-        lower = np.concatenate((problem.lower, problem.row_lower, np.full(ties, -np.inf)))
-        upper = np.concatenate((problem.upper, problem.row_upper, np.zeros(ties)))
-        equal = lower == upper
-        falls, rises = np.where((prices > 0) & ~equal, prices, np.inf), np.where((prices < 0) & ~equal, -prices, np.inf)
-        strength = np.where(equal, np.inf, np.abs(prices))
-        if multipliers.residuals is not None and problem.weights is not None:
-            shares, weights = multipliers.residuals, problem.weights
-            lower = np.concatenate((lower, np.where(shares > 0, 0.0, -np.inf)))
-            upper = np.concatenate((upper, np.where(shares > 0, np.inf, 0.0)))
-            falls, rises = np.append(falls, weights + shares), np.append(rises, weights - shares)
-            strength = np.append(strength, (weights - np.abs(shares)) * len(shares))
-        at_lower, at_upper = values - lower <= _TOUCHING * norms, upper - values <= _TOUCHING * norms
-        firm = strength * norms > _FIRM * max(largest(evidence.own * lengths), evidence.size)
-        firm &= trusted | np.isinf(strength)
-        firm[problem.n : problem.n + problem.rows.size] &= np.logical_not(released)
-        self.held = firm & (np.minimum(values - lower, upper - values) <= 1e-3 * norms)
-        self.norms, self.targets = norms[self.held], values[self.held]
-        self.normals = normals[self.held] / self.norms[:, None]
-        self.room = falls[self.held] * self.norms, rises[self.held] * self.norms
-        fixed = self.held[: problem.n]
-        free_basis = split(self.normals[int(fixed.sum()) :, ~fixed])[1]
-        self.basis = np.zeros((problem.n, free_basis.shape[1]))
-        self.basis[~fixed] = free_basis
-        loose = ~self.held & (at_lower | at_upper)
-        loose[problem.n : problem.n + problem.rows.size] &= np.logical_not(released)
-        walls = (normals[loose] * (np.where(at_upper, 1.0, -1.0) / norms)[loose, None]) @ self.basis
-        self.walls = walls[np.abs(walls).max(axis=1, initial=0.0) > 1e-9]
+    def __init__(self, at: Measure, held: Mask) -> None:
+        self.at, self.held, n = at, held, at.cell.n
+        self.free, self.rows = ~held[:n], held[n:]
+        self.lengths, self.units = at.lengths[self.free], at.units[n:][self.rows]
+        self.A = _part(at.jacobian, self.rows, self.free, 1 / self.units, self.lengths)
+        self.H = _part(at.curvature.matrix, self.free, self.free, self.lengths / at.unit, self.lengths)
+        self._factor()
 
-    def _constraints(self, point: Point, fit: Array | None) -> tuple[Array, Array]:
-        problem = self.problem
-        values, normals = [point.x, point.rows], [np.eye(problem.n), dense(point.jacobian)]
-        if problem.minimax:
-            gradients = dense(point.gradients)
-            values.append(point.pieces - point.pieces[self.top])
-            normals.append(gradients - gradients[self.top])
-        if fit is not None and problem.residuals is not None:
-            values.append(fit)
-            here = point is self.evidence.point
-            normals.append(dense(self.evidence.fit_jacobian if here else problem.residuals.jacobian(point.x)))
-        joined = np.concatenate(normals)
-        joined *= self.evidence.lengths
-        return np.concatenate(values), joined
+    def step(self, residual: Array, misses: Array) -> tuple[Array, Array]:
+        """Newton's move and change of the prices, for this gradient of the Lagrangian and these constraints' misses.
+        Negative curvature counts as positive."""
+        at, n = self.at, self.at.cell.n
+        move, change = np.where(self.free, 0.0, -misses[:n]), np.zeros(len(misses))
+        if move.any():
+            residual, misses = residual + at.curved(move), misses + at.rates(move)
+        d, y = self._solve(residual[self.free] * self.lengths / at.unit, misses[n:][self.rows] / self.units)
+        move[self.free], change[n:][self.rows] = d * self.lengths, y * at.unit / self.units
+        return move, change
 
-    def hollow(self) -> Mask:
-        """Inequalities that hold by a vanishing gradient. (x - 1)**4 >= 0 seems a wall at 1, but is none."""
-        problem, evidence = self.problem, self.evidence
-        rows = self.held[problem.n :][: problem.rows.size] & problem.hard
-        if rows.any():
-            slopes = dense(evidence.point.jacobian) * evidence.lengths
-            sizes = np.abs(slopes).sum(axis=1)
-            outward = (np.sign(evidence.multipliers.rows) / sizes)[rows] @ slopes[rows]
-            x = np.clip(evidence.x + _NUDGE * evidence.lengths * outward, problem.lower, problem.upper)
-            bend = problem.rows.values(x) - evidence.point.rows - slopes @ ((x - evidence.x) / evidence.lengths)
-            rows &= np.abs(bend) > _NUDGE * sizes
-        return rows
+    def normal(self, misses: Array) -> Array:
+        """A short move that removes these misses of the rows."""
+        return self._whole(self._normal(misses[self.at.cell.n :][self.rows] / self.units))
 
-    def admitted(self, direction: Array) -> Array:
-        """The nearest direction, in the face's basis, that goes through no wall."""
-        count, n = self.walls.shape
-        if not count or (self.walls @ direction).max() <= 0:
-            return direction
-        upper = np.append(np.full(n, np.inf), np.zeros(count))
-        found = qp.solve(np.eye(n), -direction, self.walls, np.full(n + count, -np.inf), upper, True)
-        return found.d if found else np.zeros(n)
+    def along(self, direction: Array, flat: bool) -> Array:
+        """The part of a direction that lies in the face; with `flat`, in its flat and negative directions."""
+        return self._whole(self._project(direction[self.free] / self.lengths, flat))
 
-    def moved(self, step: Array) -> Point | None:
-        """A feasible point near x + step (scaled) that is still on the face, with its objective evaluated."""
-        problem, evidence, n = self.problem, self.evidence, self.problem.n
-        x = np.clip(evidence.x + evidence.lengths * step, problem.lower, problem.upper)
-        hard = problem.hard
-        tolerances = np.where(hard, 0.0, 1e-6 * evidence.row_tolerances)
-        curved = self.held[n : n + len(hard)][~problem.linear].any() or self.held[n + len(hard) :].any()
-        for attempt in range(12):
-            point = Point(problem, x)
-            if not finite(point.rows):
-                return None
-            feasible = (point.excess <= tolerances).all()
-            if feasible and (attempt > 2 or not curved):
-                return point if point.evaluate() else None
-            point.jacobian = problem.rows.jacobian(x) if problem.rows.size else np.zeros((0, n))
-            if problem.minimax and not (point.evaluate() and point.differentiate()):
-                return None
-            values, normals = self._constraints(point, problem.residuals.values(x) if problem.residuals else None)
-            if (
-                not (finite(values) and finite(normals))
-                or (correction := self._back(values, normals, hard, attempt)) is None
-            ):
-                return None
-            x = np.clip(x + evidence.lengths * correction, problem.lower, problem.upper)
-        return None
+    def softest(self) -> list[Array]:
+        """Some directions of least curvature, if that is not positive."""
+        return [] if self.definite else [self._whole(d) for d in self._softest()]
 
-    def _back(self, values: Array, normals: Array, hard: Array, attempt: int) -> Array | None:
-        """The shortest step that meets the linearised rows and brings what holds the point back to where it was."""
-        problem, n = self.problem, self.problem.n
-        free = np.full(len(values) - n - len(hard), np.inf)
-        margins = hard * np.abs(normals[n : n + len(hard)]).sum(axis=1) * EPSILON * 8**attempt
-        lower = np.concatenate((problem.lower, problem.row_lower + margins, -free))
-        upper = np.concatenate((problem.upper, problem.row_upper - margins, free))
-        lower[self.held] = upper[self.held] = np.clip(self.targets, lower[self.held], upper[self.held])
-        norms = np.abs(normals).max(axis=1)
-        kept = (np.isfinite(lower) | np.isfinite(upper)) & (norms > 0)
-        kept[:n] = True
-        limits = ((limit - values)[kept] / norms[kept] for limit in (lower, upper))
-        found = qp.solve(np.eye(n), np.zeros(n), (normals[kept] / norms[kept, None])[n:], *limits)
-        return found.d if found else None
+    def probes(self) -> list[Array]:
+        """Moves of curvature 1, in the objective's own units, that between them try every direction."""
+        return [self._whole(d) / np.sqrt(self.at.unit) for d in self._probes()]
+
+    def _whole(self, d: Array) -> Array:
+        move = np.zeros(len(self.free))
+        move[self.free] = d * self.lengths
+        return move
+
+    def _normal(self, miss: Array) -> Array:
+        return self._solve(np.zeros(len(self.lengths)), miss)[0]
+
+    def _factor(self) -> None:
+        raise NotImplementedError
+
+    def _solve(self, slope: Array, miss: Array) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def _project(self, d: Array, flat: bool) -> Array:
+        raise NotImplementedError
+
+    def _softest(self) -> list[Array]:
+        raise NotImplementedError
+
+    def _probes(self) -> list[Array]:
+        raise NotImplementedError
+
+
+class DenseFace(Face):
+    """`axes` span the face and are conjugate, each with curvature `values`, least first."""
+
+    def _factor(self) -> None:
+        A, H, root = _dense(self.A), _dense(self.H), self.at.curvature.root
+        if not (finite(A) and finite(H)):
+            raise Singular
+        singular = _SINGULAR if self.at.cell.exact else _DIFFERENCED
+        self.tangent, self.inverse = np.eye(len(H)), np.zeros(A.T.shape)
+        if A.size:
+            left, sizes, right = np.linalg.svd(A, full_matrices=len(A) < len(H))
+            rank = np.count_nonzero(sizes > singular)
+            self.tangent, self.inverse = right[rank:].T, right[:rank].T / sizes[:rank] @ left[:, :rank].T
+        basis, scale = self.tangent, max(largest(self.H.values), singular)
+        reduced, self.matrix = basis.T @ H @ basis, H
+        if root is not None and basis.size:  # in a basis that the factor makes round, so that nothing is squared
+            root = root[:, self.free] * self.lengths / np.sqrt(self.at.unit)
+            if not finite(root):
+                raise Singular
+            _, sizes, turn = np.linalg.svd(root @ basis)
+            sizes = np.pad(sizes, (0, len(turn) - len(sizes)))
+            stretch = 1 / np.maximum(sizes, max(np.sqrt(scale) if self.H.values.any() else 0.0, 1e-7 * largest(root), 1e-150))
+            basis, self.matrix, scale = basis @ turn.T * stretch, H + root.T @ root, 1.0
+            reduced = np.diag((sizes * stretch) ** 2) + basis.T @ H @ basis
+        values, vectors = np.linalg.eigh(reduced)
+        self.stiff = values > singular * max(scale, largest(values))
+        norms = np.linalg.norm(axes := basis @ vectors, axis=0)
+        self.axes, self.values, self.definite = axes / norms, values / norms**2, bool(self.stiff.all())
+        self.used = np.where(self.stiff, self.values, np.maximum(-self.values, _DAMPING))
+
+    def _solve(self, slope: Array, miss: Array) -> tuple[Array, Array]:
+        d = -self.inverse @ miss
+        d -= self.axes @ ((slope + self.matrix @ d) @ self.axes / self.used)
+        return d, -(slope + self.matrix @ d) @ self.inverse
+
+    def _normal(self, miss: Array) -> Array:
+        return -self.inverse @ miss
+
+    @cached_property
+    def _flat(self) -> Array:
+        return np.linalg.qr(self.axes[:, ~self.stiff])[0]
+
+    def _project(self, d: Array, flat: bool) -> Array:
+        basis = self._flat if flat else self.tangent
+        return basis @ (d @ basis)
+
+    def _softest(self) -> list[Array]:
+        return list(self.axes[:, ~self.stiff].T[:_EIGENVECTORS])
+
+    def _probes(self) -> list[Array]:
+        return [self.axes @ (scattered(len(self.used)) / np.sqrt(self.used))] if self.used.size else []
+
+
+class SparseFace(Face):
+    """`shift` is what was added to the curvature to make it positive."""
+
+    def _factor(self) -> None:
+        from nlp_cli.solvers.symmetric import Factor
+
+        A, H, n, m = self.A, self.H.lower_triangle(), len(self.lengths), len(self.units)
+        diagonal, self.signs = np.arange(n + m), np.repeat([1.0, -1.0], [n, m])
+        places = np.concatenate((diagonal, H.rows, A.rows + n)), np.concatenate((diagonal, H.columns, A.columns))
+        self.factor, self.entries = Factor(n + m, *places, self.signs), np.append(H.values, A.values)
+        self.shift, pivot = _DAMPING, False
+        while True:
+            values = np.append(np.where(self.signs > 0, self.shift, -_DUAL_DAMPING), self.entries)
+            if not self.factor.refactor(values, pivot) or self.shift > 1 / _DAMPING:
+                raise Singular
+            self.factor.solve(np.append(scattered(n), np.zeros(m)), _ACCURATE)
+            if self.factor.error > _ACCURATE:
+                pivot = self.factor.stabilize() or pivot
+            if self.factor.inertia.positive >= n:
+                break
+            self.shift *= 30
+
+    def _solve(self, slope: Array, miss: Array) -> tuple[Array, Array]:
+        solution = self.factor.solve(-np.append(slope, miss), _ACCURATE)
+        if self.factor.error > _ACCURATE and self.factor.stabilize():
+            return self._solve(slope, miss)
+        return solution[: len(slope)], solution[len(slope) :]
+
+    def _inverse(self, force: Array) -> Array:
+        return self._solve(-force, np.zeros(len(self.units)))[0]
+
+    @cached_property
+    def _least(self) -> Array:
+        d = scattered(len(self.lengths))
+        for _ in range(_INVERSE_ITERATIONS * (1 if self.shift == _DAMPING else 10)):
+            d = self._inverse(d / (largest(d) or 1.0))
+        return d
+
+    @cached_property
+    def definite(self) -> bool:  # type: ignore[override]
+        d = self._least
+        no_freedom = largest(d) < 1e-2  # then even the softest direction is held back by a row
+        return self.shift == _DAMPING and (no_freedom or bool(d @ self.H.times(d) > _DAMPING * (d @ d)))
+
+    def _project(self, d: Array, flat: bool) -> Array:
+        """Each pass shrinks the stiff part. Without `flat` one pass only bends the direction into the face."""
+        for _ in range(_INVERSE_ITERATIONS if flat else 0):
+            d = self.shift * self._inverse(d)
+        return d if flat else self._inverse(self.H.times(d) + self.shift * d)
+
+    def _softest(self) -> list[Array]:
+        return [self._least]
+
+    def _probes(self) -> list[Array]:
+        """One that favours the soft directions, and one that moves every variable alike."""
+        if not len(self.lengths) or largest(self._least) < 1e-2:
+            return []
+        soft, even = self._inverse(scattered(len(self.lengths), 1)), self._project(scattered(len(self.lengths), 2), False)
+        return [soft / np.sqrt(abs(soft @ self.H.times(soft))), even]
+
+
+def _part(matrix: Triplets, rows: Mask, columns: Mask, left: Array, right: Array) -> Triplets:
+    """Some rows and columns, scaled by `left` and `right`."""
+    kept = rows[matrix.rows] & columns[matrix.columns]
+    i, j = (np.cumsum(rows) - 1)[matrix.rows[kept]], (np.cumsum(columns) - 1)[matrix.columns[kept]]
+    return Triplets(i, j, matrix.values[kept] * left[i] * right[j], (len(left), len(right)))
+
+
+def _dense(matrix: Triplets) -> Array:
+    m, n = matrix.shape
+    return np.bincount(matrix.rows * n + matrix.columns, matrix.values, m * n).reshape(m, n) * 1.0

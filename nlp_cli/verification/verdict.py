@@ -2,73 +2,147 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core import limits
-from nlp_cli.core.arrays import Array
+from nlp_cli.core.arrays import Array, Mask, largest
 from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Outcome
-from nlp_cli.solvers.auxiliary import scalarised
-from nlp_cli.verification.first_order import Evidence
-from nlp_cli.verification.second_order import examine
+from nlp_cli.core.result import Multipliers, Outcome
+from nlp_cli.verification.cell import Cell
+from nlp_cli.verification.face import Singular
+from nlp_cli.verification.grounds import BOUNDED_FALL, Finding, examine
+from nlp_cli.verification.measure import TOLERANCE, Measure, Noise
+from nlp_cli.verification.newton import FINE, Candidate, refined
+
+_ROUGHLY = 1e-7  # of the way come: how near to the feasible set a solver's own point must be to count as in it
+
+
+class Prices(NamedTuple):
+    """The multipliers at a point, and which rows and variables are at a limit."""
+
+    multipliers: Multipliers
+    active_rows: Mask
+    active_bounds: Mask
 
 
 @dataclass(eq=False)
 class Verdict:
-    """`doubt` completes the sentence 'This is not a verified minimum: ...'; it is empty for one that is."""
+    """`doubt` completes the sentence 'This is not a verified optimum: ...'; it is empty for one that is.
 
+    It speaks of `x`: the solver's point, or for an optimum the same one refined.
+    """
+
+    x: Array
     doubt: str = ""
-    evidence: Evidence | None = None  # None if the point could not be measured
+    feasible: bool = False
+    value: float = np.nan
+    margin: float = 0.0  # another value must be lower by this much to be better
+    prices: Prices | None = None
     second_order: str | None = None
-    better: Array | None = None  # a nearby feasible point to go on from
-    ray: Array | None = None
+    proved_global: bool = False
+    finding: Finding = Finding()
+    resolution: Array | None = None  # the change in each variable that cannot be told from none
+    value_resolution: float = 0.0
+    heading: Array | None = None  # Newton's step from a point that is not stationary
 
     @property
     def optimal(self) -> bool:
         return not self.doubt
 
     @property
-    def stranded(self) -> bool:
-        """Whether an optimum looks like a plateau: it is flat, and a variable has run far or lost all its effect."""
-        evidence = self.evidence
-        if evidence is None or self.second_order != "weak":
-            return False
-        first = evidence.yardstick.slopes * evidence.yardstick.typical
-        effect = (evidence.own + evidence.others) * evidence.lengths + np.abs(evidence.hessian).sum(axis=1)
-        lost = (effect < 1e-9 * first) & (evidence.value > 1e-6 * evidence.yardstick.value)
-        return bool(lost.any() or (np.abs(evidence.x) > 1e6 * evidence.yardstick.typical).any())
-
-    @property
-    def feasible(self) -> bool:
-        return self.evidence is not None and self.evidence.feasible
+    def better(self) -> Array | None:
+        """A feasible point to go on from."""
+        return None if self.finding.better is None else self.finding.better[: len(self.x)]
 
 
-def verify(problem: Problem, outcome: Outcome) -> Verdict:
-    if outcome.multipliers is None or outcome.origin is None:
-        return Verdict("no multipliers were found for it")
-    evidence = Evidence(scalarised(problem), outcome)
-    if not evidence.defined:
-        return Verdict("a function or a derivative is undefined there")
-    if not evidence.feasible:
-        misses = evidence.point.excess
-        if not (misses > evidence.row_tolerances).any():
-            return Verdict("it lies outside the bounds", evidence)
-        worst = int(np.argmax(np.where(misses > evidence.row_tolerances, misses, 0)))
-        return Verdict(f"it misses {problem.row_name(worst)} by {misses[worst]:.2g}", evidence)
-    if not evidence.complementary:
-        return Verdict(f"the objective could still improve by about {evidence.gap:.2g}", evidence)
-    curvature = None
-    if evidence.small and problem.n * problem.rows.size <= limits.DENSE_ENTRIES:
-        curvature = examine(evidence, outcome.stop is None)
-    if not (curvature.near if curvature else evidence.stationary):
-        steepest = problem.variable_name(int(np.abs(evidence.residual * evidence.lengths).argmax()))
-        return Verdict(f"the objective still slopes along {steepest}", evidence)
-    if curvature is None:
-        return Verdict("", evidence)
-    if curvature.better is not None:
-        return Verdict("it is stationary, but there are better points beside it", evidence, "fails", curvature.better)
-    if curvature.ray is not None:
-        return Verdict("the objective only flattens out, and goes on improving", evidence, ray=curvature.ray)
-    return Verdict("", evidence, curvature.kind)
+def verify(problem: Problem, outcome: Outcome, refine: bool = True) -> Verdict:
+    """Without `refine` the verdict is on the solver's own point, which must lie within tolerance of the optimum."""
+    cell = Cell(problem, outcome.x, outcome.multipliers)
+    measured = cell, cell.z, cell.prices, np.abs(cell.z - cell.start), Noise(), 0.0
+    if outcome.proved_global and (quick := Measure(*measured, curved=False)).defined and _cancels(quick):
+        return replace(_described(quick, quick.prices), second_order="strict", proved_global=True)
+    first = Measure(*measured)
+    if not first.defined:
+        return Verdict(outcome.x, "a function or a derivative is undefined there")
+    given = _described(first, first.prices if outcome.multipliers else None)
+    if problem.constant_objective and problem.residuals is None and first.feasible:
+        return replace(given, proved_global=True, second_order=None)
+    try:
+        candidates = list(refined(first))
+        found = min(candidates, key=lambda c: (not (c.at.feasible and (c.settled or c.at is not first)), max(c.shortfall, 1), c.gain))
+        return _judged(given, candidates[0], found, refine, outcome.proved_global)
+    except (Singular, np.linalg.LinAlgError):
+        return replace(given, doubt=given.doubt or "its derivatives are too large to work with")
+
+
+def _judged(given: Verdict, first: Candidate, found: Candidate, refine: bool, proved: bool) -> Verdict:
+    at, problem = found.at, found.at.cell.problem
+    rise, allowed = at.value - first.at.value, BOUNDED_FALL * max(found.tolerance, first.tolerance)
+    close = given.feasible and abs(rise) <= allowed
+    stationary = at.feasible and (found.shortfall <= 1 or found.near_gain <= BOUNDED_FALL * found.tolerance)
+    if not stationary or (given.feasible and rise > allowed + first.gain) or not (refine or close):
+        steepest = int(np.abs(first.at.residual(first.prices) * first.face.free * first.at.lengths)[: problem.n].argmax())
+        doubt = given.doubt or f"the objective still slopes along {problem.variable_name(steepest)}"
+        return replace(given, doubt=doubt, heading=first.move[: problem.n])
+    convex = proved or bool(problem.convex and problem.convex())
+    finding = Finding() if problem.constant_objective and problem.residuals is None else examine(found, convex)
+    unmoved = not first.at.excess.any() and first.gain <= FINE * at.size + at.noise and close
+    verdict = _described(first.at if unmoved or not refine else at, found.prices)
+    verdict.finding, verdict.doubt = finding, _doubt(finding)
+    if verdict.optimal:
+        verdict.second_order, verdict.proved_global = "strict" if finding.flat is None else "weak", convex
+        known = at.lengths if finding.flat is None else at.reach
+        error = at.rounding + FINE * known + np.minimum(4 * np.abs(found.move), np.sqrt(TOLERANCE) * known)
+        verdict.resolution = error[: problem.n] + np.abs(verdict.x - at.z[: problem.n])
+        verdict.value_resolution = _in_objective(at, at.noise + 2 * found.gain)
+    elif finding.better is not None and finding.ray is None:
+        verdict.second_order = "fails"
+    return verdict
+
+
+def _doubt(finding: Finding) -> str:
+    if finding.ray is not None:
+        return "the objective has only levelled off"
+    if finding.better is not None:
+        return "it is stationary, but there are better points beside it"
+    if finding.idle is not None:
+        return "it lies on a plateau"
+    return "it lies at a kink, where derivatives prove nothing" if finding.steep else ""
+
+
+def _cancels(at: Measure) -> bool:
+    """The first-order conditions, term by term. They are enough where a method has proved its solution unique."""
+    cell, prices = at.cell, at.prices
+    residual = (at.residual(prices) + prices[: cell.n]) * ~cell.equal[: cell.n]
+    slack = np.where(prices != 0, np.abs(np.where(prices > 0, cell.upper, cell.lower) - at.values), 0.0)
+    return at.feasible and bool((np.abs(residual) <= TOLERANCE * at.terms).all() and np.abs(prices) @ slack <= at.tolerance)
+
+
+def _described(at: Measure, prices: Array | None) -> Verdict:
+    """The point's value, feasibility and prices. The only doubt that it gives is a miss."""
+    cell, problem = at.cell, at.cell.problem
+    x, holds = cell.x(at.z), at.within(at.blur + _ROUGHLY * at.reach)
+    value = problem.value(x) if cell.squares else at.value
+    verdict = Verdict(x, "", bool(holds.all()), value, _in_objective(at, BOUNDED_FALL * at.tolerance))
+    rows = slice(cell.n, cell.n + problem.rows.size)
+    if holds[rows].all() and holds[: problem.n].all():
+        verdict.feasible = True
+    elif holds[rows].all():
+        verdict.doubt = "it lies outside the bounds"
+    else:
+        worst = int(np.argmax((at.excess / at.units * ~holds)[rows]))
+        verdict.doubt = f"it misses {problem.row_name(worst)} by {at.excess[rows][worst]:.2g}"
+    if prices is not None:
+        slack = np.minimum(np.abs(at.values - cell.lower), np.abs(cell.upper - at.values))
+        active = slack <= at.allowed + np.where(prices != 0, np.sqrt(TOLERANCE) * at.units, TOLERANCE * at.spans(at.reach))
+        multipliers = cell.multipliers(np.append(np.where(at.pinned, -at.gradient * np.inf, prices[: cell.n]), prices[cell.n :]))
+        verdict.prices = Prices(multipliers, active[rows], cell.x(active))
+    return verdict
+
+
+def _in_objective(at: Measure, change: float) -> float:
+    """A change in the cell's value, in the units of the problem's."""
+    squares = at.cell.squares
+    return squares.factor * ((at.value + change) ** squares.power - at.value**squares.power) if squares else change

@@ -1,0 +1,150 @@
+"""The ground on which a stationary point is called a minimum, or what was found that speaks against it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, Mask, finite, largest, unit
+from nlp_cli.verification.face import DenseFace, Face, face_of
+from nlp_cli.verification.measure import PRECISION, scattered
+from nlp_cli.verification.newton import Candidate
+from nlp_cli.verification.walks import End, Walk, Walker, unsteady
+
+BOUNDED_FALL = 100  # tolerances that may be left on a gentle slope that ends at a constraint
+_AXES = 8  # variables that are walked along one by one, for each reason to
+_MIXTURES = 3
+_ONE_SIDED = 1e4  # a valley that is level so many times further one way than the other is a plateau
+_CANCELLED = 1e-6  # of its terms, for a component of the gradient
+_NEARBY = 1e-3  # of the way come
+
+
+class Finding(NamedTuple):
+    """With none of `better`, `ray` and `doubt`, the point is a minimum; it is strict if nothing is `flat`."""
+
+    flat: Mask | None = None  # the variables that move in a valley
+    better: Array | None = None
+    ray: Array | None = None  # a direction in which the objective levels off, and never turns up
+    idle: Mask | None = None  # variables that have lost their effect
+    steep: bool = False  # a slope is left that the curvature only seems to excuse
+
+
+def examine(found: Candidate, convex: bool) -> Finding:
+    at, n = found.at, found.at.cell.n
+    hollow = _hollow(found)
+    firm = _firm(found) & ~hollow
+    face = found.face if np.array_equal(firm, found.face.held) else face_of(at, firm)
+    failure = unsteady(found, face) if face.definite or at.cell.fading().any() else None
+    if face.definite and failure is None and found.shortfall <= 1 and not hollow.any():
+        return Finding()
+    if face.definite and _steep(found, face):
+        return Finding(steep=True)
+    walker, flat, fading = Walker(found, face), np.zeros(n, bool), at.cell.fading()
+    for seed, only_flat, both_ways in _seeds(found, face, failure, hollow, convex):
+        sides = [list(walker.walks(sign * seed, only_flat)) for sign in (1, -1)[: 1 + both_ways]]
+        for walk in (walk for side in sides for walk in side):
+            moving = np.abs(walk.direction) > _NEARBY * at.lengths
+            if walk.fall > found.tolerance * (BOUNDED_FALL if walk.end is End.WALL else walk.end is End.RISE):
+                return Finding(better=walk.lowest, ray=walk.direction if walk.end is End.OPEN else None)
+            flat |= moving
+        if (ray := _plateau([side[0] for side in sides if side], fading, at.lengths)) is not None:
+            return Finding(ray=ray)
+    return _without_effect(found, walker, fading & face.free) or Finding(flat)
+
+
+def _firm(found: Candidate) -> Mask:
+    """The constraints that would visibly cost something to leave, even if the objective curved down beyond them."""
+    at = found.at
+    force, visible = np.abs(found.prices) * at.units, PRECISION * at.size + at.noise
+    bends = at.spans(at.bent(at.lengths) * at.lengths**2) / at.units
+    return at.cell.equal | (found.face.held & (force > visible) & (force**2 > visible * bends))
+
+
+def _hollow(found: Candidate) -> Mask:
+    """Rows that hold by a vanishing gradient. (x - 1)**4 >= 0 seems a wall at 1, with a huge price, but is none."""
+    at, cell = found.at, found.at.cell
+    rows = found.face.held & ~cell.linear & (found.prices != 0)
+    if rows.any():
+        share = min(_NEARBY**2, BOUNDED_FALL * found.tolerance / (largest(at.own * at.lengths) or 1.0))
+        move = cell.clipped(at.z + share * at.lengths * scattered(cell.n)) - at.z
+        error = cell.constraints(at.z + move) - at.values - at.rates(move)
+        rows &= np.abs(error) > at.spans(np.abs(move)) / 4 + at.allowed
+    return rows
+
+
+def _steep(found: Candidate, face: Face) -> bool:
+    """Beside a kink, such as the tip of a norm, vast curvature makes any slope look spent. A slope that really is
+    spent is small against those nearby."""
+    at, cell = found.at, found.at.cell
+    residual = at.residual(found.prices) * face.free
+    room = np.where(residual > 0, at.z - cell.lower[: cell.n], cell.upper[: cell.n] - at.z)
+    reach = np.where(at.reach > 0, at.reach, at.lengths)
+    if np.abs(residual) @ np.minimum(reach, room) <= BOUNDED_FALL * found.tolerance or not cell.objective.exact:
+        return False
+    gradient, _, jacobian = cell.slopes(cell.clipped(at.z + _NEARBY * np.maximum(reach, at.lengths) * scattered(cell.n) * face.free))
+    nearby = (gradient + jacobian.transposed_times(found.prices[cell.n :])) * face.free
+    return finite(nearby) and largest(residual * reach) > largest(nearby * reach) / 100
+
+
+def _seeds(
+    found: Candidate, face: Face, failure: Array | None, hollow: Mask, convex: bool
+) -> Iterator[tuple[Array, bool, bool]]:
+    """Directions to walk in; whether only their flat part; and whether backwards too."""
+    at, cell, n = found.at, found.at.cell, found.at.cell.n
+    few, fades = not isinstance(face, DenseFace), bool(cell.fading().any())
+    residual = at.residual(found.prices * ~hollow) * face.free
+    uncancelled = np.abs(residual) > _CANCELLED * at.terms + at.bent(np.abs(found.move) + at.rounding) * ~hollow.any()
+    if uncancelled.any() or found.shortfall > 1:
+        yield face.step(residual, np.zeros(len(at.values)))[0], not face.definite, fades
+    for j in np.argsort(-np.abs(residual) * at.lengths * uncancelled)[: min(1 if few else _AXES, uncancelled.sum())]:
+        yield -np.sign(residual[j]) * at.lengths * unit(n, j), not hollow.any(), False
+    if failure is not None:
+        yield from ((seed, False, True) for seed in (failure, found.move, at.z - cell.start))
+        for j in np.argsort(-np.abs(failure) / at.units[:n])[: 1 if few else min(_AXES, n)]:
+            yield at.lengths * unit(n, j), False, True
+    if face.definite:
+        return
+    if fades:
+        yield at.z - cell.start, True, True
+    if convex and not fades:
+        return
+    yield from ((seed, True, True) for seed in face.softest())
+    touching = (at.values - cell.lower <= at.allowed) * 1.0 - (cell.upper - at.values <= at.allowed)
+    touching *= ~face.held / at.units
+    inward = (touching[:n] + at.jacobian.transposed_times(touching[n:])) * at.lengths**2
+    if inward.any():  # a gain may need every wall left behind at once, as for -x*y*z at the origin
+        yield inward, True, False
+    if not few and len(face.softest()) > 1:
+        yield at.lengths, True, True
+        yield from ((at.lengths * scattered(n, k) + inward, True, True) for k in range(_MIXTURES))
+
+
+def _plateau(sides: list[Walk], fading: Mask, lengths: Array) -> Array | None:
+    """The way in which the objective has levelled off, if these two opposite walks show that."""
+    if len(sides) < 2:
+        return None
+    back, on = sorted(sides, key=lambda walk: walk.distance)
+    moving = np.abs(on.direction) > _NEARBY * lengths
+    one_sided = back.end in (End.RISE, End.CLIFF) and on.distance > _ONE_SIDED * back.distance and on.end is not End.WALL
+    sheer = End.CLIFF in (back.end, on.end) and End.WALL not in (back.end, on.end)
+    return on.direction if (moving & fading).any() and (one_sided or sheer) else None
+
+
+def _without_effect(found: Candidate, walker: Walker, suspects: Mask) -> Finding | None:
+    """A valley is a true one only if each variable in it still acts, on the objective or on a row."""
+    at, n = found.at, found.at.cell.n
+    reach = np.where(at.reach > 0, at.reach, at.lengths)
+    on_rows = at.slopes.transposed_times(1 / np.maximum(at.allowed[n:], 1e-300)) * reach
+    on_objective = (at.terms + at.bent(reach)) * reach
+    faint = suspects & (on_rows < 1 / _NEARBY) & ((at.reach == 0) | (on_objective < walker.visible / _NEARBY**2))
+    idle = np.zeros(n, bool)
+    for j in np.flatnonzero(faint)[:_AXES]:
+        sides = [walker.walk(sign * at.lengths * unit(n, j), None)[0] for sign in (1, -1)]
+        if (lowest := max(sides, key=lambda walk: walk.fall)).fall > found.tolerance:
+            return Finding(better=lowest.lowest)
+        if (ray := _plateau(sides, suspects, at.lengths)) is not None:
+            return Finding(ray=ray)
+        idle[j] = all(walk.end in (End.OPEN, End.WALL) for walk in sides)
+    return Finding(idle=idle) if idle.any() else None

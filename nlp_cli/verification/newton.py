@@ -1,0 +1,160 @@
+"""First-order conditions: Newton's method on the active face, until nothing is left to gain but rounding.
+
+A solver's multipliers only suggest the face. What Newton's step would gain depends on no units.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, Mask, largest
+from nlp_cli.verification.face import DenseFace, Face, face_of
+from nlp_cli.verification.measure import ROUNDING, TOLERANCE, Measure, Noise, sampled_noise
+
+_STEPS = 40  # enough for linear convergence, to a cusp or the bottom of x**4, to gain ten digits
+_PATIENCE = 3  # steps that may fail to improve
+_ROUNDS = 8  # changes of the face at one point
+_SETTLED = 1e-4  # a change of the prices, in the objective's unit, that leaves the Hessian as it was
+_VANISHING = 1e-6  # the step, against the way come, at which an objective that tends to 0 has arrived
+FINE = 1e-4 * TOLERANCE  # what a small problem is refined to
+
+
+class Candidate(NamedTuple):
+    """A point with its face. `gain` is the fall that Newton's `move` promises, with what the prices put on slack."""
+
+    at: Measure
+    face: Face
+    prices: Array
+    move: Array
+    gain: float
+    near_gain: float  # the same within one length, where a flat direction makes the move long
+    settled: bool  # the prices have the right signs, and agree with those of the Hessian
+    restoring: Array  # the move that only meets the held constraints
+
+    @property
+    def tolerance(self) -> float:
+        """An objective whose minimum is 0 has no size there. It has arrived when the variables have."""
+        at = self.at
+        arrived = (np.abs(self.move) <= _VANISHING * np.maximum(at.reach, at.lengths * (at.reach == 0))).all()
+        return at.tolerance + 2 * self.gain * bool(arrived and abs(at.value) <= 10 * self.gain)
+
+    @property
+    def shortfall(self) -> float:
+        """At most 1 for a point that meets the first-order conditions."""
+        return self.gain / self.tolerance if self.tolerance else np.inf if self.gain else 0.0
+
+
+def refined(first: Measure) -> Iterator[Candidate]:
+    """Candidates from this point on, for as long as they improve."""
+    at, cell, idle, least = first, first.cell, 0, np.full(2, np.inf)
+    held, prices = _suggested(at)
+    for count in range(_STEPS):
+        found = _on_face(at, held, prices)
+        yield found
+        aim = (FINE if isinstance(found.face, DenseFace) else TOLERANCE) * at.size + at.noise
+        if found.gain <= aim and found.settled and at.feasible:
+            return
+        errors = np.array([found.gain, largest((at.excess - at.allowed).clip(0) / first.units)])
+        idle, least = 0 if (errors < 0.9 * least).any() else idle + 1, np.minimum(errors, least)
+        if idle >= _PATIENCE:
+            return
+        move = found.restoring if found.gain <= aim else found.move
+        held, prices = found.face.held, found.prices
+        noise = at.sampled if count != 1 else sampled_noise(cell, at.z, at.reach)
+        if (following := _advanced(found, move, noise)) is None:
+            return
+        at = following
+
+
+def _suggested(at: Measure) -> tuple[Mask, Array]:
+    """A constraint with a price is held, unless its slack is the larger of the two."""
+    cell, prices = at.cell, at.prices
+    slack = np.abs(np.where(prices > 0, cell.upper, cell.lower) - at.values)
+    held = (prices != 0) & ((slack / at.units <= np.abs(prices) * at.units / at.unit) | (slack <= at.allowed))
+    residual = at.residual(prices * held)  # a bound also holds whatever presses on it
+    held[: cell.n] |= (residual != 0) & (at.z == np.where(residual > 0, cell.lower[: cell.n], cell.upper[: cell.n]))
+    held |= cell.equal
+    return held, prices * held
+
+
+def _on_face(at: Measure, held: Mask, prices: Array) -> Candidate:
+    """Let go of constraints that pull, and hold those that the step runs into first."""
+    cell, n = at.cell, at.cell.n
+    upper = (np.abs(cell.upper - at.values) < np.abs(at.values - cell.lower)) & ~cell.equal
+    for _ in range(_ROUNDS):
+        face, prices = face_of(at, held), prices * held
+        misses = _misses(at, held, upper)
+        residual = at.residual(prices)
+        move, change = face.step(residual, misses)
+        new = prices + change
+        new[:n] = -(at.residual(new) + at.curved(move)) * held[:n]
+        restoring = np.where(face.free, 0.0, move)
+        restoring += face.normal(misses + at.rates(restoring)) if misses.any() else 0.0
+        pulls = np.where(upper, -new, new).clip(0) * ~cell.equal
+        force = np.maximum(pulls, np.abs(new) - cell.dearest) * at.units
+        wrong = force > (FINE * at.size + at.noise) / max(np.count_nonzero(pulls), 1)
+        new[pulls > 0] = 0.0
+        loss = (np.abs(new) @ (np.abs(misses) - at.allowed).clip(0)) + cell.sign_changes(cell.x(at.z)) / 2
+        balanced, sliding = at.residual(prices + change) * face.free, move - restoring
+        gain = max(abs(float(residual @ sliding)), abs(float(sliding @ at.curved(sliding)))) + loss
+        near_gain = min(gain, float(np.abs(balanced) @ np.minimum(np.abs(sliding), at.lengths)) + loss)
+        agreed = largest((new - at.prices)[~cell.linear] * at.units[~cell.linear]) <= _SETTLED * at.unit
+        found = Candidate(at, face, new, move, gain, near_gain, agreed and not wrong.any(), restoring)
+        rates = at.rates(move if gain > at.noise else restoring)
+        room = np.where(rates > 0, cell.upper - at.values, at.values - cell.lower)
+        blocked = ~held & ((np.abs(rates) > room + at.allowed) | (cell.excess(at.values + rates) > at.allowed))
+        if gain <= FINE * at.size + at.noise and at.feasible and not wrong.any():
+            break
+        if blocked.any():
+            shares = np.where(blocked, room.clip(0) / np.abs(rates).clip(1e-300), np.inf)
+            met = shares <= max(2 * shares.min(), _SETTLED)
+            held, upper = held | met, np.where(met, at.values + rates > cell.upper, upper) & ~cell.equal
+        elif (wrong := wrong & (pulls > 0)).any():
+            held, prices = held & ~wrong, new
+        else:
+            break
+    return found if not wrong.any() else found._replace(gain=np.inf, near_gain=np.inf)
+
+
+def _misses(at: Measure, held: Mask, upper: Mask) -> Array:
+    """How far each held constraint is from its aim. A curved inequality aims a rounding error inside its limit."""
+    cell = at.cell
+    inside = (at.spans(at.rounding) + at.fixed_errors / 2) / 2 * (~cell.equal & ~(cell.linear & cell.objective.exact))
+    inside[: cell.n] = 0.0
+    misses = np.where(held, at.values - np.where(upper, cell.upper - inside, cell.lower + inside), 0.0)
+    return np.where(np.abs(misses) <= inside / 2, 0.0, misses)
+
+
+def _advanced(found: Candidate, move: Array, noise: Noise) -> Measure | None:
+    at, cell, n = found.at, found.at.cell, found.at.cell.n
+    nearer = np.where(cell.upper[:n] - at.z - move < at.z + move - cell.lower[:n], cell.upper[:n], cell.lower[:n])
+    slop = ROUNDING * largest(move / at.units[:n]) * at.lengths
+    for share in (1.0, 0.5):  # a whole step may end where a slope is infinite
+        z = cell.clipped(at.z + share * move)
+        z = np.where(found.face.held[:n] & (share == 1), nearer, z)
+        z = z if cell.objective.exact else restored(found.face, z, cell.constraints(at.z) + at.rates(share * move))
+        if z is not None:
+            following = Measure(cell, z, found.prices, np.maximum(at.reach, np.abs(z - cell.start)), noise, slop)
+            if following.defined:
+                return following
+    return None
+
+
+def restored(face: Face, z: Array, aims: Array) -> Array | None:
+    """A point near z where the held constraints have these values, by the face's own slopes. None if that fails."""
+    at, cell, last = face.at, face.at.cell, np.inf
+    allowed = at.allowed + ROUNDING * at.spans(np.abs(z - at.z))
+    side = np.where(cell.upper - aims < aims - cell.lower, 1.0, -1.0) * ~cell.equal * (not cell.objective.exact)
+    for _ in range(_STEPS):
+        values = cell.constraints(z)
+        misses = np.where(face.held, values - aims, 0.0)
+        if (np.abs(misses) <= allowed).all() and (cell.may_evaluate(values) or not (cell.excess(values) * side)[face.held].any()):
+            return z
+        misses[cell.n :] += (side * allowed / 2)[cell.n :]
+        if not (size := largest(misses / at.units)) < 0.7 * last:
+            return None
+        z, last = z + face.normal(misses), size
+    return None

@@ -1,0 +1,190 @@
+"""Second-order conditions: either the curvature is positive and holds steady, or real points must show the rest.
+
+A walk follows one direction along the face through every scale, from steps that change nothing to the first that
+changes something. So it needs no length.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, Mask, finite, largest
+from nlp_cli.verification.face import DenseFace, Face, face_of
+from nlp_cli.verification.measure import PRECISION, ROUNDING, sampled_noise
+from nlp_cli.verification.newton import Candidate, restored
+
+_FIRST, _FURTHEST, _GROWTH = 1e-6, 1e24, 16.0  # steps, in lengths
+_BISECTIONS = 3
+_CORRECTIONS = 6
+_WALLS = 6  # times that a walk may turn along the constraints that stop it
+_FAR = 100.0  # lengths, beyond which rounding may have grown
+_ABRUPT = 1e4  # a rise by this factor within one bisected step is no power of the distance below the 25th
+
+
+class End(Enum):
+    RISE = auto()  # the objective went up gradually, as it does around a minimum
+    CLIFF = auto()  # it went up at once, as at the edge of a plateau
+    WALL = auto()  # a constraint, or the edge of a function's domain
+    BEND = auto()  # the face or the valley turned too far to be followed
+    OPEN = auto()  # nothing, as far as arithmetic can tell
+
+
+class Walk(NamedTuple):
+    end: End
+    direction: Array
+    distance: float  # covered before the end
+    fall: float  # the largest that was visible
+    lowest: Array
+
+
+class _Sample(NamedTuple):
+    z: Array
+    end: End | None = None
+    change: float = 0.0
+    straight: float = 0.0  # the change before any correction across the valley
+    walls: Mask | None = None
+
+
+class Walker:
+    """`visible` is the least change in the objective that counts."""
+
+    def __init__(self, found: Candidate, face: Face) -> None:
+        self.at, self.face, self.prices = found.at, face, found.prices
+        at, self.cell = self.at, self.at.cell
+        self.noise = sampled_noise(self.cell, at.z, at.reach)
+        left = min(found.gain, found.tolerance)
+        self.visible = PRECISION * at.size + 4 * (at.noise + self.noise.value + left)
+
+    def walks(self, seed: Array, flat: bool) -> Iterator[Walk]:
+        """Along the seed's part in the face, and then along each wall that stops it on the level."""
+        at, cell, face = self.at, self.cell, self.face
+        for _ in range(_WALLS):
+            direction = face.along(seed, flat)
+            size = largest(direction / at.units[: cell.n])
+            if not size > 1e-7 * largest(seed / at.units[: cell.n]):
+                return
+            direction /= size
+            rates = at.rates(direction)
+            room = np.where(rates > 0, cell.upper - at.values, at.values - cell.lower)
+            walls = cell.linear & ~face.held & (room <= at.allowed) & (np.abs(rates) > 1e-9 * at.units)
+            if not walls.any():
+                walk, met = self.walk(direction, face)
+                yield walk
+                if met is None or not (walls := met & ~face.held).any():
+                    return
+            face = face_of(at, face.held | walls)
+
+    def walk(self, direction: Array, face: Face | None) -> tuple[Walk, Mask | None]:
+        """Also the constraints that ended it. With no face, it goes straight."""
+        good, t, last = 0.0, _FIRST, _Sample(self.at.z)
+        lowest = last
+        while (beyond := self._sample(direction, t, face, lowest.change)).end is None:
+            good, t, last, lowest = t, t * _GROWTH, beyond, min(lowest, beyond, key=lambda s: s.change)
+            if good > _FURTHEST:
+                return self._ended(End.OPEN, direction, good, lowest), None
+        walls = beyond.walls
+        while not good and t > 1e-300:  # the first step was already too long
+            if (sample := self._sample(direction, t / _GROWTH**2, face, 0.0)).end is None:
+                good, last, lowest = t / _GROWTH**2, sample, min(lowest, sample, key=lambda s: s.change)
+            else:
+                t, beyond = t / _GROWTH**2, sample
+        for _ in range(_BISECTIONS + 1):
+            middle = float(np.sqrt(good) * np.sqrt(t))
+            if (sample := self._sample(direction, middle, face, lowest.change)).end is None:
+                good, last, lowest = middle, sample, min(lowest, sample, key=lambda s: s.change)
+            else:
+                t, beyond = middle, sample
+        end = beyond.end or End.OPEN
+        if end is End.RISE and last.straight > self.visible + lowest.change:
+            end = End.BEND
+        elif end is End.RISE and not lowest.change and not beyond.change < _ABRUPT * self.visible:
+            end = End.CLIFF
+        return self._ended(end, direction, good, lowest), walls
+
+    def _ended(self, end: End, direction: Array, distance: float, lowest: _Sample) -> Walk:
+        return Walk(end, direction, distance, -lowest.change, lowest.z)
+
+    def _sample(self, direction: Array, t: float, face: Face | None, lowest: float) -> _Sample:
+        """The lowest point found at this distance. A change that is not visible is given as 0."""
+        at, cell = self.at, self.cell
+        sample = self._landed(at.z + t * direction, face)
+        if sample.end:
+            return sample
+        moved = np.abs(sample.z - at.z) * ROUNDING
+        visible, straight = self.visible + float((at.terms + at.bent(moved)) @ moved), sample.change
+        for _ in range(_CORRECTIONS if face else 0):
+            assert face
+            if sample.change <= lowest + visible:
+                break
+            lower = self._landed(sample.z + self._across(sample.z, direction, t, face), face)
+            if lower.end or not lower.change < sample.change:
+                break
+            sample, halved = lower, lower.change - lowest < (sample.change - lowest) / 2
+            if not halved:
+                break
+        change = sample.change if abs(sample.change) > visible else 0.0
+        if change and t > _FAR and abs(change) <= 10 * sampled_noise(cell, sample.z, np.abs(sample.z - at.z)).value:
+            return _Sample(sample.z, End.OPEN)
+        return _Sample(sample.z, End.RISE if sample.change > lowest + visible else None, change, straight)
+
+    def _landed(self, z: Array, face: Face | None) -> _Sample:
+        """The point back on the face, with the change in the objective net of what the rows' rounding buys."""
+        at, cell, n = self.at, self.cell, self.cell.n
+        if (outside := np.abs(cell.clipped(z) - z) > at.allowed[:n] + ROUNDING * largest((z - at.z) / at.units[:n]) * at.lengths).any():
+            return _Sample(z, End.WALL, walls=np.pad(outside, (0, len(at.values) - n)))
+        landed = restored(face, cell.clipped(z), at.values) if face else cell.clipped(z)
+        if landed is None:
+            return _Sample(z, End.BEND)
+        values = cell.constraints(z := landed)
+        allowed = at.excess + at.allowed + self.noise.constraints + ROUNDING * at.spans(np.abs(z - at.z))
+        if (walls := ~(cell.excess(values) <= allowed)).any() or not cell.may_evaluate(values := cell.constraints(z := cell.clipped(z))):
+            return _Sample(z, End.WALL, walls=walls | (~cell.equal & (cell.excess(values) > 0)))
+        change = cell.value(z) - at.value + float(self.prices @ ((values - at.values) * self.face.held))
+        return _Sample(z, End.WALL if np.isnan(change) else None, change)
+
+    def _across(self, z: Array, direction: Array, t: float, face: Face) -> Array:
+        """Newton's step across the valley. In other flat directions it is only a modest turn downhill."""
+        at, units = self.at, self.at.units[: self.cell.n]
+        gradient, _, jacobian = self.cell.slopes(z)
+        residual = (gradient + jacobian.transposed_times(self.prices[self.cell.n :])) * face.free
+        if not finite(residual):
+            return np.zeros(len(z))
+        ahead = direction / units**2 / np.sum((direction / units) ** 2)
+        move = face.step(residual - ahead * (residual @ direction), np.zeros(len(at.values)))[0]
+        flat = np.zeros(len(z)) if face.definite else face.along(move, True)
+        move, flat = (part - direction * (ahead @ part) for part in (move - flat, flat))
+        return move + flat * min(1.0, t / 3 / (largest(flat / units) or 1.0))
+
+
+def unsteady(found: Candidate, face: Face) -> Array | None:
+    """Where the quadratic model fails within ten Newton steps of the point, or None if it holds there.
+
+    It fails on a plateau, at an inflection and at the bottom of x**4, however positive the curvature looks.
+    """
+    at, cell, n = found.at, found.at.cell, found.at.cell.n
+    level = 100 * (found.gain + at.noise) + ROUNDING**2 * at.unit
+    if not isinstance(face, DenseFace):
+        level = min(level, 1e-8 * at.unit)
+    for probe in face.probes():
+        move = np.sqrt(level) * probe
+        z: Array | None = at.z + np.where(cell.clipped(at.z + move) == at.z + move, move, -move)
+        if not cell.objective.exact and z is not None:
+            z = restored(face, z, at.values)
+        if z is None or (cell.clipped(z) != z).any() or not cell.may_evaluate(values := cell.constraints(z)):
+            return move
+        gradient, _, jacobian = cell.slopes(z)
+        error = gradient + jacobian.transposed_times(at.prices[n:]) - at.residual(at.prices) - at.curved(z - at.z)
+        error, misses = np.where(face.free, error, 0.0), (values - at.values - at.rates(z - at.z)) * face.held
+        if not (finite(error) and finite(misses)):
+            return move
+        mend = face.step(error, np.zeros(len(values)))[0]
+        bend = face.normal(np.where(np.abs(misses) > at.allowed, misses, 0.0))
+        if abs(error @ mend) > level / 16:
+            return mend
+        if largest(bend / at.units[:n]) > largest(move / at.units[:n]) / 4:
+            return move
+    return None
