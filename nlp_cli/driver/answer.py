@@ -10,10 +10,8 @@ from nlp_cli.core.arrays import Array
 from nlp_cli.core.entries import Entries
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Result, Status
-from nlp_cli.verification.first_order import Evidence
+from nlp_cli.verification.verdict import Prices
 
-_ACTIVE = 1e-8  # of a row's or a variable's size
-_HELD = 1e-4  # the same, for one that has a multiplier
 _INFORM = {Status.OPTIMAL: 0, Status.INFEASIBLE: 2, Status.EVALUATION_ERROR: 7, Status.NOT_QUALIFIED: 7}
 _INFORM |= dict.fromkeys((Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED), 3)
 
@@ -40,40 +38,34 @@ def written_objective(problem: Problem, x: Array) -> float | list[float]:
     return problem.sign * problem.value(x) + 0.0
 
 
-def fill_in(result: Result, problem: Problem, x: Array, evidence: Evidence | None) -> None:
+def fill_in(result: Result, problem: Problem, x: Array, prices: Prices | None) -> None:
     """The point, its rows and its multipliers. Those are NaN without evidence for them."""
     own, rewriting = slice(problem.declared), problem.rewriting
     rows = written_rows(problem, x)
     lower, upper = written_limits(problem)
-    prices, bound_prices = np.full(problem.rows.size, np.nan), np.full(problem.n, np.nan)
-    sizes, lengths, linear = np.ones(problem.rows.size), np.maximum(np.abs(x), 1.0), problem.linear
-    held: list[Array] = [np.zeros(len(prices)), np.zeros(problem.n)]
-    if evidence:
-        prices, bound_prices, lengths = evidence.multipliers.rows, evidence.multipliers.bounds, evidence.lengths
-        sizes = abs(evidence.point.jacobian) @ lengths
-        held = [np.abs(prices) * sizes > 1e-6 * evidence.size, np.abs(bound_prices) * lengths > 1e-6 * evidence.size]
-        bound_prices = np.where(evidence.point.pinned, bound_prices * np.inf, bound_prices)
+    box, linear = (problem.lower[own], problem.upper[own]), problem.linear
+    row_prices, bound_prices = np.full(problem.rows.size, np.nan), np.full(problem.n, np.nan)
+    active_rows, active_bounds = (rows == lower) | (rows == upper), (x == problem.lower) | (x == problem.upper)
+    if prices:
+        (_, row_prices, bound_prices, _), active_rows, active_bounds = prices
     if rewriting:
         owner = rewriting.owner + 1
 
         def gathered(values: Array) -> Array:
             return np.bincount(owner, values, len(rows) + 1)[1:]
 
-        pieces = np.maximum(gathered(np.ones(len(owner))), 1)
-        prices, sizes, held[0] = gathered(prices), gathered(sizes) / pieces, gathered(held[0]) > 0
-        linear = (gathered(~linear * 1.0) == 0) & (pieces == 1)
+        row_prices, active_rows = gathered(row_prices), gathered(active_rows) > 0 if prices else active_rows
+        linear = (gathered(~linear * 1.0) == 0) & (gathered(np.ones(len(owner))) <= 1)
 
-    def entries(families: Any, values: Array, limits: Any, multipliers: Array, reach: Array, affine: Array) -> Entries:
-        active = np.minimum(np.abs(values - limits[0]), np.abs(limits[1] - values)) <= reach
+    def entries(families: Any, values: Array, limits: Any, multipliers: Array, active: Array, affine: Array) -> Entries:
         return Entries(families, values + 0.0, limits[0], limits[1], -problem.sign * multipliers + 0.0, active, affine)
 
-    near_row, near_bound = np.where(held[0], _HELD, _ACTIVE) * sizes, np.where(held[1], _HELD, _ACTIVE) * lengths
-    box, straight = (problem.lower[own], problem.upper[own]), np.ones(problem.declared, bool)
-    result.variables = entries(problem.variable_families, x[own], box, bound_prices[own], near_bound[own], straight)
-    result.constraints = entries(problem.row_families, rows, (lower, upper), prices, near_row, linear)
+    straight = np.ones(problem.declared, bool)
+    result.variables = entries(problem.variable_families, x[own], box, bound_prices[own], active_bounds[own], straight)
+    result.constraints = entries(problem.row_families, rows, (lower, upper), row_prices, active_rows, linear)
     misses = (lower - rows, rows - upper, problem.lower - x, x - problem.upper)
     result.violation = float(np.concatenate(misses).max(initial=0.0)) + 0.0
     result.maximize = problem.sign < 0
-    result.primal_dual = (x, evidence.multipliers) if evidence else None
-    if problem.objective.exact or evidence or not result.violation:  # a black box may be undefined outside its rows
+    result.primal_dual = (x, prices.multipliers) if prices else None
+    if problem.objective.exact or prices or not result.violation:  # a black box may be undefined outside its rows
         result.objective = written_objective(problem, x)

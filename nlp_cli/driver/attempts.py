@@ -2,214 +2,245 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, largest
+from nlp_cli.core.arrays import Array
 from nlp_cli.core.events import Monitor, Started
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome, Status
-from nlp_cli.driver import choice
+from nlp_cli.driver import choice, wording
 from nlp_cli.driver.starts import Starts
-from nlp_cli.solvers.differences import differenced
-from nlp_cli.verification import diagnosis
-from nlp_cli.verification.conflict import Conflict, find_conflict
-from nlp_cli.verification.first_order import FEASIBILITY, Evidence
-from nlp_cli.verification.verdict import Verdict, verify
+from nlp_cli.verification.diagnosis import undefined
+from nlp_cli.verification.unbounded import unbounded
+from nlp_cli.verification.verdict import Verdict, appraise, verify
 
-_NARROWED = 200  # variables
-_ESCAPES = 30
-_RESTARTS = (0.01, 0.3, 1.0, 1.0, 3.0, 3.0)  # how far each further start is thrown, in lengths
+_ESCAPES = 30  # moves off stationary points that are no minima
+_PLATEAUS = 2  # of those, moves that only lead further out on a plateau
+_NUDGES = 3
 _RESTART_ITERATIONS = 200
-_MODERATE = 100.0  # lengths from the start, at which rounding hides no miss
 _PATIENCE = 3500  # iterations after which no further attempt is begun
+_NARROWED = 200  # variables up to which a method's own conflict is cut down by the general search
 
 
 @dataclass(eq=False)
 class Attempt:
+    """`account` explains a status that was established by more than the verdict: a conflict, or a runaway."""
+
     algorithm: str
     outcome: Outcome
     verdict: Verdict
     status: Status
-    message: str = ""
-    notes: list[str] = field(default_factory=list)
-    took_over: bool = False
+    account: str = ""
+    settled: bool = False  # no other attempt can change the status
 
     def rank(self, problem: Problem) -> tuple[bool, float]:
         """Feasible points first, by objective; then the others, by violation."""
-        if self.verdict.evidence and self.verdict.feasible:
-            return False, self.verdict.evidence.value
-        return True, float(np.nan_to_num(problem.violation(self.outcome.x), nan=np.inf))
+        if self.verdict.feasible:
+            return False, self.verdict.value
+        return True, float(np.nan_to_num(problem.violation(self.verdict.x), nan=np.inf))
 
 
+@dataclass(eq=False)
 class LocalRun:
-    """`thorough` is False inside a global search, where another start is the better use of time."""
+    """`thorough` is False inside a global search. `better` is a feasible point below the strict optimum returned."""
 
-    def __init__(self, problem: Problem, options: Options, monitor: Monitor, thorough: bool = True) -> None:
-        self.problem, self.options, self.monitor, self.thorough = problem, options, monitor, thorough
-        self.notes: list[str] = []
-        self.algorithm = ""
-        self._starts = Starts(problem, options.seed)
-        self._runaways: list[tuple[Evidence, Attempt]] = []
+    problem: Problem
+    options: Options
+    monitor: Monitor
+    thorough: bool = True
+    notes: list[str] = field(default_factory=list)
+    tried: list[str] = field(default_factory=list)  # the algorithms, in turn
+    restarted: bool = False
+    better: Verdict | None = None
 
-    def solve(self, algorithm: str) -> Attempt:
-        best = self._attempt(algorithm, self.problem.start, self.options)
-        if best.status is Status.INFEASIBLE and self.thorough and self._may_conflict_linearly(best):
-            best = self._explained(best, linear=True)
-        took_over = False
-        for name, start, options, note in self._fallbacks(best):
-            limit = _PATIENCE if self.options.miter is None else self.options.miter
-            if _is_final(best) or self.monitor.iterations >= limit:
+    def __post_init__(self) -> None:
+        self._starts = Starts(self.problem, self.options.seed)
+        self._lowest: Verdict | None = None  # the best feasible point that an attempt ended at
+        self._rows_hold = not self.problem.rows.size
+
+    def solve(self, algorithm: str, start: Array | None = None) -> Attempt:
+        start = self.problem.start if start is None else start
+        best = self._attempt(algorithm, start, self.options)
+        if best.status is Status.INFEASIBLE and self.thorough:
+            best = self._explained(best, last=False)
+        if not (best.settled or self.options.classic or best.outcome.advice):
+            best = self._fallen_back(best, start)
+        if best.status is Status.INFEASIBLE and self.thorough and not best.outcome.conflict:
+            best = self._explained(best, last=True)
+        return self._never_worse(best)
+
+    def _fallen_back(self, first: Attempt, given: Array) -> Attempt:
+        from nlp_cli.driver.fallbacks import Situation, fallbacks
+
+        problem, options, best = self.problem, self.options, first
+        case = Situation(problem, options, first.algorithm, first.status, first.verdict.feasible, self.thorough)
+        for fallback in fallbacks(case):
+            if best.settled or self._spent():
                 break
-            took_over |= name != algorithm
-            self.notes += [note] if note else []
-            best = self._better(best, self._attempt(name, start, options))
-        if self._runaways and self.thorough and not (best.verdict.optimal or best.outcome.conflict):
-            best = self._after_runaways(best)
-        if best.status is Status.INFEASIBLE and not best.outcome.conflict and self.thorough:
-            best = self._explained(best, linear=False)
-        if best.verdict.stranded:
-            self.notes.append(
-                "This looks like a plateau, where a variable has run far or lost its effect. Try another start."
-            )
-        best.notes, best.took_over = list(dict.fromkeys(self.notes)), took_over
+            settings = options._replace(hessian="bfgs") if fallback.bfgs else options
+            if isinstance(fallback.start, str):
+                start = given if fallback.start == "given" or first.status is Status.NOT_QUALIFIED else first.verdict.x
+            else:
+                start = problem.starting_at(self._starts.thrown(given, fallback.start)).start
+                settings = options._replace(miter=self.monitor.budget(options.miter, _RESTART_ITERATIONS))
+                self.restarted = True
+            self._announce(fallback.algorithm, best, fallback.bfgs)
+            best = self._preferred(best, self._attempt(fallback.algorithm, start, settings))
         return best
 
-    def _better(self, old: Attempt, new: Attempt) -> Attempt:
-        """A verified optimum displaces an unverified point even if it is higher, but the user is told."""
-        earlier, later = old.verdict.evidence, new.verdict.evidence
-        higher = earlier and later and earlier.feasible and earlier.value < later.value - 1e-6 * later.size
-        if old.status is Status.OPTIMAL:
-            return new if new.status is Status.OPTIMAL and not higher else old
-        if earlier and higher and new.status is Status.OPTIMAL:
-            value = self.problem.sign * earlier.value
-            self.notes.append(f"An earlier attempt reached {value:.9g}, at a point that could not be verified.")
-        wins = new.status is Status.OPTIMAL or _is_final(new) or new.rank(self.problem) < old.rank(self.problem)
-        return new if wins else old
+    def _spent(self) -> bool:
+        return self.monitor.iterations >= (_PATIENCE if self.options.miter is None else self.options.miter)
 
-    def _fallbacks(self, first: Attempt) -> Iterator[tuple[str, Array, Options, str]]:
-        """What to try next: algorithm, start, options, and the note that tells the user."""
-        problem, options, name = self.problem, self.options, first.algorithm
-        undefined = first.status is Status.EVALUATION_ERROR and np.array_equal(first.outcome.x, problem.start)
-        if options.classic or _is_final(first) or undefined or not choice.fits_dense_methods(problem):
-            return
-        automatic = options.algorithm == "auto" and not first.outcome.advice
-        ended = "found no feasible point" if first.status is Status.INFEASIBLE else "did not reach a verified optimum"
-        if automatic and name != "fsqp" and not first.verdict.optimal:
-            reason = f" ({first.message.rstrip('.')})" if first.status is Status.NOT_QUALIFIED else ""
-            start = problem.start if first.status is Status.NOT_QUALIFIED else first.outcome.x
-            yield "fsqp", start, options, f"{name} {ended}{reason}, so fsqp took over."
-        if automatic and first.verdict.ray is None and not first.verdict.optimal:
-            yield "sqp", first.outcome.x, options, f"fsqp {ended}, so sqp took over; its iterates need not be feasible."
-            if self.thorough and not problem.linear.all():
-                yield "sqp", problem.start, options, ""
-        if not self.thorough:
-            return
-        if automatic and first.verdict.feasible and options.hessian != "bfgs" and options.gradient == "symbolic":
-            # Far from a minimum, exact curvature can lead into a valley that BFGS passes by.
-            yield "fsqp", problem.start, options._replace(hessian="bfgs"), "The run was repeated with a BFGS Hessian."
-        if (automatic and not first.verdict.optimal) or (first.status is Status.INFEASIBLE and name in ("fsqp", "sqp")):
-            for k, distance in enumerate(_RESTARTS):
-                limited = options._replace(miter=self.monitor.budget(options.miter, _RESTART_ITERATIONS))
-                start = problem.starting_at(self._starts.thrown(problem.start, distance)).start
-                yield ("fsqp", "sqp")[k % 2] if automatic else name, start, limited, "Other starts nearby were tried."
+    def _announce(self, algorithm: str, best: Attempt, bfgs: bool) -> None:
+        if self.restarted:
+            self.notes.append("Other starts nearby were tried.")
+        elif bfgs:
+            self.notes.append("The run was repeated with a BFGS Hessian.")
+        elif algorithm not in self.tried:
+            ended = (
+                "found no feasible point" if best.status is Status.INFEASIBLE else "did not reach a verified optimum"
+            )
+            reason = f" ({best.outcome.message.rstrip('.')})" if best.status is Status.NOT_QUALIFIED else ""
+            promise = "; its iterates need not be feasible" * (algorithm != "fsqp" and not self.options.feasible)
+            self.notes.append(f"{self.tried[-1]} {ended}{reason}, so {algorithm} took over{promise}.")
+
+    def _preferred(self, old: Attempt, new: Attempt) -> Attempt:
+        if old.status is Status.OPTIMAL:
+            return new if new.settled else old
+        if new.settled or new.status is Status.OPTIMAL:
+            return new
+        stands = old.outcome.conflict and not new.verdict.feasible
+        return new if not stands and new.rank(self.problem) < old.rank(self.problem) else old
 
     def _attempt(self, algorithm: str, start: Array, options: Options) -> Attempt:
-        problem, self.algorithm = self.problem, algorithm
-        solver = choice.solver(algorithm)
-        seen = differenced(problem, options.gradient, self.monitor)
+        problem, solver, seen = self.problem, choice.solver(algorithm), self.problem
+        if options.gradient != "symbolic":
+            from nlp_cli.solvers.differences import differenced
+
+            seen = differenced(problem, options.gradient, self.monitor)
+        self.tried.append(algorithm)
         self.monitor.emit(Started(algorithm))
-        nudges = 0
+        nudges = plateaus = 0
         for _ in range(_ESCAPES):
             outcome = solver(seen if start is problem.start else seen.at(start), options, self.monitor)
-            if outcome.stop is Status.EVALUATION_ERROR and not options.classic and nudges < 3:
+            self.notes += outcome.notes
+            if outcome.stop is Status.EVALUATION_ERROR and not options.classic and nudges < _NUDGES:
                 nudges += 1
                 if (nudged := self._starts.nudged(outcome.x)) is not None:
-                    self.notes.append(f"The start was moved. {diagnosis.undefined(problem, outcome.x)}")
+                    self.notes.append(f"The start was moved. {undefined(problem, outcome.x)}")
                     start = nudged
                     continue
-            verdict = verify(problem, outcome)
-            if verdict.better is None or options.classic or outcome.stop is Status.ITERATION_LIMIT:
+            attempt = self._judged(algorithm, outcome)
+            plateaus += attempt.verdict.finding.ray is not None
+            stays = (
+                attempt.settled or options.classic or attempt.status is Status.ITERATION_LIMIT or plateaus > _PLATEAUS
+            )
+            if attempt.verdict.better is None or stays:
                 break
             self.notes.append("A stationary point on the way was not a minimum, so the run moved off it and went on.")
-            start = verdict.better
-        attempt = self._judged(algorithm, outcome, verdict)
-        if verdict.evidence and diagnosis.has_run_away(verdict.evidence):
-            self._runaways.append((verdict.evidence, attempt))
+            start = attempt.verdict.better
         return attempt
 
-    def _after_runaways(self, best: Attempt) -> Attempt:
-        """Far out, rows hold only to a relative precision: a miss is no sign that they conflict, nor a hit that they
-        do not. So that is settled nearer the start."""
-        evidence, far = min(self._runaways, key=lambda pair: pair[0].relative_miss)
-        origins = (attempt.outcome.origin for _, attempt in self._runaways)
-        was_feasible = any(x is not None and self.problem.violation(x) <= FEASIBILITY for x in origins)
-        if not was_feasible and (best.verdict.evidence is evidence or not best.verdict.feasible):
-            start, way = self.problem.start, evidence.x - self.problem.start
-            on_the_way = start + way * (_MODERATE / largest(way / evidence.yardstick.lengths(start)))
-            conflicts = [find_conflict(self.problem, x, False, self.monitor) for x in (start, on_the_way)]
-            if conflicts[0] and all(conflict and conflict.names for conflict in conflicts):
-                return self._in_conflict(best, conflicts[0], linear=False)
-        close = evidence.relative_miss <= FEASIBILITY
-        if best.status is Status.UNBOUNDED or (best.verdict.feasible and not close):
-            return best
-        far.status = Status.UNBOUNDED if close else Status.STALLED
-        far.message = diagnosis.runaway(self.problem, evidence, close)
-        return far
-
-    def _judged(self, algorithm: str, outcome: Outcome, verdict: Verdict) -> Attempt:
-        problem, stop = self.problem, outcome.stop
-
-        def ended(status: Status, message: str) -> Attempt:
-            return Attempt(algorithm, outcome, verdict, status, message)
-
-        if stop is Status.EVALUATION_ERROR:
-            return ended(stop, f"{diagnosis.undefined(problem, outcome.x)} Start where it is defined, or add a bound.")
-        if stop in (Status.INFEASIBLE, Status.NOT_QUALIFIED):
-            return ended(stop, outcome.message)
-        cut_short = stop is Status.ITERATION_LIMIT and (self.options.miter is not None or self.options.classic)
-        if verdict.optimal and not cut_short:
-            return ended(Status.OPTIMAL, "A local optimum was found and verified.")
-        if account := diagnosis.unbounded(problem, outcome, verdict):
-            return ended(Status.UNBOUNDED, account)
-        if stop is Status.ITERATION_LIMIT:
-            kind = "the best feasible one so far" if verdict.feasible else "not feasible"
-            return ended(
-                stop, f"The limit on iterations was reached; the point shown is {kind}. Raise --miter to go on."
+    def _judged(self, algorithm: str, outcome: Outcome) -> Attempt:
+        problem, options, stop = self.problem, self.options, outcome.stop
+        if stop in (Status.EVALUATION_ERROR, Status.INFEASIBLE, Status.NOT_QUALIFIED):
+            at_start = stop is Status.EVALUATION_ERROR and np.array_equal(outcome.x, problem.start)
+            settled = at_start or bool(outcome.conflict)
+            return Attempt(algorithm, outcome, Verdict(outcome.x, "it is not feasible"), stop, outcome.message, settled)
+        cut_short = stop is Status.ITERATION_LIMIT and (options.miter is not None or options.classic)
+        as_asked = (
+            options.classic or options.eps is not None or bool(outcome.advice)
+        )  # the user wants the method's point
+        verdict = appraise(problem, outcome) if cut_short else verify(problem, outcome, refine=not as_asked)
+        if verdict.feasible and (self._lowest is None or verdict.value < self._lowest.value):
+            self._lowest = verdict
+        if verdict.optimal:
+            beaten = self._lowest and self._lowest.value < verdict.value - verdict.margin
+            return Attempt(
+                algorithm, outcome, verdict, Status.OPTIMAL, "", verdict.second_order != "weak" or not beaten
             )
-        if stop and verdict.evidence and not verdict.feasible and algorithm in ("fsqp", "sqp", "l1"):
-            return ended(Status.INFEASIBLE, f"No feasible point was found: {verdict.doubt}.")
-        advice = outcome.advice or diagnosis.stalled(problem, outcome, verdict, self.options)
-        return ended(Status.STALLED, f"The point shown is not a verified optimum: {verdict.doubt}. {advice}")
+        stationary = verdict.better is not None and verdict.finding.ray is None
+        if not (cut_short or stationary) and (runaway := self._runaway(algorithm, outcome, verdict)):
+            return runaway
+        if stop is not Status.ITERATION_LIMIT:
+            stop = Status.INFEASIBLE if stop and verdict.defined and not verdict.feasible else Status.STALLED
+        return Attempt(algorithm, outcome, verdict, stop)
 
-    def _may_conflict_linearly(self, attempt: Attempt) -> bool:
-        if attempt.outcome.conflict:  # a solver's own proof, which an LP can narrow down
-            return bool(self.problem.linear.all()) and self.problem.n <= _NARROWED
-        return attempt.outcome.inform == 1
+    def _runaway(self, algorithm: str, outcome: Outcome, verdict: Verdict) -> Attempt | None:
+        """Far out, rows hold only to a relative precision. Whether they can hold at all is settled near the start."""
+        if (evidence := unbounded(self.problem, verdict)) is None:
+            return None
+        attempt = Attempt(
+            algorithm, outcome, verdict, Status.UNBOUNDED, wording.unbounded(self.problem, evidence), True
+        )
+        if self._rows_hold or (outcome.origin is not None and not self.problem.violation(outcome.origin)):
+            return attempt
+        from nlp_cli.driver.conflicts import find_conflict
 
-    def _in_conflict(self, attempt: Attempt, conflict: Conflict, linear: bool) -> Attempt:
-        status = Status.INFEASIBLE
-        details = attempt.outcome.details | {"infeasibility": {"proved": conflict.proved, "minimal": conflict.minimal}}
-        outcome = Outcome(conflict.x, status, inform=2 - linear, conflict=conflict.names, details=details)
-        message = diagnosis.infeasible(self.problem, conflict)
-        return Attempt(attempt.algorithm, outcome, Verdict("it is infeasible"), status, message)
+        conflict = find_conflict(self.problem, self.problem.start, False, self.monitor)
+        self._rows_hold = bool(conflict and not conflict.names)
+        if self._rows_hold:
+            return attempt
+        self._lowest = None
+        near = Outcome(self.problem.start, Status.INFEASIBLE)
+        return Attempt(algorithm, near, Verdict(near.x, "it is not feasible"), Status.INFEASIBLE)
 
-    def _explained(self, attempt: Attempt, linear: bool) -> Attempt:
-        conflict = find_conflict(self.problem, attempt.outcome.x, linear, self.monitor)
+    def _explained(self, attempt: Attempt, last: bool) -> Attempt:
+        """A conflict that is proved ends the run at once. A local one stands only if no other attempt does better."""
+        from nlp_cli.driver.conflicts import find_conflict
+        from nlp_cli.verification.infeasibility import account
+
+        problem, own = self.problem, bool(attempt.outcome.conflict)
+        provable = bool(problem.linear.all() or attempt.outcome.inform == 1 or attempt.algorithm == "interior")
+        if not last and (not provable or (own and problem.n > _NARROWED)):
+            return attempt
+        conflict = find_conflict(problem, attempt.verdict.x, False, self.monitor)
         if conflict and conflict.names:
-            return self._in_conflict(attempt, conflict, linear)
-        if conflict and not self.options.classic:  # a feasible point exists after all
-            attempt = self._attempt(attempt.algorithm, conflict.x, self.options)
-        if attempt.status is Status.INFEASIBLE and not linear:
-            attempt.status = Status.STALLED
-            attempt.message = "The solver could not reach the feasible set, though no conflict was found. "
-            attempt.message += "If two inequalities pin a value, write one equality; or try --algorithm sqp."
+            facts = {"infeasibility": {"proved": conflict.proved, "minimal": conflict.minimal}}
+            outcome = Outcome(conflict.x, Status.INFEASIBLE, inform=2 - conflict.linear, conflict=conflict.names)
+            outcome.details = attempt.outcome.details | facts
+            message, verdict = (
+                account(problem, conflict, self.options.from_python),
+                Verdict(conflict.x, "it is not feasible"),
+            )
+            return Attempt(attempt.algorithm, outcome, verdict, Status.INFEASIBLE, message, conflict.proved)
+        if conflict and not (own or self.options.classic):  # a feasible point exists after all
+            self._rows_hold, attempt = True, self._attempt(attempt.algorithm, conflict.x, self.options)
+        if last and attempt.status is Status.INFEASIBLE:
+            return replace(attempt, status=Status.STALLED, account="")
         return attempt
 
+    def _never_worse(self, best: Attempt) -> Attempt:
+        """No point is returned that a feasible one already seen beats, unless it is a strict optimum."""
+        if best.status in (Status.UNBOUNDED, Status.EVALUATION_ERROR, Status.NOT_QUALIFIED) or self.options.classic:
+            return best
+        if (lower := self._lower_than(best.verdict)) is None:
+            return best
+        if not (self._spent() or best.outcome.advice):
+            self.notes.append("A better feasible point had been seen on the way, so the run went on from there.")
+            again = self._attempt(best.algorithm, lower.x, self.options)
+            if (
+                again.settled
+                and again.status is not Status.INFEASIBLE
+                and not again.verdict.value > lower.value + lower.margin
+            ):
+                return again
+            lower = again.verdict if again.verdict.feasible and again.verdict.value < lower.value else lower
+        if best.status is Status.OPTIMAL and best.verdict.second_order == "strict":
+            self.better, best.verdict.proved_global = lower, False
+            return best
+        status = best.status if best.status is Status.ITERATION_LIMIT else Status.STALLED
+        return Attempt(best.algorithm, Outcome(lower.x, status), lower, status)
 
-def _is_final(attempt: Attempt) -> bool:
-    settled = attempt.status is Status.OPTIMAL and not attempt.verdict.stranded
-    return settled or attempt.status is Status.UNBOUNDED or bool(attempt.outcome.conflict)
+    def _lower_than(self, verdict: Verdict) -> Verdict | None:
+        problem, iterate = self.problem, self.monitor.best
+        ceiling = verdict.value - verdict.margin if verdict.feasible else np.inf
+        points = [iterate.x] if iterate and iterate.objective is not None and iterate.objective < ceiling else []
+        if not problem.violation(problem.start) and problem.value(problem.start) < ceiling:
+            points.append(problem.start)
+        seen = [appraise(problem, Outcome(x), exactly=True) for x in points] + [self._lowest]
+        lower = [v for v in seen if v and v.feasible and v.value < ceiling - v.margin and not v.optimal]
+        return min(lower, key=lambda v: v.value, default=None)

@@ -121,7 +121,9 @@ class DenseFace(Face):
                 raise Singular
             _, sizes, turn = np.linalg.svd(root @ basis)
             sizes = np.pad(sizes, (0, len(turn) - len(sizes)))
-            stretch = 1 / np.maximum(sizes, max(np.sqrt(scale) if self.H.values.any() else 0.0, 1e-7 * largest(root), 1e-150))
+            stretch = 1 / np.maximum(
+                sizes, max(np.sqrt(scale) if self.H.values.any() else 0.0, 1e-7 * largest(root), 1e-150)
+            )
             basis, self.matrix, scale = basis @ turn.T * stretch, H + root.T @ root, 1.0
             reduced = np.diag((sizes * stretch) ** 2) + basis.T @ H @ basis
         values, vectors = np.linalg.eigh(reduced)
@@ -210,7 +212,10 @@ class SparseFace(Face):
         """One that favours the soft directions, and one that moves every variable alike."""
         if not len(self.lengths) or largest(self._least) < 1e-2:
             return []
-        soft, even = self._inverse(scattered(len(self.lengths), 1)), self._project(scattered(len(self.lengths), 2), False)
+        soft, even = (
+            self._inverse(scattered(len(self.lengths), 1)),
+            self._project(scattered(len(self.lengths), 2), False),
+        )
         return [soft / np.sqrt(abs(soft @ self.H.times(soft))), even]
 
 

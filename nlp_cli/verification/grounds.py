@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nlp_cli.core.arrays import Array, Mask, finite, largest, unit
 from nlp_cli.verification.face import DenseFace, Face, face_of
-from nlp_cli.verification.measure import PRECISION, scattered
+from nlp_cli.verification.measure import PRECISION, ROUNDING, TOLERANCE, sampled_noise, scattered
 from nlp_cli.verification.newton import Candidate
 from nlp_cli.verification.walks import End, Walk, Walker, unsteady
 
 BOUNDED_FALL = 100  # tolerances that may be left on a gentle slope that ends at a constraint
 _AXES = 8  # variables that are walked along one by one, for each reason to
 _MIXTURES = 3
+_MAGNIFIED = 1e3
 _ONE_SIDED = 1e4  # a valley that is level so many times further one way than the other is a plateau
 _CANCELLED = 1e-6  # of its terms, for a component of the gradient
 _NEARBY = 1e-3  # of the way come
@@ -27,19 +28,23 @@ class Finding(NamedTuple):
     flat: Mask | None = None  # the variables that move in a valley
     better: Array | None = None
     ray: Array | None = None  # a direction in which the objective levels off, and never turns up
+    moving: Mask | bool = True  # the variables that take part in it
     idle: Mask | None = None  # variables that have lost their effect
+    cusp: bool = False  # it is held by rows whose gradients vanish
     steep: bool = False  # a slope is left that the curvature only seems to excuse
 
 
 def examine(found: Candidate, convex: bool) -> Finding:
     at, n = found.at, found.at.cell.n
+    if _beside_a_pole(found):
+        return Finding(steep=True)
     hollow = _hollow(found)
     firm = _firm(found) & ~hollow
     face = found.face if np.array_equal(firm, found.face.held) else face_of(at, firm)
     failure = unsteady(found, face) if face.definite or at.cell.fading().any() else None
     if face.definite and failure is None and found.shortfall <= 1 and not hollow.any():
         return Finding()
-    if face.definite and _steep(found, face):
+    if _steep(found, face):
         return Finding(steep=True)
     walker, flat, fading = Walker(found, face), np.zeros(n, bool), at.cell.fading()
     for seed, only_flat, both_ways in _seeds(found, face, failure, hollow, convex):
@@ -47,11 +52,47 @@ def examine(found: Candidate, convex: bool) -> Finding:
         for walk in (walk for side in sides for walk in side):
             moving = np.abs(walk.direction) > _NEARBY * at.lengths
             if walk.fall > found.tolerance * (BOUNDED_FALL if walk.end is End.WALL else walk.end is End.RISE):
-                return Finding(better=walk.lowest, ray=walk.direction if walk.end is End.OPEN else None)
+                return Finding(None, walk.lowest, walk.direction if walk.end is End.OPEN else None, moving)
             flat |= moving
         if (ray := _plateau([side[0] for side in sides if side], fading, at.lengths)) is not None:
-            return Finding(ray=ray)
-    return _without_effect(found, walker, fading & face.free) or Finding(flat)
+            return Finding(ray=ray, moving=np.abs(ray) > _NEARBY * at.lengths)
+    return _without_effect(found, walker, fading & face.free) or Finding(flat, cusp=bool(hollow.any()))
+
+
+def levelling(found: Candidate) -> Finding:
+    """For a point that is not stationary: the way in which Newton's steps leave, if they do not shrink."""
+    at = found.at
+    travel = at.z - at.cell.start
+    moving = (found.move * travel > _NEARBY * travel**2) & (travel != 0)
+    open_ = np.isinf(np.where(travel > 0, at.cell.upper[: at.cell.n], at.cell.lower[: at.cell.n]))
+    if not (moving & open_).any():
+        return Finding()
+    walk, _ = Walker(found, found.face).walk(found.move / largest(found.move / at.units[: at.cell.n]), found.face)
+    endless = walk.end is End.OPEN or (
+        walk.end is not End.WALL
+        and walk.fall > 0
+        and (moving & open_ & at.cell.fading()).any()
+        and walk.distance > _ONE_SIDED
+    )
+    return Finding(ray=found.move, moving=moving & open_) if endless else Finding()
+
+
+def _beside_a_pole(found: Candidate) -> bool:
+    """There a slope is so steep that rounding would seem to hide anything. A real move shows that it does not."""
+    at, cell = found.at, found.at.cell
+    weights = np.append(1.0, np.abs(found.prices) * ~cell.linear)
+    allowed = BOUNDED_FALL * (TOLERANCE * at.size + ROUNDING * abs(at.value))
+    if at.terms @ at.blur <= allowed:
+        return False
+    promised, kept = np.zeros((2, len(weights)))
+    for sign in (1, -1):
+        z = cell.clipped(at.z + sign * _MAGNIFIED * at.blur * scattered(cell.n) * ~at.pinned)
+        values = cell.constraints(z)
+        if cell.may_evaluate(values):
+            promised = np.maximum(promised, np.abs(np.append(at.gradient @ (z - at.z), at.rates(z - at.z))))
+            kept = np.fmax(kept, np.abs(np.append(cell.value(z) - at.value, values - at.values)))
+    shortfall = weights @ (promised - 4 * kept).clip(0)
+    return shortfall > allowed and shortfall > _MAGNIFIED * sampled_noise(cell, at.z, at.reach).value
 
 
 def _firm(found: Candidate) -> Mask:
@@ -83,7 +124,9 @@ def _steep(found: Candidate, face: Face) -> bool:
     reach = np.where(at.reach > 0, at.reach, at.lengths)
     if np.abs(residual) @ np.minimum(reach, room) <= BOUNDED_FALL * found.tolerance or not cell.objective.exact:
         return False
-    gradient, _, jacobian = cell.slopes(cell.clipped(at.z + _NEARBY * np.maximum(reach, at.lengths) * scattered(cell.n) * face.free))
+    gradient, _, jacobian = cell.slopes(
+        cell.clipped(at.z + _NEARBY * np.maximum(reach, at.lengths) * scattered(cell.n) * face.free)
+    )
     nearby = (gradient + jacobian.transposed_times(found.prices[cell.n :])) * face.free
     return finite(nearby) and largest(residual * reach) > largest(nearby * reach) / 100
 
@@ -121,13 +164,15 @@ def _seeds(
         yield from ((at.lengths * scattered(n, k) + inward, True, True) for k in range(_MIXTURES))
 
 
-def _plateau(sides: list[Walk], fading: Mask, lengths: Array) -> Array | None:
+def _plateau(sides: Sequence[Walk], fading: Mask, lengths: Array) -> Array | None:
     """The way in which the objective has levelled off, if these two opposite walks show that."""
     if len(sides) < 2:
         return None
     back, on = sorted(sides, key=lambda walk: walk.distance)
     moving = np.abs(on.direction) > _NEARBY * lengths
-    one_sided = back.end in (End.RISE, End.CLIFF) and on.distance > _ONE_SIDED * back.distance and on.end is not End.WALL
+    one_sided = (
+        back.end in (End.RISE, End.CLIFF) and on.distance > _ONE_SIDED * back.distance and on.end is not End.WALL
+    )
     sheer = End.CLIFF in (back.end, on.end) and End.WALL not in (back.end, on.end)
     return on.direction if (moving & fading).any() and (one_sided or sheer) else None
 
@@ -141,7 +186,9 @@ def _without_effect(found: Candidate, walker: Walker, suspects: Mask) -> Finding
     faint = suspects & (on_rows < 1 / _NEARBY) & ((at.reach == 0) | (on_objective < walker.visible / _NEARBY**2))
     idle = np.zeros(n, bool)
     for j in np.flatnonzero(faint)[:_AXES]:
-        sides = [walker.walk(sign * at.lengths * unit(n, j), None)[0] for sign in (1, -1)]
+        sides, walls = zip(*(walker.walk(sign * at.lengths * unit(n, j), None) for sign in (1, -1)), strict=True)
+        if any(met is not None and met[n:].any() for met in walls):
+            continue
         if (lowest := max(sides, key=lambda walk: walk.fall)).fall > found.tolerance:
             return Finding(better=lowest.lowest)
         if (ray := _plateau(sides, suspects, at.lengths)) is not None:

@@ -76,7 +76,9 @@ class Measure:
         if not self.defined:
             return
         self.excess = cell.excess(self.values)
-        self.curvature = cell.curvature(z, prices) if curved else Curvature(Triplets.of(np.zeros((0, 0)))._replace(shape=(n, n)))
+        self.curvature = (
+            cell.curvature(z, prices) if curved else Curvature(Triplets.of(np.zeros((0, 0)))._replace(shape=(n, n)))
+        )
         self.slopes = self.jacobian.holding(np.abs(self.jacobian.values))
         self.bends = self.curvature.matrix.holding(np.abs(self.curvature.matrix.values))
         root = self.curvature.root
@@ -130,7 +132,9 @@ class Measure:
                 break
         if not known.all():  # nothing here tells these lengths, and walks along them try every scale
             on_rows = self.slopes.transposed_times(np.where(room > 0, 1 / room, 0.0))
-            guess = np.where(on_rows > 0, 1 / on_rows, np.where(widths < np.inf, widths, np.abs(self.z) + (self.z == 0)))
+            guess = np.where(
+                on_rows > 0, 1 / on_rows, np.where(widths < np.inf, widths, np.abs(self.z) + (self.z == 0))
+            )
             lengths = np.where(known, lengths, np.minimum(guess, widths))
         self.lengths = lengths
         self.units = self.spans(lengths)
@@ -155,7 +159,10 @@ class Measure:
         cell, excess = self.cell, self.excess - self.fixed_errors
         near = excess <= self.spans(blur)
         if (near & ~cell.linear & (excess > 0)).any():
-            trials = (cell.clipped(self.z + _AMPLIFIED * blur * sign * scattered(cell.n, k)) for k, sign in enumerate((1, -1, 1)))
+            trials = (
+                cell.clipped(self.z + _AMPLIFIED * blur * sign * scattered(cell.n, k))
+                for k, sign in enumerate((1, -1, 1))
+            )
             moved = np.fmax.reduce([np.abs(cell.constraints(trial) - self.values) for trial in trials])
             near &= cell.linear | (excess <= np.nan_to_num(moved) / np.sqrt(_AMPLIFIED))
         return near

@@ -151,7 +151,9 @@ def restored(face: Face, z: Array, aims: Array) -> Array | None:
     for _ in range(_STEPS):
         values = cell.constraints(z)
         misses = np.where(face.held, values - aims, 0.0)
-        if (np.abs(misses) <= allowed).all() and (cell.may_evaluate(values) or not (cell.excess(values) * side)[face.held].any()):
+        if (np.abs(misses) <= allowed).all() and (
+            cell.may_evaluate(values) or not (cell.excess(values) * side)[face.held].any()
+        ):
             return z
         misses[cell.n :] += (side * allowed / 2)[cell.n :]
         if not (size := largest(misses / at.units)) < 0.7 * last:

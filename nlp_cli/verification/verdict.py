@@ -7,16 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask, largest
+from nlp_cli.core.arrays import Array, Mask
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers, Outcome
 from nlp_cli.verification.cell import Cell
 from nlp_cli.verification.face import Singular
-from nlp_cli.verification.grounds import BOUNDED_FALL, Finding, examine
+from nlp_cli.verification.grounds import BOUNDED_FALL, Finding, examine, levelling
 from nlp_cli.verification.measure import TOLERANCE, Measure, Noise
 from nlp_cli.verification.newton import FINE, Candidate, refined
 
 _ROUGHLY = 1e-7  # of the way come: how near to the feasible set a solver's own point must be to count as in it
+_UNDEFINED = "a function or a derivative is undefined there"
+_NOTHING = Finding()
 
 
 class Prices(NamedTuple):
@@ -42,14 +44,17 @@ class Verdict:
     prices: Prices | None = None
     second_order: str | None = None
     proved_global: bool = False
-    finding: Finding = Finding()
+    finding: Finding = _NOTHING
     resolution: Array | None = None  # the change in each variable that cannot be told from none
     value_resolution: float = 0.0
-    heading: Array | None = None  # Newton's step from a point that is not stationary
 
     @property
     def optimal(self) -> bool:
         return not self.doubt
+
+    @property
+    def defined(self) -> bool:
+        return not np.isnan(self.value)
 
     @property
     def better(self) -> Array | None:
@@ -57,7 +62,7 @@ class Verdict:
         return None if self.finding.better is None else self.finding.better[: len(self.x)]
 
 
-def verify(problem: Problem, outcome: Outcome, refine: bool = True) -> Verdict:
+def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
     """Without `refine` the verdict is on the solver's own point, which must lie within tolerance of the optimum."""
     cell = Cell(problem, outcome.x, outcome.multipliers)
     measured = cell, cell.z, cell.prices, np.abs(cell.z - cell.start), Noise(), 0.0
@@ -65,31 +70,50 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = True) -> Verdict:
         return replace(_described(quick, quick.prices), second_order="strict", proved_global=True)
     first = Measure(*measured)
     if not first.defined:
-        return Verdict(outcome.x, "a function or a derivative is undefined there")
+        return Verdict(outcome.x, _UNDEFINED)
     given = _described(first, first.prices if outcome.multipliers else None)
     if problem.constant_objective and problem.residuals is None and first.feasible:
         return replace(given, proved_global=True, second_order=None)
     try:
         candidates = list(refined(first))
-        found = min(candidates, key=lambda c: (not (c.at.feasible and (c.settled or c.at is not first)), max(c.shortfall, 1), c.gain))
-        return _judged(given, candidates[0], found, refine, outcome.proved_global)
+        found = min(
+            candidates,
+            key=lambda c: (not (c.at.feasible and (c.settled or c.at is not first)), max(c.shortfall, 1), c.gain),
+        )
+        return _judged(given, candidates, found, refine, outcome.proved_global)
     except (Singular, np.linalg.LinAlgError):
         return replace(given, doubt=given.doubt or "its derivatives are too large to work with")
 
 
-def _judged(given: Verdict, first: Candidate, found: Candidate, refine: bool, proved: bool) -> Verdict:
-    at, problem = found.at, found.at.cell.problem
+def appraise(problem: Problem, outcome: Outcome, exactly: bool = False) -> Verdict:
+    """A point's value and feasibility, with no claim that it is optimal. `exactly` allows it only rounding."""
+    cell = Cell(problem, outcome.x, outcome.multipliers)
+    at = Measure(cell, cell.z, cell.prices, np.abs(cell.z - cell.start), Noise(), 0.0, curved=False)
+    if not at.defined:
+        return Verdict(outcome.x, _UNDEFINED)
+    verdict = _described(at, at.prices if outcome.multipliers else None)
+    verdict.feasible &= at.feasible or not exactly
+    return replace(verdict, doubt=verdict.doubt or "it is only the best that was seen")
+
+
+def _judged(given: Verdict, candidates: list[Candidate], found: Candidate, refine: bool, proved: bool) -> Verdict:
+    first, at, problem = candidates[0], found.at, found.at.cell.problem
     rise, allowed = at.value - first.at.value, BOUNDED_FALL * max(found.tolerance, first.tolerance)
     close = given.feasible and abs(rise) <= allowed
     stationary = at.feasible and (found.shortfall <= 1 or found.near_gain <= BOUNDED_FALL * found.tolerance)
     if not stationary or (given.feasible and rise > allowed + first.gain) or not (refine or close):
-        steepest = int(np.abs(first.at.residual(first.prices) * first.face.free * first.at.lengths)[: problem.n].argmax())
+        steepest = int(
+            np.abs(first.at.residual(first.prices) * first.face.free * first.at.lengths)[: problem.n].argmax()
+        )
         doubt = given.doubt or f"the objective still slopes along {problem.variable_name(steepest)}"
-        return replace(given, doubt=doubt, heading=first.move[: problem.n])
+        return replace(given, doubt=doubt, finding=levelling(found) if at.feasible else Finding())
     convex = proved or bool(problem.convex and problem.convex())
     finding = Finding() if problem.constant_objective and problem.residuals is None else examine(found, convex)
     unmoved = not first.at.excess.any() and first.gain <= FINE * at.size + at.noise and close
-    verdict = _described(first.at if unmoved or not refine else at, found.prices)
+    shown = first if unmoved or not refine else found
+    if finding.cusp and refine:  # no multipliers exist at its very tip, so stop where they still mean something
+        shown = next(c for c in (*candidates, found) if c.at.feasible and c.at.value - at.value <= allowed)
+    verdict = _described(shown.at, shown.prices)
     verdict.finding, verdict.doubt = finding, _doubt(finding)
     if verdict.optimal:
         verdict.second_order, verdict.proved_global = "strict" if finding.flat is None else "weak", convex
@@ -117,7 +141,9 @@ def _cancels(at: Measure) -> bool:
     cell, prices = at.cell, at.prices
     residual = (at.residual(prices) + prices[: cell.n]) * ~cell.equal[: cell.n]
     slack = np.where(prices != 0, np.abs(np.where(prices > 0, cell.upper, cell.lower) - at.values), 0.0)
-    return at.feasible and bool((np.abs(residual) <= TOLERANCE * at.terms).all() and np.abs(prices) @ slack <= at.tolerance)
+    return at.feasible and bool(
+        (np.abs(residual) <= TOLERANCE * at.terms).all() and np.abs(prices) @ slack <= at.tolerance
+    )
 
 
 def _described(at: Measure, prices: Array | None) -> Verdict:
@@ -136,8 +162,12 @@ def _described(at: Measure, prices: Array | None) -> Verdict:
         verdict.doubt = f"it misses {problem.row_name(worst)} by {at.excess[rows][worst]:.2g}"
     if prices is not None:
         slack = np.minimum(np.abs(at.values - cell.lower), np.abs(cell.upper - at.values))
-        active = slack <= at.allowed + np.where(prices != 0, np.sqrt(TOLERANCE) * at.units, TOLERANCE * at.spans(at.reach))
-        multipliers = cell.multipliers(np.append(np.where(at.pinned, -at.gradient * np.inf, prices[: cell.n]), prices[cell.n :]))
+        active = slack <= at.allowed + np.where(
+            prices != 0, np.sqrt(TOLERANCE) * at.units, TOLERANCE * at.spans(at.reach)
+        )
+        multipliers = cell.multipliers(
+            np.append(np.where(at.pinned, -at.gradient * np.inf, prices[: cell.n]), prices[cell.n :])
+        )
         verdict.prices = Prices(multipliers, active[rows], cell.x(active))
     return verdict
 

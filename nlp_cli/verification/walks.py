@@ -134,14 +134,19 @@ class Walker:
     def _landed(self, z: Array, face: Face | None) -> _Sample:
         """The point back on the face, with the change in the objective net of what the rows' rounding buys."""
         at, cell, n = self.at, self.cell, self.cell.n
-        if (outside := np.abs(cell.clipped(z) - z) > at.allowed[:n] + ROUNDING * largest((z - at.z) / at.units[:n]) * at.lengths).any():
+        if (
+            outside := np.abs(cell.clipped(z) - z)
+            > at.allowed[:n] + ROUNDING * largest((z - at.z) / at.units[:n]) * at.lengths
+        ).any():
             return _Sample(z, End.WALL, walls=np.pad(outside, (0, len(at.values) - n)))
         landed = restored(face, cell.clipped(z), at.values) if face else cell.clipped(z)
         if landed is None:
             return _Sample(z, End.BEND)
         values = cell.constraints(z := landed)
         allowed = at.excess + at.allowed + self.noise.constraints + ROUNDING * at.spans(np.abs(z - at.z))
-        if (walls := ~(cell.excess(values) <= allowed)).any() or not cell.may_evaluate(values := cell.constraints(z := cell.clipped(z))):
+        if (walls := ~(cell.excess(values) <= allowed)).any() or not cell.may_evaluate(
+            values := cell.constraints(z := cell.clipped(z))
+        ):
             return _Sample(z, End.WALL, walls=walls | (~cell.equal & (cell.excess(values) > 0)))
         change = cell.value(z) - at.value + float(self.prices @ ((values - at.values) * self.face.held))
         return _Sample(z, End.WALL if np.isnan(change) else None, change)

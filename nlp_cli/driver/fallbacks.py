@@ -1,0 +1,75 @@
+"""What is tried, in order, when the first method does not settle a problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Literal, NamedTuple
+
+from nlp_cli.core.options import Options
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Status
+from nlp_cli.driver import choice
+
+_QUICK_DENSE = 400  # variables up to which a dense method is worth trying after the sparse one
+
+
+class Situation(NamedTuple):
+    """`thorough` is False inside a global search, where another start is the better use of time."""
+
+    problem: Problem
+    options: Options
+    first: str
+    status: Status
+    feasible: bool
+    thorough: bool
+
+
+class Fallback(NamedTuple):
+    """`start` is the user's, the first attempt's end, or so many lengths from the user's."""
+
+    algorithm: str
+    start: Literal["given", "end"] | float
+    when: Callable[[Situation], bool]
+    bfgs: bool = False
+
+
+def _curved(case: Situation) -> bool:
+    return case.thorough and not case.problem.linear.all()
+
+
+def _exact(case: Situation) -> bool:
+    return case.options.gradient == "symbolic" and case.problem.objective.exact
+
+
+FALLBACKS = (
+    Fallback("fsqp", "end", lambda case: case.first != "fsqp"),
+    Fallback("sqp", "end", lambda case: True),
+    Fallback("interior", "given", lambda case: case.thorough and case.first != "interior" and _exact(case)),
+    Fallback("sqp", "given", _curved),
+    # Far from a minimum, exact curvature can lead into a valley that BFGS passes by.
+    Fallback("fsqp", "given", lambda case: case.thorough and case.feasible and _exact(case), bfgs=True),
+    Fallback("interior", 0.01, lambda case: case.thorough and case.first == "interior"),
+    *(
+        Fallback(name, distance, lambda case: case.thorough)
+        for name, distance in zip(("fsqp", "sqp") * 3, (0.01, 0.3, 1.0, 1.0, 3.0, 3.0), strict=True)
+    ),
+)
+
+
+def fallbacks(case: Situation) -> Iterator[Fallback]:
+    """A method that was asked for is never replaced, and tries other starts only if it found no feasible point."""
+    problem, options = case.problem, case.options
+    for fallback in FALLBACKS:
+        if options.algorithm != "auto":
+            if (
+                case.status is not Status.INFEASIBLE
+                or isinstance(fallback.start, str)
+                or case.first not in ("fsqp", "sqp")
+            ):
+                continue
+            fallback = fallback._replace(algorithm=case.first)
+        name = fallback.algorithm
+        slow = name != "interior" and case.first == "interior" and problem.n > _QUICK_DENSE
+        breaks_promise = options.feasible and name == "sqp"
+        if fallback.when(case) and not (slow or breaks_promise or choice.obstacle(problem, name)):
+            yield fallback

@@ -1,0 +1,141 @@
+"""The verdict in words: its ground, or the likely cause of a failure and what is still worth trying."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, largest
+from nlp_cli.core.options import Options
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Outcome, Status
+from nlp_cli.verification.diagnosis import listed, undefined
+from nlp_cli.verification.unbounded import Unbounded
+from nlp_cli.verification.verdict import Verdict
+
+_NAMED = 8
+_EDGE = 1e-5  # of the way come: how near an undefined trial point must be to have caused a stall
+
+
+class History(NamedTuple):
+    """What the run has already done, and so must not advise."""
+
+    options: Options
+    restarted: bool
+
+
+def spelled(options: Options, name: str, value: str | None = None) -> str:
+    """An option as the caller would write it."""
+    if options.from_python:
+        return f"`{name.replace('-', '_')}`" if value is None else f'{name.replace("global", "search")}="{value}"'
+    return f"--{name}" + f" {value}" * (value is not None)
+
+
+def _variables(problem: Problem, chosen: Array, each: str = "{}") -> str:
+    own = np.flatnonzero(chosen[: problem.declared])
+    names = [each.format(problem.variable_name(int(j)), "+" if chosen[j] > 0 else "-") for j in own[:_NAMED]]
+    return listed(names, len(own))
+
+
+def _improves(problem: Problem) -> str:
+    return "The objective " + ("falls" if problem.sign > 0 else "rises")
+
+
+def optimal(problem: Problem, verdict: Verdict) -> str:
+    if problem.constant_objective and problem.residuals is None:
+        if problem.rows.size and problem.equal.all():
+            return "A solution was found and verified: every equation holds."
+        return "A feasible point was found and verified: every row and bound holds."
+    flat = verdict.finding.flat
+    moving = "" if flat is None else _variables(problem, flat)
+    if verdict.proved_global and problem.affine and problem.residuals is None:
+        return "An optimum was found and verified. The problem is linear, so it is global." + _ties(moving)
+    if verdict.proved_global:
+        ground = (
+            "The problem is convex" if problem.convex and problem.convex() else "The method's conditions are proved"
+        )
+        return f"A global optimum was found and verified. {ground}, so no point is better." + _ties(moving)
+    if flat is None:
+        return "A strict local optimum was found and verified: every feasible move nearby makes the objective worse."
+    along = f"The objective is flat along {moving}, but" if moving else "Curvature does not decide it, but"
+    return f"A local optimum was found and verified. {along} no feasible move that was tried made it better."
+
+
+def _ties(moving: str) -> str:
+    return f" The objective is flat along {moving}, so other points may be as good." * bool(moving)
+
+
+def unbounded(problem: Problem, evidence: Unbounded) -> str:
+    if evidence.heading is None:
+        name = problem.variable_name(evidence.variable)
+        return f"{_improves(problem)} without limit as {name} nears {evidence.pole:.9g}. Bound it away from there."
+    heading = _variables(problem, evidence.heading, "{} goes to {}inf")
+    return (
+        f"{_improves(problem)} without limit{f' as {heading}' * bool(heading)}. A bound or a row is probably missing."
+    )
+
+
+def failure(problem: Problem, status: Status, outcome: Outcome, verdict: Verdict, history: History) -> str:
+    if status is Status.EVALUATION_ERROR:
+        return f"{undefined(problem, outcome.x)} Start where it is defined, or add a bound."
+    if status is Status.ITERATION_LIMIT:
+        kind = "the best feasible one so far" if verdict.feasible else "not feasible"
+        limit = spelled(history.options, "miter")
+        return f"The limit on iterations was reached; the point shown is {kind}. Raise {limit} to go on."
+    if outcome.stop is Status.INFEASIBLE or (verdict.defined and not verdict.feasible and outcome.stop):
+        pinned = " If two inequalities pin a value, write one equality." * bool(problem.hard.sum() > 1)
+        return (
+            f"No feasible point was reached, though no conflict was shown either.{pinned}{_untried(problem, history)}"
+        )
+    cause = outcome.advice or _cause(problem, outcome, verdict, history)
+    return f"The point shown is not a verified optimum: {verdict.doubt}. {cause}".strip()
+
+
+def _cause(problem: Problem, outcome: Outcome, verdict: Verdict, history: History) -> str:
+    options, finding, x = history.options, verdict.finding, verdict.x
+    if finding.ray is not None:
+        heading = _variables(problem, np.sign(finding.ray) * finding.moving, "{} goes to {}inf")
+        return (
+            f"{_improves(problem)} towards a limit that it never reaches as {heading}. Add a bound, or start elsewhere."
+        )
+    if finding.idle is not None:
+        names, verb = _variables(problem, finding.idle), "has" if finding.idle.sum() == 1 else "have"
+        return f"There, {names} {verb} no effect. Start nearer to the answer."
+    if verdict.better is not None and options.classic:
+        return f"Without {spelled(options, 'classic')}, the run moves off it and goes on."
+    if outcome.stop is None and (options.classic or options.eps):
+        given = " and ".join(spelled(options, name) for name in ("eps", "classic") if getattr(options, name))
+        return f"The solver's own test was met. Use a smaller {spelled(options, 'eps')}, or leave out {given}."
+    travel = np.abs(x - problem.start)
+    if (
+        outcome.undefined is not None
+        and largest(np.nan_to_num((outcome.undefined - x) / travel, posinf=0, neginf=0)) < _EDGE
+    ):
+        edge = undefined(problem, outcome.undefined)
+        return f"It is at the edge of a function's domain. {edge} Add a bound or a row that keeps clear of it."
+    if not problem.smooth or finding.steep:
+        return "The likely cause is a kink or a jump (abs, max, min, Piecewise); rewrite it with a variable and rows."
+    if not problem.objective.exact:
+        return "The function may be noisy or have a kink here; giving its gradient would help."
+    if options.gradient != "symbolic":
+        return f"Finite differences may be too coarse here; try {spelled(options, 'gradient', 'symbolic')}."
+    return f"The problem may be degenerate here, or have no optimum.{_untried(problem, history)}"
+
+
+def _untried(problem: Problem, history: History) -> str:
+    options = history.options
+    ideas = ["a start nearer to the answer" if history.restarted else "another start"]
+    if options.algorithm != "auto" and problem.objective.exact:
+        ideas.append(spelled(options, "algorithm", "auto"))
+    elif not options.search and problem.objective.exact and np.isfinite(problem.upper - problem.lower).all():
+        ideas.append(spelled(options, "global", "multistart"))
+    return f" Try {' or '.join(ideas)}."
+
+
+def better_point(problem: Problem, better: Verdict) -> str:
+    place = ", ".join(f"{problem.variable_name(j)} = {better.x[j]:.9g}" for j in range(min(problem.declared, _NAMED)))
+    return (
+        f"A better feasible point was seen, but is not a verified optimum: the objective is "
+        f"{problem.sign * better.value:.9g} at {place}{', ...' * (problem.declared > _NAMED)}."
+    )
