@@ -50,7 +50,7 @@ FALLBACKS = (
     Fallback("fsqp", "given", lambda case: case.thorough and case.feasible and _exact(case), bfgs=True),
     Fallback("interior", 0.01, lambda case: case.thorough and case.first == "interior"),
     *(
-        Fallback(name, distance, lambda case: case.thorough)
+        Fallback(name, distance, lambda case: case.thorough and case.first != "lsq")  # lsq has searched by itself
         for name, distance in zip(("fsqp", "sqp") * 3, (0.01, 0.3, 1.0, 1.0, 3.0, 3.0), strict=True)
     ),
 )

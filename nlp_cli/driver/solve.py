@@ -31,28 +31,25 @@ def solve(
     """Raises InputError if the options do not fit the problem. Ctrl-C gives a result, with status `interrupted`."""
     began = time.perf_counter()
     problem = _with_infinite_bounds(problem, options.bigbnd or (1e10 if options.classic else 1e20))
-    algorithm, reason = choose(problem, options)
     searching = design is not None or options.search is not None
     monitor = Monitor(listeners, options.time_limit, detailed=options.iprint == 3 and not searching)
-    result = Result(problem.name, Status.STALLED, algorithm=algorithm, reason=reason, notes=list(problem.warnings))
-    result.warnings = problem.warnings
-    run = LocalRun(problem, options, monitor)
-    try:
+    run = LocalRun(problem, options, monitor.quiet() if searching else monitor)
+    so_far = Result(problem.name, Status.STALLED, warnings=problem.warnings)
+
+    @np.errstate(all="ignore")
+    def work() -> Result:
+        so_far.algorithm, so_far.reason = choose(problem, options)
         start = problem.start
         if searching:
             from nlp_cli.driver.searching import search
 
-            start = search(problem, design, algorithm, options, monitor, result.details)
-            run = LocalRun(problem, options, monitor.quiet())
-        _conclude(result, run, run.solve(algorithm, start))
+            start = search(problem, design, so_far.algorithm, options, monitor, so_far.details)
+        return _concluded(so_far, run, run.solve(so_far.algorithm, start))
+
+    try:
+        result = monitor.supervise(problem, work)
     except (Halt, KeyboardInterrupt) as halt:
-        result.status = halt.status if isinstance(halt, Halt) else Status.INTERRUPTED
-        result.algorithm, result.inform = [algorithm, *run.tried][-1], answer.inform_for(result.status)
-        seen = monitor.best
-        answer.fill_in(result, problem, seen.x if seen else problem.start, None)
-        result.ktnorm = seen and seen.ktnorm
-        kind = "the best feasible one so far" if seen and seen.phase == 2 and seen.violation <= 1e-9 else "not feasible"
-        result.message = f"{_CUT_SHORT[result.status]}; the point shown is {kind if seen else 'the start'}."
+        result = _cut_short(so_far, run, monitor, halt.status if isinstance(halt, Halt) else Status.INTERRUPTED)
     except MemoryError:
         raise InputError("there is not enough memory to solve this problem") from None
     if searching and result.success and not result.proved_global:
@@ -65,6 +62,21 @@ def solve(
     return result
 
 
+def _begun(so_far: Result, status: Status) -> Result:
+    """A copy, since work that was left behind inside a long call may still write to the original."""
+    notes, details = list(so_far.warnings), dict(so_far.details)
+    return replace(so_far, status=status, inform=answer.inform_for(status), notes=notes, details=details)
+
+
+def _cut_short(so_far: Result, run: LocalRun, monitor: Monitor, status: Status) -> Result:
+    result, seen = _begun(so_far, status), monitor.best
+    result.algorithm, result.ktnorm = [so_far.algorithm, *run.tried][-1], seen and seen.ktnorm
+    answer.fill_in(result, run.problem, seen.x if seen else run.problem.start, None)
+    kind = "the best feasible one so far" if seen and seen.phase == 2 and seen.violation <= 1e-9 else "not feasible"
+    result.message = f"{_CUT_SHORT[status]}; the point shown is {kind if seen else 'the start'}."
+    return result
+
+
 def _with_infinite_bounds(problem: Problem, bigbnd: float) -> Problem:
     lower, upper = problem.lower, problem.upper
     low, high = (lower <= -bigbnd) & (lower > -np.inf), (upper >= bigbnd) & (upper < np.inf)
@@ -73,7 +85,7 @@ def _with_infinite_bounds(problem: Problem, bigbnd: float) -> Problem:
     return replace(problem, lower=np.where(low, -np.inf, lower), upper=np.where(high, np.inf, upper))
 
 
-def _conclude(result: Result, run: LocalRun, attempt: Attempt) -> None:
+def _concluded(so_far: Result, run: LocalRun, attempt: Attempt) -> Result:
     problem, options, outcome, verdict, status = (
         run.problem,
         run.options,
@@ -81,7 +93,8 @@ def _conclude(result: Result, run: LocalRun, attempt: Attempt) -> None:
         attempt.verdict,
         attempt.status,
     )
-    result.status, result.algorithm, result.took_over = status, attempt.algorithm, len(set(run.tried)) > 1
+    result = _begun(so_far, status)
+    result.algorithm, result.took_over = attempt.algorithm, len(set(run.tried)) > 1
     if result.success:
         result.message, result.proved_global = wording.optimal(problem, verdict), verdict.proved_global
         result.resolution, result.objective_resolution = verdict.resolution, verdict.value_resolution
@@ -90,7 +103,6 @@ def _conclude(result: Result, run: LocalRun, attempt: Attempt) -> None:
         result.message = attempt.account or wording.failure(problem, status, outcome, verdict, history)
     result.notes += dict.fromkeys(run.notes)
     result.conflict, result.ktnorm, result.second_order = outcome.conflict, outcome.ktnorm, verdict.second_order
-    result.inform = answer.inform_for(status)
     if status is not Status.OPTIMAL and outcome.inform in (1, 2, 5, 6):
         result.inform = outcome.inform
     elif status is Status.STALLED and outcome.stop is None and (options.classic or options.eps):
@@ -112,3 +124,9 @@ def _conclude(result: Result, run: LocalRun, attempt: Attempt) -> None:
     if problem.vector and result.success and outcome.details.get("flipschitz", {}).get("case") != 2:
         result.notes.append("The point is Pareto optimal, as it optimises the sum; it may not be the only such point.")
     answer.fill_in(result, problem, verdict.x, verdict.prices)
+    if problem.squares and verdict.feasible:
+        from nlp_cli.solvers.lsq.statistics import fit_statistics
+
+        if fit := fit_statistics(problem, result, options.absolute_sigma):
+            result.details["fit"] = fit
+    return result

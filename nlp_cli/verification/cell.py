@@ -6,6 +6,7 @@ sign, which makes its absolute value smooth; those near zero get a constraint th
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +92,19 @@ class Cell:
             return float(residuals @ residuals)
         return self.problem.value(self.x(z))
 
+    def size_at(self, z: Array) -> float:
+        """The objective's size, or NaN where it has none or may not be asked."""
+        size = abs(self.value(z)) if self.objective.exact or self.may_evaluate(self.constraints(z)) else np.nan
+        return size if size < np.inf else np.nan
+
+    @cached_property
+    def first_size(self) -> float:
+        return self.size_at(self.start)
+
+    @cached_property
+    def first_values(self) -> Array:
+        return self.constraints(self.start)
+
     def sign_changes(self, z: Array) -> float:
         """By how much the true objective exceeds the smooth one, through residuals that have changed sign."""
         return -2 * float(np.minimum(self.signs * self.residuals.values(z), 0).sum()) if self.residuals else 0.0
@@ -129,8 +143,10 @@ class Cell:
             blocks.append(Triplets.of((matrix if is_dense(matrix) else matrix.tocsr())[self.near]))
         return Slopes(gradient, terms, _joined(blocks, n, stacked=True))
 
-    def curvature(self, z: Array, prices: Array) -> Curvature:
-        """Entries that are not finite, as at the edge of x**1.5, are given as 0."""
+    def curvature(self, z: Array, prices: Array | None) -> Curvature:
+        """Entries that are not finite, as at the edge of x**1.5, are given as 0. With no prices, all are."""
+        if prices is None:
+            return Curvature(_joined([], self.n, stacked=False))
         x, root, weights = self.x(z), None, self.multipliers(prices)
         functions = [(self.rows, weights.rows * ~self.problem.linear), (self.residuals, weights.residuals)]
         if self.squares:

@@ -17,6 +17,8 @@ BOUNDED_FALL = 100  # tolerances that may be left on a gentle slope that ends at
 _AXES = 8  # variables that are walked along one by one, for each reason to
 _MIXTURES = 3
 _MAGNIFIED = 1e3
+_DROWNED = 1e-4  # the share of the objective's slope that the rounding of the multipliers' terms may hide
+_WAY_BACK = (0.75, 0.5, 0.25, 0.1, 1e-2, 1e-4, 1e-8, 0.0)  # shares of the way come
 _ONE_SIDED = 1e4  # a valley that is level so many times further one way than the other is a plateau
 _CANCELLED = 1e-6  # of its terms, for a component of the gradient
 _NEARBY = 1e-3  # of the way come
@@ -31,6 +33,7 @@ class Finding(NamedTuple):
     moving: Mask | bool = True  # the variables that take part in it
     idle: Mask | None = None  # variables that have lost their effect
     cusp: bool = False  # it is held by rows whose gradients vanish
+    drowned: bool = False  # the multipliers are too large to be evidence
     steep: bool = False  # a slope is left that the curvature only seems to excuse
 
 
@@ -38,6 +41,9 @@ def examine(found: Candidate, convex: bool) -> Finding:
     at, n = found.at, found.at.cell.n
     if _beside_a_pole(found):
         return Finding(steep=True)
+    own = at.own @ np.where(at.reach > 0, at.reach, at.lengths)
+    if (found.face.free * (at.terms - at.own)) @ at.rounding > _DROWNED * own + at.tolerance:
+        return Finding(drowned=True)
     hollow = _hollow(found)
     firm = _firm(found) & ~hollow
     face = found.face if np.array_equal(firm, found.face.held) else face_of(at, firm)
@@ -56,7 +62,9 @@ def examine(found: Candidate, convex: bool) -> Finding:
             flat |= moving
         if (ray := _plateau([side[0] for side in sides if side], fading, at.lengths)) is not None:
             return Finding(ray=ray, moving=np.abs(ray) > _NEARBY * at.lengths)
-    return _without_effect(found, walker, fading & face.free) or Finding(flat, cusp=bool(hollow.any()))
+    return _without_effect(found, walker, fading & face.free) or Finding(
+        None if convex and face.definite else flat, cusp=bool(hollow.any())
+    )
 
 
 def levelling(found: Candidate) -> Finding:
@@ -82,17 +90,18 @@ def _beside_a_pole(found: Candidate) -> bool:
     at, cell = found.at, found.at.cell
     weights = np.append(1.0, np.abs(found.prices) * ~cell.linear)
     allowed = BOUNDED_FALL * (TOLERANCE * at.size + ROUNDING * abs(at.value))
-    if at.terms @ at.blur <= allowed:
+    blur = at.rounding + PRECISION * at.travel
+    if at.terms @ blur <= allowed:
         return False
-    promised, kept = np.zeros((2, len(weights)))
     for sign in (1, -1):
-        z = cell.clipped(at.z + sign * _MAGNIFIED * at.blur * scattered(cell.n) * ~at.pinned)
-        values = cell.constraints(z)
-        if cell.may_evaluate(values):
-            promised = np.maximum(promised, np.abs(np.append(at.gradient @ (z - at.z), at.rates(z - at.z))))
-            kept = np.fmax(kept, np.abs(np.append(cell.value(z) - at.value, values - at.values)))
-    shortfall = weights @ (promised - 4 * kept).clip(0)
-    return shortfall > allowed and shortfall > _MAGNIFIED * sampled_noise(cell, at.z, at.reach).value
+        z = cell.clipped(at.z + sign * _MAGNIFIED * blur * scattered(cell.n) * ~at.pinned)
+        if cell.may_evaluate(values := cell.constraints(z)):
+            promised = np.abs(np.append(at.gradient @ (z - at.z), at.rates(z - at.z)))
+            kept = np.abs(np.append(cell.value(z) - at.value, values - at.values))
+            broken = weights @ np.fmax(promised - 4 * kept, 0.0)
+            if broken > allowed and broken > _MAGNIFIED * sampled_noise(cell, at.z, at.reach).value:
+                return True
+    return False
 
 
 def _firm(found: Candidate) -> Mask:
@@ -194,4 +203,11 @@ def _without_effect(found: Candidate, walker: Walker, suspects: Mask) -> Finding
         if (ray := _plateau(sides, suspects, at.lengths)) is not None:
             return Finding(ray=ray)
         idle[j] = all(walk.end in (End.OPEN, End.WALL) for walk in sides)
+        travel = (at.z - at.cell.start) * unit(n, j)
+        for share in _WAY_BACK if idle[j] and travel[j] else ():  # long steps pass over where it last acted
+            back = np.where(travel, at.cell.start + share * travel, at.z)
+            if (change := walker.change_at(back)) < -found.tolerance - walker.visible:
+                return Finding(better=back)
+            if change > walker.visible:
+                return Finding(ray=travel, moving=travel != 0)
     return Finding(idle=idle) if idle.any() else None

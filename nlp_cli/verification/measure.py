@@ -13,17 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.core.arrays import EPSILON, Array, Mask, finite, largest
-from nlp_cli.core.triplets import Triplets
+from nlp_cli.core.triplets import summed
 from nlp_cli.verification.cell import Cell, Curvature
 
 TOLERANCE = 1e-8  # the share of the objective's size that may be left to gain
-PRECISION = 1e-11  # a variable is taken as known to this share of the way that it has come
+PRECISION = 1e-11  # the finest share of anything that is looked at: of the objective, or of the way come
 ROUNDING = 8 * EPSILON  # of a short calculation
+_CONSISTENT = 1e-9  # the share of its change since the start by which a row may miss, if no step mends it
 _DUST = 1e-13  # a move that matters this little is rounding that a solver left in place of none
+_VAST = 1e8  # a move that would change the objective by so many times its value is no length
 _STRETCHES = 3  # passes, each of which gives lengths to the neighbours of variables that have one
 _SAMPLES = 11  # enough for the median of the third differences to ignore one jump
 _SAMPLE_STEP = 1e-9  # of the way come: far enough to change every rounding, too near for curvature to show
-_AMPLIFIED = 1e3  # a row's tolerance is checked against a real move of so many times the variables' own
+_LOUDEST = 1e-6  # the largest share of the objective that is put down to rounding
 _STEEP = 1e4  # stands for an infinite slope, against the largest finite one
 
 
@@ -62,31 +64,26 @@ def sampled_noise(cell: Cell, z: Array, reach: Array) -> Noise:
 class Measure:
     """The values and derivatives at z, and the scales that follow from them. Check `defined` first.
 
-    `reach` is the furthest that each variable has been from its start, and `slop` the rounding of the step that led
-    here. `units` has the variables' lengths, then how far each other constraint moves over them; `unit` is the same
-    for the objective.
+    `travel` is the furthest that each variable has been from its start. `units` has the variables' lengths, then how
+    far each other constraint moves over them; `unit` is the same for the objective.
     """
 
-    def __init__(
-        self, cell: Cell, z: Array, prices: Array, reach: Array, noise: Noise, slop: Array | float, curved: bool = True
-    ) -> None:
-        self.cell, self.z, self.prices, self.reach, self.sampled, n = cell, z, prices, reach, noise, cell.n
+    def __init__(self, cell: Cell, z: Array, prices: Array, before: Measure | None = None, curved: bool = True) -> None:
+        self.cell, self.z, self.prices, n = cell, z, prices, cell.n
+        self.travel: Array = np.maximum(np.abs(z - cell.start), before.travel if before else 0.0)
+        self.sampled: Noise = before.sampled if before else Noise()
         self.values = cell.constraints(z)
         self.defined = finite(self.values) and cell.may_evaluate(self.values) and self._differentiated()
         if not self.defined:
             return
-        self.excess = cell.excess(self.values)
-        self.curvature = (
-            cell.curvature(z, prices) if curved else Curvature(Triplets.of(np.zeros((0, 0)))._replace(shape=(n, n)))
-        )
+        self.excess, self.rounding = cell.excess(self.values), ROUNDING / 4 * np.abs(z)
+        self.curvature = matrix, root = cell.curvature(z, prices if curved else None)
         self.slopes = self.jacobian.holding(np.abs(self.jacobian.values))
-        self.bends = self.curvature.matrix.holding(np.abs(self.curvature.matrix.values))
-        root = self.curvature.root
+        self.bends = matrix.holding(np.abs(matrix.values))
         self._root_bends = None if root is None else np.abs(root.T @ root)
         self.terms = self.own + self.slopes.transposed_times(np.abs(prices[n:]))
-        self.rounding = ROUNDING * np.maximum(np.abs(z), reach) / 4 + slop
         self._scale()
-        self._tolerances()
+        self._tolerate(refined=before is not None)
 
     def _differentiated(self) -> bool:
         cell = self.cell
@@ -94,14 +91,61 @@ class Measure:
         if not np.isfinite(self.value):
             return False
         self.gradient, self.own, self.jacobian = cell.slopes(self.z)
-        # An infinite slope that presses a variable against its bound, as that of sqrt(x) at 0, is merely large.
-        pressed = self.z == np.where(self.gradient > 0, cell.lower[: cell.n], cell.upper[: cell.n])
-        self.pinned = np.isinf(self.gradient) & pressed
-        if self.pinned.any():
+        self.pinned = np.isinf(self.gradient)
+        if self.pinned.any():  # an infinite slope that presses on a bound, as that of sqrt(x) at 0, is merely large
+            self.pinned &= self.z == np.where(self.gradient > 0, cell.lower[: cell.n], cell.upper[: cell.n])
             steep = _STEEP * (largest(self.gradient[~self.pinned]) or 1.0)
             self.gradient = np.where(self.pinned, np.sign(self.gradient) * steep, self.gradient)
             self.own = np.where(self.pinned, 0.0, self.own)
         return finite(self.gradient) and finite(self.jacobian.values)
+
+    def _scale(self) -> None:
+        """`reach` is the travel, less any that is out of all proportion: a in a*exp(b*year) goes from 1 to 1e-41."""
+        cell, n, matrix, magnitude = self.cell, self.cell.n, self.bends, abs(self.value)
+        diagonal = summed(matrix.rows, matrix.values * (matrix.rows == matrix.columns), n)
+        stiffness = np.sqrt(diagonal if self._root_bends is None else diagonal + self._root_bends.diagonal())
+        longest = 1 / (self.terms / (_VAST * magnitude) + stiffness / np.sqrt(_VAST * magnitude)) if magnitude else np.inf
+        self.reach = reach = np.minimum(self.travel, np.maximum(longest, np.abs(self.z)))
+        self.unit = unit = largest((self.terms + self.bent(reach)) * reach) or magnitude or 1.0
+        prices = np.abs(self.prices[n:])
+        weighty = prices * (prices * self.slopes.times(reach) > TOLERANCE * unit)
+        felt = (self.own + self.slopes.transposed_times(weighty)) / unit + stiffness / np.sqrt(unit)
+        lengths = np.where((felt > 0) & (felt * reach < _DUST), 0.0, reach)
+        room = np.minimum(np.abs(self.values - cell.lower), np.abs(cell.upper - self.values))[n:]
+        widths = cell.upper[:n] - cell.lower[:n]
+        for _ in range(_STRETCHES):
+            spans = self.slopes.times(lengths)
+            effect = (self.terms + self.bent(lengths)) / unit + stiffness / np.sqrt(unit)
+            effect += self.slopes.transposed_times(np.where(spans > 0, 1 / (spans + room), 0.0))
+            lengths = np.maximum(lengths, np.where(effect > EPSILON**10, np.minimum(1 / effect, widths), 0.0))
+            if (known := (lengths > 0) | cell.equal[:n]).all():
+                break
+        if not known.all():  # nothing here tells these lengths, and walks along them try every scale
+            effect = self.slopes.transposed_times(np.where(room > 0, 1 / room, 0.0))
+            guess = np.where(widths < np.inf, widths, np.where(reach > 0, reach, np.abs(self.z) + (self.z == 0)))
+            lengths = np.where(known, lengths, np.minimum(np.where(effect > 0, 1 / effect, guess), widths))
+        self.lengths, self.units = lengths, self.spans(lengths)
+        self.units[self.units == 0] = 1.0
+
+    def _tolerate(self, refined: bool) -> None:
+        """`noise` is the change in the objective that rounding can hide, and `size` its scale: a constant that is
+        added to it does not count, nor does a fall from a far start. `errors` is the same noise for constraints."""
+        cell, rounding, lengths, magnitude = self.cell, self.rounding, self.lengths, abs(self.value)
+        self.size = min(magnitude, float((self.terms + self.bent(lengths)) @ lengths))
+        noise = ROUNDING * magnitude + float((self.terms + self.bent(rounding)) @ rounding)
+        if noise > _LOUDEST * magnitude:  # beside a pole, derivatives would make rounding seem to hide anything
+            beside = cell.size_at(cell.clipped(self.z + rounding * scattered(cell.n) / _LOUDEST))
+            noise = min(noise, _LOUDEST * float(np.fmax.reduce([magnitude, cell.first_size, beside])))
+        self.noise = noise + self.sampled.value
+        self.tolerance = TOLERANCE * self.size + self.noise
+        if refined:  # what is left of a variable that should be 0 is the rounding of the rows that it is in
+            spans, pattern = self.slopes.times(self.reach), self.slopes.holding(np.sign(self.slopes.values))
+            shared = pattern.transposed_times(spans) / self.slopes.transposed_times(np.sign(spans))
+            rounding = rounding + EPSILON * np.minimum(np.nan_to_num(shared), lengths)
+        self.errors = 4 * self.spans(rounding) + ROUNDING * np.abs(self.values) + self.sampled.constraints
+        self.leeway = np.fmin(self.spans(PRECISION * self.reach), _CONSISTENT * np.abs(self.values - cell.first_values))
+        self.allowed = self.errors + self.leeway
+        self.feasible = bool((self.excess <= self.allowed).all())
 
     def bent(self, moves: Array) -> Array:
         """|H| times these moves: the most that they can change the gradient."""
@@ -110,66 +154,6 @@ class Measure:
     def spans(self, moves: Array) -> Array:
         """The most that these moves can change each constraint, to first order."""
         return np.concatenate((moves, self.slopes.times(moves)))
-
-    def _scale(self) -> None:
-        cell, n, matrix = self.cell, self.cell.n, self.bends
-        diagonal = np.bincount(matrix.rows, matrix.values * (matrix.rows == matrix.columns), n)
-        diagonal = diagonal + (0.0 if self._root_bends is None else self._root_bends.diagonal())
-        self.unit = largest(self.terms * self.reach + self.bent(self.reach) * self.reach) or abs(self.value) or 1.0
-        effect = self.terms / self.unit + np.sqrt(diagonal / self.unit)  # per unit move, on the objective
-        weighty = np.abs(self.prices[n:]) * self.slopes.times(self.reach) > TOLERANCE * self.unit
-        felt = (self.own + self.slopes.transposed_times(np.abs(self.prices[n:]) * weighty)) / self.unit
-        felt += np.sqrt(diagonal / self.unit)
-        lengths = np.where((felt > 0) & (felt * self.reach < _DUST), 0.0, self.reach)
-        room = np.minimum(np.abs(self.values - cell.lower), np.abs(cell.upper - self.values))[n:]
-        widths = np.where(cell.equal[:n], 0.0, cell.upper[:n] - cell.lower[:n])
-        for _ in range(_STRETCHES):
-            spans = self.slopes.times(lengths)
-            on_rows = self.slopes.transposed_times(np.where(spans > 0, 1 / (spans + room), 0.0))
-            total = effect + self.bent(lengths) / self.unit + on_rows
-            lengths = np.maximum(lengths, np.where(total > 1e-150, np.minimum(1 / total, widths), 0.0))
-            if (known := (lengths > 0) | cell.equal[:n]).all():
-                break
-        if not known.all():  # nothing here tells these lengths, and walks along them try every scale
-            on_rows = self.slopes.transposed_times(np.where(room > 0, 1 / room, 0.0))
-            guess = np.where(
-                on_rows > 0, 1 / on_rows, np.where(widths < np.inf, widths, np.abs(self.z) + (self.z == 0))
-            )
-            lengths = np.where(known, lengths, np.minimum(guess, widths))
-        self.lengths = lengths
-        self.units = self.spans(lengths)
-        self.units[self.units == 0] = 1.0
-
-    def _tolerances(self) -> None:
-        """`noise` is the change in the objective that rounding can hide, and `size` its scale: a constant that is
-        added to it does not count, nor does a fall from a far start."""
-        rounding, reach, magnitude = self.rounding, self.reach, abs(self.value)
-        curved = float(reach @ self.bent(reach))
-        self.size = min(magnitude, float(self.terms @ self.lengths + self.lengths @ self.bent(self.lengths)))
-        self.noise = ROUNDING * magnitude + float((self.terms + self.bent(rounding)) @ rounding)
-        self.noise += self.sampled.value + min(2 * magnitude, PRECISION**2 * curved)
-        self.tolerance = TOLERANCE * self.size + self.noise
-        self.blur = rounding + PRECISION * reach
-        self.fixed_errors = ROUNDING * np.abs(self.values) + self.sampled.constraints
-        self.allowed = self.spans(self.blur) + self.fixed_errors
-
-    def within(self, blur: Array) -> Mask:
-        """Which constraints would hold after a move of `blur`. Beside a pole or sqrt(0) a slope is so steep that it
-        would excuse any miss, so a nonlinear one must really move that much."""
-        cell, excess = self.cell, self.excess - self.fixed_errors
-        near = excess <= self.spans(blur)
-        if (near & ~cell.linear & (excess > 0)).any():
-            trials = (
-                cell.clipped(self.z + _AMPLIFIED * blur * sign * scattered(cell.n, k))
-                for k, sign in enumerate((1, -1, 1))
-            )
-            moved = np.fmax.reduce([np.abs(cell.constraints(trial) - self.values) for trial in trials])
-            near &= cell.linear | (excess <= np.nan_to_num(moved) / np.sqrt(_AMPLIFIED))
-        return near
-
-    @cached_property
-    def feasible(self) -> bool:
-        return bool(self.within(self.blur).all())
 
     def residual(self, prices: Array) -> Array:
         """The gradient of the Lagrangian, without the bounds' part."""

@@ -19,6 +19,7 @@ _PATIENCE = 3  # steps that may fail to improve
 _ROUNDS = 8  # changes of the face at one point
 _SETTLED = 1e-4  # a change of the prices, in the objective's unit, that leaves the Hessian as it was
 _VANISHING = 1e-6  # the step, against the way come, at which an objective that tends to 0 has arrived
+_CANCELLED = 1e-12  # a step that leaves this share of a variable has left only its own rounding
 FINE = 1e-4 * TOLERANCE  # what a small problem is refined to
 
 
@@ -38,7 +39,7 @@ class Candidate(NamedTuple):
     def tolerance(self) -> float:
         """An objective whose minimum is 0 has no size there. It has arrived when the variables have."""
         at = self.at
-        arrived = (np.abs(self.move) <= _VANISHING * np.maximum(at.reach, at.lengths * (at.reach == 0))).all()
+        arrived = (np.abs(self.move) <= _VANISHING * np.maximum(at.travel, at.lengths * (at.travel == 0))).all()
         return at.tolerance + 2 * self.gain * bool(arrived and abs(at.value) <= 10 * self.gain)
 
     @property
@@ -55,26 +56,25 @@ def refined(first: Measure) -> Iterator[Candidate]:
         found = _on_face(at, held, prices)
         yield found
         aim = (FINE if isinstance(found.face, DenseFace) else TOLERANCE) * at.size + at.noise
-        if found.gain <= aim and found.settled and at.feasible:
+        if found.gain <= aim and found.settled and (at.excess <= at.errors).all():
             return
-        errors = np.array([found.gain, largest((at.excess - at.allowed).clip(0) / first.units)])
+        errors = np.array([found.gain, largest((at.excess - at.errors).clip(0) / first.units)])
         idle, least = 0 if (errors < 0.9 * least).any() else idle + 1, np.minimum(errors, least)
         if idle >= _PATIENCE:
             return
         move = found.restoring if found.gain <= aim else found.move
         held, prices = found.face.held, found.prices
-        noise = at.sampled if count != 1 else sampled_noise(cell, at.z, at.reach)
-        if (following := _advanced(found, move, noise)) is None:
+        if count == 1:
+            at.sampled = sampled_noise(cell, at.z, at.reach)
+        if (following := _advanced(found, move)) is None:
             return
         at = following
 
 
 def _suggested(at: Measure) -> tuple[Mask, Array]:
-    """A constraint with a price is held, unless its slack is the larger of the two."""
+    """What has a price is held, and so is a bound that something presses on."""
     cell, prices = at.cell, at.prices
-    slack = np.abs(np.where(prices > 0, cell.upper, cell.lower) - at.values)
-    held = (prices != 0) & ((slack / at.units <= np.abs(prices) * at.units / at.unit) | (slack <= at.allowed))
-    residual = at.residual(prices * held)  # a bound also holds whatever presses on it
+    held, residual = prices != 0, at.residual(prices)
     held[: cell.n] |= (residual != 0) & (at.z == np.where(residual > 0, cell.lower[: cell.n], cell.upper[: cell.n]))
     held |= cell.equal
     return held, prices * held
@@ -97,7 +97,9 @@ def _on_face(at: Measure, held: Mask, prices: Array) -> Candidate:
         force = np.maximum(pulls, np.abs(new) - cell.dearest) * at.units
         wrong = force > (FINE * at.size + at.noise) / max(np.count_nonzero(pulls), 1)
         new[pulls > 0] = 0.0
-        loss = (np.abs(new) @ (np.abs(misses) - at.allowed).clip(0)) + cell.sign_changes(cell.x(at.z)) / 2
+        loss = (
+            np.abs(new) @ (np.abs(misses) - at.errors * (np.arange(len(misses)) >= n)).clip(0)
+        ) + cell.sign_changes(cell.x(at.z)) / 2
         balanced, sliding = at.residual(prices + change) * face.free, move - restoring
         gain = max(abs(float(residual @ sliding)), abs(float(sliding @ at.curved(sliding)))) + loss
         near_gain = min(gain, float(np.abs(balanced) @ np.minimum(np.abs(sliding), at.lengths)) + loss)
@@ -122,22 +124,23 @@ def _on_face(at: Measure, held: Mask, prices: Array) -> Candidate:
 def _misses(at: Measure, held: Mask, upper: Mask) -> Array:
     """How far each held constraint is from its aim. A curved inequality aims a rounding error inside its limit."""
     cell = at.cell
-    inside = (at.spans(at.rounding) + at.fixed_errors / 2) / 2 * (~cell.equal & ~(cell.linear & cell.objective.exact))
+    inside = at.errors / 4 * (~cell.equal & ~(cell.linear & cell.objective.exact))
     inside[: cell.n] = 0.0
     misses = np.where(held, at.values - np.where(upper, cell.upper - inside, cell.lower + inside), 0.0)
-    return np.where(np.abs(misses) <= inside / 2, 0.0, misses)
+    misses[cell.n :] *= (np.abs(misses) > at.errors / 8)[cell.n :]  # or rounding would leak into dependent rows
+    return misses
 
 
-def _advanced(found: Candidate, move: Array, noise: Noise) -> Measure | None:
+def _advanced(found: Candidate, move: Array) -> Measure | None:
     at, cell, n = found.at, found.at.cell, found.at.cell.n
     nearer = np.where(cell.upper[:n] - at.z - move < at.z + move - cell.lower[:n], cell.upper[:n], cell.lower[:n])
-    slop = ROUNDING * largest(move / at.units[:n]) * at.lengths
     for share in (1.0, 0.5):  # a whole step may end where a slope is infinite
-        z = cell.clipped(at.z + share * move)
+        z = at.z + share * move
+        z = cell.clipped(np.where(np.abs(z) > _CANCELLED * np.abs(at.z), z, 0.0))
         z = np.where(found.face.held[:n] & (share == 1), nearer, z)
         z = z if cell.objective.exact else restored(found.face, z, cell.constraints(at.z) + at.rates(share * move))
         if z is not None:
-            following = Measure(cell, z, found.prices, np.maximum(at.reach, np.abs(z - cell.start)), noise, slop)
+            following = Measure(cell, z, found.prices, at)
             if following.defined:
                 return following
     return None

@@ -53,7 +53,7 @@ def unbounded(problem: Problem, verdict: Verdict) -> Unbounded | None:
 
 
 def _measured(cell: Cell, z: Array) -> Measure | None:
-    at = Measure(cell, z, np.zeros(len(cell.lower)), np.abs(z - cell.start), Noise(), 0.0, curved=False)
+    at = Measure(cell, z, np.zeros(len(cell.lower)), curved=False)
     return at if at.defined else None
 
 

@@ -65,7 +65,7 @@ class Verdict:
 def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
     """Without `refine` the verdict is on the solver's own point, which must lie within tolerance of the optimum."""
     cell = Cell(problem, outcome.x, outcome.multipliers)
-    measured = cell, cell.z, cell.prices, np.abs(cell.z - cell.start), Noise(), 0.0
+    measured = cell, cell.z, cell.prices
     if outcome.proved_global and (quick := Measure(*measured, curved=False)).defined and _cancels(quick):
         return replace(_described(quick, quick.prices), second_order="strict", proved_global=True)
     first = Measure(*measured)
@@ -88,7 +88,7 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
 def appraise(problem: Problem, outcome: Outcome, exactly: bool = False) -> Verdict:
     """A point's value and feasibility, with no claim that it is optimal. `exactly` allows it only rounding."""
     cell = Cell(problem, outcome.x, outcome.multipliers)
-    at = Measure(cell, cell.z, cell.prices, np.abs(cell.z - cell.start), Noise(), 0.0, curved=False)
+    at = Measure(cell, cell.z, cell.prices, curved=False)
     if not at.defined:
         return Verdict(outcome.x, _UNDEFINED)
     verdict = _described(at, at.prices if outcome.multipliers else None)
@@ -133,7 +133,9 @@ def _doubt(finding: Finding) -> str:
         return "it is stationary, but there are better points beside it"
     if finding.idle is not None:
         return "it lies on a plateau"
-    return "it lies at a kink, where derivatives prove nothing" if finding.steep else ""
+    if finding.drowned:
+        return "its multipliers are so large that their rounding hides the objective's slope"
+    return "it lies at a kink or an edge, where derivatives prove nothing" if finding.steep else ""
 
 
 def _cancels(at: Measure) -> bool:
@@ -149,7 +151,7 @@ def _cancels(at: Measure) -> bool:
 def _described(at: Measure, prices: Array | None) -> Verdict:
     """The point's value, feasibility and prices. The only doubt that it gives is a miss."""
     cell, problem = at.cell, at.cell.problem
-    x, holds = cell.x(at.z), at.within(at.blur + _ROUGHLY * at.reach)
+    x, holds = cell.x(at.z), at.excess <= at.allowed + np.minimum(at.spans(_ROUGHLY * at.reach), at.errors / _ROUGHLY + at.leeway / np.sqrt(_ROUGHLY))
     value = problem.value(x) if cell.squares else at.value
     verdict = Verdict(x, "", bool(holds.all()), value, _in_objective(at, BOUNDED_FALL * at.tolerance))
     rows = slice(cell.n, cell.n + problem.rows.size)

@@ -105,6 +105,11 @@ class Walker:
             end = End.CLIFF
         return self._ended(end, direction, good, lowest), walls
 
+    def change_at(self, z: Array) -> float:
+        """In the objective, or NaN if z is not feasible."""
+        sample = self._landed(z, None)
+        return np.nan if sample.end else sample.change
+
     def _ended(self, end: End, direction: Array, distance: float, lowest: _Sample) -> Walk:
         return Walk(end, direction, distance, -lowest.change, lowest.z)
 
