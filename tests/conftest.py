@@ -1,6 +1,8 @@
 import os
+import sysconfig
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run in parallel
+os.environ["PATH"] += os.pathsep + sysconfig.get_path("scripts")  # Pyomo looks for `nlp` there
 
 import hypothesis
 import pytest

@@ -14,6 +14,7 @@ from nlp_cli.core.convexity import Convexity
 from nlp_cli.core.families import Family, label
 from nlp_cli.core.fits import Formula, Readings, Squares
 from nlp_cli.core.function import Function
+from nlp_cli.core.norms import Norms
 from nlp_cli.core.written import Inputs, Sides
 
 NOISES = ("gaussian", "laplacian", "hyperbolic-secant", "generalized-gaussian", "cauchy")
@@ -76,6 +77,7 @@ class Problem:
     formula: Formula | None = None  # of the residuals of `squares`, or else of `residuals`
     squares: Squares | None = None  # the same objective, where it is a sum of squares
     convex: Convexity | None = None
+    norms: Norms | None = None  # the Euclidean norms in convex positions that could be 0
     fading: Mask | None = None  # the variables whose effect can die away, as under exp; None if any may
     defined: Defined | None = None
     sides: Sides | None = None  # of the rows as written

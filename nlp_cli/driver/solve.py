@@ -52,9 +52,10 @@ def solve(
         result = _cut_short(so_far, run, monitor, halt.status if isinstance(halt, Halt) else Status.INTERRUPTED)
     except MemoryError:
         raise InputError("there is not enough memory to solve this problem") from None
-    if searching and result.success and not result.proved_global:
-        solves = result.details["search"]["local_solves"]
-        result.message = f"Best found in {solves:,} local solves: a verified local optimum, not proved to be global."
+    if searching and result.status not in _CUT_SHORT:
+        from nlp_cli.driver.searching import qualify
+
+        qualify(result)
     if design:
         result.details["signal_set"] = {"outline": design.outline(), "signals": design.M, "coefficients": design.K}
     result.iterations, result.ncallf, result.ncallc = monitor.iterations, monitor.ncallf, monitor.ncallc

@@ -7,14 +7,13 @@ enters through rounding alone.
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Mask, finite, largest
+from nlp_cli.core.arrays import EPSILON, Array, finite, largest
 from nlp_cli.core.triplets import summed
-from nlp_cli.verification.cell import Cell, Curvature
+from nlp_cli.verification.cell import Cell
 
 TOLERANCE = 1e-8  # the share of the objective's size that may be left to gain
 PRECISION = 1e-11  # the finest share of anything that is looked at: of the objective, or of the way come

@@ -12,7 +12,7 @@ import numpy as np
 
 from nlp_cli.core.arrays import Array, Mask, largest
 from nlp_cli.verification.face import DenseFace, Face, face_of
-from nlp_cli.verification.measure import ROUNDING, TOLERANCE, Measure, Noise, sampled_noise
+from nlp_cli.verification.measure import ROUNDING, TOLERANCE, Measure, sampled_noise
 
 _STEPS = 40  # enough for linear convergence, to a cusp or the bottom of x**4, to gain ten digits
 _PATIENCE = 3  # steps that may fail to improve

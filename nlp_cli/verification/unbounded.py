@@ -10,7 +10,7 @@ from nlp_cli.core.arrays import EPSILON, Array, finite, largest, moved
 from nlp_cli.core.problem import Problem
 from nlp_cli.verification.cell import Cell
 from nlp_cli.verification.face import Singular, face_of
-from nlp_cli.verification.measure import Measure, Noise
+from nlp_cli.verification.measure import Measure
 from nlp_cli.verification.verdict import Verdict
 
 _LEAP = 4.0  # each is so many times the last

@@ -13,7 +13,7 @@ from nlp_cli.core.result import Multipliers, Outcome
 from nlp_cli.verification.cell import Cell
 from nlp_cli.verification.face import Singular
 from nlp_cli.verification.grounds import BOUNDED_FALL, Finding, examine, levelling
-from nlp_cli.verification.measure import TOLERANCE, Measure, Noise
+from nlp_cli.verification.measure import TOLERANCE, Measure
 from nlp_cli.verification.newton import FINE, Candidate, refined
 
 _ROUGHLY = 1e-7  # of the way come: how near to the feasible set a solver's own point must be to count as in it
