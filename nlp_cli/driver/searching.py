@@ -48,7 +48,7 @@ class LocalSolver:
             return Minimum(start, np.inf, False, False, counts, failure=Status.TIME_LIMIT.value)
         infeasible, value = attempt.rank(problem)
         return Minimum(
-            attempt.verdict.x,
+            attempt.outcome.x,
             np.inf if infeasible else value,
             attempt.status is Status.OPTIMAL,
             attempt.verdict.second_order == "strict",
