@@ -103,7 +103,9 @@ class Measure:
         cell, n, matrix, magnitude = self.cell, self.cell.n, self.bends, abs(self.value)
         diagonal = summed(matrix.rows, matrix.values * (matrix.rows == matrix.columns), n)
         stiffness = np.sqrt(diagonal if self._root_bends is None else diagonal + self._root_bends.diagonal())
-        longest = 1 / (self.terms / (_VAST * magnitude) + stiffness / np.sqrt(_VAST * magnitude)) if magnitude else np.inf
+        longest = (
+            1 / (self.terms / (_VAST * magnitude) + stiffness / np.sqrt(_VAST * magnitude)) if magnitude else np.inf
+        )
         self.reach = reach = np.minimum(self.travel, np.maximum(longest, np.abs(self.z)))
         self.unit = unit = largest((self.terms + self.bent(reach)) * reach) or magnitude or 1.0
         prices = np.abs(self.prices[n:])

@@ -97,9 +97,9 @@ def _on_face(at: Measure, held: Mask, prices: Array) -> Candidate:
         force = np.maximum(pulls, np.abs(new) - cell.dearest) * at.units
         wrong = force > (FINE * at.size + at.noise) / max(np.count_nonzero(pulls), 1)
         new[pulls > 0] = 0.0
-        loss = (
-            np.abs(new) @ (np.abs(misses) - at.errors * (np.arange(len(misses)) >= n)).clip(0)
-        ) + cell.sign_changes(cell.x(at.z)) / 2
+        loss = (np.abs(new) @ (np.abs(misses) - at.errors * (np.arange(len(misses)) >= n)).clip(0)) + cell.sign_changes(
+            cell.x(at.z)
+        ) / 2
         balanced, sliding = at.residual(prices + change) * face.free, move - restoring
         gain = max(abs(float(residual @ sliding)), abs(float(sliding @ at.curved(sliding)))) + loss
         near_gain = min(gain, float(np.abs(balanced) @ np.minimum(np.abs(sliding), at.lengths)) + loss)

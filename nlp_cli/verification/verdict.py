@@ -151,7 +151,11 @@ def _cancels(at: Measure) -> bool:
 def _described(at: Measure, prices: Array | None) -> Verdict:
     """The point's value, feasibility and prices. The only doubt that it gives is a miss."""
     cell, problem = at.cell, at.cell.problem
-    x, holds = cell.x(at.z), at.excess <= at.allowed + np.minimum(at.spans(_ROUGHLY * at.reach), at.errors / _ROUGHLY + at.leeway / np.sqrt(_ROUGHLY))
+    x, holds = (
+        cell.x(at.z),
+        at.excess
+        <= at.allowed + np.minimum(at.spans(_ROUGHLY * at.reach), at.errors / _ROUGHLY + at.leeway / np.sqrt(_ROUGHLY)),
+    )
     value = problem.value(x) if cell.squares else at.value
     verdict = Verdict(x, "", bool(holds.all()), value, _in_objective(at, BOUNDED_FALL * at.tolerance))
     rows = slice(cell.n, cell.n + problem.rows.size)
