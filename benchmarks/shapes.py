@@ -137,7 +137,7 @@ def cases(seed: int, l1: bool) -> Iterator[Case]:
     for index, ((name, shape), (axis, (origin, span))) in enumerate(
         (s, a) for s in SHAPES.items() for a in AXES.items()
     ):
-        if origin / span > shape.reach:
+        if origin / span > shape.reach or (l1 and "max" in shape.formula):  # no l1 method takes kinks within kinks
             continue
         random = np.random.default_rng([seed, index])
         count, height = random.choice([60, 150, 400]), random.choice(HEIGHTS)

@@ -17,20 +17,29 @@ _SLACK = 1e-9  # a multiplier may exceed its range by this share, or a non-uniqu
 
 
 class Frame:
-    """`carried` terms were active in the last step. Others join if they are within `eps` (in lengths) of zero."""
+    """`carried` terms were active in the last step. Others join if they are within `eps` (in lengths) of zero,
+    and count as zero within `rounding`."""
 
     def __init__(
-        self, terms: Terms, here: Trial, derivatives: tuple[Array, Array], lengths: Array, eps: float, carried: Indices
+        self,
+        terms: Terms,
+        here: Trial,
+        derivatives: tuple[Array, Array],
+        lengths: Array,
+        eps: float,
+        carried: Indices,
+        rounding: float,
     ) -> None:
         self.terms, self.here, (self.smooth, self.jacobian) = terms, here, derivatives
         n, values = len(lengths), here.terms
         sizes = np.abs(self.jacobian) @ lengths
         self.slope_size = float(terms.weights @ sizes[: terms.count] + np.abs(self.smooth) @ lengths)
         self.distances = np.abs(values) / np.maximum(sizes, 1e-300)
-        self.zero = np.flatnonzero(self.distances <= 64 * EPSILON)
+        rounding = max(rounding, 64 * EPSILON)
+        self.zero = np.flatnonzero(self.distances <= rounding)
         if len(values) > 2 * n + 1:  # among many residuals some are small by chance; only those far smaller count
             eps = min(eps, 0.05 * float(np.partition(self.distances, 2 * n)[2 * n]))
-        self.near = np.union1d(np.flatnonzero(self.distances <= max(eps, 64 * EPSILON)), carried)
+        self.near = np.union1d(np.flatnonzero(self.distances <= max(eps, rounding)), carried)
         self.farthest = float(self.distances[self.near].max(initial=0.0))
         self.metric = self._metric(lengths)
         nearest_first = self.near[np.argsort(self.distances[self.near], kind="stable")]

@@ -54,6 +54,7 @@ class Fitter:
     """Minimises the sum of squares of `residuals`, which are the problem's, or those of its `rows`."""
 
     robust = False  # whether its norm resists outliers
+    precision = 1e-6  # relative difference in cost within which two rough fits are one
 
     def __init__(self, problem: Problem, residuals: Function, monitor: Monitor, rows: Indices | None = None) -> None:
         self.residuals, self.monitor = residuals, monitor

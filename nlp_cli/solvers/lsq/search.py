@@ -18,8 +18,7 @@ from nlp_cli.solvers.lsq.fitter import Fit, Fitter
 _DRAWS, _POLISHED = 100, 3  # in each batch
 _STEPS, _ROUGH = 30, 1e-4  # of a polish
 _ELITE = 3
-_SAME = 1e-6  # relative difference in cost within which two fits are one
-_PROGRESS = 1e-3  # the relative fall in cost that renews the search's patience
+_PROGRESS = 3e-3  # the relative fall in cost that renews the search's patience
 _PERSISTENCE = 4  # times the usual patience, while the best fit is in doubt
 # The work is counted and not timed, so that a seed gives one result. A draw on few data is the unit, about 40 us.
 _WORK, _STEP_WORK, _ENTRIES_PER_WORK = 80_000, 8, 2500
@@ -78,7 +77,11 @@ class Search:
         if not fit.converged and fit.cost < (self.fits[0].cost if self.fits else math.inf):
             fit = self.fitter.fit(fit.x, 3 * _STEPS, _ROUGH)
         self.work += _STEP_WORK * (monitor.ncallf - before)
-        twins = [other for other in self.fits if abs(other.cost - fit.cost) <= _SAME * other.cost + fit.rounding]
+        twins = [
+            other
+            for other in self.fits
+            if abs(other.cost - fit.cost) <= self.fitter.precision * other.cost + fit.rounding
+        ]
         if math.isfinite(fit.cost) and not any(twin.converged or twin.cost <= fit.cost for twin in twins):
             others = [other for other in self.fits if not any(other is twin for twin in twins)]
             self.fits = sorted([*others, fit], key=lambda found: found.cost)

@@ -9,8 +9,6 @@ import numpy as np
 from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.solvers.lsq.fitter import Fit, Fitter
 
-_SAME = 1e-6  # relative difference in cost
-
 
 def with_signs_of(start: Array, fit: Fit, fitter: Fitter, groups: Iterable[Indices] = ()) -> Fit:
     """An equal fit in which as many parameters as can have the sign of their start, or else are positive.
@@ -33,7 +31,7 @@ def with_signs_of(start: Array, fit: Fit, fitter: Fitter, groups: Iterable[Indic
             x = fit.x.copy()
             x[variables] = factor * x[variables] + shift
             trial = fitter.fit(np.clip(centred.wrapped(x) if centred else x, *fitter.box), 0)
-            same = trial.cost <= fit.cost * (1 + _SAME) + fit.rounding
+            same = trial.cost <= fit.cost * (1 + fitter.precision) + fit.rounding
             if same and contrary(trial.x) < contrary(fit.x):
                 fit = trial._replace(converged=fit.converged)
     return fit

@@ -20,7 +20,6 @@ from nlp_cli.solvers.lsq.signs import with_signs_of
 _STEPS = 300
 _SEARCHED_ROWS = 2000
 _COARSE_ROWS, _MANY_ROWS = 20_000, 100_000  # beyond so many, the early steps are taken on a sample
-_BETTER = 1e-7  # the share of the cost by which a search must improve on the fit from the user's own start
 _RIVAL = 9.0  # a rise in chi-square of three standard errors
 _SHOWN = 6  # parameters of a rival
 
@@ -31,58 +30,83 @@ class Found(NamedTuple):
 
 
 class Fitting:
-    """`kind` is Fitter, or a subclass that minimises another norm. `visit` sees the iterates on all of the data."""
+    """`kind` is Fitter, or a subclass that minimises another norm. Any rows of the problem are ignored."""
 
     def __init__(
         self, problem: Problem, residuals: Function, options: Options, monitor: Monitor, kind: type[Fitter] = Fitter
     ) -> None:
         self.problem, self.options, self.monitor, self.kind = problem, options, monitor, kind
         self.whole, self.size = kind(problem, residuals, monitor), residuals.size
+        self.visit: Visit | None = None
+        formula = problem.formula
+        searchable = self.size > problem.n and not self.whole.linear.all() and not options.search
+        self.formula = formula if searchable else None
+        self.given = np.where(problem.start == formula.defaults, np.nan, problem.start) if formula else problem.start
+        self.missing = np.flatnonzero(np.isnan(self.given) & ~self.whole.linear).tolist()
+
+    def comes_first(self) -> bool:
+        """Whether another method had better begin from what `run` finds than from the problem's own start."""
+        if self.formula is None:
+            return False
+        return bool(self.missing) or self.size > _MANY_ROWS or not self.whole.residuals.is_defined(self.problem.start)
+
+    def doubt(self, x: Array) -> str:
+        """What is wrong with a minimum that another method found, if anything."""
+        assert self.formula
+        return Judge(self.formula, self.size, None, self.kind.robust).doubt(
+            self.whole.fit(x, 0)._replace(converged=True)
+        )
 
     def run(self, visit: Visit | None = None) -> Found:
-        problem, formula = self.problem, self.problem.formula
-        self.visit = visit
-        if formula is None or self.size <= problem.n or self.whole.linear.all() or self.options.search:
+        """`visit` sees each step that is taken on all of the data."""
+        problem, formula, self.visit = self.problem, self.formula, visit
+        if formula is None:
             return Found(self._finished(problem.start))
-        given = np.where(problem.start == formula.defaults, np.nan, problem.start)
-        if missing := [problem.variable_name(j) for j in np.flatnonzero(np.isnan(given) & ~self.whole.linear)]:
-            return self._searched(formula, given, f"no start was given for {_listed(missing)}", None)
+        if self.missing:
+            names = _listed([problem.variable_name(j) for j in self.missing])
+            return self._searched(formula, f"no start was given for {names}", None)
         if self.size > _MANY_ROWS:
             sample = formula.sample(_COARSE_ROWS)
             fitter = self.kind(problem, sample.residuals, self.monitor, sample.rows)
-            coarse = with_signs_of(given, fitter.fit(problem.start, _STEPS), fitter)
+            coarse = with_signs_of(self.given, fitter.fit(problem.start, _STEPS), fitter)
             if doubt := Judge(formula, self.size, sample, self.kind.robust).doubt(coarse):
-                return self._searched(formula, given, doubt, None)
+                return self._searched(formula, doubt, None)
             return Found(self._finished(coarse.x, near=True))
         local = self._finished(problem.start)
         cut_short = self.options.miter is not None and self.monitor.iterations >= self.options.miter
         if cut_short or (local.converged and local.regular and not formula.has_data):
             return Found(local)
         doubt = Judge(formula, self.size, None, self.kind.robust).doubt(local)
-        return self._searched(formula, given, doubt, local) if doubt else Found(with_signs_of(given, local, self.whole))
+        return self._searched(formula, doubt, local) if doubt else Found(with_signs_of(self.given, local, self.whole))
 
     def _finished(self, start: Array, near: bool = False) -> Fit:
+        if near and not self.visit:  # only a start is wanted
+            return Fit(start, np.zeros(0), 0.0)
         steps = self.monitor.budget(self.options.miter, _STEPS) - self.monitor.iterations
         return self.whole.fit(start, steps if self.visit else _STEPS, visit=self.visit, near=near)
 
-    def _searched(self, formula: Formula, given: Array, why: str, local: Fit | None) -> Found:
+    def _searched(self, formula: Formula, why: str, local: Fit | None) -> Found:
         from nlp_cli.solvers.lsq.search import Search
 
         problem, sample = self.problem, formula.sample(_SEARCHED_ROWS)
-        judge = Judge(formula, self.size, sample, self.kind.robust)
+        judge, complete = Judge(formula, self.size, sample, self.kind.robust), len(sample.rows) == self.size
         fitter = self.kind(problem, sample.residuals, self.monitor, sample.rows)
         search = Search(fitter, sample, judge.misfit, lambda fit: judge.doubt(fit, strict=True), self.options.seed)
-        fits = search.run(local.x if local else problem.start, given)
+        fits = search.run(local.x if local else problem.start, self.given)
         note = f"A search over {search.draws:,} starts was made (seed {self.options.seed}), as {why}."
-        complete = len(sample.rows) == self.size
-        if local and (not fits or (complete and local.cost * (1 - _BETTER) <= fits[0].cost)):
+
+        def holds(own: Fit | None, cost: float) -> bool:
+            return own is not None and own.cost * (1 - fitter.precision) <= cost + own.rounding
+
+        best = None
+        if fits and not (complete and holds(local, fits[0].cost)):
+            groups = [*np.flatnonzero(~fitter.linear)[:, None], *sample.groups]
+            best = self._finished(with_signs_of(self.given, fits[0], fitter, groups).x)
+        if local is None and (not fits or (not complete and judge.doubt(fits[0]))):
+            local = self._finished(problem.start)  # a sample may miss a narrow feature
+        if best is None or holds(local, best.cost):
+            assert local
             return Found(local, (f"{note} It found nothing better.", *self._rival(local, fits)))
-        groups = [*np.flatnonzero(~fitter.linear)[:, None], *sample.groups]
-        best = self._finished(with_signs_of(given, fits[0], fitter, groups).x if fits else problem.start)
-        if local is None and fits and judge.doubt(fits[0]) and not complete:
-            local = self._finished(problem.start)  # the sample may have missed a narrow feature
-        if local and local.cost * (1 - _BETTER) <= best.cost:
-            return Found(local, (f"{note} It found nothing better.",))
         return Found(best, (note, *self._rival(best, fits)))
 
     def _rival(self, best: Fit, fits: list[Fit]) -> list[str]:

@@ -1,0 +1,208 @@
+"""The iteration: one row of the step table at each point (Bartels and Conn, 1981, with its gaps closed)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nlp_cli.core.arrays import EPSILON, Array, Indices, largest
+from nlp_cli.core.events import Monitor
+from nlp_cli.core.options import Options
+from nlp_cli.core.result import Outcome, Status
+from nlp_cli.solvers.fsqp.descent import RUNAWAY
+from nlp_cli.solvers.l1 import breakpoints
+from nlp_cli.solvers.l1.coordinates import Coordinates
+from nlp_cli.solvers.l1.directions import Frame
+from nlp_cli.solvers.l1.terms import Terms, Trial
+from nlp_cli.solvers.point import Point, lagrangian_hessian
+from nlp_cli.solvers.yardstick import measure, row_tolerances
+
+_EPS = 0.01
+_FAR, _CLOSE = 0.1, 0.01  # the table's t12 and t23
+_FLOOR, _NEWTON_FLOOR = 1e-2, 1e-9  # the least curvature of each kind of horizontal step
+_ZERO = 1e-13  # in lengths
+_FINAL = "newton, final"
+_SUFFICIENT = 1e-4
+_PENALTY, _MOST_PENALTY = 10.0, 1e9  # in units of the objective's slope over the row's
+_NONE: Indices = np.zeros(0, np.intp)
+
+
+class Iteration:
+    def __init__(self, coordinates: Coordinates, options: Options, monitor: Monitor) -> None:
+        self.coordinates, problem = coordinates, coordinates.problem
+        self.problem, self.options, self.monitor = problem, options, monitor
+        self.terms = Terms(problem, monitor)
+        self.tolerance = 1e-9 if self.terms.residuals.exact else 1e-6
+        self.eps, self.carried = _EPS, _NONE
+        self.radius = 1e6 if self.terms.affine else 1.0  # uncapped steps wander off on nonlinear fits
+        self.passed = len(self.terms.weights) if len(self.terms.weights) > 100 * problem.n else 0
+        self.settled = False  # the last step was a Newton step, or ended with an accepted vertical one
+        self.kind = ""
+        self.rounding = 0.0 if self.terms.affine else coordinates.rounding  # in lengths
+
+    def run(self, budget: int) -> Outcome:
+        problem, terms, monitor, x = self.problem, self.terms, self.monitor, self.problem.start
+        point, derivatives = Point(problem, x), terms.derivatives(x)
+        if not (derivatives and point.evaluate() and point.differentiate() and np.isfinite(point.rows).all()):
+            return Outcome(x, Status.EVALUATION_ERROR)
+        self.yardstick = measure(point, None)
+        steepness = np.abs(derivatives[1][terms.penalised]) @ self.yardstick.lengths(x)
+        unit_penalties = (self.yardstick.span or 1.0) / np.where(steepness > 0, steepness, 1.0)
+        penalty = _PENALTY
+        terms.penalise(penalty * unit_penalties)
+        self.here, self.derivatives = terms.at(x), derivatives
+        if math.isinf(self.here.merit):
+            return Outcome(x, Status.EVALUATION_ERROR)
+        failures = 0
+        while True:
+            self.lengths = self.yardstick.lengths(self.here.x)
+            frame = Frame(terms, self.here, self.derivatives, self.lengths, self.eps, self.carried, self.rounding)
+            self.slopes = frame.all_slopes()
+            if not failures:
+                shown = self.coordinates.x(self.here.x)
+                monitor.visit(shown, self.here.objective, self.here.violation, self._ktnorm(frame), step=self.kind)
+            if monitor.iterations >= budget:
+                return self._ended(x, frame, Status.ITERATION_LIMIT)
+            before = self.here
+            done = self._step(frame)
+            if self.here is not before:
+                monitor.iterations += 1
+                failures = 0
+                if largest(self.here.x / self.yardstick.typical) <= RUNAWAY:
+                    continue
+            elif not done and failures < 6:
+                # The active set was wrong: let go of the terms that are not truly zero.
+                failures += 1
+                self.eps = min(self.eps, frame.farthest) / 2 * 0.1 ** (failures - 1)
+                self.carried, self.settled = _NONE, False
+                continue
+            if self._feasible(frame) or penalty >= _MOST_PENALTY:
+                return self._ended(x, frame, None if done else Status.STALLED)
+            penalty *= 10
+            terms.penalise(penalty * unit_penalties)
+            self.here, self.eps, failures = terms.at(self.here.x), _EPS, 1
+
+    def _ktnorm(self, frame: Frame) -> float:
+        return float(np.linalg.norm(self.coordinates.gradient(frame.smooth + self.slopes @ frame.jacobian)))
+
+    def _feasible(self, frame: Frame) -> bool:
+        part = self.terms.penalised
+        values = self.here.terms[part]
+        tolerances = row_tolerances(frame.jacobian[part], self.here.x, self.lengths, 1e-8)
+        return bool((np.where(self.terms.equal, np.abs(values), values) <= tolerances).all())
+
+    def _ended(self, origin: Array, frame: Frame, stop: Status | None) -> Outcome:
+        return Outcome(self.here.x, stop, "", None, self.terms.multipliers(self.slopes), origin, self._ktnorm(frame))
+
+    def _step(self, frame: Frame) -> bool:
+        """Take the first row of the table that applies and succeeds. True if the point is stationary instead."""
+        root, count = math.sqrt(frame.scale), len(self.terms.weights)
+        rho = frame.rho / max(float(np.linalg.norm(frame.gradient)), root * min(1.0, self.problem.n / count))
+        if rho >= _FAR and self._descend(frame):
+            return False
+        k = frame.to_drop()
+        if k is not None and self._search(frame, frame.dropping(k), "dropping", frame.active[k]):
+            return False
+        balanced = k is None and frame.rho <= self.tolerance * root
+        if len(frame.near) > len(frame.active) and not balanced:
+            slopes, direction, left = frame.full_test()
+            if balanced := left <= self.tolerance * root:
+                self.slopes = slopes
+            elif k is not None and self._search(frame, direction, "steepest descent", frame.near):
+                return False
+        if self.options.eps is not None:
+            balanced = self._ktnorm(frame) <= self.options.eps
+        if balanced and frame.farthest <= max(_ZERO, self.rounding):
+            return True
+        if not balanced and rho < _CLOSE and self.settled:
+            h = self._horizontal(frame, self.slopes, _NEWTON_FLOOR)
+            if self._newton(frame, h) or self._search(frame, h, "horizontal"):
+                return False
+        if balanced or rho >= _FAR or not self._descend(frame):
+            self._newton(frame, np.zeros(self.problem.n))  # a vertical step alone
+        return False
+
+    def _descend(self, frame: Frame) -> bool:
+        return self._search(frame, self._horizontal(frame, frame.slopes, _FLOOR), "horizontal")
+
+    def _curvature(self, slopes: Array) -> Array:
+        if self.terms.affine or self.passed > 20 * self.problem.n:  # the many breakpoints then outweigh it
+            return np.zeros((self.problem.n, self.problem.n))
+        return lagrangian_hessian(self.problem, self.here.x, self.terms.multipliers(slopes))
+
+    def _horizontal(self, frame: Frame, slopes: Array, floor: float) -> Array:
+        """Where a search passes many breakpoints, they act as a curvature of about 1 in the frame's metric."""
+        self.Q = self._curvature(slopes)
+        return frame.horizontal(self.Q, max(floor, self.passed / (self.passed + 5)))
+
+    def _noise(self, frame: Frame) -> float:
+        return 4 * EPSILON * abs(self.here.merit) + 1e-2 * max(4 * EPSILON, self.rounding) * frame.slope_size
+
+    def _newton(self, frame: Frame, h: Array) -> bool:
+        """x + h + v, with v taken at x + h."""
+        if largest(h / self.lengths) > self.radius:
+            return False
+        ahead = self.terms.at(self.here.x + h) if h.any() else self.here
+        if math.isfinite(ahead.merit) and len(frame.active):
+            ahead = self.terms.at(ahead.x + frame.vertical(ahead.terms, frame.active))
+        promised = -float((frame.smooth + self.slopes @ frame.jacobian) @ h)
+        moved = largest((ahead.x - self.here.x) / self.lengths) > 4 * EPSILON
+        # Near the solution the fall is lost in rounding; such a step is taken once, on trust.
+        fall, noise = self.here.merit - ahead.merit, self._noise(frame)
+        if not moved or not fall > _SUFFICIENT * promised - (0.0 if self.kind == _FINAL else noise):
+            return False
+        kind = "newton" if h.any() else "vertical"
+        return self._accept(ahead, kind if fall > noise else _FINAL, frame.active, True)
+
+    def _search(self, frame: Frame, d: Array, kind: str, released: Indices | int | None = None) -> bool:
+        """Search along d; then try a vertical step for the terms that stay active, and the one that joins them."""
+        terms, here, length = self.terms, self.here, largest(d / self.lengths)
+        if not 0 < length < math.inf:
+            return False
+        rates, values = frame.jacobian @ d, here.terms.copy()
+        held = frame.active if released is None else np.setdiff1d(frame.active, released)
+        values[frame.zero] = rates[held] = 0.0
+        rounding = 1e-11 * length * np.abs(frame.jacobian[frame.zero]) @ self.lengths
+        rates[frame.zero[np.abs(rates[frame.zero]) <= rounding]] = 0.0
+        slopes = terms.slopes(np.where(values == 0, rates, values))
+        slope = float(frame.smooth @ d + slopes @ rates)
+        if not slope < 0:
+            return False
+        curvature = max(float(d @ (self.Q if released is None else self._curvature(self.slopes)) @ d), 0.0)
+        stop = breakpoints.along(values, rates, terms.above - terms.below, slope, curvature, self.radius / length)
+        t, entering, noise = stop.t, stop.term, self._noise(frame)
+        for _ in range(30):
+            fall = stop.fall * t / stop.t
+            if fall <= noise and entering is None:
+                return False
+            staying = held if entering is None else np.append(held, entering)
+            trial, settled = self._with_vertical(frame, terms.at(here.x + t * d), staying)
+            # A step that only picks up a term may gain nothing that rounding does not hide.
+            enough = trial.merit <= here.merit - _SUFFICIENT * fall + (noise if fall <= noise else 0.0)
+            name = kind + " + vertical" * (settled and not terms.affine)
+            if enough and self._accept(trial, name, staying if settled else _NONE, settled or not len(held)):
+                self.passed = stop.passed
+                self.radius *= 2.0 if t * length >= self.radius * 0.99 else 1.0
+                if not settled and len(held):
+                    self.eps /= 2
+                if isinstance(released, np.integer):  # so that the dropped term stays out
+                    gone = abs(trial.terms[released]) / (np.abs(frame.jacobian[released]) @ self.lengths)
+                    self.eps = min(self.eps, gone / 2)
+                return True
+            t, entering = t * 0.3, None
+        return False
+
+    def _with_vertical(self, frame: Frame, trial: Trial, staying: Indices) -> tuple[Trial, bool]:
+        """The trial point after a vertical step, if that is no worse; and whether the staying terms are now settled."""
+        if self.terms.affine or math.isinf(trial.merit) or not len(staying):
+            return trial, self.terms.affine
+        lowered = self.terms.at(trial.x + frame.vertical(trial.terms, staying))
+        return (lowered, True) if lowered.merit <= trial.merit + self._noise(frame) else (trial, False)
+
+    def _accept(self, trial: Trial, kind: str, staying: Indices, settled: bool) -> bool:
+        derivatives = self.derivatives if self.terms.affine else self.terms.derivatives(trial.x)
+        if derivatives:
+            self.here, self.derivatives, self.kind = trial, derivatives, kind
+            self.carried, self.settled = staying, settled
+        return derivatives is not None
