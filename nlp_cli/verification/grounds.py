@@ -10,10 +10,9 @@ import numpy as np
 from nlp_cli.core.arrays import Array, Mask, finite, largest, unit
 from nlp_cli.verification.face import DenseFace, Face, face_of
 from nlp_cli.verification.measure import PRECISION, ROUNDING, TOLERANCE, sampled_noise, scattered
-from nlp_cli.verification.newton import Candidate
+from nlp_cli.verification.newton import Candidate, has_arrived
 from nlp_cli.verification.walks import End, Walk, Walker, unsteady
 
-BOUNDED_FALL = 100  # tolerances that may be left on a gentle slope that ends at a constraint
 _AXES = 8  # variables that are walked along one by one, for each reason to
 _MIXTURES = 3
 _MAGNIFIED = 1e3
@@ -45,6 +44,8 @@ def examine(found: Candidate, convex: bool) -> Finding:
     if (found.face.free * (at.terms - at.own)) @ at.rounding > _DROWNED * own + at.tolerance:
         return Finding(drowned=True)
     hollow = _hollow(found)
+    if (hollow & at.cell.equal & (np.abs(found.prices) * at.units > _NEARBY * own + at.tolerance)).any():
+        return Finding(drowned=True)  # no walk can leave an equality, so nothing else could speak for the point
     firm = _firm(found) & ~hollow
     face = found.face if np.array_equal(firm, found.face.held) else face_of(at, firm)
     failure = unsteady(found, face) if face.definite or at.cell.fading().any() else None
@@ -57,7 +58,7 @@ def examine(found: Candidate, convex: bool) -> Finding:
         sides = [list(walker.walks(sign * seed, only_flat)) for sign in (1, -1)[: 1 + both_ways]]
         for walk in (walk for side in sides for walk in side):
             moving = np.abs(walk.direction) > _NEARBY * at.lengths
-            if walk.fall > found.tolerance * (BOUNDED_FALL if walk.end is End.WALL else walk.end is End.RISE):
+            if walk.fall > _tolerated(found, walk):
                 return Finding(None, walk.lowest, walk.direction if walk.end is End.OPEN else None, moving)
             flat |= moving
         if (ray := _plateau([side[0] for side in sides if side], fading, at.lengths)) is not None:
@@ -65,6 +66,14 @@ def examine(found: Candidate, convex: bool) -> Finding:
     return _without_effect(found, walker, fading & face.free) or Finding(
         None if convex and face.definite else flat, cusp=bool(hollow.any())
     )
+
+
+def _tolerated(found: Candidate, walk: Walk) -> float:
+    """A small fall is no objection if it was seen to end."""
+    at = found.at
+    if walk.end is End.RISE:
+        return found.tolerance + 2 * abs(at.value) * (abs(at.value) <= 10 * walk.fall and has_arrived(at, walk.lowest - at.z))
+    return found.slack_tolerance * (walk.end is End.WALL)
 
 
 def levelling(found: Candidate) -> Finding:
@@ -89,7 +98,7 @@ def _beside_a_pole(found: Candidate) -> bool:
     """There a slope is so steep that rounding would seem to hide anything. A real move shows that it does not."""
     at, cell = found.at, found.at.cell
     weights = np.append(1.0, np.abs(found.prices) * ~cell.linear)
-    allowed = BOUNDED_FALL * (TOLERANCE * at.size + ROUNDING * abs(at.value))
+    allowed = _MAGNIFIED * (TOLERANCE * at.size + ROUNDING * abs(at.value))
     blur = at.rounding + PRECISION * at.travel
     if at.terms @ blur <= allowed:
         return False
@@ -117,7 +126,7 @@ def _hollow(found: Candidate) -> Mask:
     at, cell = found.at, found.at.cell
     rows = found.face.held & ~cell.linear & (found.prices != 0)
     if rows.any():
-        share = min(_NEARBY**2, BOUNDED_FALL * found.tolerance / (largest(at.own * at.lengths) or 1.0))
+        share = min(_NEARBY**2, found.slack_tolerance / (largest(at.own * at.lengths) or 1.0))
         move = cell.clipped(at.z + share * at.lengths * scattered(cell.n)) - at.z
         error = cell.constraints(at.z + move) - at.values - at.rates(move)
         rows &= np.abs(error) > at.spans(np.abs(move)) / 4 + at.allowed
@@ -131,10 +140,10 @@ def _steep(found: Candidate, face: Face) -> bool:
     residual = at.residual(found.prices) * face.free
     room = np.where(residual > 0, at.z - cell.lower[: cell.n], cell.upper[: cell.n] - at.z)
     reach = np.where(at.reach > 0, at.reach, at.lengths)
-    if np.abs(residual) @ np.minimum(reach, room) <= BOUNDED_FALL * found.tolerance or not cell.objective.exact:
+    if np.abs(residual) @ np.minimum(reach, room) <= found.slack_tolerance or not cell.objective.exact:
         return False
     gradient, _, jacobian = cell.slopes(
-        cell.clipped(at.z + _NEARBY * np.maximum(reach, at.lengths) * scattered(cell.n) * face.free)
+        cell.clipped(at.z + _NEARBY * np.maximum(at.travel, at.lengths) * scattered(cell.n) * face.free)
     )
     nearby = (gradient + jacobian.transposed_times(found.prices[cell.n :])) * face.free
     return finite(nearby) and largest(residual * reach) > largest(nearby * reach) / 100

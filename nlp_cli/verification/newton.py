@@ -16,9 +16,11 @@ from nlp_cli.verification.measure import ROUNDING, TOLERANCE, Measure, sampled_n
 
 _STEPS = 40  # enough for linear convergence, to a cusp or the bottom of x**4, to gain ten digits
 _PATIENCE = 3  # steps that may fail to improve
+_CONTRACTION = 0.3  # of the miss, by each step back to the face; slower, and the face has turned too far
 _ROUNDS = 8  # changes of the face at one point
 _SETTLED = 1e-4  # a change of the prices, in the objective's unit, that leaves the Hessian as it was
 _VANISHING = 1e-6  # the step, against the way come, at which an objective that tends to 0 has arrived
+_BOUNDED_FALL = 100  # tolerances
 _CANCELLED = 1e-12  # a step that leaves this share of a variable has left only its own rounding
 FINE = 1e-4 * TOLERANCE  # what a small problem is refined to
 
@@ -34,18 +36,33 @@ class Candidate(NamedTuple):
     near_gain: float  # the same within one length, where a flat direction makes the move long
     settled: bool  # the prices have the right signs, and agree with those of the Hessian
     restoring: Array  # the move that only meets the held constraints
+    vanishing: bool = False  # the objective tends to 0, and is lower here than at any other candidate
 
     @property
     def tolerance(self) -> float:
-        """An objective whose minimum is 0 has no size there. It has arrived when the variables have."""
-        at = self.at
-        arrived = (np.abs(self.move) <= _VANISHING * np.maximum(at.travel, at.lengths * (at.travel == 0))).all()
-        return at.tolerance + 2 * self.gain * bool(arrived and abs(at.value) <= 10 * self.gain)
+        return self.at.tolerance + 2 * self.gain * self.vanishing
+
+    @property
+    def slack_tolerance(self) -> float:
+        """What may be left on a gentle slope that ends at a constraint."""
+        return self.tolerance + _BOUNDED_FALL * TOLERANCE * self.at.size
 
     @property
     def shortfall(self) -> float:
         """At most 1 for a point that meets the first-order conditions."""
         return self.gain / self.tolerance if self.tolerance else np.inf if self.gain else 0.0
+
+
+def best_of(candidates: list[Candidate]) -> Candidate:
+    """An objective whose minimum is 0 has no size there. It has arrived when the variables have."""
+    first, lowest = candidates[0], min(candidates, key=lambda c: (not c.at.feasible, abs(c.at.value)))
+    vanishing = abs(lowest.at.value) <= 10 * lowest.gain < np.inf and has_arrived(lowest.at, lowest.move)
+    ranked = [*candidates, lowest._replace(vanishing=vanishing)]
+    return min(ranked, key=lambda c: (not c.at.feasible, c.at is first.at and not c.settled, max(c.shortfall, 1), c.gain))
+
+
+def has_arrived(at: Measure, move: Array) -> bool:
+    return bool((np.abs(move) <= _VANISHING * np.where(at.travel > 0, at.travel, at.lengths)).all())
 
 
 def refined(first: Measure) -> Iterator[Candidate]:
@@ -159,7 +176,7 @@ def restored(face: Face, z: Array, aims: Array) -> Array | None:
         ):
             return z
         misses[cell.n :] += (side * allowed / 2)[cell.n :]
-        if not (size := largest(misses / at.units)) < 0.7 * last:
+        if not (size := largest(misses / at.units)) < _CONTRACTION * last:
             return None
         z, last = z + face.normal(misses), size
     return None

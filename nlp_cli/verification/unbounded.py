@@ -45,7 +45,7 @@ def unbounded(problem: Problem, verdict: Verdict) -> Unbounded | None:
     driving = travel * (falls > _DRIVES * largest(falls))
     try:
         for direction in (driving, travel, *([] if ray is None else [ray])):
-            if direction.any() and (heading := _leaps(at, direction)) is not None:
+            if direction.any() and (heading := _leaps(at, direction)) is not None and heading.any():
                 return Unbounded(heading)
     except (Singular, np.linalg.LinAlgError):
         return None

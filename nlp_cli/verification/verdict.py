@@ -12,10 +12,11 @@ from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers, Outcome
 from nlp_cli.verification.cell import Cell
 from nlp_cli.verification.face import Singular
-from nlp_cli.verification.grounds import BOUNDED_FALL, Finding, examine, levelling
+from nlp_cli.verification.grounds import Finding, examine, levelling
 from nlp_cli.verification.measure import TOLERANCE, Measure
-from nlp_cli.verification.newton import FINE, Candidate, refined
+from nlp_cli.verification.newton import FINE, Candidate, best_of, refined
 
+_CLEARLY = 1e-6  # of the objective's size: by how much another point must be lower to be better
 _ROUGHLY = 1e-7  # of the way come: how near to the feasible set a solver's own point must be to count as in it
 _UNDEFINED = "a function or a derivative is undefined there"
 _NOTHING = Finding()
@@ -76,11 +77,7 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
         return replace(given, proved_global=True, second_order=None)
     try:
         candidates = list(refined(first))
-        found = min(
-            candidates,
-            key=lambda c: (not (c.at.feasible and (c.settled or c.at is not first)), max(c.shortfall, 1), c.gain),
-        )
-        return _judged(given, candidates, found, refine, outcome.proved_global)
+        return _judged(given, candidates, best_of(candidates), refine, outcome.proved_global)
     except (Singular, np.linalg.LinAlgError):
         return replace(given, doubt=given.doubt or "its derivatives are too large to work with")
 
@@ -98,9 +95,9 @@ def appraise(problem: Problem, outcome: Outcome, exactly: bool = False) -> Verdi
 
 def _judged(given: Verdict, candidates: list[Candidate], found: Candidate, refine: bool, proved: bool) -> Verdict:
     first, at, problem = candidates[0], found.at, found.at.cell.problem
-    rise, allowed = at.value - first.at.value, BOUNDED_FALL * max(found.tolerance, first.tolerance)
+    rise, allowed = at.value - first.at.value, max(found.slack_tolerance, first.at.tolerance)
     close = given.feasible and abs(rise) <= allowed
-    stationary = at.feasible and (found.shortfall <= 1 or found.near_gain <= BOUNDED_FALL * found.tolerance)
+    stationary = at.feasible and (found.shortfall <= 1 or found.near_gain <= found.slack_tolerance)
     if not stationary or (given.feasible and rise > allowed + first.gain) or not (refine or close):
         steepest = int(
             np.abs(first.at.residual(first.prices) * first.face.free * first.at.lengths)[: problem.n].argmax()
@@ -134,7 +131,7 @@ def _doubt(finding: Finding) -> str:
     if finding.idle is not None:
         return "it lies on a plateau"
     if finding.drowned:
-        return "its multipliers are so large that their rounding hides the objective's slope"
+        return "it is held only by huge multipliers, on rows that are dependent or have no slope"
     return "it lies at a kink or an edge, where derivatives prove nothing" if finding.steep else ""
 
 
@@ -157,7 +154,7 @@ def _described(at: Measure, prices: Array | None) -> Verdict:
         <= at.allowed + np.minimum(at.spans(_ROUGHLY * at.reach), at.errors / _ROUGHLY + at.leeway / np.sqrt(_ROUGHLY)),
     )
     value = problem.value(x) if cell.squares else at.value
-    verdict = Verdict(x, "", bool(holds.all()), value, _in_objective(at, BOUNDED_FALL * at.tolerance))
+    verdict = Verdict(x, "", bool(holds.all()), value, _in_objective(at, _CLEARLY * at.size + 10 * at.noise))
     rows = slice(cell.n, cell.n + problem.rows.size)
     if holds[rows].all() and holds[: problem.n].all():
         verdict.feasible = True
