@@ -21,9 +21,8 @@ def inputs(names: Namespace) -> Inputs:
     for name, value in names.known.items():
         if isinstance(value, Members) and (name in declared or (value.domain and name not in names.entries)):
             index = value.domain or value.index
-            sets.append(
-                SetRead(name, index.size, tuple(index.label(k, symbols) for k in range(min(index.size, _FIRST))))
-            )
+            labels = (index.label(k, symbols) for k in range(min(index.size, _FIRST)))
+            sets.append(SetRead(name, index.size, tuple(f"({text})" if index.rank > 1 else text for text in labels)))
     for heading, _ in names.model.parameters:
         value, body = names.known[heading.value], names.entries[heading.value][1]
         values, shape = value, tuple[int, ...]()

@@ -13,6 +13,7 @@ from nlp_cli.reading.model import Model
 from nlp_cli.reading.syntax import Expr
 
 _MOST_NODES = 250  # a longer formula is shown as it was typed
+_MOST_TEXT = 600  # characters of a formula as typed
 _MOST_FORMULAS = 12
 _MOST_PARTIALS = 10
 _RELATIONS = {"<=": sp.Le, "<": sp.Le, ">=": sp.Ge, ">": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
@@ -120,6 +121,10 @@ class _Setter:
         return None if whole is formula else whole, slopes
 
 
+def _cut(text: str) -> str:
+    return text if len(text) <= _MOST_TEXT else f"{text[:_MOST_TEXT]} ..."
+
+
 def typeset(
     model: Model, variables: list[str], width: int, unicode: bool, derivatives: bool = False
 ) -> Iterator[tuple[str, str]]:
@@ -146,7 +151,7 @@ def typeset(
         if expr.kind == "generator":
             heading, expr = f"{heading}, for {', '.join(clause.text for clause in expr.args[1:])}", expr.args[0]
         formula = setter.attempt(expr, False)
-        block = indented(textwrap.fill(expr.text, width - 6) if formula is None else pretty(formula))
+        block = indented(textwrap.fill(_cut(expr.full_text), width - 6) if formula is None else pretty(formula))
         if derivatives and differentiate:
             part, partials = setter.partials(expr)
             if not partials:

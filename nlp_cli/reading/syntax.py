@@ -44,8 +44,13 @@ class Expr(NamedTuple):
     end: int
 
     @property
+    def full_text(self) -> str:
+        return " ".join(self.snippet.text[self.start : self.end].split())
+
+    @property
     def text(self) -> str:
-        text = " ".join(self.snippet.text[self.start : self.end].split())
+        """Short enough for a message."""
+        text = self.full_text
         return text if len(text) <= 70 else f"{text[:45]} ... {text[-20:]}"
 
     @property
