@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 _EXCERPT = 72
+COMPARED_NAMES = 20_000  # the most names of a set or family that are searched for a near spelling
 
 
 class Place(NamedTuple):

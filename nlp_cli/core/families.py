@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from nlp_cli.core.arrays import Array, Indices
+from nlp_cli.core.errors import COMPARED_NAMES, suggestion
 
 Key: TypeAlias = str | int | float  # one subscript, as the user knows it
 Labels: TypeAlias = tuple[tuple[Key, ...] | None, ...]
@@ -74,6 +75,10 @@ class Family(NamedTuple):
         texts = [",".join(map(str, key)) for key in self.keys()]
         tidied = ",".join(part.strip().strip("\"'") for part in inside.split(","))
         return next((texts.index(text) for text in (inside, tidied, inside.strip("\"'")) if text in texts), None)
+
+    def nearest(self, label: str) -> str:
+        """A hint that offers a member whose label is spelt nearly so."""
+        return suggestion(label, map(self.label, range(min(self.size, COMPARED_NAMES))))
 
     def nested(self, values: Array) -> Any:
         """The family's part of `values`: a number, or an array with an axis per subscript (NaN in any gaps).

@@ -17,6 +17,7 @@ from nlp_cli.core.problem import Defined, Problem
 from nlp_cli.core.written import Sides
 from nlp_cli.modelling import rows
 from nlp_cli.modelling.context import WholeArray
+from nlp_cli.modelling.declarations import family_of
 from nlp_cli.modelling.fits.recognition import annotate
 from nlp_cli.modelling.formulation import Block, Formulation
 from nlp_cli.modelling.generators import expand
@@ -99,8 +100,7 @@ def defined_values(names: Namespace, n: int, differentiable: bool) -> Defined | 
         values, index = (found.values, found.index) if isinstance(found, Members) else (found, None)
         if isinstance(values, Node) if names.model.implicit else _holds_numbers(values):
             outputs.append((values, index.size if index else None))
-            keys = (index.size, *index.by_name().subscripts(names.lowering.symbols)) if index else ()
-            families.append(Family(heading.value, 0, *keys))
+            families.append(family_of(names.lowering, heading.value, index))
     if not outputs:
         return None
     return Defined(Reported(names.lowering.graph, outputs, n, differentiable), _in_turn(families))
@@ -121,6 +121,11 @@ def _columns(names: Namespace) -> dict[str, Array]:
 
 def _warnings(names: Namespace, nodes: list[Node], left: list[Node], written: list[Block]) -> tuple[str, ...]:
     lowering, found = names.lowering, list(names.lowering.warnings)
+    if names.data and lowering.symbols:
+        from nlp_cli.modelling.misspellings import misspelt_keys
+
+        sets = {heading.value: names.known[heading.value].index for heading, _ in names.model.sets}
+        found += misspelt_keys(names.data, {name: index.axes[0] for name, index in sets.items() if index.rank == 1})
     for node in left:
         if expr := lowering.kinks.get(node):
             found.append(

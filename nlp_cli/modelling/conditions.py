@@ -65,7 +65,9 @@ def _comparable(context: Context, written: tuple[Expr, ...], sides: list[Value],
     if not any(named):
         return sides
     if operator not in ("==", "!="):
-        if not all(named) and scope.size != 0:
+        if scope.size == 0:
+            return [0.0, 0.0]
+        if not all(named):
             context.numeric(written[named[1]], sides[named[1]])
         return [symbols.alphabetical(side) for side in sides]
     for text, other, values in zip(written, written[::-1], sides[::-1], strict=True):

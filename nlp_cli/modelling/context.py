@@ -18,14 +18,11 @@ from nlp_cli.modelling.alignment import aligned, is_wider
 from nlp_cli.modelling.index import Index, Members, check_count
 from nlp_cli.modelling.scope import ELEMENT, Scope, entry, picked
 from nlp_cli.modelling.symbols import Symbols, is_name
+from nlp_cli.modelling.undefined import Undefined, cause_of, infinitely_steep
 from nlp_cli.reading.model import Declaration
 from nlp_cli.reading.syntax import Expr
 
 _Result = TypeVar("_Result")
-
-
-class Undefined(InputError):
-    """A part of an expression has no finite value."""
 
 
 class WholeArray(InputError):
@@ -50,7 +47,8 @@ class Names(Protocol):
     def resolve(self, use: Expr) -> Any:
         """A Value, Members, or the Declaration of a function."""
 
-    def declares(self, name: str) -> bool: ...
+    def declares(self, name: str, any_case: bool = False) -> bool:
+        """A data column is found in any letter case, though it hides a built-in name only in its own."""
 
     def is_constant(self, name: str) -> bool:
         """Whether it is built in, as pi is."""
@@ -177,14 +175,15 @@ class Context(ABC):
 
     def key(self, expr: Expr, scope: Scope, what: str | None = None) -> Value:
         """A number or a name, constant if `what` is given. A known name needs no quotes, if nothing else has it."""
-        code = self.symbols.codes.get(expr.text) if self.symbols and expr.kind in ("name", "number") else None
+        could_be_name = self.symbols and (expr.kind == "name" or (expr.kind == "number" and expr.text.isdecimal()))
+        code = self.symbols.codes.get(expr.text) if could_be_name else None
         if code and self.is_word(expr.text, scope):
             return code
         return self.constant(expr, scope, what, True) if what else self.value(expr, scope, True)
 
     def is_word(self, text: str, scope: Scope) -> bool:
         """Whether neither a declaration nor an index has this name."""
-        return scope.lookup(text, self.graph) is None and not self.names.declares(text)
+        return scope.lookup(text, self.graph) is None and not self.names.declares(text, any_case=True)
 
     def numeric(self, expr: Expr, value: Value) -> Value:
         """Refuse names, and sets of pairs, where numbers are needed."""
@@ -215,8 +214,8 @@ class Context(ABC):
                 bad = bad & np.isfinite(operand)
             bad = bad | np.isnan(result)
             if np.any(bad):
-                raise self.undefined(expr, scope, bad, _fault(expr, operands, int(np.argmax(bad))))
-        if self.check_slopes and np.any(steep := _infinitely_steep(expr, operands)) and self._varying(expr, scope):
+                raise self.undefined(expr, scope, bad, cause_of(expr, operands, int(np.argmax(bad))))
+        if self.check_slopes and np.any(steep := infinitely_steep(expr, operands)) and self._varying(expr, scope):
             raise self.undefined(expr, scope, steep, "its slope is infinite there", "the derivative of ")
         return result
 
@@ -251,25 +250,6 @@ class Context(ABC):
                 key = self.symbols.key(entry(value, term)) if self.symbols else entry(value, term)
                 known.append(f"{name} = {key if isinstance(key, str) else format(key, '.10g')}")
         return " for " + ", ".join(known) if known else ""
-
-
-def _fault(expr: Expr, operands: list[Value], term: int) -> str:
-    """Why an operation on these constants has no finite value."""
-    numbers = [entry(operand, term) for operand in operands]
-    if expr.kind == "power" and numbers[0] <= 0:
-        return f"it raises {numbers[0]:.10g} to the power {numbers[1]:.10g}"
-    if expr.kind == "call" and numbers and expr.value not in ("exp", "expm1", "sinh", "cosh"):
-        return f"its argument is {' and '.join(f'{number:.10g}' for number in numbers)}"
-    return "it is too large for floating point (1.8e308)" if all(map(math.isfinite, numbers)) else "it has no limit"
-
-
-def _infinitely_steep(expr: Expr, operands: list[Value]) -> Any:
-    name = expr.value.lower().replace("arc", "a") if expr.kind == "call" else expr.kind
-    if name in ("power", "pow"):
-        return (operands[0] == 0) & (operands[1] > 0) & (operands[1] < 1)
-    if name in ("sqrt", "cbrt", "xlogy", "norm", "std") and operands:
-        return operands[-1] == 0
-    return name in ("asin", "acos", "acosh") and np.abs(operands[0]) == 1
 
 
 def count_arguments(expr: Expr, least: int, most: int | None = None) -> None:

@@ -39,7 +39,7 @@ class Records(Index):
         self.met_codes = False  # whether a column like 007, 012 was taken for numbers
         self.renamed = {name.text.strip(): self.position(header) for name, header in entry.columns}
         self.asked = [self.renamed[key.text] if key.text in self.renamed else self.position(key) for key in entry.key]
-        self._columns: dict[int, Array] = {}
+        self.used_keys: dict[int, Array] = {}
         self._by_keys: dict[int, Index] = {}
 
     @property
@@ -67,15 +67,19 @@ class Records(Index):
         return False
 
     def keys(self, k: int) -> Array:
-        if k not in self._columns:
+        if k not in self.used_keys:
             is_text = self.table.is_text(k) or not all(map(is_number, dict.fromkeys(self.table.texts(k))))
-            self._columns[k] = self.symbols.column(self.table.texts(k)) if is_text else self.table.numbers(k)
-        return self._columns[k]
+            self.used_keys[k] = self.symbols.column(self.table.texts(k)) if is_text else self.table.numbers(k)
+        return self.used_keys[k]
 
     @cached_property
     def key_columns(self) -> list[int]:
         header = self.table.header
         return self.asked or [k for k, name in enumerate(header) if header.index(name) == k and self.holds_keys(k)]
+
+    def is_identifier(self, k: int) -> bool:
+        """Whether this column alone names the rows."""
+        return self.key_columns[:1] == [k] and self.by_name().keyed and self.by_name().rank == 1
 
     def _by_first(self, count: int) -> Index:
         if count not in self._by_keys:
@@ -115,7 +119,7 @@ class Records(Index):
     def for_subscripts(self, keys: list[Any]) -> Index:
         """One number is a row's position, unless the keys hold numbers too."""
         if len(keys) == 1 and not (self.symbols and np.any(is_name(keys[0]))):
-            mixed = self.symbols and any(k in self._columns for k in self.key_columns[:1])
+            mixed = self.symbols and any(k in self.used_keys for k in self.key_columns[:1])
             if not (self.asked or mixed) or is_name(self.keys(self.key_columns[0])).all():
                 return self
         return self.by_name(len(keys))
@@ -155,11 +159,18 @@ class Data:
     def has(self, name: str) -> bool:
         return name in self.renamed or name in self.columns
 
-    def find(self, name: str, any_case: bool) -> list[Column]:
+    def read_keys(self) -> None:
+        """Make every name in the tables known."""
+        for records in self.tables:
+            for k in filter(records.holds_keys, map(records.table.header.index, records.table.header)):
+                records.keys(k)
+
+    def find(self, name: str) -> list[Column]:
+        """Those with this name; or else with it in another letter case."""
         renamed, plain = self.renamed.get(name, []), self.columns.get(name, [])
         if renamed and not all(records.holds_keys(k) for records, k in renamed + plain):
             return renamed
-        others = (found for header, found in self.columns.items() if any_case and header.lower() == name.lower())
+        others = (found for header, found in self.columns.items() if header.lower() == name.lower())
         return renamed + plain or [column for found in others for column in found]
 
     def column(self, use: Expr, found: list[Column]) -> Members:

@@ -7,6 +7,7 @@ import numpy as np
 from nlp_cli.algebra.graph import Value
 from nlp_cli.core import limits
 from nlp_cli.core.arrays import Array
+from nlp_cli.core.families import Family
 from nlp_cli.modelling.alignment import aligned
 from nlp_cli.modelling.context import Context
 from nlp_cli.modelling.generators import expand
@@ -25,6 +26,13 @@ def heading_index(context: Context, heading: Expr, most: int = limits.GENERATOR_
         key = index.label(twice[1], context.symbols)
         raise heading.error(f"some subscripts of '{heading.value}' occur twice, such as {key}")
     return expansion.scope, index
+
+
+def family_of(context: Context, name: str, index: Index | None, first: int = 0) -> Family:
+    """The members as reports name them."""
+    if index is None:
+        return Family(name, first)
+    return Family(name, first, index.size, *index.by_name().subscripts(context.symbols))
 
 
 def are_whole(numbers: Array) -> bool:
@@ -68,7 +76,8 @@ def fitted(context: Context, given: Members, index: Index | None, where: Expr) -
         if size != 1:
             raise where.error("a list is given for a single value", "For bounds, write {lower: 0, upper: 5}.")
         return context.graph.take(given.values, 0)
-    if (index.keyed and (given.index.origin or given.index.keyed)) or given.index.for_subscripts([0.0]).keyed:
+    has_keys = given.index.for_subscripts([0.0]).keyed  # which a table's rows have only if `key` names numbers
+    if has_keys or (index.keyed and given.index.origin):
         return context.graph.take(given.values, aligned(given.index, index, where, context.symbols, spare=True))
     if size != index.size:
         raise where.error(f"{size} values are given for {index.size}")

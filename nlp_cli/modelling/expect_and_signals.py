@@ -12,9 +12,9 @@ from nlp_cli.algebra.graph import Graph, Node, Value, spread
 from nlp_cli.algebra.program import LogDensity
 from nlp_cli.core import limits
 from nlp_cli.core.errors import suggestion
-from nlp_cli.core.families import Family
 from nlp_cli.core.problem import BASES, NOISES, SignalSpec
 from nlp_cli.core.result import Expectation, Status
+from nlp_cli.modelling.declarations import family_of
 from nlp_cli.modelling.index import Members
 from nlp_cli.modelling.namespace import Namespace
 from nlp_cli.modelling.scope import Scope
@@ -86,13 +86,12 @@ def _expected(names: Namespace, name: Expr, expr: Expr) -> dict[str, Any]:
 def _label(names: Namespace, name: Expr) -> str:
     """Subscripts may be formulas, as in x[n], or names as they are, as in ship[Bath,New Malden]."""
     lowering, members = names.lowering, names.known.get(name.value)
-    if isinstance(members, Members) and (index := members.index.by_name()).keyed:
-        family = Family(name.value, 0, index.size, *index.subscripts(lowering.symbols))
+    if isinstance(members, Members) and members.index.by_name().keyed:
+        family = family_of(lowering, name.value, members.index)
         if (member := family.find(name.snippet.text.strip())) is not None:
             return family.label(member)
         if not name.args or not all(map(names.declares, name.names())):
-            labels = map(family.label, range(min(family.size, 20_000)))
-            raise name.error(f"there is no {name.text}", suggestion(name.text, labels))
+            raise name.error(f"there is no {name.text}", family.nearest(name.text))
     elif not name.args:
         parse(name.snippet)  # which says what is wrong with it
     keys = (

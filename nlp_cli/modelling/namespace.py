@@ -11,8 +11,8 @@ import numpy as np
 from nlp_cli.algebra.graph import Graph, size_of
 from nlp_cli.core import limits
 from nlp_cli.core.arrays import Array
-from nlp_cli.core.errors import InputError, suggestion
-from nlp_cli.modelling import declarations
+from nlp_cli.core.errors import COMPARED_NAMES, InputError, suggestion
+from nlp_cli.modelling import declarations, settings
 from nlp_cli.modelling.budget import check_budget, too_many_numbers
 from nlp_cli.modelling.calls import FUNCTIONS
 from nlp_cli.modelling.index import Members
@@ -22,6 +22,7 @@ from nlp_cli.modelling.scope import Scope
 from nlp_cli.modelling.variables import Declared, declare, free_symbols
 from nlp_cli.reading.model import DataFile, Declaration, Model, Variable
 from nlp_cli.reading.overrides import read_override
+from nlp_cli.reading.parser import parse
 from nlp_cli.reading.shelf import Shelf
 from nlp_cli.reading.syntax import Expr
 
@@ -90,19 +91,20 @@ class Namespace:
             for heading in self.data.open(entry, used - set(self.entries)):
                 self._check_new(heading)
 
-    def _override(self, name: str, given: Any) -> None:
+    def _override(self, label: str, given: Any) -> None:
+        name = label.partition("[")[0]
         if name not in self._parameters and (name in self.entries or not self.declares(name)):
             known = f"Its parameters are {', '.join(sorted(self._parameters))}." if self._parameters else "It has none."
             message = f"'{name}' is not a parameter of this problem, so it cannot be set"
             raise InputError(
                 message, self.model.whole.place()._replace(line=0, text=""), suggestion(name, self._parameters, known)
             )
-        self._overrides[name] = body = read_override(name, given, name in self._sets)
-        if name in self.entries:
+        self._overrides[label] = body = read_override(label, given, label in self._sets)
+        if label in self.entries:
             self.entries[name] = Declaration(self.entries[name].heading, body)
 
-    def declares(self, name: str) -> bool:
-        return name in self.entries or bool(self.data and self.data.has(name))
+    def declares(self, name: str, any_case: bool = False) -> bool:
+        return name in self.entries or bool(self.data and (self.data.find(name) if any_case else self.data.has(name)))
 
     def is_constant(self, name: str) -> bool:
         return name in CONSTANTS
@@ -124,6 +126,8 @@ class Namespace:
         self._open.add(name)
         try:
             value = self._define(*entry) if entry else self._from_data(use)
+            for label in (label for label in self._overrides if label.startswith(name + "[")):
+                value = settings.member_with(self.lowering, value, label, self._overrides[label])
         finally:
             self._open.discard(name)
         if isinstance(value, Members) and isinstance(value.values, np.ndarray):
@@ -134,19 +138,14 @@ class Namespace:
         return value
 
     def require_numbers(self, name: str) -> None:
-        for records, k in self.data.find(name, True) if self.data and name not in self.entries else ():
+        for records, k in self.data.find(name) if self.data and name not in self.entries else ():
             records.table.numbers(k)
 
     def _from_data(self, use: Expr) -> Members:
         name, data = use.value, self.data
-        if data and (found := data.find(name, True)):
-            if name not in self._overrides:
-                return data.column(use, found)
-            body, rows = self._overrides[name], found[0].records
-            given = self.lowering.array(body, Scope(), True)
-            if isinstance(given, Members):
-                given = declarations.fitted(self.lowering, given, rows.by_name(), body)
-            return Members(given, rows)
+        if data and (found := data.find(name)):
+            body = self._overrides.get(name)
+            return settings.column_with(self.lowering, found[0].records, body) if body else data.column(use, found)
         if data and name in data.table_names:
             parts = (part for expr in self.model.expressions() for part in expr.walk())
             subscripted = any(part.kind == "index" and part.value == name for part in parts)
@@ -163,7 +162,8 @@ class Namespace:
         if columns:
             advice = f"The data's columns are {', '.join(columns[:20])}; `columns` renames them."
         hint = suggestion(
-            name, [*self.entries, *filter(str.isidentifier, columns), "pi", *self.lowering.symbols.names[:1000]]
+            name,
+            [*self.entries, *filter(str.isidentifier, columns), "pi", *self.lowering.symbols.names[:COMPARED_NAMES]],
         )
         if name in FUNCTIONS and not hint and not columns:
             return use.error(f"'{name}' is a function", f"Write {name}(...), or declare the name.")
@@ -182,9 +182,27 @@ class Namespace:
         assert not isinstance(given, DataFile)
         if heading.kind == "index":
             return declarations.family(self.lowering, heading, given)
-        if isinstance(given, Expr) and given.kind == "text":
-            self.lowering.symbols.listed.add(given.value)
-        return given if isinstance(given, Members) else self.lowering.array(given, Scope(), True)
+        if isinstance(given, Members):
+            return given
+        code = self._as_name(given) if given.kind in ("name", "text") else None
+        return code or self.lowering.array(given, Scope(), True)
+
+    def _as_name(self, body: Expr) -> float | None:
+        """YAML drops quotes, so `home: New Malden` is a name if a set or a table has it, and otherwise a formula."""
+        symbols = self.lowering.symbols
+        if body.kind == "name" and (body.value in CONSTANTS or self.declares(body.value, any_case=True)):
+            return None
+        if self.data:
+            self.data.read_keys()
+        for heading in (heading for heading, body in self.model.sets if isinstance(body, Expr) and body.kind == "list"):
+            self.resolve(heading)
+        if body.kind == "text" and body.value not in symbols.listed:
+            if body.value == body.snippet.text.strip():  # it had no quotes
+                if hint := suggestion(body.value, symbols.names[:COMPARED_NAMES]):
+                    raise body.error(f"no set or table has the name '{body.value}'", hint)
+                parse(body.snippet)
+            symbols.listed.add(body.value)
+        return symbols.code(body.value) if body.value in symbols.listed else None
 
     def _add_variable(self, variable: Variable) -> None:
         declared = declare(self.lowering, variable, self.n)

@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.core.arrays import Array
-from nlp_cli.core.errors import suggestion
+from nlp_cli.core.errors import COMPARED_NAMES, suggestion
 from nlp_cli.core.families import Key
 
 _FIRST, _STEP = 2.0**1000, 2.0**960  # every code is exact, and 2**40 of them lie below 2 * _FIRST
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
 _NUMBER = re.compile(r"[-+]?((0|[1-9][0-9]{0,14})(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
 _SHOWN = 6  # keys that a message lists
-_COMPARED = 20_000  # names searched for a near spelling
 
 
 def is_name(keys: Any) -> Any:
@@ -67,13 +66,17 @@ class Symbols:
         """One member's subscripts, as in its label."""
         return ",".join(str(self.key(code)) for code in codes)
 
+    def texts(self, codes: Array) -> list[str]:
+        """As many as are searched for a near spelling."""
+        return [str(self.key(code)) for code in codes[:COMPARED_NAMES].tolist()]
+
     def listing(self, codes: Array) -> str:
-        shown = [self.text([code]) for code in codes[:_SHOWN]]
+        shown = self.texts(codes[:_SHOWN])
         return ", ".join(shown) + (f", ... ({len(codes):,} in all)" if len(codes) > _SHOWN else "")
 
     def nearest(self, code: float, among: Array, otherwise: str = "") -> str:
         """A hint that offers a near spelling of a name."""
-        known = (self.text([other]) for other in among[:_COMPARED] if other != code)
+        known = self.texts(among[among != code])
         return suggestion(self.text([code]), known, otherwise) if is_name(code) else otherwise
 
     def alphabetical(self, keys: Any) -> Any:

@@ -15,10 +15,11 @@ from nlp_cli.core.arrays import Array
 from nlp_cli.core.errors import InputError
 from nlp_cli.modelling import expect_and_signals
 from nlp_cli.modelling.build import Edit, build, lower_objective
-from nlp_cli.modelling.context import Undefined, WholeArray
+from nlp_cli.modelling.context import WholeArray
 from nlp_cli.modelling.loaded import Loaded
 from nlp_cli.modelling.namespace import Namespace
 from nlp_cli.modelling.rows import lower_row
+from nlp_cli.modelling.undefined import Undefined
 from nlp_cli.reading.model import Model
 from nlp_cli.reading.shelf import Shelf
 

@@ -14,7 +14,7 @@ from nlp_cli.core import limits
 from nlp_cli.core.arrays import Array, Mask
 from nlp_cli.core.families import Family
 from nlp_cli.modelling.context import Context
-from nlp_cli.modelling.declarations import fitted, heading_index, over_heading
+from nlp_cli.modelling.declarations import family_of, fitted, heading_index, over_heading
 from nlp_cli.modelling.index import Index, Members
 from nlp_cli.modelling.scope import Scope
 from nlp_cli.reading.model import Model, Variable
@@ -36,10 +36,9 @@ def declare(context: Context, variable: Variable, first: int) -> Declared:
     heading = variable.heading
     if heading.kind == "call":
         raise heading.error("a variable's subscripts go in square brackets", f"Write {heading.value}[1..n].")
-    scope, index, family = Scope(), None, Family(heading.value, first)
-    if heading.kind == "index":
-        scope, index = heading_index(context, heading, limits.VARIABLES - first)
-        family = Family(heading.value, first, index.size, *index.subscripts(context.symbols))
+    is_family = heading.kind == "index"
+    scope, index = heading_index(context, heading, limits.VARIABLES - first) if is_family else (Scope(), None)
+    family = family_of(context, heading.value, index, first)
 
     def attribute(given: Expr | None, default: float) -> Array:
         return spread(default if given is None else _attribute(context, given, scope, index, default), scope.size)

@@ -5,10 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from nlp_cli.reading import values
-from nlp_cli.reading.parser import parse
 from nlp_cli.reading.source import Snippet, Source
 from nlp_cli.reading.syntax import Expr
-from nlp_cli.reading.yaml_tree import read_tree
+from nlp_cli.reading.yaml_tree import Item, read_tree
 
 
 def read_override(name: str, given: Any, is_set: bool) -> Expr:
@@ -20,5 +19,5 @@ def read_override(name: str, given: Any, is_set: bool) -> Expr:
     elif given.lstrip().startswith(("{", "[") if is_set else "{"):
         item = read_tree(Source(f"--set {name}", given))
     else:
-        return parse(Snippet.alone(given, f"--set {name}"))
+        item = Item("text", Snippet.alone(given, f"--set {name}"))
     return (values.members if is_set else values.keyed)(item, f"'{name}'")

@@ -18,6 +18,8 @@ from nlp_cli.reading.syntax import Expr
 from nlp_cli.reading.values import Ready
 from nlp_cli.reading.yaml_tree import Item
 
+_LONG = 100  # a longer list of numbers is taken as an array, and not parsed entry by entry
+
 
 def tree(value: Any, origin: str, depth: int = 0) -> Item:
     """`origin` says where the value is, for messages: model['variables']['x']."""
@@ -33,6 +35,8 @@ def tree(value: Any, origin: str, depth: int = 0) -> Item:
     if isinstance(value, Mapping):
         pairs = ((tree(_key(k), origin), tree(v, f"{origin}[{k!r}]", depth + 1)) for k, v in value.items())
         return Item("mapping", here, tuple(item for pair in pairs for item in pair))
+    if isinstance(value, list | tuple | range) and len(value) > _LONG and all(isinstance(v, Real) for v in value):
+        return _data(np.array(value, float), here, depth)
     if isinstance(value, Iterable) and not isinstance(value, bytes):
         items = sorted(value, key=str) if isinstance(value, set | frozenset) else value
         return Item("list", here, tuple(tree(v, f"{origin}[{k}]", depth + 1) for k, v in enumerate(items)))

@@ -34,11 +34,11 @@ def expression(item: Item, what: str) -> Expr:
 
 
 def keyed(item: Item, what: str) -> Expr:
-    """An expression, or a mapping of names to them."""
+    """An expression, a name, or a mapping of names to them."""
     if item.kind != "mapping":
-        return expression(item, what)
+        return _entry(item, what)
     pairs = item.pairs(what)
-    entries = tuple(keyed(value, what) if value.kind == "mapping" else _entry(value, what) for _, value in pairs)
+    entries = tuple(keyed(value, what) for _, value in pairs)
     return Expr("mapping", tuple((key.text.strip(),) for key, _ in pairs), entries, item.snippet, 0, 0)
 
 

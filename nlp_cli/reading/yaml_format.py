@@ -108,8 +108,12 @@ def _variables(item: Item) -> list[Variable]:
         for key, entry in part.pairs("variables"):
             is_start = entry.kind not in ("mapping", "empty")
             fields = {"start": entry} if is_start else entry.fields(f"the variable '{key.text}'", VARIABLE_KEYS)
-            variables.append(Variable(parse_heading(key), **{k: keyed(v, k) for k, v in fields.items()}))
+            variables.append(Variable(parse_heading(key), **{k: _attribute(v, k) for k, v in fields.items()}))
     return variables
+
+
+def _attribute(item: Item, what: str) -> Expr:
+    return keyed(item, what) if item.kind == "mapping" else expression(item, what)
 
 
 def _objective(model: Model, top: dict[str, Item]) -> None:
@@ -173,7 +177,7 @@ def _expect(model: Model, item: Item) -> None:
     model.expect = {}
     for key, value in item.fields("expect", (*EXPECT_KEYS, "defined")).items():
         if key in EXPECTED_VALUES:
-            model.expected_x += [(_label(name), keyed(entry, name.text)) for name, entry in value.pairs(key)]
+            model.expected_x += [(_label(name), _attribute(entry, name.text)) for name, entry in value.pairs(key)]
         else:
             model.expect[key] = word(value, key) if key == "status" else expression(value, key)
 

@@ -212,3 +212,20 @@ def test_the_schema_takes_the_spellings_that_the_reader_takes():
         """
     assert problem_of(text).declared == 4
     jsonschema.validate(json.loads(json.dumps(yaml.safe_load(text))), problem_schema())
+
+
+def test_a_parameter_may_be_a_name_and_a_member_may_be_set():
+    model = SHIPPING | {"parameters": {"home": "St. Ives", "k": "gas"}}
+    model |= {"define": {"v": "capacity[home] + sum(capacity if kind == k else 0)"}}
+    assert defined(model)["v"] == 16
+    assert defined(model, home="Idle", k="coal", **{"capacity[St. Ives]": "100"})["v"] == 101
+    for setting, said in (({"home": "St Ives"}, "'St. Ives'?"), ({"capacity[Idel]": "1"}, "'capacity[Idle]'?")):
+        assert said in str(refusal(model, set=setting))
+
+
+def test_a_misspelt_key_that_a_filter_would_pass_over_is_pointed_out():
+    write("from,to,cost\nBank.B,007,3\nSt Ives,007,1\nBank.B,York,2\n", "routes.csv")
+    rows = ["sum(ship[p, :]) <= capacity[p] for p in plant"]
+    assert problem_of(SHIPPING | {"subject_to": rows}).warnings == (
+        "'St Ives', on line 3 in routes.csv, is not in plant. Did you mean 'St. Ives'?",
+    )
