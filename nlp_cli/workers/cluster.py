@@ -15,6 +15,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from nlp_cli.core import version
@@ -39,12 +40,14 @@ class Cluster(Executor):
             raise InputError("a scheduler needs Dask, which is not installed", None, hint) from None
         self.address = address
         self.client: Any = None
-        self._log = logging.getLogger("distributed")
-        self._level, self._checked, self._staffed = self._log.level, set[str](), time.monotonic()
-        self._log.setLevel(logging.CRITICAL + 1)  # or it reports each failure again, with tracebacks
+        self._checked, self._staffed = set[str](), time.monotonic()
+        self._handlers = list(logging.getLogger("distributed").handlers)
+        for handler in self._handlers:  # or Dask reports each failure again, with tracebacks
+            handler.addFilter(self._silence)
         try:
             with warnings.catch_warnings(action="ignore"):
-                self.client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+                connect = partial(Client, address, timeout=_CONNECT_SECONDS, set_as_default=False)
+                self.client = _answered(connect, 1.2 * _CONNECT_SECONDS)
             self._check_workers()
         except BaseException as error:
             self.close()
@@ -87,7 +90,7 @@ class Cluster(Executor):
 
     def _check_workers(self) -> None:
         """Each worker once, as it is first seen."""
-        workers = _asked(self.client, self.client.scheduler.ncores)
+        workers = _answered(self.client.nthreads, _CONNECT_SECONDS)
         if workers:
             self._staffed = time.monotonic()
         elif time.monotonic() > self._staffed + _WORKER_SECONDS:
@@ -105,8 +108,12 @@ class Cluster(Executor):
 
     def close(self) -> None:
         with suppress(Exception):
-            self.client.close(timeout=_CLOSE_SECONDS)
-        self._log.setLevel(self._level)
+            _answered(self.client.close, _CLOSE_SECONDS)
+        for handler in () if self.failure else self._handlers:  # after a failure, Dask has more to say
+            handler.removeFilter(self._silence)
+
+    def _silence(self, record: logging.LogRecord) -> bool:
+        return not record.name.startswith(("distributed.client", "distributed.comm", "distributed.batched"))
 
 
 class _Run:
@@ -138,7 +145,11 @@ class _Run:
             while True:
                 done.append(self._done.get_nowait())
         fetched = [future for future in done if future.status != "error" and not future.cancelled()]
-        answers = dict(zip(fetched, self.client.gather(fetched, errors="raise") if fetched else (), strict=True))
+        answers = dict(
+            zip(
+                fetched, _answered(lambda: self.client.gather(fetched), _WORKER_SECONDS) if fetched else (), strict=True
+            )
+        )
         answers |= {future: future.exception() for future in done if future.status == "error"}
         unfit = None
         for future, answer in answers.items():
@@ -150,12 +161,16 @@ class _Run:
                 failed = isinstance(answer, BaseException)
                 self.finished[k] = Lost(f"the cluster could not run it ({_cause(answer)})") if failed else answer
         if unfit or len(answers) < len(done):
-            raise unfit or OSError("it dropped the work")
+            raise unfit or OSError("the work was cancelled")
         return bool(done)
 
 
-def _asked(client: Any, question: Any) -> Any:
-    return client.sync(question, callback_timeout=_CONNECT_SECONDS)
+def _answered(question: Callable[[], Any], seconds: float) -> Any:
+    """Dask itself waits for ever on a peer that accepts the connection and then says nothing."""
+    try:
+        return stoppable(question, Clock(seconds))
+    except Halt:
+        raise TimeoutError(f"no answer in {seconds:.3g} s") from None
 
 
 def _cause(error: BaseException) -> str:

@@ -29,7 +29,8 @@ _GAPS = frozenset(
     ("", "na", "n/a", "n.a.", "nan", "<na>", "null", "none", "missing", *"-–—?.", "--", "..", *SPREADSHEET_ERRORS)
 )
 _QUANTITY = re.compile(r"(?!1/|10\^)[-+<>=~≈$€£ ]*\.?[0-9]")
-_CODE = re.compile("0[0-9]+")
+_CODE = re.compile(r"(?m)^ *0[0-9]+ *$")
+_PLAIN_LINES = re.compile(r"(?:-?[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?(?:\n|\Z))*+")
 
 
 def title(cell: str) -> str:
@@ -57,8 +58,12 @@ def may_be_unit(cell: str) -> bool:
 
 def is_text(column: Sequence[str]) -> bool:
     """Whether these cells are names: most are not numbers, or some are codes such as 007."""
-    present = [cell.strip() for cell in column if not is_gap(cell)]
-    return 2 * sum(map(is_number, present)) < len(present) or any(map(_CODE.fullmatch, present))
+    if _CODE.search(joined := "\n".join(column)):
+        return True
+    if _PLAIN_LINES.fullmatch(joined):
+        return False
+    present = [cell for cell in column if not is_gap(cell)]
+    return 2 * sum(map(is_number, present)) < len(present)
 
 
 def numbers(column: Sequence[str], mark: str) -> Array:

@@ -12,8 +12,8 @@ from nlp_cli.core.arrays import Array
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
 from nlp_cli.core.tables import TableRead
-from nlp_cli.reading.model import DataFile
 from nlp_cli.reading.tables import cells
+from nlp_cli.reading.tables.entry import DataFile
 from nlp_cli.reading.tables.header import Header, below_units, delimiter_of_numbers, with_row_names
 from nlp_cli.reading.tables.table import Table
 from nlp_cli.reading.tables.text import SAMPLE, DataText, Row, split

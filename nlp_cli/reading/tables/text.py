@@ -12,9 +12,9 @@ from typing import TypeAlias
 
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
-from nlp_cli.reading.model import DataFile
 from nlp_cli.reading.source import Source
 from nlp_cli.reading.tables import cells
+from nlp_cli.reading.tables.entry import DataFile
 from nlp_cli.reading.tables.unpacking import unpack
 
 Row: TypeAlias = tuple[int, list[str]]  # its first line, from 0, and its cells

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
-from nlp_cli.reading.model import DataFile
 from nlp_cli.reading.source import decode
+from nlp_cli.reading.tables.entry import DataFile
 
 _COMPRESSORS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma"} | {b"BZh%d1AY" % level: "bz2" for level in range(1, 10)}
 _ZIP = b"PK\x03\x04"

@@ -10,8 +10,8 @@ from typing import Any
 
 from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, Place, suggestion
-from nlp_cli.reading.model import DataFile
 from nlp_cli.reading.source import decode
+from nlp_cli.reading.tables.entry import DataFile
 
 
 def read_sheet(content: bytes, entry: DataFile) -> tuple[str, str, tuple[str, ...]]:

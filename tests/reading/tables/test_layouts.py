@@ -14,9 +14,9 @@ from helpers import write
 from nlp_cli import InputError
 from nlp_cli.core import limits
 from nlp_cli.core.files import Files
-from nlp_cli.reading.model import DataFile
 from nlp_cli.reading.source import Snippet, Source
 from nlp_cli.reading.tables import text
+from nlp_cli.reading.tables.entry import DataFile
 from nlp_cli.reading.tables.layout import LAYOUT_KEYS, read_layout
 from nlp_cli.reading.tables.matrix import read_matrix
 from nlp_cli.reading.tables.table import read_table
