@@ -198,7 +198,7 @@ class Context(ABC):
                 self.names.require_numbers(expr.value)
             if expr.kind == "text":
                 raise expr.error(f"'{name}' is text, but a number is needed here")
-            hint = "A name can be a subscript, or be compared in a filter."
+            hint = "A name can be a subscript, or be compared. To step through a set, count: x[k-1] for k in 2..len(x)."
             raise expr.error(f"'{expr.text}' stands for a name, such as '{name}', but a number is needed here", hint)
         return value
 

@@ -17,12 +17,12 @@ from nlp_cli.modelling.declarations import crossed
 from nlp_cli.modelling.index import Axis, Index, Members
 from nlp_cli.modelling.literals import labelled
 from nlp_cli.modelling.symbols import Symbols, is_name
-from nlp_cli.reading.model import DataFile
 from nlp_cli.reading.parser import parse_heading
 from nlp_cli.reading.shelf import Shelf
 from nlp_cli.reading.source import Snippet
 from nlp_cli.reading.syntax import Expr
 from nlp_cli.reading.tables.cells import is_number, title
+from nlp_cli.reading.tables.entry import DataFile
 from nlp_cli.reading.tables.table import Table
 
 

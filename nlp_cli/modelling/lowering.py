@@ -25,6 +25,7 @@ _ON_ARRAYS: dict[str, Any] = {
     "mapping": literals.mapping,
     "array": lambda context, expr, _: literals.labelled(context, expr.value[0], expr.value[1], expr),
 }
+_TESTS = ("compare", "member", "and", "or", "not")
 _MISPLACED = {
     "tuple": ("a comma cannot stand inside these brackets", DECIMAL_COMMA),
     "range": ("a range cannot stand here", "Write sum(... for i in 1..n)."),
@@ -109,10 +110,18 @@ class Lowering(Context):
             raise expr.error(f"'{expr.value}' is a function", f"Call it as {value.heading.text}.")
         return value
 
+    def _factor(self, expr: Expr, scope: Scope) -> Value:
+        """A test on constants is 1 or 0, as in (kind == "gas")*x."""
+        if expr.kind not in _TESTS:
+            return self.value(expr, scope)
+        if isinstance(mask := conditions.condition(self, expr, scope), Node):
+            raise expr.error(*calls.NO_COMPARISON)
+        return mask
+
     def _product(self, expr: Expr, scope: Scope) -> Value:
         graph, result = self.graph, 1.0
         for operator, arg in zip(expr.value, expr.args, strict=True):
-            operands = [result, self.value(arg, scope)]
+            operands = [result, self._factor(arg, scope)]
             if operator != "*" and not isinstance(operands[1], Node) and not np.all(operands[1]):
                 raise self.undefined(expr, scope, operands[1] == 0, "it divides by zero")
             if operator in ("*", "/"):

@@ -20,11 +20,12 @@ from nlp_cli.modelling.literals import as_set
 from nlp_cli.modelling.lowering import Lowering
 from nlp_cli.modelling.scope import Scope
 from nlp_cli.modelling.variables import Declared, declare, free_symbols
-from nlp_cli.reading.model import DataFile, Declaration, Model, Variable
+from nlp_cli.reading.model import Declaration, Model, Variable
 from nlp_cli.reading.overrides import read_override
 from nlp_cli.reading.parser import parse
 from nlp_cli.reading.shelf import Shelf
 from nlp_cli.reading.syntax import Expr
+from nlp_cli.reading.tables.entry import DataFile
 
 if TYPE_CHECKING:
     from nlp_cli.modelling.data import Data

@@ -19,6 +19,8 @@ from nlp_cli.reading.syntax import Expr
 
 def member(context: Context, expr: Expr, scope: Scope) -> Value:
     members = _subscripted(context, expr, scope)
+    if mask := next((arg for arg in expr.args if arg.kind in ("compare", "member")), None):
+        raise mask.error("a subscript cannot be a test", f"To pick members, write sum({expr.value}*({mask.text})).")
     _load_names(context, members, expr, scope)
     keys = [context.key(arg, scope, "a subscript") for arg in expr.args]
     index = _of_rank(context, expr, members.index.for_subscripts(keys))

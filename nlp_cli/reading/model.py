@@ -8,18 +8,9 @@ from typing import Any, NamedTuple
 
 from nlp_cli.reading.source import Snippet
 from nlp_cli.reading.syntax import Expr
-from nlp_cli.reading.tables.layout import Layout
+from nlp_cli.reading.tables.entry import DataFile
 
 EXPECT_KEYS = ("status", "objective", "x", "tolerance", "max_iterations", "max_ncallf", "max_ncallc")
-
-
-class DataFile(NamedTuple):
-    path: str
-    snippet: Snippet
-    columns: tuple[tuple[Snippet, Snippet], ...] = ()  # the model's name and the header's; none means all
-    layout: Layout = Layout()
-    key: tuple[Snippet, ...] = ()  # the columns that rows are looked up by; none means the text columns
-    name: str = ""  # under which its keys are a set
 
 
 class Declaration(NamedTuple):

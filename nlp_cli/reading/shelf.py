@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 from nlp_cli.core.files import Files
-from nlp_cli.reading.model import DataFile
+from nlp_cli.reading.tables.entry import DataFile
 
 if TYPE_CHECKING:
     from nlp_cli.reading.tables.matrix import Matrix

@@ -6,11 +6,12 @@ import os
 import re
 
 from nlp_cli.core.errors import InputError
-from nlp_cli.reading.model import EXPECT_KEYS, DataFile, Declaration, Model, Row, Variable
+from nlp_cli.reading.model import EXPECT_KEYS, Declaration, Model, Row, Variable
 from nlp_cli.reading.parser import parse, parse_heading
 from nlp_cli.reading.settings import read_options
 from nlp_cli.reading.source import Snippet, Source
 from nlp_cli.reading.syntax import Expr
+from nlp_cli.reading.tables.entry import DataFile
 from nlp_cli.reading.tables.layout import LAYOUT_KEYS, read_layout
 from nlp_cli.reading.values import expression, keyed, members, word
 from nlp_cli.reading.yaml_tree import Item, read_tree

@@ -62,6 +62,7 @@ def test_a_transport_model_is_answered_by_name(supply):
         ("sum(capacity if kind != 'gas' else 0)", 6),
         ("sum(capacity[p] for p in plant if kind[p] in ['coal', 'oil'] or p not in rows(cost))", 7),
         ("sum(1 for p in plant, q in plant if p < q) + len(plant) + len(routes)", 9),
+        ("sum(capacity*(kind == 'gas'))", 10),
         ("sum(c for c in capacity)", 16),
         ("sum(capacity[p] for p in plant if kind[p] == k) for k in kind", {"coal": 6, "gas": 10}),
         ("ship*need", {"Bank.B": {"007": 5}, "St. Ives": {"007": 10, "São Paulo": 12}}),
