@@ -14,7 +14,7 @@ from nlp_cli.core.arrays import Array, Indices, Mask
 from nlp_cli.core.convexity import Convexity
 from nlp_cli.core.function import Function
 from nlp_cli.core.norms import Norms
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.problem import Problem, Rewriting
 from nlp_cli.core.triplets import Triplets, summed
 from nlp_cli.solvers.embedding import Embedded, no_entries
 
@@ -34,6 +34,21 @@ def smoothed(problem: Problem, norms: Norms, widths: Array) -> Problem:
         squares=None,
         formula=None,
     )
+
+
+class _Helpers(Function):
+    """The values of a faceted problem's helper variables, those of abs and max first."""
+
+    def __init__(self, problem: Problem, norms: Norms, tips: Mask, units: Array) -> None:
+        self.problem, self.norms, self.tips, self.units = problem, norms, tips, units
+        self.size = problem.n - problem.declared + int(tips.sum() + 2 * tips[norms.owner].sum())
+
+    def values(self, x: Array) -> Array:
+        problem, norms, x = self.problem, self.norms, x[: self.problem.n]
+        components = norms.components(x)
+        parts = (components / self.units[norms.owner])[self.tips[norms.owner]]
+        earlier = problem.rewriting.helpers.values(x) if problem.rewriting else []
+        return np.concatenate((earlier, norms.lengths(components)[self.tips], parts.clip(0), (-parts).clip(0)))
 
 
 def faceted(problem: Problem, norms: Norms, tips: Mask, slopes: Array, units: Array) -> Problem:
@@ -60,14 +75,13 @@ def faceted(problem: Problem, norms: Norms, tips: Mask, slopes: Array, units: Ar
     linear = Triplets(rows, columns, values, (m + k + count, total))
     inputs = norms.inputs(problem.start, 1.0 * tips, 1.0 * ~tips, 0.0)
     places = np.append(np.arange(n), n + 2 * len(tips) + np.flatnonzero(tips))
-    components = norms.components(problem.start)[parts] / units[owner]
-    halves = np.maximum(np.append(components, -components), 0.0)
-    heights = summed(owner, slopes[parts] * components + spread * np.abs(components), len(tips))[tips] * units[tips]
+    helpers = _Helpers(problem, norms, tips, units)
+    written = problem.rewriting or Rewriting(np.arange(m), problem.rows, problem.row_lower, problem.row_upper, helpers)
     residuals = problem.residuals
     factors = np.append(np.ones(m), 1 / units[owner])
     return replace(
         problem,
-        start=np.concatenate((problem.start, heights, halves)),
+        start=np.append(problem.start, helpers.values(problem.start)[n - problem.declared :]),
         lower=np.concatenate((problem.lower, np.full(count, -np.inf), np.zeros(2 * k))),
         upper=np.append(problem.upper, np.full(count + 2 * k, np.inf)),
         objective=_embedded(norms.objective, problem.objective.size, inputs, places, total),
@@ -76,6 +90,11 @@ def faceted(problem: Problem, norms: Norms, tips: Mask, slopes: Array, units: Ar
         row_upper=np.append(problem.row_upper, np.zeros(k + count)),
         linear=np.concatenate((problem.linear, norms.linear[parts], np.ones(count, bool))),
         residuals=residuals and _embedded(residuals, residuals.size, problem.start, np.arange(n), total),
+        rewriting=written._replace(
+            owner=np.append(written.owner, np.full(k + count, -1)),
+            rows=_embedded(written.rows, written.rows.size, problem.start, np.arange(n), total),
+            helpers=helpers,
+        ),
         convex=problem.convex and Convexity(problem.convex(), False, False),
         fading=None if problem.fading is None else np.pad(problem.fading, (0, total - n)),
         norms=None,
