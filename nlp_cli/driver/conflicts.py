@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices, Mask, finite
+from nlp_cli.core.arrays import EPSILON, Array, Indices, Mask, finite
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
@@ -63,16 +63,18 @@ def _least(problem: Problem, rows: Mask, x: Array, monitor: Monitor) -> _Least |
     working = rows.copy() if rows.sum() <= batch else np.zeros_like(rows)
     methods = ["fsqp", "sqp", "interior"] if problem.n + min(rows.sum(), batch) <= _SMALL else ["interior"]
     x = first = np.clip(x, problem.lower, problem.upper)
+    floors = None
     for _ in range(_ROUNDS):
-        misses = np.where(rows, clear_misses(problem, x), 0.0)
-        if not (misses.any() and finite(misses)):
-            return None if misses.any() else _Least(x, None)
-        jacobian = problem.rows.jacobian(x)
-        sizes = row_sizes(jacobian, misses)
-        if np.nan_to_num(abs(jacobian) @ np.abs(x - first) / sizes, posinf=0.0)[rows].max() > 1 / _MET:
+        misses, jacobian = np.where(rows, clear_misses(problem, x), 0.0), problem.rows.jacobian(x)
+        travelled = np.nan_to_num(abs(jacobian) @ np.abs(x - first), posinf=0.0)
+        misses[misses <= _MET * travelled + (0.0 if floors is None else floors)] = 0.0
+        if not misses.any():
             return _Least(x, None)
-        if not methods:
+        if not (methods and finite(misses)):
             break
+        sizes = row_sizes(jacobian, misses)
+        if floors is None:  # a solver's rounding spills into rows that were met, even where all their terms are 0
+            floors = np.where(misses > 0, 0.0, EPSILON * sizes)
         waiting = np.flatnonzero((misses > 0) & ~working)
         working[waiting[np.argsort(-(misses / sizes)[waiting], kind="stable")[:batch]]] = True
         x, left, members = _descend(problem.at(x), np.flatnonzero(working), sizes, methods[0], monitor)

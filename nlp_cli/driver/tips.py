@@ -6,6 +6,7 @@ Those are then replaced by pyramids with the same tips, and that problem is solv
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 from nlp_cli.core.arrays import EPSILON, Array, Mask, finite
 from nlp_cli.core.norms import Norms
 from nlp_cli.core.problem import Problem
+from nlp_cli.core.triplets import summed
 from nlp_cli.solvers.tips import faceted, smoothed
 
 _NARROWING = 0.1  # of the smoothing's widths, from one solve to the next
@@ -22,7 +24,7 @@ _SHRINKS = 0.3  # a norm at its tip shrinks with the width, or as its 2/3 power 
 _CLEAR = 10.0  # widths from its tip, at which a norm is clear of it
 _EXACT = 1e-10  # the share of a norm's size by which its pyramid may fall short of it
 _ROUNDINGS = 16
-_CANDIDATES = 4
+_CANDIDATES, _REPEATS = 6, 2  # in all, and with the same tips
 
 
 class Candidate(NamedTuple):
@@ -35,10 +37,11 @@ class Candidate(NamedTuple):
 
     def is_exact(self, x: Array) -> bool:
         """Whether the pyramids equal the norms at x, so that a minimum there is one of the original problem."""
-        count = int(self.tips.sum())
-        n = self.problem.n - count - 2 * int(self.tips[self.norms.owner].sum())
-        lengths = self.norms.lengths(self.norms.components(x[:n]))
-        return bool((lengths[self.tips] - x[n : n + count] <= self.tolerances[self.tips]).all())
+        norms, owner = self.norms, self.norms.owner[self.tips[self.norms.owner]]
+        own, heights, parts = np.split(x, len(x) - 2 * len(owner) - np.array([self.tips.sum(), 0]))
+        at_corner = summed(np.tile(owner, 2), parts, len(self.tips)) == 0
+        near = norms.lengths(norms.components(own))[self.tips] - heights <= self.tolerances[self.tips]
+        return bool((near | at_corner[self.tips]).all())
 
 
 def candidates(problem: Problem, near: Array, minimise: Callable[[Problem], Array]) -> Iterator[Candidate]:
@@ -47,7 +50,7 @@ def candidates(problem: Problem, near: Array, minimise: Callable[[Problem], Arra
     assert norms is not None
     counts = np.maximum(np.bincount(norms.owner, minlength=len(norms.pointed)), 1)
     widths, x = _first_widths(norms, problem.start, near), near
-    earlier, given, sizes = None, 0, np.zeros(len(counts))
+    earlier, given, sizes = None, Counter[bytes](), np.zeros(len(counts))
     for _ in range(_LEVELS):
         widths = _NARROWING * widths
         reached = minimise(smoothed(problem.at(x), norms, widths))
@@ -62,14 +65,14 @@ def candidates(problem: Problem, near: Array, minimise: Callable[[Problem], Arra
             x = np.clip(reached + _NARROWING * (reached - earlier[0]), problem.lower, problem.upper)
             rounding = _rounding(norms, reached)
             tips = norms.pointed & (lengths <= _SHRINKS * earlier[1] + _EXACT * widths + rounding)
-            room, tolerances = 1 - norms.lengths(slopes), _EXACT * np.maximum(sizes, widths) + rounding
+            room, tolerances = 1 - norms.lengths(slopes), _EXACT * sizes + rounding
             steady = norms.lengths(slopes - earlier[2]) * _SHRINKS * np.sqrt(counts) < room
-            if np.where(tips, steady | (room * lengths < tolerances), lengths >= _CLEAR * widths).all():
-                yield Candidate(
-                    faceted(problem.at(x), norms, tips, slopes, np.maximum(sizes, widths)), norms, tips, tolerances
-                )
-                given += 1
-            if given == _CANDIDATES or (widths <= rounding).all():
+            plain = np.where(tips, steady | (room * lengths < tolerances), lengths >= _CLEAR * widths)
+            if plain.all() and given[tips.tobytes()] < _REPEATS:
+                given[tips.tobytes()] += 1
+                units = np.where(sizes > _EXACT * widths, sizes, widths)
+                yield Candidate(faceted(problem.at(x), norms, tips, slopes, units), norms, tips, tolerances)
+            if given.total() == _CANDIDATES or (widths <= rounding).all():
                 return
         earlier = reached, lengths, slopes
 

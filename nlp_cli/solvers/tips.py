@@ -15,7 +15,7 @@ from nlp_cli.core.convexity import Convexity
 from nlp_cli.core.function import Function
 from nlp_cli.core.norms import Norms
 from nlp_cli.core.problem import Problem, Rewriting
-from nlp_cli.core.triplets import Triplets, summed
+from nlp_cli.core.triplets import Triplets
 from nlp_cli.solvers.embedding import Embedded, no_entries
 
 

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from helpers import EFFORT, problem_of
+from scipy.optimize import linprog
+
+from nlp_cli.core.events import Monitor
+from nlp_cli.driver.conflicts import find_conflict
+from nlp_cli.verification.farkas import certificate
+
+
+@np.errstate(all="ignore")
+def conflict_in(variables, rows):
+    problem = problem_of({"variables": variables, "minimize": "0", "subject_to": rows})
+    return find_conflict(problem, problem.start, False, Monitor())
+
+
+def has_solution(A, b):
+    return linprog(np.zeros(A.shape[1]), A, b, bounds=(None, None)).success
+
+
+@pytest.mark.parametrize("seed", range(25 * EFFORT))
+def test_linear_conflicts_are_true_and_minimal_in_any_units(seed):
+    rng = np.random.default_rng(seed)
+    n, m = rng.integers(2, 6), rng.integers(4, 14)
+    A, b = rng.integers(-3, 4, (m, n)) * (rng.random((m, n)) < 0.7), rng.normal(size=m) + 0.3
+    units, row_units = 2.0 ** rng.integers(-50, 50, n), 2.0 ** rng.integers(-50, 50, m)
+    origins = units * np.round(10 ** rng.uniform(0, 8, n))
+    terms = [f"(x{j} - {origins[j]:.17g})/{units[j]:.17g}" for j in range(n)]
+    rows = [
+        f"{unit:.17g}*({' + '.join(f'{a}*{term}' for a, term in zip(row, terms, strict=True))}) <= {unit * limit:.17g}"
+        for row, limit, unit in zip(A, b, row_units, strict=True)
+    ]
+    found = conflict_in({f"x{j}": origins[j] for j in range(n)}, rows)
+    assert bool(found.names) != has_solution(A, b)
+    if members := [int(name[1:]) - 1 for name in found.names]:
+        assert found.proved and found.minimal and not has_solution(A[members], b[members])
+        for others in ([i for i in members if i != k] for k in members):
+            assert not others or has_solution(A[others], b[others])
+
+
+@pytest.mark.parametrize(("slope", "limit", "proved"), [(1, 0, True), (1 + 1e-10, 0, False), (1, 1, False)])
+def test_nearly_parallel_rows_and_a_gap_of_nothing_are_no_proof(slope, limit, proved):
+    problem = problem_of(
+        {"variables": ["x", "y"], "minimize": "0", "subject_to": ["x - y >= 1", f"x - {slope}*y <= {limit}"]}
+    )
+    assert bool(certificate(problem, problem.start, np.array([-1.0, 1.0]), lambda: None)) == proved
+
+
+@pytest.mark.parametrize(("unit", "origin", "row_unit"), [(1, 0, 1), (1e-9, 0, 1e12), (1e12, 1e15, 1e-12)])
+@pytest.mark.parametrize(
+    ("rows", "names", "proved"),
+    [
+        (["X**2 + Y**2 - 1 <= 0", "Y - 9 <= 0", "(X - 4)**2 + Y**2 - 1 <= 0"], ("c1", "c3"), True),
+        (["exp(X) + exp(-X) + Y**2 - 1 <= 0"], ("c1",), True),
+        (["X**2 + Y**2 - 1 == 0", "X + Y - 3 >= 0"], ("c1", "c2"), False),
+        (["X**2 + Y**2 - 1 <= 0", "X + Y - 1.414 >= 0"], (), False),
+        (["X**2 + Y**2 <= 0"], (), False),  # met only in the limit
+        (["(X - 1)**3*(Y - 1)**3 - 1 == 0"], (), False),  # the start is flat
+        (["exp(-(X - 50)**2) - 0.5 >= 0"], (), False),  # the start is on a plateau
+    ],
+)
+def test_nonlinear_rows(rows, names, proved, unit, origin, row_unit):
+    def written(row):
+        left, relation, _ = row.rsplit(" ", 2)
+        left = left.replace("X", f"((x - {origin})/{unit})").replace("Y", "y")
+        return f"{row_unit if row is rows[0] else 1}*({left}) {relation} 0"
+
+    found = conflict_in({"x": origin + unit, "y": 1}, list(map(written, rows)))
+    assert ((found.names, found.proved) if found else ((), False)) == (names, proved)
+
+
+def test_many_rows_give_a_short_conflict():
+    found = conflict_in(["a", "b"], ["cos(i)*a + sin(i)*b <= -1 for i in 1..20000"])
+    assert found.proved and found.minimal and len(found.names) in (2, 3)
+
+
+def test_a_target_out_of_reach_of_a_long_control():
+    """With |acceleration| <= 1, the furthest that one can go and stop in a unit of time is 1/4."""
+    rows = ["x[i] == x[i-1] + v[i]/1000 for i in 1..1000", "v[i] == v[i-1] + u[i]/1000 for i in 1..1000"]
+    rows += ["x[0] == 0", "v[0] == 0", "v[1000] == 0"]
+    variables = {"x[0..1000]": 0, "v[0..1000]": 0, "u[1..1000]": {"lower": -1, "upper": 1}}
+    assert "target" in conflict_in(variables, [*rows, {"target": "x[1000] >= 0.251"}]).names
+    assert conflict_in(variables, [*rows, {"target": "x[1000] >= 0.249"}]).names == ()
