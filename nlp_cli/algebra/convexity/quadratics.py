@@ -55,16 +55,19 @@ def semidefinite(parts: Parts, constants: Array | None = None) -> bool:
         sides.append(Terms(*map(np.concatenate, zip(*found, strict=True))))
     if constants is not None:
         owner, weights = np.append(owner, np.arange(len(constants))), np.append(weights, constants)
-    return _is_semidefinite(_matrix(sides[0].times(weights[sides[0].owner]), sides[1], owner))
+    matrix = _matrix(sides[0].times(weights[sides[0].owner]), sides[1], owner)
+    return matrix is not None and _is_semidefinite(matrix)
 
 
-def _matrix(left: Terms, right: Terms, owner: Indices) -> Matrix:
-    """A'B + B'A, where row k of A and of B holds the two factors of product k."""
+def _matrix(left: Terms, right: Terms, owner: Indices) -> Matrix | None:
+    """A'B + B'A, where row k of A and of B holds the two factors of product k. None if a variable has no square."""
     width = max(left.entries.max(), right.entries.max()) + 1 - _ONE
     keys = np.concatenate([owner[side.owner] * width + side.entries - _ONE for side in (left, right)])
     used, columns = np.unique(keys, return_inverse=True)
     size, count = len(used), len(owner)
     a, b = np.split(columns, [len(left.entries)])
+    if not (np.bincount(a, minlength=size).all() and np.bincount(b, minlength=size).all()):
+        return None
     pairs = int(np.bincount(right.owner, minlength=count)[left.owner].sum())
     if pairs <= _FEW_PAIRS and fits_dense((size, size), pairs):
         i, j = members(right.owner, count, left.owner)
