@@ -48,14 +48,14 @@ class LocalSolver:
             return Minimum(start, np.inf, False, False, counts, failure=Status.TIME_LIMIT.value)
         infeasible, value = attempt.rank(problem)
         return Minimum(
-            attempt.outcome.x,
+            attempt.verdict.x,
             np.inf if infeasible else value,
             attempt.status is Status.OPTIMAL,
             attempt.verdict.second_order == "strict",
             (monitor.iterations, monitor.ncallf, monitor.ncallc),
             attempt.status is Status.UNBOUNDED,
             attempt.status.value,
-            1e-12,
+            attempt.verdict.margin if attempt.verdict.optimal else 0.0,
         )
 
 

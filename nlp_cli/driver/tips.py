@@ -8,29 +8,40 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Mask, finite
+from nlp_cli.core.arrays import Array, Mask, finite
+from nlp_cli.core.events import Monitor
 from nlp_cli.core.norms import Norms
+from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Outcome, Status
 from nlp_cli.core.triplets import summed
+from nlp_cli.driver import choice
+from nlp_cli.solvers import norm_sizes
+from nlp_cli.solvers.interior import suitability as interior
 from nlp_cli.solvers.tips import faceted, smoothed
+from nlp_cli.verification.verdict import Prices, Verdict, verify
 
 _NARROWING = 0.1  # of the smoothing's widths, from one solve to the next
 _LEVELS = 30  # enough for a first width that is wrong by 1e18
 _SHRINKS = 0.3  # a norm at its tip shrinks with the width, or as its 2/3 power if it is only just held there
 _CLEAR = 10.0  # widths from its tip, at which a norm is clear of it
 _EXACT = 1e-10  # the share of a norm's size by which its pyramid may fall short of it
-_ROUNDINGS = 16
+_NEAR = 1e-4  # of its natural size: a norm this small has so much curvature that it could excuse any slope
+_ITERATIONS = 200  # for each solve
+_ESCAPES = 5  # moves off stationary points that are no minima
 _CANDIDATES, _REPEATS = 6, 2  # in all, and with the same tips
 
 
-class Candidate(NamedTuple):
-    """A faceted problem, started near its answer."""
+class _Candidate(NamedTuple):
+    """A faceted problem, and a point near its answer."""
 
     problem: Problem
+    start: Array
     norms: Norms
     tips: Mask
     tolerances: Array
@@ -44,26 +55,87 @@ class Candidate(NamedTuple):
         return bool((near | at_corner[self.tips]).all())
 
 
-def candidates(problem: Problem, near: Array, minimise: Callable[[Problem], Array]) -> Iterator[Candidate]:
-    """Faceted problems to try in turn. `near` is where an attempt on the problem as it stands has ended."""
+def is_near_a_tip(problem: Problem, x: Array) -> bool:
+    norms = problem.norms
+    assert norms is not None
+    return bool((norms.lengths(norms.components(x)) < _NEAR * norm_sizes.natural_sizes(problem, norms)).any())
+
+
+def solve_at_tips(
+    problem: Problem, near: Array, options: Options, monitor: Monitor
+) -> tuple[str, Outcome, Verdict] | None:
+    """The method that reached a verified optimum, and that optimum; or None. It is sought from `near`."""
+
+    def minimise(posed: Problem) -> Outcome | None:
+        left = _ITERATIONS if options.miter is None else min(options.miter - monitor.iterations, _ITERATIONS)
+        if left <= 0:
+            return None
+        inner = monitor.quiet()
+        outcome = choice.solver(_method(posed, options))(posed, options._replace(miter=left, eps=None), inner)
+        monitor.iterations += inner.iterations
+        monitor.ncallf += inner.ncallf
+        monitor.ncallc += inner.ncallc
+        x = problem.starting_at(outcome.x).start
+        monitor.visit(x, problem.value(x), problem.violation(x), outcome.ktnorm, step="smoothed")
+        return None if outcome.stop in (Status.INFEASIBLE, Status.UNBOUNDED, Status.EVALUATION_ERROR) else outcome
+
+    for _ in range(_ESCAPES):
+        for candidate in _candidates(problem, near, minimise):
+            if (outcome := minimise(candidate.problem.at(candidate.start))) is None:
+                continue
+            verdict = verify(candidate.problem, outcome, refine=True)
+            if verdict.optimal and candidate.is_exact(verdict.x):
+                outcome = Outcome(verdict.x[: problem.n], ktnorm=outcome.ktnorm)
+                return _method(candidate.problem, options), outcome, _restricted(verdict, problem)
+            if verdict.better is not None and candidate.is_exact(verdict.x):
+                near = verdict.better[: problem.n]
+                break
+        else:
+            break
+    return None
+
+
+def _method(posed: Problem, options: Options) -> str:
+    """The general method that was asked for, or else the one that suits the size."""
+    if options.algorithm in ("fsqp", "sqp", "interior") and not choice.obstacle(posed, options.algorithm):
+        return options.algorithm
+    return "interior" if interior.claim(posed, options) else "fsqp"
+
+
+def _restricted(verdict: Verdict, problem: Problem) -> Verdict:
+    """Without the variables and rows that the pyramids added."""
+    assert verdict.prices is not None and verdict.resolution is not None
+    n, m, (multipliers, rows, bounds), flat = problem.n, problem.rows.size, verdict.prices, verdict.finding.flat
+    multipliers = multipliers._replace(rows=multipliers.rows[:m], bounds=multipliers.bounds[:n])
+    return replace(
+        verdict,
+        x=verdict.x[:n],
+        value=problem.value(verdict.x[:n]),
+        prices=Prices(multipliers, rows[:m], bounds[:n]),
+        finding=verdict.finding._replace(flat=None if flat is None else flat[:n]),
+        resolution=verdict.resolution[:n],
+    )
+
+
+def _candidates(problem: Problem, near: Array, minimise: Callable[[Problem], Outcome | None]) -> Iterator[_Candidate]:
+    """Faceted problems to try in turn."""
     norms = problem.norms
     assert norms is not None
     counts = np.maximum(np.bincount(norms.owner, minlength=len(norms.pointed)), 1)
-    widths, x = _first_widths(norms, problem.start, near), near
+    widths, x = norm_sizes.natural_sizes(problem, norms), near
     earlier, given, sizes = None, Counter[bytes](), np.zeros(len(counts))
     for _ in range(_LEVELS):
         widths = _NARROWING * widths
-        reached = minimise(smoothed(problem.at(x), norms, widths))
-        components = norms.components(reached)
-        if not finite(components):
+        outcome = minimise(smoothed(problem.at(x), norms, widths))
+        if outcome is None or not finite(components := norms.components(outcome.x)):
             return
         lengths = norms.lengths(components)
         slopes, sizes = components / np.hypot(lengths, widths)[norms.owner], np.maximum(sizes, lengths)
-        x = reached
+        x = reached = outcome.x
         if earlier:
             # The path of minima is nearly straight in the width.
             x = np.clip(reached + _NARROWING * (reached - earlier[0]), problem.lower, problem.upper)
-            rounding = _rounding(norms, reached)
+            rounding = norm_sizes.rounding(norms, reached)
             tips = norms.pointed & (lengths <= _SHRINKS * earlier[1] + _EXACT * widths + rounding)
             room, tolerances = 1 - norms.lengths(slopes), _EXACT * sizes + rounding
             steady = norms.lengths(slopes - earlier[2]) * _SHRINKS * np.sqrt(counts) < room
@@ -71,20 +143,8 @@ def candidates(problem: Problem, near: Array, minimise: Callable[[Problem], Arra
             if plain.all() and given[tips.tobytes()] < _REPEATS:
                 given[tips.tobytes()] += 1
                 units = np.where(sizes > _EXACT * widths, sizes, widths)
-                yield Candidate(faceted(problem.at(x), norms, tips, slopes, units), norms, tips, tolerances)
+                posed = faceted(problem, norms, tips, slopes, units)
+                yield _Candidate(posed, posed.starting_at(x).start, norms, tips, tolerances)
             if given.total() == _CANDIDATES or (widths <= rounding).all():
                 return
         earlier = reached, lengths, slopes
-
-
-def _first_widths(norms: Norms, *points: Array) -> Array:
-    """Each norm's largest value so far. Any width will do in the end, so where that is 0 a guess serves."""
-    lengths = np.nan_to_num([norms.lengths(norms.components(x)) for x in points], posinf=0.0).max(axis=0)
-    return np.where(lengths > 0, lengths, lengths.max() or 1.0) * norms.pointed
-
-
-def _rounding(norms: Norms, x: Array) -> Array:
-    """How far from 0 each norm could be only because x is rounded."""
-    slopes = norms.rows.jacobian_triplets(norms.inputs(x, 1.0, 1.0, 0.0))
-    terms = slopes.holding(np.abs(slopes.values)).times(np.abs(norms.inputs(x, 0.0, 0.0, 0.0)))
-    return _ROUNDINGS * EPSILON * norms.lengths(terms[len(terms) - len(norms.owner) :])

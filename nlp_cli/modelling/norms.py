@@ -30,7 +30,8 @@ def exposed(graph: Graph, objective: list[Output], rows: list[Block], lower: Arr
     wanted += [(row.value, int(np.isinf(row.lower).all()) - int(np.isinf(row.upper).all())) for row in rows]
     places, ranges = _convex_places(wanted), Ranges(lower, upper)
     found = {node: norm for node, want in places if want > 0 and (norm := _as_norm(node, ranges))}
-    if not found or (not rows and len(objective) == 1 and not objective[0][1] and sum_of_squares(objective[0][0])):
+    is_one = not rows and len(objective) == 1 and objective[0][1] is None
+    if not found or (is_one and sum_of_squares(objective[0][0])):
         return None
     pointed = np.concatenate([norm.pointed for norm in found.values()])
     n, count, first = len(lower), len(pointed), 0

@@ -18,6 +18,7 @@ from nlp_cli.modelling import kinks
 from nlp_cli.modelling.convexity import GraphConvexity
 from nlp_cli.modelling.fits.recognition import recognised
 from nlp_cli.modelling.formulation import Block, Formulation, numbered
+from nlp_cli.modelling.norms import exposed
 
 
 class Assembled(NamedTuple):
@@ -67,6 +68,7 @@ def assemble(given: Formulation) -> Assembled:
         rewriting=rewriting,
         smooth=not (left or has_cases(nodes)),
         fading=fading_variables(nodes, n),
+        norms=exposed(graph, objective, solved, lower, upper),
         convex=GraphConvexity(objective, residuals, solved, lower, upper),
     )
     problem = recognised(problem, graph, objective, residuals)
