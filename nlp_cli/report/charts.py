@@ -1,56 +1,26 @@
-"""What each picture shows, as plain data. `sketch` draws it in the terminal, and `figure` into a file."""
+"""Charts of how a run went, and of a signal set."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
 from nlp_cli.core.events import Iterate
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Result
+from nlp_cli.report.chart import Chart, Field, Series
+from nlp_cli.report.fit_charts import fit_charts
 
 _GRID = 141
-_MOST_POINTS = 3000
-
-
-class Series(NamedTuple):
-    """`style` is line, path (a line with its points marked), points, or marks (points that should stand out)."""
-
-    label: str
-    style: str
-    x: Array
-    y: Array
-
-
-class Field(NamedTuple):
-    """The objective over a grid, and how far each grid point is outside the feasible set (negative inside)."""
-
-    x: Array
-    y: Array
-    objective: Array
-    outside: Array
-    equalities: list[Array]
-
-
-class Chart(NamedTuple):
-    title: str
-    x_label: str
-    y_label: str
-    series: list[Series]
-    logarithmic: bool = False
-    square: bool = False
-    field: Field | None = None
 
 
 def charts_for(problem: Problem, result: Result, iterates: Sequence[Iterate]) -> list[Chart]:
     if "signal_set" in result.details:
         return [constellation(result)]
     found = [convergence(problem, iterates)]
-    if "l1" in result.details and len(result.details["l1"]["residuals"]) > 2 * problem.n and problem.constant_objective:
-        return [fit(problem, result), *found]
+    if fits := fit_charts(problem, result):
+        return [*fits, *found]
     if problem.n == problem.declared == 2:
         return [path(problem, result, iterates), *found]
     return [variables(problem, iterates), *found]
@@ -69,7 +39,7 @@ def convergence(problem: Problem, iterates: Sequence[Iterate]) -> Chart:
         for name, y in measures.items()
         if (y > 1e-12).any() or (name == "ktnorm" and (y > 0).any())
     ]
-    return Chart("Convergence", "iteration", "", series, logarithmic=True)
+    return Chart("Convergence", "iteration", "", series, logarithmic=True, whole_x=True)
 
 
 def variables(problem: Problem, iterates: Sequence[Iterate]) -> Chart:
@@ -77,7 +47,9 @@ def variables(problem: Problem, iterates: Sequence[Iterate]) -> Chart:
     series = [
         Series(problem.variable_name(j), "line", steps, np.array([point.x[j] for point in iterates])) for j in shown
     ]
-    return Chart("Variables" if problem.declared <= 10 else "The first ten variables", "iteration", "", series)
+    return Chart(
+        "Variables" if problem.declared <= 10 else "The first ten variables", "iteration", "", series, whole_x=True
+    )
 
 
 def path(problem: Problem, result: Result, iterates: Sequence[Iterate]) -> Chart:
@@ -115,27 +87,6 @@ def path(problem: Problem, result: Result, iterates: Sequence[Iterate]) -> Chart
     )
 
 
-def fit(problem: Problem, result: Result) -> Chart:
-    """Data and curves where each residual reads `model - data`; otherwise the residuals themselves."""
-    assert problem.residuals is not None
-    facts, readings = result.details["l1"], None
-    residuals = facts["residuals"]
-    fits = {"l1 fit": residuals}
-    if "least_squares" in facts:
-        fits["least squares"] = problem.residuals.values(facts["least_squares"]["values"])
-    at = readings.at if readings and readings.at is not None else np.arange(1.0, len(residuals) + 1)
-    shown = np.argsort(at, kind="stable")[:: 1 + len(at) // _MOST_POINTS]
-    if readings is None:
-        return Chart("Residuals", "term", "", [Series(name, "points", at[shown], r[shown]) for name, r in fits.items()])
-    curves = [Series(name, "line", at[shown], (readings.values + readings.sign * r)[shown]) for name, r in fits.items()]
-    return Chart(
-        "The fit",
-        readings.at_name,
-        readings.name,
-        [*curves, Series("data", "points", at[shown], readings.values[shown])],
-    )
-
-
 def constellation(result: Result) -> Chart:
     facts = result.details["signal_set"]
     points = np.pad(result.variables.values.reshape(facts["signals"], -1), ((0, 0), (0, 1)))
@@ -146,3 +97,7 @@ def constellation(result: Result) -> Chart:
         else "Constellation (first two coefficients)"
     )
     return Chart(title, "alpha 1", "alpha 2", series, square=True)
+
+
+def fit(problem: Problem, result: Result) -> Chart:
+    return fit_charts(problem, result)[0]

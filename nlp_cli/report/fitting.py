@@ -11,6 +11,7 @@ from rich.console import Console
 
 from nlp_cli.core.entries import Entries
 from nlp_cli.core.families import label
+from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Result
 from nlp_cli.report.console import number, plural, section, text
 
@@ -100,3 +101,13 @@ def _outlier(entry: dict[str, Any]) -> str:
 
 def _some(items: list[str], separator: str, most: int = _LISTED) -> str:
     return separator.join(items[:most] + ["..."] * (len(items) > most))
+
+
+def show_picture(console: Console, problem: Problem, result: Result) -> None:
+    """The data, the curve and the residuals, for a fit to columns of data."""
+    if problem.formula and problem.formula.has_data:
+        from nlp_cli.report import sketch
+        from nlp_cli.report.fit_charts import fit_charts
+
+        for chart in fit_charts(problem, result):
+            section(console, sketch.draw(chart, console))
