@@ -8,13 +8,14 @@ from itertools import chain
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, dense, finite
+from nlp_cli.core.arrays import Array, dense, finite, unit
 from nlp_cli.core.problem import Problem
 from nlp_cli.driver import choice
-from nlp_cli.solvers.projection import project, row_lengths
+from nlp_cli.solvers.projection import project
+from nlp_cli.solvers.scaling import Slopes, bound_lengths, variable_lengths
 
-_NUDGES = (1e-4,) * 4 + (1e-2,) * 4 + (0.3,) * 4
-_CLEARANCES = (0.3, 0.03, 1e-3, 1e-6)
+_NUDGES = (1e-4,) * 4 + (1e-2,) * 4 + (0.3,) * 4  # in lengths
+_CLEARANCES = (0.3, 0.03, 1e-3, 1e-6)  # shares of the distance from a bound
 
 
 class Starts:
@@ -28,12 +29,20 @@ class Starts:
     def thrown(self, x: Array, distance: float) -> Array:
         """A random point near x, reflected into the bounds."""
         problem = self.problem
-        lengths = np.maximum(np.abs(x), 1.0)
-        if choice.fits_dense_methods(problem):
-            lengths = row_lengths(problem, x, problem.rows.values(x), dense(problem.rows.jacobian(x)))
-        step = distance * np.minimum(lengths, problem.upper - problem.lower) * self.random.uniform(-1, 1, problem.n)
+        step = distance * self._lengths(x) * self.random.uniform(-1, 1, problem.n)
         outside = (x + step < problem.lower) | (x + step > problem.upper)
         return np.clip(x + np.where(outside, -step, step), problem.lower, problem.upper)
+
+    def _lengths(self, x: Array) -> Array:
+        problem = self.problem
+        if not choice.fits_dense_methods(problem):
+            return bound_lengths(problem, x)
+        rows, objective, slopes = problem.rows.values(x), problem.objective, None
+        if objective.exact and not problem.excess(rows)[problem.inequality].any():
+            pieces = objective.values(x)
+            hessian = dense(objective.hessian(x, unit(len(pieces), pieces.argmax())))
+            slopes = Slopes(pieces, dense(objective.jacobian(x)), hessian)
+        return variable_lengths(problem, x, rows, dense(problem.rows.jacobian(x)), slopes)
 
     def nudged(self, x: Array) -> Array | None:
         """A point where all is defined, to replace x. A value that is undefined at the user's own start is mended

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -126,9 +127,9 @@ def with_rows(problem: Problem, kept: Mask) -> Problem:
 
 
 def with_objective(problem: Problem, objective: Function) -> Problem:
-    return replace(
-        problem, objective=objective, sign=1.0, vector=False, residuals=None, weights=None, constant_objective=False
-    )
+    """The problem with another objective, and with nothing that was known of the old one."""
+    unknown: dict[str, Any] = dict.fromkeys(("residuals", "weights", "squares", "formula", "convex", "norms", "fading"))
+    return replace(problem, objective=objective, sign=1.0, vector=False, constant_objective=False, **unknown)
 
 
 def scalarised(problem: Problem) -> Problem:

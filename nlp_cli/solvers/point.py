@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from nlp_cli.core.arrays import Array, Mask, Matrix, dense, finite, largest
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers
 
-_STEEP = 1e4
+_STEEP = 1e4  # times the largest finite slope
 
 
 class Point:
@@ -19,7 +20,7 @@ class Point:
     pieces: Array
     gradients: Matrix  # of the pieces
     jacobian: Matrix  # of the rows
-    pinned: Mask | bool = False  # variables held at a bound by an infinite slope
+    pinned: Mask | Literal[False] = False  # variables held at a bound by an infinite slope
 
     def __init__(self, problem: Problem, x: Array) -> None:
         self.problem, self.x = problem, x
@@ -53,9 +54,15 @@ class Point:
         rest = np.where(pinned, 0.0, gradient)
         if len(gradient) > 1 or not finite(rest):
             return False
-        self.gradients = np.where(pinned, np.sign(gradient) * _STEEP * (largest(rest) or 1.0), rest)
-        self.pinned = pinned[0]
+        self.gradients, self.pinned = np.where(pinned, np.sign(gradient), rest), pinned[0]
+        self.steepen(np.ones(len(self.x)))
         return True
+
+    def steepen(self, lengths: Array) -> None:
+        """Make the pinned variables' slopes large beside the others, over these lengths."""
+        if self.pinned is not False:
+            steep = _STEEP * (largest(self.gradients * lengths * ~self.pinned) or abs(self.value) or 1.0) / lengths
+            self.gradients = np.where(self.pinned, np.sign(self.gradients) * steep, self.gradients)
 
 
 def balance(point: Point, given: Multipliers) -> tuple[Multipliers, float, Array, Array]:

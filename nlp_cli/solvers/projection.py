@@ -8,44 +8,45 @@ from nlp_cli.core.arrays import Array, dense, row_norms
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome, Status
 from nlp_cli.solvers import qp
-from nlp_cli.solvers.yardstick import row_reach, row_tolerances, typical_lengths
+from nlp_cli.solvers.scaling import row_tolerances, variable_lengths
 
-_LINEAR_TOLERANCE = 1e-12
-
-
-def row_lengths(problem: Problem, x: Array, rows: Array, jacobian: Array) -> Array:
-    """Each variable's length, as far as the rows alone can tell."""
-    known = np.where(np.isfinite(jacobian), jacobian, 0.0)
-    return np.maximum(np.abs(x), typical_lengths(problem, x, known, np.nan_to_num(row_reach(problem, rows))))
+_TOLERANCE = 1e-12  # in lengths
+_PASSES = 4  # a long move leaves a rounding error, which the next one removes
+_MAGNIFIED = 1e-6  # the least unit of such a pass, in lengths, which lifts its miss above the program's tolerance
 
 
 def project(problem: Problem, x: Array, scaled: bool = True) -> Array | None:
-    """The nearest point that meets the bounds and the linear rows, or None if none was found."""
-    linear = problem.linear
+    """The nearest point that meets the bounds and the linear rows, or None if none was found.
+
+    Distance is in the variables' own lengths, or without `scaled` in their units, as the FSQP guide has it.
+    """
+    linear, start, n = problem.linear, x, problem.n
     if not linear.any():
         return x
-    for attempt in range(4):  # a long move leaves a rounding error, which the next one removes
+    for done in range(_PASSES):
         rows = problem.rows.values(x)
         excess = problem.excess(rows)[linear]
         if not excess.any():
             return x
-        jacobian = dense(problem.rows.jacobian(x))
-        lengths = row_lengths(problem, x, rows, jacobian)
-        if (excess <= row_tolerances(jacobian[linear], x, lengths, _LINEAR_TOLERANCE * 10**attempt)).all():
+        if not done:
+            jacobian = dense(problem.rows.jacobian(x))
+            lengths, jacobian = variable_lengths(problem, x, rows, jacobian), jacobian[linear]
+        lengths = np.maximum(lengths, np.abs(x - start))
+        tolerances = row_tolerances(jacobian, x, lengths, _TOLERANCE * 10**done)
+        if (excess <= tolerances).all():
             return x
-        lengths = lengths if scaled else np.ones(problem.n)
-        A = jacobian[linear] * lengths
-        norms = row_norms(A)
-        reach = max((excess / norms).max(), 1e-6 if attempt else 1.0)  # a miss below the QP's tolerance is magnified
-        lengths = lengths * reach
-        lower, upper = (
-            np.concatenate(((bound - x) / lengths, (limit - rows)[linear] / (norms * reach)))
-            for bound, limit in ((problem.lower, problem.row_lower), (problem.upper, problem.row_upper))
-        )
-        found = qp.solve(np.eye(problem.n), np.zeros(problem.n), A / norms[:, None], lower, upper, persist=True)
+        units = lengths if scaled else np.ones(n)
+        norms = row_norms(jacobian * units)
+        A, reach = jacobian * units / norms[:, None], max((excess / norms).max(), _MAGNIFIED if done else 1.0)
+        sizes, here = np.concatenate((units, norms)) * reach, np.concatenate((x, rows[linear]))
+        lower = (np.concatenate((problem.lower, problem.row_lower[linear])) - here) / sizes
+        upper = (np.concatenate((problem.upper, problem.row_upper[linear])) - here) / sizes
+        slack = np.concatenate((np.zeros(n), tolerances / 2)) / sizes  # rows that repeat others differ by rounding
+        found = qp.solve(np.eye(n), np.zeros(n), A, lower, upper)
+        found = found or qp.solve(np.eye(n), np.zeros(n), A, lower - slack, upper + slack, persist=True)
         if found is None:
-            return None
-        x = np.clip(x + lengths * found.d, problem.lower, problem.upper)
+            return x if done else None
+        x = np.clip(x + sizes[:n] * found.d, problem.lower, problem.upper)
     return x
 
 

@@ -12,8 +12,12 @@ from nlp_cli.core.arrays import Array
 _TOLERANCE = 1e-12  # daqp's own 1e-6 would let iterates leave the feasible set
 _ACCEPTED = 1e-10  # the miss allowed in a returned solution, for rows and steps of order 1
 _SINGULAR = 3.7e-11  # daqp's own
+# daqp takes a row for zero if a'inv(H)a is below this, and equalities for dependent at its root. Its own 1e-11 drops
+# rows when H is large; below 1e-24, the root is rounding and dependent equalities pass for independent.
+_ZERO = 1e-22
 _MANY_ROWS = 300
-_SOLVED, _INFEASIBLE = 1, -1  # daqp's flags; the others mean cycling, an iteration limit, or H not convex
+_SOLVED = (1, 4)  # daqp's flags; 4 is an optimum that misses a row by rounding, which is checked here anyway
+_INFEASIBLE = -1  # the other flags mean cycling, an iteration limit, dependent equalities, or H not convex
 
 
 class Solution(NamedTuple):
@@ -80,11 +84,11 @@ def _daqp(
         np.zeros(len(lower), np.intc),
         primal_tol=_TOLERANCE,
         sing_tol=singular,
-        zero_tol=1e-30,  # its own would take a row for zero when H is large
+        zero_tol=_ZERO,
         eps_prox=0,  # H is made definite by the caller
         iter_limit=1000 + 10 * len(lower),
     )
-    if flag != _SOLVED:
+    if flag not in _SOLVED:
         return None, flag
     multipliers, n = info["lam"], len(g)
     if multipliers @ multipliers > 1e14:  # dependent rows that disagree by a rounding error give nonsense, unflagged

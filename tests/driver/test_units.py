@@ -1,4 +1,4 @@
-"""Answers do not depend on units, and multipliers are sensitivities."""
+"""Answers do not depend on units or origins, and multipliers are sensitivities."""
 
 from dataclasses import replace
 
@@ -7,48 +7,70 @@ import pytest
 from helpers import EFFORT, EXAMPLES, TABLE1, solve
 from pytest import approx
 
+from nlp_cli.core.events import Monitor
 from nlp_cli.core.function import Function
 from nlp_cli.core.options import Options
 from nlp_cli.driver import solve as driver
 from nlp_cli.modelling.loading import load
+from nlp_cli.solvers.auxiliary import with_objective
+from nlp_cli.solvers.fsqp.method import fsqp, sqp
 
 
-class Rescaled(Function):
-    def __init__(self, inner, outputs, inputs):
-        self.inner, self.outputs, self.inputs, self.size, self.affine = inner, outputs, inputs, inner.size, inner.affine
+class Disguised(Function):
+    """`factors` times a function of x, in terms of z = origins + units*x."""
 
-    def values(self, x):
-        return self.outputs * self.inner.values(x / self.inputs)
+    def __init__(self, inner, factors, units, origins):
+        self.inner, self.factors, self.units, self.origins = inner, factors, units, origins
+        self.size, self.affine = inner.size, inner.affine
 
-    def jacobian(self, x):
-        return self.outputs[:, None] * self.inner.jacobian(x / self.inputs) / self.inputs
+    def _x(self, z):
+        return (z - self.origins) / self.units
 
-    def hessian(self, x, weights):
-        return self.inner.hessian(x / self.inputs, weights * self.outputs) / self.inputs / self.inputs[:, None]
+    def values(self, z):
+        return self.factors * self.inner.values(self._x(z))
+
+    def jacobian(self, z):
+        return self.factors[:, None] * self.inner.jacobian(self._x(z)) / self.units
+
+    def hessian(self, z, weights):
+        return self.inner.hessian(self._x(z), weights * self.factors) / self.units / self.units[:, None]
 
 
-@pytest.mark.parametrize("factor", [1e-6, 1e6])
+def disguised(p, seed, shift):
+    """The problem with units from 1e-18 to 1e18 (powers of 2, which do not round), and origins up to `shift` away."""
+    random = np.random.default_rng(seed)
+    f, r, units = (2.0 ** random.integers(-60, 61, count) for count in (1, p.rows.size, p.n))
+    origins = units * np.round(shift ** random.random(p.n)) * random.choice([-1, 1], p.n) * (shift > 0)
+    moved = {name: origins + units * getattr(p, name) for name in ("start", "lower", "upper")}
+    plain = with_objective(p, Disguised(p.objective, f, units, origins))
+    rows = Disguised(p.rows, r, units, origins)
+    return replace(plain, rows=rows, row_lower=p.row_lower * r, row_upper=p.row_upper * r, **moved), rows._x
+
+
+@pytest.mark.parametrize("options", [{}, {"algorithm": "sqp"}, {"hessian": "bfgs"}], ids=str)
+@pytest.mark.parametrize("name", [*TABLE1, "cb2"])
+def test_units_change_no_iterate(name, options):
+    p, settings = load(str(EXAMPLES[name]), {}).problem, Options(**options)
+    p = p.starting_at(p.start + np.random.default_rng(0).normal(size=p.n))  # which needs a projection, or phase 1
+    paths = []
+    for problem, back in ((p, np.array), disguised(p, 1, 0)):
+        seen = []
+        with np.errstate(all="ignore"):
+            (sqp if "algorithm" in options else fsqp)(problem, settings, Monitor([seen.append]))
+        paths.append(np.array([back(iterate.x) for iterate in seen]))
+    assert paths[1] == approx(paths[0], rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize("shift", [1e4, 1e9])
 @pytest.mark.parametrize("name", TABLE1)
-def test_rescaling_the_objective_a_row_or_a_variable(name, factor):
+def test_origins_change_no_answer(name, shift):
     loaded = load(str(EXAMPLES[name]), {})
-    p, m = loaded.problem, loaded.problem.rows.size
-    for k in [0, *(1 + np.random.default_rng(0).permutation(m + p.n)[: 5 * EFFORT])]:
-        f, r, v = np.split(np.where(np.arange(1 + m + p.n) == k, factor, 1.0), [1, 1 + m])
-        sides = {
-            "start": p.start * v,
-            "lower": p.lower * v,
-            "upper": p.upper * v,
-            "row_lower": p.row_lower * r,
-            "row_upper": p.row_upper * r,
-        }
-        result = driver.solve(
-            replace(p, objective=Rescaled(p.objective, f, v), rows=Rescaled(p.rows, r, v), **sides), Options()
-        )
-        assert result.success, (k, result.message)
-        x = result.variables.values / v
-        if p.value(x) != approx(loaded.expect.objective, rel=1e-6, abs=1e-8):  # then it must be another local minimum
-            again = driver.solve(p.starting_at(x), Options())
-            assert again.success and again.objective == approx(p.value(x), rel=1e-7), k
+    for seed in range(EFFORT):
+        problem, back = disguised(loaded.problem, seed, shift)
+        result = driver.solve(problem, Options(bigbnd=np.inf))
+        assert result.success, result.message
+        value = loaded.problem.value(back(result.variables.values))
+        assert value == approx(loaded.expect.objective, rel=1e-6 + 1e-13 * shift, abs=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,13 @@ from helpers import EFFORT, EXAMPLES, ROOT, TABLE1, iterates, solve, write
 from pytest import approx
 
 import nlp_cli
-from nlp_cli.core.events import Iterate
+from nlp_cli.core.events import Iterate, Monitor
 from nlp_cli.core.function import Function
 from nlp_cli.core.options import Options
 from nlp_cli.driver import solve as driver
 from nlp_cli.modelling.loading import load
+from nlp_cli.solvers.differences import differenced
+from nlp_cli.solvers.fsqp.method import fsqp
 
 
 class Watched(Function):
@@ -66,7 +68,9 @@ def test_iterates_are_feasible_and_descend(name, options):
     for _ in range(EFFORT):
         start = problem.start + random.normal(size=problem.n) * np.maximum(abs(problem.start), 1) / 3
         events, watched = [], replace(problem.starting_at(start), objective=Watched(problem.objective, watch))
-        driver.solve(watched, Options(algorithm="fsqp", **options), [events.append])
+        monitor, settings = Monitor([events.append]), Options(**options)
+        with np.errstate(all="ignore"):
+            fsqp(differenced(watched, settings.gradient, monitor), settings, monitor)
         points = [event for event in events if isinstance(event, Iterate) and event.phase == 2]
         values, memory = [point.objective for point in points], options.get("M", 0) + 1
         assert points and max(point.violation for point in points) < 1e-8
@@ -151,5 +155,5 @@ def test_ctrl_c_returns_the_best_feasible_point():
 def test_bigbnd_and_eps():
     text = "variables: {x: {lower: -1e6}}\nminimize: x"
     assert solve(text).objective == -1e6 and solve(text, bigbnd=1e6).status == "unbounded"
-    loose = nlp_cli.solve(EXAMPLES["p100"], eps=30)
+    loose = nlp_cli.solve(EXAMPLES["p100"], algorithm="fsqp", eps=30)
     assert (loose.inform, loose.status) == (0, "stalled") and loose.ktnorm <= 30 and "not a verified" in loose.message

@@ -33,6 +33,23 @@ def test_solutions_are_optimal(rows):
         assert_optimal(*data, qp.solve(*data, persist=True))
 
 
+def test_equalities_that_follow_from_others():
+    for seed in range(30 * EFFORT):
+        random = np.random.default_rng(seed)
+        basis, root, g = random.normal(size=(8, 20)), random.normal(size=(20, 20)), random.normal(size=20)
+        A, H, inside = random.normal(size=(15, 8)) @ basis / 8, root @ root.T + np.eye(20), random.normal(size=20)
+        system = np.block([[H, basis.T], [basis, np.zeros((8, 8))]])
+        free = np.full(20, np.inf)
+        found = qp.solve(H, g, A, np.append(-free, A @ inside), np.append(free, A @ inside))
+        assert found.d == approx(np.linalg.solve(system, np.append(-g, basis @ inside))[:20], abs=1e-7)
+
+
+def test_an_optimum_that_daqp_calls_inexact_is_taken(monkeypatch):
+    exact, data = qp.daqp.solve, program(0, 6)
+    monkeypatch.setattr(qp.daqp, "solve", lambda *a, **k: (lambda d, f, _, info: (d, f, 4, info))(*exact(*a, **k)))
+    assert_optimal(*data, qp.solve(*data))
+
+
 def test_the_fallback_stands_in_when_daqp_fails(monkeypatch):
     monkeypatch.setattr(qp, "_daqp", lambda *_, **__: (None, -2))
     for seed in range(20):

@@ -35,7 +35,8 @@ def correction(trials: Trials, model: Subproblem, d: Array) -> Array:
     length, found = float(np.linalg.norm(d)), None
     if trials.nonlinear or len(model.G) > 1:
         ahead = trials.at(model, d)
-        margins = np.concatenate((np.zeros(model.n), trials.hard * min(NU * length, length**2.5) / model.norms))
+        inside = trials.hard * min(NU * length, length**2.5) * model.row_units
+        margins = np.concatenate((np.zeros(model.n), inside / model.norms))
         offsets = model.offsets + model.G @ d
         if len(offsets) > 1 and trials.admits(ahead) and trials.evaluate(ahead):
             offsets = (ahead.pieces - model.point.value) / model.unit

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 
 import numpy as np
 
@@ -11,21 +10,22 @@ from nlp_cli.core.arrays import Array, largest
 from nlp_cli.core.result import Outcome, Status
 from nlp_cli.solvers.curvature import bfgs
 from nlp_cli.solvers.fsqp import arc
+from nlp_cli.solvers.fsqp.convergence import CUSP_ALLOWANCE, Convergence
 from nlp_cli.solvers.fsqp.corrected import corrected_search
 from nlp_cli.solvers.fsqp.open_bounds import OpenBounds
 from nlp_cli.solvers.fsqp.run import STIFF, TOLERANCE, Inform, Run
 from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem
 from nlp_cli.solvers.fsqp.trials import Found
-from nlp_cli.solvers.point import Point, balance, lagrangian_hessian
+from nlp_cli.solvers.fsqp.trust_box import TrustBox
+from nlp_cli.solvers.point import lagrangian_hessian
 
-RUNAWAY = 1e20  # times a variable's typical length
+RUNAWAY = 1e20  # lengths from the start
+_OVERFLOW = 1e250  # an objective from which the next step could overflow
 _DIFFERENCED_TOLERANCE = 1e-7
-_FIRST_RADIUS, _WIDEST_RADIUS = 4.0, 1e3  # of the trust box, in lengths
-_RESTART_RADIUS = 1e-2  # the least with which new curvature or new slopes are tried
-_FIRST_DAMPING = 1e-2  # the least curvature, as a share of the slope over the radius
-_CUSP = 500  # times the usual tolerance
 _BIASED = 3  # idle iterations after which differences are suspected
+_POOR_STEP = 0.1  # of d0
 _TILTED_BETA = 0.1  # the tilted search is only a fallback here, so it gives up sooner
+_USUAL_FORCE, _SHORTEST = 1e3, 1e12  # a bound's multiplier beyond the first, in slopes, shortens by up to the second
 
 
 class Descent(Run):
@@ -44,12 +44,13 @@ class Descent(Run):
         problem, point = self.problem, self.point
         exact = problem.objective.exact and problem.rows.exact
         self.newton = exact and self.options.hessian != "bfgs"
-        self.tolerance = TOLERANCE if exact else _DIFFERENCED_TOLERANCE
-        self.radius, self.damping, self.boxed = _FIRST_RADIUS, _FIRST_DAMPING, False
+        self.convergence = Convergence(point, TOLERANCE if exact else _DIFFERENCED_TOLERANCE)
+        self.box, self.boxed = TrustBox(problem.n), False
         self.fresh = False  # whether no curvature has been learnt since the last reset
         self.open_bounds = OpenBounds(problem)
         hessian = lagrangian_hessian(problem, point.x, self.multipliers) if problem.objective.exact else None
         self.take_measure(hessian)
+        point.steepen(self.scaling.lengths)
         if hessian is None or not self.newton:
             self._reset_curvature()
         elif self.trials.nonlinear or len(point.pieces) > 1:
@@ -60,43 +61,40 @@ class Descent(Run):
 
     def _step(self) -> Inform | None:
         """One iteration. None means that the run goes on."""
-        point, model = self.point, self._model()
-        step = self.direction(model, self.radius)
+        point, model, test = self.point, self._model(), self.convergence
+        step = self.direction(model, self.box.radius)
         if self.visit(self.ktnorm if step else None):
             return Inform.NORMAL
         self.monitor.iterations += 1
         if step is None:
             return self._recover(Inform.NO_D0)
         gain, self.boxed = self.merit.update(model, step), step.pressure > 0
-        slopes = step.weights @ np.abs(point.gradients)
-        noise = self.yardstick.rounding(point.x, point.value, slopes)
-        if self.is_within(self.options.eps) if self.options.eps else self._converged(step, slopes, gain, noise):
+        test.observe(point, step.weights, self.hessian, self.scaling.lengths)
+        if self.is_within(self.options.eps) if self.options.eps else self._converged(model, step, gain):
             return Inform.NORMAL
-        if largest(point.x / self.yardstick.typical) > RUNAWAY or point.value < -1e250:
+        if self.scaling.reach(point.x) > RUNAWAY or point.value < -_OVERFLOW:
             return Inform.NO_PROGRESS
-        found = self._search(model, step, gain, noise)
+        found = self._search(model, step, gain, test.noise)
         if isinstance(found, Inform):
-            return self._recover(found, retry=found is Inform.NO_D1 or gain > noise)
-        self._update_radius(model, step, found)
+            return self._recover(found, retry=found is Inform.NO_D1 or gain > test.noise)
         self._move(model, step, found)
-        self.progress.record(self.point, 1e3 * noise + 1e-3 * self.tolerance * min(self.yardstick.span, 1.0))
+        self.progress.record(self.point, test.negligible_fall)
         if self.progress.idle == _BIASED:
             self._sharpened()
         return self._recover(Inform.NO_PROGRESS, retry=False) if self.progress.ceased else None
 
     def lengths(self) -> Array:
         """A variable whose bound has a huge multiplier is shortened, which parts that bound from the row it opposes."""
-        lengths = self.yardstick.lengths(self.point.x)
-        if self.trials.nonlinear:
-            usual = 1e3 * largest(self.point.gradients * lengths) or math.inf
-            lengths = lengths / np.clip(np.abs(self.multipliers.bounds) * lengths / usual, 1.0, 1e12)
+        lengths = self.scaling.lengths * self.box.stretch
+        if self.trials.nonlinear and (usual := _USUAL_FORCE * largest(self.point.gradients * lengths)):
+            lengths = lengths / np.clip(np.abs(self.multipliers.bounds) * lengths / usual, 1.0, _SHORTEST)
         return self.open_bounds.shortened(self.point.x, lengths)
 
     def _model(self) -> Subproblem:
-        x, model = self.point.x, Subproblem(self.point, self.lengths(), self.hessian, self.implied)
-        model.convexify(self.multipliers, max(self.damping * model.steepness / max(self.radius, 1.0), 1e-30))
+        model = Subproblem(self.point, self.lengths(), self.hessian, self.implied)
+        model.convexify(self.multipliers, self.box.least_curvature(model.steepness))
         if self.open_bounds.any:
-            model.approach = self.open_bounds.approach(x, self.yardstick.lengths(x))
+            model.approach = self.open_bounds.approach(self.point.x, self.scaling.lengths)
         return model
 
     def _search(self, model: Subproblem, step: Step, gain: float, noise: float) -> Found | Inform:
@@ -114,62 +112,41 @@ class Descent(Run):
             found = arc.arc_search(trials, model, d, arc.correction(trials, model, d), gain, _TILTED_BETA)
         return found or Inform.NO_PROGRESS
 
-    def _converged(self, step: Step, slopes: Array, gain: float, noise: float) -> bool:
-        point = self.point
-        allowed = self.tolerance * self.yardstick.size(point.x, point.value, slopes) + noise
-        if gain > _CUSP * allowed:
+    def _converged(self, model: Subproblem, step: Step, gain: float) -> bool:
+        test, move = self.convergence, step.d * model.lengths
+        if gain > CUSP_ALLOWANCE * test.allowed or not self.meets_soft_rows():
             return False
-        tiny_step = self.newton and not step.pressure and largest(step.d) <= 1e-3 * self.tolerance
-        close = self._stationary(slopes, allowed, tiny_step)
-        if not close and largest(np.abs(self.multipliers.rows) @ np.abs(point.jacobian)) > 1e7 * largest(slopes) > 0:
-            # At a cusp no multipliers exist, and estimates grow without limit. Stop while they mean something.
-            usual = self.multipliers
-            self.estimate_multipliers(1e-3)
-            close = self._stationary(slopes, _CUSP * allowed, False)
-            self.multipliers = self.multipliers if close else usual
-        return close and self.meets_soft_rows()
-
-    def _stationary(self, slopes: Array, allowed: float, tiny_step: bool) -> bool:
-        point = self.point
-        _, gap, residual, reactions = balance(point, self.multipliers)
-        curvature = np.abs(self.hessian) @ self.yardstick.lengths(point.x)
-        return gap <= allowed and (
-            tiny_step
-            or self.yardstick.negligible(point.x, point.value, residual, slopes, reactions, curvature, self.tolerance)[
-                0
-            ]
-        )
-
-    def _update_radius(self, model: Subproblem, step: Step, found: Found) -> None:
-        self.yardstick.revise(model.lengths, model.G, model.A, model.H)
-        length = largest((found.point.x - self.point.x) / model.lengths)
-        if found.t >= 0.9:
-            self.radius = min(max(self.radius, 4 * length), _WIDEST_RADIUS)
-        else:
-            self.radius = max(2 * length, 0.1 * self.radius)
-        # The least curvature allowed falls with the residual, which keeps Newton's rate.
-        residual = largest(model.lagrangian_gradient(step)) / (model.steepness or 1.0)
-        self.damping = 1e-3 * min(max(residual, 1e-7), 1.0)
+        if self.newton and not self.boxed and test.is_lost_in_rounding(move):
+            return True
+        if test.is_stationary(usual := self.multipliers, move):
+            return True
+        if test.nears_a_cusp(usual):  # stop while first-order estimates still mean something
+            self.estimate_multipliers(1 / STIFF)
+            if test.is_stationary(self.multipliers, move, CUSP_ALLOWANCE):
+                return True
+            self.multipliers = usual
+        return False
 
     def _move(self, model: Subproblem, step: Step, found: Found) -> None:
-        multipliers = self.multipliers
+        """Take the step, and bring the box, the curvature and the lengths up to date."""
+        multipliers, new = self.multipliers, found.point
+        residual = largest(model.lagrangian_gradient(step)) / (model.steepness or 1.0)
+        self.box.update(step.d, found.t, largest((new.x - self.point.x) / model.lengths), residual)
+        new.steepen(self.scaling.lengths)
         if self.newton:
-            self.point = found.point
+            self.point = new
             # The multipliers of a poor step would feed back into the Hessian, and grow without limit.
-            if step.relaxed or (self.trials.nonlinear and found.t < 0.1):
+            if step.relaxed or (self.trials.nonlinear and found.t < _POOR_STEP):
                 self.estimate_multipliers()
-            self.hessian = lagrangian_hessian(self.problem, self.point.x, self.multipliers)
+            self.hessian = lagrangian_hessian(self.problem, new.x, self.multipliers)
         else:
-            self._update_curvature(found.point)
-            self.point = found.point
+            moved, change = self.secant(new)
+            if self.fresh and moved @ change > 0:  # Oren and Luenberger's first scaling
+                self.hessian = self.hessian * (moved @ change) / (moved @ self.hessian @ moved)
+            self.point, self.hessian = new, bfgs(self.hessian, moved, change)
         self.fresh = False
+        self.scaling.follow(new, self.hessian if self.newton else None)
         self.show_update(multipliers, self.hessian)
-
-    def _update_curvature(self, new: Point) -> None:
-        moved, change = self.secant(new)
-        if self.fresh and moved @ change > 0:  # Oren and Luenberger's first scaling
-            self.hessian = self.hessian * (moved @ change) / (moved @ self.hessian @ moved)
-        self.hessian = bfgs(self.hessian, moved, change)
 
     def _reset_curvature(self) -> None:
         lengths = self.lengths()
@@ -181,7 +158,7 @@ class Descent(Run):
             return None
         if retry and not self.fresh:
             self._reset_curvature()
-            self.radius = max(self.radius, _RESTART_RADIUS)
+            self.box.reopen()
             return None
         if retry or self.boxed:
             self.estimate_multipliers(STIFF)
@@ -193,5 +170,6 @@ class Descent(Run):
             return False
         again = copy.copy(self.point)
         if again.differentiate():
-            self.point, self.radius, self.progress.idle = again, max(self.radius, _RESTART_RADIUS), 0
+            self.point, self.progress.idle = again, 0
+            self.box.reopen()
         return True

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Mask, largest
+from nlp_cli.core.arrays import Mask
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
@@ -17,7 +17,6 @@ from nlp_cli.solvers.projection import linear_conflict, project
 
 _CLASSIC_ITERATIONS = 500  # as in the guide's example
 _ITERATIONS = 1000
-_FAR = 1e5  # beyond this, the QP's relative tolerance lets the iterates drift visibly off a linear row
 
 
 def fsqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
@@ -47,8 +46,10 @@ def _solve(problem: Problem, hard: Mask, options: Options, monitor: Monitor) -> 
             return reached
         x = reached.x
     outcome = (Classic if options.classic else Descent)(problem, hard, options, monitor).run(x, budget)
-    if not options.classic and largest(outcome.x) > _FAR and (back := project(problem, outcome.x)) is not None:
-        outcome.x = back if problem.violation(back) < problem.violation(outcome.x) else outcome.x
+    if outcome.stop and not options.classic:  # long steps drift off the linear rows, by the programs' tolerance
+        back = project(problem, outcome.x)
+        if back is not None and not problem.excess(problem.rows.values(back))[hard].any():
+            outcome.x = back
     return outcome
 
 

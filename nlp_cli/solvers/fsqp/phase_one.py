@@ -13,7 +13,7 @@ from nlp_cli.solvers import auxiliary
 from nlp_cli.solvers.fsqp.classic import Classic
 from nlp_cli.solvers.fsqp.descent import Descent
 from nlp_cli.solvers.point import Point
-from nlp_cli.solvers.projection import row_lengths
+from nlp_cli.solvers.scaling import variable_lengths
 
 _STAGE = 45  # iterations; more than a stall takes to be noticed
 _INSIDE = 1e-2  # how far inside phase 1 aims, as a share of the worst miss
@@ -44,7 +44,7 @@ def _seek(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Mon
         level = auxiliary.Affine(np.eye(1, problem.n + 1, problem.n))
         seeking = auxiliary.with_ceilings(base, under, np.zeros(len(chosen), bool), misses.max(keepdims=True), level)
     else:  # the same as a minimax problem, with rows of like size, and a floor that keeps it from going far inside
-        sizes = (np.abs(jacobian) * row_lengths(problem, x, rows, jacobian)).max(axis=1)[chosen]
+        sizes = (np.abs(jacobian) * variable_lengths(problem, x, rows, jacobian)).max(axis=1)[chosen]
         sizes = np.maximum(sizes, np.abs(misses))
         factors = signs / np.where(sizes > 0, sizes, 1.0)
         pieces = auxiliary.Picked(problem.rows, chosen, factors, -factors * limits)

@@ -4,29 +4,29 @@ from __future__ import annotations
 
 import math
 
+from nlp_cli.solvers.fsqp.merit import Merit
 from nlp_cli.solvers.point import Point
 
 _PATIENCE = 40  # iterations
-_CLOSER = 0.99
+_CLOSER = 0.99  # of the least miss so far
+_LOWER = 1e-10  # of the objective
 
 
 class Progress:
-    """`feasible` says that every iterate is, so that only the objective counts."""
-
-    def __init__(self, start: Point, feasible: bool, memory: int) -> None:
-        self.best, self.feasible, self.memory = start, feasible, memory
-        self.idle = 0  # iterations since the objective or the violation last fell noticeably
-        self._value = self._miss = math.inf
+    def __init__(self, start: Point, merit: Merit, memory: int) -> None:
+        self.best, self.merit, self.memory = start, merit, memory
+        self.idle = 0  # iterations since the objective or the rows' miss last fell noticeably
+        self._value, self._excess = math.inf, start.excess
 
     def record(self, point: Point, negligible: float = 0.0) -> None:
         """`negligible` is a fall in the objective that does not count."""
-        if not self.feasible or point.value <= self.best.value:
+        if not self.merit.is_plain or point.value <= self.best.value:
             self.best = point
-        lower = point.value < self._value - negligible - 1e-10 * abs(point.value)
-        closer = not self.feasible and point.violation < _CLOSER * self._miss
-        self.idle = 0 if lower or closer else self.idle + 1
-        if lower or closer:
-            self._value, self._miss = point.value, min(point.violation, self._miss)
+        miss, least = self.merit.miss(point.excess), self.merit.miss(self._excess)
+        lower = point.value < self._value - negligible - _LOWER * abs(point.value)
+        self.idle += 1
+        if lower or miss < _CLOSER * least:
+            self.idle, self._value, self._excess = 0, point.value, point.excess if miss < least else self._excess
 
     @property
     def ceased(self) -> bool:

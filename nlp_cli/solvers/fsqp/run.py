@@ -18,9 +18,10 @@ from nlp_cli.solvers.fsqp.progress import Progress
 from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem, implied_rows
 from nlp_cli.solvers.fsqp.trials import Trials
 from nlp_cli.solvers.point import Point
-from nlp_cli.solvers.yardstick import measure, row_tolerances
+from nlp_cli.solvers.scaling import Scaling, row_tolerances
 
 TOLERANCE = 1e-9
+_ROW_TOLERANCE = 1e-10  # in lengths
 STIFF = 1e3  # a curvature so large that a program's multipliers are those of a least-squares fit at the point
 
 Watcher = Callable[[Point, float | None], bool]  # phase 1's: point, ktnorm -> whether to stop here
@@ -63,14 +64,14 @@ class Run:
         self.monitor.ncallc += self.trials.nonlinear
         if not (np.isfinite(point.rows).all() and self.trials.evaluate(point) and point.differentiate()):
             return False
-        self.origin, self.progress = x, Progress(point, self.merit.is_plain, self.memory)
+        self.origin, self.progress = x, Progress(point, self.merit, self.memory)
         highest = unit(len(point.pieces), point.pieces.argmax())
         self.multipliers = Multipliers(highest, np.zeros(len(point.rows)), np.zeros(len(x)))
         return True
 
     def take_measure(self, hessian: Array | None) -> None:
-        self.yardstick = measure(self.point, hessian)
-        self.implied = implied_rows(self.point, self.yardstick.lengths(self.point.x))
+        self.scaling = Scaling(self.point, hessian)
+        self.implied = implied_rows(self.point, self.scaling.lengths)
 
     def direction(self, model: Subproblem, radius: float = math.inf) -> Step | None:
         """Step 1 i: d0, its multipliers, and the norm of the Kuhn-Tucker vector that they give."""
@@ -99,7 +100,7 @@ class Run:
         if self.merit.is_plain:
             return True
         point = self.point
-        tolerances = row_tolerances(point.jacobian, point.x, self.yardstick.lengths(point.x), TOLERANCE)
+        tolerances = row_tolerances(point.jacobian, point.x, self.scaling.lengths, _ROW_TOLERANCE)
         return bool((point.excess <= tolerances)[self.soft].all())
 
     def secant(self, new: Point) -> tuple[Array, Array]:

@@ -55,6 +55,7 @@ class Subproblem:
         self.steepness = slope / self.unit
         self.norms = np.maximum(np.abs(A).max(axis=1), 1e-8 * point.excess)
         self.norms[self.norms == 0] = 1.0
+        self.row_units = self.norms if scaled else np.ones(len(A))  # in which the guide compares rows with steps
         self.G, self.H, self.A = gradients / self.unit, hessian / self.unit, A / self.norms[:, None]
         self.offsets = (point.pieces - point.value) / self.unit
         self.units = np.concatenate((lengths, self.norms))
@@ -140,8 +141,8 @@ class Subproblem:
 
         The `soft` rows move as they do along d0, and `credit` is the fall in penalty that this earns.
         """
-        n, A = self.n, self.A * self.norms[:, None]
-        lower, upper = self.lower[n:] * self.norms, self.upper[n:] * self.norms
+        n, factors = self.n, self.norms / self.row_units
+        A, lower, upper = self.A * factors[:, None], self.lower[n:] * factors, self.upper[n:] * factors
         above, below = hard & np.isfinite(upper), hard & np.isfinite(lower)
         pieces = np.concatenate((self.G, A[above], -A[below]))
         offsets = np.concatenate((self.offsets - credit / self.unit, -upper[above], lower[below]))

@@ -1,0 +1,69 @@
+"""When the default loop has converged. Every test compares like with like, so none depends on units or origins."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.arrays import EPSILON, Array, largest
+from nlp_cli.core.result import Multipliers
+from nlp_cli.solvers.point import Point, balance
+
+_FINEST = 1e-12  # a step in lengths, or a force beside the largest, that the programs cannot tell from 0
+_SHORT = 1e-6  # a step, in lengths, within which a small slope is believed to be near its zero
+_CANCELLATION = 30.0  # the constraints' forces count as sizes only up to this many times the objective's
+_NOISIEST = 1e-4  # of the objective; more than that is a slope on its way to infinity, not rounding
+_CUSP_FORCES = 1e7  # times the objective's
+CUSP_ALLOWANCE = 500  # times the usual tolerance
+
+
+class Convergence:
+    """`tolerance` is relative. `observe` takes in an iterate, and the other methods speak of that one."""
+
+    def __init__(self, start: Point, tolerance: float) -> None:
+        self.tolerance = tolerance
+        self._first_value, self._first_slopes = abs(start.value), np.abs(start.gradients).max(axis=0)
+        self._first_size = 0.0
+        self._blurred = 0  # steps in a row that rounding could account for
+
+    def observe(self, point: Point, weights: Array, hessian: Array, lengths: Array) -> None:
+        """`weights` are those of the objective's pieces."""
+        self._point, self._hessian, self._lengths = point, hessian, lengths
+        self._slopes, self._blur = weights @ np.abs(point.gradients), 4 * EPSILON * np.abs(point.x)
+        # The change in the objective over one length. Unlike its value, this ignores an added constant.
+        self._size = largest(np.maximum(self._slopes, np.abs(hessian.diagonal()) * lengths) * lengths)
+        self._first_size = self._first_size or self._size
+        value = abs(point.value)
+        noise = 8 * EPSILON * value + 2 * float(self._slopes @ self._blur)
+        self.noise = min(noise, _NOISIEST * max(value, self._first_size))  # the change in it that rounding can hide
+        self.allowed = self.tolerance * min(self._size, max(value, self._first_value)) + self.noise
+
+    @property
+    def negligible_fall(self) -> float:
+        """A fall in the objective that is no sign of progress."""
+        return self.noise * 1e3 + self.tolerance * 1e-3 * min(self._size, self._first_size)
+
+    def is_lost_in_rounding(self, move: Array) -> bool:
+        """Whether a Newton step is. The rounding of one variable moves the others too, but that must show twice."""
+        steps, blur = np.abs(move) / self._lengths, _FINEST + self._blur / self._lengths
+        self._blurred = self._blurred + 1 if steps.max() <= blur.max() else 0
+        return self._blurred > 1 or bool((steps <= blur).all())
+
+    def is_stationary(self, multipliers: Multipliers, move: Array, allowance: float = 1.0) -> bool:
+        """Whether the multipliers are complementary, and each component of the Lagrangian's gradient negligible.
+
+        It is if its terms cancel; or if the step is short, and it is small for the curvature or for the first slope.
+        """
+        _, gap, residual, forces = balance(self._point, multipliers)
+        if gap > allowance * self.allowed:
+            return False
+        residual, lengths, tolerance = np.abs(residual), self._lengths, self.tolerance
+        terms = self._slopes + np.minimum(forces, _CANCELLATION * self._size / lengths)
+        cancels = residual <= tolerance * terms + 100 * EPSILON * forces
+        cancels |= (self._slopes == 0) & (residual * lengths <= _FINEST * self._size)
+        small = residual <= np.abs(self._hessian) @ (tolerance * lengths + self._blur) + _FINEST * self._first_slopes
+        return bool((cancels | (small & (np.abs(move) <= _SHORT * lengths + self._blur))).all())
+
+    def nears_a_cusp(self, multipliers: Multipliers) -> bool:
+        """No multipliers exist at a cusp, so their estimates grow without limit on the way there."""
+        forces = np.abs(multipliers.rows) @ np.abs(self._point.jacobian)
+        return largest(forces * self._lengths) > _CUSP_FORCES * largest(self._slopes * self._lengths) > 0

@@ -1,0 +1,45 @@
+"""The box that confines a step, and the least curvature that the model may have inside it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array
+
+_FIRST_RADIUS, _WIDEST_RADIUS, _RESTART_RADIUS = 4.0, 1e3, 1e-2  # in lengths
+_FULL_STEP = 0.9  # a search that keeps this share of the step has trusted the model
+_GROWTH, _CUT = 4.0, 0.1
+_AT_THE_WALL = 0.75  # of the radius; a step that only restores the rows stops at 0.8
+_STRETCH = 3.0
+_FIRST_DAMPING, _DAMPING, _LEAST_RESIDUAL = 1e-2, 1e-3, 1e-7
+
+
+class TrustBox:
+    """A variable may move by `radius` times its length times its `stretch`."""
+
+    def __init__(self, n: int) -> None:
+        self.radius, self.stretch = _FIRST_RADIUS, np.ones(n)
+        self._damping, self._last = _FIRST_DAMPING, np.zeros(n)
+
+    def least_curvature(self, slope: float) -> float:
+        return max(self._damping * slope / max(self.radius, 1.0), 1e-30)
+
+    def reopen(self) -> None:
+        """Make room to try new slopes or new curvature."""
+        self.radius = max(self.radius, _RESTART_RADIUS)
+
+    def update(self, d: Array, t: float, length: float, residual: float) -> None:
+        """After a move of this `length`, for the share t of d. `residual` is the slope left, as a share of the whole.
+
+        As with Svanberg's moving asymptotes, a variable that keeps pressing one way on a small box gets more room, and
+        gives it back when it turns. Otherwise one that zigzags would hold back all the rest.
+        """
+        turn, self._last = np.sign(d) * self._last, np.sign(d)
+        if self.radius < 1:
+            self.stretch[(turn > 0) & (np.abs(d) >= _AT_THE_WALL * self.radius)] *= _STRETCH
+        self.stretch = np.where(turn < 0, np.maximum(self.stretch / _STRETCH, 1.0), self.stretch)
+        if t >= _FULL_STEP:
+            self.radius = min(max(self.radius, _GROWTH * length), _WIDEST_RADIUS)
+        else:
+            self.radius = max(2 * length, _CUT * self.radius)
+        self._damping = _DAMPING * min(max(residual, _LEAST_RESIDUAL), 1.0)  # which keeps Newton's rate
