@@ -13,8 +13,8 @@ from nlp_cli.batches.sweeps import run_sweep
 from nlp_cli.batches.tasks import Finished
 from nlp_cli.cli import outputs
 from nlp_cli.cli.flags import BAD_INPUT, INTERRUPTED, complain
-from nlp_cli.cli.process import uninterrupted
 from nlp_cli.core.errors import InputError
+from nlp_cli.core.interrupts import uninterrupted
 from nlp_cli.core.options import Options
 from nlp_cli.core.result import Result, run_label
 from nlp_cli.report import machine

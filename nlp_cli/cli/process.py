@@ -4,45 +4,25 @@ from __future__ import annotations
 
 import errno
 import io
-import math
 import os
 import signal
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from nlp_cli.core.interrupts import handle
+from nlp_cli.core.interrupts import uninterrupted as uninterrupted
+
 INTERRUPTED = 130
-_WINDING_UP = 2.0  # seconds in which a further signal is only an echo: `timeout` sends two at once
 _SWITCH = 0.0005  # seconds for which a halted thread may keep the interpreter from the one that reports
-
-
-class _Interrupts:
-    """Turns a signal into one KeyboardInterrupt, at a moment when no result can be lost by it."""
-
-    def __init__(self) -> None:
-        self.last, self.holding, self.pending = -math.inf, False, False
-
-    def __call__(self, *_: object) -> None:
-        now, first = time.monotonic(), self.last == -math.inf
-        if now - self.last < _WINDING_UP:
-            return
-        self.last, self.pending = now, self.holding and first
-        if not self.pending:
-            raise KeyboardInterrupt
-
-
-_interrupts = _Interrupts()
 
 
 @contextmanager
 def supervised() -> Iterator[None]:
     """For the whole life of the process. SIGTERM, as CI systems send it, acts as Ctrl-C does."""
-    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
-        number = getattr(signal, name, None)
-        if number and signal.getsignal(number) is not signal.SIG_IGN:  # as it is in a shell's background job
-            signal.signal(number, _interrupts)
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+    handle(number for number in numbers if signal.getsignal(number) is not signal.SIG_IGN)  # as in a background job
     sys.setswitchinterval(_SWITCH)
     try:
         yield
@@ -55,19 +35,6 @@ def supervised() -> Iterator[None]:
                 sys.stderr.flush()
             os._exit(code if isinstance(code, int) else bool(code))
         sys.exit(code)
-
-
-@contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Put a signal off until the block ends. A second one, a little later, is obeyed at once."""
-    outer, _interrupts.holding = _interrupts.holding, True
-    try:
-        yield
-    finally:
-        _interrupts.holding = outer
-    if _interrupts.pending and not outer:
-        _interrupts.pending = False
-        raise KeyboardInterrupt
 
 
 class _Unheard(io.FileIO):

@@ -14,8 +14,8 @@ from nlp_cli.batches.baseline import Baseline, Keys
 from nlp_cli.batches.tasks import Finished
 from nlp_cli.cli import outputs
 from nlp_cli.cli.batch import Batch
-from nlp_cli.cli.process import uninterrupted
 from nlp_cli.core.errors import InputError, printable
+from nlp_cli.core.interrupts import uninterrupted
 from nlp_cli.report.console import duration, plural
 from nlp_cli.report.junit import Case, junit_text
 

@@ -12,9 +12,9 @@ import click
 from nlp_cli.batches.tasks import Prepared, Task, prepare_in_time, trace_entry
 from nlp_cli.cli import outputs
 from nlp_cli.cli.flags import complain
-from nlp_cli.cli.process import uninterrupted
 from nlp_cli.core.errors import InputError, printable, suggestion
 from nlp_cli.core.events import Event, Iterate, Listener, Progress
+from nlp_cli.core.interrupts import uninterrupted
 from nlp_cli.core.options import Options
 from nlp_cli.core.result import Result
 from nlp_cli.report import machine

@@ -15,7 +15,7 @@ from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import Any
 
-from nlp_cli.core import stopping
+from nlp_cli.core import interrupts, stopping
 from nlp_cli.core.errors import InputError
 from nlp_cli.workers.executor import Executor, Interrupted, Lost
 
@@ -70,14 +70,9 @@ class _WindUp:
 
     def __init__(self, alarm: Any) -> None:
         self.busy = self.asked = False
-        signal.signal(signal.SIGINT, self._on_signal)
+        interrupts.handle([signal.SIGINT], lambda: self.busy and self.asked)
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         threading.Thread(target=self._follow_parent, args=(alarm,), daemon=True).start()
-
-    def _on_signal(self, *_: object) -> None:
-        if self.busy and self.asked:
-            self.busy = False
-            raise KeyboardInterrupt
 
     def _follow_parent(self, alarm: Any) -> None:
         parent = multiprocessing.parent_process()
@@ -168,9 +163,14 @@ class Processes(Executor):
             assert worker.item is not None
             if worker.pipe in ready:
                 try:
-                    (finished[worker.item], still_computing), worker.item = worker.pipe.recv(), None
+                    with interrupts.uninterrupted():
+                        (finished[worker.item], still_computing), worker.item = worker.pipe.recv(), None
                     if still_computing:
                         self._discard(worker)
+                except KeyboardInterrupt:
+                    if worker.item is not None:  # part of its answer may have been read
+                        self._discard(worker)
+                    raise
                 except (EOFError, OSError):
                     self._discard(worker)
                     finished[worker.item] = Lost(f"its worker process died (exit code {worker.process.exitcode})")  # type: ignore[index]

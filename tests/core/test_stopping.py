@@ -4,6 +4,7 @@ import json
 import signal
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 from helpers import EXAMPLES, nlp, write
 
 import nlp_cli
-from nlp_cli.core import stopping
+from nlp_cli.core import interrupts, stopping
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.stopping import Clock, Halt, stoppable
 from nlp_cli.reading.tables.text import DataText
@@ -105,3 +106,21 @@ def test_one_model_from_four_threads():
                     assert result.success and result.x["x"] == pytest.approx(np.arange(1, 9) - 4.5, abs=1e-6)
     finally:
         sys.setswitchinterval(usual)
+
+
+def test_a_signal_that_lands_in_a_finalizer_is_not_lost(monkeypatch):
+    class Finalized:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)
+    monkeypatch.setattr(interrupts, "_handler", interrupts._handler)
+    usual = signal.getsignal(signal.SIGINT)
+    interrupts.handle([signal.SIGINT])
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            Finalized()
+            for _ in range(1000):
+                time.sleep(0.01)
+    finally:
+        signal.signal(signal.SIGINT, usual)
