@@ -20,7 +20,7 @@ from nlp_cli.reading.settings import with_config
 Source: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
 Callback: TypeAlias = Callable[[dict[str, Any]], object]
 
-_COMMAND_ONLY = ("sweep", "iprint", "json", "trace", "plot", "csv", "table", "blocks", "full")
+_COMMAND_ONLY = ("sweep", "iprint", "json", "trace", "plot", "draw", "csv", "table", "blocks", "full")
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:

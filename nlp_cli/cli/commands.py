@@ -59,7 +59,7 @@ def solve(paths: tuple[str, ...], **flags: Any) -> int:
 
 
 @nlp.command(
-    params=table_flags(without=("plot", "trace", "iprint", "blocks", "full")),
+    params=table_flags(without=("plot", "draw", "trace", "iprint", "blocks", "full")),
     short_help="Solve, and compare with what is expected.",
 )
 @click.argument("paths", nargs=-1, required=True, type=_PATHS)
@@ -92,7 +92,7 @@ def check(file: str, derivatives: bool, **flags: Any) -> int:
 
 
 _COMPARED = "algorithm mode classic iteration global sweep scheduler".split()
-_COMPARED += "iprint trace plot csv table blocks full sensitivity force".split()
+_COMPARED += "iprint trace plot draw csv table blocks full sensitivity force".split()
 
 
 @nlp.command(params=table_flags(without=_COMPARED), short_help="Run every algorithm that fits, side by side.")

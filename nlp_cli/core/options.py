@@ -57,6 +57,7 @@ class Options(NamedTuple):
     json: bool = False
     trace: str | None = None
     plot: str | None = None
+    draw: str | None = None
     csv: str | None = None
     table: str | None = None
     blocks: bool = True
@@ -109,6 +110,7 @@ TABLE = (  # in the order of --help: everyday flags first
     Option("json", "Output", "flag", "Print one JSON object for each problem, and nothing else."),
     Option("table", "Output", "path", "Write a CSV row for each variable, constraint and defined value.",
            in_problem=False),
+    Option("draw", "Output", "text", "What --plot shows: names, or 'A vs B', with commas between."),
     Option("csv", "Output", "path", "Write a CSV row for each problem or point of a sweep.", in_problem=False),
     Option("plot", "Output", "path", "Draw the run or the sweep into this .png, .svg or .pdf file."),
     Option("iprint", "Output", "int", "0 nothing, 1 the result, 2 each iteration, 3 each step of each.",
