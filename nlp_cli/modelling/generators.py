@@ -185,6 +185,9 @@ class _Join(NamedTuple):
             return None
         rows, entries = matches(list(far.values()), [columns[k] for k in far], test, self.most)
         kept, inner = matches([columns[k][entries] for k in near], list(near.values()), test, self.most)
+        if not len(kept) and self.inner.size and self.outer.size and len(columns[0]) and self.context.symbols:
+            first = self.context.symbols.text(column[0] for column in columns)
+            self.context.warnings.append(f"{test.text} (line {test.place.line}) never holds; the first key is {first}.")
         return self._united([(rows[kept], inner)])
 
     def _united(self, parts: list[Any]) -> Any:

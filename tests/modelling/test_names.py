@@ -230,3 +230,8 @@ def test_a_misspelt_key_that_a_filter_would_pass_over_is_pointed_out():
     assert problem_of(SHIPPING | {"subject_to": rows}).warnings == (
         "'St Ives', on line 3 in routes.csv, is not in plant. Did you mean 'St. Ives'?",
     )
+
+
+def test_a_pair_in_the_wrong_order_is_pointed_out():
+    rows = ["sum(ship[m, p] for m in market if (m, p) in cost) <= 1 for p in plant"]
+    assert "never holds; the first key is Bank.B,007" in problem_of(SHIPPING | {"subject_to": rows}).warnings[0]
