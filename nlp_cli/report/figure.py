@@ -23,6 +23,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "band": {"color": "C0", "alpha": 0.25, "linewidth": 0},
     "bars": {},
 }
+_INSIDE = 4  # entries of a legend that may lie over the chart
 _CROWD = 300  # points, beyond which they are drawn faintly
 _MOST_NAMES, _LONGEST = 30, 20  # along an axis; and characters of each
 _WRITTEN = 8  # rows and columns of a heat map, up to which its cells show their numbers
@@ -85,7 +86,8 @@ def _draw(axes: Any, chart: Chart) -> None:
     if chart.square:
         axes.set_aspect("equal")
     if labels := axes.get_legend_handles_labels()[1]:
-        axes.legend(fontsize="small", ncols=1 + len(labels) // 7)
+        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False} if len(labels) > _INSIDE else {}
+        axes.legend(fontsize="small", **beside)
 
 
 def _plot(axes: Any, every: list[Series]) -> None:

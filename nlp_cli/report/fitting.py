@@ -33,9 +33,17 @@ def with_error(value: float, error: float, sign: str = "±") -> str:
     return f"({f' {sign} '.join(parts)})e{power:+03}" if power else f" {sign} ".join(parts)
 
 
+def _worth_showing(result: Result) -> dict[str, Any] | None:
+    """Few would call a sum of squares a fit unless it has plenty of terms, or else data that it cannot match."""
+    fit, n = result.details.get("fit"), len(result.variables.values)
+    if fit is None or fit["absolute_sigma"] or fit["points"] > 2 * n:
+        return fit
+    return fit if fit["points"] > n and fit["r2"] < 1 else None
+
+
 def estimate(console: Console, result: Result, entries: Entries, k: int) -> str:
     """A variable or defined value with its standard error, as a cell of a table. Empty if the result is no fit."""
-    fit = result.details.get("fit")
+    fit = _worth_showing(result)
     family = next(family for family in entries.families if k < family.first + family.size) if fit else None
     if not (fit and family) or entries.active[k] or (error := fit["stderr"].get(family.name)) is None:
         return ""
@@ -49,6 +57,8 @@ def estimate(console: Console, result: Result, entries: Entries, k: int) -> str:
 
 
 def show(console: Console, result: Result, fit: dict[str, Any]) -> None:
+    if not _worth_showing(result):
+        return
     freedom = f"{fit['dof']:,} degree{'s' * (fit['dof'] != 1)} of freedom"
     facts = [plural(fit["points"], "point"), freedom]
     if fit["dof"]:
@@ -105,7 +115,7 @@ def _some(items: list[str], separator: str, most: int = _LISTED) -> str:
 
 def show_picture(console: Console, problem: Problem, result: Result) -> None:
     """The data, the curve and the residuals, for a fit to columns of data."""
-    if problem.formula and problem.formula.has_data:
+    if problem.formula and problem.formula.has_data and ("l1" in result.details or _worth_showing(result)):
         from nlp_cli.report import sketch
         from nlp_cli.report.fit_charts import fit_charts
 

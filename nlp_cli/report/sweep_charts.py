@@ -15,6 +15,7 @@ from nlp_cli.report.chart import Chart, Heat, Series, spans_decades
 OBJECTIVE = "objective"
 _MOST_LINES = 10
 _MARKED = 60  # points up to which each gets a dot
+_SHORT = 12  # characters of a swept value, from which it is rounded in a label
 _STILL = 1e-7  # a relative change that is only the solver's tolerance
 
 
@@ -31,7 +32,7 @@ class Sweep:
         except ValueError:
             self.names = list(dict.fromkeys(texts))
             self.x = np.array([self.names.index(text) for text in texts], float)
-        others = [", ".join(f"{n}={v}" for n, v in r.parameters.items() if n != self.along) for r in results]
+        others = [", ".join(f"{n}={_short(v)}" for n, v in r.parameters.items() if n != self.along) for r in results]
         self.curves: dict[str, list[int]] = {text: [] for text in others}
         for k in np.argsort(self.x, kind="stable").tolist():
             self.curves[others[k]].append(k)
@@ -118,6 +119,10 @@ def _values(result: Result, quantity: str, known: dict[int, list[str]]) -> list[
     if quantity in result.parameters:
         return [(quantity, _number(result.parameters[quantity]))]
     return [(quantity, result.total or 0.0)] if quantity == OBJECTIVE else []
+
+
+def _short(text: str) -> str:
+    return text if np.isnan(_number(text)) or len(text) < _SHORT else f"{_number(text):.6g}"
 
 
 def _number(text: str) -> float:

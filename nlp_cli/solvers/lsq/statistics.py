@@ -67,7 +67,7 @@ def fit_statistics(problem: Problem, result: Result, absolute_sigma: bool) -> di
     if not (squares and formula) or not has_dense_jacobian(problem):
         return None
     points = squares.residuals.size
-    if not formula.has_data and points + problem.equal.sum() <= problem.declared:
+    if not formula.has_data and points <= problem.declared:
         return None
     x = point_of(problem, result)
     residuals = squares.residuals.values(x)
