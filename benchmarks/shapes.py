@@ -68,11 +68,14 @@ def _polynomial(degree: int, reach: float) -> Shape:
 
 BASE, HEIGHT, PHASE = {"c": ("height", 0.1, 2)}, {"A": ("height", 0.5, 1)}, {"p": ("number", -3, 3)}
 GAUSS = "A{0}*exp(-(t - m{0})**2/(2*s{0}**2))"
+# fmt: off
 SHAPES = {
     "gaussian": Shape(GAUSS.format("") + " + c", _peak("", 0.2, 0.8) | BASE),
     "lorentzian": Shape("A*s**2/((t - m)**2 + s**2) + c", _peak("", 0.2, 0.8) | BASE),
-    "dip-on-slope": Shape("c + b*(t - t0) - A/(1 + ((t - m)/s)**2)", _peak("", 0.2, 0.8) | BASE | {"b": ("slope", 1, 2)}),
-    "two-peaks": Shape(" + ".join(map(GAUSS.format, "12")) + " + c", _peak("1", 0.2, 0.4) | _peak("2", 0.5, 0.8) | BASE),
+    "dip-on-slope": Shape("c + b*(t - t0) - A/(1 + ((t - m)/s)**2)",
+                          _peak("", 0.2, 0.8) | BASE | {"b": ("slope", 1, 2)}),
+    "two-peaks": Shape(" + ".join(map(GAUSS.format, "12")) + " + c",
+                       _peak("1", 0.2, 0.4) | _peak("2", 0.5, 0.8) | BASE),
     "three-peaks": Shape(
         " + ".join(map(GAUSS.format, "123")), _peak("1", 0.15, 0.3) | _peak("2", 0.45, 0.55) | _peak("3", 0.7, 0.85)
     ),
@@ -94,12 +97,14 @@ SHAPES = {
         HEIGHT | BASE | {"B": ("height", 0.1, 0.5), "b": ("slope", 2, 6), "f": ("frequency", 3, 12)},
     ),
     "ring-down": Shape(
-        "A*exp(-(t - t0)/tau)*cos(w*(t - t0) + p)", HEIGHT | PHASE | {"tau": ("width", 0.2, 0.6), "w": ("frequency", 20, 80)}
+        "A*exp(-(t - t0)/tau)*cos(w*(t - t0) + p)",
+        HEIGHT | PHASE | {"tau": ("width", 0.2, 0.6), "w": ("frequency", 20, 80)}
     ),
     "line": _polynomial(1, np.inf),
     "parabola": _polynomial(2, np.inf),
     "cubic": _polynomial(3, 100),
-}  # fmt: skip
+}
+# fmt: on
 
 
 class Case(NamedTuple):
@@ -210,7 +215,8 @@ def main(seed: int, only: str, l1: bool, keep: str | None) -> None:
             f"From {words}: {tally[start]} of {tally['cases']} right{peer}, with {tally[f'searched {start}']} searches"
         )
     print(
-        f"False optima: {tally['false']}. CPU seconds for a fit: median {np.median(seconds):.2f}, most {max(seconds):.2f}"
+        f"False optima: {tally['false']}. "
+        f"CPU seconds for a fit: median {np.median(seconds):.2f}, most {max(seconds):.2f}"
     )
 
 

@@ -82,7 +82,7 @@ def test_a_degenerate_bound_an_equality_and_a_flat_minimum():
     )
     assert circle.success and circle.x == approx({"x": 1, "y": 1})
     flat = solve("variables: {x: 5}\nminimize: abs(x) + abs(x - 1)")
-    assert (flat.objective, flat.second_order) == (1, "weak")
+    assert (flat.objective, flat.second_order) == (approx(1), "weak")
 
 
 def test_a_quantile_loss_is_an_l1_problem():

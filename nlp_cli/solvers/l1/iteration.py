@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Indices, largest
+from nlp_cli.core.arrays import EPSILON, Array, Indices, dense, largest
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.result import Outcome, Status
@@ -15,8 +15,8 @@ from nlp_cli.solvers.l1 import breakpoints
 from nlp_cli.solvers.l1.coordinates import Coordinates
 from nlp_cli.solvers.l1.directions import Frame
 from nlp_cli.solvers.l1.terms import Terms, Trial
-from nlp_cli.solvers.point import Point, lagrangian_hessian
-from nlp_cli.solvers.yardstick import measure, row_tolerances
+from nlp_cli.solvers.point import lagrangian_hessian
+from nlp_cli.solvers.scaling import Slopes, row_tolerances, variable_lengths
 
 _EPS = 0.01
 _FAR, _CLOSE = 0.1, 0.01  # the table's t12 and t23
@@ -39,24 +39,26 @@ class Iteration:
         self.passed = len(self.terms.weights) if len(self.terms.weights) > 100 * problem.n else 0
         self.settled = False  # the last step was a Newton step, or ended with an accepted vertical one
         self.kind = ""
-        self.rounding = 0.0 if self.terms.affine else coordinates.rounding  # in lengths
+        self.hidden_rounding = 0.0 if self.terms.affine else coordinates.rounding  # in lengths
 
     def run(self, budget: int) -> Outcome:
         problem, terms, monitor, x = self.problem, self.terms, self.monitor, self.problem.start
-        point, derivatives = Point(problem, x), terms.derivatives(x)
-        if not (derivatives and point.evaluate() and point.differentiate() and np.isfinite(point.rows).all()):
+        derivatives, self.here = terms.derivatives(x), terms.at(x)
+        if not derivatives or math.isinf(self.here.merit):
             return Outcome(x, Status.EVALUATION_ERROR)
-        self.yardstick = measure(point, None)
-        steepness = np.abs(derivatives[1][terms.penalised]) @ self.yardstick.lengths(x)
-        unit_penalties = (self.yardstick.span or 1.0) / np.where(steepness > 0, steepness, 1.0)
-        penalty = _PENALTY
-        terms.penalise(penalty * unit_penalties)
-        self.here, self.derivatives = terms.at(x), derivatives
-        if math.isinf(self.here.merit):
-            return Outcome(x, Status.EVALUATION_ERROR)
-        failures = 0
+        self.derivatives = smooth, jacobian = derivatives
+        slopes, rows = np.abs(smooth) + terms.weights @ np.abs(jacobian[: terms.count]), problem.rows
+        objective = Slopes(np.array([self.here.objective]), slopes[None], None)
+        typical = variable_lengths(problem, x, rows.values(x), dense(rows.jacobian(x)), objective)
+        steepness = np.abs(jacobian[terms.penalised]) @ typical
+        unit_penalties = (largest(slopes * typical) or 1.0) / np.where(steepness > 0, steepness, 1.0)
+        penalty, failures = _PENALTY, 0
+        if terms.sides.size:
+            terms.penalise(penalty * unit_penalties)
+            self.here = terms.at(x)
         while True:
-            self.lengths = self.yardstick.lengths(self.here.x)
+            self.lengths = np.maximum(typical, np.abs(self.here.x - x))
+            self.rounding = max(self.hidden_rounding, 4 * EPSILON * largest(self.here.x / self.lengths))
             frame = Frame(terms, self.here, self.derivatives, self.lengths, self.eps, self.carried, self.rounding)
             self.slopes = frame.all_slopes()
             if not failures:
@@ -69,7 +71,7 @@ class Iteration:
             if self.here is not before:
                 monitor.iterations += 1
                 failures = 0
-                if largest(self.here.x / self.yardstick.typical) <= RUNAWAY:
+                if largest((self.here.x - x) / typical) <= RUNAWAY:
                     continue
             elif not done and failures < 6:
                 # The active set was wrong: let go of the terms that are not truly zero.

@@ -17,10 +17,9 @@ _STEPS, _ROUGH = 10, 1e-2  # in each round
 _SMALL = 0.5  # the share of the median residual below which weights grow no more
 
 
-class _Weighted(Function):
-    def __init__(self, inner: Function) -> None:
-        self.inner, self.size, self.affine = inner, inner.size, inner.affine
-        self.factors = np.ones(inner.size)
+class Weighted(Function):
+    def __init__(self, inner: Function, factors: Array) -> None:
+        self.inner, self.factors, self.size, self.affine = inner, factors, inner.size, inner.affine
 
     def values(self, x: Array) -> Array:
         return self.factors * self.inner.values(x)
@@ -40,7 +39,7 @@ class RobustFitter(Fitter):
 
     def __init__(self, problem: Problem, residuals: Function, monitor: Monitor, rows: Indices | None = None) -> None:
         assert problem.weights is not None
-        self.weighted = _Weighted(residuals)
+        self.weighted = Weighted(residuals, np.ones(residuals.size))
         super().__init__(problem, self.weighted, monitor, rows)
         self.weights = problem.weights if rows is None else problem.weights[rows]
         self._expected: Array | None = None  # the residuals by which the latest starts were screened

@@ -10,6 +10,7 @@ from nlp_cli.core.arrays import Array
 from nlp_cli.core.fits import Formula, Sample
 from nlp_cli.solvers.lsq.fitter import Fit
 
+NORMAL_MAD = 1.4826  # standard deviations for each median absolute deviation
 _EXACT = 100.0  # times its rounding, a cost that is as good as 0
 _SLIGHT = 0.03  # a pattern of this share of what is explained is more likely the model's fault than the start's
 _SIGNIFICANT, _CHANCE = 3.0, 0.001  # standard deviations, and about the chance that noise goes beyond them

@@ -16,6 +16,7 @@ from nlp_cli.core.problem import Problem
 from nlp_cli.solvers.lsq.fitter import Fit, Fitter, Visit
 from nlp_cli.solvers.lsq.quality import Judge
 from nlp_cli.solvers.lsq.signs import with_signs_of
+from nlp_cli.solvers.lsq.suitability import asks_for_fsqp, has_dense_jacobian
 
 _STEPS = 300
 _SEARCHED_ROWS = 2000
@@ -119,6 +120,17 @@ class Fitting:
                 values = [f"{self.problem.variable_name(j)} = {value:.9g}" for j, value in enumerate(other.x)]
                 return [f"A different fit is about as good ({rise / best.cost:.1%} worse): {_listed(values)}."]
         return []
+
+
+def start_despite_rows(problem: Problem, options: Options, monitor: Monitor) -> Found | None:
+    """For a fit to data that also has rows: the best fit without them, where that is a better start than the user's."""
+    if not (problem.squares and problem.formula and problem.formula.has_data and has_dense_jacobian(problem)):
+        return None
+    if problem.squares.residuals.size <= 2 * problem.n or options.feasible or asks_for_fsqp(options) or options.search:
+        return None
+    found = Fitting(problem, problem.squares.residuals, options, monitor).run()
+    is_better = found.notes or problem.violation(found.fit.x) <= problem.violation(problem.start)
+    return found if is_better and math.isfinite(found.fit.cost) else None
 
 
 def _listed(items: list[str]) -> str:

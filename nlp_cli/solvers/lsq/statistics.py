@@ -12,12 +12,11 @@ from nlp_cli.core.families import Family
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Result
 from nlp_cli.solvers.lsq.linear import RANK, lengths, triangular
-from nlp_cli.solvers.lsq.quality import variation
+from nlp_cli.solvers.lsq.quality import NORMAL_MAD, variation
 from nlp_cli.solvers.lsq.suitability import has_dense_jacobian
 
 _INVOLVED = 1e-6  # the share of a gradient, along what the data do not see, that leaves a quantity undetermined
 _INDEPENDENT = 1e-10  # the least singular value of active rows, each of length 1, that still constrains
-_NORMAL_MAD = 1.4826  # standard deviations for each median absolute deviation
 _FALSE_ALARM = 0.01  # the chance that clean data have a suspected outlier
 _LISTED = 10
 _CHUNK = 2000  # gradients that are made dense at once
@@ -94,7 +93,9 @@ def fit_statistics(problem: Problem, result: Result, absolute_sigma: bool) -> di
         "reduced_chi2": reduced,
         "r2": 1 - chi2 / float(total @ total) if total.any() else math.nan,
         "absolute_sigma": absolute_sigma,
-        "at_bound": [problem.variable_name(j) for j in np.flatnonzero(held)],
+        "at_bound": [
+            problem.variable_name(j) for j in np.flatnonzero(held & (result.variables.lower < result.variables.upper))
+        ],
         "undetermined": [[problem.variable_name(j) for j in np.flatnonzero(group)] for group in _confounded(found)],
     } | _outliers(problem, residuals, dof if formula.readings else 0, rounding)
 
@@ -118,7 +119,7 @@ def _outliers(problem: Problem, residuals: Array, dof: int, rounding: float) -> 
     """Points beyond what the largest of so many normal errors would reach, on a scale that they do not inflate."""
     assert problem.formula
     misses = np.abs(residuals - np.median(residuals))
-    scale = max(_NORMAL_MAD * float(np.median(misses)) * math.sqrt(len(misses) / max(dof, 1)), rounding)
+    scale = max(NORMAL_MAD * float(np.median(misses)) * math.sqrt(len(misses) / max(dof, 1)), rounding)
     # The normal tail's usual bound, widened as Student's t is where the scale rests on few points.
     limit = math.sqrt(2 * math.log(len(misses) / _FALSE_ALARM / 5)) * (1 + 8 / max(dof, 1))
     suspects = np.flatnonzero(misses > limit * scale) if dof > 2 and scale else np.zeros(0, np.intp)

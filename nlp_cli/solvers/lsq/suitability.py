@@ -20,12 +20,13 @@ def obstacle(problem: Problem) -> str | None:
 
 
 def claim(problem: Problem, options: Options) -> str | None:
-    asks_for_fsqp = (
-        options.fsqp_settings or options.classic or options.hessian != "auto" or options.gradient != "symbolic"
-    )
-    if asks_for_fsqp or obstacle(problem) or not has_dense_jacobian(problem):
+    if asks_for_fsqp(options) or obstacle(problem) or not has_dense_jacobian(problem):
         return None
     return "the objective is a sum of squares"
+
+
+def asks_for_fsqp(options: Options) -> bool:
+    return options.fsqp_settings or options.classic or options.hessian != "auto" or options.gradient != "symbolic"
 
 
 @once_per_problem
