@@ -16,12 +16,14 @@ from nlp_cli.verification.measure import Measure, scattered
 
 _DENSE_ORDER = 120  # free variables up to which eigenvectors cost less than a sparse factor
 _FULL = 0.2  # the share of non-zeros from which they do at any size
-_DAMPING = 1e-9  # the curvature that a flat direction is given, so that a step along it is finite
+_DAMPING = 1e-8  # the curvature that a flat direction is given, so that a step along it is finite
 _SINGULAR = 1e-13  # an eigenvalue or singular value below this share of the largest is rounding
 _DIFFERENCED = 1e-7  # the same, where derivatives are differences
 _DUAL_DAMPING = 1e-12  # lets rows be dependent
-_ACCURATE = 1e-9  # the residual above which a solution without pivoting is not believed
+_ACCURATE, _UNSTABLE = 1e-6, 1e-2  # residuals: enough for a step that is repeated, and too much to go without pivoting
 _INVERSE_ITERATIONS = 3
+_HELD_BACK = 1e-2  # if a unit force moves even the softest direction less, the rows leave no freedom
+_MISFIT = 0.2  # the share of the gradient's change that the model may get wrong
 _EIGENVECTORS = 8  # flat directions that are given one by one
 
 
@@ -40,6 +42,7 @@ class Face:
     """`definite` says that every curvature along it is positive beyond rounding."""
 
     definite: bool
+    curves_down: bool
 
     def __init__(self, at: Measure, held: Mask) -> None:
         self.at, self.held, n = at, held, at.cell.n
@@ -73,8 +76,14 @@ class Face:
         return [] if self.definite else [self._whole(d) for d in self._softest()]
 
     def probes(self) -> list[Array]:
-        """Moves of curvature 1, in the objective's own units, that between them try every direction."""
+        """Moves of curvature 1, in the objective's own units, that between them try every stiff direction."""
         return [self._whole(d) / np.sqrt(self.at.unit) for d in self._probes()]
+
+    def misfit(self, error: Array, level: float, probe: int) -> Array | None:
+        """The move that answers this error in the gradient, if it is large for that probe at this level."""
+        at = self.at
+        d = self._misfit(error[self.free] * self.lengths / np.sqrt(at.unit * level), probe)
+        return None if d is None else self._whole(d)
 
     def _whole(self, d: Array) -> Array:
         move = np.zeros(len(self.free))
@@ -97,6 +106,9 @@ class Face:
         raise NotImplementedError
 
     def _probes(self) -> list[Array]:
+        raise NotImplementedError
+
+    def _misfit(self, error: Array, probe: int) -> Array | None:
         raise NotImplementedError
 
 
@@ -130,6 +142,7 @@ class DenseFace(Face):
         self.stiff = values > singular * max(scale, largest(values))
         norms = np.linalg.norm(axes := basis @ vectors, axis=0)
         self.axes, self.values, self.definite = axes / norms, values / norms**2, bool(self.stiff.all())
+        self.curves_down = bool((self.values < -_DAMPING).any())
         self.used = np.where(self.stiff, self.values, np.maximum(-self.values, _DAMPING))
 
     def _solve(self, slope: Array, miss: Array) -> tuple[Array, Array]:
@@ -152,7 +165,15 @@ class DenseFace(Face):
         return list(self.axes[:, ~self.stiff].T[:_EIGENVECTORS])
 
     def _probes(self) -> list[Array]:
-        return [self.axes @ (scattered(len(self.used)) / np.sqrt(self.used))] if self.used.size else []
+        return [self._round @ scattered(self._round.shape[1])] if self.stiff.any() else []
+
+    def _misfit(self, error: Array, probe: int) -> Array | None:
+        return self._round @ (error @ self._round) if largest(error @ self._round) > _MISFIT else None
+
+    @cached_property
+    def _round(self) -> Array:
+        """The stiff axes, each of curvature 1."""
+        return self.axes[:, self.stiff] / np.sqrt(self.values[self.stiff])
 
 
 class SparseFace(Face):
@@ -170,53 +191,56 @@ class SparseFace(Face):
             values = np.append(np.where(self.signs > 0, self.shift, -_DUAL_DAMPING), self.entries)
             if not self.factor.refactor(values, pivot) or self.shift > 1 / _DAMPING:
                 raise Singular
-            self.factor.solve(np.append(scattered(n), np.zeros(m)), _ACCURATE)
-            if self.factor.error > _ACCURATE:
+            self._first = self.factor.solve(np.append(scattered(n), np.zeros(m)), _UNSTABLE)[:n]
+            if self.factor.error > _UNSTABLE:
                 pivot = self.factor.stabilize() or pivot
             if self.factor.inertia.positive >= n:
                 break
             self.shift *= 30
+        self.curves_down = self.shift > _DAMPING
 
     def _solve(self, slope: Array, miss: Array) -> tuple[Array, Array]:
         solution = self.factor.solve(-np.append(slope, miss), _ACCURATE)
-        if self.factor.error > _ACCURATE and self.factor.stabilize():
+        if self.factor.error > _UNSTABLE and self.factor.stabilize():
             return self._solve(slope, miss)
         return solution[: len(slope)], solution[len(slope) :]
 
-    def _inverse(self, force: Array) -> Array:
-        return self._solve(-force, np.zeros(len(self.units)))[0]
+    def _inverse(self, force: Array, accuracy: float = _ACCURATE) -> Array:
+        return self.factor.solve(np.append(force, np.zeros(len(self.units))), accuracy)[: len(force)]
 
     @cached_property
     def _least(self) -> Array:
-        d = scattered(len(self.lengths))
-        for _ in range(_INVERSE_ITERATIONS * (1 if self.shift == _DAMPING else 10)):
-            d = self._inverse(d / (largest(d) or 1.0))
+        d = self._first if self.factor.error <= _UNSTABLE else scattered(len(self.lengths))
+        for _ in range(_INVERSE_ITERATIONS * (10 if self.curves_down else 1)):
+            d = self._inverse(d / (largest(d) or 1.0), _UNSTABLE)
         return d
 
     @cached_property
     def definite(self) -> bool:  # type: ignore[override]
         d = self._least
-        no_freedom = largest(d) < 1e-2  # then even the softest direction is held back by a row
-        return self.shift == _DAMPING and (no_freedom or bool(d @ self.H.times(d) > _DAMPING * (d @ d)))
+        no_freedom = largest(d) < _HELD_BACK
+        return not self.curves_down and (no_freedom or bool(d @ self.H.times(d) > _DAMPING * (d @ d)))
 
     def _project(self, d: Array, flat: bool) -> Array:
         """Each pass shrinks the stiff part. Without `flat` one pass only bends the direction into the face."""
         for _ in range(_INVERSE_ITERATIONS if flat else 0):
-            d = self.shift * self._inverse(d)
+            d = self.shift * self._inverse(d, _UNSTABLE)
         return d if flat else self._inverse(self.H.times(d) + self.shift * d)
 
     def _softest(self) -> list[Array]:
         return [self._least]
 
     def _probes(self) -> list[Array]:
-        """One that favours the soft directions, and one that moves every variable alike."""
-        if not len(self.lengths) or largest(self._least) < 1e-2:
+        """One that moves every variable alike, and one that favours the soft directions."""
+        if largest(soft := self._least) < _HELD_BACK:
             return []
-        soft, even = (
-            self._inverse(scattered(len(self.lengths), 1)),
-            self._project(scattered(len(self.lengths), 2), False),
-        )
-        return [soft / np.sqrt(abs(soft @ self.H.times(soft))), even]
+        even = self._project(scattered(len(self.lengths), 1), False)
+        return [even, soft / np.sqrt(soft @ self.H.times(soft))] if self.definite else [even]
+
+    def _misfit(self, error: Array, probe: int) -> Array | None:
+        if not probe:
+            return error if largest(error) > _MISFIT else None
+        return move if abs(error @ (move := self._inverse(error))) > _MISFIT**2 else None
 
 
 def _part(matrix: Triplets, rows: Mask, columns: Mask, left: Array, right: Array) -> Triplets:

@@ -33,6 +33,7 @@ class Finding(NamedTuple):
     idle: Mask | None = None  # variables that have lost their effect
     cusp: bool = False  # it is held by rows whose gradients vanish
     drowned: bool = False  # the multipliers are too large to be evidence
+    sloping: bool = False  # it is not stationary after all
     steep: bool = False  # a slope is left that the curvature only seems to excuse
 
 
@@ -48,15 +49,21 @@ def examine(found: Candidate, convex: bool) -> Finding:
         return Finding(drowned=True)  # no walk can leave an equality, so nothing else could speak for the point
     firm = _firm(found) & ~hollow
     face = found.face if np.array_equal(firm, found.face.held) else face_of(at, firm)
-    failure = unsteady(found, face) if face.definite or at.cell.fading().any() else None
+    failure = unsteady(found, face)
     if face.definite and failure is None and found.shortfall <= 1 and not hollow.any():
         return Finding()
     if _steep(found, face):
         return Finding(steep=True)
     walker, flat, fading = Walker(found, face), np.zeros(n, bool), at.cell.fading()
-    for seed, only_flat, both_ways in _seeds(found, face, failure, hollow, convex):
+    walked: list[Walk] = []
+    if found.shortfall > 1:  # Newton's step is long only because a gentle slope has no curvature: it must end at a wall
+        first, _ = walker.walk(found.move / largest(found.move / at.units[:n]), found.face)
+        if first.end is not End.WALL and first.end is not End.OPEN and not first.fall:
+            return Finding(sloping=True)
+    for seed, only_flat, both_ways in _seeds(found, face, failure, hollow, convex, walked):
         sides = [list(walker.walks(sign * seed, only_flat)) for sign in (1, -1)[: 1 + both_ways]]
-        for walk in (walk for side in sides for walk in side):
+        walked[:] = [walk for side in sides for walk in side]
+        for walk in walked:
             moving = np.abs(walk.direction) > _NEARBY * at.lengths
             if walk.fall > _tolerated(found, walk):
                 return Finding(None, walk.lowest, walk.direction if walk.end is End.OPEN else None, moving)
@@ -72,7 +79,9 @@ def _tolerated(found: Candidate, walk: Walk) -> float:
     """A small fall is no objection if it was seen to end."""
     at = found.at
     if walk.end is End.RISE:
-        return found.tolerance + 2 * abs(at.value) * (abs(at.value) <= 10 * walk.fall and has_arrived(at, walk.lowest - at.z))
+        return found.tolerance + 2 * abs(at.value) * (
+            abs(at.value) <= 10 * walk.fall and has_arrived(at, walk.lowest - at.z)
+        )
     return found.slack_tolerance * (walk.end is End.WALL)
 
 
@@ -135,24 +144,24 @@ def _hollow(found: Candidate) -> Mask:
 
 def _steep(found: Candidate, face: Face) -> bool:
     """Beside a kink, such as the tip of a norm, vast curvature makes any slope look spent. A slope that really is
-    spent is small against those nearby."""
+    spent is small against those nearby; one that is merely gentle stays as it is."""
     at, cell = found.at, found.at.cell
     residual = at.residual(found.prices) * face.free
     room = np.where(residual > 0, at.z - cell.lower[: cell.n], cell.upper[: cell.n] - at.z)
-    reach = np.where(at.reach > 0, at.reach, at.lengths)
-    if np.abs(residual) @ np.minimum(reach, room) <= found.slack_tolerance or not cell.objective.exact:
+    matters = (np.abs(residual) > _CANCELLED * at.terms) & (np.abs(residual) * room > found.slack_tolerance)
+    if not (matters.any() and cell.objective.exact):
         return False
-    gradient, _, jacobian = cell.slopes(
-        cell.clipped(at.z + _NEARBY * np.maximum(at.travel, at.lengths) * scattered(cell.n) * face.free)
-    )
-    nearby = (gradient + jacobian.transposed_times(found.prices[cell.n :])) * face.free
-    return finite(nearby) and largest(residual * reach) > largest(nearby * reach) / 100
+    move = _NEARBY * np.maximum(at.travel, at.lengths) * scattered(cell.n) * face.free
+    gradient, _, jacobian = cell.slopes(cell.clipped(at.z + move))
+    change = largest((gradient + jacobian.transposed_times(found.prices[cell.n :]) - residual) * move)
+    return _CANCELLED * (slope := largest(residual * matters * move)) < change < 100 * slope
 
 
 def _seeds(
-    found: Candidate, face: Face, failure: Array | None, hollow: Mask, convex: bool
+    found: Candidate, face: Face, failure: Array | None, hollow: Mask, convex: bool, walked: list[Walk]
 ) -> Iterator[tuple[Array, bool, bool]]:
-    """Directions to walk in; whether only their flat part; and whether backwards too."""
+    """Directions to walk in; whether only their flat part; and whether backwards too. `walked` has the walks
+    of the latest one."""
     at, cell, n = found.at, found.at.cell, found.at.cell.n
     few, fades = not isinstance(face, DenseFace), bool(cell.fading().any())
     residual = at.residual(found.prices * ~hollow) * face.free
@@ -171,7 +180,11 @@ def _seeds(
         yield at.z - cell.start, True, True
     if convex and not fades:
         return
-    yield from ((seed, True, True) for seed in face.softest())
+    yield at.lengths * scattered(n), True, True
+    if len(walked) == 2 and all(w.end in (End.BEND, End.OPEN) and w.distance > _NEARBY for w in walked):
+        return  # a valley that is level in a direction of no special kind is level in all
+    if not few or face.curves_down:
+        yield from ((seed, True, True) for seed in face.softest())
     touching = (at.values - cell.lower <= at.allowed) * 1.0 - (cell.upper - at.values <= at.allowed)
     touching *= ~face.held / at.units
     inward = (touching[:n] + at.jacobian.transposed_times(touching[n:])) * at.lengths**2
@@ -179,7 +192,7 @@ def _seeds(
         yield inward, True, False
     if not few and len(face.softest()) > 1:
         yield at.lengths, True, True
-        yield from ((at.lengths * scattered(n, k) + inward, True, True) for k in range(_MIXTURES))
+        yield from ((at.lengths * scattered(n, k) + inward, True, True) for k in range(1, _MIXTURES))
 
 
 def _plateau(sides: Sequence[Walk], fading: Mask, lengths: Array) -> Array | None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from nlp_cli.core.arrays import Array, Mask, largest
 from nlp_cli.verification.face import DenseFace, Face, face_of
-from nlp_cli.verification.measure import ROUNDING, TOLERANCE, Measure, sampled_noise
+from nlp_cli.verification.measure import PRECISION, ROUNDING, TOLERANCE, Measure, sampled_noise
 
 _STEPS = 40  # enough for linear convergence, to a cusp or the bottom of x**4, to gain ten digits
 _PATIENCE = 3  # steps that may fail to improve
@@ -56,9 +56,13 @@ class Candidate(NamedTuple):
 def best_of(candidates: list[Candidate]) -> Candidate:
     """An objective whose minimum is 0 has no size there. It has arrived when the variables have."""
     first, lowest = candidates[0], min(candidates, key=lambda c: (not c.at.feasible, abs(c.at.value)))
-    vanishing = abs(lowest.at.value) <= 10 * lowest.gain < np.inf and has_arrived(lowest.at, lowest.move)
+    at, value = lowest.at, abs(lowest.at.value)
+    spent = value <= 10 * lowest.gain or (not lowest.face.definite and value <= PRECISION**2 * at.cell.first_size)
+    vanishing = spent and lowest.gain < np.inf and has_arrived(at, lowest.move)
     ranked = [*candidates, lowest._replace(vanishing=vanishing)]
-    return min(ranked, key=lambda c: (not c.at.feasible, c.at is first.at and not c.settled, max(c.shortfall, 1), c.gain))
+    return min(
+        ranked, key=lambda c: (not c.at.feasible, c.at is first.at and not c.settled, max(c.shortfall, 1), c.gain)
+    )
 
 
 def has_arrived(at: Measure, move: Array) -> bool:
@@ -166,7 +170,7 @@ def _advanced(found: Candidate, move: Array) -> Measure | None:
 def restored(face: Face, z: Array, aims: Array) -> Array | None:
     """A point near z where the held constraints have these values, by the face's own slopes. None if that fails."""
     at, cell, last = face.at, face.at.cell, np.inf
-    allowed = at.allowed + ROUNDING * at.spans(np.abs(z - at.z))
+    allowed = at.allowed_after(z - at.z)
     side = np.where(cell.upper - aims < aims - cell.lower, 1.0, -1.0) * ~cell.equal * (not cell.objective.exact)
     for _ in range(_STEPS):
         values = cell.constraints(z)

@@ -107,6 +107,9 @@ def _judged(given: Verdict, candidates: list[Candidate], found: Candidate, refin
     convex = proved or bool(problem.convex and problem.convex())
     finding = Finding() if problem.constant_objective and problem.residuals is None else examine(found, convex)
     unmoved = not first.at.excess.any() and first.gain <= FINE * at.size + at.noise and close
+    lowest = min((c.at for c in candidates if c.at.feasible), key=lambda at: at.value)
+    if lowest.value < at.value - found.slack_tolerance - lowest.tolerance:
+        finding = Finding(better=lowest.z)
     shown = first if unmoved or not refine else found
     if finding.cusp and refine:  # no multipliers exist at its very tip, so stop where they still mean something
         shown = next(c for c in (*candidates, found) if c.at.feasible and c.at.value - at.value <= allowed)
@@ -130,6 +133,8 @@ def _doubt(finding: Finding) -> str:
         return "it is stationary, but there are better points beside it"
     if finding.idle is not None:
         return "it lies on a plateau"
+    if finding.sloping:
+        return "the objective still slopes there"
     if finding.drowned:
         return "it is held only by huge multipliers, on rows that are dependent or have no slope"
     return "it lies at a kink or an edge, where derivatives prove nothing" if finding.steep else ""

@@ -17,12 +17,12 @@ from nlp_cli.verification.face import DenseFace, Face, face_of
 from nlp_cli.verification.measure import PRECISION, ROUNDING, sampled_noise
 from nlp_cli.verification.newton import Candidate, restored
 
-_FIRST, _FURTHEST, _GROWTH = 1e-6, 1e24, 16.0  # steps, in lengths
-_BISECTIONS = 3
+_SHORTEST, _FIRST, _FURTHEST = 1e-200, 2.0**-14, 1e24  # steps, in lengths
+_GROWTH, _FINEST = 16.0, 1.5  # from one step to the next; and where the end of a fall or a cliff is sought
 _CORRECTIONS = 6
 _WALLS = 6  # times that a walk may turn along the constraints that stop it
 _FAR = 100.0  # lengths, beyond which rounding may have grown
-_ABRUPT = 1e4  # a rise by this factor within one bisected step is no power of the distance below the 25th
+_ABRUPT = 1e4  # a rise by this factor within one bisected step is no power of the distance below the 20th
 
 
 class End(Enum):
@@ -80,38 +80,28 @@ class Walker:
 
     def walk(self, direction: Array, face: Face | None) -> tuple[Walk, Mask | None]:
         """Also the constraints that ended it. With no face, it goes straight."""
-        good, t, last = 0.0, _FIRST, _Sample(self.at.z)
-        lowest = last
-        while (beyond := self._sample(direction, t, face, lowest.change)).end is None:
-            good, t, last, lowest = t, t * _GROWTH, beyond, min(lowest, beyond, key=lambda s: s.change)
-            if good > _FURTHEST:
-                return self._ended(End.OPEN, direction, good, lowest), None
-        walls = beyond.walls
-        while not good and t > 1e-300:  # the first step was already too long
-            if (sample := self._sample(direction, t / _GROWTH**2, face, 0.0)).end is None:
-                good, last, lowest = t / _GROWTH**2, sample, min(lowest, sample, key=lambda s: s.change)
+        near, far, last = 0.0, np.inf, _Sample(self.at.z)  # the end lies between two distances
+        lowest, beyond, walls, t = last, _Sample(self.at.z, End.OPEN), None, _FIRST
+        while _SHORTEST < t < _FURTHEST:
+            if (sample := self._sample(direction, t, face, lowest.change)).end:
+                far, beyond, walls = t, sample, sample.walls if walls is None else walls
             else:
-                t, beyond = t / _GROWTH**2, sample
-        for _ in range(_BISECTIONS + 1):
-            middle = float(np.sqrt(good) * np.sqrt(t))
-            if (sample := self._sample(direction, middle, face, lowest.change)).end is None:
-                good, last, lowest = middle, sample, min(lowest, sample, key=lambda s: s.change)
-            else:
-                t, beyond = middle, sample
+                near, last, lowest = t, sample, min(lowest, sample, key=lambda s: s.change)
+            abrupt = beyond.end is End.RISE and not beyond.change < _ABRUPT * self.visible
+            if far <= near * (_FINEST if abrupt or lowest.change else _GROWTH):
+                break
+            t = near * _GROWTH if far == np.inf else np.sqrt(near) * np.sqrt(far) if near else far / _GROWTH
         end = beyond.end or End.OPEN
         if end is End.RISE and last.straight > self.visible + lowest.change:
             end = End.BEND
-        elif end is End.RISE and not lowest.change and not beyond.change < _ABRUPT * self.visible:
+        elif abrupt and not lowest.change:
             end = End.CLIFF
-        return self._ended(end, direction, good, lowest), walls
+        return Walk(end, direction, near, -lowest.change, lowest.z), walls
 
     def change_at(self, z: Array) -> float:
         """In the objective, or NaN if z is not feasible."""
         sample = self._landed(z, None)
         return np.nan if sample.end else sample.change
-
-    def _ended(self, end: End, direction: Array, distance: float, lowest: _Sample) -> Walk:
-        return Walk(end, direction, distance, -lowest.change, lowest.z)
 
     def _sample(self, direction: Array, t: float, face: Face | None, lowest: float) -> _Sample:
         """The lowest point found at this distance. A change that is not visible is given as 0."""
@@ -139,16 +129,14 @@ class Walker:
     def _landed(self, z: Array, face: Face | None) -> _Sample:
         """The point back on the face, with the change in the objective net of what the rows' rounding buys."""
         at, cell, n = self.at, self.cell, self.cell.n
-        if (
-            outside := np.abs(cell.clipped(z) - z)
-            > at.allowed[:n] + ROUNDING * largest((z - at.z) / at.units[:n]) * at.lengths
-        ).any():
+        allowed = at.allowed_after(z - at.z)
+        if (outside := np.abs(cell.clipped(z) - z) > allowed[:n]).any():
             return _Sample(z, End.WALL, walls=np.pad(outside, (0, len(at.values) - n)))
         landed = restored(face, cell.clipped(z), at.values) if face else cell.clipped(z)
         if landed is None:
             return _Sample(z, End.BEND)
         values = cell.constraints(z := landed)
-        allowed = at.excess + at.allowed + self.noise.constraints + ROUNDING * at.spans(np.abs(z - at.z))
+        allowed += at.excess + self.noise.constraints
         if (walls := ~(cell.excess(values) <= allowed)).any() or not cell.may_evaluate(
             values := cell.constraints(z := cell.clipped(z))
         ):
@@ -179,8 +167,8 @@ def unsteady(found: Candidate, face: Face) -> Array | None:
     level = 100 * (found.gain + at.noise) + ROUNDING**2 * at.unit
     if not isinstance(face, DenseFace):
         level = min(level, 1e-8 * at.unit)
-    for probe in face.probes():
-        move = np.sqrt(level) * probe
+    for probe, unit_move in enumerate(face.probes()):
+        move = np.sqrt(level) * unit_move
         z: Array | None = at.z + np.where(cell.clipped(at.z + move) == at.z + move, move, -move)
         if not cell.objective.exact and z is not None:
             z = restored(face, z, at.values)
@@ -191,10 +179,9 @@ def unsteady(found: Candidate, face: Face) -> Array | None:
         error, misses = np.where(face.free, error, 0.0), (values - at.values - at.rates(z - at.z)) * face.held
         if not (finite(error) and finite(misses)):
             return move
-        mend = face.step(error, np.zeros(len(values)))[0]
-        bend = face.normal(np.where(np.abs(misses) > at.allowed, misses, 0.0))
-        if abs(error @ mend) > level / 16:
+        if (mend := face.misfit(error, level, probe)) is not None:
             return mend
+        bend = face.normal(np.where(np.abs(misses) > at.allowed, misses, 0.0))
         if largest(bend / at.units[:n]) > largest(move / at.units[:n]) / 4:
             return move
     return None
