@@ -20,6 +20,7 @@ from nlp_cli.verification.verdict import Verdict, appraise, verify
 _ESCAPES = 30  # moves off stationary points that are no minima
 _PLATEAUS = 2  # of those, moves that only lead further out on a plateau
 _NUDGES = 3
+_BRIEF = 40  # iterations; a method that needs more on a problem with norms is probably circling a tip
 _RESTART_ITERATIONS = 200
 _PATIENCE = 3500  # iterations after which no further attempt is begun
 _NARROWED = 200  # variables up to which a method's own conflict is cut down by the general search
@@ -63,7 +64,8 @@ class LocalRun:
 
     def solve(self, algorithm: str, start: Array | None = None) -> Attempt:
         start = self.problem.start if start is None else start
-        best = self._attempt(algorithm, start, self.options)
+        has_tips = self.problem.norms and not (self.options.classic or self.options.feasible)
+        best = self._at_tips(algorithm, start) if has_tips else self._attempt(algorithm, start, self.options)
         if best.status is Status.INFEASIBLE and self.thorough:
             best = self._explained(best, last=False)
         if not (best.settled or self.options.classic or best.outcome.advice):
@@ -71,6 +73,33 @@ class LocalRun:
         if best.status is Status.INFEASIBLE and self.thorough and not best.outcome.conflict:
             best = self._explained(best, last=True)
         return self._never_worse(best)
+
+    def go_on(self, algorithm: str, near: Outcome) -> Attempt:
+        """From close to an optimum, where Newton's corrector may be all that is needed."""
+        from nlp_cli.solvers.corrector import applies, corrected
+
+        outcome = applies(self.problem, algorithm, self.options) and corrected(self.problem, near, self.monitor)
+        if outcome and (attempt := self._judged(algorithm, outcome)).status is Status.OPTIMAL:
+            self.tried.append(algorithm)
+            return self._never_worse(attempt)
+        return self.solve(algorithm, self.problem.starting_at(near.x).start)
+
+    def _at_tips(self, algorithm: str, start: Array) -> Attempt:
+        """A brief attempt on a problem with norms, if its objective has a slope; then one that allows for tips."""
+        from nlp_cli.driver.tips import is_near_a_tip, solve_at_tips
+
+        problem, options, plain = self.problem, self.options, None
+        if problem.objective.is_defined(start):
+            plain = self._attempt(algorithm, start, options._replace(miter=self.monitor.budget(options.miter, _BRIEF)))
+            start = plain.verdict.x
+            if plain.settled and not (plain.status is Status.OPTIMAL and is_near_a_tip(problem, start)):
+                return plain
+        if found := solve_at_tips(problem, start, options, self.monitor):
+            self.notes[:] = ["The norms were smoothed on the way, since they have no derivative where they are 0."]
+            return Attempt(*found, Status.OPTIMAL, "", True)
+        if plain and (plain.status is not Status.ITERATION_LIMIT or self._spent()):
+            return plain
+        return self._attempt(algorithm, start, options)
 
     def _fallen_back(self, first: Attempt, given: Array) -> Attempt:
         from nlp_cli.driver.fallbacks import Situation, fallbacks

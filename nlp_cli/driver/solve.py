@@ -13,7 +13,7 @@ from nlp_cli.core.errors import InputError
 from nlp_cli.core.events import Halt, Listener, Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Result, Status
+from nlp_cli.core.result import Outcome, Result, Status
 from nlp_cli.driver import answer, wording
 from nlp_cli.driver.attempts import Attempt, LocalRun
 from nlp_cli.driver.choice import choose
@@ -26,9 +26,15 @@ _CUT_SHORT = {Status.TIME_LIMIT: "The time limit was reached", Status.INTERRUPTE
 
 @np.errstate(all="ignore")
 def solve(
-    problem: Problem, options: Options, listeners: Iterable[Listener] = (), design: Design | None = None
+    problem: Problem,
+    options: Options,
+    listeners: Iterable[Listener] = (),
+    design: Design | None = None,
+    near: Outcome | None = None,
 ) -> Result:
-    """Raises InputError if the options do not fit the problem. Ctrl-C gives a result, with status `interrupted`."""
+    """Raises InputError if the options do not fit the problem. Ctrl-C gives a result, with status `interrupted`.
+
+    `near` is a point close to the optimum, with multipliers, to go on from."""
     began = time.perf_counter()
     problem = _with_infinite_bounds(problem, options.bigbnd or (1e10 if options.classic else 1e20))
     searching = design is not None or options.search is not None
@@ -40,6 +46,8 @@ def solve(
     def work() -> Result:
         so_far.algorithm, so_far.reason = choose(problem, options)
         start = problem.start
+        if near:
+            return _concluded(so_far, run, run.go_on(so_far.algorithm, near))
         if searching:
             from nlp_cli.driver.searching import search
 
