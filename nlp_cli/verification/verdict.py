@@ -173,6 +173,8 @@ def _described(at: Measure, prices: Array | None) -> Verdict:
         active = slack <= at.allowed + np.where(
             prices != 0, np.sqrt(TOLERANCE) * at.units, TOLERANCE * at.spans(at.reach)
         )
+        if squares := cell.squares:  # the cell's prices are those of the plain sum of squares
+            prices = prices * squares.factor * squares.power * (at.value or 1.0) ** (squares.power - 1)
         multipliers = cell.multipliers(
             np.append(np.where(at.pinned, -at.gradient * np.inf, prices[: cell.n]), prices[cell.n :])
         )
