@@ -34,6 +34,10 @@ _OFFERED["global"] = _OFFERED.pop("search")
 _SPELLINGS = dict.fromkeys(("max_iter", "maxiter", "iterlim"), "miter")
 _SPELLINGS |= dict.fromkeys(("max_wall_time", "max_cpu_time", "timelimit", "timelim"), "time_limit")
 _ALWAYS_ON = "wantsol"  # AMPL's request for a .sol file
+# Scripts written for Ipopt often set these. They tune its insides, so the model means the same without them.
+_IPOPT = """tol acceptable_tol acceptable_iter constr_viol_tol dual_inf_tol compl_inf_tol print_level sb linear_solver
+mu_strategy mu_init nlp_scaling_method hessian_approximation bound_push bound_relax_factor halt_on_ampl_error
+warm_start_init_point warm_start_bound_push warm_start_mult_bound_push""".split()
 _WORD = re.compile(r"""(?:"[^"]*"|'[^']*'|\S)+""")
 
 
@@ -47,7 +51,12 @@ def run(arguments: list[str]) -> int:
         if not stub or stub.startswith("-"):
             raise InputError(f"unknown flag '{stub}'" if stub else "no .nl file is named", None, _USAGE)
         variable = _WORD.findall(re.sub(r"\s*=\s*", "=", os.environ.get("nlp_options", "")))  # noqa: SIM112
-        _answer(stub.removesuffix(".nl"), table.Options(**table.layered(_given(variable), _given(words))))
+        given = _given(variable) | _given(words)
+        ignored = [name for name in given if name in _IPOPT]
+        options = table.Options(**table.layered({name: given[name] for name in given if name not in ignored}))
+        _answer(
+            stub.removesuffix(".nl"), options, [f"Ipopt's options are ignored ({', '.join(ignored)})."] * bool(ignored)
+        )
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         return BAD_INPUT
@@ -68,17 +77,19 @@ def _given(words: list[str]) -> dict[str, Any]:
         name, equals, value = pending.pop().partition("=")
         key = name.lower().replace("-", "_")
         row = _OFFERED.get(_SPELLINGS.get(key, key))
-        if row is None and key != _ALWAYS_ON:
+        if row is None and key not in (_ALWAYS_ON, *_IPOPT):
             raise InputError(f"unknown option '{name}'", None, suggestion(name, _OFFERED, "`nlp -=` lists them."))
         if not equals:
             bare = row and row.kind == "flag" and not (pending and pending[-1].isdigit())
             value = "true" if bare else pending.pop() if pending else ""
         if row:
             given[row.field] = table.convert(row, value.strip("\"'"))
+        elif key in _IPOPT:
+            given[key] = value
     return given
 
 
-def _answer(stub: str, options: table.Options) -> None:
+def _answer(stub: str, options: table.Options, notes: list[str]) -> None:
     files, began, nowhere = Files(), time.monotonic(), np.zeros(0, np.intp)
     header, variables, rows = open_nl(stub + ".nl", files)[0], nowhere, nowhere
     try:
@@ -91,6 +102,7 @@ def _answer(stub: str, options: table.Options) -> None:
         result, variables, rows = Result(stub, status, "The run ended before it had a point."), nowhere, nowhere
     except MemoryError:
         raise InputError("there is not enough memory to load this problem", Place(stub + ".nl")) from None
+    result.notes += notes
     with suppress(KeyboardInterrupt), uninterrupted():  # a signal now comes too late to change the answer
         _write(stub + ".sol", sol.sol_text(result, header, variables, rows))
         if options.iprint:

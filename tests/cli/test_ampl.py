@@ -71,6 +71,11 @@ def test_bad_input_writes_no_answer(arguments, words, capsys):
     assert words in capsys.readouterr().err and not list(Path().glob("*.sol"))
 
 
+def test_ipopts_tuning_is_ignored_aloud():
+    run([write(VALLEY, "model.nl"), "-AMPL", "tol=1e-8", "linear_solver=ma57"])
+    assert answer()[2] == 0 and "ignored (tol, linear_solver)" in answer()[0]
+
+
 def test_every_listed_option_is_known(capsys):
     assert run(["-="]) == 0
     names = [line.split()[0] for line in capsys.readouterr().out.splitlines()]

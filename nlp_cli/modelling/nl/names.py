@@ -32,7 +32,9 @@ def families(labels: Labels) -> tuple[tuple[Family, ...], Indices]:
     for stem, members in stems.items():
         keys = {tuple(map(str, key)) for key, _ in members}
         if members[0][0] and len(keys) == len(members) and len(set(map(len, keys))) == 1:
-            members.sort(key=lambda member: [key if isinstance(key, int) else 0 for key in member[0]])
+            words = dict.fromkeys(k for key, _ in members for k in key if isinstance(k, str))
+            ranks: dict[Key, Key] = {word: rank for rank, word in enumerate(words)}  # numbers go by size, names in turn
+            members.sort(key=lambda member: [(k in ranks, ranks.get(k, k)) for k in member[0]])
             found.append(_family(stem, len(order), [key for key, _ in members]))
         else:
             found += [Family(labels.names[entry], len(order) + k) for k, (_, entry) in enumerate(members)]
