@@ -22,6 +22,9 @@ Output: TypeAlias = tuple[Value, int | None]  # an expression, and its family's 
 Partials: TypeAlias = dict[Node, Value]
 
 _WIDE = 16  # a scalar with more ports than this becomes an intermediate, or its Hessian would be written out in full
+# With so few, the chain rule costs next to nothing, and each sum's gradient is rounded by itself as a program written
+# by hand would round it. The last steps of the FSQP guide's runs depend on that.
+_FEW_VARIABLES = 20
 _REDUCTIONS = ("total", "peak")
 
 
@@ -47,7 +50,7 @@ class Derivatives:
         self.partials: dict[Node, Partials] = {}
         self.inner: dict[Node, Partials] = {}  # each intermediate's own partials
         self.levels: dict[Node, int] = {}
-        self.outer = _outer_sums(self.nodes, outputs)
+        self.outer = _outer_sums(self.nodes, outputs) if n > _FEW_VARIABLES else set()
         for node in self.nodes:
             self.partials[node] = self._forward(node)
         self.offsets: dict[Node, int] = {}

@@ -97,7 +97,7 @@ def evaluated(words, x):
 def test_random_models_agree_with_their_trees(seed):
     """Derivatives are checked by complex steps, and the Hessian by differences of those."""
     chance = random.Random(seed)
-    n, shapes = chance.choice([1, 3, 12]), [random_shape(chance, 3) for _ in range(3)]
+    n, shapes = chance.choice([1, 3, 21, 22]), [random_shape(chance, 3) for _ in range(3)]
 
     def expression(known):
         fill = {"?": lambda: f"v{chance.randrange(known)}", "#": lambda: f"n{chance.choice([1, -1, 0.5, 1.25])}"}
