@@ -6,6 +6,7 @@ where the signs of the pivots can be foreseen. feral pivots, and needs no scipy.
 
 from __future__ import annotations
 
+import threading
 from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
@@ -22,6 +23,7 @@ _BLOCKED_WORK = 2_500  # operations for each row, from which feral's dense block
 _DISSECTED_WORK = 50_000  # the same, from which nested dissection repays the search for it
 _BYTES_PER_ENTRY = 24  # of a factor, with its indices and working space
 _STATIC_SHIFT = 1e-9  # keeps unpivoted elimination away from zero pivots; refinement takes its effect out again
+_NULLITY = 300  # pivoting would put off so many null directions to one dense block at the end, and gain nothing
 _REFINEMENTS = 8
 _REFINED = 1e-13  # the relative residual at which refinement stops
 _CONTRACTION = 0.5  # it also stops once a step leaves more than this share of the residual
@@ -71,7 +73,7 @@ class Factor:
             ordering = "amd" if work <= _BLOCKED_WORK * order else "amf"
             if work > _DISSECTED_WORK * order and _work(self._matrix, "metis") < work / 2:
                 ordering = "metis"
-            self._stable = _Feral(self._matrix, ordering, scaled=signs is not None)
+            self._stable = _Feral(self._matrix, ordering)
             self._signs = signs if ordering == "amd" and order >= _SMALL_ORDER else None
         self._engine = self._stable
 
@@ -94,7 +96,14 @@ class Factor:
 
     def stabilize(self) -> bool:
         """Factor the same matrix again with pivoting, which may change `inertia`. False if nothing is gained."""
-        return not self.pivoted and self._use(self._stable)
+        return not self.pivoted and not _NULLITY < self._nullity() < self.order and self._use(self._stable)
+
+    def _nullity(self) -> float:
+        """An estimate: refinement leaves the part of a right side that lies in the null space (Hutchinson, 1989)."""
+        probe, error = np.sign(np.sin(np.arange(1.0, self.order + 1) ** 2)), self.error
+        left = probe - self.times(self.solve(probe))
+        self.error = error
+        return abs(float(probe @ left))
 
     def _use(self, engine: _Engine) -> bool:
         inertia = engine.factor(self._values) if self.order else self.inertia
@@ -162,23 +171,23 @@ def _counted(pivots: Array, zero: float = 0.0) -> Inertia:
 class _Feral:
     """Multifrontal elimination with Bunch-Kaufman pivots. It reads the values from the matrix that it shares."""
 
-    def __init__(self, matrix: Any, ordering: str, scaled: bool) -> None:
-        import feral
-
-        self.matrix = matrix
-        self.solver = feral.Solver(parallel=False, ordering=ordering, scaling="none" if scaled else "auto")
+    def __init__(self, matrix: Any, ordering: str) -> None:
+        self.matrix, self.ordering = matrix, ordering
+        self.thread = threading.local()  # feral's solver must be freed by the thread that made it
 
     def factor(self, values: Array) -> Inertia | None:
         import feral
 
+        if not hasattr(self.thread, "solver"):
+            self.thread.solver = feral.Solver(parallel=False, ordering=self.ordering)
         try:
-            status, inertia = self.solver.factor(self.matrix)
+            status, inertia = self.thread.solver.factor(self.matrix)
         except feral.FeralError:
             return None
         return Inertia(*inertia.as_tuple()) if status == feral.FactorStatus.SUCCESS else None
 
     def solve(self, b: Array) -> Array:
-        return self.solver.solve(b)
+        return self.thread.solver.solve(b)
 
 
 class _Qdldl:
