@@ -1,4 +1,4 @@
-"""Keys in a table that are missing from the set that their column refers to. A filter would pass over them in silence."""
+"""Keys that are missing from the set that their column refers to. A filter would pass over them in silence."""
 
 from __future__ import annotations
 
@@ -24,4 +24,5 @@ def misspelt_keys(data: Data, sets: dict[str, Axis]) -> Iterator[str]:
         rows = np.flatnonzero(~np.any(list(found.values()), axis=0) & (keys != symbols.codes.get("", np.nan)))
         for stray in dict.fromkeys(keys[rows[:_REPORTED]].tolist()):
             where = f"on line {table.table.lines[int(np.argmax(keys == stray))]}{table.origin}"
-            yield f"'{symbols.text([stray])}', {where}, is not in {name}. {symbols.nearest(stray, sets[name].keys)}".strip()
+            hint = symbols.nearest(stray, sets[name].keys)
+            yield f"'{symbols.text([stray])}', {where}, is not in {name}. {hint}".strip()
