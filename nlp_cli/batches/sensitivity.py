@@ -148,13 +148,18 @@ def _shape(problem: Problem) -> tuple[int, ...]:
 
 def _priced(multipliers: Array, values: Array, lower: Array, upper: Array) -> float:
     slack = values - np.where(multipliers > 0, upper, lower)
-    return float(np.where(np.isinf(slack) | (multipliers == 0), 0.0, multipliers * slack).sum())
+    return float(np.where(np.isinf(slack) | (slack == 0) | (multipliers == 0), 0.0, multipliers * slack).sum())
 
 
 def _size(problem: Problem, x: Array, multipliers: Multipliers) -> float:
     """About how large the Lagrangian's terms are, before they cancel."""
-    terms = abs(problem.value(x)) + np.nansum(np.abs(multipliers.bounds * x))
+    terms = abs(problem.value(x)) + _finite_sum(multipliers.bounds * x)
     for function, weights in ((problem.rows, multipliers.rows), (problem.residuals, multipliers.residuals)):
         if function and function.size and weights is not None:
-            terms += np.nansum(np.abs(weights) * (abs(function.jacobian(x)) @ np.abs(x)))
+            terms += _finite_sum(weights * (abs(function.jacobian(x)) @ np.abs(x)))
     return float(terms)
+
+
+def _finite_sum(terms: Array) -> float:
+    """A variable that an infinite slope pins to its bound has an infinite multiplier."""
+    return float(np.abs(terms[np.isfinite(terms)]).sum())

@@ -78,10 +78,10 @@ def _value(task: Task) -> float:
 
 
 def _guesses(tasks: list[Task], line: list[int], anchors: dict[int, Result]) -> Iterator[tuple[int, Guess]]:
-    solved = {k: anchors[k].variables.values for k in line if anchors[k].success}
-    if len(set(map(len, solved.values()))) != 1:  # the parameter changes the model's shape
-        return
-    optima = np.array(list(solved.values()))
+    solved = {k: point for k in line if anchors[k].success and (point := anchors[k].primal_dual)}
+    if len({(len(x), len(prices.rows), len(prices.pieces)) for x, prices in solved.values()}) != 1:
+        return  # the parameter changes the model's shape
+    optima = np.array([x for x, _ in solved.values()])
     widths = np.maximum(np.ptp(optima, axis=0), _STILL * np.abs(optima).max(axis=0)) + np.finfo(float).tiny
     for left, right in pairwise(line):
         first, last = _value(tasks[left]), _value(tasks[right])

@@ -16,7 +16,7 @@ from nlp_cli.core.events import Iterate, Listener
 from nlp_cli.core.files import Files
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Expectation, Result, Status
+from nlp_cli.core.result import Expectation, Outcome, Result, Status
 from nlp_cli.core.stopping import Halt, load_in_time
 from nlp_cli.driver import derived
 from nlp_cli.driver.answer import inform_for
@@ -52,13 +52,13 @@ class Prepared(NamedTuple):
     load_seconds: float = 0.0
     task: Task | None = None  # from which it can be loaded again
 
-    def run(self, listeners: Iterable[Listener] = ()) -> Result:
+    def run(self, listeners: Iterable[Listener] = (), near: Outcome | None = None) -> Result:
         try:
-            result = solve(self.problem, self.options, listeners, self.design)
+            result = solve(self.problem, self.options, listeners, self.design, near)
         except InputError as error:
             raise _located(error, self.path) from None
         result.file, result.load_seconds = self.path, self.load_seconds
-        derived.add_to(result, self.problem, resolve=not self.options.json)
+        derived.add_to(result, self.problem, resolve=not self.options.json, price=not self.options.sweep)
         if self.options.sensitivity and result.status is not Status.INTERRUPTED:
             from nlp_cli.batches import sensitivity
 
@@ -168,7 +168,10 @@ def perform(task: Task) -> Finished:
 
 def _from_guess(prepared: Prepared, guess: Guess | None) -> Result | None:
     problem, options = prepared.problem, prepared.options
-    if guess is None or options.classic or options.search or prepared.design or len(guess.left) != problem.declared:
+    if guess is None or options.classic or options.search or prepared.design:
         return None
-    result = prepared._replace(problem=problem.starting_at(guess.x)).run()
+    x, prices = guess.left
+    if (len(x), len(prices.rows), len(prices.pieces)) != (problem.n, problem.rows.size, problem.objective.size):
+        return None
+    result = prepared.run(near=guess.outcome())
     return result if result.status is Status.INTERRUPTED or guess.is_borne_out(result) else None

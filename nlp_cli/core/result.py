@@ -137,7 +137,7 @@ class Result:
         A whole family is an array: in the file's order, if it is indexed by names."""
         for entries in (self.variables, self.definitions):
             if (found := positions(entries.families, name)) is not None:
-                whole = next((f.nested(entries.values) for f in entries.families if f.name == name), {})
+                whole: Any = next((f.nested(entries.values) for f in entries.families if f.name == name), {})
                 return entries.values[found].squeeze()[()] if isinstance(whole, dict) else whole
         return None
 

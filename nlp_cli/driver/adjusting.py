@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -60,8 +61,8 @@ def started(problem: Problem, earlier: Sequence[Mapping[str, Any]]) -> Problem:
     values = np.concatenate([_matched(family, x.get(family.name)) for family in families])
     missing = ~np.isfinite(values)
     if missing.all():
-        hint = f"It has {', '.join(list(map(str, x))[:8]) or 'no variables'}."
-        raise InputError("the start has a value for none of this problem's variables", None, hint)
+        hint = f"Its names are {', '.join(list(map(str, x))[:8])}; a value must be a number." if x else ""
+        raise InputError("the start has a number for none of this problem's variables", None, hint)
     warnings = problem.warnings
     if missing.any():
         first, others = problem.variable_name(int(missing.argmax())), int(missing.sum()) - 1
@@ -83,7 +84,7 @@ def _matched(family: Family, given: Any) -> Array:
                 found = found.get(str(part))
             elif isinstance(found, list):
                 found = found[part - low] if isinstance(part, int) and 0 <= part - low < len(found) else None
-        return found if isinstance(found, int | float) else np.nan
+        return float(found) if isinstance(found, Real) else np.nan
 
     return np.array(list(map(entry, family.keys())), float)
 

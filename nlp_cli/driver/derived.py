@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array
+from nlp_cli.core.arrays import EPSILON, Array, Mask
 from nlp_cli.core.entries import Entries
 from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Result
+from nlp_cli.core.result import Multipliers, Result
+from nlp_cli.core.triplets import Triplets, summed
 from nlp_cli.driver.answer import written_rows
 
-_ROUNDING = 16 * EPSILON  # of a value that took a few operations
+_ROUNDING = 128 * EPSILON  # of a value that came from a linear solve
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and never repeat
 
 
 @np.errstate(all="ignore")
-def add_to(result: Result, problem: Problem, resolve: bool) -> None:
-    """`resolve` asks for the resolutions too, which only a printed report needs."""
+def add_to(result: Result, problem: Problem, resolve: bool, price: bool) -> None:
+    """Only what is printed needs resolutions: `resolve` asks for those of values, and `price` of multipliers too."""
     x, rows = _with_helpers(problem, result.variables.values), result.constraints
     sides, inputs = problem.sides, problem.inputs
     result.data, result.written = inputs.tables if inputs else (), rows
@@ -31,19 +33,37 @@ def add_to(result: Result, problem: Problem, resolve: bool) -> None:
     resolution = _ROUNDING * np.abs(own)
     if result.resolution is not None:
         resolution = np.fmax(resolution, result.resolution[: len(own)])
-    # Two moves within the resolution, so that neither a sum nor a difference of variables hides its own.
-    signs = 1.0, np.where(np.arange(len(own)) * 0.618 % 1 < 0.5, 1.0, -1.0)
-    nearby = [_with_helpers(problem, own + sign * resolution) for sign in signs]
+    # Two uneven moves of about the resolution, so that neither a sum nor a difference of variables hides its own.
+    uneven = np.arange(1, len(own) + 1) * _GOLDEN % 1
+    nearby = [_with_helpers(problem, own + share * resolution) for share in (0.5 + uneven, 4 * uneven - 2)]
     result.variables = result.variables._replace(resolution=resolution)
-    result.written = _resolved(result.written, [written_rows(problem, point) - rows.values for point in nearby])
+    changes = [written_rows(problem, point) - rows.values for point in nearby]
+    result.written = result.written._replace(resolution=_greatest(changes))
     if problem.defined:
         changes = [problem.defined.values.values(point) - result.definitions.values for point in nearby]
-        result.definitions = _resolved(result.definitions, changes)
+        result.definitions = result.definitions._replace(resolution=_greatest(changes))
+    if price and result.primal_dual and not problem.rewriting and problem.residuals is None:
+        rows_idle, bounds_idle = _unpriced(problem, *result.primal_dual, nearby)
+        result.written = result.written._replace(unpriced=rows_idle)
+        result.variables = result.variables._replace(unpriced=bounds_idle)
+
+
+def _unpriced(problem: Problem, x: Array, multipliers: Multipliers, nearby: list[Array]) -> tuple[Mask, Mask]:
+    """The rows and bounds whose multipliers balance no more slope than the objective's is in doubt by."""
+    pieces, rows, bounds, _ = multipliers
+    if not (rows.any() or bounds.any()):
+        return rows == 0, bounds == 0
+    slopes, jacobian = problem.objective.gradient(x, pieces), Triplets.of(problem.rows.jacobian(x))
+    terms = np.abs(rows[jacobian.rows] * jacobian.values)
+    doubt = _ROUNDING * (np.abs(slopes) + summed(jacobian.columns, terms, problem.n))
+    doubt += _greatest([problem.objective.gradient(point, pieces) - slopes for point in nearby])
+    doubt[~np.isfinite(doubt)] = 0.0
+    return summed(jacobian.rows, 1.0 * (terms > doubt[jacobian.columns]), len(rows)) == 0, np.abs(bounds) <= doubt
 
 
 def _with_helpers(problem: Problem, own: Array) -> Array:
     return np.append(own, np.zeros(problem.n - len(own)))  # what the user wrote does not depend on them
 
 
-def _resolved(entries: Entries, changes: list[Array]) -> Entries:
-    return entries._replace(resolution=np.nan_to_num(np.fmax(*np.abs(changes)), posinf=0.0))
+def _greatest(changes: list[Array]) -> Array:
+    return np.nan_to_num(np.fmax(*np.abs(changes)), posinf=0.0)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import json
+import re
+from collections.abc import Iterator
 from typing import Any
-
-import orjson
 
 from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
 from nlp_cli.reading.source import decode
 
+_ANYTHING = re.compile(r"\S")
 _HINT = "Write one with `nlp solve FILE --json > result.json`."
 
 
@@ -20,27 +22,26 @@ def with_start(given: dict[str, Any]) -> dict[str, Any]:
         return given
     path = given["start"]
     text = decode(Files().read(path, limits.DATA_BYTES), path)
-    try:
-        found = [orjson.loads(text)]
-    except orjson.JSONDecodeError:  # a batch has a result on each line
-        found = [_line(line, Place(path, k)) for k, line in enumerate(text.split("\n"), 1) if line.strip()]
-    if len(found) == 1 and isinstance(found[0], list):
-        found = found[0]
-    found = [
-        entry if "status" in entry or isinstance(entry.get("x"), dict) else {"x": entry}
-        for entry in found
-        if isinstance(entry, dict)
-    ]
     results = tuple(
-        {"name": str(entry.get("name")), "x": x} for entry in found if isinstance(x := entry.get("x"), dict) and x
+        {"name": str(entry.get("name")), "x": entry["x"]}
+        for value in _values(text, path)
+        for entry in (value if isinstance(value, list) else [value])
+        if isinstance(entry, dict) and isinstance(entry.get("x"), dict) and entry["x"]
     )
     if not results:
         raise InputError("there is no result with an `x` here to start from", Place(path), _HINT)
     return given | {"earlier": results}
 
 
-def _line(line: str, place: Place) -> Any:
-    try:
-        return orjson.loads(line)
-    except orjson.JSONDecodeError:
-        raise InputError("this is not a result in JSON", place, _HINT) from None
+def _values(text: str, path: str) -> Iterator[Any]:
+    """One after another, as a batch prints them, however they have been laid out since."""
+    decoder, end = json.JSONDecoder(parse_int=float), 0
+    while begun := _ANYTHING.search(text, end):
+        try:
+            value, end = decoder.raw_decode(text, begun.start())
+        except json.JSONDecodeError as error:
+            place = Place(path, error.lineno, error.colno, text.split("\n")[error.lineno - 1])
+            raise InputError(f"this is not a result in JSON: {error.msg}", place, _HINT) from None
+        except RecursionError:
+            raise InputError("this is nested too deeply to be a result", Place(path), _HINT) from None
+        yield value

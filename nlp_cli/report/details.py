@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import islice, repeat
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,10 @@ from rich.console import Console
 from nlp_cli.core.families import label
 from nlp_cli.core.result import Result
 from nlp_cli.report import fitting
-from nlp_cli.report.console import number, plural, section, table, text
+from nlp_cli.report.console import number, plural, resolved, section, table, text
 
 _LISTED = 10
+_ALIKE = 100  # how much coarser another optimum's resolution may be than the best one's
 
 
 def show(console: Console, result: Result) -> None:
@@ -81,14 +82,16 @@ def _flipschitz(console: Console, result: Result, facts: dict[str, Any]) -> None
 
 
 def _search(console: Console, result: Result, facts: dict[str, Any]) -> None:
+    resolution = np.zeros(4) if result.resolution is None else _ALIKE * result.resolution
+
     def place(x: dict[str, Any]) -> str:
         values = list(islice(_flat(x), 5))
-        return ", ".join(number(round(value, 9), 5) for value in values[:4]) + ", ..." * (len(values) > 4)
+        return ", ".join(map(resolved, values[:4], resolution, repeat(5))) + ", ..." * (len(values) > 4)
 
     located = "signal_set" not in result.details
     rows = [
         (
-            number(found["objective"], 10),
+            resolved(found["objective"], _ALIKE * result.objective_resolution, 10),
             f"{found['hits']:,}",
             f"{found['hits'] / facts['local_solves']:.0%}",
             place(found["x"]) + f" (one of {found['copies']:,} symmetric copies)" * (found["copies"] > 1),

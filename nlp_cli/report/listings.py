@@ -124,7 +124,9 @@ def _limit(value: float, digits: int = _LIMIT_DIGITS) -> str:
 
 
 def _multiplier(entries: Entries, k: int) -> str:
-    return number(entries.multipliers[k], 6) if entries.active[k] and not np.isnan(entries.multipliers[k]) else ""
+    if not entries.active[k] or np.isnan(entries.multipliers[k]):
+        return ""
+    return "0" if entries.unpriced is not None and entries.unpriced[k] else number(entries.multipliers[k], 6)
 
 
 def _variable(entries: Entries, k: int) -> Iterator[str]:

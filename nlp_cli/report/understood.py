@@ -12,7 +12,7 @@ from nlp_cli.core.families import Family
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.written import Inputs, ParameterRead
 from nlp_cli.driver.answer import written_limits
-from nlp_cli.report.console import number, resolved, section, table, text
+from nlp_cli.report.console import Cell, number, resolved, section, table, text
 
 LINES = 40  # of any one table
 _TERMS = 6  # of a row
@@ -25,7 +25,7 @@ def rest(lines: Sequence[object]) -> list[str]:
 
 
 def show_inputs(console: Console, inputs: Inputs) -> None:
-    lines = []
+    lines: list[Cell] = []
     for read in inputs.tables:
         columns = f"; columns {_some(read.columns[:_COLUMNS], len(read.columns))}" if read.header_line else ""
         lines += [f"Read {read}{columns}.", *(text(f"  {note}", "yellow") for note in read.notes)]

@@ -34,6 +34,11 @@ CASES = {
         "parameters: {c: 3e-12}\nvariables: {x: {start: 1e-11, lower: c}}\nminimize: x**2",
         {"c": 6e-12},
     ),
+    "a pinned variable": (
+        "parameters: {c: 3, top: 2}\nvariables: {x: {lower: 1, start: 2}, y: {upper: top}}\n"
+        "minimize: c*sqrt(x - 1) + (y - 3)**2",
+        {"c": 0, "top": -2},
+    ),
     "a corner gives the rate for a rise": (
         "parameters: {a: 1, b: 1}\nvariables: [x]\nmaximize: x\nsubject_to: [x <= a, 2*x <= 2*b]",
         {"a": 0, "b": 0},
@@ -44,8 +49,11 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_rates_against_closed_forms(case):
     content, rates = CASES[case]
-    found = solve(content, sensitivity=True).sensitivity
-    assert found == {name: rate if rate is None else approx(rate, rel=1e-4, abs=0) for name, rate in rates.items()}
+    result = solve(content, sensitivity=True)
+    assert any("corner" in note for note in result.notes) == case.startswith("a corner")
+    assert result.sensitivity == {
+        name: rate if rate is None else approx(rate, rel=1e-4, abs=0) for name, rate in rates.items()
+    }
 
 
 def test_rates_agree_with_solving_again():

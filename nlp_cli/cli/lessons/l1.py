@@ -1,7 +1,8 @@
 """Fitting data that have outliers."""
 
 from nlp_cli.cli.lessons.lesson import Lesson
-from nlp_cli.report import charts, details
+from nlp_cli.report import details
+from nlp_cli.report.fit_charts import fit_charts
 
 
 def teach(lesson: Lesson) -> None:
@@ -11,7 +12,7 @@ def teach(lesson: Lesson) -> None:
     )
     result = lesson.solve()
     lesson.steps("Step", lambda point: point.step)
-    lesson.draw(charts.fit(lesson.problem, result))
+    lesson.draw(fit_charts(lesson.problem, result)[0])
     lesson.pause()
     details.show(lesson.console, result)
     lesson.say(

@@ -14,7 +14,8 @@ from nlp_cli.batches.tasks import Task, prepare
 from nlp_cli.core import bundled, options
 from nlp_cli.core.events import Iterate
 from nlp_cli.core.result import Result
-from nlp_cli.report import charts, sketch
+from nlp_cli.report import sketch
+from nlp_cli.report.chart import Chart
 from nlp_cli.report.console import number, section, table, terminal, text
 
 
@@ -62,7 +63,7 @@ class Lesson:
             raise KeyboardInterrupt
         return result
 
-    def draw(self, chart: charts.Chart) -> None:
+    def draw(self, chart: Chart) -> None:
         section(self.console, sketch.draw(chart, self.console))
 
     def steps(self, last: str, value: Callable[[Iterate], str]) -> None:
