@@ -23,6 +23,7 @@ _BLOCKED_WORK = 2_500  # operations for each row, from which feral's dense block
 _DISSECTED_WORK = 50_000  # the same, from which nested dissection repays the search for it
 _BYTES_PER_ENTRY = 24  # of a factor, with its indices and working space
 _STATIC_SHIFT = 1e-9  # keeps unpivoted elimination away from zero pivots; refinement takes its effect out again
+_FIRM_SHIFT = 1e-7  # one under which that elimination is surely stable
 _NULLITY = 300  # pivoting would put off so many null directions to one dense block at the end, and gain nothing
 _REFINEMENTS = 8
 _REFINED = 1e-13  # the relative residual at which refinement stops
@@ -96,14 +97,11 @@ class Factor:
 
     def stabilize(self) -> bool:
         """Factor the same matrix again with pivoting, which may change `inertia`. False if nothing is gained."""
-        return not self.pivoted and not _NULLITY < self._nullity() < self.order and self._use(self._stable)
-
-    def _nullity(self) -> float:
-        """An estimate: refinement leaves the part of a right side that lies in the null space (Hutchinson, 1989)."""
-        probe, error = np.sign(np.sin(np.arange(1.0, self.order + 1) ** 2)), self.error
-        left = probe - self.times(self.solve(probe))
-        self.error = error
-        return abs(float(probe @ left))
+        if not isinstance(quick := self._engine, _Qdldl):
+            return False
+        if quick.nullity(self._values) > _NULLITY or not self._use(self._stable):
+            self._use(quick)
+        return self.pivoted
 
     def _use(self, engine: _Engine) -> bool:
         inertia = engine.factor(self._values) if self.order else self.inertia
@@ -199,14 +197,21 @@ class _Qdldl:
         order = len(signs)
         pattern = (order - 1 - rows[::-1], len(rows) - starts[::-1])
         self.matrix = csc_matrix((np.zeros(len(rows)), *pattern), shape=(order, order))
-        self.diagonal, self.shift = len(rows) - 1 - starts[:-1], _STATIC_SHIFT * signs
+        self.diagonal, self.signs = len(rows) - 1 - starts[:-1], signs
         self.solver: Any = None
 
-    def factor(self, values: Array) -> Inertia | None:
+    def nullity(self, values: Array) -> float:
+        """About how many eigenvalues a firm shift S outweighs: S (A + S)^-1 keeps only that part of a random vector."""
+        probe = np.sign(np.sin(np.arange(1.0, len(self.signs) + 1) ** 2))
+        if self.factor(values, _FIRM_SHIFT) is None:
+            return 0.0
+        return float(np.minimum((_FIRM_SHIFT * self.solve(probe)) ** 2, 1.0).sum())
+
+    def factor(self, values: Array, shift: float = _STATIC_SHIFT) -> Inertia | None:
         import qdldl
 
         self.matrix.data[:] = values[::-1]
-        self.matrix.data[self.diagonal] += self.shift
+        self.matrix.data[self.diagonal] += shift * self.signs
         try:
             if self.solver is None:
                 self.solver = qdldl.Solver(self.matrix, upper=True)
