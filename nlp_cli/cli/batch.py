@@ -131,9 +131,13 @@ def _deliver(stream: Iterator[Finished], take: Callable[[Finished], None]) -> No
 
 
 def solve_many(paths: Sequence[str], given: dict[str, Any]) -> int:
-    if "plot" in given:
-        raise InputError("--plot draws one problem, but this is a batch", None, "Use --csv to export a batch.")
     batch = Batch(paths, given)
+    if plot := batch.options.plot:
+        from nlp_cli.report import figure, pictures
+
+        if len(batch.files) > 1 or not batch.options.sweep:
+            raise InputError("--plot draws one problem or its sweep, but this is a batch", None, "Use --csv for that.")
+        figure.check(plot)
     batch.run()
     if batch.printing and batch.results:
         from nlp_cli.report import tables
@@ -145,4 +149,7 @@ def solve_many(paths: Sequence[str], given: dict[str, Any]) -> int:
             + f", {len(batch.skipped):,} skipped" * bool(batch.skipped)
             + "."
         )
+    if plot and batch.results:
+        with outputs.replacing(plot) as name:
+            figure.save(pictures.of_sweep(batch.results, batch.options.draw), batch.results[0].name, name)
     return batch.exit_code(all(result.success for result in batch.results))

@@ -103,10 +103,10 @@ def _solve_one(prepared: Prepared) -> Result:
         finally:
             outputs.write_results(options, [result])
     if options.plot:
-        from nlp_cli.report import charts
+        from nlp_cli.report import pictures
 
         with outputs.replacing(options.plot) as name:
-            figure.save(charts.charts_for(problem, result, iterates), f"{result.name}: {result.status}", name)
+            figure.save(pictures.of_run(problem, result, iterates, options.draw), f"{result.name}: {result.status}", name)
     return result
 
 
@@ -133,6 +133,10 @@ def _report(prepared: Prepared, result: Result, iterates: list[Iterate]) -> None
 
     console = terminal()
     summary.show(console, result, prepared.options.full)
+    if "fit" in result.details or "l1" in result.details:
+        from nlp_cli.report import fitting
+
+        fitting.show_picture(console, prepared.problem, result)
     if len(iterates) > 2:
         from nlp_cli.report import charts, sketch
 
