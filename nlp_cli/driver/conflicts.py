@@ -11,12 +11,12 @@ from nlp_cli.core.arrays import EPSILON, Array, Indices, Mask, finite
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Outcome
+from nlp_cli.core.result import Multipliers
 from nlp_cli.core.triplets import summed
 from nlp_cli.driver import choice
 from nlp_cli.solvers.elastic import centred, elastic
 from nlp_cli.verification.farkas import Certificate, certificate
-from nlp_cli.verification.infeasibility import Conflict, is_settled, named
+from nlp_cli.verification.infeasibility import Conflict, named, shows_conflict
 from nlp_cli.verification.misses import clear_misses, row_sizes
 from nlp_cli.verification.verdict import verify
 
@@ -100,19 +100,20 @@ def _descend(
         return problem.start, 1.0, None
     if outcome.multipliers is None or left < _RESOLVED:
         return x, left, None
-    weights = summed(chosen, outcome.multipliers.rows / sizes[chosen], len(sizes))
     if linear:
+        weights = summed(chosen, outcome.multipliers.rows / sizes[chosen], len(sizes))
         return x, left, certificate(problem, x, weights, monitor.check_time)
-    verdict = verify(posed, outcome)
+    verdict = verify(posed, outcome, refine=True)
     if verdict.better is not None:
         return verdict.better[: problem.n], 0.0, None
-    return x, left, _members(problem, chosen, outcome) if verdict.optimal and is_settled(problem, x, weights) else None
+    if verdict.prices and shows_conflict(verdict) and verdict.value > _RESOLVED * posed.value(posed.start):
+        return verdict.x[: problem.n], left, _members(problem, chosen, verdict.prices.multipliers)
+    return x, left, None
 
 
-def _members(problem: Problem, chosen: Indices, outcome: Outcome) -> Certificate:
+def _members(problem: Problem, chosen: Indices, multipliers: Multipliers) -> Certificate:
     """The rows and bounds that have a multiplier."""
-    assert outcome.multipliers is not None
-    rows, bounds = np.abs(outcome.multipliers.rows), outcome.multipliers.bounds[: problem.n]
+    rows, bounds = np.abs(multipliers.rows), multipliers.bounds[: problem.n]
     return Certificate(
         chosen[rows > _NEGLIGIBLE * rows.max()], np.flatnonzero(bounds < 0), np.flatnonzero(bounds > 0), False
     )

@@ -10,10 +10,9 @@ from nlp_cli.core.arrays import Array
 from nlp_cli.core.problem import Problem
 from nlp_cli.verification.diagnosis import listed
 from nlp_cli.verification.farkas import Certificate
-from nlp_cli.verification.misses import row_rounding
+from nlp_cli.verification.verdict import Verdict
 
-_CANCELS = 1e-5  # of a slope's terms
-_GAIN = 1e-4  # the share of the violation that moving the variables may still promise to remove
+_CLEAR = 100.0  # times what rounding and a further Newton step could take from the violation
 
 
 class Conflict(NamedTuple):
@@ -27,22 +26,13 @@ class Conflict(NamedTuple):
     worst: int = 0  # the member that x misses most
 
 
-def is_settled(problem: Problem, x: Array, weights: Array) -> bool:
-    """Whether the weighted violation is well above both rounding and what any variable could still take from it.
+def shows_conflict(least: Verdict) -> bool:
+    """Whether the verdict on the least violation leaves no doubt that it is above 0.
 
-    A verified minimum is not enough: rows such as x**2 <= 0 are met only in the limit, and their violation is small
-    and nearly stationary long before.
+    A verified minimum is not enough: a row such as x**2 <= 0 is met only in the limit, and its violation is nearly
+    stationary long before.
     """
-    values, jacobian = problem.rows.values(x), problem.rows.jacobian(x)
-    excess = values - np.where(weights > 0, problem.row_upper, problem.row_lower)
-    used = (weights != 0) & np.isfinite(excess)
-    weights = np.where(used, weights, 0.0)
-    violation = weights[used] @ excess[used]
-    slopes, terms = weights @ jacobian, np.abs(weights) @ abs(jacobian)
-    room = np.where(slopes < 0, problem.upper - x, x - problem.lower)
-    curvature = np.maximum(problem.rows.hessian(x, weights).diagonal(), 0.0)
-    gains = np.fmin(np.abs(slopes) * room, slopes**2 / curvature)[np.abs(slopes) > _CANCELS * terms]
-    return bool(violation > np.abs(weights) @ row_rounding(problem, x, values, jacobian) + gains.sum() / _GAIN)
+    return least.optimal and least.value > _CLEAR * least.value_resolution
 
 
 def named(problem: Problem, x: Array, members: Certificate, proved: bool) -> Conflict:
