@@ -87,7 +87,7 @@ def bounding_box(problem: Problem, local: Local) -> tuple[Array, Array]:
             ends[j] = polytope.extreme(j, sign) if polytope else ends[j]
             if np.isinf(ends[j]) and not problem.linear.all():
                 posed = auxiliary.with_objective(problem, auxiliary.Affine(sign * unit(problem.n, j)[None]))
-                found = local(replace(posed, convex=_linear_objective(problem), norms=None), problem.start)
+                found = local(replace(posed, convex=_linear_objective(problem)), problem.start)
                 ends[j] = found.x[j] if found.verified else ends[j]
             if np.isinf(ends[j]):
                 name, side = problem.variable_name(j), "lower" if sign > 0 else "upper"

@@ -56,7 +56,8 @@ def faceted(problem: Problem, norms: Norms, tips: Mask, slopes: Array, units: Ar
 
     That has a corner at r = 0 which holds any subgradient near u, so a solver finds the tip exactly, and ordinary
     multipliers show that it is a minimum. The further variables are each tip's value, and then the positive and the
-    negative parts of the components; those and their rows are in the norm's `units`.
+    negative parts of the components; those and their rows are in the norm's `units`. Their start only
+    gives the verifier their sizes: `starting_at` gives them values that meet their rows.
     """
     n, m, count = problem.n, problem.rows.size, int(tips.sum())
     parts = np.flatnonzero(tips[norms.owner])
@@ -81,7 +82,7 @@ def faceted(problem: Problem, norms: Norms, tips: Mask, slopes: Array, units: Ar
     factors = np.append(np.ones(m), 1 / units[owner])
     return replace(
         problem,
-        start=np.append(problem.start, helpers.values(problem.start)[n - problem.declared :]),
+        start=np.concatenate((problem.start, -units[tips], np.full(k, 2.0), np.ones(k))),
         lower=np.concatenate((problem.lower, np.full(count, -np.inf), np.zeros(2 * k))),
         upper=np.append(problem.upper, np.full(count + 2 * k, np.inf)),
         objective=_embedded(norms.objective, problem.objective.size, inputs, places, total),
