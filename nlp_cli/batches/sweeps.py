@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, groupby, pairwise
+from itertools import chain, groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from nlp_cli.batches.batch import run_batch
-from nlp_cli.batches.guesses import Guess
+from nlp_cli.batches.guesses import guesses
 from nlp_cli.batches.series import Series
 from nlp_cli.batches.tasks import Finished, Task
+from nlp_cli.core.arrays import Array
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.options import Options
-from nlp_cli.core.result import Result
 
 _ANCHORS = 50  # the fewest points along a parameter that are solved from the file's start
-_STRIDE = 32  # the most points from one anchor to the next
-_STILL = 1e-6  # of a variable: less movement than this is the solver's error
+_STRIDE = 64  # the most points from one anchor to the next
 
 
 def run_sweep(tasks: list[Task], options: Options) -> Iterator[Finished]:
@@ -26,8 +26,8 @@ def run_sweep(tasks: list[Task], options: Options) -> Iterator[Finished]:
     if options.sweep:
         series = Series()
         tasks = [task._replace(series=series) for task in tasks]
-    lines = _lines(tasks) if options.sweep and not (options.classic or options.search or options.trace) else []
-    between = {k for line in lines for k in range(line[0], line[-1])}.difference(*lines)
+    lines = list(_lines(tasks)) if options.sweep and not (options.classic or options.search or options.trace) else []
+    between = {line.first + k for line in lines for k in set(range(len(line.values))).difference(line.anchors)}
     if not between:
         yield from run_batch(tasks, options)
         return
@@ -41,9 +41,10 @@ def run_sweep(tasks: list[Task], options: Options) -> Iterator[Finished]:
     try:
         for finished in stream:
             hold(finished)
-        anchors = {k: finished.result for k, finished in held.items()}
-        guesses = {k: guess for line in lines for k, guess in _guesses(tasks, line, anchors)}
-        stream = run_batch([tasks[k]._replace(guess=guesses.get(k)) for k in sorted(between)], options)
+        for first, values, anchors in lines:
+            for k, guess in guesses(values, {k: held[first + k].result for k in anchors}):
+                tasks[first + k] = tasks[first + k]._replace(guess=guess)
+        stream = run_batch([tasks[k] for k in sorted(between)], options)
         for finished in stream:
             hold(finished)
             while due in held:
@@ -57,33 +58,23 @@ def run_sweep(tasks: list[Task], options: Options) -> Iterator[Finished]:
         raise
 
 
-def _lines(tasks: list[Task]) -> list[list[int]]:
-    """The anchors of each long run of tasks in which only the last parameter moves, and always the same way."""
+class _Line(NamedTuple):
+    """A long run of tasks in which only the last parameter moves, and always the same way."""
+
+    first: int
+    values: Array
+    anchors: list[int]  # positions within it
+
+
+def _lines(tasks: list[Task]) -> Iterator[_Line]:
     if len({(task.path, task.swept) for task in tasks}) < len(tasks):
-        return []
-    lines = []
+        return
     for _, group in groupby(range(len(tasks)), lambda k: (tasks[k].path, tasks[k].swept[:-1])):
         members = list(group)
         try:
-            steps = np.diff([_value(tasks[k]) for k in members])
+            values = np.array([float(tasks[k].swept[-1][1]) for k in members])
         except ValueError:  # expressions or lists
             continue
-        if (stride := min(len(members) // _ANCHORS, _STRIDE)) > 1 and ((steps > 0).all() or (steps < 0).all()):
-            lines.append([*members[:-1:stride], members[-1]])
-    return lines
-
-
-def _value(task: Task) -> float:
-    return float(task.swept[-1][1])
-
-
-def _guesses(tasks: list[Task], line: list[int], anchors: dict[int, Result]) -> Iterator[tuple[int, Guess]]:
-    solved = {k: point for k in line if anchors[k].success and (point := anchors[k].primal_dual)}
-    if len({(len(x), len(prices.rows), len(prices.pieces)) for x, prices in solved.values()}) != 1:
-        return  # the parameter changes the model's shape
-    optima = np.array([x for x, _ in solved.values()])
-    widths = np.maximum(np.ptp(optima, axis=0), _STILL * np.abs(optima).max(axis=0)) + np.finfo(float).tiny
-    for left, right in pairwise(line):
-        first, last = _value(tasks[left]), _value(tasks[right])
-        for k in range(left + 1, right) if left in solved and right in solved else ():
-            yield k, Guess(solved[left], solved[right], (_value(tasks[k]) - first) / (last - first), widths)
+        stride, steps = min(len(members) // _ANCHORS, _STRIDE), np.diff(values)
+        if stride > 1 and np.isfinite(values).all() and ((steps > 0).all() or (steps < 0).all()):
+            yield _Line(members[0], values, [*range(0, len(steps), stride), len(steps)])

@@ -58,7 +58,9 @@ class Prepared(NamedTuple):
         except InputError as error:
             raise _located(error, self.path) from None
         result.file, result.load_seconds = self.path, self.load_seconds
-        derived.add_to(result, self.problem, resolve=not self.options.json, price=not self.options.sweep)
+        derived.add_to(result, self.problem)
+        if result.success and not self.options.json:  # only what is printed is rounded, and a sweep prints no rows
+            derived.resolve(result, self.problem, rows=not self.options.sweep)
         if self.options.sensitivity and result.status is not Status.INTERRUPTED:
             from nlp_cli.batches import sensitivity
 
@@ -170,8 +172,7 @@ def _from_guess(prepared: Prepared, guess: Guess | None) -> Result | None:
     problem, options = prepared.problem, prepared.options
     if guess is None or options.classic or options.search or prepared.design:
         return None
-    x, prices = guess.left
-    if (len(x), len(prices.rows), len(prices.pieces)) != (problem.n, problem.rows.size, problem.objective.size):
+    if (near := guess.outcome(problem)) is None:
         return None
-    result = prepared.run(near=guess.outcome())
+    result = prepared.run(near=near)
     return result if result.status is Status.INTERRUPTED or guess.is_borne_out(result) else None

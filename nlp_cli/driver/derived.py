@@ -16,8 +16,7 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and never repeat
 
 
 @np.errstate(all="ignore")
-def add_to(result: Result, problem: Problem, resolve: bool, price: bool) -> None:
-    """Only what is printed needs resolutions: `resolve` asks for those of values, and `price` of multipliers too."""
+def add_to(result: Result, problem: Problem) -> None:
     x, rows = _with_helpers(problem, result.variables.values), result.constraints
     sides, inputs = problem.sides, problem.inputs
     result.data, result.written = inputs.tables if inputs else (), rows
@@ -27,22 +26,28 @@ def add_to(result: Result, problem: Problem, resolve: bool, price: bool) -> None
         result.written = rows._replace(values=values, lower=lower, upper=upper, multipliers=prices)
     if problem.defined:
         result.definitions = Entries.unlimited(problem.defined.families, problem.defined.values.values(x) + 0.0)
-    if not (resolve and result.success):
-        return
+
+
+@np.errstate(all="ignore")
+def resolve(result: Result, problem: Problem, rows: bool) -> None:
+    """How far the variables and defined values are known; with `rows`, the rows and multipliers too."""
     own = result.variables.values
     resolution = _ROUNDING * np.abs(own)
     if result.resolution is not None:
         resolution = np.fmax(resolution, result.resolution[: len(own)])
+    result.variables = result.variables._replace(resolution=resolution)
+    if not (rows or problem.defined):
+        return
     # Two uneven moves of about the resolution, so that neither a sum nor a difference of variables hides its own.
     uneven = np.arange(1, len(own) + 1) * _GOLDEN % 1
     nearby = [_with_helpers(problem, own + share * resolution) for share in (0.5 + uneven, 4 * uneven - 2)]
-    result.variables = result.variables._replace(resolution=resolution)
-    changes = [written_rows(problem, point) - rows.values for point in nearby]
-    result.written = result.written._replace(resolution=_greatest(changes))
     if problem.defined:
         changes = [problem.defined.values.values(point) - result.definitions.values for point in nearby]
         result.definitions = result.definitions._replace(resolution=_greatest(changes))
-    if price and result.primal_dual and not problem.rewriting and problem.residuals is None:
+    if rows:
+        changes = [written_rows(problem, point) - result.constraints.values for point in nearby]
+        result.written = result.written._replace(resolution=_greatest(changes))
+    if rows and result.primal_dual and not problem.rewriting and problem.residuals is None:
         rows_idle, bounds_idle = _unpriced(problem, *result.primal_dual, nearby)
         result.written = result.written._replace(unpriced=rows_idle)
         result.variables = result.variables._replace(unpriced=bounds_idle)

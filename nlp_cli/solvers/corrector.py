@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import dense, largest
+from nlp_cli.core.arrays import EPSILON, dense, largest
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
@@ -21,6 +21,7 @@ from nlp_cli.core.result import Multipliers, Outcome
 _SMALL = 100  # variables and rows; beyond this an iteration's arithmetic outweighs a method's overhead
 _STEPS = 5
 _LAST = 1e-4  # of the first step. Convergence is quadratic, so only rounding is left after a step this much shorter.
+_ARRIVED = EPSILON**0.5  # the same, of the way from the problem's start
 
 
 def applies(problem: Problem, algorithm: str, options: Options) -> bool:
@@ -55,7 +56,7 @@ def corrected(problem: Problem, near: Outcome, monitor: Monitor) -> Outcome | No
         x, first = x + step, first or largest(step)
         if not ((problem.lower <= x) & (x <= problem.upper)).all() or (prices * given < 0)[problem.inequality].any():
             return None
-        if largest(step) <= _LAST * first or (x - step == x).all():
+        if largest(step) <= _LAST * first or (np.abs(step) <= _ARRIVED * np.abs(x - problem.start)).all():
             residual = dense(problem.objective.jacobian(x))[0] + prices @ dense(problem.rows.jacobian(x))
             multipliers = Multipliers(pieces, prices, np.where(free, 0.0, -residual))
             return Outcome(x, multipliers=multipliers, origin=x, ktnorm=float(np.linalg.norm(residual[free])))
