@@ -25,7 +25,7 @@ _DECADES = (0.0, 0.3, 0.6, 0.6, 1.0, 1.5)  # standard deviations of a parameter 
 _NEGATIVE = 0.3  # the share of draws in which a parameter is negative
 _HOMOGENEOUS = {"abs": 1.0, "maximum": 1.0, "sqrt": 0.5, "cbrt": 1 / 3}  # functions that pass a size on, to this power
 _OVERSAMPLING = 8  # frequencies in the periodogram for each one that the data resolve
-_MOST_BINS = 1 << 15
+_CLOSE_PAIRS, _MOST_BINS = 20, 1 << 15
 _DEEPEST = 100  # levels of an expression down which sizes are passed; Python's recursion is limited
 
 
@@ -184,7 +184,7 @@ class _Draws:
     def _share(self, size: _Size, known: Array) -> _Size:
         """What is left of a size for the other factor of a product."""
         if size.swing and known.shape[1] > 1:
-            size = _Size(self._turn(known[0]), np.ones(self.column, bool), True)
+            size = _Size(size.value * self._turn(known[0]), np.ones(self.column, bool), True)
             return size.over(self._magnitude(known, size))._replace(swing=False)
         return size.over(self._magnitude(known, size))
 
@@ -193,7 +193,8 @@ class _Draws:
         gaps = np.diff(np.unique(times))
         if not len(gaps) or not np.isfinite(gaps).all():
             return np.ones(self.column)
-        bins = int(min(gaps.sum() / np.quantile(gaps, 0.1), _MOST_BINS) + 0.5)  # even samples each get one
+        close = np.quantile(gaps, min(0.1, _CLOSE_PAIRS / len(gaps)))  # uneven times resolve waves beyond the mean gap
+        bins = round(min(gaps.sum() / close, _MOST_BINS))
         angles = (np.pi * bins) ** self.random.random(self.column)
         if len(times) != len(self.misfit):
             return angles

@@ -11,7 +11,8 @@ from nlp_cli.core.fits import Formula, Sample
 from nlp_cli.solvers.lsq.fitter import Fit
 
 NORMAL_MAD = 1.4826  # standard deviations for each median absolute deviation
-_EXACT = 100.0  # times its rounding, a cost that is as good as 0
+_BLURRED = 100.0  # times its rounding, a cost that is either 0 or the remains of huge terms that cancel
+_EXACT = 1e-12  # the share of the data's variation below which it is the former
 _SLIGHT = 0.03  # a pattern of this share of what is explained is more likely the model's fault than the start's
 _SIGNIFICANT, _CHANCE = 3.0, 0.001  # standard deviations, and about the chance that noise goes beyond them
 
@@ -48,9 +49,10 @@ class Judge:
         if self.robust:
             values, misfit = _trimmed(values), _trimmed(misfit - np.median(misfit))
         left, total = float(values @ values), float(misfit @ misfit)
-        if fit.cost <= _EXACT * fit.rounding:
+        blurred = fit.cost <= _BLURRED * fit.rounding
+        if blurred and (left <= _EXACT * total or not total):
             return ""
-        if not (fit.converged and fit.regular):
+        if blurred or not (fit.converged and fit.regular):
             return "the start led to a plateau, where parameters lose their effect"
         if not (self.has_data and total):
             return ""

@@ -40,7 +40,8 @@ class Fitting:
         self.whole, self.size = kind(problem, residuals, monitor), residuals.size
         self.visit: Visit | None = None
         formula = problem.formula
-        searchable = self.size > problem.n and not self.whole.linear.all() and not options.search
+        is_first = not (options.search or monitor.iterations)  # later starts were chosen by the caller, on purpose
+        searchable = is_first and self.size > problem.n and not self.whole.linear.all()
         self.formula = formula if searchable else None
         self.given = np.where(problem.start == formula.defaults, np.nan, problem.start) if formula else problem.start
         self.missing = np.flatnonzero(np.isnan(self.given) & ~self.whole.linear).tolist()
@@ -96,16 +97,16 @@ class Fitting:
         fits = search.run(local.x if local else problem.start, self.given)
         note = f"A search over {search.draws:,} starts was made (seed {self.options.seed}), as {why}."
 
-        def holds(own: Fit | None, cost: float) -> bool:
-            return own is not None and own.cost * (1 - fitter.precision) <= cost + own.rounding
+        def holds(own: Fit | None, other: Fit) -> bool:
+            return own is not None and own.cost * (1 - fitter.precision) <= other.cost + other.rounding
 
         best = None
-        if fits and not (complete and holds(local, fits[0].cost)):
+        if fits and not (complete and holds(local, fits[0])):
             groups = [*np.flatnonzero(~fitter.linear)[:, None], *sample.groups]
             best = self._finished(with_signs_of(self.given, fits[0], fitter, groups).x)
         if local is None and (not fits or (not complete and judge.doubt(fits[0]))):
             local = self._finished(problem.start)  # a sample may miss a narrow feature
-        if best is None or holds(local, best.cost):
+        if best is None or holds(local, best):
             assert local
             return Found(local, (f"{note} It found nothing better.", *self._rival(local, fits)))
         return Found(best, (note, *self._rival(best, fits)))
