@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import inspect
+import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import optimize, sparse
 
 from nlp_cli.core import options as table
-from nlp_cli.core.arrays import Array, Matrix
+from nlp_cli.core.arrays import EPSILON, Array, Matrix
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.events import Event, Halt, Iterate
 from nlp_cli.core.families import Family
@@ -22,13 +24,31 @@ from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Status
 from nlp_cli.driver.solve import solve
 from nlp_cli.solvers import auxiliary
-from nlp_cli.solvers.differences import Differenced, Region
+from nlp_cli.solvers.differences.function import Differenced, slopes
+from nlp_cli.solvers.differences.region import Region, Site
 
 _OWN_OPTIONS = ("mode", "M", "eps", "miter", "classic", "bigbnd", "time_limit", "gradient", "seed")
 
 
 def _array(value: Any) -> Array:
     return np.array(value.toarray() if sparse.issparse(value) else value, dtype=float)
+
+
+def _complaint(error: ValueError) -> str:
+    return str(error).partition(", got ")[0]
+
+
+@cache
+def _domain_complaints() -> set[str]:
+    """`math` has no exception of its own, and its words change with the version of Python. So it is asked for them."""
+    complaints = set()
+    for function in (math.sqrt, math.log, math.log1p, math.asin, math.acosh, math.atanh, math.sin, math.gamma):
+        for outside in (-2.0, -2, math.inf):
+            try:
+                function(outside)
+            except ValueError as error:
+                complaints.add(_complaint(error))
+    return complaints | {"math domain error"}
 
 
 class _Callable(Function):
@@ -44,7 +64,7 @@ class _Callable(Function):
         try:
             value = np.asarray(self.function(x.copy(), *self.args))
         except (ArithmeticError, ValueError) as error:
-            if isinstance(error, ValueError) and not str(error).startswith(("math domain", "expected a")):
+            if isinstance(error, ValueError) and _complaint(error) not in _domain_complaints():
                 raise
             return np.full(self.size, np.nan)
         value = value.item() if value.dtype == object else value  # a sparse matrix
@@ -55,7 +75,7 @@ class _WithGradient(Differenced):
     """Only the second derivatives, which the verifier needs, are differences."""
 
     def __init__(self, inner: Function, gradient: _Callable, region: Region) -> None:
-        super().__init__(inner, region, False)
+        super().__init__(inner, region, central=True)
         self.given = gradient
 
     def jacobian(self, x: Array) -> Matrix:
@@ -64,30 +84,57 @@ class _WithGradient(Differenced):
             raise InputError(f"a `jac` returned {values.size} numbers, not {self.size} x {len(x)}")
         return values.reshape(self.size, len(x))
 
+    def hessian(self, x: Array, weights: Array) -> Matrix:
+        site = Site(lambda point: self.gradient(point, weights), self.region, x, self.gradient(x, weights))
+        columns = slopes(site, self.steps(x).central, central=True)
+        return (columns + columns.T) / 2
 
-def _function(values: _Callable, jac: Any, region: Region, central: bool) -> Differenced:
+    def curvatures(self, x: Array) -> None:
+        return None
+
+    def sharpen(self) -> bool:
+        return False
+
+
+def _function(values: _Callable, jac: Any, region: Region, options: table.Options) -> Differenced:
     if callable(jac):
         return _WithGradient(values, _Callable(jac, values.args, values.size * len(region.lower)), region)
-    return Differenced(values, region, central or jac == "3-point")
+    return Differenced(values, region, options.gradient == "central" or jac == "3-point", options.classic)
 
 
-def _box(bounds: Any, n: int) -> tuple[Array, Array]:
-    if bounds is None:
-        bounds = optimize.Bounds()
-    elif not isinstance(bounds, optimize.Bounds):
-        pairs = [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in bounds]
-        bounds = optimize.Bounds(*_array(pairs).reshape(-1, 2).T)
-    if np.size(bounds.lb) not in (1, n):
-        raise InputError(f"there are {np.size(bounds.lb)} bounds for {n} variables")
-    lower, upper = (_array(np.broadcast_to(side, n)) for side in (bounds.lb, bounds.ub))
-    if not (lower <= upper).all():
-        raise InputError(f"the bounds of x[{int((lower <= upper).argmin())}] cross")
+def _limits(lower: Any, upper: Any, count: int, what: str) -> tuple[Array, Array]:
+    """One pair for all, or one for each. `what` names the k-th in a message."""
+    sides = [_array(side).ravel() for side in (lower, upper)]
+    if wrong := [side.size for side in sides if side.size not in (1, count)]:
+        raise InputError(f"there are {wrong[0]} limits for the {count} values of {what}")
+    lower, upper = (np.broadcast_to(side, count).copy() for side in sides)
+    if not (ordered := (lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
+        k = int(ordered.argmin())
+        raise InputError(f"the limits of {what}[{k}] cross or leave no number: {lower[k]:g} and {upper[k]:g}")
     return lower, upper
 
 
-def _constraint(given: Any, x: Array, box: Region, central: bool) -> tuple[Function, Any, Any]:
+def _box(bounds: Any, n: int) -> Region:
+    if isinstance(bounds, optimize.Bounds):
+        return Region(*_limits(bounds.lb, bounds.ub, n, "x"))
+    pairs = [] if bounds is None else list(bounds)
+    try:
+        ends = [(_end(low, -np.inf), _end(high, np.inf)) for low, high in pairs or [(None, None)]]
+    except (TypeError, ValueError):
+        raise InputError("`bounds` must be a Bounds, or a pair (lower, upper) for each variable") from None
+    return Region(*_limits([low for low, _ in ends], [high for _, high in ends], n, "x"))
+
+
+def _end(given: Any, absent: float) -> float:
+    return absent if given is None else _array(given).item()
+
+
+def _constraint(given: Any, x: Array, box: Region, options: table.Options) -> tuple[Function, Any, Any]:
     if isinstance(given, optimize.LinearConstraint):
-        return auxiliary.Affine(np.atleast_2d(_array(given.A))), given.lb, given.ub
+        matrix = np.atleast_2d(_array(given.A))
+        if matrix.shape[1] != len(x):
+            raise InputError(f"a LinearConstraint has {matrix.shape[1]} columns for {len(x)} variables")
+        return auxiliary.Affine(matrix), given.lb, given.ub
     if isinstance(given, optimize.NonlinearConstraint):
         values, jac, limits = _Callable(given.fun, ()), given.jac, (given.lb, given.ub)
     elif isinstance(given, dict) and str(given.get("type")).lower() in ("eq", "ineq") and callable(given.get("fun")):
@@ -99,24 +146,32 @@ def _constraint(given: Any, x: Array, box: Region, central: bool) -> tuple[Funct
         )
     # Where it is undefined there is no telling how many rows it has, so look nearby too.
     nearby = (np.clip(x + reach * np.maximum(np.abs(x), 1), box.lower, box.upper) for reach in (0, 1e-2, -1e-2, 1, -1))
-    values.size = next((len(found) for found in map(values.values, nearby) if not np.isnan(found).all()), 1)
-    return _function(values, jac, box, central), *limits
+    values.size = next(
+        (len(found) for found in map(values.values, nearby) if not (found.size and np.isnan(found).all())), 1
+    )
+    return _function(values, jac, box, options), *limits
 
 
-def _problem(objective: _Callable, x0: Any, jac: Any, bounds: Any, constraints: Any, central: bool) -> Problem:
+def _problem(objective: _Callable, x0: Any, jac: Any, bounds: Any, constraints: Any, options: table.Options) -> Problem:
     n = np.size(x0)
-    box = Region(*_box(bounds, n))
+    box = _box(bounds, n)
     x = np.clip(_array(x0).ravel(), box.lower, box.upper)
-    listed = constraints if isinstance(constraints, list | tuple) else [] if constraints is None else [constraints]
-    parts = [(auxiliary.Affine(np.zeros((0, n))), 0, 0), *(_constraint(given, x, box, central) for given in listed)]
-    lower, upper = (np.concatenate([np.broadcast_to(_array(part[k]), part[0].size) for part in parts]) for k in (1, 2))
-    linear = np.concatenate([np.full(part[0].size, part[0].affine) for part in parts])
+    single = isinstance(constraints, Mapping) or not isinstance(constraints, Iterable)
+    listed = ([constraints] if constraints else []) if single else constraints
+    parts: list[Function] = [auxiliary.Affine(np.zeros((0, n)))]
+    limits = [(np.zeros(0), np.zeros(0))]
+    for k, given in enumerate(listed):
+        part, low, high = _constraint(given, x, box, options)
+        parts.append(part)
+        limits.append(_limits(low, high, part.size, f"constraints[{k}]"))
+    lower, upper = map(np.concatenate, zip(*limits, strict=True))
+    linear = np.concatenate([np.full(part.size, part.affine) for part in parts])
     variables, named = (Family(name, 0, size, np.arange(size)[:, None]) for name, size in (("x", n), ("c", len(lower))))
-    rows = auxiliary.Joined(*(part[0] for part in parts))
+    rows = auxiliary.Joined(*parts)
     problem = Problem(
         "minimize", x, box.lower, box.upper, objective, rows, lower, upper, linear, (variables,), (named,)
     )
-    return replace(problem, objective=_function(objective, jac, Region(box.lower, box.upper, problem), central))
+    return replace(problem, objective=_function(objective, jac, Region.of(problem), options))
 
 
 def fsqp(
@@ -136,23 +191,26 @@ def fsqp(
 ) -> optimize.OptimizeResult:
     """Use as `scipy.optimize.minimize(fun, x0, method=nlp_cli.fsqp, ...)`.
 
-    `fun` is called only where the bounds and the inequalities hold, finite differences included. `tol` is FSQP's eps.
-    Further options: mode, M, classic, bigbnd, time_limit, seed, and gradient ("forward" or "central").
+    `fun` is called only where the bounds and the inequalities hold, finite differences included. Success means a
+    verified optimum, so `tol` matters only with `classic`, as its eps.
+    Further options: eps, mode, M, classic, bigbnd, time_limit, seed, and gradient ("forward" or "central").
     """
     if unknown := [name for name in options if name not in _OWN_OPTIONS] + ["hess"] * (
         hess is not None or hessp is not None
     ):
         warnings.warn(f"nlp_cli.fsqp does not use: {', '.join(unknown)}", optimize.OptimizeWarning, stacklevel=3)
-    given = table.checked({"eps": tol, "miter": maxiter} | {k: v for k, v in options.items() if k in _OWN_OPTIONS})
+    given = table.checked({"miter": maxiter} | {k: v for k, v in options.items() if k in _OWN_OPTIONS})
+    if given.get("classic") and tol is not None:
+        given.setdefault("eps", max(tol, EPSILON))
+    settings = table.Options(algorithm="fsqp", from_python=True, **given)
     if jac is True:  # minimize() unpacks this itself, but a direct call does not
         both = fun
         fun, jac = (lambda *a: both(*a)[0]), (lambda *a: both(*a)[1])
     objective = _Callable(_scalar(fun), args if isinstance(args, tuple) else (args,))
-    problem = _problem(objective, x0, jac, bounds, constraints, given.pop("gradient", "") == "central")
+    problem = _problem(objective, x0, jac, bounds, constraints, settings)
     stopped: list[bool] = []
-    result = solve(
-        problem, table.Options(algorithm="fsqp", **given), [_listener(callback, stopped)] if callback else []
-    )
+    # The functions take their own differences.
+    result = solve(problem, settings._replace(gradient="symbolic"), [_listener(callback, stopped)] if callback else [])
     if result.status is Status.INTERRUPTED and not stopped:
         raise KeyboardInterrupt
     x, value = result.variables.values, np.nan if result.total is None else result.total

@@ -50,6 +50,10 @@ class Function:
         """The lower triangle of `hessian`, in the same way."""
         return Triplets.of(self.hessian(x, weights)).lower_triangle()
 
+    def curvatures(self, x: Array) -> Array | None:
+        """For a black box: each component's second derivative along each variable, where that costs nothing more."""
+        return None
+
     def noise(self, x: Array) -> tuple[Array, Matrix] | None:
         """For a black box: bounds on the errors in its values and in its Jacobian at x. None if they are rounding."""
         return None

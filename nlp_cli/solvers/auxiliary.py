@@ -47,6 +47,21 @@ class Picked(Function):
     def sharpen(self) -> bool:
         return self.inner.sharpen()
 
+    def independent(self) -> Function:
+        return Picked(self.inner.independent(), self.chosen, self.factors, self.constant, self.added)
+
+    def noise(self, x: Array) -> tuple[Array, Matrix] | None:
+        if (errors := self.inner.noise(self._own(x))) is None:
+            return None
+        return np.abs(self.factors) * errors[0][self.chosen], np.abs(self._picked(errors[1], 0 * self.added))
+
+    def curvatures(self, x: Array) -> Array | None:
+        inner = self.inner.curvatures(self._own(x))
+        return None if inner is None else self._picked(inner, 0 * self.added)
+
+    def _picked(self, matrix: Matrix, added: Array) -> Array:
+        return np.hstack((self.factors[:, None] * dense(matrix[self.chosen]), added))
+
     def _own(self, x: Array) -> Array:
         return x[: len(x) - self.added.shape[1]]
 
@@ -55,7 +70,7 @@ class Picked(Function):
         return self.factors * self.inner.values(own)[self.chosen] + self.constant + self.added @ x[len(own) :]
 
     def jacobian(self, x: Array) -> Matrix:
-        return np.hstack((self.factors[:, None] * dense(self.inner.jacobian(self._own(x))[self.chosen]), self.added))
+        return self._picked(self.inner.jacobian(self._own(x)), self.added)
 
     def hessian(self, x: Array, weights: Array) -> Matrix:
         spread = np.bincount(self.chosen, weights * self.factors, self.inner.size)
@@ -73,6 +88,19 @@ class Joined(Function):
 
     def sharpen(self) -> bool:
         return sum(part.sharpen() for part in self.parts) > 0
+
+    def independent(self) -> Function:
+        return Joined(*(part.independent() for part in self.parts))
+
+    def noise(self, x: Array) -> tuple[Array, Matrix] | None:
+        if self.exact:
+            return None
+        errors = [part.noise(x) or (np.zeros(part.size), np.zeros((part.size, len(x)))) for part in self.parts]
+        return np.concatenate([values for values, _ in errors]), np.concatenate([dense(rest) for _, rest in errors])
+
+    def curvatures(self, x: Array) -> Array | None:
+        found = ((part.size, part.curvatures(x)) for part in self.parts)
+        return np.concatenate([np.zeros((size, len(x))) if known is None else known for size, known in found])
 
     def values(self, x: Array) -> Array:
         return np.concatenate([part.values(x) for part in self.parts])
@@ -96,6 +124,16 @@ class Summed(Function):
 
     def __init__(self, inner: Function) -> None:
         self.inner, self.affine, self.exact = inner, inner.affine, inner.exact
+
+    def sharpen(self) -> bool:
+        return self.inner.sharpen()
+
+    def independent(self) -> Function:
+        return Summed(self.inner.independent())
+
+    def noise(self, x: Array) -> tuple[Array, Matrix] | None:
+        errors = self.inner.noise(x)
+        return errors and (errors[0].sum(keepdims=True), dense(errors[1]).sum(axis=0, keepdims=True))
 
     def values(self, x: Array) -> Array:
         return self.inner.values(x).sum(keepdims=True)

@@ -13,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.core.arrays import EPSILON, Array, Matrix, dense, finite
+from nlp_cli.core.function import Function
 from nlp_cli.core.problem import Problem
 from nlp_cli.solvers.point import Point
 
 _ROUNDING = 100 * EPSILON  # a sum this small beside its terms is taken for 0
-_RESOLVED = 1e-12  # no length is a smaller share of |x|, or steps would round to nothing
-_IDLE = 1e-100  # the length of a variable that acts on nothing, which keeps it out of every scale
+_CLEAR = 10.0  # times its error, for a differenced slope
+_SHORTEST = 1e-12  # no length is a smaller share of |x|, or steps would round to nothing
+IDLE = 1e-100  # the length of a variable that acts on nothing, which keeps it out of every scale
 _REMEASURE = 4  # lengths are estimated again after 1, 4, 16, ... steps: starts are often special points
 
 
@@ -35,7 +37,7 @@ def variable_lengths(
 ) -> Array:
     """The lengths at x, from the rows' values and Jacobian there. Without `objective`, that is not evaluated."""
     lengths = _estimate(problem, x, rows, jacobian, objective)
-    return np.maximum(np.where(np.isnan(lengths), _last_resort(x), lengths), _RESOLVED * np.abs(x))
+    return np.maximum(np.where(np.isnan(lengths), _last_resort(x), lengths), _SHORTEST * np.abs(x))
 
 
 def bound_lengths(problem: Problem, x: Array) -> Array:
@@ -46,6 +48,14 @@ def bound_lengths(problem: Problem, x: Array) -> Array:
 def row_tolerances(jacobian: Matrix, x: Array, lengths: Array, tolerance: float) -> Array:
     """The miss that each row may have: what a move of `tolerance` lengths could cause, or rounding."""
     return abs(jacobian) @ (tolerance * lengths + 8 * EPSILON * np.abs(x))
+
+
+def known_hessian(function: Function, x: Array, weights: Array) -> Array | None:
+    """The weighted Hessian; or of a black box the diagonal, if its differences have shown that."""
+    if function.exact:
+        return dense(function.hessian(x, weights))
+    curvatures = function.curvatures(x)
+    return None if curvatures is None else np.diag(weights @ curvatures)
 
 
 class Scaling:
@@ -75,7 +85,7 @@ class Scaling:
         self._due = _REMEASURE * self.steps if finite(self.typical) else 0
 
     def _set_lengths(self, x: Array) -> None:
-        self.lengths = np.fmax(self.typical, np.maximum(np.abs(x - self.origin), _RESOLVED * np.abs(x) + _IDLE))
+        self.lengths = np.fmax(self.typical, np.maximum(np.abs(x - self.origin), _SHORTEST * np.abs(x) + IDLE))
 
 
 def _estimate(
@@ -88,17 +98,22 @@ def _estimate(
     blur = _ROUNDING * (np.abs(x) + travel)
     distances = np.array([x - problem.lower, problem.upper - x, travel])
     votes = [*(distances * (distances > blur))] + ([] if earlier is None else [earlier])
-    links = [_sizes(jacobian)]  # matrices whose rows tie variables together
+    links = [
+        _sizes(_resolved(problem.rows, x, jacobian) if len(rows) else jacobian)
+    ]  # matrices whose rows tie variables together
     if len(rows):
         gaps = np.minimum(np.abs(rows - problem.row_lower), np.abs(problem.row_upper - rows))
         gaps = np.maximum(gaps, links[0] @ travel)  # a row that was reached had been this far away
         gaps[~(gaps > links[0] @ blur + _ROUNDING * np.abs(rows))] = np.inf
         votes.append(_median(gaps[:, None] / links[0]))
-        if problem.rows.exact and (weights := ~problem.linear / gaps).any():
-            links.append(_sizes(dense(problem.rows.hessian(x, weights))))
+        weights = ~problem.linear / gaps
+        if weights.any() and (hessian := known_hessian(problem.rows, x, weights)) is not None:
+            links.append(_sizes(hessian))
             votes.append(links[-1].diagonal() ** -0.5)
     if objective is not None:
-        votes += _objective_votes(objective, blur, links)
+        votes += _objective_votes(
+            objective._replace(gradients=_resolved(problem.objective, x, objective.gradients)), blur, links
+        )
     lengths = _median(np.array(votes))
     if not finite(lengths):
         lengths = _spread(lengths, np.concatenate(links), x)
@@ -109,7 +124,7 @@ def _estimate(
 def _objective_votes(objective: Slopes, blur: Array, links: list[Array]) -> list[Array]:
     """The distance over which the slope changes by its own size, and that over which the value does."""
     top, gradients = objective.pieces.argmax(), _sizes(objective.gradients)
-    value, slopes, curvatures = abs(objective.pieces[top]), gradients[top], 0.0
+    value, slopes, curvatures = abs(objective.pieces[top]), gradients[top], np.zeros(len(blur))
     if objective.hessian is not None:
         links.append(hessian := _sizes(objective.hessian))
         gradients *= gradients > hessian @ blur
@@ -133,6 +148,12 @@ def _spread(lengths: Array, links: Array, x: Array) -> Array:
         fresh = missing & ~np.isnan(found)
         lengths[fresh] = found[fresh]
     return lengths
+
+
+def _resolved(function: Function, x: Array, jacobian: Array) -> Array:
+    """Without the slopes that are only the error of a difference, which would suggest vast lengths."""
+    errors = None if function.exact or function.curvatures(x) is None else function.noise(x)
+    return jacobian if errors is None else jacobian * (np.abs(jacobian) > _CLEAR * errors[1])
 
 
 def _last_resort(x: Array) -> Array:

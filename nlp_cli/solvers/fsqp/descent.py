@@ -18,11 +18,14 @@ from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem
 from nlp_cli.solvers.fsqp.trials import Found
 from nlp_cli.solvers.fsqp.trust_box import TrustBox
 from nlp_cli.solvers.point import lagrangian_hessian
+from nlp_cli.solvers.scaling import known_hessian
 
 RUNAWAY = 1e20  # lengths from the start
 _OVERFLOW = 1e250  # an objective from which the next step could overflow
 _DIFFERENCED_TOLERANCE = 1e-7
 _BIASED = 3  # idle iterations after which differences are suspected
+_LEAST_DIAGONAL = 0.1  # of the curvature that gives a step of one length
+_WOKEN = 1e4  # a length that grows by this much has shown the curvature guessed for its variable to be wrong
 _POOR_STEP = 0.1  # of d0
 _TILTED_BETA = 0.1  # the tilted search is only a fallback here, so it gives up sooner
 _USUAL_FORCE, _SHORTEST = 1e3, 1e12  # a bound's multiplier beyond the first, in slopes, shortens by up to the second
@@ -48,11 +51,14 @@ class Descent(Run):
         self.box, self.boxed = TrustBox(problem.n), False
         self.fresh = False  # whether no curvature has been learnt since the last reset
         self.open_bounds = OpenBounds(problem)
-        hessian = lagrangian_hessian(problem, point.x, self.multipliers) if problem.objective.exact else None
+        if self.newton:
+            hessian: Array | None = lagrangian_hessian(problem, point.x, self.multipliers)
+        else:
+            hessian = known_hessian(problem.objective, point.x, self.multipliers.pieces)
         self.take_measure(hessian)
         point.steepen(self.scaling.lengths)
         if hessian is None or not self.newton:
-            self._reset_curvature()
+            self._reset_curvature(hessian)
         elif self.trials.nonlinear or len(point.pieces) > 1:
             self.estimate_multipliers()
             self.hessian = lagrangian_hessian(problem, point.x, self.multipliers)
@@ -145,12 +151,24 @@ class Descent(Run):
                 self.hessian = self.hessian * (moved @ change) / (moved @ self.hessian @ moved)
             self.point, self.hessian = new, bfgs(self.hessian, moved, change)
         self.fresh = False
+        before = self.scaling.lengths
         self.scaling.follow(new, self.hessian if self.newton else None)
+        if not self.newton and (woken := self.scaling.lengths > _WOKEN * before).any():
+            self.hessian = self.hessian * ~woken * ~woken[:, None] + np.diag(self._plain_curvature() * woken)
         self.show_update(multipliers, self.hessian)
 
-    def _reset_curvature(self) -> None:
+    def _plain_curvature(self) -> Array:
+        """The diagonal with which the steepest variable steps one length."""
         lengths = self.lengths()
-        self.hessian, self.fresh = np.diag((largest(self.point.gradients * lengths) or 1.0) / lengths**2), True
+        return (largest(self.point.gradients * lengths) or 1.0) / lengths**2
+
+    def _reset_curvature(self, known: Array | None = None) -> None:
+        diagonal = self._plain_curvature()
+        if known is not None:
+            diagonal = np.fmax(
+                np.abs(np.nan_to_num(known.diagonal(), posinf=0.0, neginf=0.0)), _LEAST_DIAGONAL * diagonal
+            )
+        self.hessian, self.fresh = np.diag(diagonal), True
 
     def _recover(self, inform: Inform, retry: bool = True) -> Inform | None:
         """Go on with better slopes or fresh curvature, once for each failure that follows progress."""

@@ -11,6 +11,7 @@ from nlp_cli.core.result import Multipliers
 from nlp_cli.solvers import qp
 from nlp_cli.solvers.curvature import convexified, independent, is_definite
 from nlp_cli.solvers.point import Point
+from nlp_cli.solvers.scaling import IDLE
 
 _ETA = 0.1  # the paper's weight on keeping d1 near d0
 _DEPENDENT = 1e-13
@@ -89,7 +90,8 @@ class Subproblem:
     def moved(self, d: Array) -> Array:
         """x after a step. One that ends on a bound lands on it exactly, and rounding never leaves the box."""
         problem, near = self.point.problem, 4 * EPSILON * np.abs(d)
-        x = np.where(d <= self.lower[: self.n] + near, problem.lower, self.point.x + self.lengths * d)
+        move = self.lengths * d * (self.lengths > IDLE)  # or dust would be left in place of a zero
+        x = np.where(d <= self.lower[: self.n] + near, problem.lower, self.point.x + move)
         return np.where(d >= self.upper[: self.n] - near, problem.upper, x)
 
     def slope(self, d: Array) -> float:

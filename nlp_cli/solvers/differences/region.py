@@ -1,0 +1,116 @@
+"""Where a difference may step: never outside the bounds, and for an objective never outside the inequalities."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.arrays import Array, Mask, dense, finite, moved
+from nlp_cli.core.problem import Problem
+from nlp_cli.solvers import qp
+from nlp_cli.solvers.scaling import variable_lengths
+
+_ROOM = 3.0  # steps: two at once for a mixed difference, and one for the rows' curvature
+_SHRINKS = 0.1 ** np.arange(7)
+_CLEARANCE = 1e-4  # in lengths
+
+
+class Region(NamedTuple):
+    """A box, and perhaps the `kept` rows of a problem."""
+
+    lower: Array
+    upper: Array
+    problem: Problem | None = None
+    kept: Mask | bool = False
+
+    @classmethod
+    def of(cls, problem: Problem) -> Region:
+        kept = problem.inequality
+        return cls(problem.lower, problem.upper, problem if kept.any() else None, kept)
+
+    def misses(self, x: Array) -> Array:
+        problem = self.problem
+        return np.where(self.kept, problem.excess(problem.rows.values(x)), 0.0) if problem else np.zeros(0)
+
+
+class Site:
+    """A point from which differences are taken. No step may miss a row by more than the point itself does."""
+
+    def __init__(self, function: Callable[[Array], Array], region: Region, x: Array, base: Array) -> None:
+        self.function, self.region, self.x, self.base = function, region, x, base
+        self._misses = region.misses(x)
+
+    def allows(self, point: Array) -> bool:
+        region = self.region
+        boxed = (point >= region.lower).all() and (point <= region.upper).all()
+        return bool(boxed and (region.problem is None or (region.misses(point) <= self._misses).all()))
+
+    def at(self, point: Array) -> Site | None:
+        if self.allows(point) and finite(base := self.function(point)):
+            return Site(self.function, self.region, point, base)
+        return None
+
+    def line(self, j: int, step: float) -> Array | None:
+        """The slope along x[j] from one more point, or None if neither side can be used."""
+        for point in (moved(self.x, j, step), moved(self.x, j, -step)):
+            if self.allows(point) and finite(slope := (self.function(point) - self.base) / (point[j] - self.x[j])):
+                return slope
+        return None
+
+    def parabola(self, j: int, step: float) -> tuple[Array, Array] | None:
+        """The slope and curvature along x[j] from two more points, on both sides if that is possible."""
+        for stencil in ((1, -1), (1, 2), (-1, -2)):
+            points = [moved(self.x, j, k * step) for k in stencil]
+            if all(map(self.allows, points)):
+                a, b = (point[j] - self.x[j] for point in points)
+                first, second = (self.function(point) - self.base for point in points)
+                curvature = 2 * (second / b - first / a) / (b - a)
+                if finite(curvature):
+                    return first / a - curvature * a / 2, curvature
+        return None
+
+    def inside(self, steps: Array) -> tuple[Site, Array] | None:
+        """The nearest site with room for any two of these steps, and the steps, which a narrow place may shorten."""
+        region, x, problem = self.region, self.x, self.region.problem
+        A, lower, upper = np.zeros((0, len(x))), region.lower - x, region.upper - x
+        units = np.where(steps > 0, steps, 1.0)
+        if problem:
+            A, rows = dense(problem.rows.jacobian(x)) * steps, problem.rows.values(x)
+            norms = np.abs(A).max(axis=1)
+            kept = (norms > 0) & region.kept
+            lower = np.append(lower, (problem.row_lower - rows)[kept])
+            upper = np.append(upper, (problem.row_upper - rows)[kept])
+            A, units = A[kept] / norms[kept, None], np.append(units, norms[kept])
+        room = np.append(np.where(steps > 0, _ROOM, 0.0), np.full(len(A), _ROOM))
+        for share in _SHRINKS:
+            lows, highs = lower / (share * units) + room, upper / (share * units) - room
+            if (lows <= 0).all() and (highs >= 0).all():
+                return self, share * steps
+            found = qp.solve(np.eye(len(x)), np.zeros(len(x)), A, lows, highs) if (lows <= highs).all() else None
+            if found and (site := self.at(np.clip(x + share * steps * found.d, region.lower, region.upper))):
+                return site, share * steps
+        return None
+
+    def loosened(self) -> Site:
+        """For a region with no interior. It gives up the linear rows, and those that are missed already."""
+        region, problem = self.region, self.region.problem
+        if problem is None:
+            return self
+        kept = region.kept & ~problem.linear & (self._misses == 0)
+        return Site(self.function, region._replace(kept=kept), self.x, self.base)
+
+    def roomy(self, steps: Array) -> tuple[Site, Array]:
+        """As `inside`, but with the best that can be had if there is no interior."""
+        return self.inside(steps) or (loose := self.loosened()).inside(steps) or (loose, steps)
+
+    def clear_of_corners(self) -> Site:
+        """This site, or one near it, from which each variable can move some way on one side at least."""
+        problem, x = self.region.problem, self.x
+        if problem is None:
+            return self
+        lengths = variable_lengths(problem, x, problem.rows.values(x), dense(problem.rows.jacobian(x)))
+        steps = _CLEARANCE * lengths * (problem.lower < problem.upper)
+        free = (self.allows(moved(x, j, step)) or self.allows(moved(x, j, -step)) for j, step in enumerate(steps))
+        return self if all(free) else self.roomy(steps)[0]
