@@ -196,7 +196,9 @@ class LocalRun:
             return runaway
         if stop is not Status.ITERATION_LIMIT:
             stop = Status.INFEASIBLE if stop and verdict.defined and not verdict.feasible else Status.STALLED
-        return Attempt(algorithm, outcome, verdict, stop)
+        # On a convex problem, every attempt would leave along the same way.
+        endless = verdict.finding.ray is not None and verdict.feasible and bool(problem.convex and problem.convex())
+        return Attempt(algorithm, outcome, verdict, Status.STALLED if endless else stop, "", endless)
 
     def _runaway(self, algorithm: str, outcome: Outcome, verdict: Verdict) -> Attempt | None:
         """Far out, rows hold only to a relative precision. Whether they can hold at all is settled near the start."""

@@ -105,6 +105,10 @@ class Cell:
     def first_values(self) -> Array:
         return self.constraints(self.start)
 
+    @cached_property
+    def first_slopes(self) -> Slopes:
+        return self.slopes(self.start)
+
     def sign_changes(self, z: Array) -> float:
         """By how much the true objective exceeds the smooth one, through residuals that have changed sign."""
         return -2 * float(np.minimum(self.signs * self.residuals.values(z), 0).sum()) if self.residuals else 0.0

@@ -9,12 +9,13 @@ import numpy as np
 
 from nlp_cli.core.arrays import Array, Mask, finite, largest, unit
 from nlp_cli.verification.face import DenseFace, Face, face_of
-from nlp_cli.verification.measure import PRECISION, ROUNDING, TOLERANCE, sampled_noise, scattered
+from nlp_cli.verification.measure import PRECISION, ROUNDING, TOLERANCE, Measure, sampled_noise, scattered
 from nlp_cli.verification.newton import Candidate, has_arrived
 from nlp_cli.verification.walks import End, Walk, Walker, unsteady
 
 _AXES = 8  # variables that are walked along one by one, for each reason to
-_MIXTURES = 3
+_MIXTURES = 4
+_LEAP, _ASTRAY = 0.2, 1e6
 _MAGNIFIED = 1e3
 _DROWNED = 1e-4  # the share of the objective's slope that the rounding of the multipliers' terms may hide
 _WAY_BACK = (0.75, 0.5, 0.25, 0.1, 1e-2, 1e-4, 1e-8, 0.0)  # shares of the way come
@@ -34,6 +35,7 @@ class Finding(NamedTuple):
     cusp: bool = False  # it is held by rows whose gradients vanish
     drowned: bool = False  # the multipliers are too large to be evidence
     sloping: bool = False  # it is not stationary after all
+    blurred: bool = False  # rounding is too large for walks to show anything
     steep: bool = False  # a slope is left that the curvature only seems to excuse
 
 
@@ -41,8 +43,10 @@ def examine(found: Candidate, convex: bool) -> Finding:
     at, n = found.at, found.at.cell.n
     if _beside_a_pole(found):
         return Finding(steep=True)
-    own = at.own @ np.where(at.reach > 0, at.reach, at.lengths)
-    if (found.face.free * (at.terms - at.own)) @ at.rounding > _DROWNED * own + at.tolerance:
+    own = at.own @ np.maximum(np.where(at.reach > 0, at.reach, at.lengths), at.rounding / TOLERANCE)
+    if (
+        found.face.free * (at.terms - at.own)
+    ) @ at.rounding > _DROWNED * own + TOLERANCE * at.size + at.rounding @ at.bent(at.rounding):
         return Finding(drowned=True)
     hollow = _hollow(found)
     if (hollow & at.cell.equal & (np.abs(found.prices) * at.units > _NEARBY * own + at.tolerance)).any():
@@ -55,6 +59,9 @@ def examine(found: Candidate, convex: bool) -> Finding:
     if _steep(found, face):
         return Finding(steep=True)
     walker, flat, fading = Walker(found, face), np.zeros(n, bool), at.cell.fading()
+    if not convex and _blurred(at, walker.visible, own):
+        return Finding(blurred=True)
+    bent = False
     walked: list[Walk] = []
     if found.shortfall > 1:  # Newton's step is long only because a gentle slope has no curvature: it must end at a wall
         first, _ = walker.walk(found.move / largest(found.move / at.units[:n]), found.face)
@@ -68,21 +75,23 @@ def examine(found: Candidate, convex: bool) -> Finding:
             if walk.fall > _tolerated(found, walk):
                 return Finding(None, walk.lowest, walk.direction if walk.end is End.OPEN else None, moving)
             flat |= moving
+            bent |= walk.end is End.BEND
         if (ray := _plateau([side[0] for side in sides if side], fading, at.lengths)) is not None:
             return Finding(ray=ray, moving=np.abs(ray) > _NEARBY * at.lengths)
+    if bent and (gone := _run_away(found)).any():
+        return Finding(ray=(at.z - at.cell.start) * gone, moving=gone)
     return _without_effect(found, walker, fading & face.free) or Finding(
         None if convex and face.definite else flat, cusp=bool(hollow.any())
     )
 
 
 def _tolerated(found: Candidate, walk: Walk) -> float:
-    """A small fall is no objection if it was seen to end."""
-    at = found.at
-    if walk.end is End.RISE:
-        return found.tolerance + 2 * abs(at.value) * (
-            abs(at.value) <= 10 * walk.fall and has_arrived(at, walk.lowest - at.z)
-        )
-    return found.slack_tolerance * (walk.end is End.WALL)
+    """A small fall is no objection if it was seen to end, and is what the remaining slope accounts for."""
+    at, move = found.at, walk.lowest - found.at.z
+    if walk.end is End.RISE and abs(at.value) <= 10 * walk.fall and has_arrived(at, move):
+        return 2 * abs(at.value)  # the objective tends to 0
+    most = found.tolerance if walk.end is End.RISE else found.slack_tolerance if walk.end is End.WALL else 0.0
+    return min(most, 2 * abs(at.residual(found.prices) @ move) + TOLERANCE * at.terms @ at.reach)
 
 
 def levelling(found: Candidate) -> Finding:
@@ -122,6 +131,24 @@ def _beside_a_pole(found: Candidate) -> bool:
     return False
 
 
+def _blurred(at: Measure, visible: float, own: float) -> bool:
+    """Whether rounding is so loud, as where vast terms cancel, that every walk would look level. It is no objection
+    if the objective has all but vanished since the start, or was no more than rounding there either."""
+    first = at.cell.first_size
+    return visible > _DROWNED * max(abs(at.value), own) and 10 * PRECISION * first < visible and first > 10 * max(visible, abs(at.value))
+
+
+def _run_away(found: Candidate) -> Mask:
+    """A valley that bends can be followed only a little way, and far out it is level to rounding though it never ends,
+    as that of (x*y - 1)**2 + x**2. Its variables are still leaving, or are a million times further than they were heading."""
+    at, cell, n = found.at, found.at.cell, found.at.cell.n
+    travel = at.z - cell.start
+    gone = found.face.definite & (found.move * travel > _LEAP * travel**2)
+    if not np.isnan(cell.first_size):
+        gone |= np.abs(cell.first_slopes.gradient * travel) > _ASTRAY * max(cell.first_size, abs(at.value), at.terms @ at.reach)
+    return gone & (np.abs(travel) > at.rounding / TOLERANCE) & np.isinf(np.where(travel > 0, cell.upper[:n], cell.lower[:n]))
+
+
 def _firm(found: Candidate) -> Mask:
     """The constraints that would visibly cost something to leave, even if the objective curved down beyond them."""
     at = found.at
@@ -135,7 +162,7 @@ def _hollow(found: Candidate) -> Mask:
     at, cell = found.at, found.at.cell
     rows = found.face.held & ~cell.linear & (found.prices != 0)
     if rows.any():
-        share = min(_NEARBY**2, found.slack_tolerance / (largest(at.own * at.lengths) or 1.0))
+        share = min(_NEARBY / 10, found.slack_tolerance / (largest(at.own * at.lengths) or 1.0))
         move = cell.clipped(at.z + share * at.lengths * scattered(cell.n)) - at.z
         error = cell.constraints(at.z + move) - at.values - at.rates(move)
         rows &= np.abs(error) > at.spans(np.abs(move)) / 4 + at.allowed
@@ -183,16 +210,20 @@ def _seeds(
     yield at.lengths * scattered(n), True, True
     if len(walked) == 2 and all(w.end in (End.BEND, End.OPEN) and w.distance > _NEARBY for w in walked):
         return  # a valley that is level in a direction of no special kind is level in all
-    if not few or face.curves_down:
-        yield from ((seed, True, True) for seed in face.softest())
+    axes = []
+    for axis in face.softest() if not few or face.curves_down else ():
+        yield axis, True, True
+        rises = [w.direction * w.quartic_length for w in walked if w.end in (End.RISE, End.CLIFF)]
+        axes.append(rises[0] if rises else axis)
     touching = (at.values - cell.lower <= at.allowed) * 1.0 - (cell.upper - at.values <= at.allowed)
     touching *= ~face.held / at.units
     inward = (touching[:n] + at.jacobian.transposed_times(touching[n:])) * at.lengths**2
     if inward.any():  # a gain may need every wall left behind at once, as for -x*y*z at the origin
         yield inward, True, False
-    if not few and len(face.softest()) > 1:
-        yield at.lengths, True, True
-        yield from ((at.lengths * scattered(n, k) + inward, True, True) for k in range(1, _MIXTURES))
+    for k in range(
+        _MIXTURES * (len(axes) > 1)
+    ):  # each axis may rise where a blend falls, as in x**4 + y**4 - 3*x**2*y**2
+        yield scattered(len(axes), k) @ axes + inward * (k % 2), True, True
 
 
 def _plateau(sides: Sequence[Walk], fading: Mask, lengths: Array) -> Array | None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.core.arrays import EPSILON, Array, finite, largest
-from nlp_cli.core.triplets import summed
+from nlp_cli.core.triplets import Triplets, summed
 from nlp_cli.verification.cell import Cell
 
 TOLERANCE = 1e-8  # the share of the objective's size that may be left to gain
@@ -25,6 +25,7 @@ _STRETCHES = 3  # passes, each of which gives lengths to the neighbours of varia
 _SAMPLES = 11  # enough for the median of the third differences to ignore one jump
 _SAMPLE_STEP = 1e-9  # of the way come: far enough to change every rounding, too near for curvature to show
 _LOUDEST = 1e-6  # the largest share of the objective that is put down to rounding
+_UNRESOLVED = 1e-3  # and of a row
 _STEEP = 1e4  # stands for an infinite slope, against the largest finite one
 
 
@@ -58,6 +59,15 @@ def sampled_noise(cell: Cell, z: Array, reach: Array) -> Noise:
     wavers = (third > 0).any(axis=0) & (third < 0).any(axis=0) & np.isfinite(third).all(axis=0)
     found = np.where(wavers, np.sort(np.abs(third), axis=0)[len(third) // 2], 0.0)
     return Noise(float(found[0]), found[1:])
+
+
+def _sizes_at(matrix: Triplets, places: Triplets) -> Array:
+    """The sizes of a matrix's entries at another's places; NaN where it has none."""
+    keys, wanted = (part.rows * part.shape[1] + part.columns for part in (matrix, places))
+    keys, sizes = np.append(keys, np.iinfo(np.intp).max), np.append(np.abs(matrix.values), 0.0)
+    order = np.argsort(keys, kind="stable")
+    found = order[np.searchsorted(keys[order], wanted)]
+    return np.where((keys[found] == wanted) & (sizes[found] > 0), sizes[found], np.nan)
 
 
 class Measure:
@@ -107,7 +117,8 @@ class Measure:
             1 / (self.terms / (_VAST * magnitude) + stiffness / np.sqrt(_VAST * magnitude)) if magnitude else np.inf
         )
         self.reach = reach = np.minimum(self.travel, np.maximum(longest, np.abs(self.z)))
-        self.unit = unit = largest((self.terms + self.bent(reach)) * reach) or magnitude or 1.0
+        resolved = float(self.terms @ self.rounding + self.rounding @ self.bent(self.rounding) / TOLERANCE) / TOLERANCE
+        self.unit = unit = largest((self.terms + self.bent(reach)) * reach) or max(magnitude, resolved) or 1.0
         prices = np.abs(self.prices[n:])
         weighty = prices * (prices * self.slopes.times(reach) > TOLERANCE * unit)
         felt = (self.own + self.slopes.transposed_times(weighty)) / unit + stiffness / np.sqrt(unit)
@@ -144,7 +155,12 @@ class Measure:
             shared = pattern.transposed_times(spans) / self.slopes.transposed_times(np.sign(spans))
             rounding = rounding + EPSILON * np.minimum(np.nan_to_num(shared), lengths)
         self.errors = 4 * self.spans(rounding) + ROUNDING * np.abs(self.values) + self.sampled.constraints
-        self.leeway = np.fmin(self.spans(PRECISION * self.reach), _CONSISTENT * np.abs(self.values - cell.first_values))
+        change = np.abs(self.values - cell.first_values)
+        self.leeway = np.fmin(self.spans(PRECISION * self.reach), _CONSISTENT * change)
+        if cell.exact and (~cell.linear & (self.excess > _UNRESOLVED * change) & (self.excess <= self.errors)).any():
+            # Rounding excuses no miss through a slope that has grown vast, as where x*y == 1 has x all but 0.
+            usual = self.slopes.holding(np.fmin(self.slopes.values, _sizes_at(cell.first_slopes.jacobian, self.slopes) / _LOUDEST))
+            self.errors[cell.n :] -= 4 * (self.slopes.times(rounding) - usual.times(rounding)) * (self.excess > _UNRESOLVED * change)[cell.n :]
         self.allowed = self.errors + self.leeway
         self.feasible = bool((self.excess <= self.allowed).all())
 

@@ -135,6 +135,8 @@ def _doubt(finding: Finding) -> str:
         return "it lies on a plateau"
     if finding.sloping:
         return "the objective still slopes there"
+    if finding.blurred:
+        return "large terms cancel there, so that rounding hides any change in the objective"
     if finding.drowned:
         return "it is held only by huge multipliers, on rows that are dependent or have no slope"
     return "it lies at a kink or an edge, where derivatives prove nothing" if finding.steep else ""

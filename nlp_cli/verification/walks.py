@@ -39,6 +39,7 @@ class Walk(NamedTuple):
     distance: float  # covered before the end
     fall: float  # the largest that was visible
     lowest: Array
+    quartic_length: float  # at which the rise that ended it would reach 1, if it went as the fourth power
 
 
 class _Sample(NamedTuple):
@@ -94,9 +95,9 @@ class Walker:
         end = beyond.end or End.OPEN
         if end is End.RISE and last.straight > self.visible + lowest.change:
             end = End.BEND
-        elif abrupt and not lowest.change:
+        elif abrupt and not lowest.change and (np.abs(near * direction) > _ABRUPT * self.at.rounding).any():
             end = End.CLIFF
-        return Walk(end, direction, near, -lowest.change, lowest.z), walls
+        return Walk(end, direction, near, -lowest.change, lowest.z, far / abs(beyond.change or 1.0) ** 0.25), walls
 
     def change_at(self, z: Array) -> float:
         """In the objective, or NaN if z is not feasible."""
