@@ -20,6 +20,7 @@ from nlp_cli.verification.verdict import Verdict, appraise, verify
 _ESCAPES = 30  # moves off stationary points that are no minima
 _PLATEAUS = 2  # of those, moves that only lead further out on a plateau
 _NUDGES = 3
+_UNMENDED = 0.01  # of a conflict's miss
 _BRIEF = 40  # iterations; a method that needs more on a problem with norms is probably circling a tip
 _RESTART_ITERATIONS = 200
 _PATIENCE = 3500  # iterations after which no further attempt is begun
@@ -91,24 +92,26 @@ class LocalRun:
         problem, options, plain = self.problem, self.options, None
         if problem.objective.is_defined(start):
             plain = self._attempt(algorithm, start, options._replace(miter=self.monitor.budget(options.miter, _BRIEF)))
-            start = plain.verdict.x
-            if plain.settled and not (plain.status is Status.OPTIMAL and is_near_a_tip(problem, start)):
+            if plain.settled and not (plain.status is Status.OPTIMAL and is_near_a_tip(problem, plain.verdict.x)):
                 return plain
         if found := solve_at_tips(problem, start, options, self.monitor):
             self.notes[:] = ["The norms were smoothed on the way, since they have no derivative where they are 0."]
+            self.tried += [algorithm, found[0]]
             return Attempt(*found, Status.OPTIMAL, "", True)
         if plain and (plain.status is not Status.ITERATION_LIMIT or self._spent()):
             return plain
-        return self._attempt(algorithm, start, options)
+        return self._attempt(algorithm, plain.verdict.x if plain else start, options)
 
     def _fallen_back(self, first: Attempt, given: Array) -> Attempt:
-        from nlp_cli.driver.fallbacks import Situation, fallbacks
+        from nlp_cli.driver.fallbacks import FALLBACKS, Situation, adapted
 
         problem, options, best = self.problem, self.options, first
-        case = Situation(problem, options, first.algorithm, first.status, first.verdict.feasible, self.thorough)
-        for fallback in fallbacks(case):
+        for listed in FALLBACKS:
             if best.settled or self._spent():
                 break
+            case = Situation(problem, options, first.algorithm, first.status, best.verdict.feasible, self.thorough)
+            if (fallback := adapted(listed, case)) is None:
+                continue
             settings = options._replace(hessian="bfgs") if fallback.bfgs else options
             if isinstance(fallback.start, str):
                 start = given if fallback.start == "given" or first.status is Status.NOT_QUALIFIED else first.verdict.x
@@ -250,6 +253,10 @@ class LocalRun:
             return best
         if (lower := self._lower_than(best.verdict)) is None:
             return best
+        if best.outcome.conflict and self.problem.violation(lower.x) > _UNMENDED * self.problem.violation(
+            best.verdict.x
+        ):
+            return best  # that point is so far out that rounding excuses the same miss
         if not (self._spent() or best.outcome.advice):
             self.notes.append("A better feasible point had been seen on the way, so the run went on from there.")
             again = self._attempt(best.algorithm, lower.x, self.options)

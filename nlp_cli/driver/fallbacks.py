@@ -10,11 +10,15 @@ from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Status
 from nlp_cli.driver import choice
 
+_FEW = 20
 _QUICK_DENSE = 400  # variables up to which a dense method is worth trying after the sparse one
 
 
 class Situation(NamedTuple):
-    """`thorough` is False inside a global search, where another start is the better use of time."""
+    """`thorough` is False inside a global search, where another start is the better use of time.
+
+    `status` is that of the `first` method, and `feasible` says whether any attempt has ended at a feasible point.
+    """
 
     problem: Problem
     options: Options
@@ -41,6 +45,10 @@ def _exact(case: Situation) -> bool:
     return case.options.gradient == "symbolic" and case.problem.objective.exact
 
 
+def _small_and_infeasible(case: Situation) -> bool:
+    return case.thorough and not case.feasible and case.problem.n <= _FEW
+
+
 FALLBACKS = (
     Fallback("fsqp", "end", lambda case: case.first != "fsqp"),
     Fallback("sqp", "end", lambda case: True),
@@ -53,23 +61,22 @@ FALLBACKS = (
         Fallback(name, distance, lambda case: case.thorough and case.first != "lsq")  # lsq has searched by itself
         for name, distance in zip(("fsqp", "sqp") * 3, (0.01, 0.3, 1.0, 1.0, 3.0, 3.0), strict=True)
     ),
+    # `infeasible` is a strong word, and a small problem can afford more evidence for it.
+    *[Fallback("sqp", 1.0, _small_and_infeasible)] * 12,
 )
 
 
-def fallbacks(case: Situation) -> Iterator[Fallback]:
-    """A method that was asked for is never replaced, and tries other starts only if it found no feasible point."""
+def adapted(fallback: Fallback, case: Situation) -> Fallback | None:
+    """The fallback as it applies now, if it does.
+
+    A method that was asked for is never replaced, and tries other starts only if it found no feasible point.
+    """
     problem, options = case.problem, case.options
-    for fallback in FALLBACKS:
-        if options.algorithm != "auto":
-            if (
-                case.status is not Status.INFEASIBLE
-                or isinstance(fallback.start, str)
-                or case.first not in ("fsqp", "sqp")
-            ):
-                continue
-            fallback = fallback._replace(algorithm=case.first)
-        name = fallback.algorithm
-        slow = name != "interior" and case.first == "interior" and problem.n > _QUICK_DENSE
-        breaks_promise = options.feasible and name == "sqp"
-        if fallback.when(case) and not (slow or breaks_promise or choice.obstacle(problem, name)):
-            yield fallback
+    if options.algorithm != "auto":
+        if case.status is not Status.INFEASIBLE or isinstance(fallback.start, str) or case.first not in ("fsqp", "sqp"):
+            return None
+        fallback = fallback._replace(algorithm=case.first)
+    name = fallback.algorithm
+    slow = name != "interior" and case.first == "interior" and problem.n > _QUICK_DENSE
+    breaks_promise = options.feasible and name == "sqp"
+    return fallback if fallback.when(case) and not (slow or breaks_promise or choice.obstacle(problem, name)) else None

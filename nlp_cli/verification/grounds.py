@@ -43,10 +43,10 @@ def examine(found: Candidate, convex: bool) -> Finding:
     at, n = found.at, found.at.cell.n
     if _beside_a_pole(found):
         return Finding(steep=True)
-    own = at.own @ np.maximum(np.where(at.reach > 0, at.reach, at.lengths), at.rounding / TOLERANCE)
+    own = at.own @ np.maximum(np.where(at.travel > 0, at.travel, at.lengths), at.rounding / TOLERANCE)
     if (
         found.face.free * (at.terms - at.own)
-    ) @ at.rounding > _DROWNED * own + TOLERANCE * at.size + at.rounding @ at.bent(at.rounding):
+    ) @ at.rounding > _DROWNED * own + TOLERANCE * at.size + at.rounding @ at.bent(at.rounding) + ROUNDING**2 * at.unit:
         return Finding(drowned=True)
     hollow = _hollow(found)
     if (hollow & at.cell.equal & (np.abs(found.prices) * at.units > _NEARBY * own + at.tolerance)).any():
@@ -59,7 +59,7 @@ def examine(found: Candidate, convex: bool) -> Finding:
     if _steep(found, face):
         return Finding(steep=True)
     walker, flat, fading = Walker(found, face), np.zeros(n, bool), at.cell.fading()
-    if not convex and _blurred(at, walker.visible, own):
+    if not convex and _blurred(at, walker.visible, at.own @ at.reach):
         return Finding(blurred=True)
     bent = False
     walked: list[Walk] = []
@@ -135,7 +135,11 @@ def _blurred(at: Measure, visible: float, own: float) -> bool:
     """Whether rounding is so loud, as where vast terms cancel, that every walk would look level. It is no objection
     if the objective has all but vanished since the start, or was no more than rounding there either."""
     first = at.cell.first_size
-    return visible > _DROWNED * max(abs(at.value), own) and 10 * PRECISION * first < visible and first > 10 * max(visible, abs(at.value))
+    return (
+        visible > _DROWNED * max(abs(at.value), own)
+        and 10 * PRECISION * first < visible
+        and first > 10 * max(visible, abs(at.value))
+    )
 
 
 def _run_away(found: Candidate) -> Mask:
@@ -145,8 +149,14 @@ def _run_away(found: Candidate) -> Mask:
     travel = at.z - cell.start
     gone = found.face.definite & (found.move * travel > _LEAP * travel**2)
     if not np.isnan(cell.first_size):
-        gone |= np.abs(cell.first_slopes.gradient * travel) > _ASTRAY * max(cell.first_size, abs(at.value), at.terms @ at.reach)
-    return gone & (np.abs(travel) > at.rounding / TOLERANCE) & np.isinf(np.where(travel > 0, cell.upper[:n], cell.lower[:n]))
+        gone |= np.abs(cell.first_slopes.gradient * travel) > _ASTRAY * max(
+            cell.first_size, abs(at.value), at.terms @ at.reach
+        )
+    return (
+        gone
+        & (np.abs(travel) > at.rounding / TOLERANCE)
+        & np.isinf(np.where(travel > 0, cell.upper[:n], cell.lower[:n]))
+    )
 
 
 def _firm(found: Candidate) -> Mask:
@@ -162,7 +172,7 @@ def _hollow(found: Candidate) -> Mask:
     at, cell = found.at, found.at.cell
     rows = found.face.held & ~cell.linear & (found.prices != 0)
     if rows.any():
-        share = min(_NEARBY / 10, found.slack_tolerance / (largest(at.own * at.lengths) or 1.0))
+        share = min(_NEARBY**2, found.slack_tolerance / (largest(at.own * at.lengths) or 1.0))
         move = cell.clipped(at.z + share * at.lengths * scattered(cell.n)) - at.z
         error = cell.constraints(at.z + move) - at.values - at.rates(move)
         rows &= np.abs(error) > at.spans(np.abs(move)) / 4 + at.allowed

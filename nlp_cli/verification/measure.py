@@ -148,6 +148,8 @@ class Measure:
         if noise > _LOUDEST * magnitude:  # beside a pole, derivatives would make rounding seem to hide anything
             beside = cell.size_at(cell.clipped(self.z + rounding * scattered(cell.n) / _LOUDEST))
             noise = min(noise, _LOUDEST * float(np.fmax.reduce([magnitude, cell.first_size, beside])))
+        if not magnitude:  # an objective that is 0 has no size but the one that it had on the way
+            noise = max(noise, PRECISION**2 * self.unit * self.travel.any())
         self.noise = noise + self.sampled.value
         self.tolerance = TOLERANCE * self.size + self.noise
         if refined:  # what is left of a variable that should be 0 is the rounding of the rows that it is in
@@ -159,8 +161,14 @@ class Measure:
         self.leeway = np.fmin(self.spans(PRECISION * self.reach), _CONSISTENT * change)
         if cell.exact and (~cell.linear & (self.excess > _UNRESOLVED * change) & (self.excess <= self.errors)).any():
             # Rounding excuses no miss through a slope that has grown vast, as where x*y == 1 has x all but 0.
-            usual = self.slopes.holding(np.fmin(self.slopes.values, _sizes_at(cell.first_slopes.jacobian, self.slopes) / _LOUDEST))
-            self.errors[cell.n :] -= 4 * (self.slopes.times(rounding) - usual.times(rounding)) * (self.excess > _UNRESOLVED * change)[cell.n :]
+            usual = self.slopes.holding(
+                np.fmin(self.slopes.values, _sizes_at(cell.first_slopes.jacobian, self.slopes) * _STEEP)
+            )
+            self.errors[cell.n :] -= (
+                4
+                * (self.slopes.times(rounding) - usual.times(rounding))
+                * (self.excess > _UNRESOLVED * change)[cell.n :]
+            )
         self.allowed = self.errors + self.leeway
         self.feasible = bool((self.excess <= self.allowed).all())
 

@@ -20,6 +20,7 @@ _CONTRACTION = 0.3  # of the miss, by each step back to the face; slower, and th
 _ROUNDS = 8  # changes of the face at one point
 _SETTLED = 1e-4  # a change of the prices, in the objective's unit, that leaves the Hessian as it was
 _VANISHING = 1e-6  # the step, against the way come, at which an objective that tends to 0 has arrived
+_NEARLY = 1e-3  # of the way come
 _BOUNDED_FALL = 100  # tolerances
 _CANCELLED = 1e-12  # a step that leaves this share of a variable has left only its own rounding
 FINE = 1e-4 * TOLERANCE  # what a small problem is refined to
@@ -87,7 +88,7 @@ def refined(first: Measure) -> Iterator[Candidate]:
         held, prices = found.face.held, found.prices
         if count == 1:
             at.sampled = sampled_noise(cell, at.z, at.reach)
-        if (following := _advanced(found, move)) is None:
+        if (following := (not count % _PATIENCE and _cleared(found)) or _advanced(found, move)) is None:
             return
         at = following
 
@@ -102,10 +103,12 @@ def _suggested(at: Measure) -> tuple[Mask, Array]:
 
 
 def _on_face(at: Measure, held: Mask, prices: Array) -> Candidate:
-    """Let go of constraints that pull, and hold those that the step runs into first."""
+    """Let go of constraints that pull, and hold those that the step runs into first. None comes back once let go,
+    so there is no cycle; the gain is then too large, if anything."""
     cell, n = at.cell, at.cell.n
     upper = (np.abs(cell.upper - at.values) < np.abs(at.values - cell.lower)) & ~cell.equal
-    for _ in range(_ROUNDS):
+    released = np.zeros_like(held)
+    for count in range(2 * _ROUNDS):
         face, prices = face_of(at, held), prices * held
         misses = _misses(at, held, upper)
         residual = at.residual(prices)
@@ -128,7 +131,7 @@ def _on_face(at: Measure, held: Mask, prices: Array) -> Candidate:
         found = Candidate(at, face, new, move, gain, near_gain, agreed and not wrong.any(), restoring)
         rates = at.rates(move if gain > at.noise else restoring)
         room = np.where(rates > 0, cell.upper - at.values, at.values - cell.lower)
-        blocked = ~held & ((np.abs(rates) > room + at.allowed) | (cell.excess(at.values + rates) > at.allowed))
+        blocked = ~(held | released) & (count < _ROUNDS) & ((np.abs(rates) > room + at.allowed) | (cell.excess(at.values + rates) > at.allowed))
         if gain <= FINE * at.size + at.noise and at.feasible and not wrong.any():
             break
         if blocked.any():
@@ -136,7 +139,7 @@ def _on_face(at: Measure, held: Mask, prices: Array) -> Candidate:
             met = shares <= max(2 * shares.min(), _SETTLED)
             held, upper = held | met, np.where(met, at.values + rates > cell.upper, upper) & ~cell.equal
         elif (wrong := wrong & (pulls > 0)).any():
-            held, prices = held & ~wrong, new
+            held, released, prices = held & ~wrong, released | wrong, new
         else:
             break
     return found if not wrong.any() else found._replace(gain=np.inf, near_gain=np.inf)
@@ -150,6 +153,18 @@ def _misses(at: Measure, held: Mask, upper: Mask) -> Array:
     misses = np.where(held, at.values - np.where(upper, cell.upper - inside, cell.lower + inside), 0.0)
     misses[cell.n :] *= (np.abs(misses) > at.errors / 8)[cell.n :]  # or rounding would leak into dependent rows
     return misses
+
+
+def _cleared(found: Candidate) -> Measure | None:
+    """The point with 0 for each variable that has all but reached it, if that is no worse. Elsewhere than at 0, a
+    slow approach ends at rounding; there it would never end."""
+    at, cell = found.at, found.at.cell
+    z = cell.clipped(np.where(np.abs(at.z) < _NEARLY * at.travel, 0.0, at.z))
+    if np.array_equal(z, at.z) or not (cell.excess(values := cell.constraints(z)) <= at.allowed).all():
+        return None
+    if not (cell.may_evaluate(values) and cell.value(z) <= max(at.value, 0.0 if not at.feasible else -np.inf)):
+        return None
+    return following if (following := Measure(cell, z, found.prices, at)).defined else None
 
 
 def _advanced(found: Candidate, move: Array) -> Measure | None:

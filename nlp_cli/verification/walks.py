@@ -116,7 +116,7 @@ class Walker:
             assert face
             if sample.change <= lowest + visible:
                 break
-            lower = self._landed(sample.z + self._across(sample.z, direction, t, face), face)
+            lower = self._landed(sample.z + self._across(sample.z, direction, face), face)
             if lower.end or not lower.change < sample.change:
                 break
             sample, halved = lower, lower.change - lowest < (sample.change - lowest) / 2
@@ -145,8 +145,8 @@ class Walker:
         change = cell.value(z) - at.value + float(self.prices @ ((values - at.values) * self.face.held))
         return _Sample(z, End.WALL if np.isnan(change) else None, change)
 
-    def _across(self, z: Array, direction: Array, t: float, face: Face) -> Array:
-        """Newton's step across the valley. In other flat directions it is only a modest turn downhill."""
+    def _across(self, z: Array, direction: Array, face: Face) -> Array:
+        """Newton's step across the valley."""
         at, units = self.at, self.at.units[: self.cell.n]
         gradient, _, jacobian = self.cell.slopes(z)
         residual = (gradient + jacobian.transposed_times(self.prices[self.cell.n :])) * face.free
@@ -154,9 +154,8 @@ class Walker:
             return np.zeros(len(z))
         ahead = direction / units**2 / np.sum((direction / units) ** 2)
         move = face.step(residual - ahead * (residual @ direction), np.zeros(len(at.values)))[0]
-        flat = np.zeros(len(z)) if face.definite else face.along(move, True)
-        move, flat = (part - direction * (ahead @ part) for part in (move - flat, flat))
-        return move + flat * min(1.0, t / 3 / (largest(flat / units) or 1.0))
+        move -= 0.0 if face.definite else face.along(move, True)
+        return move - direction * (ahead @ move)
 
 
 def unsteady(found: Candidate, face: Face) -> Array | None:
