@@ -106,7 +106,9 @@ def _solve_one(prepared: Prepared) -> Result:
         from nlp_cli.report import pictures
 
         with outputs.replacing(options.plot) as name:
-            figure.save(pictures.of_run(problem, result, iterates, options.draw), f"{result.name}: {result.status}", name)
+            figure.save(
+                pictures.of_run(problem, result, iterates, options.draw), f"{result.name}: {result.status}", name
+            )
     return result
 
 

@@ -24,13 +24,14 @@ _TIDY = (
     | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # the full-width forms of ASCII
 )
 _SIGNATURES = {b"PK\x03\x04": "a zipped file, such as .xlsx or .docx", b"\xd0\xcf\x11\xe0": "an Office file"}
+_SIGNATURES |= dict.fromkeys((b"\x1f\x8b\x08\0", b"\x1f\x8b\x08\x08", b"\xfd7zX"), "a compressed file")
 
 
-def decode(content: bytes, name: str) -> str:
-    """The text of a file however it was saved, with plain spaces and plain line ends."""
+def decode(content: bytes, name: str, stated: str = "", notes: list[str] | None = None) -> str:
+    """The text of a file however it was saved, with plain spaces and plain line ends. `notes` is told of a guess."""
     if kind := _SIGNATURES.get(content[:4]):
         raise InputError(f"this is {kind}, not text", Place(name), "Save it as plain text or CSV.")
-    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), stated or None)
     head = content[:2000]
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -41,7 +42,7 @@ def decode(content: bytes, name: str) -> str:
             raise InputError(
                 f"the file is damaged at byte {error.start}: it is not valid {encoding}", Place(name)
             ) from None
-        text = content.decode("cp1252", "replace")
+        text = _guessed(content, [] if notes is None else notes)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     text = text.rstrip("\x1a\0")  # DOS's end-of-file mark, and padding
@@ -50,6 +51,16 @@ def decode(content: bytes, name: str) -> str:
     if "\0" in text:
         raise InputError("this is a binary file, not text", Place(name), "Save it as plain text.")
     return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_TIDY))
+
+
+def _guessed(content: bytes, notes: list[str]) -> str:
+    text = content.decode("utf-8", "replace")
+    damaged = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) > 2 * damaged:  # more of it is UTF-8 than is not
+        notes.append("The text is UTF-8, but some bytes in it are damaged.")
+        return text
+    notes.append("The text is not UTF-8, so it was read as Windows-1252. If names look wrong, add `encoding`.")
+    return content.decode("cp1252", "replace")
 
 
 class Source:

@@ -54,7 +54,7 @@ class Item(NamedTuple):
         for key_item, value in zip(self.children[::2], self.children[1::2], strict=True):
             key = key_item.snippet if key_item.kind == "empty" else key_item.text("a key")
             if key.text == "<<":
-                inherited = {k.text: (k, v) for base in value.listed()[::-1] for k, v in base.pairs(what)}
+                inherited |= {k.text: (k, v) for base in value.listed()[::-1] for k, v in base.pairs(what)}
                 continue
             if key.inline and value.kind == "empty":
                 _refuse_stray(key)

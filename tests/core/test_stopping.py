@@ -70,8 +70,8 @@ def test_ctrl_c_inside_a_call_to_c(stuck):
 
 def test_a_stuck_solver_still_gives_its_best_point_on_any_thread(stuck, monkeypatch):
     visit, seen, threads = Monitor.visit, [], set()
+    (model := nlp_cli.load(EXAMPLES["p32"])).solve()  # so that no import is left to use the time
     monkeypatch.setattr(Monitor, "visit", lambda *given, **named: (visit(*given, **named), len(seen) > 1 and stuck()))
-    model = nlp_cli.load(EXAMPLES["p32"])
 
     def callback(point):
         seen.append(point)

@@ -28,7 +28,7 @@ SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", 
 _GAPS = frozenset(
     ("", "na", "n/a", "n.a.", "nan", "<na>", "null", "none", "missing", *"-–—?.", "--", "..", *SPREADSHEET_ERRORS)
 )
-_QUANTITY = re.compile(r"(?!1/|10\^)[-+<>=~≈$€£ ]*\.?[0-9]")
+_QUANTITY = re.compile(r"(?!1/|10\^)[-+<>=~≈$€£ ]*(\.?[0-9]|(?i:inf|infinity|∞)$)")
 _CODE = re.compile(r"(?m)^ *0[0-9]+ *$")
 _PLAIN_LINES = re.compile(r"(?:-?[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?(?:\n|\Z))*+")
 

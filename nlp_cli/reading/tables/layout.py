@@ -27,6 +27,7 @@ LAYOUT_SCHEMA: dict[str, dict[str, Any]] = {
     "keep": {"description": "Lines that are data, though they look like comments or totals.", **_LINES},
     "missing": {"description": "error, or drop: what becomes of a row that lacks a value.", "type": "string"},
     "decimal": {"description": "The decimal mark: point or comma.", "type": "string"},
+    "encoding": {"description": "The encoding of text that is not UTF-8, such as cp1251 or gbk.", "type": "string"},
     "row_names": {"description": "Whether each row begins with its name.", "type": ["boolean", "string"]},
 }
 LAYOUT_KEYS = tuple(LAYOUT_SCHEMA)
@@ -55,6 +56,7 @@ class Layout(NamedTuple):
     drop_incomplete: bool = False
     decimal: str = ""  # "." or ","
     row_names: bool | None = None
+    encoding: str = ""
 
 
 def read_layout(fields: Mapping[str, Item]) -> Layout:
@@ -67,6 +69,7 @@ def read_layout(fields: Mapping[str, Item]) -> Layout:
         words.get("missing", False),
         words.get("decimal", ""),
         words.get("row_names"),
+        _encoding(fields["encoding"]) if "encoding" in fields else "",
     )
 
 
@@ -75,6 +78,15 @@ def _word(item: Item, key: str) -> Any:
     if (word := given.text.strip().lower()) not in _WORDS[key]:
         raise given.error(f"{key} must be {' or '.join(list(_WORDS[key])[:2])}")
     return _WORDS[key][word]
+
+
+def _encoding(item: Item) -> str:
+    given = item.text("encoding")
+    try:
+        b"text".decode(given.text.strip(), "ignore")
+    except (LookupError, ValueError):
+        raise given.error(f"unknown encoding '{given.text}'", "Use Python's names, such as cp1251 or gbk.") from None
+    return given.text.strip()
 
 
 def _header(item: Item) -> int:

@@ -13,12 +13,14 @@ from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
 from nlp_cli.core.tables import TableRead
 from nlp_cli.reading.tables import cells
+from nlp_cli.reading.tables.bare import delimiter_of_numbers
 from nlp_cli.reading.tables.entry import DataFile
-from nlp_cli.reading.tables.header import Header, below_units, delimiter_of_numbers, with_row_names
+from nlp_cli.reading.tables.header import Header, below_units, with_row_names
 from nlp_cli.reading.tables.table import Table
 from nlp_cli.reading.tables.text import SAMPLE, DataText, Row, split
 
-_WRITTEN_BY_PROGRAM = re.compile(r"-?\d+\.(0|\d{10,})")  # a whole number with its point, or all of a float's digits
+_WORD = re.compile(r"[^\W\d]{3}")
+_GRID = 3  # equal steps from 0, which show that the first column is an axis
 
 
 class Matrix(NamedTuple):
@@ -71,17 +73,16 @@ def _header(text: DataText) -> Header:
     body = [found, *itertools.islice(rows, SAMPLE)]
     widths = [cells.filled(row) for _, row in body if cells.is_number(row[cells.filled(row) - 1])]
     width = max(set(widths), key=widths.count, default=cells.filled(found[1]))
-    # A title may hold a number too, but it neither begins with one nor is as wide as the matrix.
     while len(body) > 1 and _is_title(body[0][1], width):
         above.append(body.pop(0))
-    while above and all(map(cells.is_gap, above[-1][1])):
-        body.insert(0, above.pop())  # a row of missing values
+    while above and _is_faulty(above[-1][1]):
+        body.insert(0, above.pop())
     if stated:
         labels: Row | None = stated - 1, split(text.line(stated - 1), delimiter)
     elif stated == 0:
         labels = None
     else:
-        labels = _labels_above(text, above, body, width) or (body.pop(0) if _is_header(text, body) else None)
+        labels = _labels_above(text, above, body[0], width) or (body.pop(0) if _is_header(text, body) else None)
     if labels is None:
         text.pass_over_preamble(body[0][0])
         return Header([""] * cells.filled(body[0][1]), -1, delimiter, body[0][0])
@@ -92,56 +93,63 @@ def _header(text: DataText) -> Header:
 
 
 def _is_title(row: list[str], width: int) -> bool:
-    numbers = list(map(cells.is_number, row[: cells.filled(row)]))
-    words = sum(cells.may_be_unit(cell) for cell in row)
-    return not numbers[0] and (len(numbers) != width or words > 1) and words > 0
+    """A title may hold numbers too, but it has words, and is not shaped like a row with a label or one bad cell."""
+    words = sum(map(cells.may_be_unit, row))
+    if cells.filled(row) == width:
+        return words > 1 and not cells.is_number(row[0])
+    return cells.may_be_unit(row[0]) or any(_WORD.search(cell) and not cells.is_gap(cell) for cell in row)
 
 
-def _labels_above(text: DataText, above: list[Row], body: list[Row], width: int) -> Row | None:
+def _labels_above(text: DataText, above: list[Row], first: Row, width: int) -> Row | None:
     """The first of the rows of words just above the numbers that are as wide as they are, the corner aside."""
-    fitting = list(itertools.takewhile(lambda found: cells.filled(found[1]) == width, reversed(above)))
-    if above and not fitting and cells.filled(above[-1][1]) == width - 1 > 0:
-        line, row = body[0]
-        if (
-            text.layout.row_names
-            or text.line(line).lstrip().startswith('"') != text.line(line).rstrip().endswith('"')
-            or not cells.is_number(row[0])
-        ):
-            return above[-1][0], ["", *above[-1][1]]
-    return fitting[-1] if fitting else None
+    if above and text.line(above[-1][0]).rstrip().endswith(("=", ":")):  # G =, as MATLAB prints it
+        return None
+    if fitting := list(itertools.takewhile(lambda found: cells.filled(found[1]) == width, reversed(above))):
+        return fitting[-1]
+    written = text.line(first[0]).strip()
+    named = text.layout.row_names or (written[0] == '"' != written[-1]) or not cells.is_number(first[1][0])
+    return (above[-1][0], ["", *above[-1][1]]) if above and named and cells.filled(above[-1][1]) == width - 1 else None
+
+
+def _is_faulty(row: list[str]) -> bool:
+    """Whether a row without one good number was still meant as numbers: NA, inf, or a vector's mistyped first."""
+    return not any(map(cells.may_be_unit, row)) and sum(bool(re.search(r"\d", cell)) for cell in row) < 2
 
 
 def _is_header(text: DataText, body: list[Row]) -> bool:
     """Whether a first row of numbers labels the columns: years, say, or the 0, 1, 2 that pandas writes."""
     (line, row), below = body[0], [row for _, row in body[1:]]
     row = row[: cells.filled(row)]
-    if not below or len(row) < 2:
+    if not below or not row:
         return False
-    named_rows = all(cells.may_be_unit(other[0]) for other in below)
+    named_rows = len(row) > 1 and all(cells.may_be_unit(other[0]) for other in below)
     if not row[0].strip():
         return named_rows or bool(text.layout.row_names) or _counts_from(row[1:], 0)
-    if named_rows:
-        doubtful = _is_scale(row[1:]) and not all(_is_scale(other[1 : len(row)]) for other in below)
-    elif not _counts_from(row, 0) or len(body) == len(row):  # a square matrix is whole as it stands
-        return False
-    else:
-        # pandas writes each column in one way: all with a point, or none.
-        pointed = [
-            {not cell.strip().lstrip("-").isdecimal() for cell in column} for column in zip(*below, strict=False)
-        ]
-        if any(len(kinds) > 1 for kinds in pointed):
-            return False
-        if any(_WRITTEN_BY_PROGRAM.fullmatch(cell.strip()) for other in below for cell in other):
-            return True
-        doubtful = len(below) == len(row) or any(True in kinds for kinds in pointed)
-        if not doubtful:
-            text.remarks.append(
-                f"Line {line + 1} was read as numbers. If it labels the columns, add `header: {line + 1}`."
-            )
-    if doubtful:
+    verdict: bool | None = False
+    if named_rows and _is_scale(row[1:]) and not all(_is_scale(other[1 : len(row)]) for other in below):
+        verdict = None
+    elif not named_rows and _counts_from(row, 0) and (verdict := _is_from_pandas(len(row), below)) is False:
+        remark = f"Line {line + 1} was read as numbers. If it labels the columns, add `header: {line + 1}`."
+        text.remarks += [remark] * (len(row) > 1)
+    if verdict is None:
         hint = f"Beside `file`, add `header: {line + 1}` if it labels them, or `header: none` if it is data."
         raise InputError(f"row {line + 1} could be data, or the labels of the columns", text.place(line), hint)
-    return False
+    return verdict
+
+
+def _is_from_pandas(width: int, below: list[list[str]]) -> bool | None:
+    """Whether 0, 1, ... above these rows is a header; None if it may be."""
+    columns = [[cell.strip() for cell in column] for column in zip(*below, strict=False)][:width]
+    pointed = [{not cell.lstrip("-").isdecimal() for cell in column} for column in columns]
+    firsts = cells.numbers(["0", *columns[0]], ".")
+    is_grid = len(firsts) > _GRID and np.allclose(np.diff(firsts), firsts[1], rtol=1e-3, atol=0)
+    if is_grid or any(len(kinds) > 1 for kinds in pointed):  # pandas writes all of a column in one way
+        return False
+    if any(cell.endswith(".0") for column in columns for cell in column):  # and it would have written 0.0 and 1.0
+        return True if width > 1 else None
+    if len(below) == width - 1:  # square as it stands
+        return None if width > 2 and all(True in kinds for kinds in pointed) else False
+    return None if width > 1 and (len(below) == width or any(True in kinds for kinds in pointed)) else False
 
 
 def _is_scale(row: list[str]) -> bool:

@@ -94,12 +94,13 @@ class Summaries:
             return True
         if any(column[row].strip() == label and column.count(column[row]) > 1 for column in self.texts):
             return False  # a category, such as the rating "average"
-        if _PLAINLY_SUMMARY.fullmatch(label):
+        # A table that begins with such a label is a table of statistics.
+        if _PLAINLY_SUMMARY.fullmatch(label) and self._data_rows(row) > 1 and not self._label(0):
             # A total that is out of date still exceeds its terms, as a firm of that name need not.
             largest = np.nan_to_num(self.values[:row], nan=-np.inf).max(axis=0)
             return not _SUMS.fullmatch(label) or not (self.values[row] < largest).any()
         named = (found for name, found in _ALSO_NAMES.items() if re.fullmatch(rf"(?i)\W*({name}){_ENDING}", label))
-        return any(self._all_agree(row, statistic) for statistic in next(named, ()))
+        return any(self._all_agree(row, statistic) for statistic in next(named, (np.mean,)))
 
     def _is_unlabelled_total(self, row: int) -> bool:
         leading = (*self.texts[:1], *self.numeric[:1])

@@ -12,9 +12,11 @@ from nlp_cli.core.errors import InputError
 from nlp_cli.core.files import Files
 from nlp_cli.core.tables import TableRead
 from nlp_cli.reading.tables import cells
+from nlp_cli.reading.tables.bare import without_header
 from nlp_cli.reading.tables.body import Body, plain_numbers, read_body
 from nlp_cli.reading.tables.entry import DataFile
-from nlp_cli.reading.tables.header import Header, find_header, without_header
+from nlp_cli.reading.tables.header import Header
+from nlp_cli.reading.tables.search import find_header
 from nlp_cli.reading.tables.text import DataText, skip_advice
 
 

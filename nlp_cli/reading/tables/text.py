@@ -22,12 +22,13 @@ Row: TypeAlias = tuple[int, list[str]]  # its first line, from 0, and its cells
 ONE_COLUMN = "\x1f"  # a delimiter that splits nothing
 SAMPLE = 200  # rows looked at for the dialect, and for the kind of each column
 _DELIMITERS = "\t;,| "  # in order of precedence: a file with semicolons may also have decimal commas
+_PREAMBLE = 20_000  # lines searched for a header; `header` names a later one
 _PIECE = 1 << 20  # characters split into lines at a time
 _NOT_AN_ERROR = "(?!" + "|".join(map(re.escape, cells.SPREADSHEET_ERRORS)) + ")"
 COMMENT = re.compile(rf"\s*{_NOT_AN_ERROR}(?:#+|%+|//+)", re.IGNORECASE)
 _RULE = re.compile(r"(?=.*[-=_─━]{2}|\s*_)[-=_─━+|│┼:*~,;\s]+")
 _REMARKABLE = frozenset(" \t#%/-=_─━+|│┼:*~")  # what a comment or a rule can begin with
-_PERCENTAGE = re.compile(r"% [^\W\d].*[\t;,|] *[-+]?[\d.,]+\s*")  # the row "% fat,3.5" is no comment
+_PERCENTAGE = re.compile(r"% [^\W\d].*[\t;,|] *[-+]?[\d.,]+[\s;|]*")  # the row "% fat,3.5" is no comment
 _REMARK = re.compile(r"(?<=\d)\s+[#%] [^\t;,|\"]*$")  # after the last number of a row
 _LISTED = 8  # runs of lines in one note
 
@@ -67,6 +68,10 @@ class DataText:
 
     def lines(self, first: int) -> Iterator[str]:
         return itertools.chain.from_iterable(self.pieces(first))
+
+    def top(self) -> Iterator[tuple[int, str]]:
+        """The lines among which a table may begin, with their numbers."""
+        return zip(range(self.first, _PREAMBLE), self.lines(self.first), strict=False)
 
     def line(self, number: int) -> str:
         return self.head[number] if number < len(self.head) else next(self.lines(number), "")

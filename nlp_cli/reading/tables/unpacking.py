@@ -33,7 +33,8 @@ def unpack(entry: DataFile, files: Files) -> Unpacked:
         return Unpacked(*read_sheet(content, entry))
     if entry.layout.sheet:
         raise entry.snippet.error(f"'{entry.snippet.text}' is not a workbook, so it has no sheets", "Remove `sheet`.")
-    return Unpacked(decode(content, entry.path))
+    notes: list[str] = []
+    return Unpacked(decode(content, entry.path, entry.layout.encoding, notes), "", tuple(notes))
 
 
 def _decompressed(content: bytes, module: str, path: str) -> bytes:

@@ -67,6 +67,10 @@ def saved(**options):
         ("% made by MATLAB\n%  t  y\n" + SPACED, "Line 1"),
         ("# Columns: t, y\n" + SPACED, ""),
         ("t\ty\n" + SPACED, ""),
+        ("# y against t\n# t,y,n\n1,12,0\n2,14,0\n3,16,0\n", "Line 1"),
+        ("t,y,n\n# y against t\n1,12,0\n2,14,0\n3,16,0\n", "Line 2"),
+        ("# y against t\n# t y n\n1 12 0\n2 14 0\n3 16 0\n", "Line 1"),
+        ("moment,t,y\nmean,1,12\nvariance,2,14\nstd,3,16\n", ""),
         ("    t    y \n    _    __\n\n" + SPACED, "Line 2 was passed over as a ruled line"),
         ("  t    y\n---  ---\n" + SPACED + "========\n", "Lines 2 and 6"),
         ("| t | y |\n|---|--:|\n| 1 | 12 |\n| 2 | 14 |\n| 3 | 16 |\n", "ruled"),
@@ -117,6 +121,7 @@ def test_ordinary_layouts(content, note):
         ("t,y\n" + ROWS + "y,t\n5,6\n", "row 5 is a second header", "skip: 5.."),
         ("t,y\nNA,NA\n7,8\nt,y\n" + ROWS, "row 4 is a second header", "header: 4"),
         ("# t y\n" + SPACED + "\n# t y\n4 50\n", "row 6 is a second header", "skip: 6.."),
+        ("t y n\n# y against t\n1 12 0\n2 14 0\n3 16 0\n", "two lines could be the header", "header: 1"),
         ("7,8\n9,10\nt,y\n" + ROWS, "rows above it", "header: 3"),
         ("t,y\nNA,NA\n" + ROWS, "row 2, column 't': 'NA' is not a number", "missing: drop"),
         ("t,y,note\n1,12,\n9,,x\n2,14,\n3,16,\n", "row 3, column 'y': the cell is empty", "missing: drop"),
@@ -166,6 +171,14 @@ def test_names_are_kept_as_typed_with_their_lines():
     assert [found.is_text(k) for k in range(3)] == [True, True, False]
     assert (found.texts(0), found.texts(1)) == (["St. Ives, east", "Zürich"], ["007", "1.50"])
     assert (found.lines.tolist(), str(found.read)) == ([4, 6], "d.csv: 2 rows, header on line 3")
+
+
+def test_a_guessed_encoding_is_noted_and_can_be_stated():
+    content = "site,y\nТверь,1\n"
+    assert "`encoding`" in table(content.encode("cp1251")).read.notes[0]
+    assert table(content.encode("cp1251"), "encoding: cp1251").texts(0) == ["Тверь"]
+    assert table(content.encode() + b"\xe9,2\n").texts(0)[0] == "Тверь"
+    assert "unknown encoding" in refused(table, content, "encoding: hex")
 
 
 def test_columns_by_number_where_there_is_no_header():
@@ -229,6 +242,8 @@ def matrix(content, keys=""):
     [
         ("Gains of 2024\n\n1,2\n3,4\n", None, None),
         ("Table of the gains, run 7\n1 2\n3 4\n", None, None),
+        ("2 x 2 matrix\n1,2\n3,4\n", None, None),
+        ("G =\n\n  1  2\n  3  4\n", None, None),
         ("# name: G\n# rows: 2\n 1 2\n 3 4\n", None, None),
         ("0,1\n1.0,2.0\n3.0,4.0\n", None, None),
         (",0,1\n0,1,2\n1,3,4\n", None, None),
@@ -244,7 +259,9 @@ def test_matrices(content, rows, columns):
     assert matrix(content) == ([[1, 2], [3, 4]], rows, columns)
 
 
-@pytest.mark.parametrize("content", ["0,1\n1,0\n", "0,1\n0.5,0.5\n", "0,1\n1,2.5\n2,4\n", "0,1\n1,3\n2,5\n3,7\n"])
+@pytest.mark.parametrize(
+    "content", ["0,1\n1,0\n", "0,1\n0.5,0.5\n", "0,1\n1,2.5\n2,4\n", "0,1\n0.5,0.61\n1.0,0.37\n1.5,0.22\n"]
+)
 def test_a_matrix_may_begin_with_0_and_1(content):
     assert matrix(content)[0] == np.loadtxt(io.StringIO(content), delimiter=",").tolist()
 
@@ -255,6 +272,7 @@ def test_a_matrix_may_begin_with_0_and_1(content):
         ("0,1\n1,2\n3,4\n", "row 1 could be data", "header: 1"),
         ("site,2020,2021\np,1,2\nq,3,9\n", "row 1 could be data", "header: 1"),
         ("NA,NA\n1,2\n3,4\n", "'NA' is not a number", "missing: drop"),
+        ("inf,inf\n1,2\n3,4\n", "'inf' is not a number", "skip: 1"),
         ("x,5\n1,2\n3,4\n", "'x' is not a number", "skip: 1"),
         (",a,b\np,1,2\nq,3,4\nTotal,4,6\n", "summary", "skip: 4"),
     ],
