@@ -12,7 +12,7 @@ import numpy as np
 from nlp_cli.core.arrays import Array, Indices, Mask
 from nlp_cli.core.convexity import Convexity
 from nlp_cli.core.families import Family, label
-from nlp_cli.core.fits import Formula, Readings, Squares
+from nlp_cli.core.fits import Formula, Squares
 from nlp_cli.core.function import Function
 from nlp_cli.core.norms import Norms
 from nlp_cli.core.written import Inputs, Sides
@@ -73,7 +73,6 @@ class Problem:
     warnings: tuple[str, ...] = ()
     explain: Callable[[Array], str | None] | None = None  # names what is undefined at a point
     smooth: bool = True  # False if kinks, jumps or cases remain, which derivatives cannot see
-    readings: Readings | None = None
     formula: Formula | None = None  # of the residuals of `squares`, or else of `residuals`
     squares: Squares | None = None  # the same objective, where it is a sum of squares
     convex: Convexity | None = None

@@ -152,7 +152,7 @@ class LocalRun:
         if options.gradient != "symbolic":
             from nlp_cli.solvers.differences import differenced
 
-            seen = differenced(problem, options.gradient, self.monitor)
+            seen = differenced(problem, options.gradient, self.monitor, options.classic)
         self.tried.append(algorithm)
         self.monitor.emit(Started(algorithm))
         nudges = plateaus = 0

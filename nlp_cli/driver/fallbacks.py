@@ -62,7 +62,7 @@ FALLBACKS = (
         for name, distance in zip(("fsqp", "sqp") * 3, (0.01, 0.3, 1.0, 1.0, 3.0, 3.0), strict=True)
     ),
     # `infeasible` is a strong word, and a small problem can afford more evidence for it.
-    *[Fallback("sqp", 1.0, _small_and_infeasible)] * 12,
+    *(Fallback(name, 1.0, _small_and_infeasible) for name in ("fsqp", "sqp") * 6),
 )
 
 

@@ -52,6 +52,12 @@ def solve(
             from nlp_cli.driver.searching import search
 
             start = search(problem, design, so_far.algorithm, options, monitor, so_far.details)
+        elif problem.squares and problem.rows.size:
+            from nlp_cli.solvers.lsq.starts import start_despite_rows
+
+            if found := start_despite_rows(problem, options, monitor):
+                start = problem.starting_at(found.fit.x).start
+                run.notes += found.notes
         return _concluded(so_far, run, run.solve(so_far.algorithm, start))
 
     try:

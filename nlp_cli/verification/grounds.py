@@ -43,14 +43,9 @@ def examine(found: Candidate, convex: bool) -> Finding:
     at, n = found.at, found.at.cell.n
     if _beside_a_pole(found):
         return Finding(steep=True)
-    own = at.own @ np.maximum(np.where(at.travel > 0, at.travel, at.lengths), at.rounding / TOLERANCE)
-    if (
-        found.face.free * (at.terms - at.own)
-    ) @ at.rounding > _DROWNED * own + TOLERANCE * at.size + at.rounding @ at.bent(at.rounding) + ROUNDING**2 * at.unit:
-        return Finding(drowned=True)
     hollow = _hollow(found)
-    if (hollow & at.cell.equal & (np.abs(found.prices) * at.units > _NEARBY * own + at.tolerance)).any():
-        return Finding(drowned=True)  # no walk can leave an equality, so nothing else could speak for the point
+    if _drowned(found, hollow):
+        return Finding(drowned=True)
     firm = _firm(found) & ~hollow
     face = found.face if np.array_equal(firm, found.face.held) else face_of(at, firm)
     failure = unsteady(found, face)
@@ -59,7 +54,7 @@ def examine(found: Candidate, convex: bool) -> Finding:
     if _steep(found, face):
         return Finding(steep=True)
     walker, flat, fading = Walker(found, face), np.zeros(n, bool), at.cell.fading()
-    if not convex and _blurred(at, walker.visible, at.own @ at.reach):
+    if not convex and _blurred(at, walker.visible):
         return Finding(blurred=True)
     bent = False
     walked: list[Walk] = []
@@ -88,7 +83,7 @@ def examine(found: Candidate, convex: bool) -> Finding:
 def _tolerated(found: Candidate, walk: Walk) -> float:
     """A small fall is no objection if it was seen to end, and is what the remaining slope accounts for."""
     at, move = found.at, walk.lowest - found.at.z
-    if walk.end is End.RISE and abs(at.value) <= 10 * walk.fall and has_arrived(at, move):
+    if walk.end in (End.RISE, End.WALL) and abs(at.value) <= 10 * walk.fall and has_arrived(at, move):
         return 2 * abs(at.value)  # the objective tends to 0
     most = found.tolerance if walk.end is End.RISE else found.slack_tolerance if walk.end is End.WALL else 0.0
     return min(most, 2 * abs(at.residual(found.prices) @ move) + TOLERANCE * at.terms @ at.reach)
@@ -116,7 +111,7 @@ def _beside_a_pole(found: Candidate) -> bool:
     """There a slope is so steep that rounding would seem to hide anything. A real move shows that it does not."""
     at, cell = found.at, found.at.cell
     weights = np.append(1.0, np.abs(found.prices) * ~cell.linear)
-    allowed = _MAGNIFIED * (TOLERANCE * at.size + ROUNDING * abs(at.value))
+    allowed = _MAGNIFIED * (TOLERANCE * at.size + ROUNDING * abs(at.value)) + at.noise
     blur = at.rounding + PRECISION * at.travel
     if at.terms @ blur <= allowed:
         return False
@@ -131,15 +126,22 @@ def _beside_a_pole(found: Candidate) -> bool:
     return False
 
 
-def _blurred(at: Measure, visible: float, own: float) -> bool:
-    """Whether rounding is so loud, as where vast terms cancel, that every walk would look level. It is no objection
-    if the objective has all but vanished since the start, or was no more than rounding there either."""
-    first = at.cell.first_size
-    return (
-        visible > _DROWNED * max(abs(at.value), own)
-        and 10 * PRECISION * first < visible
-        and first > 10 * max(visible, abs(at.value))
-    )
+def _drowned(found: Candidate, hollow: Mask) -> bool:
+    """Whether the multipliers are too large to be evidence: their rounding hides the objective's slope, or they stand
+    on an equality that has no slope, which no walk could leave."""
+    at = found.at
+    slope = at.own @ np.maximum(np.maximum(at.travel, at.lengths), at.rounding / TOLERANCE)
+    hidden = (found.face.free * (at.terms - at.own)) @ at.rounding
+    nil = TOLERANCE * at.size + at.rounding @ at.bent(at.rounding) + ROUNDING**2 * at.unit
+    forces = np.abs(found.prices) * at.spans(at.travel) * (hollow & at.cell.equal)
+    return bool(hidden > _DROWNED * slope + nil or largest(forces) > _NEARBY * at.own @ at.travel + at.tolerance)
+
+
+def _blurred(at: Measure, visible: float) -> bool:
+    """Whether rounding has grown so loud, as where vast terms cancel, that every walk would look level. It is no
+    objection if the objective has all but vanished on the way."""
+    grown = (at.travel > _NEARBY * np.abs(at.z)).any()
+    return bool(grown and visible > max(_DROWNED * max(abs(at.value), at.own @ at.reach), 10 * PRECISION * at.cell.first_size))
 
 
 def _run_away(found: Candidate) -> Mask:

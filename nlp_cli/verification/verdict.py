@@ -13,7 +13,7 @@ from nlp_cli.core.result import Multipliers, Outcome
 from nlp_cli.verification.cell import Cell
 from nlp_cli.verification.face import Singular
 from nlp_cli.verification.grounds import Finding, examine, levelling
-from nlp_cli.verification.measure import TOLERANCE, Measure
+from nlp_cli.verification.measure import TOLERANCE, Measure, sampled_noise
 from nlp_cli.verification.newton import FINE, Candidate, best_of, refined
 
 _CLEARLY = 1e-6  # of the objective's size: by how much another point must be lower to be better
@@ -95,7 +95,10 @@ def appraise(problem: Problem, outcome: Outcome, exactly: bool = False) -> Verdi
 
 def _judged(given: Verdict, candidates: list[Candidate], found: Candidate, refine: bool, proved: bool) -> Verdict:
     first, at, problem = candidates[0], found.at, found.at.cell.problem
+    lowest = min((c.at for c in candidates if c.at.feasible), key=lambda at: at.value, default=at)
     rise, allowed = at.value - first.at.value, max(found.slack_tolerance, first.at.tolerance)
+    if max(rise, at.value - lowest.value) > allowed:
+        allowed += 4 * sampled_noise(at.cell, at.z, at.reach).value
     close = given.feasible and abs(rise) <= allowed
     stationary = at.feasible and (found.shortfall <= 1 or found.near_gain <= found.slack_tolerance)
     if not stationary or (given.feasible and rise > allowed + first.gain) or not (refine or close):
@@ -107,8 +110,7 @@ def _judged(given: Verdict, candidates: list[Candidate], found: Candidate, refin
     convex = proved or bool(problem.convex and problem.convex())
     finding = Finding() if problem.constant_objective and problem.residuals is None else examine(found, convex)
     unmoved = not first.at.excess.any() and first.gain <= FINE * at.size + at.noise and close
-    lowest = min((c.at for c in candidates if c.at.feasible), key=lambda at: at.value)
-    if lowest.value < at.value - found.slack_tolerance - lowest.tolerance:
+    if lowest.value < at.value - allowed - lowest.tolerance:
         finding = Finding(better=lowest.z)
     shown = first if unmoved or not refine else found
     if finding.cusp and refine:  # no multipliers exist at its very tip, so stop where they still mean something
