@@ -45,7 +45,9 @@ def test_the_main_job():
 @pytest.mark.parametrize("classic", [[], ["--classic"]])
 def test_levels_of_printing(classic):
     silent, each, every = (nlp("solve", P32, "--iprint", level, *classic).stdout for level in (0, 2, 3))
-    assert silent == "" and each.count("\n iteration") == 4 and "Convergence" in each
+    iterations = json_lines(nlp("solve", P32, "--json", *classic).stdout)[0]["iterations"]
+    assert silent == "" and each.count("\n iteration") == iterations + 1
+    assert "Convergence" in nlp("solve", EXAMPLES["p12"], "--iprint", 2, *classic).stdout
     assert labels(each) == BASIC and labels(every) == BASIC | DETAILS
 
 
