@@ -10,20 +10,8 @@ from nlp_cli.core.events import Iterate
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Result
 from nlp_cli.report.chart import Chart, Field, Series
-from nlp_cli.report.fit_charts import fit_charts
 
 _GRID = 141
-
-
-def charts_for(problem: Problem, result: Result, iterates: Sequence[Iterate]) -> list[Chart]:
-    if "signal_set" in result.details:
-        return [constellation(result)]
-    found = [convergence(problem, iterates)]
-    if fits := fit_charts(problem, result):
-        return [*fits, *found]
-    if problem.n == problem.declared == 2:
-        return [path(problem, result, iterates), *found]
-    return [variables(problem, iterates), *found]
 
 
 def convergence(problem: Problem, iterates: Sequence[Iterate]) -> Chart:
@@ -97,7 +85,3 @@ def constellation(result: Result) -> Chart:
         else "Constellation (first two coefficients)"
     )
     return Chart(title, "alpha 1", "alpha 2", series, square=True)
-
-
-def fit(problem: Problem, result: Result) -> Chart:
-    return fit_charts(problem, result)[0]

@@ -54,13 +54,14 @@ def save(charts: list[Chart], title: str, path: str) -> None:
         figsize=(width * columns, rows * (5.4 if tall else 4.4 if rows == 1 else 3.6)), layout="constrained"
     )
     figure.suptitle(_plain(title), fontweight="bold")
-    for place, chart in zip(figure.add_gridspec(rows, columns), charts, strict=False):
+    grid = figure.add_gridspec(rows, columns)
+    for k, chart in enumerate(charts):
         if chart.strip:
-            axes, bottom = place.subgridspec(2, 1, height_ratios=(3, 1)).subplots(sharex=True)
+            axes, bottom = grid[k].subgridspec(2, 1, height_ratios=(3, 1)).subplots(sharex=True)
             _plot(bottom, chart.strip[1])
             bottom.set(ylabel=chart.strip[0], ymargin=0.15)
         else:
-            axes = bottom = figure.add_subplot(place)
+            axes = bottom = figure.add_subplot(grid[k])
         _draw(axes, chart)
         bottom.set_xlabel(_plain(chart.x_label))
     figure.savefig(path, dpi=110)

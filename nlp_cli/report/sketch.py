@@ -114,7 +114,7 @@ def _pane(layers: list[_Layer], size: tuple[int, int], title: str, label: str, x
     if label:
         figure.label(printable(label), "x")
     # plotext loses a narrow range far from 0, and tiny ones, so it is given shares of the range.
-    across, up = (_shares([layer[k] for layer in layers]) for k in (3, 4))
+    across, up = _shares([layer.x for layer in layers]), _shares([layer.y for layer in layers])
     for layer in layers:
         marker = plotext.marker(layer.symbol, plotext.pixel(layer.colour))
         signal = figure.signal(across(layer.x), up(layer.y), marker=marker)

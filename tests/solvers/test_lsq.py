@@ -45,10 +45,13 @@ def test_linear_fits_within_bounds_match_bvls():
 
 
 SHAPES = {
-    "A*exp(-(t - m)**2/(2*s**2)) + c": (lambda A, m, s, c: A * np.exp(-((U - m) ** 2) / 2 / s**2) + c, (1, 0.6, 0.05, 2)),
+    "A*exp(-(t - m)**2/(2*s**2)) + c": (
+        lambda A, m, s, c: A * np.exp(-((U - m) ** 2) / 2 / s**2) + c,
+        (1, 0.6, 0.05, 2),
+    ),
     "A/(1 + exp(-s*(t - m)))": (lambda A, m, s: A / (1 + np.exp(-s * (U - m))), (1, 0.4, 15)),
     "A*sin(2*pi*t/s + m) + c": (lambda A, m, s, c: A * np.sin(2 * np.pi * U / s + m) + c, (1, 1, 0.13, 2)),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("model", SHAPES)

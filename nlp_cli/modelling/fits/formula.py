@@ -58,7 +58,7 @@ class GraphFormula:
         if not found:
             return None
         variables, arguments, periods = zip(*found, strict=True)
-        means = [(u.graph.total(u, u.size) * (1 / u.size), None) for u in arguments]
+        means: list[Output] = [(u.graph.total(u, u.size) * (1 / u.size), None) for u in arguments]
         return Offsets(np.array(variables), self._compiled(means), np.array(periods))
 
     @cached_property
@@ -80,7 +80,7 @@ class GraphFormula:
         from nlp_cli.modelling.fits.readings import curve
 
         model = curve(self.outputs[self.spans.index(readings.span)][0], readings, at)
-        return model and self._compiled([(model, len(at))])
+        return self._compiled([(model, len(at))]) if model else None
 
     def _thinned(self, most: int) -> tuple[list[Output], Indices, Array]:
         """About so many of the residuals, which they are, and the weights that keep each family's share of the sum.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def triangular(matrix: Array, vector: Array) -> tuple[Array, Array]:
         np.linalg.qr(np.column_stack((matrix[first : first + block], vector[first : first + block])), "r")
         for first in range(0, len(vector), block)
     ]
-    joined = parts[0] if len(parts) == 1 else np.linalg.qr(np.concatenate(parts), "r")
+    joined: Any = parts[0] if len(parts) == 1 else np.linalg.qr(np.concatenate(parts), "r")
     return joined[:, :-1], joined[:, -1]
 
 

@@ -93,11 +93,13 @@ def fit_statistics(problem: Problem, result: Result, absolute_sigma: bool) -> di
         "reduced_chi2": reduced,
         "r2": 1 - chi2 / float(total @ total) if total.any() else math.nan,
         "absolute_sigma": absolute_sigma,
-        "at_bound": [
-            problem.variable_name(j) for j in np.flatnonzero(held & (result.variables.lower < result.variables.upper))
-        ],
-        "undetermined": [[problem.variable_name(j) for j in np.flatnonzero(group)] for group in _confounded(found)],
+        "at_bound": _names(problem, held & (result.variables.lower < result.variables.upper)),
+        "undetermined": [_names(problem, group) for group in _confounded(found)],
     } | _outliers(problem, residuals, dof if formula.readings else 0, rounding)
+
+
+def _names(problem: Problem, chosen: Mask) -> list[str]:
+    return list(map(problem.variable_name, np.flatnonzero(chosen).tolist()))
 
 
 def _by_name(families: tuple[Family, ...], values: Array) -> dict[str, Any]:
@@ -129,6 +131,6 @@ def _outliers(problem: Problem, residuals: Array, dof: int, rounding: float) -> 
         for run in problem.formula.readings:
             if run.span.start <= k < run.span.stop and run.at is not None:
                 place = k - run.span.start
-                entry |= {"at": {run.at_name: float(run.at[place]), run.name: float(run.values[place])}}  # type: ignore[dict-item]
+                entry |= {"at": {run.at_name: float(run.at[place]), run.name: float(run.values[place])}}
         listed.append(entry)
     return {"outliers": listed, "outlier_count": len(suspects)}
