@@ -37,7 +37,10 @@ class Disguise:
 
     def problem(self, start):
         case = self.case
-        old = {v: f"(({v} - {o!r})/{u!r})" for v, o, u in zip(case.names, self.origins.tolist(), self.units.tolist(), strict=True)}
+        old = {
+            v: f"(({v} - {o!r})/{u!r})"
+            for v, o, u in zip(case.names, self.origins.tolist(), self.units.tolist(), strict=True)
+        }
 
         def changed(text):
             return re.sub(r"\b[xyzw]\b", lambda name: old[name[0]], text)

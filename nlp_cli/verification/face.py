@@ -43,6 +43,7 @@ class Face:
 
     definite: bool
     curves_down: bool
+    accuracy = 1e-9  # the share of a move by which it may leave the face
 
     def __init__(self, at: Measure, held: Mask) -> None:
         self.at, self.held, n = at, held, at.cell.n
@@ -178,6 +179,8 @@ class DenseFace(Face):
 
 class SparseFace(Face):
     """`shift` is what was added to the curvature to make it positive."""
+
+    accuracy = 10 * _ACCURATE
 
     def _factor(self) -> None:
         from nlp_cli.solvers.symmetric import Factor

@@ -73,7 +73,7 @@ def examine(found: Candidate, convex: bool) -> Finding:
             bent |= walk.end is End.BEND
         if (ray := _plateau([side[0] for side in sides if side], fading, at.lengths)) is not None:
             return Finding(ray=ray, moving=np.abs(ray) > _NEARBY * at.lengths)
-    if bent and (gone := _run_away(found)).any():
+    if bent and (gone := _run_away(found, flat)).any():
         return Finding(ray=(at.z - at.cell.start) * gone, moving=gone)
     return _without_effect(found, walker, fading & face.free) or Finding(
         None if convex and face.definite else flat, cusp=bool(hollow.any())
@@ -83,7 +83,7 @@ def examine(found: Candidate, convex: bool) -> Finding:
 def _tolerated(found: Candidate, walk: Walk) -> float:
     """A small fall is no objection if it was seen to end, and is what the remaining slope accounts for."""
     at, move = found.at, walk.lowest - found.at.z
-    if walk.end in (End.RISE, End.WALL) and abs(at.value) <= 10 * walk.fall and has_arrived(at, move):
+    if walk.end in (End.RISE, End.WALL) and abs(at.value) <= walk.fall / _NEARBY and has_arrived(at, move):
         return 2 * abs(at.value)  # the objective tends to 0
     most = found.tolerance if walk.end is End.RISE else found.slack_tolerance if walk.end is End.WALL else 0.0
     return min(most, 2 * abs(at.residual(found.prices) @ move) + TOLERANCE * at.terms @ at.reach)
@@ -141,24 +141,32 @@ def _blurred(at: Measure, visible: float) -> bool:
     """Whether rounding has grown so loud, as where vast terms cancel, that every walk would look level. It is no
     objection if the objective has all but vanished on the way."""
     grown = (at.travel > _NEARBY * np.abs(at.z)).any()
-    return bool(grown and visible > max(_DROWNED * max(abs(at.value), at.own @ at.reach), 10 * PRECISION * at.cell.first_size))
+    return bool(
+        grown
+        and visible
+        > max(
+            _DROWNED * max(abs(at.value), min(at.own @ at.reach, at.cell.first_size)),
+            10 * PRECISION * at.cell.first_size,
+        )
+    )
 
 
-def _run_away(found: Candidate) -> Mask:
+def _run_away(found: Candidate, flat: Mask) -> Mask:
     """A valley that bends can be followed only a little way, and far out it is level to rounding though it never ends,
-    as that of (x*y - 1)**2 + x**2. Its variables are still leaving, or are a million times further than they were heading."""
+    as that of (x*y - 1)**2 + x**2. Its variables are still leaving; or else, at the rates of the start, they would
+    have changed the objective or a row by a million times more than anything did."""
     at, cell, n = found.at, found.at.cell, found.at.cell.n
     travel = at.z - cell.start
     gone = found.face.definite & (found.move * travel > _LEAP * travel**2)
     if not np.isnan(cell.first_size):
-        gone |= np.abs(cell.first_slopes.gradient * travel) > _ASTRAY * max(
-            cell.first_size, abs(at.value), at.terms @ at.reach
-        )
-    return (
-        gone
-        & (np.abs(travel) > at.rounding / TOLERANCE)
-        & np.isinf(np.where(travel > 0, cell.upper[:n], cell.lower[:n]))
-    )
+        gradient, _, jacobian = cell.first_slopes
+        gone |= np.abs(gradient * travel) > _ASTRAY * max(cell.first_size, abs(at.value), at.terms @ at.reach)
+        effects = jacobian.holding(np.abs(jacobian.values * travel[jacobian.columns]))
+        usual = effects.times(~flat * 1.0) + np.abs(at.values - cell.first_values)[n:]
+        vast = effects.values > _ASTRAY * np.where(usual > _MAGNIFIED * at.errors[n:], usual, np.inf)[effects.rows]
+        gone[effects.columns[vast & ~cell.linear[n:][effects.rows]]] = True
+    open_ = np.isinf(np.where(travel > 0, cell.upper[:n], cell.lower[:n]))
+    return gone & open_ & (np.abs(travel) > at.rounding / TOLERANCE)
 
 
 def _firm(found: Candidate) -> Mask:

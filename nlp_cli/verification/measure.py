@@ -172,9 +172,9 @@ class Measure:
         self.allowed = self.errors + self.leeway
         self.feasible = bool((self.excess <= self.allowed).all())
 
-    def allowed_after(self, move: Array) -> Array:
+    def allowed_after(self, move: Array, accuracy: Array | float) -> Array:
         """The misses that count as none after this move, whose own error reaches every constraint."""
-        return self.allowed + _CONSISTENT * largest(move / self.units[: len(move)]) * self.units
+        return self.allowed + accuracy * largest(move / self.units[: len(move)]) * self.units
 
     def bent(self, moves: Array) -> Array:
         """|H| times these moves: the most that they can change the gradient."""

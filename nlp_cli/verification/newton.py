@@ -131,7 +131,11 @@ def _on_face(at: Measure, held: Mask, prices: Array) -> Candidate:
         found = Candidate(at, face, new, move, gain, near_gain, agreed and not wrong.any(), restoring)
         rates = at.rates(move if gain > at.noise else restoring)
         room = np.where(rates > 0, cell.upper - at.values, at.values - cell.lower)
-        blocked = ~(held | released) & (count < _ROUNDS) & ((np.abs(rates) > room + at.allowed) | (cell.excess(at.values + rates) > at.allowed))
+        blocked = (
+            ~(held | released)
+            & (count < _ROUNDS)
+            & ((np.abs(rates) > room + at.allowed) | (cell.excess(at.values + rates) > at.allowed))
+        )
         if gain <= FINE * at.size + at.noise and at.feasible and not wrong.any():
             break
         if blocked.any():
@@ -185,7 +189,7 @@ def _advanced(found: Candidate, move: Array) -> Measure | None:
 def restored(face: Face, z: Array, aims: Array) -> Array | None:
     """A point near z where the held constraints have these values, by the face's own slopes. None if that fails."""
     at, cell, last = face.at, face.at.cell, np.inf
-    allowed = at.allowed_after(z - at.z)
+    allowed = at.allowed_after(z - at.z, face.accuracy)
     side = np.where(cell.upper - aims < aims - cell.lower, 1.0, -1.0) * ~cell.equal * (not cell.objective.exact)
     for _ in range(_STEPS):
         values = cell.constraints(z)

@@ -130,7 +130,7 @@ class Walker:
     def _landed(self, z: Array, face: Face | None) -> _Sample:
         """The point back on the face, with the change in the objective net of what the rows' rounding buys."""
         at, cell, n = self.at, self.cell, self.cell.n
-        allowed = at.allowed_after(z - at.z)
+        allowed = at.allowed_after(z - at.z, np.where(face.held, face.accuracy, Face.accuracy) if face else 0.0)
         if (outside := np.abs(cell.clipped(z) - z) > allowed[:n]).any():
             return _Sample(z, End.WALL, walls=np.pad(outside, (0, len(at.values) - n)))
         landed = restored(face, cell.clipped(z), at.values) if face else cell.clipped(z)
