@@ -22,9 +22,10 @@ _EXPECTED_USES = 25  # factorizations in a solve
 _BLOCKED_WORK = 2_500  # operations for each row, from which feral's dense blocks beat qdldl's single columns
 _DISSECTED_WORK = 50_000  # the same, from which nested dissection repays the search for it
 _BYTES_PER_ENTRY = 24  # of a factor, with its indices and working space
-_STATIC_SHIFT = 1e-9  # keeps unpivoted elimination away from zero pivots; refinement takes its effect out again
+_STATIC_SHIFTS = (1e-13, 1e-9)  # keep unpivoted elimination off zero pivots; refinement takes their effect out again
 _FIRM_SHIFT = 1e-7  # one under which that elimination is surely stable
 _NULLITY = 300  # pivoting would put off so many null directions to one dense block at the end, and gain nothing
+_PROBES = 6
 _REFINEMENTS = 8
 _REFINED = 1e-13  # the relative residual at which refinement stops
 _CONTRACTION = 0.5  # it also stops once a step leaves more than this share of the residual
@@ -198,20 +199,25 @@ class _Qdldl:
         pattern = (order - 1 - rows[::-1], len(rows) - starts[::-1])
         self.matrix = csc_matrix((np.zeros(len(rows)), *pattern), shape=(order, order))
         self.diagonal, self.signs = len(rows) - 1 - starts[:-1], signs
+        self.shift = float(np.clip(0.1 / order**2, *_STATIC_SHIFTS))  # a chain has eigenvalues as small as 1/order**2
         self.solver: Any = None
 
     def nullity(self, values: Array) -> float:
-        """About how many eigenvalues a firm shift S outweighs: S (A + S)^-1 keeps only that part of a random vector."""
-        probe = np.sign(np.sin(np.arange(1.0, len(self.signs) + 1) ** 2))
+        """About how many eigenvalues a firm shift S outweighs: S (A + S)^-1 keeps only that part of a random vector.
+
+        It may also magnify a few directions greatly, so several vectors are tried, and the least of them counts.
+        """
         if self.factor(values, _FIRM_SHIFT) is None:
             return 0.0
-        return float(np.minimum((_FIRM_SHIFT * self.solve(probe)) ** 2, 1.0).sum())
+        probes = np.sign(np.sin(np.arange(1.0, _PROBES * len(self.signs) + 1) ** 2)).reshape(_PROBES, -1)
+        kept = _FIRM_SHIFT * np.array([self.solve(probe) for probe in probes])
+        return float(np.linalg.eigvalsh(kept @ kept.T)[0]) if finite(kept) else 0.0
 
-    def factor(self, values: Array, shift: float = _STATIC_SHIFT) -> Inertia | None:
+    def factor(self, values: Array, shift: float | None = None) -> Inertia | None:
         import qdldl
 
         self.matrix.data[:] = values[::-1]
-        self.matrix.data[self.diagonal] += shift * self.signs
+        self.matrix.data[self.diagonal] += (shift or self.shift) * self.signs
         try:
             if self.solver is None:
                 self.solver = qdldl.Solver(self.matrix, upper=True)
