@@ -17,13 +17,15 @@ from nlp_cli.core.triplets import Triplets, summed
 from nlp_cli.solvers.interior.model import Model
 
 _RESOLVED = 1e-9  # a distance from a bound below this share of the bound is mostly rounding, if taken as a difference
+_MET = 1e-11  # see `Point.unmet`
+_ROUNDINGS = 4  # in the evaluation of a row
 
 
 class Anchor(NamedTuple):
-    """An objective that replaces the problem's: sum(weights * (x - centre)**2)/2."""
+    """An objective that replaces the problem's: weight * |x - centre|**2/2."""
 
     centre: Array
-    weights: Array
+    weight: float
 
 
 @dataclass(eq=False)
@@ -38,14 +40,26 @@ class Point:
     objective: float | None = None  # the problem's, if it was evaluated
     gradient: Array = None  # type: ignore[assignment]
     jacobian: Triplets = None  # type: ignore[assignment]
+    rounding: Array = None  # type: ignore[assignment]  # what that alone may leave in each residual
+
+    @property
+    def miss(self) -> float:
+        """The largest residual, beyond rounding."""
+        return float((np.abs(self.residual) - _ROUNDINGS * self.rounding).max(initial=0.0))
 
     @property
     def defined(self) -> bool:
         return math.isfinite(self.value) and finite(self.residual)
 
     @property
+    def unmet(self) -> Array:
+        """The residuals that are worth a step. Where the rows leave no interior, removing the last of them would
+        squeeze the gaps to nothing and send the multipliers to infinity."""
+        return np.where(np.abs(self.residual) <= _MET, 0.0, self.residual)
+
+    @property
     def infeasibility(self) -> float:
-        return float(np.abs(self.residual).sum())
+        return float(np.abs(self.unmet).sum())
 
 
 class Form:
@@ -90,14 +104,14 @@ class Form:
         if admitted and (self.anchor is None or model.terms):
             value, terms, objective = model.objective(x, v)
         if admitted and self.anchor:
-            value = float(self.anchor.weights @ (v[: self.n] - self.anchor.centre) ** 2) / 2
+            value = self.anchor.weight * float(((v[: self.n] - self.anchor.centre) ** 2).sum()) / 2
         residual = model.scaled_rows(own, terms) + self.on_rows(self.signs * v[self.n :]) - self.target
         if not admitted:
             residual[model.own :] = 0.0
         value += float(self.cost @ v[self.n :])
         return Point(v, self.gaps(v, carried), x, own, residual, admitted, value, objective)
 
-    def moved_auxiliaries(self, point: Point, change: Array) -> None:
+    def move_auxiliaries(self, point: Point, change: Array) -> None:
         """Change the auxiliary variables in place, which needs no evaluation."""
         point.v[self.n :] += change
         point.residual += self.on_rows(self.signs * change)
@@ -105,12 +119,34 @@ class Form:
         step = np.concatenate([np.zeros(self.n), change])
         point.gap = self.gaps(point.v, point.gap + self.sides * step[self.bounded])
 
+    def move_slacks(self, point: Point, change: Array) -> None:
+        self.move_auxiliaries(point, np.concatenate([change, np.zeros(len(self.rows) - len(change))]))
+
+    def balance_elastics(self, point: Point, mu: float) -> None:
+        """Give each elastic pair, from 0, the values that meet its row at the least cost with the barrier."""
+        first = slice(len(self.slacked), (len(self.slacked) + len(self.rows)) // 2)
+        residual, width = point.residual[self.rows[first]], mu / self.cost[first]
+        smaller = (width + width**2 / (np.hypot(width, residual) + np.abs(residual))) / 2
+        parts = [np.zeros(first.start), smaller + np.maximum(residual, 0), smaller + np.maximum(-residual, 0)]
+        self.move_auxiliaries(point, np.concatenate(parts))
+
     def differentiate(self, point: Point) -> bool:
         """Whether the first derivatives are finite."""
         anchor = self.anchor
-        slopes = anchor.weights * (point.v[: self.n] - anchor.centre) if anchor else self.model.gradient(point.x)
+        slopes = anchor.weight * (point.v[: self.n] - anchor.centre) if anchor else self.model.gradient(point.x)
         point.gradient, point.jacobian = np.concatenate([slopes, self.cost]), self.model.jacobian(point.x)
+        sizes = point.jacobian.holding(np.abs(point.jacobian.values)).times(np.abs(point.v[: self.n]))
+        point.rounding = EPSILON * (sizes + np.abs(self.target) + self.on_rows(np.abs(point.v[self.n :])))
         return finite(slopes) and finite(point.jacobian.values)
+
+    def dual_error(self, point: Point, y: Array, hessian: Triplets, imbalance: Array) -> float:
+        """The largest entry of the Lagrangian's gradient, beyond what the rounding of x and y would explain."""
+        v, bends = np.abs(point.v[: self.n]), hessian.holding(np.abs(hessian.values))
+        terms = bends.times(v) + bends.transposed_times(v) + np.abs(point.gradient[: self.n])
+        terms += point.jacobian.holding(np.abs(point.jacobian.values)).transposed_times(np.abs(y))
+        errors = np.abs(imbalance)
+        errors[: self.n] -= _ROUNDINGS * EPSILON * terms
+        return float(errors.max(initial=0.0))
 
     def hessian(self, point: Point, y: Array) -> Triplets:
         """Of the Lagrangian, less the anchor's diagonal."""
@@ -119,11 +155,6 @@ class Form:
     def lagrangian_gradient(self, point: Point, y: Array) -> Array:
         """Without the bounds' terms."""
         return point.gradient + np.concatenate([point.jacobian.transposed_times(y), self.signs * y[self.rows]])
-
-    def row_rounding(self, point: Point) -> Array:
-        """What rounding alone may leave in each residual."""
-        sizes = point.jacobian.holding(np.abs(point.jacobian.values)).times(np.abs(point.v[: self.n]))
-        return EPSILON * (sizes + np.abs(self.target) + self.on_rows(np.abs(point.v[self.n :])))
 
 
 def main_form(model: Model, guarded: Mask) -> Form:

@@ -62,7 +62,6 @@ class Model:
         self.fixed, self.kept = self._lower == self._upper, np.append(presolved.kept, np.ones(count, bool))
         self._nonlinear = int(np.count_nonzero(~problem.linear))
         self._under = Triplets(np.arange(count), np.full(count, problem.n), -np.ones(count), (count, self.n))
-        self.measure_in(Units(np.ones(self.n), np.ones(self.m), 1.0))
 
     def measure_in(self, units: Units) -> None:
         self.units, self._factors = units, units.rows * self.kept

@@ -11,24 +11,30 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, finite
+from nlp_cli.core.arrays import Array, finite, largest
 from nlp_cli.core.triplets import Triplets, summed
 from nlp_cli.solvers.interior.form import Form
 from nlp_cli.solvers.symmetric import Factor
 
-_FIRST_SHIFT, _LEAST_SHIFT, _MOST_SHIFT = 1e-4, 1e-20, 1e40  # the paper's, as are the three factors
-_FIRST_GROWTH, _GROWTH, _DECAY = 100.0, 8.0, 1 / 3
+# The paper's, but for the first shift. One that barely suffices gives a wild step, so ours is the Hessian's size.
+_LEAST_SHIFT, _MOST_SHIFT = 1e-20, 1e40
+_HASTY_GROWTH, _GROWTH, _DECAY = 100.0, 8.0, 1 / 3
+_STEADY = 5  # rises of the shift before it grows hastily
+_LONGEST_SPELL = 16  # iterations for which pivoting is kept up before elimination without it is tried again
 _DAMPING = 1e-10  # for dependent rows, in a matrix scaled to entries near 1
-_HABIT = 3  # iterations in a row after which a remedy is applied without first trying to do without
+_HEAVY_DAMPING = 1e-7  # the same, where there is no pivoting: it outweighs the shift that stands in for that
+HUGE_MULTIPLIER = 1e8  # no step changes one by much more than this
+_HABIT = 3  # once a remedy has been needed so many times in a row, doing without it is tried only as rarely
 _ROW_SHARE = 1e-4  # how far a variable's entries in the rows count toward its scale, beside its curvature
 _TINY = 1e-100  # stands for a zero that must be divided by
-_REFINED, _ACCURATE = 1e-9, 1e-6  # relative residuals: that which is aimed at, and that which will do
+_REFINED, _ACCURATE = 1e-8, 1e-5  # relative residuals: that which is aimed at, and that which will do
 
 
 class Newton:
     """Forms that share a model may share one of these, and so its analysis of the pattern."""
 
-    def __init__(self) -> None:
+    def __init__(self, form: Form) -> None:
+        self._form = form
         self.shift = 0.0  # that of the present factors
         self._last_shift, self._shifted, self._dependent = 0.0, 0, 0
         self._unstable = self._pivot_for = 0
@@ -40,12 +46,15 @@ class Newton:
     ) -> tuple[Array, Array] | None:
         """Factor with the least shift found to give a minimum's inertia, and solve. None if there is no such shift."""
         self._analyse(hessian, jacobian)
+        if form is not self._form:
+            self.reconsider()
         self._form, self._pivot_for = form, self._pivot_for - 1
         diagonal = diagonal.copy()
-        diagonal[: form.n] += np.where(form.model.fixed, np.inf, form.anchor.weights if form.anchor else 0.0)
+        diagonal[: form.n] += np.where(form.model.fixed, np.inf, form.anchor.weight if form.anchor else 0.0)
         decayed = max(_LEAST_SHIFT, _DECAY * self._last_shift)
-        shift = decayed if self._shifted >= _HABIT and self._shifted % _HABIT and 0 else 0.0
-        damping = _DAMPING if self._dependent >= _HABIT else 0.0
+        shift = decayed if self._shifted >= _HABIT and self._shifted % _HABIT else 0.0
+        damping = _DAMPING if self._dependent > _HABIT and self._dependent % _HABIT else 0.0
+        self._give = np.abs(second) / HUGE_MULTIPLIER  # so that a row which cannot be met yields
         while shift < _MOST_SHIFT:
             form.model.monitor.check_time()
             step = self._attempt(hessian, jacobian, diagonal + shift, damping, first, second)
@@ -54,13 +63,17 @@ class Newton:
                 self._shifted = self._shifted + 1 if shift else 0
                 self._dependent = self._dependent + 1 if damping else 0
                 return step
-            if not damping and form.m and self._factor.inertia.negative <= form.m:
-                damping = _DAMPING
+            if damping < _HEAVY_DAMPING and form.m and self._factor.inertia.negative <= form.m:
+                damping = _HEAVY_DAMPING if damping else _DAMPING
             elif shift:
-                shift *= _GROWTH if self._last_shift and shift < 1e5 * self._last_shift else _FIRST_GROWTH
+                shift *= _GROWTH if shift < _GROWTH**_STEADY * (self._last_shift or 1.0) else _HASTY_GROWTH
             else:
-                shift = decayed if self._last_shift else _FIRST_SHIFT
+                shift = decayed if self._last_shift else min(largest(hessian.values) or 1.0, 1.0)
         return None
+
+    def reconsider(self) -> None:
+        """The next matrices are of another kind, so what the last ones needed is no guide."""
+        self._last_shift, self._pivot_for, self._unstable = 0.0, 0, 0
 
     def _analyse(self, hessian: Triplets, jacobian: Triplets) -> None:
         if self._patterns and all(map(Triplets.same_pattern, self._patterns, (hessian, jacobian))):
@@ -69,7 +82,7 @@ class Newton:
         rows = np.concatenate([hessian.rows, jacobian.rows + n, np.arange(n + m)])
         columns = np.concatenate([hessian.columns, jacobian.columns, np.arange(n + m)])
         self._factor = Factor(n + m, rows, columns, np.repeat([1.0, -1.0], [n, m]))
-        self._patterns, self._on_diagonal = (hessian, jacobian), np.flatnonzero(hessian.rows == hessian.columns)
+        self._patterns = hessian, jacobian
 
     def _attempt(
         self, hessian: Triplets, jacobian: Triplets, diagonal: Array, damping: float, first: Array, second: Array
@@ -80,23 +93,26 @@ class Newton:
         while factor.inertia == wanted or (factor.inertia.negative < self._form.m and not factor.pivoted):
             if factor.inertia == wanted:
                 step = self.solve(first, second)
-                if factor.error <= _ACCURATE or (factor.pivoted and damping and factor.error < 1):
+                if factor.error <= _ACCURATE or (
+                    damping >= (_DAMPING if factor.pivoted else _HEAVY_DAMPING) and factor.error < 1
+                ):
                     self._unstable *= factor.pivoted
                     return step if finite(step[0]) else None
             if not factor.stabilize():
                 break
             self._unstable += 1
-            self._pivot_for = 2 ** min(self._unstable - 1, 4)
+            self._pivot_for = min(2 ** (self._unstable - 1), _LONGEST_SPELL)
         return None
 
     def _scaled(self, hessian: Triplets, jacobian: Triplets, diagonal: Array, damping: float) -> Array:
         """The matrix's values, scaled so that the pivots would be about 1 if the variables went first."""
         form, n = self._form, self._form.n
         self._inverse = 1 / np.maximum(diagonal[n:], _TINY)
-        own = summed(hessian.rows[self._on_diagonal], np.abs(hessian.values[self._on_diagonal]), n)
+        bends = np.abs(hessian.values)
+        own = (summed(hessian.rows, bends, n) + summed(hessian.columns, bends, n)) / 2
         sizes = own + diagonal[:n] + _ROW_SHARE * summed(jacobian.columns, jacobian.values**2, n)
         columns = 1 / np.sqrt(np.where(sizes > 0, sizes, 1.0))
-        entries, corner = jacobian.values * columns[jacobian.columns], form.on_rows(self._inverse)
+        entries, corner = jacobian.values * columns[jacobian.columns], form.on_rows(self._inverse) + self._give
         sizes = summed(jacobian.rows, entries**2, form.m) + corner
         empty = sizes == 0  # nothing can move such a row, so its multiplier is left as it is
         rows = np.where(empty, 0.0, 1 / np.sqrt(sizes + empty))

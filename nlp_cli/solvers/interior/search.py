@@ -19,7 +19,10 @@ _SAFETY = 0.05  # on the step below which no trial can pass
 _CORRECTIONS, _CORRECTION_GAIN = 4, 0.99
 PULL = 1e-5  # times mu, a slope toward a lone bound, or the barrier would push an idle variable off for ever
 
-_SHORTEST = 1e-14
+_BLOCKED = 5  # searches in a row
+_SHORTEST = 1e-14  # step length
+_BLOWN_UP = 1e5  # no gain in feasibility is worth a merit that rises by this factor
+_NEARLY_MET, _AS_PREDICTED = 1e-4, 0.1  # a residual, and a share of the Lagrangian's predicted fall
 _KEPT_GAP = 0.1  # a guarded row keeps at least this share of the room that the step predicted for it
 
 
@@ -53,12 +56,24 @@ class Filter:
     def __init__(self, infeasibility: float) -> None:
         self.ceiling, self.small = _RANGE * max(1.0, infeasibility), max(1.0, infeasibility) / _RANGE
         self.pairs: list[tuple[float, float]] = []
+        self.mu, self._blocked = math.nan, 0
+
+    def use(self, mu: float) -> None:
+        """Merits under another mu say nothing of this one."""
+        if mu != self.mu:
+            self.mu, self.pairs = mu, []
 
     def add(self, infeasibility: float, merit: float) -> None:
         self.pairs.append(((1 - _MARGIN_INFEASIBILITY) * infeasibility, merit - _MARGIN_MERIT * infeasibility))
 
     def allows(self, infeasibility: float, merit: float) -> bool:
         return infeasibility <= self.ceiling and all(infeasibility < a or merit <= b for a, b in self.pairs)
+
+    def note(self, blocked: bool, infeasibility: float) -> None:
+        """After a search. If old pairs alone keep cutting the steps, they are dropped, and the ceiling is lowered."""
+        self._blocked = self._blocked + 1 if blocked else 0
+        if self._blocked >= _BLOCKED and self.ceiling > 10 * max(infeasibility, self.small):
+            self.pairs, self._blocked, self.ceiling = [], 0, self.ceiling / 10
 
 
 class Search:
@@ -71,25 +86,24 @@ class Search:
         point: Point,
         y: Array,
         step: Step,
-        mu: float,
         share: float,
         corrected: Callable[[Array], Step],
     ) -> None:
         self.form, self.filter, self.point, self.step = form, sieve, point, step
-        self.mu, self.share, self.corrected = mu, share, corrected
-        rounding = form.row_rounding(point)
-        self.row_noise, self.y = float(rounding.sum()), y + step.y
-        self.infeasibility, self.merit = point.infeasibility, merit(form, point, mu)
-        self.slope = float(point.gradient @ step.v - mu * (step.gap @ (1 / point.gap - PULL * form.one_sided)))
-        self.noise = 10 * EPSILON * (abs(self.merit) + float(np.abs(point.gradient) @ np.abs(point.v)))
-        self.noise += float(np.abs(y) @ rounding)
+        self.share, self.corrected, self.y = share, corrected, y + step.y
+        self.infeasibility, self.merit = point.infeasibility, merit(form, point, sieve.mu)
+        self.slope = float(point.gradient @ step.v - sieve.mu * (step.gap @ (1 / point.gap - PULL * form.one_sided)))
+        terms = abs(self.merit) + float(np.abs(point.gradient) @ np.abs(point.v))
+        self.noise, self.row_noise = 10 * EPSILON * terms + float(np.abs(y) @ point.rounding), point.rounding.sum()
         self.undefined: Array | None = None
-        self.blocked = False  # whether the filter's memory alone refused the latest refused point
+        self._blocked = False  # whether the filter's memory alone refused the latest point to be refused
 
-    def _infeasibility(self, point: Point) -> float:
-        return max(point.infeasibility - self.row_noise, 0.0)
+    def run(self, most_trials: float) -> Found | None:
+        found = self._backtrack(most_trials)
+        self.filter.note(self._blocked, self.infeasibility)
+        return found
 
-    def run(self, most_trials: float = math.inf) -> Found | None:
+    def _backtrack(self, most_trials: float) -> Found | None:
         length, least, trials = longest(self.point.gap, self.step.gap, self.share), self._least(), 0
         while trials == 0 or (length >= least and trials < most_trials):
             self.form.model.monitor.check_time()
@@ -113,7 +127,7 @@ class Search:
 
     def _correct(self, residual: Array, length: float, trials: int) -> Found | None:
         """Bend the step back toward the rows, by what their curvature added at its end."""
-        base, bend, reach = self.point.residual, np.zeros(self.form.m), length
+        base, bend, reach = self.point.unmet, np.zeros(self.form.m), length
         for _ in range(_CORRECTIONS):
             if not finite(residual):
                 break
@@ -136,17 +150,20 @@ class Search:
         if not point.defined:
             self.undefined = point.x if point.admitted else self.undefined
             return None, residual
-        if form.guarded.any():  # Byrd, Nocedal and Waltz (2003): a guarded row's slack is its value
-            predicted, change = point.gap, np.zeros(len(form.rows))
-            change[: len(form.slacked)] = (residual * form.guarded)[form.slacked]
-            form.moved_auxiliaries(point, change)
-            if not (point.gap > _KEPT_GAP * predicted).all():
+        if len(form.slacked):  # a slack takes its row's value if that is guarded, or gives it more room
+            predicted, change = point.gap, residual[form.slacked]
+            roomier = np.isinf(np.where(change > 0, form.upper[form.slacks], form.lower[form.slacks]))
+            form.move_slacks(point, change * (roomier | form.guarded[form.slacked]))
+            if not (point.gap >= _KEPT_GAP * predicted).all():
                 return None, residual
         return point, residual
 
     def accepts(self, trial: Point, length: float) -> bool:
         """If so, the trial point has been differentiated, and the filter brought up to date."""
-        infeasibility, value = self._infeasibility(trial), merit(self.form, trial, self.mu) - self.noise
+        infeasibility, value = (
+            max(trial.infeasibility - self.row_noise, 0.0),
+            merit(self.form, trial, self.filter.mu) - self.noise,
+        )
         descent = self.slope < 0 and (
             length * np.power(-self.slope, _POWER_MERIT) > self.infeasibility**_POWER_INFEASIBILITY
         )
@@ -156,22 +173,19 @@ class Search:
         else:
             better = infeasibility < (1 - _MARGIN_INFEASIBILITY) * self.infeasibility
             better = better or value <= self.merit - _MARGIN_MERIT * self.infeasibility
-            better = better and value - self.merit <= 1e5 * max(10.0, abs(self.merit))
-        gain = self.merit - value + float(self.y @ (self.point.residual - trial.residual))
-        if (
-            0
-            and self.slope - self.y @ self.point.residual < 0
-            and largest(trial.residual) < 0
-            and length > 0.5
-            and gain >= 0.1 * length * (self.y @ self.point.residual - self.slope)
-        ):
-            return self.form.differentiate(trial)
+            better = better and value - self.merit <= _BLOWN_UP * max(1.0, abs(self.merit))
         if not (better and self.filter.allows(infeasibility, value)):
-            self.blocked = better
-            return False
+            self._blocked = better
+            return self._is_maratos(trial, length, value) and self.form.differentiate(trial)
         if not self.form.differentiate(trial):
             self.undefined = trial.x
             return False
         if not (descent and armijo):
             self.filter.add(self.infeasibility, self.merit)
         return True
+
+    def _is_maratos(self, trial: Point, length: float, value: float) -> bool:
+        """Near a solution, curvature may raise both measures along a step that lowers the Lagrangian as predicted."""
+        predicted = length * (float(self.y @ self.point.residual) - self.slope)
+        gained = self.merit - value + float(self.y @ (self.point.residual - trial.residual))
+        return length > 1 / 2 and largest(trial.residual) < _NEARLY_MET and 0 < _AS_PREDICTED * predicted <= gained

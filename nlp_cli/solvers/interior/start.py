@@ -1,107 +1,85 @@
-"""The units, and the first point: strictly inside the bounds, with multipliers to match."""
+"""The first point, strictly inside its bounds, and multipliers to go with it."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from nlp_cli.core.arrays import Array, largest
-from nlp_cli.core.triplets import Triplets
 from nlp_cli.solvers.interior.form import Form, Point
-from nlp_cli.solvers.interior.model import Model, Units
+from nlp_cli.solvers.interior.model import Model
 from nlp_cli.solvers.interior.newton import Newton
 from nlp_cli.solvers.interior.path import Path
+from nlp_cli.solvers.interior.units import choose_units
 
-PUSH = 1e-2
-FIRST_MU = 0.1
-
-
-def pushed(v: Array, lower: Array, upper: Array, push: float = PUSH) -> Array:
-    """Moved inside the bounds by a share of a length, or of the room between them if that is less."""
-
-    def margin(b):
-        return push * np.minimum(upper - lower, np.maximum(1.0, np.where(np.isfinite(b), np.abs(b), 0) * 1))
-
-    return np.clip(v, lower + margin(lower), upper - margin(upper))
+PUSH = 1e-2  # of a length, or of the room between two bounds if that is less
+_FIRST_MU = 0.1
+_LARGEST_PRODUCT = 100.0  # of a gap and its multiplier, or a far bound would set mu for all
+_ROOM = 0.3  # a slack gets this share of its row's miss as room, or it would block the first steps
+_JOLT = 0.1  # lengths
+_LARGE_MULTIPLIER = (
+    1e3  # a first estimate above this, and far above what the whole gradient adds up to, is not believed
+)
 
 
-def _power_of_two(values):
-    return np.exp2(np.round(np.log2(values)))
+def pushed(v: Array, lower: Array, upper: Array, margin: Array | None = None) -> Array:
+    margin = PUSH * np.minimum(upper - lower, 1.0) if margin is None else margin
+    return np.clip(v, lower + margin, upper - margin)
 
 
-def _factor(size, floor_size, low, high):
-    return _power_of_two(
-        np.where(size > high, high / size, np.where((floor_size < low) & (floor_size > 1e-100), low / floor_size, 1.0))
-    )
+def placed(model: Model, x: Array, push: bool) -> Array:
+    """Give the model its units, and return x in them, pushed inside the bounds."""
+    x = np.clip(x, model.presolved.lower, model.presolved.upper)
+    given = np.append(x, np.zeros(model.n - len(x)))
+    model.measure_in(units := choose_units(model, x))
+    v = pushed(given / units.lengths, model.lower, model.upper) if push else given / units.lengths
+    if push and not model.problem.linear.all():
+        v = _off_flat_rows(model, v)
+    if not np.array_equal(v * units.lengths, given):  # slopes on a bound may be nothing like those just inside it
+        model.measure_in(choose_units(model, (v * units.lengths)[: len(x)], units.lengths))
+    return v
 
 
-def choose_units(model: Model, x: Array, with_objective: bool) -> None:
-    rows = model.jacobian(x).row_maxima()
-    own = model.own_rows(x)
-    terms = model.terms.values(x) if model.terms else np.zeros(0)
-    if model.problem.minimax:
-        terms = terms - terms.max()
-    values = model.scaled_rows(own, terms)
-    away = np.minimum(np.abs(values - model.row_lower), np.abs(values - model.row_upper))
-    factors = _factor(rows, np.maximum(rows, away), 1, 100)
-    slope = largest(model.gradient(x))
-    lengths = np.ones(model.n)
-    if model.problem.residuals:
-        slope = max(slope, largest(model.problem.weights / factors[model.own :]))
-    if model.problem.minimax:
-        J = model.jacobian(x)
-        slope = largest(J.values[(J.rows >= model.own) & (J.columns < model.problem.n)]) or 1.0
-        f = float(_factor(slope, slope, 1, 100))
-        lengths[-1], factors[model.own :] = 1 / f, f
-        return model.measure_in(Units(lengths, factors, f))
-    bend = largest(model.hessian(x, np.zeros(model.m)).values) if slope < 1 else 0.0
-    model.measure_in(Units(lengths, factors, float(_factor(np.float64(slope), np.float64(max(slope, bend)), 1, 100))))
+def _off_flat_rows(model: Model, v: Array) -> Array:
+    """A row that is missed where it has no slope, as x**2 >= 1 is at 0, shows no way to go. So its variables move."""
+    x = model.x(v)
+    jacobian, missed = model.jacobian(x), model.problem.excess(model.own_rows(x)) > 0
+    flat = np.append(missed, np.zeros(model.m - model.own, bool)) & (jacobian.row_maxima() == 0)
+    if not flat.any():
+        return v
+    jolt = np.zeros(model.n)
+    jolt[jacobian.columns[flat[jacobian.rows]]] = _JOLT
+    return pushed(v + jolt * np.random.default_rng(0).uniform(0.5, 1, model.n), model.lower, model.upper)
 
 
-def first_point(form: Form, v: Array, mu: float) -> Point:
-    """`v` has the variables. Each slack takes its row's value, moved inside its limits unless the row is guarded."""
-    model = form.model
-    point = form.point(np.concatenate([v, np.zeros(len(form.rows))]))
-    if not point.defined:
-        return point
-    if model.problem.minimax:
-        v = v.copy()
-        v[-1] += point.residual[model.own :].max() + 1
-        point = form.point(np.concatenate([v, np.zeros(len(form.rows))]))
-    values = point.v[form.slacks] + point.residual[form.slacked]
-    slacks = np.where(
-        form.guarded[form.slacked], values, pushed(values, form.lower[form.slacks], form.upper[form.slacks])
-    )
-    change = np.zeros(len(form.rows))
-    change[: len(slacks)] = slacks - point.v[form.slacks]
-    form.moved_auxiliaries(point, change)
-    balance_elastics(form, point, mu)
+def first_point(form: Form, v: Array) -> Point:
+    """`v` has the variables. Each slack takes its row's value, pushed inside its limits unless the row is guarded."""
+    model, auxiliaries = form.model, np.zeros(len(form.rows))
+    point = form.point(np.concatenate([v, auxiliaries]))
+    if point.defined and model.problem.minimax:  # the ceiling goes a unit above the highest piece
+        point = form.point(np.concatenate([v[:-1], [v[-1] + point.residual[model.own :].max() + 1], auxiliaries]))
+    if point.defined:
+        values = point.v[form.slacks] + point.residual[form.slacked]
+        lower, upper = form.lower[form.slacks], form.upper[form.slacks]
+        missed = np.abs(values - np.clip(values, lower, upper))
+        inside = pushed(pushed(values, lower, upper), lower, upper, np.minimum(_ROOM * missed, (upper - lower) / 4))
+        form.move_slacks(point, np.where(form.guarded[form.slacked], values, inside) - point.v[form.slacks])
+        form.balance_elastics(point, _FIRST_MU)
     return point
 
 
-def balance_elastics(form: Form, point: Point, mu: float) -> None:
-    """Give each elastic pair, from 0, the values that meet its row at the least barrier cost."""
-    first = len(form.slacked)
-    pairs = (len(form.rows) - first) // 2
-    residual, least = point.residual[form.rows[first : first + pairs]], mu / form.cost[first : first + pairs]
-    smaller = (least + least**2 / (np.hypot(least, residual) + np.abs(residual))) / 2
-    parts = [np.zeros(first), smaller + np.maximum(residual, 0), smaller + np.maximum(-residual, 0)]
-    form.moved_auxiliaries(point, np.concatenate(parts))
+def first_path(form: Form, point: Point) -> Path:
+    newton, costs = Newton(form), np.concatenate([np.zeros(form.n), form.cost])[form.bounded]
+    z = np.where(costs > 0, costs, 1.0)
+    z = np.clip(z, PUSH / point.gap * form.guarded.any(), _LARGEST_PRODUCT / point.gap)
+    return Path(form, newton, point, _row_multipliers(form, newton, point, z), z, _FIRST_MU)
 
 
-def first_path(form: Form, newton: Newton, point: Point, mu: float) -> Path:
-    z = np.maximum(np.concatenate([np.zeros(form.n), form.cost])[form.bounded], 0)
-    z = np.where(z > 0, z, 1.0)
-    if 0:
-        z = np.minimum(z, 0 / point.gap)
-    return Path(form, newton, point, row_multipliers(form, newton, point, z), z, mu)
-
-
-def row_multipliers(form: Form, newton: Newton, point: Point, z: Array) -> Array:
-    """Those that best balance the gradient; or zeros, if they come out large, as they do for nearly dependent rows."""
-    zeros = np.zeros(form.m)
-    if form.model.problem.affine or not form.m or (form.model.problem.linear.all() and not form.model.terms):
+def _row_multipliers(form: Form, newton: Newton, point: Point, z: Array) -> Array:
+    """Those that best balance the gradient. They serve only the Hessian, so linear rows need none."""
+    zeros, model = np.zeros(form.m), form.model
+    if model.problem.linear.all() and (not model.terms or model.terms.affine):
         return zeros
-    hessian = form.hessian(point, zeros)
-    slopes = point.gradient - form.on_variables(form.sides * z)
-    found = newton.factor(form, hessian.holding(0 * hessian.values), point.jacobian, np.ones(form.size), -slopes, zeros)
-    return found[1] if found and largest(found[1]) <= max(1e3, 10 * np.abs(point.gradient).sum()) else zeros
+    pattern, slopes = form.hessian(point, zeros), point.gradient - form.on_variables(form.sides * z)
+    found = newton.factor(form, pattern.holding(0 * pattern.values), point.jacobian, np.ones(form.size), -slopes, zeros)
+    believable = found and largest(found[1]) <= max(_LARGE_MULTIPLIER, 10 * np.abs(point.gradient).sum())
+    return found[1] if found and believable else zeros

@@ -1,0 +1,82 @@
+"""The units that the method works in, from the derivatives at the start.
+
+Newton's step needs none. They matter to the first distance from the bounds, the shift that corrects the inertia, the
+filter and the tolerances. One point says little about a problem, so the user's units stand unless it contradicts them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.arrays import EPSILON, Array, Indices, largest
+from nlp_cli.core.triplets import Triplets, summed
+from nlp_cli.solvers.interior.model import Model, Units
+
+_ORDINARY = 100.0  # a length within this factor of 1 speaks for the user's unit
+_GENTLEST, _STEEPEST = 1.0, 100.0  # each function's largest slope is brought within these
+_RESOLVED = 1e3 * EPSILON  # a difference below this share of its terms is rounding
+_SUPPORT = 0.1  # the share of a family that must speak for its unit
+_FEW_FAMILIES = 50  # more than these are taken for the members of one, written out
+_ROUNDS = 3  # in which lengths are passed along the rows to variables that have none
+
+
+def choose_units(model: Model, x: Array, lengths: Array | None = None) -> Units:
+    """The model is left in the user's units."""
+    model.measure_in(Units(np.ones(model.n), np.ones(model.m), 1.0))
+    problem, terms = model.problem, model.terms.values(x) if model.terms else np.zeros(0)
+    values = model.scaled_rows(model.own_rows(x), terms - terms.max() if problem.minimax else terms)
+    away = np.minimum(np.abs(values - model.row_lower), np.abs(values - model.row_upper))
+    jacobian, gradient, hessian = model.jacobian(x), model.gradient(x), model.hessian(x, np.zeros(model.m))
+    jacobian = jacobian.holding(np.nan_to_num(np.abs(jacobian.values), posinf=0.0) * (jacobian.columns < problem.n))
+    if lengths is None:
+        lengths = _lengths(model, np.append(x, np.zeros(model.n - len(x))), away, jacobian, gradient, hessian)
+    slopes = jacobian.holding(jacobian.values * lengths[jacobian.columns]).row_maxima()
+    rows = _factors(slopes, away)
+    if problem.minimax:  # the pieces and their ceiling share the objective's unit
+        rows[model.own :] = objective = float(_factors(slopes[model.own :].max(), away[model.own :].max()))
+        return Units(np.append(lengths[:-1], 1 / objective), rows, objective)
+    slope = max(largest(gradient * lengths), largest(problem.weights / rows[model.own :]) if problem.residuals else 0)
+    bend = largest(hessian.values * lengths[hessian.rows] * lengths[hessian.columns])
+    return Units(lengths, rows, float(_factors(np.float64(slope), bend)))
+
+
+def _factors(slopes: Array, others: Array | float) -> Array:
+    """A slope may be small only by chance, so a function is not magnified beyond its `others` measure of size."""
+    sizes = np.where(slopes > _STEEPEST, slopes / _STEEPEST, np.minimum(np.maximum(slopes, others) / _GENTLEST, 1.0))
+    return np.exp2(-np.round(np.log2(np.where((sizes > 0) & np.isfinite(sizes), sizes, 1.0))))
+
+
+def _lengths(model: Model, x: Array, away: Array, jacobian: Triplets, gradient: Array, hessian: Triplets) -> Array:
+    """The evidence is how far a variable is from its bounds, from meeting each row, and from the objective's least."""
+    n, diagonal = model.n, hessian.rows == hessian.columns
+    away = np.where(away > _RESOLVED * jacobian.times(np.abs(x)), away, 0.0)
+    bends = summed(hessian.rows[diagonal], hessian.values[diagonal], n)
+    own = [x - model.lower, model.upper - x, np.abs(gradient / bends)]
+    distances = np.concatenate([*own, away[jacobian.rows] / jacobian.values])
+    variables = np.concatenate([*[np.arange(n)] * len(own), jacobian.columns])
+    distances[~(distances > _RESOLVED * np.abs(x[variables]))] = np.nan
+    least, most = np.where(x != 0, np.abs(x), np.inf), np.abs(x)
+    known = np.isfinite(distances)
+    np.minimum.at(least, variables[known], distances[known])
+    np.maximum.at(most, variables[known], distances[known])
+    ordinary = ((least <= _ORDINARY) & (most >= 1 / _ORDINARY)) | model.fixed
+    families = model.problem.variable_families
+    spans = [family.span for family in families] if len(families) <= _FEW_FAMILIES else [slice(n)]
+    for span in spans:  # members share a unit, and many of them may mislead
+        ordinary[span] |= ordinary[span].sum() > _SUPPORT * len(ordinary[span])
+    if ordinary.all():
+        return np.ones(n)
+    logs = np.where(ordinary, 0.0, _mean_logarithms(variables, distances, n))
+    for _ in range(_ROUNDS):
+        sizes = np.exp2(_mean_logarithms(jacobian.rows, jacobian.values * np.exp2(logs)[jacobian.columns], model.m))
+        passed = _mean_logarithms(jacobian.columns, sizes[jacobian.rows] / jacobian.values, n)
+        logs = np.where(np.isnan(logs), passed, logs)
+    logs = np.where(np.isnan(logs), np.log2(np.abs(x) + (x == 0)), logs)
+    return np.where(np.abs(logs) > np.log2(_ORDINARY), np.exp2(np.round(logs)), 1.0)
+
+
+def _mean_logarithms(groups: Indices, values: Array, count: int) -> Array:
+    """Over each group's positive, finite values; NaN if it has none."""
+    logs = np.log2(values)
+    kept = np.isfinite(logs)
+    return summed(groups[kept], logs[kept], count) / np.bincount(groups[kept], minlength=count)
