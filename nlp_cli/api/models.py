@@ -71,10 +71,12 @@ class Model:
                 "parameters are fixed once a problem is loaded", None, "Give `set` to load() or variant()."
             )
         if given.get("drop") or (given.get("fix") and prepared.options.fix):  # neither can be done to a loaded problem
-            prepared = self._variant({key: given.get(key, ()) for key in ("drop", "fix")})._prepared
+            prepared = self._variant({key: given.pop(key, ()) for key in ("drop", "fix")})._prepared
         problem = adjusted(prepared.problem, Options(**given))
-        chosen = prepared.options._replace(**table.layered({"set": prepared.options.set}, given))
-        task = prepared.task and prepared.task._replace(given=table.layered(prepared.task.given, given | {"drop": ()}))
+        chosen = prepared.options._replace(
+            **table.layered({"set": prepared.options.set, "drop": prepared.options.drop}, given)
+        )
+        task = prepared.task and prepared.task._replace(given=table.layered(prepared.task.given, given))
         chosen = chosen._replace(jobs=(task.given if task else given).get("jobs", 1))
 
         def listener(event: Event) -> None:

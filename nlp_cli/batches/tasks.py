@@ -58,6 +58,7 @@ class Prepared(NamedTuple):
         except InputError as error:
             raise _located(error, self.path) from None
         result.file, result.load_seconds = self.path, self.load_seconds
+        result.notes += [f"Left out, as asked: {', '.join(self.options.drop)}."] if self.options.drop else []
         derived.add_to(result, self.problem)
         if result.success and not self.options.json:  # only what is printed is rounded, and a sweep prints no rows
             derived.resolve(result, self.problem, rows=not self.options.sweep)

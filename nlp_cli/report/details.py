@@ -13,7 +13,8 @@ from rich.console import Console
 from nlp_cli.core.families import label
 from nlp_cli.core.result import Result
 from nlp_cli.report import fitting
-from nlp_cli.report.console import number, plural, resolved, section, table, text
+from nlp_cli.report.console import number, objective_text, plural, resolved, section, table, text
+from nlp_cli.report.listings import value_text
 
 _LISTED = 10
 _ALIKE = 100  # how much coarser another optimum's resolution may be than the best one's
@@ -41,9 +42,11 @@ def _l1(console: Console, result: Result, fit: dict[str, Any]) -> None:
             text(remark, "dim"),
         )
     if squares := fit.get("least_squares"):
-        families, pairs = result.variables.families, zip(result.variables.values[:20], squares["values"], strict=False)
-        rows = [(label(families, k), number(ours, 7), number(theirs, 7)) for k, (ours, theirs) in enumerate(pairs)]
-        rows.append(("objective", number(result.total, 7), number(squares["objective"], 7)))
+        own = result.variables
+        rows = [
+            (label(own.families, k), value_text(own, k, 7), number(x, 7)) for k, x in enumerate(squares["values"][:20])
+        ]
+        rows.append(("objective", objective_text(result, 7), number(squares["objective"], 7)))
         heading = "Least squares" + " (ignoring rows)" * bool(len(result.constraints.values))
         section(console, table(("For contrast", "l1 fit", heading), rows))
 

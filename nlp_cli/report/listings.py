@@ -112,6 +112,8 @@ def _nearer_lower(entries: Entries, k: int | slice) -> np.ndarray:
 
 def value_text(entries: Entries, k: int, digits: int = 8) -> str:
     """A value as far as it is known. At a verified optimum, one that is at its limit is that limit."""
+    if np.isnan(entries.values[k]):
+        return "undefined"
     if entries.resolution is None:
         return resolved(entries.values[k], 0.0, digits)
     if entries.active[k]:
@@ -156,4 +158,4 @@ def _state(entries: Entries, k: int) -> Cell:
     value = entries.values[k]
     if entries.active[k] or entries.lower[k] <= value <= entries.upper[k]:
         return "active" if entries.active[k] else "inactive"
-    return text("undefined" if np.isnan(value) else "violated", "red")
+    return text("violated", "red")
