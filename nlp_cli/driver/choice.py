@@ -10,11 +10,13 @@ from importlib import import_module
 from types import ModuleType
 
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.options import ALGORITHMS, Options
+from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.solvers import Solver
 
-_PRECEDENCE = ("l1", "lsq", "conopt", "flipschitz", "interior", "fsqp")  # the first to claim a problem gets it; the last claims any
+# The first to claim a problem gets it, and the last claims any.
+_PRECEDENCE = ("lsq", "conopt", "flipschitz", "interior", "l1", "fsqp")
+_FEASIBLE = ("fsqp", "interior", "lsq")  # those whose iterates, once they meet the inequalities, go on meeting them
 
 
 def _module(algorithm: str, part: str) -> ModuleType:
@@ -34,14 +36,24 @@ def fits_dense_methods(problem: Problem) -> bool:
     return obstacle(problem, "fsqp") is None
 
 
+def keeps_feasible(problem: Problem, algorithm: str) -> bool:
+    """Whether it keeps the promise of `feasible`. Every method keeps to the bounds."""
+    return algorithm in _FEASIBLE or not problem.inequality.any()
+
+
 def choose(problem: Problem, options: Options) -> tuple[str, str]:
     """The algorithm, and the reason for it."""
+    allowed = [name for name in _PRECEDENCE if keeps_feasible(problem, name) or not options.feasible]
     wanted, reason = options.algorithm, "it was asked for"
     if wanted == "auto":
-        claims = ((name, _module(name, "suitability").claim(problem, options)) for name in _PRECEDENCE)
+        claims = ((name, _module(name, "suitability").claim(problem, options)) for name in allowed)
         wanted, reason = next(claim for claim in claims if claim[1])
-    if why := obstacle(problem, wanted):
-        others = [name for name in ALGORITHMS[1:] if not obstacle(problem, name)]
-        hint = f"Use --algorithm {others[0]}, or auto." if others else "No other algorithm can take it either."
+    why = obstacle(problem, wanted)
+    if not why and options.feasible and not keeps_feasible(problem, wanted):
+        why = "feasible iterates were asked for, and it does not keep to the inequalities"
+    if why:
+        others = [name for name in reversed(allowed) if not obstacle(problem, name)]
+        spelled = 'algorithm="{}"' if options.from_python else "--algorithm {}"
+        hint = f"Use {spelled.format(others[0])}, or auto." if others else "No other algorithm can take it either."
         raise InputError(f"{wanted} cannot take this problem: {why}", None, hint)
     return wanted, reason

@@ -14,13 +14,14 @@ import numpy as np
 from nlp_cli.core import memory
 from nlp_cli.core.arrays import EPSILON, Array, Indices, Matrix, finite, is_dense, largest
 
-_LAPACK_ORDER = 400  # a full matrix of lower order does not repay the import of scipy.linalg
+_LAPACK_ORDERS = (400, 4_000)  # a smaller matrix does not repay the import; a larger would hold up Ctrl-C
 _FULL = 0.2  # the share of a triangle above which sparse elimination saves nothing
 _SMALL_ORDER = 500  # below this, no sparse factorization takes long enough to be worth a choice
 _IMPORT_WORK = 100_000  # pivoting on so many rows in all costs as much as importing scipy.sparse, which qdldl needs
 _EXPECTED_USES = 25  # factorizations in a solve
 _BLOCKED_WORK = 2_500  # operations for each row, from which feral's dense blocks beat qdldl's single columns
 _DISSECTED_WORK = 50_000  # the same, from which nested dissection repays the search for it
+_MATCHED_ORDER = 20_000  # above this, feral must not pair small pivots by a matching: that can take quadratic time
 _BYTES_PER_ENTRY = 24  # of a factor, with its indices and working space
 _STATIC_SHIFTS = (1e-13, 1e-9)  # keep unpivoted elimination off zero pivots; refinement takes their effect out again
 _FIRM_SHIFT = 1e-7  # one under which that elimination is surely stable
@@ -67,7 +68,7 @@ class Factor:
         self._matrix = feral.CscMatrix(order, starts, rows, self._values)  # the lower triangle, by columns
         self._signs, self._pattern, self._uses = signs, (starts, rows), 0
         self._quick: _Engine | None = None
-        if order >= _LAPACK_ORDER and len(keys) > _FULL * order * order / 2:
+        if _LAPACK_ORDERS[0] <= order <= _LAPACK_ORDERS[1] and len(keys) > _FULL * order * order / 2:
             memory.require(_BYTES_PER_ENTRY * order * order)
             self._stable, self._signs = cast(_Engine, _Lapack(order, keys)), None
         else:
@@ -179,6 +180,10 @@ class _Feral:
 
         if not hasattr(self.thread, "solver"):
             self.thread.solver = feral.Solver(parallel=False, ordering=self.ordering)
+            if self.matrix.n > _MATCHED_ORDER:  # the first matrix that it sees decides the order of elimination
+                starts, dominant = self.matrix.indptr(), np.full(len(values), _FIRM_SHIFT)
+                dominant[starts[:-1]] = 1.0
+                self.thread.solver.factor(feral.CscMatrix(self.matrix.n, starts, self.matrix.row_idx(), dominant))
         try:
             status, inertia = self.thread.solver.factor(self.matrix)
         except feral.FeralError:

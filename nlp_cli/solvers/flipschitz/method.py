@@ -111,7 +111,8 @@ def _checked(mapping: Mapping, qualification: Qualification, z: Array, stop: Sta
         )
     rows = form.facing * (prices * mapping.gamma * ~above)[form.variable]
     multipliers = Multipliers(np.ones(1), rows, form.sign * prices * above)
-    return Outcome(x, stop, "", None, multipliers, x, largest(mapping(z) - z))
+    proved = qualification.proved and bool(qualification.case)
+    return Outcome(x, stop, "", None, multipliers, x, largest(mapping(z) - z), proved_global=proved)
 
 
 def _infeasible(mapping: Mapping, z: Array, i: int, capped: Any) -> Outcome:

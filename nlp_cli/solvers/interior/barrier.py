@@ -30,10 +30,11 @@ class Errors(NamedTuple):
     squares: float  # the three together, as mean squares
     size: float  # the objective's slope or curvature, where that has fallen below 1
     scale: float  # the same, or more where the multipliers are large
+    floor: float  # the least product that rounding lets a guarded row have
 
     @property
     def overall(self) -> float:
-        return max(self.dual / self.scale, self.primal, largest(self.products) / self.scale)
+        return max(self.dual / self.scale, self.primal, (largest(self.products) - _SOLVED * self.floor) / self.scale)
 
     def at(self, mu: float) -> float:
         """The error of the barrier problem, in the units of mu."""
@@ -49,7 +50,7 @@ class Barrier:
 
     def review(self, errors: Errors, tolerance: float, smooth: bool, stuck: bool) -> None:
         """Before a step. The last was `smooth` if it needed no shift and no backtracking, and `stuck` if it was nil."""
-        self._least = tolerance * errors.size / (_SOLVED + 1)
+        self._least = max(tolerance * errors.size / (_SOLVED + 1), errors.floor)
         well = smooth and not stuck and (len(self._recent) < _MEMORY or errors.squares <= _PROGRESS * max(self._recent))
         if self.free and not well:
             self.free, self.mu = False, self._within(_HELD * float(errors.products.mean()))

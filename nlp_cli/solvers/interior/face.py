@@ -16,7 +16,7 @@ from nlp_cli.solvers.interior.form import Form, Point
 from nlp_cli.solvers.interior.path import Path
 
 _STEPS = 12
-_EXACT = 1e-12  # an error, or a multiplier of the wrong sign, that is not worth another step
+_EXACT = 1e-11  # an error, or a multiplier of the wrong sign, that is not worth another step
 _SETBACKS = 4  # steps that do not halve the error, after which the face is given up
 _ASTRAY = 100.0  # as it is at once if the error grows by this factor
 _PROXIMAL = 1e-12  # keeps the point still along a direction in which nothing changes

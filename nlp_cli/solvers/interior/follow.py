@@ -14,6 +14,7 @@ from nlp_cli.solvers.interior.path import Path
 from nlp_cli.solvers.interior.restoration import restore
 
 _NEAR = 1e-6  # an error below which a failure is put down to rounding or degeneracy, and the face is tried instead
+PROMISING = 1e-3  # the same, where the steps have become short
 _PATIENCE = 10  # iterations there in which the error does not halve, or anywhere in which nothing moves
 _FAR = 1e15  # times the start's size, or its length: no digit of the start is left
 _JAMMED, _SHORT = 8, 1e-3  # so many steps in a row that change the infeasibility by less than this share
@@ -30,7 +31,7 @@ def follow(
         least, waited = (error, 0) if error < least / 2 else (least, waited + 1)
         if journal.spent:
             return Status.ITERATION_LIMIT
-        if path.idle > _PATIENCE or (waited > _PATIENCE and error < _NEAR):
+        if path.idle > _PATIENCE or (waited > _PATIENCE and error < (PROMISING if path.length < _SHORT else _NEAR)):
             return Status.STALLED
         if largest(path.point.v[:n]) > far:
             return Status.UNBOUNDED

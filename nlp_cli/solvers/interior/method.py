@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from nlp_cli.core import memory
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome, Status
 from nlp_cli.solvers.interior import start
 from nlp_cli.solvers.interior.face import Finish, finish
-from nlp_cli.solvers.interior.follow import follow
+from nlp_cli.solvers.interior.follow import PROMISING, follow
 from nlp_cli.solvers.interior.form import main_form
 from nlp_cli.solvers.interior.journal import Journal
 from nlp_cli.solvers.interior.model import Model
@@ -18,10 +19,10 @@ from nlp_cli.solvers.interior.path import Path
 from nlp_cli.solvers.interior.phase_one import phase_one
 from nlp_cli.solvers.interior.presolve import Presolved
 
+_BYTES_PER_UNKNOWN = 600  # for each variable and row, however sparse the problem is
 _ITERATIONS = 3000
 _TOLERANCES = (1e-8, 1e-10, 1e-12, 1e-14)  # the path is followed to each in turn, until the face can be told
 _FINISHED = 1e-10  # the error of a point on the right face
-_PROMISING = 1e-3  # a run that stalls with no more error than this still tries the face
 
 
 @np.errstate(all="ignore")
@@ -29,6 +30,7 @@ def interior(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     """With `options.feasible`, every iterate meets every inequality once one has."""
     journal = Journal(monitor, monitor.budget(options.miter, _ITERATIONS))
     guarded = problem.inequality & options.feasible  # as bounds they would hold only to rounding
+    memory.require(_BYTES_PER_UNKNOWN * (problem.n + problem.rows.size + (problem.residuals or problem.objective).size))
     presolved = Presolved(problem, ~guarded)
     x, push = problem.start, True
     if guarded.any():
@@ -56,7 +58,7 @@ def _converge(path: Path, journal: Journal, tolerances: tuple[float, ...]) -> tu
     best = None
     for tolerance in tolerances:
         stop = follow(path, journal, tolerance)
-        if (stop and not (stop is Status.STALLED and path.errors.overall <= _PROMISING)) or journal.spent:
+        if (stop and not (stop is Status.STALLED and path.errors.overall <= PROMISING)) or journal.spent:
             break
         found = finish(path)
         best = found if found and (best is None or found.error < best.error) else best

@@ -26,6 +26,7 @@ _HEAVY_DAMPING = 1e-7  # the same, where there is no pivoting: it outweighs the 
 HUGE_MULTIPLIER = 1e8  # no step changes one by much more than this
 _HABIT = 3  # once a remedy has been needed so many times in a row, doing without it is tried only as rarely
 _ROW_SHARE = 1e-4  # how far a variable's entries in the rows count toward its scale, beside its curvature
+_NEGLIGIBLE = 1e-11  # an absolute residual that will do, however small the right side
 _TINY = 1e-100  # stands for a zero that must be divided by
 _REFINED, _ACCURATE = 1e-8, 1e-5  # relative residuals: that which is aimed at, and that which will do
 
@@ -75,6 +76,10 @@ class Newton:
         """The next matrices are of another kind, so what the last ones needed is no guide."""
         self._last_shift, self._pivot_for, self._unstable = 0.0, 0, 0
 
+    def distrust(self) -> None:
+        """Take the rows as dependent. Rounding can hide that from the inertia, and it then shows as a useless step."""
+        self._dependent = _HABIT + 1
+
     def _analyse(self, hessian: Triplets, jacobian: Triplets) -> None:
         if self._patterns and all(map(Triplets.same_pattern, self._patterns, (hessian, jacobian))):
             return
@@ -93,9 +98,8 @@ class Newton:
         while factor.inertia == wanted or (factor.inertia.negative < self._form.m and not factor.pivoted):
             if factor.inertia == wanted:
                 step = self.solve(first, second)
-                if factor.error <= _ACCURATE or (
-                    damping >= (_DAMPING if factor.pivoted else _HEAVY_DAMPING) and factor.error < 1
-                ):
+                hopeless = damping >= (_DAMPING if factor.pivoted else _HEAVY_DAMPING)
+                if factor.error <= _ACCURATE or (factor.error < 1 and (hopeless or self._left <= _NEGLIGIBLE)):
                     self._unstable *= factor.pivoted
                     return step if finite(step[0]) else None
             if not factor.stabilize():
@@ -130,6 +134,8 @@ class Newton:
         """dv and dy, with the present factors."""
         form, n = self._form, self._form.n
         right = np.concatenate([first[:n], second - form.on_rows(form.signs * self._inverse * first[n:])])
-        solution = self._scales * self._factor.solve(self._scales * right, _REFINED)
+        right *= self._scales
+        solution = self._scales * self._factor.solve(right, _REFINED)
+        self._left = self._factor.error * largest(right)
         dy = solution[n:]
         return np.concatenate([solution[:n], self._inverse * (first[n:] - form.signs * dy[form.rows])]), dy

@@ -17,6 +17,7 @@ _SPREAD = 1e10  # how far a gap times its multiplier may stray from mu
 _LARGE_MULTIPLIER = 100.0  # beyond this on average, errors are taken relative to the multipliers
 _SMALLEST_SIZE = 1e-12  # an objective that flattens, as x**4 does, is followed until it has shrunk so far
 _NEAR = 1e-4  # a larger error is not worth comparing with rounding
+_CLEARANCE = 100  # roundings, by which a guarded row must be able to stay inside its limit
 _NIL = 10 * EPSILON  # a step of no more than this share of each variable is rounding
 
 
@@ -46,12 +47,20 @@ class Path:
         scale = max(size, typical / _LARGE_MULTIPLIER)
         if (dual := largest(self.imbalance)) < _NEAR * scale:
             dual = form.dual_error(point, y, self.hessian, self.imbalance)
-        self.errors = Errors(dual, point.miss * bool(point.infeasibility), products, squares, size, scale)
+        floor = _CLEARANCE * largest((y * point.rounding)[form.guarded])
+        self.errors = Errors(dual, point.miss * bool(point.infeasibility), products, squares, size, scale, floor)
 
     def advance(self, tolerance: float) -> bool:
         """False if no acceptable step is found."""
+        self.barrier.review(self.errors, tolerance, self._smooth, self.idle > 0)
+        if self._try():
+            return True
+        self.barrier.review(self.errors, tolerance, smooth=False, stuck=False)
+        self.newton.distrust()
+        return self._try()
+
+    def _try(self) -> bool:
         barrier, residual = self.barrier, self.point.unmet
-        barrier.review(self.errors, tolerance, self._smooth, self.idle > 0)
         step, found = self.factored(0.0 if barrier.free else barrier.mu), None
         if step and barrier.free:
             found = self._predicted_and_corrected(step)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
-from nlp_cli.solvers.fsqp import suitability as dense
+from nlp_cli.solvers.dense_limits import too_large
+from nlp_cli.solvers.lsq.suitability import asks_for_fsqp
 
-_CROSSOVER = 150  # variables; benchmarks/crossover.py measures it
+_CROSSOVER = 100  # variables, from which it is quicker than the dense methods; benchmarks/crossover.py measures it
+_SPARSE = 0.1  # the share of its entries up to which an l1 fit's Jacobian is worth treating as sparse
 
 
 def obstacle(problem: Problem) -> str | None:
@@ -14,11 +16,13 @@ def obstacle(problem: Problem) -> str | None:
 
 
 def claim(problem: Problem, options: Options) -> str | None:
-    if dense.obstacle(problem):
-        return "the problem is too large for the dense methods"
-    if options.classic or options.fsqp_settings or options.hessian == "bfgs" or options.gradient != "symbolic":
-        return None
-    if not (problem.objective.exact and problem.rows.exact):
-        return None
     terms = problem.residuals.size if problem.residuals else 0
-    return "the problem is large" if problem.n + terms >= _CROSSOVER else None
+    through_slacks = options.feasible and problem.inequality.any()  # for the l1 method does not promise that
+    if too_large(problem, terms, 2 * terms) if through_slacks else too_large(problem, 0, terms):
+        return "the problem is too large for the dense methods"
+    if problem.n < _CROSSOVER or asks_for_fsqp(options) or not (problem.objective.exact and problem.rows.exact):
+        return None
+    if problem.residuals is None:
+        return "the problem is large"
+    entries = len(problem.residuals.jacobian_triplets(problem.start).values)
+    return "the problem is large and sparse" if entries <= _SPARSE * terms * problem.n else None
