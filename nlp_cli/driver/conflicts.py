@@ -15,6 +15,8 @@ from nlp_cli.core.result import Multipliers
 from nlp_cli.core.triplets import summed
 from nlp_cli.driver import choice
 from nlp_cli.solvers.elastic import centred, elastic
+from nlp_cli.solvers.norm_sizes import natural_sizes
+from nlp_cli.solvers.tips import smoothed
 from nlp_cli.verification.farkas import Certificate, certificate
 from nlp_cli.verification.infeasibility import Conflict, named, shows_conflict
 from nlp_cli.verification.misses import clear_misses, row_sizes
@@ -29,6 +31,8 @@ _RESOLVED = 1e-3  # a violation that has shrunk further in one round is too near
 _MET = 1e-12  # and one that is this share of the way travelled is none
 _PROGRESS = 0.9  # a round that leaves more of it is not repeated
 _NEGLIGIBLE = 1e-7  # a multiplier, beside the largest
+_WIDTH = 1e-3  # of a norm's natural size
+_TIE = 0.999  # where it is all the same, a limit is missed rather than an equation, which is often a law
 _MOST_TRIALS = 40  # members of a nonlinear conflict that are each tested for need
 
 
@@ -43,18 +47,31 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
     None if neither could be shown.
     """
     monitor, convex = monitor.quiet(), bool(problem.convex and problem.convex.rows)
-    found = _least(problem, problem.linear, x if finite(x) else problem.start, monitor)
+    x = x if finite(x) else problem.start
+    found = _least(problem, problem.linear, x, monitor)
     if found and found.members:
         return named(problem, found.x, found.members, proved=True)
-    if not (linear or problem.linear.all()):
-        everything = np.ones(problem.rows.size, bool)
-        found = _least(problem, everything, x, monitor)
-        if not (found and (convex or not found.members)) and not np.array_equal(x, problem.start):
-            other = _least(problem, everything, problem.start, monitor)
-            found = other if other and not (found and other.members) else found
-        if found and found.members:
-            return named(problem, found.x, _reduced(problem, found.x, found.members, monitor), convex)
+    if linear or problem.linear.all():
+        return found and Conflict(found.x, (), False)
+    searched = problem
+    found = _least_of_all(problem, x, convex, monitor)
+    if found is None and problem.norms:  # smoothed norms are smaller, so a conflict of theirs is one of the problem's
+        searched = smoothed(problem, problem.norms, _WIDTH * natural_sizes(problem, problem.norms))
+        found = _least_of_all(searched, x, convex, monitor)
+        found = found if found and found.members else None
+    if found and found.members:
+        return named(problem, found.x, _reduced(searched, found.x, found.members, monitor), convex)
     return found and Conflict(found.x, (), False)
+
+
+def _least_of_all(problem: Problem, x: Array, convex: bool, monitor: Monitor) -> _Least | None:
+    """From x; and from the start too if that shows nothing, or only a local conflict of a small problem."""
+    everything = np.ones(problem.rows.size, bool)
+    found = _least(problem, everything, x, monitor)
+    if (found and (convex or not found.members or problem.n > _SMALL)) or np.array_equal(x, problem.start):
+        return found
+    other = _least(problem, everything, problem.start, monitor)
+    return other if other and not (found and other.members) else found
 
 
 def _least(problem: Problem, rows: Mask, x: Array, monitor: Monitor) -> _Least | None:
@@ -72,7 +89,7 @@ def _least(problem: Problem, rows: Mask, x: Array, monitor: Monitor) -> _Least |
             return _Least(x, None)
         if not (methods and finite(misses)):
             break
-        sizes = row_sizes(jacobian, misses)
+        sizes = row_sizes(jacobian, misses) * np.where(problem.equal, _TIE, 1.0)
         if floors is None:  # a solver's rounding spills into rows that were met, even where all their terms are 0
             floors = np.where(misses > 0, 0.0, EPSILON * sizes)
         waiting = np.flatnonzero((misses > 0) & ~working)

@@ -12,6 +12,8 @@ from nlp_cli.verification.diagnosis import listed
 from nlp_cli.verification.farkas import Certificate
 from nlp_cli.verification.verdict import Verdict
 
+_SLIGHT = 1e-3  # of the worst miss
+_NAMED = 8  # members; more are counted by family
 _CLEAR = 100.0  # times what rounding and a further Newton step could take from the violation
 
 
@@ -23,7 +25,7 @@ class Conflict(NamedTuple):
     proved: bool
     minimal: bool = True
     linear: bool = True
-    worst: int = 0  # the member that x misses most
+    missed: tuple[int, ...] = ()  # the rows among them that x misses, the worst first
 
 
 def shows_conflict(least: Verdict) -> bool:
@@ -42,13 +44,29 @@ def named(problem: Problem, x: Array, members: Certificate, proved: bool) -> Con
     names = [problem.row_name(int(i)) for i in rows]
     bounds = sorted([(j, "lower") for j in members.lower.tolist()] + [(j, "upper") for j in members.upper.tolist()])
     names += [f"{problem.variable_name(j)}.{side}" for j, side in bounds]
-    worst = int(rows[np.nan_to_num(problem.excess(problem.rows.values(x))[rows]).argmax()])
+    misses = np.nan_to_num(problem.excess(problem.rows.values(x))[rows])
+    order = np.argsort(-misses, kind="stable")
+    missed = tuple(rows[order[misses[order] >= _SLIGHT * misses.max()]].tolist())
     linear = bool(problem.linear[members.rows].all())
-    return Conflict(x, tuple(dict.fromkeys(names)), proved, members.minimal, linear, worst)
+    return Conflict(x, tuple(dict.fromkeys(names)), proved, members.minimal, linear, missed)
+
+
+def _by_family(names: tuple[str, ...]) -> list[str]:
+    """The smallest families first: a lone target says more than the thousand steps that cannot reach it."""
+    if len(names) <= _NAMED:
+        return list(names)
+    families: dict[str, list[str]] = {}
+    for name in names:
+        head, bracket, rest = name.partition("[")
+        families.setdefault(head + rest.rpartition("]")[2] if bracket else name, []).append(name)
+    ranked = sorted(families.items(), key=lambda family: len(family[1]))
+    return [members[0] if len(members) == 1 else f"{family} ({len(members):,} members)" for family, members in ranked]
 
 
 def account(problem: Problem, conflict: Conflict, from_python: bool) -> str:
-    miss = problem.excess(problem.rows.values(conflict.x))[conflict.worst]
+    worst, others = conflict.missed[0], len(set(map(problem.row_name, conflict.missed))) - 1
+    miss = problem.excess(problem.rows.values(conflict.x))[worst]
+    more = f", and {others:,} more by no more than that" * bool(others)
     several = len(conflict.names) > 1
     if conflict.proved:
         standing = (
@@ -58,7 +76,7 @@ def account(problem: Problem, conflict: Conflict, from_python: bool) -> str:
         search = 'search="multistart"' if from_python else "--global multistart"
         standing = f"This is a local finding: nonlinear rows may hold elsewhere, so try another start or {search}."
     return (
-        f"{listed(conflict.names)} cannot hold{' together' * several}. The point shown comes nearest: it misses "
-        f"{problem.row_name(conflict.worst)} by {miss:.3g}. {standing}"
+        f"{listed(_by_family(conflict.names))} cannot hold{' together' * several}. "
+        f"The point shown comes nearest: it misses {problem.row_name(worst)} by {miss:.3g}{more}. {standing}"
         + ("" if conflict.minimal else " It was not checked that every member is needed.")
     )
