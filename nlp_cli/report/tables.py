@@ -101,8 +101,8 @@ def comparison(console: Console, runs: list[tuple[str, Result]], refused: dict[s
         name = next(name for name, result in runs if result is best[0])
         among = f"the quickest of the {len(best)} that reached" if len(best) > 1 else "the only one that reached"
         section(console, f"Best: {name}, {among} {objective_text(best[0], 9)}.")
-    if refused:
-        section(console, *(text(f"Not {name}: {why}.", "dim") for name, why in refused.items()))
+    if remarks := [*(f"Not {name}: {why}." for name, why in refused.items()), *data_lines(runs[0][1])]:
+        section(console, *(text(remark, "dim") for remark in remarks))
 
 
 def leaders(results: list[Result]) -> list[Result]:
