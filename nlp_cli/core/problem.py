@@ -98,6 +98,11 @@ class Problem:
         return self.objective.size > 1 and not self.vector
 
     @property
+    def without_objective(self) -> bool:
+        """Whether any feasible point will do."""
+        return self.constant_objective and self.residuals is None
+
+    @property
     def equal(self) -> Mask:
         """Which rows are equalities."""
         return self.row_lower == self.row_upper

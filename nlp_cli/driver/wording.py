@@ -43,7 +43,7 @@ def _improves(problem: Problem) -> str:
 
 
 def optimal(problem: Problem, verdict: Verdict) -> str:
-    if problem.constant_objective and problem.residuals is None:
+    if problem.without_objective:
         if problem.rows.size and problem.equal.all():
             return "A solution was found and verified: every equation holds."
         return "A feasible point was found and verified: every row and bound holds."
@@ -95,7 +95,7 @@ def failure(problem: Problem, status: Status, outcome: Outcome, verdict: Verdict
 def _cause(problem: Problem, outcome: Outcome, verdict: Verdict, history: History) -> str:
     options, finding, x = history.options, verdict.finding, verdict.x
     if finding.ray is not None:
-        heading = _variables(problem, np.sign(finding.ray) * finding.moving, "{} goes to {}inf")
+        heading = _variables(problem, finding.ray, "{} goes to {}inf")
         return (
             f"{_improves(problem)} towards a limit that it never reaches as {heading}. Add a bound, or start elsewhere."
         )
@@ -114,7 +114,7 @@ def _cause(problem: Problem, outcome: Outcome, verdict: Verdict, history: Histor
     ):
         edge = undefined(problem, outcome.undefined)
         return f"It is at the edge of a function's domain. {edge} Add a bound or a row that keeps clear of it."
-    if not problem.smooth or finding.steep:
+    if not problem.smooth or finding.kinked:
         return "The likely cause is a kink or a jump (abs, max, min, Piecewise); rewrite it with a variable and rows."
     if not problem.objective.exact:
         return "The function may be noisy or have a kink here; giving its gradient would help."

@@ -147,6 +147,11 @@ class Cell:
             blocks.append(Triplets.of((matrix if is_dense(matrix) else matrix.tocsr())[self.near]))
         return Slopes(gradient, terms, _joined(blocks, n, stacked=True))
 
+    def residual(self, z: Array, prices: Array) -> Array:
+        """The gradient of the Lagrangian, without the bounds' part."""
+        gradient, _, jacobian = self.slopes(z)
+        return gradient + jacobian.transposed_times(prices[self.n :])
+
     def curvature(self, z: Array, prices: Array | None) -> Curvature:
         """Entries that are not finite, as at the edge of x**1.5, are given as 0. With no prices, all are."""
         if prices is None:
@@ -172,6 +177,7 @@ class Cell:
         weights = prices[pieces] if self.problem.minimax else np.ones(self.objective.size)
         return Multipliers(weights, prices[self.n : pieces.start], self.x(prices), shares)
 
+    @cached_property
     def fading(self) -> Mask:
         known = self.problem.fading
         return np.append(np.ones(self.problem.n, bool) if known is None else known, [False] * self.problem.minimax) > 0

@@ -12,7 +12,7 @@ import numpy as np
 
 from nlp_cli.core.arrays import Array, Mask, largest
 from nlp_cli.verification.face import DenseFace, Face, face_of
-from nlp_cli.verification.measure import PRECISION, ROUNDING, TOLERANCE, Measure, sampled_noise
+from nlp_cli.verification.measure import PRECISION, TOLERANCE, Measure, sampled_noise
 
 _STEPS = 40  # enough for linear convergence, to a cusp or the bottom of x**4, to gain ten digits
 _PATIENCE = 3  # steps that may fail to improve
@@ -119,7 +119,7 @@ def _on_face(at: Measure, held: Mask, prices: Array) -> Candidate:
         restoring += face.normal(misses + at.rates(restoring)) if misses.any() else 0.0
         pulls = np.where(upper, -new, new).clip(0) * ~cell.equal
         force = np.maximum(pulls, np.abs(new) - cell.dearest) * at.units
-        wrong = force > (FINE * at.size + at.noise) / max(np.count_nonzero(pulls), 1)
+        wrong = force > (FINE * at.size + at.noise) / max(int(np.count_nonzero(pulls)), 1)
         new[pulls > 0] = 0.0
         loss = (np.abs(new) @ (np.abs(misses) - at.errors * (np.arange(len(misses)) >= n)).clip(0)) + cell.sign_changes(
             cell.x(at.z)
@@ -178,11 +178,9 @@ def _advanced(found: Candidate, move: Array) -> Measure | None:
         z = at.z + share * move
         z = cell.clipped(np.where(np.abs(z) > _CANCELLED * np.abs(at.z), z, 0.0))
         z = np.where(found.face.held[:n] & (share == 1), nearer, z)
-        z = z if cell.objective.exact else restored(found.face, z, cell.constraints(at.z) + at.rates(share * move))
-        if z is not None:
-            following = Measure(cell, z, found.prices, at)
-            if following.defined:
-                return following
+        inside = z if cell.objective.exact else restored(found.face, z, at.values + at.rates(share * move))
+        if inside is not None and (following := Measure(cell, inside, found.prices, at)).defined:
+            return following
     return None
 
 

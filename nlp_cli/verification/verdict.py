@@ -12,9 +12,11 @@ from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers, Outcome
 from nlp_cli.verification.cell import Cell
 from nlp_cli.verification.face import Singular
-from nlp_cli.verification.grounds import Finding, examine, levelling
+from nlp_cli.verification.finding import BEATEN, Finding
+from nlp_cli.verification.grounds import examine
 from nlp_cli.verification.measure import TOLERANCE, Measure, sampled_noise
-from nlp_cli.verification.newton import FINE, Candidate, best_of, refined
+from nlp_cli.verification.newton import FINE, Candidate, best_of, has_arrived, refined
+from nlp_cli.verification.plateaus import levelling
 
 _CLEARLY = 1e-6  # of the objective's size: by how much another point must be lower to be better
 _ROUGHLY = 1e-7  # of the way come: how near to the feasible set a solver's own point must be to count as in it
@@ -68,18 +70,20 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
     cell = Cell(problem, outcome.x, outcome.multipliers)
     measured = cell, cell.z, cell.prices
     if outcome.proved_global and (quick := Measure(*measured, curved=False)).defined and _cancels(quick):
-        return replace(_described(quick, quick.prices), second_order="strict", proved_global=True)
+        return replace(_standing(quick), prices=_prices(quick, quick.prices), second_order="strict", proved_global=True)
     first = Measure(*measured)
     if not first.defined:
         return Verdict(outcome.x, _UNDEFINED)
-    given = _described(first, first.prices if outcome.multipliers else None)
-    if problem.constant_objective and problem.residuals is None and first.feasible:
-        return replace(given, proved_global=True, second_order=None)
+    given = _standing(first)
+    if problem.without_objective and first.feasible:
+        return replace(given, prices=_prices(first, 0 * first.prices), proved_global=True)
     try:
-        candidates = list(refined(first))
-        return _judged(given, candidates, best_of(candidates), refine, outcome.proved_global)
+        verdict = _judged(given, list(refined(first)), refine, outcome.proved_global)
     except (Singular, np.linalg.LinAlgError):
-        return replace(given, doubt=given.doubt or "its derivatives are too large to work with")
+        verdict = replace(given, doubt=given.doubt or "its derivatives are too large to work with")
+    if outcome.multipliers and not verdict.prices:
+        verdict.prices = _prices(first, first.prices)
+    return verdict
 
 
 def appraise(problem: Problem, outcome: Outcome, exactly: bool = False) -> Verdict:
@@ -88,35 +92,35 @@ def appraise(problem: Problem, outcome: Outcome, exactly: bool = False) -> Verdi
     at = Measure(cell, cell.z, cell.prices, curved=False)
     if not at.defined:
         return Verdict(outcome.x, _UNDEFINED)
-    verdict = _described(at, at.prices if outcome.multipliers else None)
+    verdict = replace(_standing(at), prices=_prices(at, at.prices) if outcome.multipliers else None)
     verdict.feasible &= at.feasible or not exactly
     return replace(verdict, doubt=verdict.doubt or "it is only the best that was seen")
 
 
-def _judged(given: Verdict, candidates: list[Candidate], found: Candidate, refine: bool, proved: bool) -> Verdict:
-    first, at, problem = candidates[0], found.at, found.at.cell.problem
+def _judged(given: Verdict, candidates: list[Candidate], refine: bool, proved: bool) -> Verdict:
+    first, found = candidates[0], best_of(candidates)
+    at, problem = found.at, found.at.cell.problem
     lowest = min((c.at for c in candidates if c.at.feasible), key=lambda at: at.value, default=at)
     rise, allowed = at.value - first.at.value, max(found.slack_tolerance, first.at.tolerance)
     if max(rise, at.value - lowest.value) > allowed:
         allowed += 4 * sampled_noise(at.cell, at.z, at.reach).value
-    close = given.feasible and abs(rise) <= allowed
+    close = given.feasible and (abs(rise) <= allowed or _vanishes_beside(first.at, at))
     stationary = at.feasible and (found.shortfall <= 1 or found.near_gain <= found.slack_tolerance)
     if not stationary or (given.feasible and rise > allowed + first.gain) or not (refine or close):
-        steepest = int(
-            np.abs(first.at.residual(first.prices) * first.face.free * first.at.lengths)[: problem.n].argmax()
-        )
-        doubt = given.doubt or f"the objective still slopes along {problem.variable_name(steepest)}"
-        return replace(given, doubt=doubt, finding=levelling(found) if at.feasible else Finding())
+        slopes = np.abs(first.at.residual(first.prices) * first.face.free * first.at.lengths)[: problem.n]
+        doubt = given.doubt or f"the objective still slopes along {problem.variable_name(int(slopes.argmax()))}"
+        return replace(given, doubt=doubt, finding=Finding(doubt, ray=levelling(found) if at.feasible else None))
     convex = proved or bool(problem.convex and problem.convex())
-    finding = Finding() if problem.constant_objective and problem.residuals is None else examine(found, convex)
-    unmoved = not first.at.excess.any() and first.gain <= FINE * at.size + at.noise and close
     if lowest.value < at.value - allowed - lowest.tolerance:
-        finding = Finding(better=lowest.z)
+        finding = Finding(BEATEN, better=lowest.z)
+    else:
+        finding = _NOTHING if problem.without_objective else examine(found, convex)
+    unmoved = close and not first.at.excess.any() and first.gain <= FINE * at.size + at.noise
     shown = first if unmoved or not refine else found
     if finding.cusp and refine:  # no multipliers exist at its very tip, so stop where they still mean something
         shown = next(c for c in (*candidates, found) if c.at.feasible and c.at.value - at.value <= allowed)
-    verdict = _described(shown.at, shown.prices)
-    verdict.finding, verdict.doubt = finding, _doubt(finding)
+    verdict = replace(given if shown is first else _standing(shown.at), doubt=finding.doubt, finding=finding)
+    verdict.prices = _prices(shown.at, shown.prices)
     if verdict.optimal:
         verdict.second_order, verdict.proved_global = "strict" if finding.flat is None else "weak", convex
         known = at.lengths if finding.flat is None else at.reach
@@ -128,20 +132,11 @@ def _judged(given: Verdict, candidates: list[Candidate], found: Candidate, refin
     return verdict
 
 
-def _doubt(finding: Finding) -> str:
-    if finding.ray is not None:
-        return "the objective has only levelled off"
-    if finding.better is not None:
-        return "it is stationary, but there are better points beside it"
-    if finding.idle is not None:
-        return "it lies on a plateau"
-    if finding.sloping:
-        return "the objective still slopes there"
-    if finding.blurred:
-        return "large terms cancel there, so that rounding hides any change in the objective"
-    if finding.drowned:
-        return "it is held only by huge multipliers, on rows that are dependent or have no slope"
-    return "it lies at a kink or an edge, where derivatives prove nothing" if finding.steep else ""
+def _vanishes_beside(given: Measure, best: Measure) -> bool:
+    """An objective whose minimum is 0 has no size to be near by, so its variables must be near instead."""
+    move = best.z - given.z
+    same_digits = (np.abs(move) <= _CLEARLY * np.abs(best.z)) | (best.z == 0)
+    return abs(best.value) <= abs(best.value - given.value) and has_arrived(given, move) and bool(same_digits.all())
 
 
 def _cancels(at: Measure) -> bool:
@@ -154,36 +149,32 @@ def _cancels(at: Measure) -> bool:
     )
 
 
-def _described(at: Measure, prices: Array | None) -> Verdict:
-    """The point's value, feasibility and prices. The only doubt that it gives is a miss."""
-    cell, problem = at.cell, at.cell.problem
-    x, holds = (
-        cell.x(at.z),
-        at.excess
-        <= at.allowed + np.minimum(at.spans(_ROUGHLY * at.reach), at.errors / _ROUGHLY + at.leeway / np.sqrt(_ROUGHLY)),
-    )
+def _standing(at: Measure) -> Verdict:
+    """The point's value and feasibility. The only doubt that it gives is a miss."""
+    cell, problem, x = at.cell, at.cell.problem, at.cell.x(at.z)
     value = problem.value(x) if cell.squares else at.value
-    verdict = Verdict(x, "", bool(holds.all()), value, _in_objective(at, _CLEARLY * at.size + 10 * at.noise))
-    rows = slice(cell.n, cell.n + problem.rows.size)
-    if holds[rows].all() and holds[: problem.n].all():
-        verdict.feasible = True
-    elif holds[rows].all():
-        verdict.doubt = "it lies outside the bounds"
-    else:
-        worst = int(np.argmax((at.excess / at.units * ~holds)[rows]))
-        verdict.doubt = f"it misses {problem.row_name(worst)} by {at.excess[rows][worst]:.2g}"
-    if prices is not None:
-        slack = np.minimum(np.abs(at.values - cell.lower), np.abs(cell.upper - at.values))
-        active = slack <= at.allowed + np.where(
-            prices != 0, np.sqrt(TOLERANCE) * at.units, TOLERANCE * at.spans(at.reach)
-        )
-        if squares := cell.squares:  # the cell's prices are those of the plain sum of squares
-            prices = prices * squares.factor * squares.power * (at.value or 1.0) ** (squares.power - 1)
-        multipliers = cell.multipliers(
-            np.append(np.where(at.pinned, -at.gradient * np.inf, prices[: cell.n]), prices[cell.n :])
-        )
-        verdict.prices = Prices(multipliers, active[rows], cell.x(active))
+    verdict = Verdict(x, "", True, value, _in_objective(at, _CLEARLY * at.size + 10 * at.noise))
+    if not at.feasible:
+        rough = np.minimum(at.spans(_ROUGHLY * at.reach), at.errors / _ROUGHLY + at.leeway / np.sqrt(_ROUGHLY))
+        missed, rows = at.excess > at.allowed + rough, slice(cell.n, cell.n + problem.rows.size)
+        if missed[rows].any():
+            worst = int(np.argmax((at.excess / at.units * missed)[rows]))
+            verdict.doubt = f"it misses {problem.row_name(worst)} by {at.excess[rows][worst]:.2g}"
+        elif missed[: problem.n].any():
+            verdict.doubt = "it lies outside the bounds"
+        verdict.feasible = not verdict.doubt
     return verdict
+
+
+def _prices(at: Measure, prices: Array) -> Prices:
+    cell, n = at.cell, at.cell.n
+    slack = np.minimum(np.abs(at.values - cell.lower), np.abs(cell.upper - at.values))
+    near = np.where(prices != 0, np.sqrt(TOLERANCE) * at.units, TOLERANCE * at.spans(at.reach))
+    active = slack <= at.allowed + near
+    if squares := cell.squares:  # the cell's prices are those of the plain sum of squares
+        prices = prices * squares.factor * squares.power * (at.value or 1.0) ** (squares.power - 1)
+    prices = np.append(np.where(at.pinned, -at.gradient * np.inf, prices[:n]), prices[n:])
+    return Prices(cell.multipliers(prices), active[n : n + cell.rows.size], cell.x(active))
 
 
 def _in_objective(at: Measure, change: float) -> float:

@@ -19,6 +19,7 @@ from nlp_cli.verification.newton import Candidate, restored
 
 _SHORTEST, _FIRST, _FURTHEST = 1e-200, 2.0**-14, 1e24  # steps, in lengths
 _GROWTH, _FINEST = 16.0, 1.5  # from one step to the next; and where the end of a fall or a cliff is sought
+AXES = 8  # variables that are walked along one by one, for each reason to
 _CORRECTIONS = 6
 _WALLS = 6  # times that a walk may turn along the constraints that stop it
 _FAR = 100.0  # lengths, beyond which rounding may have grown
@@ -148,8 +149,7 @@ class Walker:
     def _across(self, z: Array, direction: Array, face: Face) -> Array:
         """Newton's step across the valley."""
         at, units = self.at, self.at.units[: self.cell.n]
-        gradient, _, jacobian = self.cell.slopes(z)
-        residual = (gradient + jacobian.transposed_times(self.prices[self.cell.n :])) * face.free
+        residual = self.cell.residual(z, self.prices) * face.free
         if not finite(residual):
             return np.zeros(len(z))
         ahead = direction / units**2 / np.sum((direction / units) ** 2)
@@ -174,8 +174,7 @@ def unsteady(found: Candidate, face: Face) -> Array | None:
             z = restored(face, z, at.values)
         if z is None or (cell.clipped(z) != z).any() or not cell.may_evaluate(values := cell.constraints(z)):
             return move
-        gradient, _, jacobian = cell.slopes(z)
-        error = gradient + jacobian.transposed_times(at.prices[n:]) - at.residual(at.prices) - at.curved(z - at.z)
+        error = cell.residual(z, at.prices) - at.residual(at.prices) - at.curved(z - at.z)
         error, misses = np.where(face.free, error, 0.0), (values - at.values - at.rates(z - at.z)) * face.held
         if not (finite(error) and finite(misses)):
             return move

@@ -1,0 +1,86 @@
+"""Points at which derivatives are no evidence: beside a pole or a kink, on rows that have no slope, or in a blur."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.arrays import Mask, largest
+from nlp_cli.verification.face import Face
+from nlp_cli.verification.measure import PRECISION, ROUNDING, TOLERANCE, Measure, sampled_noise, scattered
+from nlp_cli.verification.newton import Candidate
+
+NEARBY = 1e-3  # of a length, or of the way come
+CANCELLED = 1e-6  # of its terms, for a component of the gradient
+_MAGNIFIED = 1e3  # a move of so many roundings shows what one of them does
+_HIDDEN = 1e-4  # the share of the objective, or of its slope, that rounding may hide
+_SPENT = 1e-2  # of the slopes nearby
+
+
+def beside_a_pole(found: Candidate) -> bool:
+    """There a slope is so steep that rounding would seem to hide anything. A real move shows that it does not."""
+    at, cell = found.at, found.at.cell
+    allowed = _MAGNIFIED * (TOLERANCE * at.size + ROUNDING * abs(at.value)) + at.noise
+    blur = at.rounding + PRECISION * at.travel
+    if at.terms @ blur <= allowed:
+        return False
+    weights = np.append(1.0, np.abs(found.prices) * ~cell.linear)
+    for sign in (1, -1):
+        z = cell.clipped(at.z + sign * _MAGNIFIED * blur * scattered(cell.n) * ~at.pinned)
+        if cell.may_evaluate(values := cell.constraints(z)):
+            promised = np.abs(np.append(at.gradient @ (z - at.z), at.rates(z - at.z)))
+            kept = np.abs(np.append(cell.value(z) - at.value, values - at.values))
+            broken = weights @ np.fmax(promised - 4 * kept, 0.0)
+            if broken > allowed and broken > _MAGNIFIED * sampled_noise(cell, at.z, at.reach).value:
+                return True
+    return False
+
+
+def beside_a_kink(found: Candidate, face: Face) -> bool:
+    """There, as at the tip of a norm, vast curvature makes any slope look spent. A slope that really is spent is
+    small against those nearby; one that is merely gentle stays as it is."""
+    at, cell = found.at, found.at.cell
+    residual = at.residual(found.prices) * face.free
+    room = np.where(residual > 0, at.z - cell.lower[: cell.n], cell.upper[: cell.n] - at.z)
+    matters = (np.abs(residual) > CANCELLED * at.terms) & (np.abs(residual) * room > found.slack_tolerance)
+    if not (matters.any() and cell.objective.exact):
+        return False
+    move = NEARBY * np.maximum(at.travel, at.lengths) * scattered(cell.n) * face.free
+    change = largest((cell.residual(cell.clipped(at.z + move), found.prices) - residual) * move)
+    slope = largest(residual * matters * move)
+    return CANCELLED * slope < change < slope / _SPENT
+
+
+def hollow_rows(found: Candidate) -> Mask:
+    """Rows that hold by a vanishing gradient. (x - 1)**4 >= 0 seems a wall at 1, with a huge price, but is none."""
+    at, cell = found.at, found.at.cell
+    rows = found.face.held & ~cell.linear & (found.prices != 0)
+    if rows.any():
+        share = min(NEARBY**2, found.slack_tolerance / (largest(at.own * at.lengths) or 1.0))
+        move = cell.clipped(at.z + share * at.lengths * scattered(cell.n)) - at.z
+        error = cell.constraints(at.z + move) - at.values - at.rates(move)
+        rows &= np.abs(error) > at.spans(np.abs(move)) / 4 + at.allowed
+    return rows
+
+
+def drowned(found: Candidate, hollow: Mask) -> bool:
+    """Whether the multipliers are too large to be evidence: their rounding hides the objective's slope, or they stand
+    on an equality that has no slope, which no walk could leave."""
+    at = found.at
+    slope = at.own @ np.maximum(np.maximum(at.travel, at.lengths), at.rounding / TOLERANCE)
+    hidden = (found.face.free * (at.terms - at.own)) @ at.rounding
+    nil = TOLERANCE * at.size + at.rounding @ at.bent(at.rounding) + ROUNDING**2 * at.unit
+    if hidden > _HIDDEN * slope + nil:
+        return True
+    unleavable = hollow & at.cell.equal
+    return bool(
+        unleavable.any()
+        and largest((found.prices * at.spans(at.travel))[unleavable]) > NEARBY * at.own @ at.travel + at.tolerance
+    )
+
+
+def blurred(at: Measure, visible: float) -> bool:
+    """Whether rounding has grown so loud, as where vast terms cancel, that every walk would look level. It is no
+    objection if the objective has all but vanished on the way."""
+    first = at.cell.first_size
+    size = max(abs(at.value), min(float(at.own @ at.reach), first))
+    return bool((at.travel > NEARBY * np.abs(at.z)).any() and visible > max(_HIDDEN * size, 10 * PRECISION * first))
