@@ -9,7 +9,7 @@ import numpy as np
 
 from nlp_cli.algebra.assembly import Pattern
 from nlp_cli.core.arrays import Array, Indices
-from nlp_cli.core.triplets import Triplets, summed
+from nlp_cli.core.triplets import Triplets, merged, summed
 
 _FEW_TERMS = 500_000  # a product of so few terms is always spelled out
 _TERMS_PER_ENTRY = 12  # beyond this many for each entry of its factors, a product is better left to BLAS or scipy
@@ -31,7 +31,7 @@ class _Sum:
 
     def __init__(self, parts: list[Triplets], shape: tuple[int, int]) -> None:
         keys = np.concatenate([part.rows * shape[1] + part.columns for part in parts])
-        keys, self.places = np.unique(keys, return_inverse=True)
+        keys, self.places = merged(keys)
         self.result = Triplets(*np.divmod(keys, shape[1] or 1), np.zeros(0), shape)
 
     def __call__(self, parts: list[Triplets]) -> Triplets:

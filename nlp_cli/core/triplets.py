@@ -52,3 +52,12 @@ class Triplets(NamedTuple):
 def summed(places: Indices, values: Array, size: int) -> Array:
     """The total of the values at each of `size` places."""
     return np.bincount(places, values, size) if len(places) else np.zeros(size)
+
+
+def merged(keys: Indices) -> tuple[Indices, Indices]:
+    """The distinct keys in order, and where each key is among them. Unlike np.unique it gains from ordered runs."""
+    order = np.argsort(keys, kind="stable")
+    ordered, new, places = keys[order], np.ones(len(keys), bool), np.empty(len(keys), np.intp)
+    new[1:] = ordered[1:] != ordered[:-1]
+    places[order] = np.cumsum(new) - 1
+    return ordered[new], places

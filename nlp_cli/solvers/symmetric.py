@@ -13,6 +13,7 @@ import numpy as np
 
 from nlp_cli.core import memory
 from nlp_cli.core.arrays import EPSILON, Array, Indices, Matrix, finite, is_dense, largest
+from nlp_cli.core.triplets import merged
 
 _LAPACK_ORDERS = (400, 4_000)  # a smaller matrix does not repay the import; a larger would hold up Ctrl-C
 _FULL = 0.2  # the share of a triangle above which sparse elimination saves nothing
@@ -22,6 +23,9 @@ _EXPECTED_USES = 25  # factorizations in a solve
 _BLOCKED_WORK = 2_500  # operations for each row, from which feral's dense blocks beat qdldl's single columns
 _DISSECTED_WORK = 50_000  # the same, from which nested dissection repays the search for it
 _MATCHED_ORDER = 20_000  # above this, feral must not pair small pivots by a matching: that can take quadratic time
+_DENSE_NODE = 10  # times the root of the order: AMD leaves a node with so many neighbours to the end
+_SEEDS, _RADIUS = 7, 5  # of the balls in `_is_chain`
+_DOUBLED = 2.5  # doubling the radius multiplies a ball by 2 in one dimension, and by nearly 4 in two
 _BYTES_PER_ENTRY = 24  # of a factor, with its indices and working space
 _STATIC_SHIFTS = (1e-13, 1e-9)  # keep unpivoted elimination off zero pivots; refinement takes their effect out again
 _FIRM_SHIFT = 1e-7  # one under which that elimination is surely stable
@@ -61,7 +65,7 @@ class Factor:
         self.error = 0.0  # the last solution's residual, over its right side
         diagonal = np.arange(order, dtype=np.int64) * (order + 1)
         keys = np.minimum(rows, columns).astype(np.int64) * order + np.maximum(rows, columns)
-        keys, places = np.unique(np.concatenate([keys, diagonal]), return_inverse=True)
+        keys, places = merged(np.concatenate([keys, diagonal]))
         self._places, self._values = places[: len(rows)], np.zeros(len(keys))
         columns, rows = np.divmod(keys, order or 1)
         starts = np.append(places[len(self._places) :], len(keys))
@@ -72,10 +76,7 @@ class Factor:
             memory.require(_BYTES_PER_ENTRY * order * order)
             self._stable, self._signs = cast(_Engine, _Lapack(order, keys)), None
         else:
-            work = _work(self._matrix, "amd") if order >= _SMALL_ORDER and signs is not None else 0.0
-            ordering = "amd" if work <= _BLOCKED_WORK * order else "amf"
-            if work > _DISSECTED_WORK * order and _work(self._matrix, "metis") < work / 2:
-                ordering = "metis"
+            ordering = "amd" if signs is None or order < _SMALL_ORDER else _ordering(self._matrix, starts, rows, signs)
             self._stable = _Feral(self._matrix, ordering)
             self._signs = signs if ordering == "amd" and order >= _SMALL_ORDER else None
         self._engine = self._stable
@@ -151,6 +152,32 @@ def factorize(matrix: Matrix) -> Factor | None:
         rows, columns, values = listed.row[lower], listed.col[lower], listed.data[lower]
     factor = Factor(matrix.shape[0], rows, columns)
     return factor if factor.refactor(values) else None
+
+
+def _ordering(matrix: Any, starts: Indices, rows: Indices, signs: Array) -> str:
+    """By the work of elimination. "amd" is the one that qdldl has."""
+    if _is_chain(matrix, starts, rows):
+        return "amd"
+    work = _work(matrix, "amd") / len(signs)
+    if work > _DISSECTED_WORK and _work(matrix, "metis") / len(signs) < work / 2:
+        return "metis"
+    return "amd" if work <= _BLOCKED_WORK * (1 if signs.min() > 0 else 2) else "amf"  # pivoting doubles feral's time
+
+
+def _is_chain(matrix: Any, starts: Indices, rows: Indices) -> bool:
+    """Whether the graph, less its dense nodes, seems one-dimensional, so that there is little fill to predict.
+
+    A ball in it then grows no faster than its radius. That is ten times cheaper to see than the fill itself.
+    """
+    order = len(starts) - 1
+    sparse = np.diff(starts) + np.bincount(rows, minlength=order) < _DENSE_NODE * np.sqrt(order)
+    matrix.set_values(np.ones(len(rows)))
+    ball, sizes = np.zeros(order, bool), []
+    ball[(np.arange(_SEEDS) * 2 + 1) * order // (2 * _SEEDS)] = True
+    for _ in range(2 * _RADIUS):
+        ball = (matrix.symv((ball & sparse) * 1.0) > 0) & sparse
+        sizes.append(np.count_nonzero(ball))
+    return sizes[-1] <= min(_DOUBLED * sizes[_RADIUS - 1], order / 2)
 
 
 def _work(matrix: Any, ordering: str) -> float:

@@ -17,7 +17,7 @@ _SPREAD = 1e10  # how far a gap times its multiplier may stray from mu
 _LARGE_MULTIPLIER = 100.0  # beyond this on average, errors are taken relative to the multipliers
 _SMALLEST_SIZE = 1e-12  # an objective that flattens, as x**4 does, is followed until it has shrunk so far
 _NEAR = 1e-4  # a larger error is not worth comparing with rounding
-_CLEARANCE = 100  # roundings, by which a guarded row must be able to stay inside its limit
+_CLEARANCE = 20  # roundings, by which a guarded row must be able to stay inside its limit
 _NIL = 10 * EPSILON  # a step of no more than this share of each variable is rounding
 
 

@@ -174,9 +174,12 @@ class Search:
             better = infeasibility < (1 - _MARGIN_INFEASIBILITY) * self.infeasibility
             better = better or value <= self.merit - _MARGIN_MERIT * self.infeasibility
             better = better and value - self.merit <= _BLOWN_UP * max(1.0, abs(self.merit))
+        gained = self.merit - value + float(self.y @ (self.point.residual - trial.residual))  # by the Lagrangian
+        if gained < 0 and infeasibility > max(self.infeasibility, self.filter.small):
+            better = False  # the merit fell only because the rows were let go
         if not (better and self.filter.allows(infeasibility, value)):
             self._blocked = better
-            return self._is_maratos(trial, length, value) and self.form.differentiate(trial)
+            return self._is_maratos(trial, length, gained) and self.form.differentiate(trial)
         if not self.form.differentiate(trial):
             self.undefined = trial.x
             return False
@@ -184,8 +187,7 @@ class Search:
             self.filter.add(self.infeasibility, self.merit)
         return True
 
-    def _is_maratos(self, trial: Point, length: float, value: float) -> bool:
+    def _is_maratos(self, trial: Point, length: float, gained: float) -> bool:
         """Near a solution, curvature may raise both measures along a step that lowers the Lagrangian as predicted."""
         predicted = length * (float(self.y @ self.point.residual) - self.slope)
-        gained = self.merit - value + float(self.y @ (self.point.residual - trial.residual))
         return length > 1 / 2 and largest(trial.residual) < _NEARLY_MET and 0 < _AS_PREDICTED * predicted <= gained
