@@ -78,5 +78,5 @@ def adapted(fallback: Fallback, case: Situation) -> Fallback | None:
         fallback = fallback._replace(algorithm=case.first)
     name = fallback.algorithm
     slow = name != "interior" and case.first == "interior" and problem.n > _QUICK_DENSE
-    breaks_promise = options.feasible and name == "sqp"
+    breaks_promise = options.feasible and not choice.keeps_feasible(problem, name)
     return fallback if fallback.when(case) and not (slow or breaks_promise or choice.obstacle(problem, name)) else None

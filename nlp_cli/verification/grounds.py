@@ -43,7 +43,7 @@ def examine(found: Candidate, convex: bool) -> Finding:
     if face.definite and failure is None and found.shortfall <= 1 and not hollow.any():
         return Finding()
     if singular.beside_a_kink(found, face):
-        return _KINKED
+        return _KINKED if (ray := plateaus.levelling(found)) is None else Finding(LEVELLED, ray=ray)
     walker = Walker(found, face)
     if not convex and singular.blurred(at, walker.visible):
         return Finding("large terms cancel there, so that rounding hides any change in the objective")

@@ -47,7 +47,7 @@ def beside_a_kink(found: Candidate, face: Face) -> bool:
     move = NEARBY * np.maximum(at.travel, at.lengths) * scattered(cell.n) * face.free
     change = largest((cell.residual(cell.clipped(at.z + move), found.prices) - residual) * move)
     slope = largest(residual * matters * move)
-    return CANCELLED * slope < change < slope / _SPENT
+    return not (change <= CANCELLED * slope or change >= slope / _SPENT)
 
 
 def hollow_rows(found: Candidate) -> Mask:
@@ -69,7 +69,8 @@ def drowned(found: Candidate, hollow: Mask) -> bool:
     slope = at.own @ np.maximum(np.maximum(at.travel, at.lengths), at.rounding / TOLERANCE)
     hidden = (found.face.free * (at.terms - at.own)) @ at.rounding
     nil = TOLERANCE * at.size + at.rounding @ at.bent(at.rounding) + ROUNDING**2 * at.unit
-    if hidden > _HIDDEN * slope + nil:
+    first, bought = at.cell.first_size, np.abs(found.prices) @ at.errors  # what the rows' rounding is worth
+    if hidden > _HIDDEN * slope + nil or _HIDDEN * max(abs(at.value), first) < bought < first / 2:
         return True
     unleavable = hollow & at.cell.equal
     return bool(

@@ -17,7 +17,8 @@ _LEAP = 4.0  # each is so many times the last
 _LEAPS = 40  # which makes 1e24 in all
 _UNDIMINISHED = 0.999  # a logarithm's falls are equal, but for rounding
 _OVERFLOW = 1e250
-_PROJECTIONS = 12
+_PROJECTIONS = 20
+_RELATIVE = 1e-14  # of a row's terms: far out, it can hold no better
 _DRIVES = 1e-6  # of the largest variable's part in the fall
 _EDGE = 1e-4  # of the way come: how near a pole must be
 _DECADES = 100.0 ** np.arange(4, 0, -1)  # distances from a pole, in the least that can be resolved
@@ -83,7 +84,7 @@ def _leaps(first: Measure, direction: Array) -> Array | None:
 def _projected(cell: Cell, z: Array) -> Measure | None:
     held = cell.equal
     for _ in range(_PROJECTIONS):
-        if (at := _measured(cell, z)) is None or at.feasible:
+        if (at := _measured(cell, z)) is None or (at.excess <= at.allowed + _RELATIVE * at.spans(np.abs(z))).all():
             return at
         held = held | (at.excess > at.allowed)
         misses = (at.values - np.clip(at.values, cell.lower, cell.upper)) * held
@@ -112,4 +113,4 @@ def _pole(at: Measure, j: int) -> Unbounded | None:
     least = max(least, float(np.spacing(abs(inside))))
     falls = -np.diff([value(outside - way * least * distance) for distance in _DECADES])
     steady = falls[0] > at.noise * EPSILON and (falls[1:] > 0.99 * falls[:-1]).all() and value(outside) != lowest
-    return Unbounded(None, j, outside * (abs(outside) > least * _DECADES[-1])) if steady else None
+    return Unbounded(None, j, outside if abs(outside) > least * _DECADES[-1] else 0.0) if steady else None

@@ -14,7 +14,7 @@ from nlp_cli.verification.cell import Cell
 from nlp_cli.verification.face import Singular
 from nlp_cli.verification.finding import BEATEN, Finding
 from nlp_cli.verification.grounds import examine
-from nlp_cli.verification.measure import TOLERANCE, Measure, sampled_noise
+from nlp_cli.verification.measure import PRECISION, TOLERANCE, Measure, sampled_noise
 from nlp_cli.verification.newton import FINE, Candidate, best_of, has_arrived, refined
 from nlp_cli.verification.plateaus import levelling
 
@@ -78,7 +78,7 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
     if problem.without_objective and first.feasible:
         return replace(given, prices=_prices(first, 0 * first.prices), proved_global=True)
     try:
-        verdict = _judged(given, list(refined(first)), refine, outcome.proved_global)
+        verdict = _judged(given, list(refined(first)), outcome, refine)
     except (Singular, np.linalg.LinAlgError):
         verdict = replace(given, doubt=given.doubt or "its derivatives are too large to work with")
     if outcome.multipliers and not verdict.prices:
@@ -97,20 +97,22 @@ def appraise(problem: Problem, outcome: Outcome, exactly: bool = False) -> Verdi
     return replace(verdict, doubt=verdict.doubt or "it is only the best that was seen")
 
 
-def _judged(given: Verdict, candidates: list[Candidate], refine: bool, proved: bool) -> Verdict:
+def _judged(given: Verdict, candidates: list[Candidate], outcome: Outcome, refine: bool) -> Verdict:
     first, found = candidates[0], best_of(candidates)
     at, problem = found.at, found.at.cell.problem
     lowest = min((c.at for c in candidates if c.at.feasible), key=lambda at: at.value, default=at)
     rise, allowed = at.value - first.at.value, max(found.slack_tolerance, first.at.tolerance)
     if max(rise, at.value - lowest.value) > allowed:
         allowed += 4 * sampled_noise(at.cell, at.z, at.reach).value
-    close = given.feasible and (abs(rise) <= allowed or _vanishes_beside(first.at, at))
+    # An objective whose minimum is 0 has no size to be near by, so the variables of a finished run may be instead.
+    vanishes = outcome.stop is None and abs(at.value) <= abs(rise) and has_arrived(first.at, at.z - first.at.z)
+    close = given.feasible and (abs(rise) <= allowed or vanishes)
     stationary = at.feasible and (found.shortfall <= 1 or found.near_gain <= found.slack_tolerance)
     if not stationary or (given.feasible and rise > allowed + first.gain) or not (refine or close):
         slopes = np.abs(first.at.residual(first.prices) * first.face.free * first.at.lengths)[: problem.n]
         doubt = given.doubt or f"the objective still slopes along {problem.variable_name(int(slopes.argmax()))}"
         return replace(given, doubt=doubt, finding=Finding(doubt, ray=levelling(found) if at.feasible else None))
-    convex = proved or bool(problem.convex and problem.convex())
+    convex = outcome.proved_global or bool(problem.convex and problem.convex())
     if lowest.value < at.value - allowed - lowest.tolerance:
         finding = Finding(BEATEN, better=lowest.z)
     else:
@@ -132,13 +134,6 @@ def _judged(given: Verdict, candidates: list[Candidate], refine: bool, proved: b
     return verdict
 
 
-def _vanishes_beside(given: Measure, best: Measure) -> bool:
-    """An objective whose minimum is 0 has no size to be near by, so its variables must be near instead."""
-    move = best.z - given.z
-    same_digits = (np.abs(move) <= _CLEARLY * np.abs(best.z)) | (best.z == 0)
-    return abs(best.value) <= abs(best.value - given.value) and has_arrived(given, move) and bool(same_digits.all())
-
-
 def _cancels(at: Measure) -> bool:
     """The first-order conditions, term by term. They are enough where a method has proved its solution unique."""
     cell, prices = at.cell, at.prices
@@ -155,7 +150,7 @@ def _standing(at: Measure) -> Verdict:
     value = problem.value(x) if cell.squares else at.value
     verdict = Verdict(x, "", True, value, _in_objective(at, _CLEARLY * at.size + 10 * at.noise))
     if not at.feasible:
-        rough = np.minimum(at.spans(_ROUGHLY * at.reach), at.errors / _ROUGHLY + at.leeway / np.sqrt(_ROUGHLY))
+        rough = np.minimum(at.spans(_ROUGHLY * at.reach), at.errors / _ROUGHLY + at.leeway * _ROUGHLY / PRECISION)
         missed, rows = at.excess > at.allowed + rough, slice(cell.n, cell.n + problem.rows.size)
         if missed[rows].any():
             worst = int(np.argmax((at.excess / at.units * missed)[rows]))
