@@ -22,7 +22,7 @@ from nlp_cli.report import machine
 Judge = Callable[[Finished], list[str]]
 Show = Callable[[Result, list[str] | None], None]
 
-_NAMED = 20  # of the skipped problems
+_NAMED = 6  # of the skipped problems
 
 
 class Batch:
@@ -140,10 +140,10 @@ def solve_many(paths: Sequence[str], given: dict[str, Any]) -> int:
         figure.check(plot)
     batch.run()
     if batch.printing and batch.results:
-        from nlp_cli.report import tables
+        from nlp_cli.report import sweep_table, tables
 
         if batch.tabulated:
-            tables.sweep(batch.console, batch.results, batch.options.full)
+            sweep_table.show(batch.console, batch.results, batch.options.full)
         batch.close(
             tables.totals(batch.results, batch.seconds)
             + f", {len(batch.skipped):,} skipped" * bool(batch.skipped)

@@ -75,7 +75,7 @@ def _header(text: DataText) -> Header:
     width = max(set(widths), key=widths.count, default=cells.filled(found[1]))
     while len(body) > 1 and _is_title(body[0][1], width):
         above.append(body.pop(0))
-    while above and _is_faulty(above[-1][1]):
+    while above and _is_faulty(above[-1][1], width):
         body.insert(0, above.pop())
     if stated:
         labels: Row | None = stated - 1, split(text.line(stated - 1), delimiter)
@@ -111,9 +111,10 @@ def _labels_above(text: DataText, above: list[Row], first: Row, width: int) -> R
     return (above[-1][0], ["", *above[-1][1]]) if above and named and cells.filled(above[-1][1]) == width - 1 else None
 
 
-def _is_faulty(row: list[str]) -> bool:
+def _is_faulty(row: list[str], width: int) -> bool:
     """Whether a row without one good number was still meant as numbers: NA, inf, or a vector's mistyped first."""
-    return not any(map(cells.may_be_unit, row)) and sum(bool(re.search(r"\d", cell)) for cell in row) < 2
+    dates = sum(bool(re.search(r"\d", cell)) for cell in row) > 1
+    return len(row) >= width and not dates and not any(map(cells.may_be_unit, row))
 
 
 def _is_header(text: DataText, body: list[Row]) -> bool:
