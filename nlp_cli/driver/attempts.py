@@ -11,38 +11,19 @@ from nlp_cli.core.events import Monitor, Started
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome, Status
-from nlp_cli.driver import choice, wording
+from nlp_cli.driver import choice
+from nlp_cli.driver.judging import Attempt, Judge
 from nlp_cli.driver.starts import Starts
 from nlp_cli.verification.diagnosis import undefined
-from nlp_cli.verification.unbounded import unbounded
-from nlp_cli.verification.verdict import Verdict, appraise, verify
+from nlp_cli.verification.verdict import Verdict
 
 _ESCAPES = 30  # moves off stationary points that are no minima
 _PLATEAUS = 2  # of those, moves that only lead further out on a plateau
 _NUDGES = 3
-_UNMENDED = 0.01  # of a conflict's miss
 _BRIEF = 40  # iterations; a method that needs more on a problem with norms is probably circling a tip
 _RESTART_ITERATIONS = 200
 _PATIENCE = 3500  # iterations after which no further attempt is begun
 _NARROWED = 200  # variables up to which a method's own conflict is cut down by the general search
-
-
-@dataclass(eq=False)
-class Attempt:
-    """`account` explains a status that was established by more than the verdict: a conflict, or a runaway."""
-
-    algorithm: str
-    outcome: Outcome
-    verdict: Verdict
-    status: Status
-    account: str = ""
-    settled: bool = False  # no other attempt can change the status
-
-    def rank(self, problem: Problem) -> tuple[bool, float]:
-        """Feasible points first, by objective; then the others, by violation."""
-        if self.verdict.feasible:
-            return False, self.verdict.value
-        return True, float(np.nan_to_num(problem.violation(self.verdict.x), nan=np.inf))
 
 
 @dataclass(eq=False)
@@ -60,8 +41,7 @@ class LocalRun:
 
     def __post_init__(self) -> None:
         self._starts = Starts(self.problem, self.options.seed)
-        self._lowest: Verdict | None = None  # the best feasible point that an attempt ended at
-        self._rows_hold = not self.problem.rows.size
+        self._judge = Judge(self.problem, self.options, self.monitor)
 
     def solve(self, algorithm: str, start: Array | None = None) -> Attempt:
         start = self.problem.start if start is None else start
@@ -80,7 +60,7 @@ class LocalRun:
         from nlp_cli.solvers.corrector import applies, corrected
 
         outcome = applies(self.problem, algorithm, self.options) and corrected(self.problem, near, self.monitor)
-        if outcome and (attempt := self._judged(algorithm, outcome)).status is Status.OPTIMAL:
+        if outcome and (attempt := self._judge(algorithm, outcome)).status is Status.OPTIMAL:
             self.tried.append(algorithm)
             return self._never_worse(attempt)
         return self.solve(algorithm, self.problem.starting_at(near.x).start)
@@ -132,9 +112,8 @@ class LocalRun:
         elif bfgs:
             self.notes.append("The run was repeated with a BFGS Hessian.")
         elif algorithm not in self.tried:
-            ended = (
-                "found no feasible point" if best.status is Status.INFEASIBLE else "did not reach a verified optimum"
-            )
+            infeasible = best.status is Status.INFEASIBLE
+            ended = "found no feasible point" if infeasible else "did not reach a verified optimum"
             reason = f" ({best.outcome.message.rstrip('.')})" if best.status is Status.NOT_QUALIFIED else ""
             promise = "; its iterates need not be feasible" * (algorithm != "fsqp" and not self.options.feasible)
             self.notes.append(f"{self.tried[-1]} {ended}{reason}, so {algorithm} took over{promise}.")
@@ -157,7 +136,10 @@ class LocalRun:
         self.monitor.emit(Started(algorithm))
         nudges = plateaus = 0
         for _ in range(_ESCAPES):
-            outcome = solver(seen if start is problem.start else seen.at(start), options, self.monitor)
+            try:
+                outcome = solver(seen if start is problem.start else seen.at(start), options, self.monitor)
+            except np.linalg.LinAlgError:  # LAPACK gives up on a matrix that has overflowed
+                outcome = Outcome(self.monitor.best.x if self.monitor.best else start, Status.STALLED)
             self.notes += outcome.notes
             if outcome.stop is Status.EVALUATION_ERROR and not options.classic and nudges < _NUDGES:
                 nudges += 1
@@ -165,62 +147,14 @@ class LocalRun:
                     self.notes.append(f"The start was moved. {undefined(problem, outcome.x)}")
                     start = nudged
                     continue
-            attempt = self._judged(algorithm, outcome)
+            attempt = self._judge(algorithm, outcome)
             plateaus += attempt.verdict.finding.ray is not None
-            stays = (
-                attempt.settled or options.classic or attempt.status is Status.ITERATION_LIMIT or plateaus > _PLATEAUS
-            )
-            if attempt.verdict.better is None or stays:
+            stays = attempt.settled or options.classic or attempt.status is Status.ITERATION_LIMIT
+            if attempt.verdict.better is None or stays or plateaus > _PLATEAUS:
                 break
             self.notes.append("A stationary point on the way was not a minimum, so the run moved off it and went on.")
             start = attempt.verdict.better
         return attempt
-
-    def _judged(self, algorithm: str, outcome: Outcome) -> Attempt:
-        problem, options, stop = self.problem, self.options, outcome.stop
-        if stop in (Status.EVALUATION_ERROR, Status.INFEASIBLE, Status.NOT_QUALIFIED):
-            at_start = stop is Status.EVALUATION_ERROR and np.array_equal(outcome.x, problem.start)
-            settled = at_start or bool(outcome.conflict)
-            return Attempt(algorithm, outcome, Verdict(outcome.x, "it is not feasible"), stop, outcome.message, settled)
-        cut_short = stop is Status.ITERATION_LIMIT and (options.miter is not None or options.classic)
-        as_asked = (
-            options.classic or options.eps is not None or bool(outcome.advice)
-        )  # the user wants the method's point
-        verdict = appraise(problem, outcome) if cut_short else verify(problem, outcome, refine=not as_asked)
-        if verdict.feasible and (self._lowest is None or verdict.value < self._lowest.value):
-            self._lowest = verdict
-        if verdict.optimal:
-            beaten = self._lowest and self._lowest.value < verdict.value - verdict.margin
-            return Attempt(
-                algorithm, outcome, verdict, Status.OPTIMAL, "", verdict.second_order != "weak" or not beaten
-            )
-        stationary = verdict.better is not None and verdict.finding.ray is None
-        if not (cut_short or stationary) and (runaway := self._runaway(algorithm, outcome, verdict)):
-            return runaway
-        if stop is not Status.ITERATION_LIMIT:
-            stop = Status.INFEASIBLE if stop and verdict.defined and not verdict.feasible else Status.STALLED
-        # On a convex problem, every attempt would leave along the same way.
-        endless = verdict.finding.ray is not None and verdict.feasible and bool(problem.convex and problem.convex())
-        return Attempt(algorithm, outcome, verdict, Status.STALLED if endless else stop, "", endless)
-
-    def _runaway(self, algorithm: str, outcome: Outcome, verdict: Verdict) -> Attempt | None:
-        """Far out, rows hold only to a relative precision. Whether they can hold at all is settled near the start."""
-        if (evidence := unbounded(self.problem, verdict)) is None:
-            return None
-        attempt = Attempt(
-            algorithm, outcome, verdict, Status.UNBOUNDED, wording.unbounded(self.problem, evidence), True
-        )
-        if self._rows_hold or (outcome.origin is not None and not self.problem.violation(outcome.origin)):
-            return attempt
-        from nlp_cli.driver.conflicts import find_conflict
-
-        conflict = find_conflict(self.problem, self.problem.start, False, self.monitor)
-        self._rows_hold = bool(conflict and not conflict.names)
-        if self._rows_hold:
-            return attempt
-        self._lowest = None
-        near = Outcome(self.problem.start, Status.INFEASIBLE)
-        return Attempt(algorithm, near, Verdict(near.x, "it is not feasible"), Status.INFEASIBLE)
 
     def _explained(self, attempt: Attempt, last: bool) -> Attempt:
         """A conflict that is proved ends the run at once. A local one stands only if no other attempt does better."""
@@ -236,13 +170,10 @@ class LocalRun:
             facts = {"infeasibility": {"proved": conflict.proved, "minimal": conflict.minimal}}
             outcome = Outcome(conflict.x, Status.INFEASIBLE, inform=2 - conflict.linear, conflict=conflict.names)
             outcome.details = attempt.outcome.details | facts
-            message, verdict = (
-                account(problem, conflict, self.options.from_python),
-                Verdict(conflict.x, "it is not feasible"),
-            )
-            return Attempt(attempt.algorithm, outcome, verdict, Status.INFEASIBLE, message, conflict.proved)
+            message = account(problem, conflict, self.options.from_python)
+            return Attempt.unmeasured(attempt.algorithm, outcome, message, conflict.proved)
         if conflict and not (own or self.options.classic):  # a feasible point exists after all
-            self._rows_hold, attempt = True, self._attempt(attempt.algorithm, conflict.x, self.options)
+            self._judge.rows_hold, attempt = True, self._attempt(attempt.algorithm, conflict.x, self.options)
         if last and attempt.status is Status.INFEASIBLE:
             return replace(attempt, status=Status.STALLED, account="")
         return attempt
@@ -251,34 +182,17 @@ class LocalRun:
         """No point is returned that a feasible one already seen beats, unless it is a strict optimum."""
         if best.status in (Status.UNBOUNDED, Status.EVALUATION_ERROR, Status.NOT_QUALIFIED) or self.options.classic:
             return best
-        if (lower := self._lower_than(best.verdict)) is None:
+        if (lower := self._judge.lower_than(best.verdict)) is None:
             return best
-        if best.outcome.conflict and self.problem.violation(lower.x) > _UNMENDED * self.problem.violation(
-            best.verdict.x
-        ):
-            return best  # that point is so far out that rounding excuses the same miss
         if not (self._spent() or best.outcome.advice):
             self.notes.append("A better feasible point had been seen on the way, so the run went on from there.")
             again = self._attempt(best.algorithm, lower.x, self.options)
-            if (
-                again.settled
-                and again.status is not Status.INFEASIBLE
-                and not again.verdict.value > lower.value + lower.margin
-            ):
+            if again.verdict.feasible and again.verdict.value <= lower.value + lower.margin:
+                lower = again.verdict
+            if again.status is Status.UNBOUNDED or (again.settled and lower is again.verdict):
                 return again
-            lower = again.verdict if again.verdict.feasible and again.verdict.value < lower.value else lower
         if best.status is Status.OPTIMAL and best.verdict.second_order == "strict":
             self.better, best.verdict.proved_global = lower, False
             return best
-        status = best.status if best.status is Status.ITERATION_LIMIT else Status.STALLED
-        return Attempt(best.algorithm, Outcome(lower.x, status), lower, status)
-
-    def _lower_than(self, verdict: Verdict) -> Verdict | None:
-        problem, iterate = self.problem, self.monitor.best
-        ceiling = verdict.value - verdict.margin if verdict.feasible else np.inf
-        points = [iterate.x] if iterate and iterate.objective is not None and iterate.objective < ceiling else []
-        if not problem.violation(problem.start) and problem.value(problem.start) < ceiling:
-            points.append(problem.start)
-        seen = [appraise(problem, Outcome(x), exactly=True) for x in points] + [self._lowest]
-        lower = [v for v in seen if v and v.feasible and v.value < ceiling - v.margin and not v.optimal]
-        return min(lower, key=lambda v: v.value, default=None)
+        status = Status.OPTIMAL if lower.optimal else best.status if best.status is Status.ITERATION_LIMIT else None
+        return Attempt(best.algorithm, Outcome(lower.x), lower, status or Status.STALLED)

@@ -15,8 +15,9 @@ from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome, Result, Status
 from nlp_cli.driver import answer, wording
-from nlp_cli.driver.attempts import Attempt, LocalRun
+from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.driver.choice import choose
+from nlp_cli.driver.judging import Attempt
 
 if TYPE_CHECKING:
     from nlp_cli.signals.design import Design

@@ -11,7 +11,6 @@ from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome, Status
 from nlp_cli.verification.diagnosis import listed, undefined
-from nlp_cli.verification.unbounded import Unbounded
 from nlp_cli.verification.verdict import Verdict
 
 _NAMED = 8
@@ -66,13 +65,13 @@ def _ties(moving: str) -> str:
     return f" The objective is flat along {moving}, so other points may be as good." * bool(moving)
 
 
-def unbounded(problem: Problem, evidence: Unbounded) -> str:
-    if evidence.heading is None:
-        name = problem.variable_name(evidence.variable)
-        return f"{_improves(problem)} without limit as {name} nears {evidence.pole:.9g}. Bound it away from there."
-    heading = _variables(problem, evidence.heading, "{} goes to {}inf")
+def unbounded(problem: Problem, heading: Array | None, variable: int, pole: float) -> str:
+    if heading is None:
+        name = problem.variable_name(variable)
+        return f"{_improves(problem)} without limit as {name} nears {pole:.9g}. Bound it away from there."
+    leaving = _variables(problem, heading, "{} goes to {}inf")
     return (
-        f"{_improves(problem)} without limit{f' as {heading}' * bool(heading)}. A bound or a row is probably missing."
+        f"{_improves(problem)} without limit{f' as {leaving}' * bool(leaving)}. A bound or a row is probably missing."
     )
 
 
@@ -104,7 +103,7 @@ def _cause(problem: Problem, outcome: Outcome, verdict: Verdict, history: Histor
         return f"There, {names} {verb} no effect. Start nearer to the answer."
     if verdict.better is not None and options.classic:
         return f"Without {spelled(options, 'classic')}, the run moves off it and goes on."
-    if outcome.stop is None and (options.classic or options.eps):
+    if outcome.stop is None and outcome.multipliers and (options.classic or options.eps):
         given = " and ".join(spelled(options, name) for name in ("eps", "classic") if getattr(options, name))
         return f"The solver's own test was met. Use a smaller {spelled(options, 'eps')}, or leave out {given}."
     travel = np.abs(x - problem.start)

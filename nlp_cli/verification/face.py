@@ -18,6 +18,7 @@ _DENSE_ORDER = 120  # free variables up to which eigenvectors cost less than a s
 _FULL = 0.2  # the share of non-zeros from which they do at any size
 _DAMPING = 1e-8  # the curvature that a flat direction is given, so that a step along it is finite
 _SINGULAR = 1e-13  # an eigenvalue or singular value below this share of the largest is rounding
+_FAINT = 4e-15  # the least curvature that a Cholesky factor can tell from none
 _DIFFERENCED = 1e-7  # the same, where derivatives are differences
 _DUAL_DAMPING = 1e-12  # lets rows be dependent
 _ACCURATE, _UNSTABLE = 1e-6, 1e-2  # residuals: enough for a step that is repeated, and too much to go without pivoting
@@ -201,6 +202,25 @@ class SparseFace(Face):
                 break
             self.shift *= 30
         self.curves_down = self.shift > _DAMPING
+        if not (m or self.curves_down) and _FAINT < self._least_curvature < _DAMPING:
+            self._undamp()
+
+    def _undamp(self) -> None:
+        """A fine grid's least curvature is below the damping, which then holds Newton's step back. Without rows, the
+        factor is stable enough to show that curvature."""
+        least, n = self._least, len(self.lengths)
+        for self.shift in (_FAINT / 10, _DAMPING):
+            factored = self.factor.refactor(np.append(np.full(n, self.shift), self.entries), self.shift < _DAMPING)
+            if self.shift < _DAMPING and factored and self.factor.inertia.positive == n:
+                self._least = self._inverse(self._inverse(least / largest(least)) * self.shift)
+                if self.factor.error < _MISFIT and self._least_curvature > _FAINT:
+                    return
+        self._least = least
+
+    @property
+    def _least_curvature(self) -> float:
+        d = self._least
+        return float(d @ self.H.times(d) / (d @ d))
 
     def _solve(self, slope: Array, miss: Array) -> tuple[Array, Array]:
         solution = self.factor.solve(-np.append(slope, miss), _ACCURATE)
@@ -220,9 +240,7 @@ class SparseFace(Face):
 
     @cached_property
     def definite(self) -> bool:  # type: ignore[override]
-        d = self._least
-        no_freedom = largest(d) < _HELD_BACK
-        return not self.curves_down and (no_freedom or bool(d @ self.H.times(d) > _DAMPING * (d @ d)))
+        return not self.curves_down and (largest(self._least) < _HELD_BACK or self._least_curvature > self.shift)
 
     def _project(self, d: Array, flat: bool) -> Array:
         """Each pass shrinks the stiff part. Without `flat` one pass only bends the direction into the face."""

@@ -11,16 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.core.arrays import Array, Mask, largest
+from nlp_cli.verification.dust import cleared
 from nlp_cli.verification.face import DenseFace, Face, face_of
 from nlp_cli.verification.measure import PRECISION, TOLERANCE, Measure, sampled_noise
 
 _STEPS = 40  # enough for linear convergence, to a cusp or the bottom of x**4, to gain ten digits
 _PATIENCE = 3  # steps that may fail to improve
 _CONTRACTION = 0.3  # of the miss, by each step back to the face; slower, and the face has turned too far
+_RAPID = 1e-3  # a gain that shrinks so in one step is not yet rounding
 _ROUNDS = 8  # changes of the face at one point
 _SETTLED = 1e-4  # a change of the prices, in the objective's unit, that leaves the Hessian as it was
 _VANISHING = 1e-6  # the step, against the way come, at which an objective that tends to 0 has arrived
-_NEARLY = 1e-3  # of the way come
 _BOUNDED_FALL = 100  # tolerances
 _CANCELLED = 1e-12  # a step that leaves this share of a variable has left only its own rounding
 FINE = 1e-4 * TOLERANCE  # what a small problem is refined to
@@ -78,6 +79,8 @@ def refined(first: Measure) -> Iterator[Candidate]:
         found = _on_face(at, held, prices)
         yield found
         aim = (FINE if isinstance(found.face, DenseFace) else TOLERANCE) * at.size + at.noise
+        if count and TOLERANCE * at.size < found.gain < _RAPID * least[0]:  # noise is a bound, and may not be reached
+            aim = TOLERANCE * at.size
         if found.gain <= aim and found.settled and (at.excess <= at.errors).all():
             return
         errors = np.array([found.gain, largest((at.excess - at.errors).clip(0) / first.units)])
@@ -88,7 +91,7 @@ def refined(first: Measure) -> Iterator[Candidate]:
         held, prices = found.face.held, found.prices
         if count == 1:
             at.sampled = sampled_noise(cell, at.z, at.reach)
-        if (following := (not count % _PATIENCE and _cleared(found)) or _advanced(found, move)) is None:
+        if (following := (not count % _PATIENCE and cleared(at, prices)) or _advanced(found, move)) is None:
             return
         at = following
 
@@ -121,9 +124,8 @@ def _on_face(at: Measure, held: Mask, prices: Array) -> Candidate:
         force = np.maximum(pulls, np.abs(new) - cell.dearest) * at.units
         wrong = force > (FINE * at.size + at.noise) / max(int(np.count_nonzero(pulls)), 1)
         new[pulls > 0] = 0.0
-        loss = (np.abs(new) @ (np.abs(misses) - at.errors * (np.arange(len(misses)) >= n)).clip(0)) + cell.sign_changes(
-            cell.x(at.z)
-        ) / 2
+        slack = np.append(np.abs(misses[:n]), (np.abs(misses) - at.errors)[n:].clip(0))  # a bound can be met exactly
+        loss = np.abs(new) @ slack + cell.sign_changes(cell.x(at.z)) / 2
         balanced, sliding = at.residual(prices + change) * face.free, move - restoring
         gain = max(abs(float(residual @ sliding)), abs(float(sliding @ at.curved(sliding)))) + loss
         near_gain = min(gain, float(np.abs(balanced) @ np.minimum(np.abs(sliding), at.lengths)) + loss)
@@ -157,18 +159,6 @@ def _misses(at: Measure, held: Mask, upper: Mask) -> Array:
     misses = np.where(held, at.values - np.where(upper, cell.upper - inside, cell.lower + inside), 0.0)
     misses[cell.n :] *= (np.abs(misses) > at.errors / 8)[cell.n :]  # or rounding would leak into dependent rows
     return misses
-
-
-def _cleared(found: Candidate) -> Measure | None:
-    """The point with 0 for each variable that has all but reached it, if that is no worse. Elsewhere than at 0, a
-    slow approach ends at rounding; there it would never end."""
-    at, cell = found.at, found.at.cell
-    z = cell.clipped(np.where(np.abs(at.z) < _NEARLY * at.travel, 0.0, at.z))
-    if np.array_equal(z, at.z) or not (cell.excess(values := cell.constraints(z)) <= at.allowed).all():
-        return None
-    if not (cell.may_evaluate(values) and cell.value(z) <= max(at.value, 0.0 if not at.feasible else -np.inf)):
-        return None
-    return following if (following := Measure(cell, z, found.prices, at)).defined else None
 
 
 def _advanced(found: Candidate, move: Array) -> Measure | None:

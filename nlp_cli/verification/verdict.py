@@ -11,6 +11,7 @@ from nlp_cli.core.arrays import Array, Mask
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers, Outcome
 from nlp_cli.verification.cell import Cell
+from nlp_cli.verification.dust import without_dust
 from nlp_cli.verification.face import Singular
 from nlp_cli.verification.finding import BEATEN, Finding
 from nlp_cli.verification.grounds import examine
@@ -74,6 +75,7 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
     first = Measure(*measured)
     if not first.defined:
         return Verdict(outcome.x, _UNDEFINED)
+    first = (refine and without_dust(first)) or first
     given = _standing(first)
     if problem.without_objective and first.feasible:
         return replace(given, prices=_prices(first, 0 * first.prices), proved_global=True)
