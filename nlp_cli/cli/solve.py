@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from typing import Any
@@ -92,6 +93,10 @@ def _solve_one(prepared: Prepared) -> Result:
             listeners.append(guide := GuidePrinter(problem, options, click.echo))
             if searching:
                 listeners.append(_progress_listener(stack, problem.name))
+        if printing and options.iprint == 1 and not searching and sys.stderr.isatty():
+            from nlp_cli.report.progress import progress_line
+
+            listeners.append(stack.enter_context(progress_line(sys.stderr, problem.sign)))
         result = prepared.run(listeners)
     with suppress(KeyboardInterrupt), uninterrupted():  # the run is over, so a signal has nothing left to stop
         try:
