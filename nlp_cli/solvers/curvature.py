@@ -31,12 +31,14 @@ def bfgs(B: Array, step: Array, change: Array) -> Array:
 
 def positive(W: Array, floor: float) -> tuple[Array, Array]:
     """W's eigenvalues made positive and at least `floor`, and its eigenvectors."""
-    values, vectors = np.linalg.eigh(W)
+    values, vectors = np.linalg.eigh(W) if len(W) > 1 and W.any() else (W.diagonal(), np.eye(len(W)))
     values = np.abs(values)
     return np.maximum(values, max(floor, _ROUNDING * values.max(initial=0.0))), vectors
 
 
 def is_definite(W: Array, margin: float) -> bool:
+    if not W.diagonal().min(initial=np.inf) > margin:
+        return False
     shifted = W.copy()
     shifted.flat[:: len(W) + 1] -= margin
     try:
@@ -51,6 +53,12 @@ def split(normals: Array) -> tuple[Array, Array]:
     count, n = normals.shape
     if not count or not n:
         return np.zeros((n, 0)), np.eye(n)
+    if (
+        np.count_nonzero(normals) == count == np.count_nonzero(held := normals.any(axis=0))
+        and normals.any(axis=1).all()
+    ):
+        axes = np.eye(n)  # each row holds one variable, as bounds do
+        return axes[:, held], axes[:, ~held]
     _, values, axes = np.linalg.svd(np.linalg.qr(normals, mode="r") if count > 2 * n else normals)
     rank = int((values > _RANK * max(values[0], 1.0)).sum())
     return axes[:rank].T, axes[rank:].T

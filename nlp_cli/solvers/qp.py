@@ -16,6 +16,7 @@ _SINGULAR = 3.7e-11  # daqp's own
 # rows when H is large; below 1e-24, the root is rounding and dependent equalities pass for independent.
 _ZERO = 1e-22
 _MANY_ROWS = 300
+_QUICK_NNLS = 600  # variables; scipy's nnls holds the interpreter's lock, so no time limit or Ctrl-C could end it
 _SOLVED = (1, 4)  # daqp's flags; 4 is an optimum that misses a row by rounding, which is checked here anyway
 _INFEASIBLE = -1  # the other flags mean cycling, an iteration limit, dependent equalities, or H not convex
 
@@ -69,7 +70,9 @@ def _whole(H: Array, g: Array, A: Array, lower: Array, upper: Array, persist: bo
         found, _ = _daqp(H + shift * size * np.eye(len(g)), g, A, lower - slack, upper + slack)
         if found:
             return found
-    return _least_distance(H + 1e-6 * size * np.eye(len(g)), g, A, lower, upper) if persist else None
+    if not persist or len(g) > _QUICK_NNLS:
+        return None
+    return _least_distance(H + 1e-6 * size * np.eye(len(g)), g, A, lower, upper)
 
 
 def _daqp(
@@ -102,8 +105,8 @@ def _polished(d: Array, multipliers: Array, A: Array, lower: Array, upper: Array
     """A dual method meets its active limits only to the accuracy of H's factor; put d back on them."""
     for attempt in range(2):
         values = np.concatenate((d, A @ d))
-        miss = np.maximum(lower - values, values - upper).max()
-        if miss <= (_ACCEPTED if attempt else _TOLERANCE) * (1 + np.abs(d).max()):
+        miss = np.maximum.reduce(np.maximum(lower - values, values - upper))
+        if miss <= _TOLERANCE or miss <= (_ACCEPTED if attempt else _TOLERANCE) * (1 + np.abs(d).max()):
             return Solution(d, multipliers)
         if attempt or not miss < np.inf:
             break

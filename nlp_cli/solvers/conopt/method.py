@@ -96,7 +96,8 @@ class _Method:
             if monitor.iterations >= budget:
                 stop = Status.ITERATION_LIMIT
                 break
-            if self.guarded and residual**0.5 < _STUCK * gap:  # a zero y hides its multiplier, whatever the sign
+            # A zero y hides its multiplier, whatever the sign.
+            if self.guarded and np.linalg.norm(self._G(y, slopes, lam)) < _STUCK * gap:
                 found, k = self._escape(x, value, slopes, gap), 0
             else:
                 if self.period and k % self.period == 0:

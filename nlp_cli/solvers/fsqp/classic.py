@@ -33,7 +33,7 @@ class Classic(Run):
 
             # Step 1: computation of a search arc.
             # i. d0 and the Kuhn-Tucker vector. The guide counts the iteration that only stops.
-            model = Subproblem(self.point, self.lengths(), H, self.implied, scaled=False)
+            model = Subproblem(self.point, self.lengths(), H, self.limits, scaled=False)
             d0 = self.direction(model)
             if self.visit(self.ktnorm if d0 else None):
                 return self.end(Inform.NORMAL)

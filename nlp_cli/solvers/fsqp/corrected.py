@@ -11,7 +11,16 @@ from nlp_cli.solvers.fsqp.trials import Found, Trials
 from nlp_cli.solvers.point import Point
 
 _SUFFICIENT = 1e-4  # the share of the predicted fall that a step must achieve
+_TRIALS = 60
+_SHARPEST, _MILDEST = 0.1, 0.5  # the limits of an interpolated cut in the step
+_AFTER_A_MISS = 0.3  # the cut when the rows could not be restored
+_SHORT_OF_A_BOUND = 0.9
+_ANOTHER_ROUNDING, _LAST_ROUNDING = 0.99, 0.975  # the cut where rounding decides, and the step that ends those tries
 _CORRECTIONS = 4  # of one trial point
+_SPENT = 0.25  # the share of the predicted fall that the soft rows' curvature may cost before it is corrected
+_MARGIN = 0.1  # how far inside a hard row a correction aims at most, as a share of the linearisation's error
+_DUST = 1e-12  # a correction, in lengths, that is never too long
+_STIFFENING = 1e-2  # of the slope, which keeps a correction from sliding along flat directions
 
 
 def corrected_search(trials: Trials, model: Subproblem, step: Step, gain: float, noise: float) -> Found | None:
@@ -23,9 +32,9 @@ def corrected_search(trials: Trials, model: Subproblem, step: Step, gain: float,
         d1 = feasible_direction(trials, model, step, gain)
         trials.show_direction(model, step.d, step.d if d1 is None else d1, 0.0, step.d)
     reference, present, t = trials.merit.reference(), trials.merit(model.point), 1.0
-    for _ in range(60):
+    for _ in range(_TRIALS):
         point = _restored(trials, model, step, t, gain, trials.at(model, t * step.d), None)
-        shrink = 0.3
+        shrink = _AFTER_A_MISS
         if point is not None and np.array_equal(point.x, model.point.x):
             break
         if point is not None and trials.evaluate(point):
@@ -39,12 +48,14 @@ def corrected_search(trials: Trials, model: Subproblem, step: Step, gain: float,
                 if point is not None and trials.evaluate(point) and trials.accepts(point, ceiling):
                     return Found(point, t)
             if rise + t * gain > 0 and trials.undefined is not (point and point.x):
-                shrink = min(max(0.5 * t * gain / (rise + t * gain), 0.1), 0.5)
+                shrink = min(max(0.5 * t * gain / (rise + t * gain), _SHARPEST), _MILDEST)
             else:
-                shrink = 0.9 if t == 1 else 0.5  # only a derivative is undefined, most likely on a bound
+                shrink = (
+                    _SHORT_OF_A_BOUND if t == 1 else _MILDEST
+                )  # only a derivative is undefined, most likely on a bound
         if gain <= noise:  # rounding decides, so a step of about the same length may have better luck
-            shrink = 0.99
-        if t < 0.975 if gain <= noise else t * gain <= noise or t * largest(step.d) < EPSILON:
+            shrink = _ANOTHER_ROUNDING
+        if t < _LAST_ROUNDING if gain <= noise else t * gain <= noise or t * largest(step.d) < EPSILON:
             break
         trials.monitor.check_time()
         t *= shrink
@@ -57,7 +68,7 @@ def _restored(
     """The trial point, moved until the hard rows hold and the soft ones do about as well as predicted."""
     merit, n = trials.merit, model.n
     aim = t * step.values
-    allowed = merit.predicted_miss(model, aim) + 0.25 * t * gain / (merit.penalty or 1.0)
+    allowed = merit.predicted_miss(model, aim) + _SPENT * t * gain / (merit.penalty or 1.0)
     best = None
     margins = np.zeros(len(aim))
     for attempt in range(_CORRECTIONS + 1):
@@ -75,10 +86,13 @@ def _restored(
             H, g, lower, upper = _correction_program(model, step, t)
             error = np.abs((point.rows - model.point.rows) / model.norms - aim[n:])
             rounding = 4 * EPSILON * (np.abs(model.A) @ np.abs(point.x / model.lengths))
-            margins[n:] = trials.hard * (min(0.1, largest(moved)) * error + rounding)
+            margins[n:] = trials.hard * (min(_MARGIN, largest(moved)) * error + rounding)
         else:
             margins[n:] += trials.hard * (0.5 * point.excess / model.norms + rounding * 4**attempt)
-        limits, longest = (lower + margins, upper - margins), t * largest(step.d) + 1e-12
+        limits, longest = (
+            (lower + margins, upper - margins),
+            t * largest(step.d) + _DUST + 4 * rounding.max(initial=0.0),
+        )
         bend = None
         if not attempt or offsets is not None:
             levels = t * model.offsets + model.G @ moved if offsets is None else offsets - (1 - t) * model.offsets
@@ -107,6 +121,6 @@ def _correction_program(model: Subproblem, step: Step, t: float) -> tuple[Array,
     force = pull[: model.n] + pull[model.n :] @ model.A
     H = model.H.copy()
     H.flat[:: model.n + 1] += (
-        step.pressure + 1e-2 * abs(step.weights @ model.G @ step.d) / (largest(step.d) or 1.0)
+        step.pressure + _STIFFENING * abs(step.weights @ model.G @ step.d) / (largest(step.d) or 1.0)
     ) / (t * largest(step.d) or 1.0)
     return H, -force - step.weights @ model.G, lower, upper

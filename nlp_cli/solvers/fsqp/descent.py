@@ -40,7 +40,11 @@ class Descent(Run):
             self.merit.recent.append(self.point)
             if self.monitor.iterations >= budget:
                 return self.out_of_iterations()
-            if (inform := self._step()) is not None:
+            try:
+                inform = self._step()
+            except np.linalg.LinAlgError:  # the scaled derivatives have overflowed
+                inform = Inform.NO_D0
+            if inform is not None:
                 return self.end(inform)
 
     def _start(self) -> None:
@@ -92,12 +96,14 @@ class Descent(Run):
     def lengths(self) -> Array:
         """A variable whose bound has a huge multiplier is shortened, which parts that bound from the row it opposes."""
         lengths = self.scaling.lengths * self.box.stretch
-        if self.trials.nonlinear and (usual := _USUAL_FORCE * largest(self.point.gradients * lengths)):
-            lengths = lengths / np.clip(np.abs(self.multipliers.bounds) * lengths / usual, 1.0, _SHORTEST)
+        if self.trials.nonlinear and (force := largest(forces := self.multipliers.bounds * lengths)):
+            usual = _USUAL_FORCE * largest(self.point.gradients * lengths)
+            if force > usual > 0:
+                lengths = lengths / np.clip(np.abs(forces) / usual, 1.0, _SHORTEST)
         return self.open_bounds.shortened(self.point.x, lengths)
 
     def _model(self) -> Subproblem:
-        model = Subproblem(self.point, self.lengths(), self.hessian, self.implied)
+        model = Subproblem(self.point, self.lengths(), self.hessian, self.limits)
         model.convexify(self.multipliers, self.box.least_curvature(model.steepness))
         if self.open_bounds.any:
             model.approach = self.open_bounds.approach(self.point.x, self.scaling.lengths)

@@ -16,6 +16,9 @@ from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem
 from nlp_cli.solvers.point import Point
 
 _MARGIN = 1.5  # by which the penalty exceeds the multipliers
+_FALL = 0.9  # the share of itself that the penalty may lose in an early iteration
+_LEAST = 1e-8  # penalty, in the objective's unit
+_ROUNDING = 1e-14  # of a scaled miss
 _SETTLING = 30  # iterations
 
 
@@ -62,10 +65,10 @@ class Merit:
         if self.is_plain:
             return -slope
         closed = self.miss(model.point.excess) - self.predicted_miss(model, step.values)
-        prices = model.multipliers(step).rows[self.soft] * self.scales
+        prices = (step.multipliers[model.n :] * model.unit / model.norms)[self.soft] * self.scales
         needed = 0.0 if step.relaxed else _MARGIN * math.sqrt(prices @ prices)
-        if closed > 1e-14:
+        if closed > _ROUNDING:
             needed = max(needed, _MARGIN * (slope + 0.5 * model.unit * (step.d @ model.H @ step.d)) / closed)
         # It may fall, since an early large penalty would force short steps; but ever more slowly, against cycling.
-        self.penalty = max(needed, self.penalty * (1 - 0.9 * self._freedom), 1e-8 * model.unit)
+        self.penalty = max(needed, self.penalty * (1 - _FALL * self._freedom), _LEAST * model.unit)
         return self.penalty * max(closed, 0.0) - slope

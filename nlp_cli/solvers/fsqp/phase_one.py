@@ -17,6 +17,7 @@ from nlp_cli.solvers.scaling import variable_lengths
 
 _STAGE = 45  # iterations; more than a stall takes to be noticed
 _INSIDE = 1e-2  # how far inside phase 1 aims, as a share of the worst miss
+_LEAST_MISS = 1e-6  # in lengths; a smaller one would aim within rounding of the boundary
 
 
 def phase_one(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Monitor, budget: int) -> Outcome:
@@ -48,7 +49,7 @@ def _seek(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Mon
         sizes = np.maximum(sizes, np.abs(misses))
         factors = signs / np.where(sizes > 0, sizes, 1.0)
         pieces = auxiliary.Picked(problem.rows, chosen, factors, -factors * limits)
-        floor = auxiliary.Affine(np.zeros((1, problem.n)), -_INSIDE * max(pieces.values(x).max(), 1e-6))
+        floor = auxiliary.Affine(np.zeros((1, problem.n)), -_INSIDE * max(pieces.values(x).max(), _LEAST_MISS))
         seeking = auxiliary.with_objective(base, auxiliary.Joined(pieces, floor))
 
     def watcher(point: Point, ktnorm: float | None) -> bool:

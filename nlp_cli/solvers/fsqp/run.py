@@ -15,7 +15,7 @@ from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers, Outcome, Status
 from nlp_cli.solvers.fsqp.merit import Merit
 from nlp_cli.solvers.fsqp.progress import Progress
-from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem, implied_rows
+from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem, kept_limits
 from nlp_cli.solvers.fsqp.trials import Trials
 from nlp_cli.solvers.point import Point
 from nlp_cli.solvers.scaling import Scaling, row_tolerances
@@ -71,7 +71,7 @@ class Run:
 
     def take_measure(self, hessian: Array | None) -> None:
         self.scaling = Scaling(self.point, hessian)
-        self.implied = implied_rows(self.point, self.scaling.lengths)
+        self.limits = kept_limits(self.point, self.scaling.lengths)
 
     def direction(self, model: Subproblem, radius: float = math.inf) -> Step | None:
         """Step 1 i: d0, its multipliers, and the norm of the Kuhn-Tucker vector that they give."""
@@ -119,7 +119,7 @@ class Run:
     def estimate_multipliers(self, stiffness: float = 1.0) -> None:
         """First-order estimates, which owe nothing to the Hessian."""
         n = self.problem.n
-        model = Subproblem(self.point, self.lengths(), np.zeros((n, n)), self.implied)
+        model = Subproblem(self.point, self.lengths(), np.zeros((n, n)), self.limits)
         missed = np.concatenate((np.zeros(n, bool), self.point.excess > 0))
         shift = np.where(missed, np.clip(0.0, model.lower, model.upper), 0.0)
         model.lower, model.upper = model.lower - shift, model.upper - shift

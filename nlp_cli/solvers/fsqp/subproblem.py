@@ -10,11 +10,19 @@ from nlp_cli.core.arrays import EPSILON, Array, Indices, Mask, largest
 from nlp_cli.core.result import Multipliers
 from nlp_cli.solvers import qp
 from nlp_cli.solvers.curvature import convexified, independent, is_definite
+from nlp_cli.solvers.fsqp.trust_box import WIDEST_RADIUS
 from nlp_cli.solvers.point import Point
 from nlp_cli.solvers.scaling import IDLE
 
 _ETA = 0.1  # the paper's weight on keeping d1 near d0
-_DEPENDENT = 1e-13
+_DEPENDENT = 1e-13  # the singular value at which rows of length 1 repeat each other
+_HIDDEN = 1e-3  # the weight in the scale of a piece that is not yet the highest
+_STIFFEST = 1e-6  # the least slope that sets the objective's unit, as a share of the curvature
+_FURTHEST = 1e-8  # the least slope that sets a row's unit, as a share of its miss
+_ACROSS = 1e-2  # the least curvature across the active constraints, as a share of the slope
+_CONDITION = 1e-11  # the least eigenvalue, as a share of the largest, of a Hessian that is used as it is
+_ELASTIC_DAMPING, _LEAST_DAMPING = 1e-3, 1e-10  # the weight of the step's length against the rows' misses
+_UNSEEN, _SEEN = 1e-13, 1e-3  # a correction is magnified for the QP's absolute tolerance, but not from mere rounding
 _INNER_BOX = 0.8  # the share of the trust box that restoring feasibility may use, so that some freedom is left
 
 
@@ -27,13 +35,23 @@ class Step(NamedTuple):
     relaxed: bool  # the linearised rows could not all be met
 
 
-def implied_rows(point: Point, lengths: Array) -> Indices:
+def kept_limits(point: Point, lengths: Array) -> Array:
+    """The lower and the upper limits of the variables and then the rows. Rows that follow from others are free."""
+    problem = point.problem
+    limits = np.hstack(([problem.lower, problem.upper], [problem.row_lower, problem.row_upper]))
+    limits[:, problem.n + _implied_rows(point, lengths)] = [[-np.inf], [np.inf]]
+    return limits
+
+
+def _implied_rows(point: Point, lengths: Array) -> Indices:
     """Linear equalities that repeat others. Kept in a program, they would get arbitrary, huge multipliers."""
     problem = point.problem
     rows = np.flatnonzero(problem.linear & problem.equal)
+    if len(rows) < 2:
+        return rows[:0]
     normals = point.jacobian[rows] * lengths * (problem.lower < problem.upper)
     normals /= np.maximum(np.abs(normals).max(axis=1), 1e-300)[:, None]
-    if len(rows) < 2 or np.linalg.matrix_rank(normals, _DEPENDENT) == len(rows):
+    if np.linalg.matrix_rank(normals, _DEPENDENT) == len(rows):
         return rows[:0]
     return np.delete(rows, independent(normals, problem.n, _DEPENDENT)[0])
 
@@ -41,37 +59,35 @@ def implied_rows(point: Point, lengths: Array) -> Indices:
 class Subproblem:
     """The model at a point: x moves by lengths*d, the objective is in units of `unit`, and each row of its norm.
 
-    The `implied` rows follow from others, and are left free.
+    `limits` are those of `kept_limits`.
     """
 
-    def __init__(self, point: Point, lengths: Array, hessian: Array, implied: Indices, scaled: bool = True) -> None:
-        problem = point.problem
+    def __init__(self, point: Point, lengths: Array, hessian: Array, limits: Array, scaled: bool = True) -> None:
         self.point, self.lengths, self.n = point, lengths, len(lengths)
         gradients, A = point.gradients * lengths, point.jacobian * lengths
         hessian = hessian * lengths * lengths[:, None]
         # A steep piece far below the maximum has no say in the scale.
         slope = largest(gradients[point.pieces.argmax()])
-        slope = max(slope, 1e-3 * largest(gradients[point.pieces >= point.value - slope]))
-        self.unit = (max(slope, 1e-6 * largest(hessian)) or 1.0) if scaled else 1.0
+        if len(gradients) > 1:
+            slope = max(slope, _HIDDEN * largest(gradients[point.pieces >= point.value - slope]))
+        self.unit = (max(slope, _STIFFEST * largest(hessian)) or 1.0) if scaled else 1.0
         self.steepness = slope / self.unit
-        self.norms = np.maximum(np.abs(A).max(axis=1), 1e-8 * point.excess)
+        self.norms = np.maximum(np.abs(A).max(axis=1), _FURTHEST * point.excess)
         self.norms[self.norms == 0] = 1.0
         self.row_units = self.norms if scaled else np.ones(len(A))  # in which the guide compares rows with steps
         self.G, self.H, self.A = gradients / self.unit, hessian / self.unit, A / self.norms[:, None]
         self.offsets = (point.pieces - point.value) / self.unit
         self.units = np.concatenate((lengths, self.norms))
         self.here = np.concatenate((point.x, point.rows))
-        self.lower = (np.concatenate((problem.lower, problem.row_lower)) - self.here) / self.units
-        self.upper = (np.concatenate((problem.upper, problem.row_upper)) - self.here) / self.units
-        self.lower[self.n + implied], self.upper[self.n + implied] = -np.inf, np.inf
+        self.lower, self.upper = (limits - self.here) / self.units
         self.approach: Array | None = None  # the share of the way to each lower and upper bound that d0 may go
         self.equal = self.lower == self.upper
 
     def convexify(self, guess: Multipliers, damping: float) -> None:
         """`guess` tells which constraints are expected to be active. `damping` is the least curvature along them."""
         slope = self.steepness
-        across = max(1e-2 * slope, damping)
-        if is_definite(self.H, max(1e-2 * across, damping, 1e-11 * self.H.diagonal().max())):
+        across = max(_ACROSS * slope, damping)
+        if is_definite(self.H, max(_ACROSS * across, damping, _CONDITION * self.H.diagonal().max())):
             return
         active = self.equal | (np.concatenate((guess.bounds, guess.rows)) != 0)
         normals = [np.eye(self.n)[active[: self.n]], self.A[active[self.n :]]]
@@ -118,9 +134,11 @@ class Subproblem:
         if found is None:
             return None
         (d, multipliers), weights = found
-        boxed = np.where(multipliers[:n] > 0, self.upper[:n] > radius, self.lower[:n] < -radius)
-        pressure = largest(multipliers[:n][boxed])
-        multipliers[:n][boxed] = 0.0
+        pressure = 0.0
+        if largest(d) > _INNER_BOX * radius:
+            boxed = np.where(multipliers[:n] > 0, self.upper[:n] > radius, self.lower[:n] < -radius)
+            pressure = largest(multipliers[:n][boxed])
+            multipliers[:n][boxed] = 0.0
         return Step(d, np.concatenate((d, self.A @ d)), multipliers, weights, pressure, relaxed and missed)
 
     def _elastic(self, soft: Mask, scales: Array, radius: float) -> Array:
@@ -133,7 +151,7 @@ class Subproblem:
         lower = np.concatenate((np.maximum(self.lower[:n], -box), -free, self.lower[n:]))
         upper = np.concatenate((np.minimum(self.upper[:n], box), free, self.upper[n:]))
         miss = float(np.linalg.norm(self.point.excess[rows] / scales))
-        damping = min(max(1e-3 * (miss / min(radius, 1e3)) ** 2, 1e-10), 1.0)
+        damping = min(max(_ELASTIC_DAMPING * (miss / min(radius, WIDEST_RADIUS)) ** 2, _LEAST_DAMPING), 1.0)
         H = np.diag(np.concatenate((np.full(n, damping), np.ones(len(rows)))))
         found = qp.solve(H, np.zeros(len(H)), A, lower, upper, True)
         return found.d[:n] if found else np.zeros(n)
@@ -165,9 +183,9 @@ class Subproblem:
             return None
         lower, upper = lower - moved, upper - moved
         if offsets is None:  # the objective plays no part
-            size = min(max(lower.max(), -upper.min(), 1e-300), 1.0)  # the QP's tolerance is absolute
-            nearest = qp.solve(H, g, self.A, lower / size, upper / size) if size > 1e-13 else None
-            nearest = nearest or qp.solve(H, g, self.A, lower / (size := max(size, 1e-3)), upper / size)
+            size = min(max(lower.max(), -upper.min(), 1e-300), 1.0)
+            nearest = qp.solve(H, g, self.A, lower / size, upper / size) if size > _UNSEEN else None
+            nearest = nearest or qp.solve(H, g, self.A, lower / (size := max(size, _SEEN)), upper / size)
             return nearest.d * size if nearest else None
         found = qp.solve_minimax(H, g, self.G, offsets, self.A, lower, upper)
         return found[0].d if found else None

@@ -6,7 +6,7 @@ import numpy as np
 
 from nlp_cli.core.arrays import Array
 
-_FIRST_RADIUS, _WIDEST_RADIUS, _RESTART_RADIUS = 4.0, 1e3, 1e-2  # in lengths
+_FIRST_RADIUS, WIDEST_RADIUS, _RESTART_RADIUS = 4.0, 1e3, 1e-2  # in lengths
 _FULL_STEP = 0.9  # a search that keeps this share of the step has trusted the model
 _GROWTH, _CUT = 4.0, 0.1
 _AT_THE_WALL = 0.75  # of the radius; a step that only restores the rows stops at 0.8
@@ -19,7 +19,7 @@ class TrustBox:
 
     def __init__(self, n: int) -> None:
         self.radius, self.stretch = _FIRST_RADIUS, np.ones(n)
-        self._damping, self._last = _FIRST_DAMPING, np.zeros(n)
+        self._damping, self._last, self._stretched = _FIRST_DAMPING, np.zeros(n), False
 
     def least_curvature(self, slope: float) -> float:
         return max(self._damping * slope / max(self.radius, 1.0), 1e-30)
@@ -34,12 +34,13 @@ class TrustBox:
         As with Svanberg's moving asymptotes, a variable that keeps pressing one way on a small box gets more room, and
         gives it back when it turns. Otherwise one that zigzags would hold back all the rest.
         """
-        turn, self._last = np.sign(d) * self._last, np.sign(d)
-        if self.radius < 1:
-            self.stretch[(turn > 0) & (np.abs(d) >= _AT_THE_WALL * self.radius)] *= _STRETCH
-        self.stretch = np.where(turn < 0, np.maximum(self.stretch / _STRETCH, 1.0), self.stretch)
+        if self.radius < 1 or self._stretched:
+            turn, at_wall = np.sign(d) * self._last, (np.abs(d) >= _AT_THE_WALL * self.radius) & (self.radius < 1)
+            self.stretch = np.maximum(self.stretch * _STRETCH ** np.sign(turn * (at_wall | (turn < 0))), 1.0)
+            self._stretched = self.stretch.max() > 1
+        self._last = d
         if t >= _FULL_STEP:
-            self.radius = min(max(self.radius, _GROWTH * length), _WIDEST_RADIUS)
+            self.radius = min(max(self.radius, _GROWTH * length), WIDEST_RADIUS)
         else:
             self.radius = max(2 * length, _CUT * self.radius)
         self._damping = _DAMPING * min(max(residual, _LEAST_RESIDUAL), 1.0)  # which keeps Newton's rate
