@@ -56,9 +56,17 @@ class Factor:
     `rows` and `columns` name each off-diagonal pair once, in either triangle; repeated places are added up.
     `signs`, for a matrix scaled to entries near 1, has the sign that each pivot should take. It allows elimination
     without pivoting, which may be unstable: the caller watches `error`, and calls `stabilize` if that is too large.
+    Matrices that are given one problem's `facts` are taken to fill in alike, so only the first is analysed.
     """
 
-    def __init__(self, order: int, rows: Indices, columns: Indices, signs: Array | None = None) -> None:
+    def __init__(
+        self,
+        order: int,
+        rows: Indices,
+        columns: Indices,
+        signs: Array | None = None,
+        facts: dict[str, Any] | None = None,
+    ) -> None:
         import feral
 
         self.order, self.inertia = order, Inertia(0, 0, order)
@@ -76,7 +84,9 @@ class Factor:
             memory.require(_BYTES_PER_ENTRY * order * order)
             self._stable, self._signs = cast(_Engine, _Lapack(order, keys)), None
         else:
-            ordering = "amd" if signs is None or order < _SMALL_ORDER else _ordering(self._matrix, starts, rows, signs)
+            ordering, facts = "amd", {} if facts is None else facts
+            if signs is not None and order >= _SMALL_ORDER:
+                ordering = facts[__name__] = facts.get(__name__) or _ordering(self._matrix, starts, rows, signs)
             self._stable = _Feral(self._matrix, ordering)
             self._signs = signs if ordering == "amd" and order >= _SMALL_ORDER else None
         self._engine = self._stable

@@ -121,8 +121,8 @@ def test_feasible_iterates_and_evaluations(monkeypatch):
 def test_a_feasible_run_cut_short_returns_its_best_point():
     result, seen = iterates(write(MONOTONE % 200), feasible=True, miter=5, no_cache=True)
     assert (result.status, result.algorithm) == ("iteration_limit", "interior")
-    assert all((np.diff(point.x) >= 0).all() for point in seen)
-    assert result.objective == pytest.approx(min(point.objective for point in seen))
+    assert all((np.diff(point["x"]["x"]) >= 0).all() for point in seen)
+    assert result.objective == pytest.approx(min(point["objective"] for point in seen))
 
 
 @np.errstate(all="ignore")
