@@ -162,10 +162,12 @@ class LocalRun:
         from nlp_cli.verification.infeasibility import account
 
         problem, own = self.problem, bool(attempt.outcome.conflict)
-        provable = bool(problem.linear.all() or attempt.outcome.inform == 1 or attempt.algorithm == "interior")
+        provable = attempt.outcome.inform == 1 or attempt.algorithm == "interior" or problem.linear.all()
+        provable = provable or (problem.convex and problem.convex.rows)
         if not last and (not provable or (own and problem.n > _NARROWED)):
             return attempt
-        conflict = find_conflict(problem, attempt.verdict.x, False, self.monitor)
+        near = problem.start if self._judge.rows_hold is False else attempt.verdict.x
+        conflict = find_conflict(problem, near, False, self.monitor)
         if conflict and conflict.names:
             facts = {"infeasibility": {"proved": conflict.proved, "minimal": conflict.minimal}}
             outcome = Outcome(conflict.x, Status.INFEASIBLE, inform=2 - conflict.linear, conflict=conflict.names)

@@ -46,7 +46,7 @@ def _exact(case: Situation) -> bool:
 
 
 def _small_and_infeasible(case: Situation) -> bool:
-    return case.thorough and not case.feasible and case.problem.n <= _FEW
+    return case.thorough and not case.feasible and case.problem.n <= _FEW and case.options.algorithm == "auto" and _exact(case)
 
 
 FALLBACKS = (
@@ -62,7 +62,7 @@ FALLBACKS = (
         for name, distance in zip(("fsqp", "sqp") * 3, (0.01, 0.3, 1.0, 1.0, 3.0, 3.0), strict=True)
     ),
     # `infeasible` is a strong word, and a small problem can afford more evidence for it.
-    *(Fallback(name, 1.0, _small_and_infeasible) for name in ("fsqp", "sqp") * 6),
+    *(Fallback("interior", distance, _small_and_infeasible) for distance in (1.0, 3.0, 10.0) * 4),
 )
 
 
