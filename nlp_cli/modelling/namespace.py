@@ -86,7 +86,7 @@ class Namespace:
         self.data = Data(self.lowering, shelf, codes_are_names)
         used: set[str] = set()
         for heading, expr in self.model.statements():
-            indices = heading.names() if heading.kind == "call" else heading.bound()
+            indices = heading.names() if heading.kind == "call" and heading is not expr else heading.bound()
             used |= expr.names() - expr.bound() - indices
         for entry in self.model.data:
             for heading in self.data.open(entry, used - set(self.entries)):
