@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from nlp_cli.core.arrays import Array, Indices, Mask
+import numpy as np
+
+from nlp_cli.core.arrays import Array, Indices, Mask, Matrix, dense
 from nlp_cli.core.function import Function
 
 if TYPE_CHECKING:
@@ -21,6 +23,28 @@ class Squares(NamedTuple):
 
     def objective(self, sum_of_squares: float) -> float:
         return self.constant + self.factor * sum_of_squares**self.power
+
+
+class SummedSquares(Function):
+    """The objective of Squares with power 1, by way of its residuals, so that only they need be differentiated."""
+
+    size = 1
+
+    def __init__(self, squares: Squares) -> None:
+        self.squares = squares
+
+    def values(self, x: Array) -> Array:
+        residuals = self.squares.residuals.values(x)
+        return np.array([self.squares.objective(residuals @ residuals)])
+
+    def jacobian(self, x: Array) -> Matrix:
+        residuals = self.squares.residuals
+        return residuals.gradient(x, 2 * self.squares.factor * residuals.values(x))[None]
+
+    def hessian(self, x: Array, weights: Array) -> Matrix:
+        residuals = self.squares.residuals
+        jacobian, second = dense(residuals.jacobian(x)), dense(residuals.hessian(x, residuals.values(x)))
+        return 2 * self.squares.factor * weights[0] * (jacobian.T @ jacobian + second)
 
 
 class Readings(NamedTuple):

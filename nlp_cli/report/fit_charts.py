@@ -15,7 +15,7 @@ from nlp_cli.report.chart import Chart, Series, spans_decades
 from nlp_cli.solvers.lsq.linear import triangular
 from nlp_cli.solvers.lsq.statistics import point_of, spread
 
-_MOST_POINTS, _MOST_RUNS, _CURVE = 3000, 4, 400
+_MOST_POINTS, _MOST_RUNS, _MOST_PASSES, _CURVE = 3000, 4, 10, 400
 _BAND_ROWS = 20_000  # a sample of so many gives the band to a hundredth of its width
 _NORMAL = 1.96  # standard errors that hold 95%
 _STUDENT = {1: 12.71, 2: 4.303, 3: 3.182}
@@ -62,21 +62,24 @@ class _Fit:
         at = np.arange(1.0, len(fitted) + 1) if run.at is None else run.at
         grid = (np.geomspace if logarithmic else np.linspace)(at.min(), at.max(), _CURVE)
         model = None if run.at is None else self.formula.curve(run, grid)
-        if model is None and run.at is not None and not _is_smooth(fitted[np.argsort(at, kind="stable")]):
-            ends = np.array([fitted.min(), fitted.max()])
-            series = [Series("fit", "line", ends, ends), *self.scatter(fitted, run.values, run.span.start, "data")]
-            strip = label, self._strip(fitted, misses, run)
-            return Chart("The fit", f"fitted {run.name}", run.name, series, strip=strip)
-        if model is None:
-            rows = np.argsort(at, kind="stable")[:: 1 + len(at) // _MOST_POINTS]
-            grid, model = at[rows], _AtData(self.residuals, run, rows)
-        series = [Series(name, "line", grid, model.values(x)) for name, x in self.curves.items()]
-        if self.errors and math.isfinite(self.reach):
-            width = self.reach * self.errors(model.jacobian(self.x))
-            series.insert(0, Series("95% confidence band", "band", grid, series[0].y - width, series[0].y + width))
+        if model:
+            series = self._lines(grid, model)
+        elif passes := _passes(at, fitted):
+            lines = [line for rows in passes for line in self._lines(at[rows], _AtData(self.residuals, run, rows))]
+            series = [line._replace(label=line.label * (k < len(lines) // len(passes))) for k, line in enumerate(lines)]
+        else:
+            at, logarithmic, run = fitted, False, run._replace(at_name=f"fitted {run.name}")
+            series = [Series("fit", "line", *[np.array([at.min(), at.max()])] * 2)]
         series += self.scatter(at, run.values, run.span.start, "data")
         strip = label, self._strip(at, misses, run)
         return Chart("The fit", run.at_name, run.name, series, logarithmic_x=logarithmic, strip=strip)
+
+    def _lines(self, at: Array, model: Function) -> list[Series]:
+        series = [Series(name, "line", at, model.values(x)) for name, x in self.curves.items()]
+        if self.errors and math.isfinite(self.reach):
+            width = self.reach * self.errors(model.jacobian(self.x))
+            series.insert(0, Series("95% confidence band", "band", at, series[0].y - width, series[0].y + width))
+        return series
 
     def scatter(self, at: Array, values: Array, first: int, label: str = "") -> list[Series]:
         """Some of the points, and all of those that are suspect."""
@@ -108,9 +111,18 @@ class _AtData(Function):
         return dense(self.residuals.jacobian(x)[self.rows]) / self.weights[:, None]
 
 
-def _is_smooth(values: Array) -> bool:
-    """Whether a line through them would be a curve: its slope changes by less, on the whole, than they vary."""
-    return bool(np.std(np.diff(values, 2)) < np.std(values) / 2)
+def _passes(at: Array, fitted: Array) -> list[Indices]:
+    """The rows of each curve that the fitted values trace: one, or one for each time that the data run along the axis.
+
+    There are none if a line through them would zigzag, as it does when there are other predictors.
+    """
+    repeats = np.split(np.arange(len(at)), np.flatnonzero(np.diff(at) < 0) + 1)
+    for passes in ([np.argsort(at, kind="stable")], repeats):
+        if len(passes) <= _MOST_PASSES and min(map(len, passes)) > 2:
+            bends = np.concatenate([np.diff(fitted[rows], 2) for rows in passes])
+            if np.std(bends) <= np.std(fitted) / 2:
+                return [rows[:: 1 + len(at) // _MOST_POINTS] for rows in passes]
+    return []
 
 
 def _reach(facts: dict[str, float]) -> float:

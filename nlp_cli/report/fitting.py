@@ -13,7 +13,7 @@ from nlp_cli.core.entries import Entries
 from nlp_cli.core.families import label
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Result
-from nlp_cli.report.console import number, plural, section, text
+from nlp_cli.report.console import number, plural, resolved, section, text
 
 _STRONG = 0.9  # a correlation that makes an error bar misleading on its own
 _LISTED = 6
@@ -105,12 +105,12 @@ def _cautions(fit: dict[str, Any]) -> Iterator[str]:
 
 
 def _outlier(entry: dict[str, Any]) -> str:
-    place = "".join(f"{name} = {number(value, 10)}, " for name, value in entry.get("at", {}).items())
+    place = "".join(f"{name} = {resolved(value, 0.0, 6)}, " for name, value in entry.get("at", {}).items())
     return f"point {entry['point']:,} ({place}{entry['deviations']:,.0f} standard deviations off)"
 
 
 def _some(items: list[str], separator: str, most: int = _LISTED) -> str:
-    return separator.join(items[:most] + ["..."] * (len(items) > most))
+    return separator.join(items[:most] + ["and more"] * (len(items) > most))
 
 
 def show_picture(console: Console, problem: Problem, result: Result) -> None:

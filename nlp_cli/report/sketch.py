@@ -28,6 +28,7 @@ class _Layer(NamedTuple):
     x: Array
     y: Array
     joined: bool
+    level: int  # higher ones are drawn over lower ones
 
 
 def draw(chart: Chart, console: Console) -> Text:
@@ -59,23 +60,24 @@ def draw(chart: Chart, console: Console) -> Text:
 
 
 def _layers(chart: Chart, every: list[Series], logarithmic: bool, unicode: bool) -> list[_Layer]:
-    """In the order of drawing. Many points go under the curves, and few over them."""
+    """Many points go under the curves, and few over them."""
     fine, layers, lines = "·" if unicode else ".", [], 0
     for series in every:
         x = np.log10(series.x) if chart.logarithmic_x else series.x
         y = np.log10(series.y) if logarithmic else series.y
         if series.top is not None:
-            layers += [_Layer(series.label, fine, "gray", x, y, True), _Layer("", fine, "gray", x, series.top, True)]
+            layers += [_Layer(series.label, fine, "gray", x, y, True, 0)]
+            layers += [_Layer("", fine, "gray", x, series.top, True, 0)]
         elif series.style == "limit" or (chart.square and series.style == "line"):
-            layers.append(_Layer(series.label, fine, "gray", x, y, not chart.field))
+            layers.append(_Layer(series.label, fine, "gray", x, y, not chart.field, 0))
         elif series.style in ("points", "marks"):
             step, marked = 1 + len(x) // _MOST_POINTS, series.style == "marks"
             look = ("@", "red") if marked else ("o", "default")
-            layers.insert(0 if step > 1 else len(layers), _Layer(series.label, *look, x[::step], y[::step], False))
+            layers.append(_Layer(series.label, *look, x[::step], y[::step], False, 1 if step > 1 else 4))
         else:
             look = _SYMBOLS[lines % len(_SYMBOLS)], _COLOURS[lines % len(_COLOURS)]
             under = chart.strip and lines  # a fit's own curve matters more than the one for contrast
-            layers.insert(0 if under else len(layers), _Layer(series.label, *look, x, y, True))
+            layers.append(_Layer(series.label, *look, x, y, True, 2 if under else 3))
             lines += 1
     known = [(layer, np.isfinite(layer.x) & np.isfinite(layer.y)) for layer in layers]
     return [layer._replace(x=layer.x[kept], y=layer.y[kept]) for layer, kept in known if kept.any()]
@@ -115,7 +117,7 @@ def _pane(layers: list[_Layer], size: tuple[int, int], title: str, label: str, x
         figure.label(printable(label), "x")
     # plotext loses a narrow range far from 0, and tiny ones, so it is given shares of the range.
     across, up = _shares([layer.x for layer in layers]), _shares([layer.y for layer in layers])
-    for layer in layers:
+    for layer in sorted(layers, key=lambda layer: layer.level):
         marker = plotext.marker(layer.symbol, plotext.pixel(layer.colour))
         signal = figure.signal(across(layer.x), up(layer.y), marker=marker)
         figure.draw(signal.lines() if layer.joined else signal)

@@ -112,9 +112,9 @@ def _alike(a: Array, b: Array) -> bool:
 
 
 def _name(values: Array, columns: Mapping[str, Array], form: str = "{}") -> str:
-    """The name of the column that these values are, or else are a part of."""
+    """The name of the column that these values are, or else are picked from."""
     whole = (name for name, column in columns.items() if _alike(values, column))
-    part = (n for n, column in columns.items() if len(column) > len(values) and np.isin(values[:20], column).all())
+    part = (n for n, column in columns.items() if len(column) != len(values) and np.isin(values[:20], column).all())
     return next((form.format(name) for names in (whole, part) for name in names), "")
 
 

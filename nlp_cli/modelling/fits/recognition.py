@@ -12,10 +12,12 @@ from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Graph
 from nlp_cli.core import limits
 from nlp_cli.core.arrays import Array, Mask
-from nlp_cli.core.fits import Squares
+from nlp_cli.core.fits import Squares, SummedSquares
 from nlp_cli.core.problem import Problem
 from nlp_cli.modelling.fits.formula import GraphFormula
 from nlp_cli.modelling.fits.squares import sum_of_squares
+
+_FEW = 100  # variables, below which a dense Hessian costs nothing
 
 
 def recognised(problem: Problem, graph: Graph, objective: list[Output], absolute: list[Output]) -> Problem:
@@ -29,6 +31,8 @@ def recognised(problem: Problem, graph: Graph, objective: list[Output], absolute
     if problem.rows.size and count + problem.equal.sum() <= problem.declared:
         return problem  # neither a case for least squares nor a fit with statistics, so not worth compiling
     squares = Squares(compile_function(graph, found.residuals, problem.n), found.factor, found.power, found.constant)
+    if found.power == 1 and problem.n < min(len(found.residuals), _FEW):  # terms written out are slow to compile twice
+        problem = replace(problem, objective=SummedSquares(squares))
     return replace(problem, squares=squares, formula=_formula(graph, found.residuals, problem.n))
 
 

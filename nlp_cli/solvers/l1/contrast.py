@@ -52,5 +52,5 @@ def describe_fit(problem: Problem, x: Array) -> dict[str, Any]:
 def least_squares(problem: Problem, x: Array) -> Array:
     """The weighted least-squares fit nearest to x, within the bounds but ignoring rows."""
     assert problem.residuals is not None and problem.weights is not None
-    weighted = Weighted(problem.residuals, np.sqrt(problem.weights))
-    return Fitter(problem.at(x), weighted, Monitor()).fit(x, _STEPS, _CLOSE).x
+    weighted = Weighted(problem.residuals, np.sqrt(problem.weights)) if np.ptp(problem.weights) else problem.residuals
+    return Fitter(problem.at(x), weighted, Monitor()).fit(x, _STEPS, _CLOSE, near=not weighted.affine).x

@@ -135,4 +135,4 @@ def start_despite_rows(problem: Problem, options: Options, monitor: Monitor) -> 
 
 
 def _listed(items: list[str]) -> str:
-    return ", ".join(items[:_SHOWN]) + ", ..." * (len(items) > _SHOWN)
+    return ", ".join(items[:_SHOWN]) + ", and more" * (len(items) > _SHOWN)
