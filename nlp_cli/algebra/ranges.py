@@ -15,6 +15,8 @@ from nlp_cli.core.arrays import Array
 _DOMAINS = {"log": (0, np.inf), "log1p": (-1, np.inf), "acosh": (1, np.inf)}
 _DOMAINS |= dict.fromkeys(("asin", "acos", "atanh"), (-1, 1))
 
+_LONG = 10_000  # members
+
 
 class Ranges:
     """Use it with numpy's floating-point warnings off."""
@@ -29,22 +31,35 @@ class Ranges:
             node = pending.pop()
             if node in known:
                 continue
-            if missing := [arg for arg in node.args if arg not in known]:
+            if missing := [arg for arg in self._operands(node) if arg not in known]:
                 pending += [node, *missing]
                 continue
-            found = self._range(node, [known[arg] for arg in node.args])
+            found = self._range(node, [known[arg] for arg in self._operands(node)])
             # An end that is NaN becomes infinite; and -0 becomes 0, whose reciprocal is positive.
             known[node] = Interval(np.fmax(found.low, -np.inf) + 0.0, np.fmin(found.high, np.inf) + 0.0)
         return known[root]
 
     def signs(self, node: Node, terms: Terms) -> Array:
-        """1 for the entries that are never negative, -1 for those never positive, and 0 for the rest."""
+        """1 for the entries that are never negative, -1 for those never positive, and 0 where that is not shown.
+
+        A long family is given up on if its first member has no sign, as is usual for the residuals of a fit.
+        """
+        if node.op == "powc" and node.data % 2 == 0:
+            return np.ones(len(terms.entries))
+        if (node.size or 0) > _LONG and len(terms.entries):
+            first = _OneMember(self, int(terms.entries[0]))[node]
+            if first.low < 0 < first.high:
+                return np.zeros(len(terms.entries))
         found = self[node]
         return terms.pick(np.where(found.low >= 0, 1.0, np.where(found.high <= 0, -1.0, 0.0)))
+
+    def _operands(self, node: Node) -> tuple[Node, ...]:
+        return node.args
 
     def _range(self, node: Node, args: list[Interval]) -> Any:
         name, power = operation(node), exponent(node)
         if power is not None:
+            power = args[1].low if name == "pow" else power
             floor = np.where(power % 1, 0.0, -np.inf)
             return ON_INTERVALS["pow"](Interval(np.maximum(args[0].low, floor), np.maximum(args[0].high, floor)), power)
         match name:
@@ -74,3 +89,23 @@ class Ranges:
             return ON_INTERVALS[name](*args)
         except (Unsupported, KeyError):
             return Interval(-np.inf, np.inf)
+
+
+class _OneMember(Ranges):
+    """Bounds on one member of a family, and on the same member of all that it is made of elementwise."""
+
+    def __init__(self, whole: Ranges, member: int) -> None:
+        super().__init__(whole.box.low, whole.box.high)
+        self.whole, self.member = whole, member
+
+    def _operands(self, node: Node) -> tuple[Node, ...]:
+        return () if node.size is None or node.op in ("take", "total", "peak") else node.args
+
+    def _range(self, node: Node, args: list[Interval]) -> Any:
+        if args:
+            return super()._range(node, args)
+        if node.size and node.op in ("const", "var"):
+            datum = node.data[self.member]
+            return self.box[datum] if node.op == "var" else Interval(datum, datum)
+        found = self.whole[node]
+        return found[self.member] if np.ndim(found.low) else found

@@ -126,8 +126,10 @@ def _summands(node: Node, terms: Terms, least_degree: int) -> Parts | None:
 
 def reduced(node: Node, terms: Terms) -> Terms:
     """The entries of its operand that these entries of a total or a peak run over."""
-    groups = node.data
-    group_of, count = (groups.index, groups.count) if groups else (np.zeros(node.args[0].size or 1, np.intp), 1)
+    groups, size = node.data, node.args[0].size or 1
+    if not groups and len(terms.entries) == 1:
+        return Terms(np.arange(size), np.broadcast_to(terms.owner, size), np.broadcast_to(terms.weights, size))
+    group_of, count = (groups.index, groups.count) if groups else (np.zeros(size, np.intp), 1)
     k, entries = members(group_of, count, terms.entries)
     return Terms(entries, terms.owner[k], terms.weights[k])
 

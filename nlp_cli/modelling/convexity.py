@@ -12,7 +12,7 @@ from nlp_cli.algebra.convexity.quadratics import is_product
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Node, TooLarge
 from nlp_cli.algebra.ranges import Ranges
-from nlp_cli.algebra.terms import Parts, Terms, nonlinear_terms, whole
+from nlp_cli.algebra.terms import Terms, nonlinear_terms, whole
 from nlp_cli.core.arrays import Array
 from nlp_cli.core.convexity import Convexity
 from nlp_cli.modelling.formulation import Block
@@ -27,7 +27,7 @@ class GraphConvexity(Convexity):
         self._pieces = sum(1 if size is None else size for _, size in objective)
         self._objective, self._residuals = _nonlinear(objective), _nonlinear(residuals)
         self._rows = [row for row in rows if isinstance(row.value, Node) and row.value.degree > 1]
-        self._ranges = Ranges(lower, upper)
+        self._box = lower, upper
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Convexity, (self(), self.rows, self.quadratic)
@@ -39,27 +39,32 @@ class GraphConvexity(Convexity):
             above, below = np.flatnonzero(row.upper < np.inf), np.flatnonzero(row.lower > -np.inf)
             entries = np.append(above, below)
             claims.append((row.value, Terms(entries, entries, np.repeat([1.0, -1.0], [len(above), len(below)]))))
-        return is_convex(claims, self._ranges)
+        return is_convex(claims, Ranges(*self._box))
 
     @cached_property
     def whole(self) -> bool:  # type: ignore[override]
-        with np.errstate(all="ignore"):
-            sizes = [(node, terms.times(self._ranges.signs(node, terms))) for node, terms in self._residuals]
-        return (
-            all(terms.weights.all() for _, terms in sizes)
-            and self.rows
-            and is_convex(self._objective + sizes, self._ranges)
-        )
+        if not self.rows:
+            return False
+        ranges, claims = Ranges(*self._box), [(node, whole(node)) for node in self._objective]
+        for node in self._residuals:
+            with np.errstate(all="ignore"):
+                signs = ranges.signs(node, terms := whole(node))
+            if not signs.all():
+                return False
+            claims.append((node, terms.times(signs)))
+        return is_convex(claims, ranges)
 
     @cached_property
     def quadratic(self) -> bool:  # type: ignore[override]
         if self._rows or self._residuals or (self._objective and self._pieces > 1):
             return False
         try:
-            return all(is_product(node) for node, _ in nonlinear_terms(self._objective))
+            return all(
+                is_product(node) for node, _ in nonlinear_terms([(node, whole(node)) for node in self._objective])
+            )
         except TooLarge:
             return False
 
 
-def _nonlinear(outputs: list[Output]) -> Parts:
-    return [(value, whole(value)) for value, _ in outputs if isinstance(value, Node) and value.degree > 1]
+def _nonlinear(outputs: list[Output]) -> list[Node]:
+    return [value for value, _ in outputs if isinstance(value, Node) and value.degree > 1]

@@ -29,9 +29,11 @@ def exposed(graph: Graph, objective: list[Output], rows: list[Block], lower: Arr
     wanted = [(value, 1) for value, _ in objective]
     wanted += [(row.value, int(np.isinf(row.lower).all()) - int(np.isinf(row.upper).all())) for row in rows]
     places, ranges = _convex_places(wanted), Ranges(lower, upper)
-    found = {node: norm for node, want in places if want > 0 and (norm := _as_norm(node, ranges))}
+    roots = [node for node, want in places if want > 0 and operation(node) == "sqrt" and node.args[0].degree > 1]
     is_one = not rows and len(objective) == 1 and objective[0][1] is None
-    if not found or (is_one and sum_of_squares(objective[0][0])):
+    if not roots or (is_one and sum_of_squares(objective[0][0])):
+        return None
+    if not (found := {node: norm for node in roots if (norm := _as_norm(node, ranges))}):
         return None
     pointed = np.concatenate([norm.pointed for norm in found.values()])
     n, count, first = len(lower), len(pointed), 0
@@ -79,9 +81,7 @@ def _convex_places(wanted: list[tuple[Value, int]]) -> list[tuple[Node, int]]:
 
 
 def _as_norm(node: Node, ranges: Ranges) -> _Norm | None:
-    """If the node is the root of a sum of squares that could all vanish within the bounds."""
-    if operation(node) != "sqrt" or node.args[0].degree < 2:
-        return None
+    """If this root is that of a sum of squares that could all vanish within the bounds."""
     try:
         squares, constants = all_terms([(node.args[0], whole(node))], node.size or 1)
     except TooLarge:

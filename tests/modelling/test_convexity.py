@@ -101,6 +101,12 @@ def test_a_large_sparse_form(cross, convex):
     assert problem_of({"variables": {"x[1..2000]": 0}, "minimize": f"sum({terms} for i in 1..1998)"}).convex() == convex
 
 
+@pytest.mark.parametrize(("shift", "convex"), [("+ i", True), ("- i", False), ("+ 15000 - i", False)])
+def test_every_member_of_a_long_family_counts(shift, convex):
+    objective = f"sum((exp(x*i/20000)*i {shift})**2 for i in 1..20000)"
+    assert problem_of({"variables": ["x"], "minimize": objective}).convex() == convex
+
+
 _SHAPES = """A + B; A - B
 2*A + 1; 1 - A; -A; A*B; A/B; 1/A; A**2; A**2 + B**2; A**3; A**1.5; A**0.3; A**-2; 0.5**A; sqrt(A)
 exp(A); log(A); log1p(A); abs(A); max(A, B); min(A, B); A*log(A); A*log(A/B); A*log(1 + A); tanh(A); cosh(A); erfc(A)

@@ -20,6 +20,7 @@ from nlp_cli.algebra.terms import Parts, Terms, all_terms, nonlinear_terms, oper
 from nlp_cli.core.arrays import EPSILON
 
 _MOST_CLAIMS = 200_000  # a few seconds' work; shared subexpressions could otherwise be met exponentially often
+_MANY = 10_000  # terms
 _SLACK = 1 + 8 * EPSILON  # exponents such as 1/3 + 1/3 + 1/3 add up to 1 only to within rounding
 
 _ALL, _NONE, _BELOW, _ABOVE = (-np.inf, np.inf), (np.inf, -np.inf), (-np.inf, 0.0), (0.0, np.inf)
@@ -108,13 +109,15 @@ class _Proof:
         for node, terms in nonlinear_terms([(root, claimed)]):
             if is_product(node):
                 products.append((node, terms))
+            elif len(terms.entries) > _MANY:  # one member goes first, since it usually fails if any does
+                self._claims += [(self._operation, node, terms), (self._operation, node, terms.where(slice(1)))]
             else:
-                self._operation(node, terms.apart())
+                self._operation(node, terms)
         if not are_squares(products):
             self._forms.append((products,))
 
     def _operation(self, node: Node, terms: Terms) -> None:
-        name = operation(node)
+        name, terms = operation(node), terms.apart()
         if name in _SHAPES:
             self._function(node.args[0], terms, _SHAPES[name])
         elif name in ("peak", "maximum"):
