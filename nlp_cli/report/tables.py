@@ -1,4 +1,4 @@
-"""Several results side by side: a batch, a sweep, a regression run, or a comparison of algorithms."""
+"""Several results side by side: a batch, a regression run, or a comparison of algorithms."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ from rich.text import Text
 
 from nlp_cli.core.errors import printable
 from nlp_cli.core.result import Result
-from nlp_cli.report import sweep_table
 from nlp_cli.report.console import (
     duration,
     objective_text,
@@ -75,10 +74,6 @@ def totals(results: list[Result], seconds: float) -> str:
     return f"{plural(len(results), 'problem')} in {duration(seconds)}: " + ", ".join(
         f"{n:,} {s}" for s, n in counts.most_common()
     )
-
-
-def sweep(console: Console, results: list[Result], full: bool = False) -> None:
-    sweep_table.show(console, results, full)
 
 
 def comparison(console: Console, runs: list[tuple[str, Result]], refused: dict[str, str]) -> None:
