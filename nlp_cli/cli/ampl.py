@@ -29,9 +29,8 @@ Solves STUB.nl and writes STUB.sol. Options are also read from the variable nlp_
 For every other use, see `nlp --help`."""
 _GROUPS_LEFT_OUT = ("Input", "Batches", "Output", "Answer")  # they name files, parameters and outputs of our own
 _OFFERED = {row.field.lower(): row for row in table.TABLE if row.group not in _GROUPS_LEFT_OUT or row.flag == "iprint"}
-_OFFERED["global"] = _OFFERED.pop("search")
-# As other solvers spell them, where the meaning is the same.
-_SPELLINGS = dict.fromkeys(("max_iter", "maxiter", "iterlim"), "miter")
+# As our flags and other solvers spell them, where the meaning is the same.
+_SPELLINGS = {"global": "search"} | dict.fromkeys(("max_iter", "maxiter", "iterlim"), "miter")
 _SPELLINGS |= dict.fromkeys(("max_wall_time", "max_cpu_time", "timelimit", "timelim"), "time_limit")
 _ALWAYS_ON = "wantsol"  # AMPL's request for a .sol file
 # Scripts written for Ipopt often set these. They tune its insides, so the model means the same without them.
@@ -53,7 +52,8 @@ def run(arguments: list[str]) -> int:
         variable = _WORD.findall(re.sub(r"\s*=\s*", "=", os.environ.get("nlp_options", "")))  # noqa: SIM112
         given = _given(variable) | _given(words)
         ignored = [name for name in given if name in _IPOPT]
-        options = table.Options(**table.layered({name: given[name] for name in given if name not in ignored}))
+        own = table.layered({name: given[name] for name in given if name not in ignored})
+        options = table.Options(**own, from_python=True)  # advice then names options as they are spelled here
         _answer(
             stub.removesuffix(".nl"), options, [f"Ipopt's options are ignored ({', '.join(ignored)})."] * bool(ignored)
         )
@@ -65,8 +65,8 @@ def run(arguments: list[str]) -> int:
 
 def _option_list() -> str:
     return "\n".join(
-        f"{'M' if name == 'm' else name:<16}{row.help}" + (f" One of {', '.join(row.choices)}." * bool(row.choices))
-        for name, row in sorted(_OFFERED.items())
+        f"{row.field:<16}{row.help.replace('--', '')}" + (f" One of {', '.join(row.choices)}." * bool(row.choices))
+        for row in _OFFERED.values()
     )
 
 

@@ -52,7 +52,7 @@ def test_the_headers_tolerance_is_handed_back():
 def test_options(variable, arguments, code, monkeypatch):
     monkeypatch.setenv("nlp_options", variable)
     assert run([write(VALLEY, "model.nl"), "-AMPL", *arguments]) == 0
-    assert answer()[2] == code
+    assert answer()[2] == code and "--" not in answer()[0]
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_ipopts_tuning_is_ignored_aloud():
 def test_every_listed_option_is_known(capsys):
     assert run(["-="]) == 0
     names = [line.split()[0] for line in capsys.readouterr().out.splitlines()]
-    assert {"algorithm", "time_limit", "global", "M"} <= set(names)
+    assert {"algorithm", "time_limit", "search", "M"} <= set(names)
     for name in names:
         run(["missing", "-AMPL", f"{name}=1"])
     assert "unknown option" not in capsys.readouterr().err
