@@ -13,6 +13,7 @@ from nlp_cli.reading.tables import cells
 from nlp_cli.reading.tables.header import UNIT_ROWS, Header, below_units, second_header, spellings, with_row_names
 from nlp_cli.reading.tables.text import COMMENT, SAMPLE, DataText, split
 
+_LETTERS = re.compile(r"(?<![\d.])[^\W\d_]")  # other than an exponent's
 _WORD = re.compile(r"\w+")
 
 
@@ -40,7 +41,7 @@ def find_header(text: DataText, wanted: Collection[str]) -> Header:
     names = {name.lower() for name in wanted}
     ranked = list(_readings(text, _stated_line(text), names)) if text.layout.header else _naming_lines(text, names)
     if text.layout.header is None and not any(rank.named for rank, _ in ranked):
-        unnamed = (k for k, line in text.top() if line.strip() and not text.reason_to_pass(k, line))
+        unnamed = (k for k, line in text.top() if _LETTERS.search(line) and not text.layout.skip.include(k, line))
         for line in itertools.islice(unnamed, SAMPLE):
             ranked += (found := list(_readings(text, line, names)))
             if any(rank.is_perfect for rank, _ in found):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import problem_of, refusal, write
+from helpers import problem_of, refusal, solve, write
 
 MODEL = "data: d.csv\nvariables: [x]\nsubject_to:\n  - t[i]*x == y[i] for i in 1..len(t)\n"
 
@@ -78,3 +78,26 @@ def test_parameters_from_files_beside_the_problem():
         "parameters: {G: {file: G.csv}, v: {file: v.csv}}\nvariables: [x]\nminimize: x + G[1,2] + 10*G[2,1] + 100*v[2]"
     )
     assert problem_of(text, "sub/problem.yaml").value(np.zeros(1)) == 832.5
+
+
+@pytest.mark.parametrize("residual", ["(a + b*t - y)**2", "(a + b*t[i] - y[i])**2 for i in 1..len(t)"])
+@pytest.mark.parametrize(
+    ("content", "keys", "header_line", "notes"),
+    [
+        ("# t y\n1.0e+00 1.2e+01\n2.0e+00 1.4e+01\n", "", 1, 0),
+        ("t,y\ns,mV\n1,12\n# recalibrated\n2,14\n", "", 1, 2),
+        ("Model: y = a + b*t\n\nData:  y  t\n 12  1\n 14  2\n", "", 3, 1),
+        ("t,y\n1,12\n5,NA\n2,14\n", ", missing: drop", 1, 1),
+    ],
+)
+def test_a_fit_says_what_it_read(residual, content, keys, header_line, notes):
+    write(content, "d.csv")
+    result = solve(f"data: {{file: d.csv{keys}}}\nvariables: [a, b]\nminimize: sum({residual})")
+    (read,) = result.data
+    assert result.x == pytest.approx({"a": 10, "b": 2})
+    assert (read.file, read.header_line, read.rows, len(read.notes)) == ("d.csv", header_line, 2, notes)
+
+
+def test_a_misspelt_column_is_matched_with_a_commented_header():
+    write("# tt yy\n1.0e+00 1.2e+01\n", "d.csv")
+    assert "Did you mean" in str(refusal(MODEL))
