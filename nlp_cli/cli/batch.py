@@ -144,11 +144,8 @@ def solve_many(paths: Sequence[str], given: dict[str, Any]) -> int:
 
         if batch.tabulated:
             sweep_table.show(batch.console, batch.results, batch.options.full)
-        batch.close(
-            tables.totals(batch.results, batch.seconds)
-            + f", {len(batch.skipped):,} skipped" * bool(batch.skipped)
-            + "."
-        )
+        skipped = f", {len(batch.skipped):,} skipped" if batch.skipped else ""
+        batch.close(f"{tables.totals(batch.results, batch.seconds)}{skipped}.")
     if plot and batch.results:
         with outputs.replacing(plot) as name:
             figure.save(pictures.of_sweep(batch.results, batch.options.draw), batch.results[0].name, name)

@@ -110,15 +110,15 @@ def _solve_one(prepared: Prepared) -> Result:
     if options.plot:
         from nlp_cli.report import pictures
 
+        charts = pictures.of_run(problem, result, iterates, options.draw)
         with outputs.replacing(options.plot) as name:
-            figure.save(
-                pictures.of_run(problem, result, iterates, options.draw), f"{result.name}: {result.status}", name
-            )
+            figure.save(charts, f"{result.name}: {result.status}", name)
     return result
 
 
 def _unloaded(result: Result, options: Options) -> Result:
-    """There is no point to show, so files that hold an earlier one are left alone."""
+    """There is no point to show, but an earlier run's CSV must not pass for this one's."""
+    outputs.write_results(options, [result])
     if options.json:
         outputs.emit(machine.json_line(machine.as_dict(result)))
     elif options.iprint:
