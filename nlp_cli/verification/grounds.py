@@ -122,10 +122,11 @@ def _seeds(
 def _flat_seeds(found: Candidate, face: Face) -> Generator[_Seed, list[Walk], None]:
     at, cell, n = found.at, found.at.cell, found.at.cell.n
     walks = yield _Seed(at.lengths * scattered(n))
-    if len(walks) == 2 and all(walk.end in (End.BEND, End.OPEN) and walk.distance > NEARBY for walk in walks):
+    level = not face.curves_down and not any(walk.end in (End.RISE, End.CLIFF) for walk in walks)
+    if level and any(walk.distance > NEARBY and not walk.turned for walk in walks):
         return  # a valley that is level in a direction of no special kind is level in all
     axes = []
-    for axis in face.softest() if isinstance(face, DenseFace) or face.curves_down else ():
+    for axis in face.softest() if face.curves_down or (isinstance(face, DenseFace) and not level) else ():
         walks = yield _Seed(axis)
         rises = [walk.direction * walk.quartic_length for walk in walks if walk.end in (End.RISE, End.CLIFF)]
         axes.append(rises[0] if rises else axis)
@@ -133,7 +134,7 @@ def _flat_seeds(found: Candidate, face: Face) -> Generator[_Seed, list[Walk], No
     touching *= ~face.held / at.units
     inward = (touching[:n] + at.jacobian.transposed_times(touching[n:])) * at.lengths**2
     if inward.any():  # a gain may need every wall left behind at once, as for -x*y*z at the origin
-        yield _Seed(inward, both_ways=False)
+        yield _Seed(inward + (at.lengths * scattered(n, 1) if level else 0.0) / 4, both_ways=False)
     # Each axis may rise where a blend falls, as in x**4 + y**4 - 3*x**2*y**2.
     for k in range(_MIXTURES if len(axes) > 1 else 0):
         yield _Seed(scattered(len(axes), k) @ axes + inward * (k % 2))

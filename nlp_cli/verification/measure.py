@@ -21,6 +21,7 @@ ROUNDING = 8 * EPSILON  # of a short calculation
 _CONSISTENT = 1e-9  # the share of its change since the start by which a row may miss, if no step mends it
 _DUST = 1e-13  # a move that matters this little is rounding that a solver left in place of none
 _VAST = 1e8  # a move that would change the objective by so many times its value is no length
+_NOISY = 100 * EPSILON  # of a row's terms: a change so small says nothing of a length
 _STRETCHES = 3  # passes, each of which gives lengths to the neighbours of variables that have one
 _SAMPLES = 11  # enough for the median of the third differences to ignore one jump
 _SAMPLE_STEP = 1e-9  # of the way come: far enough to change every rounding, too near for curvature to show
@@ -124,16 +125,19 @@ class Measure:
         felt = (self.own + self.slopes.transposed_times(weighty)) / unit + stiffness / np.sqrt(unit)
         lengths = np.where((felt > 0) & (felt * reach < _DUST), 0.0, reach)
         room = np.minimum(np.abs(self.values - cell.lower), np.abs(cell.upper - self.values))[n:]
+        unseen = _NOISY * (np.abs(self.values[n:]) + self.slopes.times(np.abs(self.z)))
         widths = cell.upper[:n] - cell.lower[:n]
         for _ in range(_STRETCHES):
             spans = self.slopes.times(lengths)
             effect = (self.terms + self.bent(lengths)) / unit + stiffness / np.sqrt(unit)
-            effect += self.slopes.transposed_times(np.where(spans > 0, 1 / (spans + room), 0.0))
+            effect += self.slopes.transposed_times(
+                np.where((spans > 0) & (spans + room > unseen), 1 / (spans + room), 0.0)
+            )
             lengths = np.maximum(lengths, np.where(effect > EPSILON**10, np.minimum(1 / effect, widths), 0.0))
             if (known := (lengths > 0) | cell.equal[:n]).all():
                 break
         if not known.all():  # nothing here tells these lengths, and walks along them try every scale
-            effect = self.slopes.transposed_times(np.where(room > 0, 1 / room, 0.0))
+            effect = self.slopes.transposed_times(np.where(room > unseen, 1 / room, 0.0))
             guess = np.where(widths < np.inf, widths, np.where(reach > 0, reach, np.abs(self.z) + (self.z == 0)))
             lengths = np.where(known, lengths, np.minimum(np.where(effect > 0, 1 / effect, guess), widths))
         self.lengths, self.units = lengths, self.spans(lengths)

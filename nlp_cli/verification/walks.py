@@ -16,6 +16,7 @@ from nlp_cli.core.arrays import Array, Mask, finite, largest
 from nlp_cli.verification.face import DenseFace, Face, face_of
 from nlp_cli.verification.measure import PRECISION, ROUNDING, sampled_noise
 from nlp_cli.verification.newton import Candidate, restored
+from nlp_cli.verification.singular import NEARBY
 
 _SHORTEST, _FIRST, _FURTHEST = 1e-200, 2.0**-14, 1e24  # steps, in lengths
 _GROWTH, _FINEST = 16.0, 1.5  # from one step to the next; and where the end of a fall or a cliff is sought
@@ -41,6 +42,7 @@ class Walk(NamedTuple):
     fall: float  # the largest that was visible
     lowest: Array
     quartic_length: float  # at which the rise that ended it would reach 1, if it went as the fourth power
+    turned: bool = False  # it keeps to a wall
 
 
 class _Sample(NamedTuple):
@@ -62,7 +64,7 @@ class Walker:
         self.visible = PRECISION * at.size + 4 * (at.noise + self.noise.value + left)
 
     def walks(self, seed: Array, flat: bool) -> Iterator[Walk]:
-        """Along the seed's part in the face, and then along each wall that stops it on the level."""
+        """Along the seed's part in the face, and then along each wall that stops it close by."""
         at, cell, face = self.at, self.cell, self.face
         for _ in range(_WALLS):
             direction = face.along(seed, flat)
@@ -75,8 +77,8 @@ class Walker:
             walls = cell.linear & ~face.held & (room <= at.allowed) & (np.abs(rates) > 1e-9 * at.units)
             if not walls.any():
                 walk, met = self.walk(direction, face)
-                yield walk
-                if met is None or not (walls := met & ~face.held).any():
+                yield walk._replace(turned=face is not self.face)
+                if met is None or walk.distance > NEARBY or not (walls := met & ~face.held).any():
                     return
             face = face_of(at, face.held | walls)
 
