@@ -189,7 +189,8 @@ class SparseFace(Face):
         A, H, n, m = self.A, self.H.lower_triangle(), len(self.lengths), len(self.units)
         diagonal, self.signs = np.arange(n + m), np.repeat([1.0, -1.0], [n, m])
         places = np.concatenate((diagonal, H.rows, A.rows + n)), np.concatenate((diagonal, H.columns, A.columns))
-        self.factor, self.entries = Factor(n + m, *places, self.signs), np.append(H.values, A.values)
+        self.factor = Factor(n + m, *places, self.signs, self.at.cell.problem.facts)
+        self.entries = np.append(H.values, A.values)
         self.shift, pivot = _DAMPING, False
         while True:
             values = np.append(np.where(self.signs > 0, self.shift, -_DUAL_DAMPING), self.entries)

@@ -37,7 +37,8 @@ def examine(found: Candidate, convex: bool) -> Finding:
     hollow = singular.hollow_rows(found)
     if singular.drowned(found, hollow):
         return Finding("it is held only by huge multipliers, on rows that are dependent or have no slope")
-    firm = _firm(found) & ~hollow
+    saddle_free = convex and not isinstance(found.face, DenseFace)  # then a weak hold hides nothing worth a new factor
+    firm = (found.face.held if saddle_free else _firm(found)) & ~hollow
     face = found.face if np.array_equal(firm, found.face.held) else face_of(at, firm)
     failure = unsteady(found, face)
     if face.definite and failure is None and found.shortfall <= 1 and not hollow.any():

@@ -118,8 +118,10 @@ class Measure:
             1 / (self.terms / (_VAST * magnitude) + stiffness / np.sqrt(_VAST * magnitude)) if magnitude else np.inf
         )
         self.reach = reach = np.minimum(self.travel, np.maximum(longest, np.abs(self.z)))
-        resolved = float(self.terms @ self.rounding + self.rounding @ self.bent(self.rounding) / TOLERANCE) / TOLERANCE
-        self.unit = unit = largest((self.terms + self.bent(reach)) * reach) or max(magnitude, resolved) or 1.0
+        rounding = self.rounding / _LOUDEST  # the least reach over which anything can be seen
+        resolved = float((self.terms + self.bent(rounding)) @ rounding) + ROUNDING * magnitude / _LOUDEST
+        modelled = largest((self.terms + self.bent(reach)) * reach) or magnitude
+        self.unit = unit = max(modelled, resolved) or 1.0
         prices = np.abs(self.prices[n:])
         weighty = prices * (prices * self.slopes.times(reach) > TOLERANCE * unit)
         felt = (self.own + self.slopes.transposed_times(weighty)) / unit + stiffness / np.sqrt(unit)

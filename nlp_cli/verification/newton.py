@@ -74,9 +74,9 @@ def has_arrived(at: Measure, move: Array) -> bool:
 def refined(first: Measure) -> Iterator[Candidate]:
     """Candidates from this point on, for as long as they improve."""
     at, cell, idle, least = first, first.cell, 0, np.full(2, np.inf)
-    held, prices = _suggested(at)
+    (held, prices), known = _suggested(at), None
     for count in range(_STEPS):
-        found = _on_face(at, held, prices)
+        found = _on_face(at, held, prices, known)
         yield found
         aim = (FINE if isinstance(found.face, DenseFace) else TOLERANCE) * at.size + at.noise
         if count and TOLERANCE * at.size < found.gain < _RAPID * least[0]:  # noise is a bound, and may not be reached
@@ -93,7 +93,9 @@ def refined(first: Measure) -> Iterator[Candidate]:
             at.sampled = sampled_noise(cell, at.z, at.reach)
         if (following := (not count % _PATIENCE and cleared(at, prices)) or _advanced(found, move)) is None:
             return
-        at = following
+        # A large face is dear to factor, and a move of next to nothing leaves it as it was.
+        unchanged = found.settled and largest((following.z - found.face.at.z) / at.units[: cell.n]) <= _VANISHING
+        at, known = following, found.face if unchanged and not isinstance(found.face, DenseFace) else None
 
 
 def _suggested(at: Measure) -> tuple[Mask, Array]:
@@ -105,14 +107,14 @@ def _suggested(at: Measure) -> tuple[Mask, Array]:
     return held, prices * held
 
 
-def _on_face(at: Measure, held: Mask, prices: Array) -> Candidate:
+def _on_face(at: Measure, held: Mask, prices: Array, known: Face | None) -> Candidate:
     """Let go of constraints that pull, and hold those that the step runs into first. None comes back once let go,
     so there is no cycle; the gain is then too large, if anything."""
     cell, n = at.cell, at.cell.n
     upper = (np.abs(cell.upper - at.values) < np.abs(at.values - cell.lower)) & ~cell.equal
     released = np.zeros_like(held)
     for count in range(2 * _ROUNDS):
-        face, prices = face_of(at, held), prices * held
+        face, prices = known if known and not count else face_of(at, held), prices * held
         misses = _misses(at, held, upper)
         residual = at.residual(prices)
         move, change = face.step(residual, misses)

@@ -24,6 +24,7 @@ AXES = 8  # variables that are walked along one by one, for each reason to
 _CORRECTIONS = 6
 _WALLS = 6  # times that a walk may turn along the constraints that stop it
 _FAR = 100.0  # lengths, beyond which rounding may have grown
+_FOLLOWED = 0.1  # if correction leaves less of a rise than this, the rise is that of a valley that bends
 _ABRUPT = 1e4  # a rise by this factor within one bisected step is no power of the distance below the 20th
 
 
@@ -96,7 +97,8 @@ class Walker:
                 break
             t = near * _GROWTH if far == np.inf else np.sqrt(near) * np.sqrt(far) if near else far / _GROWTH
         end = beyond.end or End.OPEN
-        if end is End.RISE and last.straight > self.visible + lowest.change:
+        followed = last.straight > self.visible + lowest.change or beyond.change < _FOLLOWED * beyond.straight
+        if end is End.RISE and followed:
             end = End.BEND
         elif abrupt and not lowest.change and (np.abs(near * direction) > _ABRUPT * self.at.rounding).any():
             end = End.CLIFF
