@@ -16,6 +16,7 @@ from nlp_cli.solvers.interior.restoration import restore
 _NEAR = 1e-6  # an error below which a failure is put down to rounding or degeneracy, and the face is tried instead
 PROMISING = 1e-3  # the same, where the steps have become short
 _PATIENCE = 10  # iterations there in which the error does not halve, or anywhere in which nothing moves
+_RETRIES = 3  # with a larger mu, after finding no step from a feasible point
 _FAR = 1e15  # times the start's size, or its length: no digit of the start is left
 _JAMMED, _SHORT = 8, 1e-3  # so many steps in a row that change the infeasibility by less than this share
 _STRAINED = 0.1  # the same share, while the multipliers are huge
@@ -25,7 +26,7 @@ def follow(
     path: Path, journal: Journal, tolerance: float, arrived: Callable[[Point], bool] = lambda _: False
 ) -> Status | None:
     """Iterate until the error is within the tolerance, or a point has `arrived`; or say why not."""
-    least, waited, short, n = math.inf, 0, 0, path.form.n
+    least, waited, short, retries, n = math.inf, 0, 0, 0, path.form.n
     far = _FAR * max(1.0, largest(path.point.v[:n]))
     while (error := path.errors.overall) > tolerance and not arrived(path.point):
         least, waited = (error, 0) if error < least / 2 else (least, waited + 1)
@@ -41,8 +42,10 @@ def follow(
             wanted = _STRAINED if largest(path.y) > HUGE_MULTIPLIER / 10 else _SHORT
             stayed = path.errors.primal > _NEAR and abs(path.point.infeasibility - before) < wanted * before
             short = short + 1 if stayed else 0
-        elif error < _NEAR or path.errors.primal <= tolerance / 100:
-            return Status.STALLED
+        elif path.errors.primal <= _NEAR:  # there is nothing to restore
+            if error < _NEAR or (retries := retries + 1) > _RETRIES:
+                return Status.STALLED
+            path.back_off()
         elif stop := restore(path, journal):
             return stop
         else:

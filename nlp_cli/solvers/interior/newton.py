@@ -28,7 +28,7 @@ _HABIT = 3  # once a remedy has been needed so many times in a row, doing withou
 _ROW_SHARE = 1e-4  # how far a variable's entries in the rows count toward its scale, beside its curvature
 _NEGLIGIBLE = 1e-11  # an absolute residual that will do, however small the right side
 _TINY = 1e-100  # stands for a zero that must be divided by
-_REFINED, _ACCURATE = 1e-8, 1e-5  # relative residuals: that which is aimed at, and that which will do
+_REFINED, _ACCURATE = 1e-6, 1e-3  # relative residuals: that which is aimed at, and that which will do
 
 
 class Newton:
@@ -86,7 +86,7 @@ class Newton:
         m, n = jacobian.shape
         rows = np.concatenate([hessian.rows, jacobian.rows + n, np.arange(n + m)])
         columns = np.concatenate([hessian.columns, jacobian.columns, np.arange(n + m)])
-        self._factor = Factor(n + m, rows, columns, np.repeat([1.0, -1.0], [n, m]))
+        self._factor = Factor(n + m, rows, columns, np.repeat([1.0, -1.0], [n, m]), self._form.model.problem.facts)
         self._patterns = hessian, jacobian
 
     def _attempt(

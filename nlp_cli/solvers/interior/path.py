@@ -18,6 +18,7 @@ _LARGE_MULTIPLIER = 100.0  # beyond this on average, errors are taken relative t
 _SMALLEST_SIZE = 1e-12  # an objective that flattens, as x**4 does, is followed until it has shrunk so far
 _NEAR = 1e-4  # a larger error is not worth comparing with rounding
 _CLEARANCE = 20  # roundings, by which a guarded row must be able to stay inside its limit
+_BACK_OFF = 100.0  # times mu
 _NIL = 10 * EPSILON  # a step of no more than this share of each variable is rounding
 
 
@@ -58,6 +59,11 @@ class Path:
         self.barrier.review(self.errors, tolerance, smooth=False, stuck=False)
         self.newton.distrust()
         return self._try()
+
+    def back_off(self) -> None:
+        """Aim further from the bounds, which also empties the filter."""
+        self.barrier.mu *= _BACK_OFF
+        self.idle, self._smooth = 0, False
 
     def _try(self) -> bool:
         barrier, residual = self.barrier, self.point.unmet
@@ -116,7 +122,10 @@ class Path:
         point, step, self.length, trials = found
         mu, before = self.barrier.mu, self.errors.at(self.barrier.mu)
         nil = (np.abs(point.v - self.point.v) <= _NIL * np.abs(point.v)).all()
-        z = self.z + longest(self.z, step.z, self.share) * step.z
+        dual = max(
+            longest(self.z, step.z, self.share), self.length
+        )  # one falling multiplier does not hold the rest back
+        z = np.maximum(self.z + dual * step.z, (1 - self.share) * self.z)
         self.move_to(
             point, self.y + self.length * step.y, np.clip(z, mu / _SPREAD / point.gap, mu * _SPREAD / point.gap)
         )
