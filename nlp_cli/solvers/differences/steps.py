@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array
+from nlp_cli.core.arrays import EPSILON, Array, Mask
 from nlp_cli.solvers.differences.region import Site
 
 _MESHES = EPSILON ** np.array([1 / 2, 1 / 3, 1 / 4])  # times max(1, |x|); the first is the FSQP guide's
 _RATIO = 4 * math.pi  # between rungs; irrational, so that a staircase never looks straight
 _FIRST = 3e-7  # of |x|: only where the search begins
-_RUNGS = 36  # either way from there, which spans 1e40
+_RUNGS = 36  # down from there at most, which spans 1e40
 _FURTHEST = 1e16  # times max(1, |x|), for a variable that shows no effect
 _CLEAR = 30.0  # a change this many times its error is resolved
 _QUIET = 1e-6  # an error below this share of the change is too small to be worth a look further down
@@ -50,6 +50,10 @@ class _Rung(NamedTuple):
     error: Array
     rounding: Array
 
+    @property
+    def resolved(self) -> Mask:
+        return self.change > _CLEAR * self.error
+
 
 def mesh_steps(site: Site) -> Steps:
     """The usual fixed steps, which suit sizes near 1."""
@@ -67,13 +71,14 @@ def observed_steps(site: Site, central: bool) -> Steps:
     steps, best = mesh_steps(site), {}
     for j in np.flatnonzero(steps.forward).tolist():
         rungs = _climb(site, j, _EXACT if central else _QUIET)
-        resolved = [rung for rung in rungs if (rung.change > _CLEAR * rung.error).any()]
+        resolved = [rung for rung in rungs if rung.resolved.any()]
         if resolved:
             best[j] = top = resolved[-1]
-            noise = np.minimum(top.error, _RATIO * resolved[0].error) * (top.change > _CLEAR * top.error)
+            noise = np.minimum(top.error, _RATIO * resolved[0].error) * top.resolved
             np.maximum(steps.noise, noise, out=steps.noise)
-        elif rungs:
-            top = rungs[0]
+        elif rungs:  # a kink or a cliff, which calls for the shortest step; or noise alone, which calls for a long one
+            level = (rung for rung in rungs if (rung.error <= _CLEAR * rungs[0].error).all())
+            top = [rungs[0], *(rung for rung in level if rung.step <= _RATIO**2 * steps.second[j])][-1]
             steps.forward[j] = top.step
         else:
             continue
@@ -112,6 +117,7 @@ def _climb(site: Site, j: int, enough: float) -> list[_Rung]:
     The climb also ends where the error is `enough` small beside the change.
     """
     size = abs(site.x[j])
+    furthest = _FURTHEST * max(size, 1.0)
 
     def step(k: int) -> float:
         return _FIRST * (size or 1.0) * _RATIO**k
@@ -140,27 +146,28 @@ def _climb(site: Site, j: int, enough: float) -> list[_Rung]:
 
     k = 0
     while is_level(k):
-        if step(k := k + 3) > _FURTHEST * max(size, 1.0):
+        if step(k := k + 3) > furthest:
             return []
     while not is_low_enough(k):
         k -= 1
     while is_level(k):
         k += 1
     rungs: list[_Rung] = []
-    while len(rungs) < 2 * _RUNGS and (found := rung(k + len(rungs))) is not None:
+    while step(k) <= furthest and (found := rung(k)) is not None:
         if rungs:
-            last = rungs[-1]
-            found = found._replace(error=np.maximum(found.error, last.error))  # noise does not fall as steps grow
-            turned = (last.change > _CLEAR * last.error) & (found.error > _RATIO**2 * last.error)
-            if turned.any() or _is_hopeless(rungs[0], found):
+            found = found._replace(error=np.maximum(found.error, rungs[-1].error))  # noise never falls as steps grow
+            if _has_turned(rungs[0], rungs[-1], found, site.base):
                 break
         rungs.append(found)
         if ((found.error <= enough * found.change) | (found.change == 0)).all():
             break
+        k += 1
     return rungs
 
 
-def _is_hopeless(first: _Rung, found: _Rung) -> bool:
-    return bool(
-        ((found.error > _HOPELESS * first.error) & (first.change > 0) & (found.change < _CLEAR * found.error)).any()
-    )
+def _has_turned(first: _Rung, last: _Rung, found: _Rung, base: Array) -> bool:
+    """Whether the rung `found` is worse than the `last`, for any component."""
+    bent = found.error > _RATIO**2 * last.error
+    proportional = (last.change > np.abs(base)) & (2 * found.error * last.change > last.error * found.change)
+    hopeless = (first.change > 0) & (found.error > _HOPELESS * first.error) & ~found.resolved
+    return bool((last.resolved & (bent | proportional) | hopeless).any())
