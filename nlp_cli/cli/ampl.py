@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.cli.process import uninterrupted
 from nlp_cli.core import options as table
 from nlp_cli.core.errors import InputError, Place, printable, suggestion
 from nlp_cli.core.files import Files
+from nlp_cli.core.interrupts import uninterrupted
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Result, Status
 from nlp_cli.core.stopping import Halt, load_in_time
