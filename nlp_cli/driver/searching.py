@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
+from nlp_cli.core.arrays import Array, finite
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.events import Halt, Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Result, Status
+from nlp_cli.driver import choice
 from nlp_cli.driver.answer import inform_for
 from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.search import strategies
 from nlp_cli.search.region import BoxRegion
-from nlp_cli.search.tally import Minimum, Tally
+from nlp_cli.search.tally import Known, Minimum, Tally
 from nlp_cli.verification.diagnosis import listed
 from nlp_cli.workers.executor import Lost
 from nlp_cli.workers.placement import executor_for
@@ -37,26 +38,35 @@ class LocalSolver:
         return LocalSolver, (self.options, self.algorithm, self.deadline - time.monotonic())
 
     @np.errstate(all="ignore")
-    def __call__(self, problem: Problem, start: Array) -> Minimum:
+    def __call__(self, problem: Problem, start: Array, known: Known | None = None) -> Minimum:
         monitor = Monitor(time_limit=self.deadline - time.monotonic())
         try:
-            attempt = LocalRun(problem.at(start), self.options, monitor, thorough=False).solve(self.algorithm)
+            posed, near = problem.at(start), start
+            if known and known.minima and self.options.gradient == "symbolic" and not problem.norms:
+                outcome = choice.solver(self.algorithm)(posed, self.options, monitor)
+                if outcome.stop is None and (again := known.reached(outcome.x, problem.value(outcome.x))):
+                    return again._replace(counts=_counts(monitor))
+                near = outcome.x if finite(outcome.x) else start
+            attempt = LocalRun(posed, self.options, monitor, thorough=False).solve(self.algorithm, near)
         except Halt:
             if monitor.remaining():  # it came from outside, and is for the whole search
                 raise
-            counts = monitor.iterations, monitor.ncallf, monitor.ncallc
-            return Minimum(start, np.inf, False, False, counts, failure=Status.TIME_LIMIT.value)
+            return Minimum(start, np.inf, False, False, _counts(monitor), failure=Status.TIME_LIMIT.value)
         infeasible, value = attempt.rank(problem)
         return Minimum(
             attempt.verdict.x,
             np.inf if infeasible else value,
             attempt.status is Status.OPTIMAL,
             attempt.verdict.second_order == "strict",
-            (monitor.iterations, monitor.ncallf, monitor.ncallc),
+            _counts(monitor),
             attempt.status is Status.UNBOUNDED,
             attempt.status.value,
             attempt.verdict.margin if attempt.verdict.optimal else 0.0,
         )
+
+
+def _counts(monitor: Monitor) -> tuple[int, int, int]:
+    return monitor.iterations, monitor.ncallf, monitor.ncallc
 
 
 def search(

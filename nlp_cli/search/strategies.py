@@ -14,13 +14,16 @@ from nlp_cli.search.tally import Tally
 _STARTS = 100
 _SAMPLES = 1000
 _BATCH = 100
+_FIRST = 16  # starts that go ahead, so that the rest can recognise their minima
 
 
 def multistart(tally: Tally, region: Region, options: Options) -> None:
     random, total = np.random.default_rng(options.seed), options.starts or _STARTS
     for done in range(0, total, 5 * _BATCH):  # in batches, so that a time limit is not spent on sampling
         starts = list(region.sample(random, min(5 * _BATCH, total - done)))
-        tally.solve(starts, lambda count, done=done: (done + count, total))
+        first = 0 if done else _FIRST
+        for offset, part in ((done, starts[:first]), (done + first, starts[first:])):
+            tally.solve(part, lambda count, offset=offset: (offset + count, total))
 
 
 def critical_distance(region: Region, samples: int, zeta: float) -> float:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, partial
 from itertools import takewhile
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -33,14 +33,38 @@ class Minimum(NamedTuple):
     resolution: float = 0.0  # the change in the objective that the verdict cannot tell from none
 
 
-Local: TypeAlias = Callable[[Problem, Array], Minimum]  # it must pickle
+class Known(NamedTuple):
+    """Verified minima. `widths` are the box's; without them, equal values count as one, as for signal sets."""
+
+    minima: list[Minimum]
+    widths: Array | None
+
+    def position(self, found: Minimum) -> int | None:
+        return next((k for k, minimum in enumerate(self.minima) if self._same(minimum, found)), None)
+
+    def _same(self, a: Minimum, b: Minimum) -> bool:
+        if self.widths is None or not (a.isolated or b.isolated):
+            return _same_value(a, b)
+        return bool((np.abs(a.x - b.x)[: len(self.widths)] <= _SAME_PLACE * self.widths).all())
+
+    def reached(self, x: Array, value: float) -> Minimum | None:
+        """The one that a solve has ended at, if any, which spares verifying it again."""
+        found = Minimum(x, value, False, False, (0, 0, 0))
+        k = self.position(found)
+        return self.minima[k] if k is not None and _same_value(self.minima[k], found) else None
+
+
+class Local(Protocol):
+    """One local solve. It must pickle."""
+
+    def __call__(self, problem: Problem, start: Array, known: Known | None = None) -> Minimum: ...
+
+
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]  # in order; for a lost item, why
 Stage: TypeAlias = Callable[..., tuple[int, int]]  # solves finished in this batch -> the whole search's done and total
 
 
 class Tally:
-    """`widths` are the box's; without them, minima of equal value count as one, as relabelled signal sets should."""
-
     def __init__(self, problem: Problem, local: Local, mapper: Mapper, monitor: Monitor, widths: Array | None) -> None:
         self.problem, self.local, self.mapper, self.monitor, self.widths = problem, local, mapper, monitor, widths
         self.minima: list[Minimum] = []
@@ -52,7 +76,9 @@ class Tally:
         self.facts: dict[str, Any] = {}
 
     def solve(self, starts: Sequence[Array], stage: Stage | None = None) -> None:
-        self.run(partial(self.local, self.problem), starts, stage)
+        """Each start is told of the best minima as they are now, so that the number of workers changes nothing."""
+        known = Known(sorted(self.minima, key=lambda found: found.value)[:_LISTED], self.widths)
+        self.run(partial(self.local, self.problem, known=known), starts, stage)
 
     def run(self, function: Callable[[Any], Minimum], items: Sequence[Any], stage: Stage | None = None) -> None:
         for count, found in enumerate(self.mapper(function, items), 1):
@@ -76,8 +102,8 @@ class Tally:
             return
         self.count(found.counts)
         if found.verified:
-            k = next((k for k, known in enumerate(self.minima) if self._same(known, found)), len(self.minima))
-            if k == len(self.minima):
+            if (k := Known(self.minima, self.widths).position(found)) is None:
+                k = len(self.minima)
                 self.minima.append(found)
                 self.hits.append(0)
             self.hits[k] += 1
@@ -86,11 +112,6 @@ class Tally:
         if np.isfinite(found.value) and (self.best is None or _displaces(found, self.best)):
             self.best = found
             self.monitor.visit(found.x, found.value, self.problem.violation(found.x))
-
-    def _same(self, a: Minimum, b: Minimum) -> bool:
-        if self.widths is None or not (a.isolated or b.isolated):
-            return _same_value(a, b)
-        return bool((np.abs(a.x - b.x)[: len(self.widths)] <= _SAME_PLACE * self.widths).all())
 
     def summary(self) -> dict[str, Any]:
         problem = self.problem

@@ -189,6 +189,7 @@ class Design:
             (Family("alpha", 0, self.dimension, subscripts),),
             (Family("amplitude", 0, len(limit), np.argwhere(np.ones((self.M, len(self.facets)))) + 1),),
             description=self.description,
+            fading=np.zeros(self.dimension, bool),  # every signal lies in a bounded polytope
             typical=np.tile(self.half_widths, self.M),
         )
 
@@ -215,6 +216,7 @@ def over_copies(design: Design, problem: Problem, objective: Function, copies: i
         lower=-free,
         upper=free,
         typical=np.tile(design.half_widths, design.M * copies),
+        fading=np.zeros(n, bool),
         objective=objective,
         rows=Affine(first_copy),
         variable_families=(Family("copy", 0, n),),

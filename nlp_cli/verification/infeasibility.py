@@ -51,15 +51,15 @@ def named(problem: Problem, x: Array, members: Certificate, proved: bool) -> Con
     return Conflict(x, tuple(dict.fromkeys(names)), proved, members.minimal, linear, missed)
 
 
-def _by_family(names: tuple[str, ...]) -> list[str]:
-    """The smallest families first: a lone target says more than the thousand steps that cannot reach it."""
+def _by_family(names: tuple[str, ...], worst: str) -> list[str]:
+    """The missed row's family, and then the smallest: a lone limit says more than a thousand steps do."""
     if len(names) <= _NAMED:
         return list(names)
     families: dict[str, list[str]] = {}
     for name in names:
         head, bracket, rest = name.partition("[")
         families.setdefault(head + rest.rpartition("]")[2] if bracket else name, []).append(name)
-    ranked = sorted(families.items(), key=lambda family: len(family[1]))
+    ranked = sorted(families.items(), key=lambda family: (worst not in family[1], len(family[1])))
     return [members[0] if len(members) == 1 else f"{family} ({len(members):,} members)" for family, members in ranked]
 
 
@@ -76,7 +76,7 @@ def account(problem: Problem, conflict: Conflict, from_python: bool) -> str:
         search = 'search="multistart"' if from_python else "--global multistart"
         standing = f"This is a local finding: nonlinear rows may hold elsewhere, so try another start or {search}."
     return (
-        f"{listed(_by_family(conflict.names))} cannot hold{' together' * several}. "
+        f"{listed(_by_family(conflict.names, problem.row_name(worst)))} cannot hold{' together' * several}. "
         f"The point shown comes nearest: it misses {problem.row_name(worst)} by {miss:.3g}{more}. {standing}"
         + ("" if conflict.minimal else " It was not checked that every member is needed.")
     )
