@@ -100,7 +100,10 @@ class LocalRun:
                 settings = options._replace(miter=self.monitor.budget(options.miter, _RESTART_ITERATIONS))
                 self.restarted = True
             self._announce(fallback.algorithm, best, fallback.bfgs)
-            best = self._preferred(best, self._attempt(fallback.algorithm, start, settings))
+            attempt = self._attempt(fallback.algorithm, start, settings)
+            if attempt.status is Status.ITERATION_LIMIT and settings.miter != options.miter:  # the limit was our own
+                attempt.status = Status.STALLED if attempt.verdict.feasible else Status.INFEASIBLE
+            best = self._preferred(best, attempt)
         return best
 
     def _spent(self) -> bool:

@@ -8,6 +8,7 @@ from nlp_cli.core.arrays import Array, Mask
 
 LEVELLED = "the objective has only levelled off"
 BEATEN = "it is stationary, but there are better points beside it"
+DROWNED = "it is held only by huge multipliers, on rows that are dependent or have no slope"
 
 
 class Finding(NamedTuple):

@@ -14,7 +14,7 @@ import numpy as np
 from nlp_cli.core.arrays import Array, Mask, largest, unit
 from nlp_cli.verification import plateaus, singular
 from nlp_cli.verification.face import DenseFace, Face, face_of
-from nlp_cli.verification.finding import BEATEN, LEVELLED, Finding
+from nlp_cli.verification.finding import BEATEN, DROWNED, LEVELLED, Finding
 from nlp_cli.verification.measure import PRECISION, TOLERANCE, scattered
 from nlp_cli.verification.newton import Candidate, has_arrived
 from nlp_cli.verification.singular import CANCELLED, NEARBY
@@ -36,7 +36,7 @@ def examine(found: Candidate, convex: bool) -> Finding:
         return _KINKED
     hollow = singular.hollow_rows(found)
     if singular.drowned(found, hollow):
-        return Finding("it is held only by huge multipliers, on rows that are dependent or have no slope")
+        return Finding(DROWNED)
     saddle_free = convex and not isinstance(found.face, DenseFace)  # then a weak hold hides nothing worth a new factor
     firm = (found.face.held if saddle_free else _firm(found)) & ~hollow
     face = found.face if np.array_equal(firm, found.face.held) else face_of(at, firm)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask
+from nlp_cli.core.arrays import EPSILON, Array, Mask
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers, Outcome
 from nlp_cli.verification.cell import Cell
 from nlp_cli.verification.dust import without_dust
 from nlp_cli.verification.face import Singular
-from nlp_cli.verification.finding import BEATEN, Finding
+from nlp_cli.verification.finding import BEATEN, DROWNED, Finding
 from nlp_cli.verification.grounds import examine
 from nlp_cli.verification.measure import PRECISION, TOLERANCE, Measure, sampled_noise
 from nlp_cli.verification.newton import FINE, Candidate, best_of, has_arrived, refined
@@ -81,6 +81,9 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
         return replace(given, prices=_prices(first, 0 * first.prices), proved_global=True)
     try:
         verdict = _judged(given, list(refined(first)), outcome, refine)
+        if verdict.doubt is DROWNED:  # dependent rows leave a choice, so keep the face and find the least multipliers
+            least = list(refined(Measure(cell, first.z, EPSILON**2 * first.prices)))
+            verdict = _judged(given, least, outcome, refine)
     except (Singular, np.linalg.LinAlgError):
         verdict = replace(given, doubt=given.doubt or "its derivatives are too large to work with")
     if outcome.multipliers and not verdict.prices:
