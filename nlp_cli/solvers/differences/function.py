@@ -14,9 +14,8 @@ from nlp_cli.core.events import Monitor
 from nlp_cli.core.function import Function
 from nlp_cli.core.problem import Problem
 from nlp_cli.solvers.differences.region import Region, Site
-from nlp_cli.solvers.differences.steps import Steps, mesh_steps, observed_steps
+from nlp_cli.solvers.differences.steps import Steps, carried, mesh_steps, observed_steps
 
-_STALE = 1e6  # second-difference steps away from where they were chosen, which is about a hundred widths
 
 
 def slopes(site: Site, steps: Array, central: bool) -> Array:
@@ -80,7 +79,6 @@ class Differenced(Function):
         self._last: tuple[Array, Array] | None = None
         self._chosen: tuple[Array, Steps] | None = None  # where the steps were chosen, and they
         self._moved = False  # whether the latest differences were taken away from there
-        self._follows = True  # whether the steps are chosen again far from there
 
     def values(self, x: Array) -> Array:
         if self._last is None or not np.array_equal(self._last[0], x):
@@ -104,7 +102,7 @@ class Differenced(Function):
     def independent(self) -> Function:
         """Its steps are chosen where it is first asked, and kept for the verifier's probes and walks from there."""
         other = copy.copy(self)
-        other.central, other.classic, other._chosen, other._follows = True, False, None, False
+        other.central, other.classic, other._chosen = True, False, None
         return other
 
     def sharpen(self) -> bool:
@@ -116,12 +114,11 @@ class Differenced(Function):
     def steps(self, x: Array) -> Steps:
         if self.classic:
             return mesh_steps(self._site(x))
-        away = np.abs(x - self._chosen[0]) if self._chosen else 0.0
-        if self._chosen is None or (self._follows and (away > _STALE * self._chosen[1].second).any()):
-            self._chosen, away = (x.copy(), observed_steps(self._site(x), self.central)), 0.0
-        steps = self._chosen[1]
-        self._moved = bool((away > steps.second).any())
-        return steps
+        if self._chosen is None:
+            self._chosen = x.copy(), observed_steps(self._site(x), self.central)
+        centre, steps = self._chosen
+        self._moved = bool((np.abs(x - centre) > steps.second).any())
+        return carried(steps, self.region, centre, x) if self._moved else steps
 
     def _site(self, x: Array) -> Site:
         return Site(self._counted, self.region, x, self.values(x))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.core.arrays import EPSILON, Array, Mask
-from nlp_cli.solvers.differences.region import Site
+from nlp_cli.solvers.differences.region import Region, Site
 
 _MESHES = EPSILON ** np.array([1 / 2, 1 / 3, 1 / 4])  # times max(1, |x|); the first is the FSQP guide's
 _RATIO = 4 * math.pi  # between rungs; irrational, so that a staircase never looks straight
@@ -57,7 +57,7 @@ class _Rung(NamedTuple):
 
 def mesh_steps(site: Site) -> Steps:
     """The usual fixed steps, which suit sizes near 1."""
-    forward, central, second = _fitted(site, _MESHES[:, None] * np.maximum(np.abs(site.x), 1.0))
+    forward, central, second = _fitted(site.region, site.x, _MESHES[:, None] * np.maximum(np.abs(site.x), 1.0))
     noise = EPSILON * np.abs(site.base)
     return Steps(forward, central, second, noise, *np.zeros((2, len(noise), len(site.x))))
 
@@ -93,8 +93,13 @@ def observed_steps(site: Site, central: bool) -> Steps:
             steps.slope_errors[:, j] = (np.abs(top.curvature) * steps.forward[j]) / 2 + 2 * steps.noise / steps.forward[
                 j
             ]
-    forward, central_steps, second = _fitted(site, np.array(steps[:3]))
-    return steps._replace(forward=forward, central=central_steps, second=second)
+    return carried(steps, site.region, site.x, site.x)
+
+
+def carried(steps: Steps, region: Region, centre: Array, x: Array) -> Steps:
+    """Steps that were chosen at `centre`, for use at x. They grow with the way gone, as the rounding does."""
+    forward, central, second = _fitted(region, x, np.maximum(steps[:3], _MESHES[:, None] * np.abs(x - centre)))
+    return steps._replace(forward=forward, central=central, second=second)
 
 
 def _widening(rung: _Rung) -> float:
@@ -102,9 +107,9 @@ def _widening(rung: _Rung) -> float:
     return min(2 * _RATIO, float(np.fmax.reduce(rung.change / rung.error, initial=1.0)) ** 0.25)
 
 
-def _fitted(site: Site, steps: Array) -> Array:
+def _fitted(region: Region, x: Array, steps: Array) -> Array:
     """Long enough to change x, and short enough for its bounds. A fixed variable gets 0."""
-    return np.minimum(np.maximum(steps, _least(site.x)), (site.region.upper - site.region.lower) / 8)
+    return np.minimum(np.maximum(steps, _least(x)), (region.upper - region.lower) / 8)
 
 
 def _least(x: Array) -> Array:

@@ -8,6 +8,7 @@ from nlp_cli.core.arrays import EPSILON, Array, largest
 from nlp_cli.solvers.fsqp.arc import feasible_direction
 from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem
 from nlp_cli.solvers.fsqp.trials import Found, Trials
+from nlp_cli.solvers.fsqp.trust_box import WIDEST_RADIUS
 from nlp_cli.solvers.point import Point
 
 _SUFFICIENT = 1e-4  # the share of the predicted fall that a step must achieve
@@ -60,6 +61,22 @@ def corrected_search(trials: Trials, model: Subproblem, step: Step, gain: float,
         trials.monitor.check_time()
         t *= shrink
     return None
+
+
+def extended(trials: Trials, model: Subproblem, step: Step, found: Found) -> Found:
+    """Double a full step for as long as the objective falls and the rows hold.
+
+    Newton's steps only creep where the curvature fades or is negative: down exp(x) or x**4, or along a runaway.
+    """
+    room = np.where(step.values > 0, model.upper, model.lower) / step.values
+    free = ~model.equal & (np.abs(step.values) > _DUST * largest(step.d))
+    longest, best = min(room[free].min(initial=np.inf), WIDEST_RADIUS / largest(step.d)), found
+    while (t := 2 * best.t) <= longest:
+        point = trials.at(model, t * step.d)
+        if not (trials.admits(point) and trials.evaluate(point) and point.value < best.point.value):
+            break
+        best = Found(point, t)
+    return best if best is not found and best.point.differentiate() else found
 
 
 def _restored(

@@ -11,7 +11,7 @@ from nlp_cli.core.result import Outcome, Status
 from nlp_cli.solvers.curvature import bfgs
 from nlp_cli.solvers.fsqp import arc
 from nlp_cli.solvers.fsqp.convergence import CUSP_ALLOWANCE, Convergence
-from nlp_cli.solvers.fsqp.corrected import corrected_search
+from nlp_cli.solvers.fsqp.corrected import corrected_search, extended
 from nlp_cli.solvers.fsqp.open_bounds import OpenBounds
 from nlp_cli.solvers.fsqp.run import STIFF, TOLERANCE, Inform, Run
 from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem
@@ -26,6 +26,8 @@ _DIFFERENCED_TOLERANCE = 1e-7
 _BIASED = 3  # idle iterations after which differences are suspected
 _LEAST_DIAGONAL = 0.1  # of the curvature that gives a step of one length
 _WOKEN = 1e4  # a length that grows by this much has shown the curvature guessed for its variable to be wrong
+_AMPLE = 0.58  # of the linear model's fall: a parabola gives 0.5, x**4 gives 0.6, and exp(x) 0.63
+_CREEPING = 6  # such steps, after which a longer one is tried
 _POOR_STEP = 0.1  # of d0
 _TILTED_BETA = 0.1  # the tilted search is only a fallback here, so it gives up sooner
 _USUAL_FORCE, _SHORTEST = 1e3, 1e12  # a bound's multiplier beyond the first, in slopes, shortens by up to the second
@@ -53,6 +55,7 @@ class Descent(Run):
         self.newton = exact and self.options.hessian != "bfgs"
         self.convergence = Convergence(point, TOLERANCE if exact else _DIFFERENCED_TOLERANCE)
         self.box, self.boxed = TrustBox(problem.n), False
+        self.creeping = 0  # full steps in a row that gained more than the model promised
         self.fresh = False  # whether no curvature has been learnt since the last reset
         self.open_bounds = OpenBounds(problem)
         if self.newton:
@@ -87,6 +90,10 @@ class Descent(Run):
         found = self._search(model, step, gain, test.noise)
         if isinstance(found, Inform):
             return self._recover(found, retry=found is Inform.NO_D1 or gain > test.noise)
+        ample = found.t == 1 and self.merit.is_plain and point.value - found.point.value > _AMPLE * gain > test.noise
+        self.creeping = self.creeping + 1 if ample and self.newton else 0
+        if self.creeping >= _CREEPING:
+            found, self.creeping = extended(self.trials, model, step, found), 0
         self._move(model, step, found)
         self.progress.record(self.point, test.negligible_fall)
         if self.progress.idle == _BIASED:
