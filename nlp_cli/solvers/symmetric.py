@@ -27,7 +27,8 @@ _DENSE_NODE = 10  # times the root of the order: AMD leaves a node with so many 
 _SEEDS, _RADIUS = 7, 5  # of the balls in `_is_chain`
 _DOUBLED = 2.5  # doubling the radius multiplies a ball by 2 in one dimension, and by nearly 4 in two
 _BYTES_PER_ENTRY = 24  # of a factor, with its indices and working space
-_STATIC_SHIFTS = (1e-13, 1e-9)  # keep unpivoted elimination off zero pivots; refinement takes their effect out again
+_STATIC_SHIFTS = (1e-14, 1e-9)  # keep unpivoted elimination off zero pivots; refinement takes their effect out again
+_CHAIN = 0.01  # within those it is this over the order squared, to stay well below the least eigenvalue of a chain
 _FIRM_SHIFT = 1e-7  # one under which that elimination is surely stable
 _NULLITY = 300  # pivoting would put off so many null directions to one dense block at the end, and gain nothing
 _PROBES = 6
@@ -241,7 +242,7 @@ class _Qdldl:
         pattern = (order - 1 - rows[::-1], len(rows) - starts[::-1])
         self.matrix = csc_matrix((np.zeros(len(rows)), *pattern), shape=(order, order))
         self.diagonal, self.signs = len(rows) - 1 - starts[:-1], signs
-        self.shift = float(np.clip(0.1 / order**2, *_STATIC_SHIFTS))  # a chain has eigenvalues as small as 1/order**2
+        self.shift = float(np.clip(_CHAIN / order**2, *_STATIC_SHIFTS))
         self.solver: Any = None
 
     def nullity(self, values: Array) -> float:

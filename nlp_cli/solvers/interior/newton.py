@@ -29,6 +29,7 @@ _ROW_SHARE = 1e-4  # how far a variable's entries in the rows count toward its s
 _NEGLIGIBLE = 1e-11  # an absolute residual that will do, however small the right side
 _TINY = 1e-100  # stands for a zero that must be divided by
 _REFINED, _ACCURATE = 1e-6, 1e-3  # relative residuals: that which is aimed at, and that which will do
+_CHAIN = 100.0  # the aim is at most this over the order squared, for the condition of a chain grows so
 
 
 class Newton:
@@ -135,7 +136,7 @@ class Newton:
         form, n = self._form, self._form.n
         right = np.concatenate([first[:n], second - form.on_rows(form.signs * self._inverse * first[n:])])
         right *= self._scales
-        solution = self._scales * self._factor.solve(right, _REFINED)
+        solution = self._scales * self._factor.solve(right, min(_REFINED, _CHAIN / len(right) ** 2))
         self._left = self._factor.error * largest(right)
         dy = solution[n:]
         return np.concatenate([solution[:n], self._inverse * (first[n:] - form.signs * dy[form.rows])]), dy

@@ -22,6 +22,7 @@ PULL = 1e-5  # times mu, a slope toward a lone bound, or the barrier would push 
 _BLOCKED = 5  # searches in a row
 _SHORTEST = 1e-14  # step length
 _BLOWN_UP = 1e5  # no gain in feasibility is worth a merit that rises by this factor
+_LEAP = 30.0  # times the largest residual
 _NEARLY_MET, _AS_PREDICTED = 1e-4, 0.1  # a residual, and a share of the Lagrangian's predicted fall
 _KEPT_GAP = 0.1  # a guarded row keeps at least this share of the room that the step predicted for it
 
@@ -175,8 +176,8 @@ class Search:
             better = better or value <= self.merit - _MARGIN_MERIT * self.infeasibility
             better = better and value - self.merit <= _BLOWN_UP * max(1.0, abs(self.merit))
         gained = self.merit - value + float(self.y @ (self.point.residual - trial.residual))  # by the Lagrangian
-        if gained < 0 and infeasibility > max(self.infeasibility, self.filter.small):
-            better = False  # the merit fell only because the rows were let go
+        if better and infeasibility > max(self.infeasibility, self.filter.small):
+            better = gained >= 0 and self._pays(trial, value)  # or the merit fell only because the rows were let go
         if not (better and self.filter.allows(infeasibility, value)):
             self._blocked = better
             return self._is_maratos(trial, length, gained) and self.form.differentiate(trial)
@@ -186,6 +187,12 @@ class Search:
         if not (descent and armijo):
             self.filter.add(self.infeasibility, self.merit)
         return True
+
+    def _pays(self, trial: Point, value: float) -> bool:
+        """A leap away from the rows must gain more than its residuals cost, each at its multiplier's size."""
+        before, after = np.abs(self.point.residual), np.abs(trial.residual)
+        leap = largest(after) > _LEAP * max(largest(before), _NEARLY_MET * _LEAP)
+        return not leap or self.merit - value >= float(np.abs(self.y) @ (after - before))
 
     def _is_maratos(self, trial: Point, length: float, gained: float) -> bool:
         """Near a solution, curvature may raise both measures along a step that lowers the Lagrangian as predicted."""
