@@ -145,8 +145,8 @@ def _reduced(problem: Problem, x: Array, members: Certificate, monitor: Monitor)
     minimal, (lower, upper, rows) = True, np.split(kept, [n, 2 * n])
     for k in np.flatnonzero(kept):
         kept[k] = False
-        box = {"lower": np.where(lower, problem.lower, -np.inf), "upper": np.where(upper, problem.upper, np.inf)}
-        trial = _least(replace(problem, convex=None, **box), rows, x, monitor)
+        low, high = np.where(lower, problem.lower, -np.inf), np.where(upper, problem.upper, np.inf)
+        trial = _least(replace(problem, lower=low, upper=high, convex=None), rows, x, monitor)
         kept[k] = not (trial and trial.members)
         minimal &= trial is not None
     return Certificate(np.flatnonzero(rows), np.flatnonzero(lower), np.flatnonzero(upper), minimal)

@@ -138,9 +138,13 @@ class Tally:
     def _classes(self, ranked: list[tuple[Minimum, int]]) -> list[list[tuple[Minimum, int]]]:
         """The minima in order of value, with symmetric copies together."""
         shape = cache(lambda k: symmetry.shape(self.problem, ranked[k][0].x))
+
+        def ties(found: Minimum, copies: list[int]) -> bool:
+            return _same_value(ranked[copies[0]][0], found)
+
         classes: list[list[int]] = []
         for k, (found, _) in enumerate(ranked):
-            tied = takewhile(lambda copies, found=found: _same_value(ranked[copies[0]][0], found), reversed(classes))
+            tied = takewhile(partial(ties, found), reversed(classes))
             if copies := next((copies for copies in tied if symmetry.alike(shape(copies[0]), shape(k))), None):
                 copies.append(k)
             else:

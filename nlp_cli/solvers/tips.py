@@ -47,7 +47,7 @@ class _Helpers(Function):
         problem, norms, x = self.problem, self.norms, x[: self.problem.n]
         components = norms.components(x)
         parts = (components / self.units[norms.owner])[self.tips[norms.owner]]
-        earlier = problem.rewriting.helpers.values(x) if problem.rewriting else []
+        earlier = problem.rewriting.helpers.values(x) if problem.rewriting else np.zeros(0)
         return np.concatenate((earlier, norms.lengths(components)[self.tips], parts.clip(0), (-parts).clip(0)))
 
 
@@ -65,7 +65,7 @@ def faceted(problem: Problem, norms: Norms, tips: Mask, slopes: Array, units: Ar
     spread = ((1 - norms.lengths(slopes)) / np.sqrt(np.bincount(norms.owner, minlength=len(tips))))[owner]
     total, own, tip_rows = n + count + 2 * k, m + np.arange(k), m + k + (np.cumsum(tips) - 1)[owner]
     positive, negative = n + count + np.arange(k), n + count + k + np.arange(k)
-    blocks = (
+    blocks: tuple[tuple[Array, Array, Array], ...] = (
         (own, positive, -np.ones(k)),
         (own, negative, np.ones(k)),
         (m + k + np.arange(count), n + np.arange(count), -1 / units[tips]),

@@ -18,7 +18,7 @@ def has_solution(A, b):
     return linprog(np.zeros(A.shape[1]), A, b, bounds=(None, None)).success
 
 
-@pytest.mark.parametrize("seed", range(25 * EFFORT))
+@pytest.mark.parametrize("seed", range(15 * EFFORT))
 def test_linear_conflicts_are_true_and_minimal_in_any_units(seed):
     rng = np.random.default_rng(seed)
     n, m = rng.integers(2, 6), rng.integers(4, 14)

@@ -136,7 +136,8 @@ class _Proof:
             _require((terms.weights > 0) & np.isfinite(rate))
             self.convex(node.args[1], terms.times(rate).where(rate != 0))
         else:
-            _require(is_monomial(node))
+            # -abs(x) is linear for x >= 0, but the slope of 0 that it is given at 0 would be no subgradient.
+            _require(is_monomial(node) and (name != "abs" or terms.weights > 0))
             signs = self.ranges.signs(node, terms)
             _require(signs)
             ones, convex = terms._replace(weights=np.ones(len(signs))), terms.weights * signs > 0
