@@ -2,9 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy import sparse
 
-from nlp_cli.solvers.symmetric import Factor, factorize
+from nlp_cli.solvers.symmetric import Factor
+
+
+def factorize(matrix):
+    rows, columns = np.nonzero(np.tril(matrix))
+    factor = Factor(len(matrix), rows, columns)
+    return factor if factor.refactor(matrix[rows, columns]) else None
 
 
 def saddle(n, m):
@@ -13,13 +18,12 @@ def saddle(n, m):
     return np.block([[hessian + hessian.T, rows.T], [rows, np.zeros((m, m))]])
 
 
-@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize(("n", "m"), [(1, 0), (5, 3), (350, 100)])
-def test_inertia_and_solutions_with_a_zero_block(n, m, form):
+def test_inertia_and_solutions_with_a_zero_block(n, m):
     matrix = saddle(n, m)
-    factor, eigenvalues = factorize(form(matrix)), np.linalg.eigvalsh(matrix)
+    factor, eigenvalues = factorize(matrix), np.linalg.eigvalsh(matrix)
     assert factor.inertia == ((eigenvalues > 0).sum(), (eigenvalues < 0).sum(), 0)
-    sides = np.random.default_rng(0).normal(size=(n + m, 2))
+    sides = np.random.default_rng(0).normal(size=n + m)
     assert factor.solve(sides) == pytest.approx(np.linalg.solve(matrix, sides), abs=1e-8)
 
 
@@ -41,4 +45,12 @@ def test_a_pattern_is_refactored_without_pivoting_and_then_with_it():
         assert factor.solve(np.ones(2 * n)) == pytest.approx(np.repeat([1, 1 - 2 * half], n), abs=1e-12)
     assert factor.stabilize()
     assert factor.inertia == (n, n, 0)
+    assert not factor.stabilize()
+
+
+def test_pivoting_is_declined_in_a_large_null_space():
+    n = 2500  # every row says x[0] + x[1] = 0
+    k = np.arange(n)
+    factor = Factor(2 * n, np.r_[k, n + k, n + k], np.r_[k, 0 * k, 0 * k + 1], signs=np.repeat([1.0, -1.0], n))
+    assert factor.refactor(np.ones(3 * n))
     assert not factor.stabilize()
