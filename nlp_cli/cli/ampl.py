@@ -49,14 +49,7 @@ def run(arguments: list[str]) -> int:
         stub, *words = [word for word in arguments if word != "-AMPL"] or [""]
         if not stub or stub.startswith("-"):
             raise InputError(f"unknown flag '{stub}'" if stub else "no .nl file is named", None, _USAGE)
-        variable = _WORD.findall(re.sub(r"\s*=\s*", "=", os.environ.get("nlp_options", "")))  # noqa: SIM112
-        given = _given(variable) | _given(words)
-        ignored = [name for name in given if name in _IPOPT]
-        own = table.layered({name: given[name] for name in given if name not in ignored})
-        options = table.Options(**own, from_python=True)  # advice then names options as they are spelled here
-        _answer(
-            stub.removesuffix(".nl"), options, [f"Ipopt's options are ignored ({', '.join(ignored)})."] * bool(ignored)
-        )
+        _answer(stub.removesuffix(".nl"), *_options(words))
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         return BAD_INPUT
@@ -68,6 +61,16 @@ def _option_list() -> str:
         f"{row.field:<16}{row.help.replace('--', '')}" + (f" One of {', '.join(row.choices)}." * bool(row.choices))
         for row in _OFFERED.values()
     )
+
+
+def _options(arguments: list[str]) -> tuple[table.Options, list[str]]:
+    """Those of the environment, and over them those of the arguments; and a note on any that are ignored."""
+    variable = _WORD.findall(re.sub(r"\s*=\s*", "=", os.environ.get("nlp_options", "")))  # noqa: SIM112
+    given = _given(variable) | _given(arguments)
+    ignored = [name for name in given if name in _IPOPT]
+    own = table.layered({name: value for name, value in given.items() if name not in ignored})
+    notes = [f"Ipopt's options are ignored ({', '.join(ignored)})."] if ignored else []
+    return table.Options(**own, from_python=True), notes  # advice then names options as they are spelled here
 
 
 def _given(words: list[str]) -> dict[str, Any]:

@@ -38,8 +38,7 @@ def message(result: Result) -> str:
 
 def sol_text(result: Result, header: Header, variables: Indices, rows: Indices) -> str:
     """`variables` and `rows` say where the file's are in the result; they are empty if that has no point."""
-    point, duals = result.variables.values[variables], result.constraints.multipliers[rows]
-    point, duals = (values.tolist() if np.isfinite(values).all() else [] for values in (point, duals))
+    point, duals = _if_known(result.variables.values[variables]), _if_known(result.constraints.multipliers[rows])
     tolerance = [] if header.tolerance is None else [header.tolerance]
     counts = [header.rows, len(duals), header.variables, len(point)]
     numbers = [len(header.options) + 2 * len(tolerance), *header.options, *counts, *tolerance, *duals, *point]
@@ -54,6 +53,11 @@ def sol_text(result: Result, header: Header, variables: Indices, rows: Indices) 
             "ipopt_zU_out", np.where(at_lower, 0.0, prices), np.isfinite(result.variables.upper[variables])
         )
     return "\n".join(lines) + "\n"
+
+
+def _if_known(values: Array) -> list[float]:
+    """The format takes all of them, or none."""
+    return values.tolist() if np.isfinite(values).all() else []
 
 
 def _suffix(name: str, values: Array, bounded: Array) -> list[str]:

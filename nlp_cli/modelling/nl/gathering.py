@@ -19,7 +19,7 @@ from nlp_cli.reading.nl.records import runs
 # A step yields the steps whose values it needs, and is sent them. So the depth of an expression is not Python's.
 Step: TypeAlias = Generator["Step", Value, Value]
 
-_FEW_TERMS = 120  # in a whole model; so few are left as written, since plain floats are quicker than short arrays
+_FEW_PARTS = 240  # terms and sums; a model with so few is left as written, as plain floats beat short arrays
 
 
 class Gatherer:
@@ -27,13 +27,13 @@ class Gatherer:
 
     def __init__(self, graph: Graph, sums: Sums, shapes: Shapes) -> None:
         self.graph, self.sums, self.shapes = graph, sums, shapes
-        self.as_written = len(sums.op) <= _FEW_TERMS
+        self.as_written = len(sums.op) + len(sums.size) <= _FEW_PARTS
         self.jumps: dict[str, None] = {}  # the discontinuous operators that were met
         shared = np.flatnonzero(np.bincount(sums.operand[sums.op == SHARED]))
         kinds = shared if self.as_written else shapes.sums[shared] + shapes.levels[shared].astype(np.uint64)
         # The members of a family of shared sums have one level, so none of them uses another.
         self._families = [shared[members] for members in classes(kinds)]
-        self._family_of, self._member = np.zeros((2, len(sums.count) if len(shared) else 0), np.intp)
+        self._family_of, self._member = np.zeros((2, len(sums.size) if len(shared) else 0), np.intp)
         for number, family in enumerate(self._families):
             self._family_of[family], self._member[family] = number, np.arange(len(family))
         self._built: dict[int, Value] = {}
@@ -53,7 +53,7 @@ class Gatherer:
     def _sums(self, which: Indices, written_out: int = SHORT) -> Step:
         sums, size = self.sums, len(which)
         parts = [(1.0, _uniform(sums.constant[which]))]
-        counts = sums.count[which]
+        counts = sums.size[which]
         if size == 1 and (self.as_written or counts[0] <= written_out):
             first = sums.first[which[0]]
             for term in range(first, first + counts[0]):

@@ -37,16 +37,16 @@ def shapes_of(sums: Sums, defined: Indices) -> Shapes:
     positions = _mixed(operands - np.repeat(sums.operand[inner], arity))
     own = _mixed(_mixed(_traits(sums, inner)) + levels[sums.operand[inner]].astype(np.uint64))
     kind = np.unique(sums.arity << 8 | sums.op, return_inverse=True)[1].astype(np.uint64) << _OPERATOR_BITS
-    is_short, is_shared = sums.count <= SHORT, sums.op[inner] == SHARED
+    is_short, is_shared = sums.size <= SHORT, sums.op[inner] == SHARED
     terms = kind.copy()
     for _ in range(_DEPTH):
-        wholes = _totals(_mixed(terms), sums.first, sums.count) * is_short
+        wholes = _totals(_mixed(terms), sums.first, sums.size) * is_short
         below = _totals(_mixed(wholes[operands] + positions), starts, arity) * ~is_shared
         refined = kind[inner] | _mixed(below + own) >> _OPERATOR_BITS
         if np.array_equal(refined, terms[inner]):
             break
         terms[inner] = refined
-    return Shapes(terms, _totals(_mixed(terms), sums.first, sums.count), curved, levels)
+    return Shapes(terms, _totals(_mixed(terms), sums.first, sums.size), curved, levels)
 
 
 def _traits(sums: Sums, terms: Indices) -> Array:
@@ -54,14 +54,14 @@ def _traits(sums: Sums, terms: Indices) -> Array:
     traits = np.zeros(len(terms))
     left = sums.operand[terms]
     powers = np.flatnonzero(sums.op[terms] == POWER)
-    powers = powers[sums.count[left[powers] + 1] == 0]
+    powers = powers[sums.size[left[powers] + 1] == 0]
     exponents = sums.constant[left[powers] + 1]
     ranked = np.sort(exponents)
     few = np.count_nonzero(ranked[1:] != ranked[:-1]) < _FEW_EXPONENTS
     traits[powers] = exponents if few else exponents == 2
     if len(products := np.flatnonzero(sums.op[terms] == TIMES)):
         named = np.where((sums.op == VARIABLE) | (sums.op == SHARED), sums.operand, -sums.op)
-        contents = _totals(_mixed(_mixed(named) + sums.coefficient.view(np.uint64)), sums.first, sums.count)
+        contents = _totals(_mixed(_mixed(named) + sums.coefficient.view(np.uint64)), sums.first, sums.size)
         contents += sums.constant.view(np.uint64)
         traits[products] = contents[left[products]] == contents[left[products] + 1]
     return traits.view(np.uint64)
@@ -69,12 +69,12 @@ def _traits(sums: Sums, terms: Indices) -> Array:
 
 def _depths(sums: Sums, defined: Indices) -> tuple[Mask, Indices]:
     """Whether each row or defined variable is curved, and each defined variable's level."""
-    curved, levels = np.zeros(len(sums.count), bool), np.zeros(len(sums.count), np.intp)
+    curved, levels = np.zeros(len(sums.size), bool), np.zeros(len(sums.size), np.intp)
     passes = (sums.op == BRACKET) | (sums.op == SHARED)
     curved[sums.owner[(sums.op != VARIABLE) & ~passes]] = True
     if not len(defined):
         return curved, levels
-    top = np.arange(len(sums.count))  # the row, objective or defined variable that each sum is written in
+    top = np.arange(len(sums.size))  # the row, objective or defined variable that each sum is written in
     is_defined = np.zeros(len(top), bool)
     is_defined[defined] = True
     uses = passes & is_defined[np.where(passes, sums.operand, 0)]

@@ -19,11 +19,11 @@ BRACKET, SHARED = VARIABLE + 1, VARIABLE + 2  # operators that return their one 
 
 
 class Sums(NamedTuple):
-    """Sum s has the terms first[s] : first[s] + count[s]. A term's operands are the sums from `operand` on."""
+    """Sum s has the terms first[s] : first[s] + size[s]. A term's operands are the sums from `operand` on."""
 
     constant: Array
     first: Indices
-    count: Indices
+    size: Indices
     owner: Indices  # from here on, an entry for each term
     coefficient: Array
     op: Indices

@@ -14,7 +14,7 @@ from nlp_cli.algebra.graph import Graph, TooLarge
 from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.problem import Problem, Rewriting
 from nlp_cli.modelling.fits.recognition import annotate
 from nlp_cli.modelling.formulation import Block, Formulation
 from nlp_cli.modelling.loaded import Loaded
@@ -118,7 +118,7 @@ def _row_groups(gatherer: Gatherer, rows: Indices, lower: Array, upper: Array) -
         return list(np.arange(len(rows))[:, None])
     kinds = (shapes.curved[rows], np.isfinite(lower), np.isfinite(upper), lower == upper)
     keys = np.packbits(kinds, axis=0)[0].astype(np.uint64)
-    special = np.zeros(len(sums.count), bool)
+    special = np.zeros(len(sums.size), bool)
     special[sums.owner[among(sums.op, _REWRITTEN)]] = True
     candidates = np.flatnonzero(special[rows])
     for number, members in enumerate(classes(shapes.sums[rows[candidates]])[:_MOST_SHAPES], 1):
@@ -135,9 +135,11 @@ def _in_order(problem: Problem, graph: Graph, blocks: list[Block], places: list[
     rows = compile_function(graph, [(graph.linear((1.0, part) for part in parts), len(moved))], problem.n)
     written, order = problem.rewriting or problem, np.argsort(moved)
     lower, upper = written.row_lower[order], written.row_upper[order]
-    if problem.rewriting is None:
+    if not (problem.rewriting or problem.norms):
         return replace(problem, rows=rows, row_lower=lower, row_upper=upper, linear=problem.linear[order])
-    owner = np.append(moved, -1)[problem.rewriting.owner]
-    return replace(
-        problem, rewriting=problem.rewriting._replace(owner=owner, rows=rows, row_lower=lower, row_upper=upper)
-    )
+    # Other functions are laid out by block too, so the solvers keep that order, and only the answer is moved.
+    if problem.rewriting:
+        owner, helpers = np.append(moved, -1)[problem.rewriting.owner], problem.rewriting.helpers
+    else:
+        owner, helpers = moved, compile_function(graph, [], problem.n)
+    return replace(problem, rewriting=Rewriting(owner, rows, lower, upper, helpers))

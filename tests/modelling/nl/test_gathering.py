@@ -9,8 +9,10 @@ from nl_files import FREE, nl_problem, nl_text
 
 import nlp_cli
 from nlp_cli.core.arrays import dense
+from nlp_cli.driver.answer import written_rows
 from nlp_cli.modelling.dropping import without
 from nlp_cli.modelling.loading import load
+from nlp_cli.solvers.tips import smoothed
 
 A, B = 0.6, -1.7
 NAMED = {37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh", 41: "sin", 42: "log10", 43: "log", 44: "exp", 45: "cosh"}
@@ -214,6 +216,15 @@ class TestAutoSeesTheStructure:
         result = solved([1 / count] * count, total(terms), [row], [(0, math.inf)] * count)
         assert result.algorithm == "conopt" and is_convex()
         assert result.x["x"] == pytest.approx(np.arange(1, count + 1) / (count * (count + 1) / 2))
+
+    def test_norms_keep_to_the_same_rows(self, count):
+        cones = [(f"o39 o0 o5 v{j} n2 o5 v{j + 1} n2", {}, -math.inf, 9) for j in range(count)]
+        rows = [row for j, cone in enumerate(cones) for row in (cone, ("n0", {j: 1}, -5, math.inf))]
+        problem = nl_problem(nl_text([3, 4] * count, "v0", rows))
+        x, norms = problem.start, problem.norms
+        relaxed = smoothed(problem, norms, np.zeros(count))
+        assert relaxed.rows.values(x) == pytest.approx(problem.rows.values(x))
+        assert written_rows(problem, x) == pytest.approx([5, 3, 5, 4] * (count // 2))
 
     def test_rewritten_rows_keep_their_order_and_prices(self, count):
         """Each x[j] is pushed up at the price j + 1, against |x[j]| <= 2 or x[j]**2 <= 4 in turn."""
