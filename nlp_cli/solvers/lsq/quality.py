@@ -52,8 +52,10 @@ class Judge:
         blurred = fit.cost <= _BLURRED * fit.rounding
         if blurred and (left <= _EXACT * total or not total):
             return ""
-        if blurred or not (fit.converged and fit.regular):
+        if blurred or not fit.regular:
             return "the start led to a plateau, where parameters lose their effect"
+        if not fit.converged:
+            return "the fit from the start did not settle"
         if not (self.has_data and total):
             return ""
         explained, count, n = total - left, len(values), len(fit.x)
