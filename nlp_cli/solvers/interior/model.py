@@ -94,7 +94,8 @@ class Model:
             ceiling = v[problem.n] * self.units.lengths[-1]
             return float(self.units.objective * ceiling), pieces - ceiling, float(pieces.max())
         terms, value = self.terms.values(x) if self.terms else np.zeros(0), float(pieces.sum())
-        return self.units.objective * value, terms, value + (float(problem.weights @ abs(terms)) if self.terms else 0.0)
+        absolute = 0.0 if problem.weights is None else float(problem.weights @ np.abs(terms))
+        return self.units.objective * value, terms, value + absolute
 
     def gradient(self, x: Array) -> Array:
         problem = self.problem

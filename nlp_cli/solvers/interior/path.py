@@ -122,6 +122,7 @@ class Path:
         point, step, self.length, trials = found
         mu, before = self.barrier.mu, self.errors.at(self.barrier.mu)
         nil = (np.abs(point.v - self.point.v) <= _NIL * np.abs(point.v)).all()
+        nil |= point.value == self.point.value and point.infeasibility == self.point.infeasibility
         dual = max(
             longest(self.z, step.z, self.share), self.length
         )  # one falling multiplier does not hold the rest back

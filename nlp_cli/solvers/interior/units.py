@@ -37,7 +37,7 @@ def choose_units(model: Model, x: Array, lengths: Array | None = None) -> Units:
         return Units(np.append(lengths[:-1], 1 / objective), rows, objective)
     slope = max(largest(gradient * lengths), largest(problem.weights / rows[model.own :]) if problem.residuals else 0)
     bend = largest(hessian.values * lengths[hessian.rows] * lengths[hessian.columns])
-    return Units(lengths, rows, float(_factors(np.float64(slope), bend)))
+    return Units(lengths, rows, float(_factors(np.array(slope), bend)))
 
 
 def _factors(slopes: Array, others: Array | float) -> Array:

@@ -47,11 +47,11 @@ class Factor:
         diagonal = np.arange(order, dtype=np.int64) * (order + 1)
         keys = np.minimum(rows, columns).astype(np.int64) * order + np.maximum(rows, columns)
         keys, places = merged(np.concatenate([keys, diagonal]))
-        self._places, self._values = places[: len(rows)], np.zeros(len(keys))
+        self._places, self._values = places[: len(rows)].copy(), np.zeros(len(keys))
         columns, rows = np.divmod(keys, order or 1)
         starts = np.append(places[len(self._places) :], len(keys))
         self._matrix = feral.CscMatrix(order, starts, rows, self._values)  # the lower triangle, by columns
-        self._signs, self._pattern, self._uses = signs, (starts, rows), 0
+        self._signs, self._uses = signs, 0
         self._quick: Engine | None = None
         if _LAPACK_ORDERS[0] <= order <= _LAPACK_ORDERS[1] and len(keys) > _FULL * order * order / 2:
             memory.require(BYTES_PER_ENTRY * order * order)
@@ -76,7 +76,7 @@ class Factor:
         self._matrix.set_values(self._values)
         self._uses += 1
         if self._signs is not None and max(self._uses, _EXPECTED_USES) * self.order >= _IMPORT_WORK and not pivot:
-            self._quick = self._quick or Qdldl(*self._pattern, self._signs)
+            self._quick = self._quick or Qdldl(self._matrix.indptr(), self._matrix.row_idx(), self._signs)
             if self._use(self._quick):
                 return True
         return self._use(self._stable)

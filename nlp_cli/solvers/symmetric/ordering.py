@@ -40,7 +40,7 @@ def _is_chain(matrix: Any, starts: Indices, rows: Indices) -> bool:
     for _ in range(2 * _RADIUS):
         ball = (matrix.symv((ball & sparse) * 1.0) > 0) & sparse
         sizes.append(np.count_nonzero(ball))
-    return sizes[-1] <= min(_DOUBLED * sizes[_RADIUS - 1], order / 2)
+    return bool(sizes[-1] <= min(_DOUBLED * sizes[_RADIUS - 1], order / 2))
 
 
 def _work(matrix: Any, ordering: str) -> float:
