@@ -67,18 +67,23 @@ def solve_at_tips(
     """The method that reached a verified optimum, and that optimum; or None. It is sought from `near`."""
 
     def minimise(posed: Problem) -> Outcome | None:
-        left = _ITERATIONS if options.miter is None else min(options.miter - monitor.iterations, _ITERATIONS)
-        if left <= 0:
-            return None
-        inner = monitor.quiet()
-        outcome = choice.solver(_method(posed, options))(posed, options._replace(miter=left, eps=None), inner)
-        monitor.iterations += inner.iterations
-        monitor.ncallf += inner.ncallf
-        monitor.ncallc += inner.ncallc
-        x = problem.starting_at(outcome.x).start
-        monitor.visit(x, problem.value(x), problem.violation(x), outcome.ktnorm, step="smoothed")
-        return None if outcome.stop in (Status.INFEASIBLE, Status.UNBOUNDED, Status.EVALUATION_ERROR) else outcome
+        for method in _methods(posed, options):
+            left = _ITERATIONS if options.miter is None else min(options.miter - monitor.iterations, _ITERATIONS)
+            if left <= 0:
+                break
+            inner = monitor.quiet()
+            outcome = choice.solver(method)(posed, options._replace(miter=left, eps=None), inner)
+            monitor.iterations += inner.iterations
+            monitor.ncallf += inner.ncallf
+            monitor.ncallc += inner.ncallc
+            x = problem.starting_at(outcome.x).start
+            monitor.visit(x, problem.value(x), problem.violation(x), outcome.ktnorm, step="smoothed")
+            if outcome.stop not in (Status.INFEASIBLE, Status.UNBOUNDED, Status.EVALUATION_ERROR):
+                used.append(method)
+                return outcome
+        return None
 
+    used: list[str] = []
     for _ in range(_ESCAPES):
         for candidate in _candidates(problem, near, minimise):
             if (outcome := minimise(candidate.problem.at(candidate.start))) is None:
@@ -86,7 +91,7 @@ def solve_at_tips(
             verdict = verify(candidate.problem, outcome, refine=True)
             if verdict.optimal and candidate.is_exact(verdict.x):
                 outcome = Outcome(verdict.x[: problem.n], ktnorm=outcome.ktnorm)
-                return _method(candidate.problem, options), outcome, _restricted(verdict, problem)
+                return used[-1], outcome, _restricted(verdict, problem)
             if verdict.better is not None and candidate.is_exact(verdict.x):
                 near = verdict.better[: problem.n]
                 break
@@ -95,11 +100,11 @@ def solve_at_tips(
     return None
 
 
-def _method(posed: Problem, options: Options) -> str:
-    """The general method that was asked for, or else the one that suits the size."""
+def _methods(posed: Problem, options: Options) -> tuple[str, ...]:
+    """The general method that was asked for, or else those that suit the size."""
     if options.algorithm in ("fsqp", "sqp", "interior") and not choice.obstacle(posed, options.algorithm):
-        return options.algorithm
-    return "interior" if interior.claim(posed, options) else "fsqp"
+        return (options.algorithm,)
+    return ("interior",) if interior.claim(posed, options) else ("fsqp", "sqp")
 
 
 def _restricted(verdict: Verdict, problem: Problem) -> Verdict:

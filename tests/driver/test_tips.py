@@ -30,6 +30,14 @@ def test_convex_problems_with_an_answer_at_a_tip(objective, rows, x, value):
     assert list(result.x.values()) == approx(x, abs=1e-5)
 
 
+def test_several_cones_at_their_apexes():
+    rows = ["sqrt(x[i]**2 + y[i]**2) <= t[i] for i in 1..2", "x[i] >= -5 for i in 1..2"]
+    result = solve(
+        {"variables": {"x[1..2]": 1, "y[1..2]": 1, "t[1..2]": 3}, "minimize": "sum(2*t - x)", "subject_to": rows}
+    )
+    assert result.success and result.objective == approx(0, abs=1e-12)
+
+
 def test_a_tip_of_a_problem_that_is_not_convex():
     result = solve({"variables": {"x": 0.9, "y": 0.2}, "minimize": "2*sqrt((x**2 - 1)**2 + (y - x)**2) + sin(x)"})
     assert result.success and not result.proved_global and result.objective == approx(np.sin(1))
