@@ -6,7 +6,6 @@ Those are then replaced by pyramids with the same tips, and that problem is solv
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -34,7 +33,7 @@ _EXACT = 1e-10  # the share of a norm's size by which its pyramid may fall short
 _NEAR = 1e-4  # of its natural size: a norm this small has so much curvature that it could excuse any slope
 _ITERATIONS = 200  # for each solve
 _ESCAPES = 5  # moves off stationary points that are no minima
-_CANDIDATES, _REPEATS = 6, 2  # in all, and with the same tips
+_CANDIDATES = 6
 
 
 class _Candidate(NamedTuple):
@@ -128,8 +127,9 @@ def _candidates(problem: Problem, near: Array, minimise: Callable[[Problem], Out
     assert norms is not None
     counts = np.maximum(np.bincount(norms.owner, minlength=len(norms.pointed)), 1)
     widths, x = norm_sizes.natural_sizes(problem, norms), near
-    earlier, given, sizes = None, Counter[bytes](), np.zeros(len(counts))
-    for _ in range(_LEVELS):
+    earlier, sizes = None, np.zeros(len(counts))
+    given: list[tuple[int, bytes]] = []  # the same tips are tried again only after the slopes have gained two digits
+    for level in range(_LEVELS):
         widths = _NARROWING * widths
         outcome = minimise(smoothed(problem.at(x), norms, widths))
         if outcome is None or not finite(components := norms.components(outcome.x)):
@@ -145,11 +145,11 @@ def _candidates(problem: Problem, near: Array, minimise: Callable[[Problem], Out
             room, tolerances = 1 - norms.lengths(slopes), _EXACT * sizes + rounding
             steady = norms.lengths(slopes - earlier[2]) * _SHRINKS * np.sqrt(counts) < room
             plain = np.where(tips, steady | (room * lengths < tolerances), lengths >= _CLEAR * widths)
-            if plain.all() and given[tips.tobytes()] < _REPEATS:
-                given[tips.tobytes()] += 1
+            if plain.all() and (level - 1, tips.tobytes()) not in given:
+                given.append((level, tips.tobytes()))
                 units = np.where(sizes > _EXACT * widths, sizes, widths)
                 posed = faceted(problem, norms, tips, slopes, units)
                 yield _Candidate(posed, posed.starting_at(x).start, norms, tips, tolerances)
-            if given.total() == _CANDIDATES or (widths <= rounding).all():
+            if len(given) == _CANDIDATES or (widths <= rounding).all():
                 return
         earlier = reached, lengths, slopes
