@@ -89,7 +89,8 @@ class LocalRun:
         for listed in FALLBACKS:
             if best.settled or self._spent():
                 break
-            case = Situation(problem, options, first.algorithm, first.status, best.verdict.feasible, self.thorough)
+            feasible, conflict = best.verdict.feasible, bool(best.outcome.conflict)
+            case = Situation(problem, options, first.algorithm, first.status, feasible, self.thorough, conflict)
             if (fallback := adapted(listed, case)) is None:
                 continue
             settings = options._replace(hessian="bfgs") if fallback.bfgs else options

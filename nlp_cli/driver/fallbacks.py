@@ -26,6 +26,7 @@ class Situation(NamedTuple):
     status: Status
     feasible: bool
     thorough: bool
+    conflict: bool  # a local one has been verified
 
 
 class Fallback(NamedTuple):
@@ -50,13 +51,14 @@ def _small_and_infeasible(case: Situation) -> bool:
 
 
 FALLBACKS = (
+    # Where the sparse method was the quicker, several runs of it cost less than one of a dense method.
+    *(Fallback("interior", far, lambda case: case.thorough and case.first == "interior") for far in (0.01, 0.1, 0.3)),
     Fallback("fsqp", "end", lambda case: case.first != "fsqp"),
     Fallback("sqp", "end", lambda case: True),
     Fallback("interior", "given", lambda case: case.thorough and case.first != "interior" and _exact(case)),
     Fallback("sqp", "given", _curved),
     # Far from a minimum, exact curvature can lead into a valley that BFGS passes by.
     Fallback("fsqp", "given", lambda case: case.thorough and case.feasible and _exact(case), bfgs=True),
-    Fallback("interior", 0.01, lambda case: case.thorough and case.first == "interior"),
     *(
         Fallback(name, distance, lambda case: case.thorough and case.first != "lsq")  # lsq has searched by itself
         for name, distance in zip(("fsqp", "sqp") * 3, (0.01, 0.3, 1.0, 1.0, 3.0, 3.0), strict=True)
@@ -77,6 +79,7 @@ def adapted(fallback: Fallback, case: Situation) -> Fallback | None:
             return None
         fallback = fallback._replace(algorithm=case.first)
     name = fallback.algorithm
-    slow = name != "interior" and case.first == "interior" and problem.n > _QUICK_DENSE
+    large, dense = problem.n > _QUICK_DENSE, name != "interior" and case.first == "interior"
+    slow = (large and dense) or (case.conflict and (large or dense))
     breaks_promise = options.feasible and not choice.keeps_feasible(problem, name)
     return fallback if fallback.when(case) and not (slow or breaks_promise or choice.obstacle(problem, name)) else None

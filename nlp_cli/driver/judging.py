@@ -56,6 +56,10 @@ class Judge:
         cut_short = stop is Status.ITERATION_LIMIT and (options.miter is not None or options.classic)
         own_point = options.classic or options.eps is not None or bool(outcome.advice)  # as the user asked
         verdict = appraise(problem, outcome) if cut_short else verify(problem, outcome, refine=not own_point)
+        if not (verdict.optimal or cut_short or problem.smooth):
+            from nlp_cli.verification.creases import verify_on_crease
+
+            verdict = verify_on_crease(problem, outcome.x) or verdict
         if not verdict.optimal:
             stationary = verdict.better is not None and verdict.finding.ray is None
             account = "" if cut_short or stationary else self._runaway(verdict)

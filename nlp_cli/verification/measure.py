@@ -164,7 +164,9 @@ class Measure:
             rounding = rounding + EPSILON * np.minimum(np.nan_to_num(shared), lengths)
         self.errors = 4 * self.spans(rounding) + ROUNDING * np.abs(self.values) + self.sampled.constraints
         change = np.abs(self.values - cell.first_values)
-        self.leeway = np.fmin(self.spans(PRECISION * self.reach), _CONSISTENT * change)
+        # Dependent linear rows, such as a network's, share out the rounding of the largest among them all.
+        passed_on = cell.linear * largest(self.errors[cell.n :][(cell.linear & cell.equal)[cell.n :]])
+        self.leeway = np.fmin(self.spans(PRECISION * self.reach), _CONSISTENT * change + passed_on * cell.equal)
         if cell.exact and (~cell.linear & (self.excess > _UNRESOLVED * change) & (self.excess <= self.errors)).any():
             # Rounding excuses no miss through a slope that has grown vast, as where x*y == 1 has x all but 0.
             usual = self.slopes.holding(
