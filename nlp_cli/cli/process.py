@@ -12,7 +12,6 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from nlp_cli.core.interrupts import handle
-from nlp_cli.core.interrupts import uninterrupted as uninterrupted
 
 INTERRUPTED = 130
 _SWITCH = 0.0005  # seconds for which a halted thread may keep the interpreter from the one that reports

@@ -21,6 +21,7 @@ from nlp_cli.verification.singular import CANCELLED, NEARBY
 from nlp_cli.verification.walks import AXES, End, Walk, Walker, unsteady
 
 _MIXTURES = 4
+_KINKED_AXES = 50
 _KINKED = Finding("it lies at a kink or an edge, where derivatives prove nothing", kinked=True)
 
 
@@ -35,8 +36,10 @@ def examine(found: Candidate, convex: bool) -> Finding:
     if singular.beside_a_pole(found):
         return _KINKED
     hollow = singular.hollow_rows(found)
-    if singular.drowned(found, hollow):
+    if singular.drowned(found):
         return Finding(DROWNED)
+    if not (convex or at.cell.problem.smooth) and (better := _across_kinks(found)) is not None:
+        return Finding(BEATEN, better=better)
     saddle_free = convex and not isinstance(found.face, DenseFace)  # then a weak hold hides nothing worth a new factor
     firm = (found.face.held if saddle_free else _firm(found)) & ~hollow
     face = found.face if np.array_equal(firm, found.face.held) else face_of(at, firm)
@@ -55,7 +58,22 @@ def examine(found: Candidate, convex: bool) -> Finding:
     finding = _walked(found, walker, _seeds(found, face, failure, hollow, convex))
     if finding.doubt:
         return finding
-    return Finding(flat=None if convex and face.definite else finding.flat, cusp=bool(hollow.any()))
+    leaning = singular.leaning(found, hollow)
+    if leaning.any() and not singular.is_cusp(found, leaning):
+        return Finding(DROWNED)
+    return Finding(flat=None if convex and face.definite else finding.flat, cusp=bool(leaning.any()))
+
+
+def _across_kinks(found: Candidate) -> Array | None:
+    """A slope on a kink is that of one side, or of neither. So it shows nothing firm, and each axis is tried."""
+    at, n = found.at, found.at.cell.n
+    walker = Walker(found, face_of(at, at.cell.equal))
+    for j in range(min(n, _KINKED_AXES if isinstance(walker.face, DenseFace) else 0)):
+        for sign in (1, -1):
+            for walk in walker.walks(sign * at.lengths * unit(n, j), False):
+                if walk.fall > found.slack_tolerance:
+                    return walk.lowest
+    return None
 
 
 def _firm(found: Candidate) -> Mask:
@@ -67,7 +85,7 @@ def _firm(found: Candidate) -> Mask:
 
 
 def _walked(found: Candidate, walker: Walker, seeds: Generator[_Seed | None, list[Walk], None]) -> Finding:
-    at, flat, bent = found.at, np.zeros(found.at.cell.n, bool), False
+    at, flat, bent = found.at, np.zeros(found.at.cell.n, bool), walker.face.definite  # definite, yet walked: not steady
     seed = next(seeds)
     while seed:
         sides = [list(walker.walks(sign * seed.direction, seed.flat)) for sign in (1, -1)[: 1 + seed.both_ways]]

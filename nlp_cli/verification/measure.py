@@ -62,7 +62,7 @@ def sampled_noise(cell: Cell, z: Array, reach: Array) -> Noise:
     return Noise(float(found[0]), found[1:])
 
 
-def _sizes_at(matrix: Triplets, places: Triplets) -> Array:
+def sizes_at(matrix: Triplets, places: Triplets) -> Array:
     """The sizes of a matrix's entries at another's places; NaN where it has none."""
     keys, wanted = (part.rows * part.shape[1] + part.columns for part in (matrix, places))
     keys, sizes = np.append(keys, np.iinfo(np.intp).max), np.append(np.abs(matrix.values), 0.0)
@@ -170,7 +170,7 @@ class Measure:
         if cell.exact and (~cell.linear & (self.excess > _UNRESOLVED * change) & (self.excess <= self.errors)).any():
             # Rounding excuses no miss through a slope that has grown vast, as where x*y == 1 has x all but 0.
             usual = self.slopes.holding(
-                np.fmin(self.slopes.values, _sizes_at(cell.first_slopes.jacobian, self.slopes) * _STEEP)
+                np.fmin(self.slopes.values, sizes_at(cell.first_slopes.jacobian, self.slopes) * _STEEP)
             )
             self.errors[cell.n :] -= (
                 4

@@ -6,7 +6,7 @@ import numpy as np
 
 from nlp_cli.core.arrays import Mask, largest
 from nlp_cli.verification.face import Face
-from nlp_cli.verification.measure import PRECISION, ROUNDING, TOLERANCE, Measure, sampled_noise, scattered
+from nlp_cli.verification.measure import PRECISION, ROUNDING, TOLERANCE, Measure, sampled_noise, scattered, sizes_at
 from nlp_cli.verification.newton import Candidate
 
 NEARBY = 1e-3  # of a length, or of the way come
@@ -62,21 +62,35 @@ def hollow_rows(found: Candidate) -> Mask:
     return rows
 
 
-def drowned(found: Candidate, hollow: Mask) -> bool:
-    """Whether the multipliers are too large to be evidence: their rounding hides the objective's slope, or they stand
-    on an equality that has no slope, which no walk could leave."""
+def leaning(found: Candidate, hollow: Mask) -> Mask:
+    """The hollow rows whose multipliers, by slope or by curvature, weigh against the objective's own slope."""
+    at = found.at
+    if not hollow.any():
+        return hollow
+    cell, move = at.cell, NEARBY * at.travel * scattered(at.cell.n)
+    trials = (cell.constraints(cell.clipped(at.z + sign * move)) for sign in (1, -1))
+    change = np.fmax(*(np.abs(values - at.values) for values in trials))
+    return hollow & (np.abs(found.prices) * change > NEARBY * at.own @ np.abs(move) + TOLERANCE * at.size)
+
+
+def is_cusp(found: Candidate, rows: Mask) -> bool:
+    """Whether these hollow rows are inequalities that keep a steady slope in some variable, as y <= (1 - x)**3 does.
+    A walk can then tell if they are walls. One with no slope at all, or an equality, tells nothing."""
+    at, cell = found.at, found.at.cell
+    beside = cell.slopes(cell.clipped(at.z + NEARBY * at.lengths * scattered(cell.n))).jacobian
+    steady = np.abs(sizes_at(beside, at.slopes) - at.slopes.values) < _SPENT * at.slopes.values
+    sloped = np.append(np.zeros(cell.n, bool), at.slopes.holding(steady * 1.0).times(np.ones(cell.n)) > 0)
+    return not (rows & (cell.equal | ~sloped)).any()
+
+
+def drowned(found: Candidate) -> bool:
+    """Whether the multipliers are too large to be evidence: their rounding hides the objective's slope, or its value."""
     at = found.at
     slope = at.own @ np.maximum(np.maximum(at.travel, at.lengths), at.rounding / TOLERANCE)
     hidden = (found.face.free * (at.terms - at.own)) @ at.rounding
     nil = TOLERANCE * at.size + at.rounding @ at.bent(at.rounding) + ROUNDING**2 * at.unit
     first, bought = at.cell.first_size, np.abs(found.prices) @ at.errors  # what the rows' rounding is worth
-    if hidden > _HIDDEN * slope + nil or _HIDDEN * max(abs(at.value), first) < bought < first / 2:
-        return True
-    unleavable = hollow & at.cell.equal
-    return bool(
-        unleavable.any()
-        and largest((found.prices * at.spans(at.travel))[unleavable]) > NEARBY * at.own @ at.travel + at.tolerance
-    )
+    return bool(hidden > _HIDDEN * slope + nil or _HIDDEN * max(abs(at.value), first) < bought < first / 2)
 
 
 def blurred(at: Measure, visible: float) -> bool:

@@ -126,6 +126,7 @@ def _judged(given: Verdict, candidates: list[Candidate], outcome: Outcome, refin
     shown = first if unmoved or not refine else found
     if finding.cusp and refine:  # no multipliers exist at its very tip, so stop where they still mean something
         shown = next(c for c in (*candidates, found) if c.at.feasible and c.at.value - at.value <= allowed)
+        finding = finding if shown.gain > TOLERANCE * at.size else Finding(DROWNED)
     verdict = replace(given if shown is first else _standing(shown.at), doubt=finding.doubt, finding=finding)
     verdict.prices = _prices(shown.at, shown.prices)
     if verdict.optimal:
