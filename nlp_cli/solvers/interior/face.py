@@ -16,8 +16,9 @@ from nlp_cli.core.triplets import Triplets
 from nlp_cli.solvers.interior.form import Form, Point
 from nlp_cli.solvers.interior.path import Path
 
-_STEPS = 16
+_STEPS = 40
 _EXACT = 1e-11  # an error, or a multiplier of the wrong sign, that is not worth another step
+_CHEAP = 3_000  # variables and rows
 _SETBACKS = 4  # steps that do not halve the error, after which the face is given up
 _ASTRAY = 100.0  # as it is at once if the error grows by this factor
 _PROXIMAL = 1e-12  # keeps the point still along a direction in which nothing changes
@@ -32,6 +33,11 @@ class Finish(NamedTuple):
     error: float
 
 
+def is_cheap(form: Form) -> bool:
+    """Whether a step costs so little that the last digits are worth having. Degenerate minima need them."""
+    return form.n + form.m <= _CHEAP
+
+
 def finish(path: Path) -> Finish | None:
     """The best point found on a face. A bound is active if, toward mu = 0, its gap falls faster than its multiplier."""
     form, newton, scale = path.form, path.newton, path.errors.scale
@@ -41,6 +47,7 @@ def finish(path: Path) -> Finish | None:
     active = step.gap / path.point.gap < step.z / path.z
     v, y = path.point.v + step.v, path.y + step.y
     newton.reconsider()
+    aim = 0.0 if is_cheap(form) else _EXACT
     best, before, setbacks = None, np.inf, 0
     known, hessian, margins = path.point, path.hessian, _MARGIN * path.point.rounding * form.guarded
     for _ in range(_STEPS):
@@ -59,8 +66,8 @@ def finish(path: Path) -> Finish | None:
         if point.admitted and (best is None or error < best.error):
             best = Finish(point, y, np.maximum(z, 0.0), imbalance, error)
         active &= z >= -_EXACT * scale
-        setbacks += (slow := error > max(before / 2, _EXACT))
-        settled = error <= _EXACT or (slow and np.array_equal(active, was))
+        setbacks += (slow := error > max(before / 2, aim))
+        settled = error <= aim or (slow and np.array_equal(active, was))
         if (settled and point.admitted) or setbacks >= _SETBACKS or error > _ASTRAY * max(before, np.sqrt(_EXACT)):
             break
         before, held = error, _held(form, active)

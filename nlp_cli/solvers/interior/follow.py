@@ -15,7 +15,7 @@ from nlp_cli.solvers.interior.restoration import restore
 
 _NEAR = 1e-6  # an error below which a failure is put down to rounding or degeneracy, and the face is tried instead
 PROMISING = 1e-3  # the same, where the steps have become short
-_PATIENCE = 10  # iterations there in which the error does not halve, or anywhere in which nothing moves
+_PATIENCE = 10  # iterations there that lower neither error nor objective, or anywhere that move nothing
 _RETRIES = 3  # with a larger mu, after finding no step from a feasible point
 _FAR = 1e15  # times the start's size, or its length: no digit of the start is left
 _JAMMED, _SHORT = 8, 1e-3  # so many steps in a row that change the infeasibility by less than this share
@@ -26,10 +26,13 @@ def follow(
     path: Path, journal: Journal, tolerance: float, arrived: Callable[[Point], bool] = lambda _: False
 ) -> Status | None:
     """Iterate until the error is within the tolerance, or a point has `arrived`; or say why not."""
-    least, waited, short, retries, n = math.inf, 0, 0, 0, path.form.n
+    least = lowest = math.inf
+    waited, short, retries, n = 0, 0, 0, path.form.n
     far = _FAR * max(1.0, largest(path.point.v[:n]))
     while (error := path.errors.overall) > tolerance and not arrived(path.point):
-        least, waited = (error, 0) if error < least / 2 else (least, waited + 1)
+        value, waited = path.point.value, waited + 1
+        if error < least / 2 or value < lowest - _SHORT * abs(value):
+            least, lowest, waited = min(error, least), min(value, lowest), 0
         if journal.spent:
             return Status.ITERATION_LIMIT
         if path.idle > _PATIENCE or (waited > _PATIENCE and error < (PROMISING if path.length < _SHORT else _NEAR)):

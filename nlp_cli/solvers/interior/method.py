@@ -10,7 +10,7 @@ from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome, Status
 from nlp_cli.solvers.interior import start
-from nlp_cli.solvers.interior.face import Finish, finish
+from nlp_cli.solvers.interior.face import Finish, finish, is_cheap
 from nlp_cli.solvers.interior.follow import PROMISING, follow
 from nlp_cli.solvers.interior.form import main_form
 from nlp_cli.solvers.interior.journal import Journal
@@ -62,7 +62,7 @@ def _converge(path: Path, journal: Journal, tolerances: tuple[float, ...]) -> tu
             break
         found = finish(path)
         best = found if found and (best is None or found.error < best.error) else best
-        if stop or (best and best.error <= _FINISHED):
+        if stop or (best and best.error <= (_TOLERANCES[-1] if is_cheap(path.form) else _FINISHED)):
             break
     if best is None or best.error > max(path.errors.overall, tolerances[0]):
         met = path.errors.overall <= tolerances[0]
