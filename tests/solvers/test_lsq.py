@@ -110,7 +110,7 @@ def test_large_residuals_converge_quickly():
 
 
 def test_many_points_are_fitted_on_a_sample_first():
-    t = np.linspace(0, 5, 120_000)
+    t = np.linspace(0, 5, 100_001)
     y = 2 * np.exp(-t) * np.cos(7 * t - 1) + np.random.default_rng(2).normal(0, 0.3, len(t))
     write("t,y\n" + "\n".join(map("{:.17g},{:.17g}".format, t, y)), "d.csv")
     objective = "sum((a*exp(-k*t)*cos(w*t + p) - y)**2)"

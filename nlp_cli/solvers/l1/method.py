@@ -39,6 +39,9 @@ def l1(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     fit, notes = fitting.run()
     x = project(problem, fit.x)
     second = _local(problem, problem.start if x is None else x, options, monitor)
+    if second.stop in (Status.STALLED, Status.ITERATION_LIMIT) and options.miter is None and not problem.rows.size:
+        third = _local(problem, RobustFitter(problem, problem.residuals, monitor).sharpened(second.x), options, monitor)
+        second = third if problem.value(third.x) < problem.value(second.x) else second
     if first and not problem.value(second.x) < problem.value(first.x) and not math.isnan(problem.value(first.x)):
         second = _local(problem, first.x, options, monitor) if first.stop else first
     return replace(second, notes=notes)

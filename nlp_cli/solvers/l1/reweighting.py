@@ -14,6 +14,7 @@ from nlp_cli.solvers.lsq.fitter import Fit, Fitter, Visit
 
 _ROUNDS = 15
 _STEPS, _ROUGH = 10, 1e-2  # in each round
+_SHARPENINGS, _SMALLEST = 150, 1e-7
 _SMALL = 0.5  # the share of the median residual below which weights grow no more
 
 
@@ -44,10 +45,18 @@ class RobustFitter(Fitter):
         self.weights = problem.weights if rows is None else problem.weights[rows]
         self._expected: Array | None = None  # the residuals by which the latest starts were screened
 
-    def _reweigh(self, residuals: Array) -> None:
+    def _reweigh(self, residuals: Array, small: float = _SMALL) -> None:
         misses = self.weights * np.abs(np.nan_to_num(residuals, nan=1.0, posinf=1.0, neginf=1.0))
-        floor = _SMALL * float(np.median(misses)) or float(misses.mean()) or 1.0
+        floor = small * float(np.median(misses)) or float(misses.mean()) or 1.0
         self.weighted.factors = self.weights / np.sqrt(np.maximum(misses / floor, 1.0))
+
+    def sharpened(self, x: Array) -> Array:
+        """Much nearer to the l1 fit, as ever smaller residuals gain weight. Unlike straight steps, it can follow a
+        valley along which the linear parameters bend."""
+        for small in np.geomspace(_SMALL, _SMALLEST, _SHARPENINGS):
+            self._reweigh(self.weighted.inner.values(x), small)
+            x = super().fit(x, 1).x
+        return x
 
     def costs(self, starts: Array, near: Array) -> Array:
         self._expected = near
