@@ -84,7 +84,7 @@ def is_cusp(found: Candidate, rows: Mask) -> bool:
 
 
 def drowned(found: Candidate) -> bool:
-    """Whether the multipliers are too large to be evidence: their rounding hides the objective's slope, or its value."""
+    """Whether the multipliers are so large that their rounding hides the objective's slope, or its value."""
     at = found.at
     slope = at.own @ np.maximum(np.maximum(at.travel, at.lengths), at.rounding / TOLERANCE)
     hidden = (found.face.free * (at.terms - at.own)) @ at.rounding

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 import pytest
-from helpers import EXAMPLES, problem_of, solve
+from helpers import EXAMPLES, json_lines, nlp, problem_of, solve
 from pytest import approx
 
 import nlp_cli
+from nlp_cli.core.events import Monitor
+from nlp_cli.core.options import Options
 from nlp_cli.core.result import Multipliers, Outcome
+from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.verification.verdict import verify
 
 
@@ -173,3 +176,45 @@ def test_a_stall_gives_its_likely_cause():
 def test_passing_from_fsqp_to_sqp_is_stated():
     result = solve(text({"x": 4, "y": 1}, "x + y", "x**2 + y**2 <= 2", "x**2 + y**2 >= 2"))
     assert result.algorithm == "sqp" and any("sqp took over" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("problem", "proved", "words"),
+    [
+        (text({"x": UNIT, "y": UNIT}, "-x - 2*y", "x + y <= 1"), True, "An optimum was found"),
+        (text(["x"], "exp(x) - 2*x"), True, "A global optimum"),
+        (text({"x": 3}, "cos(x)"), False, "A strict local optimum"),
+        (text({"x": 1, "y": 2}, "(x*y - 1)**2"), False, "flat along x and y"),
+        ({"variables": {"x": 1}, "subject_to": ["x**3 == 8"]}, True, "A solution was found"),
+    ],
+)
+def test_the_verdict_names_its_ground(problem, proved, words):
+    result = solve(problem)
+    assert result.success and result.proved_global == proved and words in result.message
+
+
+@pytest.mark.parametrize(
+    ("problem", "leaving"),
+    [
+        (text({"x": 1, "y": 2}, "(x*y - 1)**2 + x**2"), "y goes to +inf"),
+        (text(["a", "b"], "log(1 + exp(a + b)) + log(1 + exp(-a - 2*b))"), "b goes to +inf"),
+    ],
+)
+def test_a_variable_that_runs_away_is_named(problem, leaving):
+    result = solve(problem, algorithm="lsq" if problem["minimize"].endswith("**2") else "fsqp")
+    assert result.status == "stalled" and leaving in result.message
+
+
+def test_a_better_point_that_was_seen_is_never_dropped():
+    """cos(x) has strict minima of -1. The start lies at the edge of a deeper well, where nothing can be verified."""
+    problem = problem_of(text({"x": 20}, "Piecewise((cos(x), x < 20), (-5 + x - 20, True))"))
+    run = LocalRun(problem, Options(), Monitor())
+    with np.errstate(all="ignore"):
+        attempt = run.solve("fsqp", np.array([3.0]))
+    assert attempt.status == "optimal" and attempt.verdict.value == approx(-1) and run.better.value == approx(-5)
+
+
+def test_advice_is_untried_and_in_the_caller_s_terms():
+    message = solve(text({"x": -1, "y": 1}, "100*(y - x**2)**2 + (1 - x)**2", "x <= y + 9"), miter=2).message
+    assert "`miter`" in message and "--" not in message
+    assert "--miter" in json_lines(nlp("solve", "problem.yaml", "--miter", 2, "--json").stdout)[0]["message"]
