@@ -77,6 +77,8 @@ def refined(first: Measure) -> Iterator[Candidate]:
     (held, prices), known = _suggested(at), None
     for count in range(_STEPS):
         found = _on_face(at, held, prices, known)
+        if cell.problem.without_objective:  # its prices are rounding, and would set the next point's scales
+            found = found._replace(prices=0 * prices, gain=0.0, near_gain=0.0, settled=True, move=found.restoring)
         yield found
         aim = (FINE if isinstance(found.face, DenseFace) else TOLERANCE) * at.size + at.noise
         if count and TOLERANCE * at.size < found.gain < _RAPID * least[0]:  # noise is a bound, and may not be reached

@@ -93,9 +93,22 @@ def drowned(found: Candidate) -> bool:
     return bool(hidden > _HIDDEN * slope + nil or _HIDDEN * max(abs(at.value), first) < bought < first / 2)
 
 
+def pulled_off_a_bound(found: Candidate) -> bool:
+    """Whether the prices leave a variable at its bound plainly unbalanced. One vanishing neighbour can give it a
+    length of next to nothing, which would excuse that; so here it has the whole width of its bounds."""
+    at, cell, n = found.at, found.at.cell, found.at.cell.n
+    inward, widths = (at.z == cell.lower[:n]) * 1.0 - (at.z == cell.upper[:n]), cell.upper[:n] - cell.lower[:n]
+    if not (cell.exact and inward.any()):
+        return False
+    pull = -inward * at.residual(found.prices)
+    terms = at.own + at.slopes.transposed_times(np.abs(found.prices[n:])) + at.bent(np.abs(found.move) + at.rounding)
+    room = np.where(widths < np.inf, widths, at.lengths)
+    return bool(((pull > _HIDDEN * terms) & (pull * room > _HIDDEN * at.unit)).any())
+
+
 def blurred(at: Measure, visible: float) -> bool:
     """Whether rounding has grown so loud, as where vast terms cancel, that every walk would look level. It is no
     objection if the objective has all but vanished on the way."""
     first = at.cell.first_size
     size = max(abs(at.value), min(float(at.own @ at.reach), first))
-    return bool((at.travel > NEARBY * np.abs(at.z)).any() and visible > max(_HIDDEN * size, 10 * PRECISION * first))
+    return bool((at.travel > NEARBY * np.abs(at.z)).any() and visible > max(_HIDDEN * size, 10 * PRECISION * first) > 0)

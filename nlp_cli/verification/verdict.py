@@ -18,6 +18,7 @@ from nlp_cli.verification.grounds import examine
 from nlp_cli.verification.measure import PRECISION, TOLERANCE, Measure, sampled_noise
 from nlp_cli.verification.newton import FINE, Candidate, best_of, has_arrived, refined
 from nlp_cli.verification.plateaus import levelling
+from nlp_cli.verification.singular import pulled_off_a_bound
 
 _CLEARLY = 1e-6  # of the objective's size: by how much another point must be lower to be better
 _ROUGHLY = 1e-7  # of the way come: how near to the feasible set a solver's own point must be to count as in it
@@ -69,7 +70,7 @@ class Verdict:
 def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
     """Without `refine` the verdict is on the solver's own point, which must lie within tolerance of the optimum."""
     cell = Cell(problem, outcome.x, outcome.multipliers)
-    measured = cell, cell.z, cell.prices
+    measured = cell, cell.z, cell.prices * (not problem.without_objective)  # which would be only a solver's rounding
     if outcome.proved_global and (quick := Measure(*measured, curved=False)).defined and _cancels(quick):
         return replace(_standing(quick), prices=_prices(quick, quick.prices), second_order="strict", proved_global=True)
     first = Measure(*measured)
@@ -127,6 +128,8 @@ def _judged(given: Verdict, candidates: list[Candidate], outcome: Outcome, refin
     if finding.cusp and refine:  # no multipliers exist at its very tip, so stop where they still mean something
         shown = next(c for c in (*candidates, found) if c.at.feasible and c.at.value - at.value <= allowed)
         finding = finding if shown.gain > TOLERANCE * at.size else Finding(DROWNED)
+    if not finding.doubt and pulled_off_a_bound(shown):
+        finding = Finding(DROWNED)
     verdict = replace(given if shown is first else _standing(shown.at), doubt=finding.doubt, finding=finding)
     verdict.prices = _prices(shown.at, shown.prices)
     if verdict.optimal:
