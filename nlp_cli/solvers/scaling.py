@@ -51,9 +51,15 @@ def row_tolerances(jacobian: Matrix, x: Array, lengths: Array, tolerance: float)
 
 
 def known_hessian(function: Function, x: Array, weights: Array) -> Array | None:
-    """The weighted Hessian; or of a black box the diagonal, if its differences have shown that."""
+    """The weighted Hessian; or of a black box the diagonal, if its differences have shown that.
+
+    Entries that are not finite are given as 0.
+    """
+    if function.affine:
+        return np.zeros((len(x), len(x)))
     if function.exact:
-        return dense(function.hessian(x, weights))
+        hessian = dense(function.hessian(x, weights))
+        return hessian if finite(hessian) else np.where(np.isfinite(hessian), hessian, 0.0)
     curvatures = function.curvatures(x)
     return None if curvatures is None else np.diag(weights @ curvatures)
 
@@ -85,7 +91,8 @@ class Scaling:
         self._due = _REMEASURE * self.steps if finite(self.typical) else 0
 
     def _set_lengths(self, x: Array) -> None:
-        self.lengths = np.fmax(self.typical, np.maximum(np.abs(x - self.origin), _SHORTEST * np.abs(x) + IDLE))
+        lengths = np.maximum(self.typical, np.maximum(np.abs(x - self.origin), _SHORTEST * np.abs(x)))
+        self.lengths = np.fmax(lengths, IDLE)
 
 
 def _estimate(
@@ -96,7 +103,7 @@ def _estimate(
         return problem.typical
     travel = np.abs(x - problem.start)
     blur = _ROUNDING * (np.abs(x) + travel)
-    distances = np.array([x - problem.lower, problem.upper - x, travel])
+    distances = np.array([x - problem.lower, problem.upper - x])
     votes = [*(distances * (distances > blur))] + ([] if earlier is None else [earlier])
     links = [
         _sizes(_resolved(problem.rows, x, jacobian) if len(rows) else jacobian)
@@ -117,6 +124,7 @@ def _estimate(
     lengths = _median(np.array(votes))
     if not finite(lengths):
         lengths = _spread(lengths, np.concatenate(links), x)
+    lengths = np.fmax(lengths, np.where(travel > blur, travel, np.nan))
     width = problem.upper - problem.lower
     return np.where((lengths > width) & (width > 0), width, lengths)
 

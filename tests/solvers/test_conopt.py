@@ -106,4 +106,4 @@ def test_the_simplex_however_it_is_written(variable, rows, multipliers):
 def test_what_is_not_a_simplex():
     assert nlp_cli.solve(EXAMPLES["error-exponent"]).algorithm == "fsqp"
     error = refusal(EXAMPLES["p32"].read_text(), algorithm="conopt")
-    assert "c1 is nonlinear" in error.message and "--algorithm fsqp" in error.hint
+    assert "c1 is nonlinear" in error.message and 'algorithm="fsqp"' in error.hint

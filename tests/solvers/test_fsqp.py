@@ -126,6 +126,19 @@ def test_minimax(name, value, options):
     assert result.success and result.algorithm == "fsqp" and result.objective == approx(value)
 
 
+def test_dust_in_the_start_suggests_no_vast_length():
+    variables = {"x": 0.35, "y": 1e-19, "t": 0.1, "u": 0.35, "v": 1e-19, "s": 0.1}
+    rows = ["x**2 + y**2 + 1 <= t", "u**2 + v**2 + 1 <= s"]
+    result = solve({"variables": variables, "minimize": "t - 2*x + s - 2*u", "subject_to": rows}, algorithm="fsqp")
+    assert result.objective == approx(0, abs=1e-9) and not result.notes
+
+
+@pytest.mark.parametrize("objective", ["x", "-x**2", "-exp(x)", "-log(x)"])
+def test_a_runaway_ends_soon(objective):
+    result = solve({"variables": {"x": 1}, "minimize": objective}, algorithm="fsqp")
+    assert result.status == "unbounded" and result.iterations < 50
+
+
 def test_thousands_of_related_rows():
     row = "x*cos(2*pi*i/5000) + y*sin(2*pi*i/5000) + (x**2 + y**2)/2 <= 1.5 for i in 1..5000"
     assert solve({"variables": ["x", "y"], "maximize": "3*x + 4*y", "subject_to": [row]}).objective == approx(

@@ -17,7 +17,6 @@ from nlp_cli.solvers.differences.region import Region, Site
 from nlp_cli.solvers.differences.steps import Steps, carried, mesh_steps, observed_steps
 
 
-
 def slopes(site: Site, steps: Array, central: bool) -> Array:
     """The Jacobian at a site; NaN along a variable for which no difference could be taken."""
 

@@ -7,6 +7,7 @@ import numpy as np
 from nlp_cli.core.arrays import EPSILON, Array, largest
 from nlp_cli.core.result import Multipliers
 from nlp_cli.solvers.point import Point, balance
+from nlp_cli.solvers.scaling import IDLE
 
 _FINEST = 1e-12  # a step in lengths, or a force beside the largest, that the programs cannot tell from 0
 _SHORT = 1e-6  # a step, in lengths, within which a small slope is believed to be near its zero
@@ -28,7 +29,7 @@ class Convergence:
     def observe(self, point: Point, weights: Array, hessian: Array, lengths: Array) -> None:
         """`weights` are those of the objective's pieces."""
         self._point, self._hessian, self._lengths = point, hessian, lengths
-        self._slopes, self._blur = weights @ np.abs(point.gradients), 4 * EPSILON * np.abs(point.x)
+        self._slopes, self._blur = weights @ np.abs(point.gradients), 4 * EPSILON * np.abs(point.x) * (lengths > IDLE)
         # The change in the objective over one length. Unlike its value, this ignores an added constant.
         self._size = largest(np.maximum(self._slopes, np.abs(hessian.diagonal()) * lengths) * lengths)
         self._first_size = self._first_size or self._size

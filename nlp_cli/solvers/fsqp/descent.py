@@ -58,10 +58,10 @@ class Descent(Run):
         self.creeping = 0  # full steps in a row that gained more than the model promised
         self.fresh = False  # whether no curvature has been learnt since the last reset
         self.open_bounds = OpenBounds(problem)
-        if self.newton:
-            hessian: Array | None = lagrangian_hessian(problem, point.x, self.multipliers)
-        else:
-            hessian = known_hessian(problem.objective, point.x, self.multipliers.pieces)
+        weights = self.multipliers.pieces
+        if len(weights) > 1:  # a variable may bend only the pieces that are not the highest
+            weights = weights + 1 / len(weights)
+        hessian = known_hessian(problem.objective, point.x, weights)
         self.take_measure(hessian)
         point.steepen(self.scaling.lengths)
         if hessian is None or not self.newton:
@@ -90,10 +90,7 @@ class Descent(Run):
         found = self._search(model, step, gain, test.noise)
         if isinstance(found, Inform):
             return self._recover(found, retry=found is Inform.NO_D1 or gain > test.noise)
-        ample = found.t == 1 and self.merit.is_plain and point.value - found.point.value > _AMPLE * gain > test.noise
-        self.creeping = self.creeping + 1 if ample and self.newton else 0
-        if self.creeping >= _CREEPING:
-            found, self.creeping = extended(self.trials, model, step, found), 0
+        found = self._hastened(model, step, found, gain)
         self._move(model, step, found)
         self.progress.record(self.point, test.negligible_fall)
         if self.progress.idle == _BIASED:
@@ -130,6 +127,15 @@ class Descent(Run):
             gain += model.slope(step.d) - model.slope(d)
             found = arc.arc_search(trials, model, d, arc.correction(trials, model, d), gain, _TILTED_BETA)
         return found or Inform.NO_PROGRESS
+
+    def _hastened(self, model: Subproblem, step: Step, found: Found, gain: float) -> Found:
+        """A longer step, once several in a row have gained more than Newton's model promised."""
+        ample = self.point.value - found.point.value > _AMPLE * gain > self.convergence.noise
+        self.creeping = self.creeping + 1 if ample and found.t == 1 and self.newton and self.merit.is_plain else 0
+        if self.creeping < _CREEPING:
+            return found
+        self.creeping = 0
+        return extended(self.trials, model, step, found)
 
     def _converged(self, model: Subproblem, step: Step, gain: float) -> bool:
         test, move = self.convergence, step.d * model.lengths
@@ -178,9 +184,7 @@ class Descent(Run):
     def _reset_curvature(self, known: Array | None = None) -> None:
         diagonal = self._plain_curvature()
         if known is not None:
-            diagonal = np.fmax(
-                np.abs(np.nan_to_num(known.diagonal(), posinf=0.0, neginf=0.0)), _LEAST_DIAGONAL * diagonal
-            )
+            diagonal = np.maximum(np.abs(known.diagonal()), _LEAST_DIAGONAL * diagonal)
         self.hessian, self.fresh = np.diag(diagonal), True
 
     def _recover(self, inform: Inform, retry: bool = True) -> Inform | None:

@@ -10,7 +10,7 @@ _FIRST_RADIUS, WIDEST_RADIUS, _RESTART_RADIUS = 4.0, 1e3, 1e-2  # in lengths
 _FULL_STEP = 0.9  # a search that keeps this share of the step has trusted the model
 _GROWTH, _CUT = 4.0, 0.1
 _AT_THE_WALL = 0.75  # of the radius; a step that only restores the rows stops at 0.8
-_STRETCH = 3.0
+_STRETCH, _MOST_STRETCH = 3.0, 1e3
 _FIRST_DAMPING, _DAMPING, _LEAST_RESIDUAL = 1e-2, 1e-3, 1e-7
 
 
@@ -36,7 +36,9 @@ class TrustBox:
         """
         if self.radius < 1 or self._stretched:
             turn, at_wall = np.sign(d) * self._last, (np.abs(d) >= _AT_THE_WALL * self.radius) & (self.radius < 1)
-            self.stretch = np.maximum(self.stretch * _STRETCH ** np.sign(turn * (at_wall | (turn < 0))), 1.0)
+            self.stretch = np.clip(
+                self.stretch * _STRETCH ** np.sign(turn * (at_wall | (turn < 0))), 1.0, _MOST_STRETCH
+            )
             self._stretched = self.stretch.max() > 1
         self._last = d
         if t >= _FULL_STEP:
