@@ -111,7 +111,7 @@ def _checked(mapping: Mapping, qualification: Qualification, z: Array, stop: Sta
         )
     rows = form.facing * (prices * mapping.gamma * ~above)[form.variable]
     multipliers = Multipliers(np.ones(1), rows, form.sign * prices * above)
-    proved = qualification.proved and bool(qualification.case)
+    proved = exact and not stop and qualification.proved and bool(qualification.case)
     return Outcome(x, stop, "", None, multipliers, x, largest(mapping(z) - z), proved_global=proved)
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask
+from nlp_cli.core.arrays import EPSILON, Array, Mask
 from nlp_cli.core.triplets import Triplets
 from nlp_cli.solvers.interior.form import Form, Point
 from nlp_cli.solvers.interior.path import Path
@@ -47,7 +47,7 @@ def finish(path: Path) -> Finish | None:
     active = step.gap / path.point.gap < step.z / path.z
     v, y = path.point.v + step.v, path.y + step.y
     newton.reconsider()
-    aim = 0.0 if is_cheap(form) else _EXACT
+    aim = EPSILON / 100 if is_cheap(form) else _EXACT
     best, before, setbacks = None, np.inf, 0
     known, hessian, margins = path.point, path.hessian, _MARGIN * path.point.rounding * form.guarded
     for _ in range(_STEPS):
