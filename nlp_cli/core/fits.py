@@ -35,7 +35,7 @@ class SummedSquares(Function):
 
     def values(self, x: Array) -> Array:
         residuals = self.squares.residuals.values(x)
-        return np.array([self.squares.objective(residuals @ residuals)])
+        return np.array([self.squares.objective(float(residuals @ residuals))])
 
     def jacobian(self, x: Array) -> Matrix:
         residuals = self.squares.residuals

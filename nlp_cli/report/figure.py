@@ -57,7 +57,8 @@ def save(charts: list[Chart], title: str, path: str) -> None:
     grid = figure.add_gridspec(rows, columns)
     for k, chart in enumerate(charts):
         if chart.strip:
-            axes, bottom = grid[k].subgridspec(2, 1, height_ratios=(3, 1)).subplots(sharex=True)
+            panes: Any = grid[k].subgridspec(2, 1, height_ratios=(3, 1)).subplots(sharex=True)
+            axes, bottom = panes
             _plot(bottom, chart.strip[1])
             bottom.set(ylabel=chart.strip[0], ymargin=0.15)
         else:

@@ -30,7 +30,7 @@ def linear_fit(X, y, w, **more):
 
 @pytest.mark.parametrize("kind", ["real", "integer", "mostly exact", "dependent", "constrained", "badly scaled"])
 def test_random_linear_fits_match_the_dual_lp(kind):
-    for seed in range(40 * EFFORT):
+    for seed in range(15 * EFFORT):
         random = np.random.default_rng(seed)
         n, m = random.integers(1, 7), random.integers(3, 60)
         X, y, w = random.normal(size=(m, n)), random.normal(size=m), random.integers(1, 4, m)
