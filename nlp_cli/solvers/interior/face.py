@@ -47,7 +47,7 @@ def finish(path: Path) -> Finish | None:
     active = step.gap / path.point.gap < step.z / path.z
     v, y = path.point.v + step.v, path.y + step.y
     newton.reconsider()
-    aim = EPSILON / 100 if is_cheap(form) else _EXACT
+    aim = 10 * EPSILON if is_cheap(form) else _EXACT
     best, before, setbacks = None, np.inf, 0
     known, hessian, margins = path.point, path.hessian, _MARGIN * path.point.rounding * form.guarded
     for _ in range(_STEPS):
