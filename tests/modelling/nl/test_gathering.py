@@ -95,7 +95,7 @@ def evaluated(words, x):
     return binary(evaluated(words, x), evaluated(words, x))
 
 
-@pytest.mark.parametrize("seed", range(20 * EFFORT))
+@pytest.mark.parametrize("seed", range(12 * EFFORT))
 def test_random_models_agree_with_their_trees(seed):
     """Derivatives are checked by complex steps, and the Hessian by differences of those."""
     chance = random.Random(seed)

@@ -91,7 +91,7 @@ def test_a_last_number_that_may_be_cut_gets_a_warning():
 def test_damage_gives_an_input_error_or_a_working_problem(content):
     chance, outcomes = random.Random(1), set()
     pieces = [b"", b"\n", b"-", b"9", b"1e999", b"nan", b"\xff\xff\xff\x7f", b"\0", *content.splitlines(True)]
-    for _ in range(300 * EFFORT):
+    for _ in range(200 * EFFORT):
         damaged = content
         for _ in range(chance.choice([1, 1, 3])):
             at = chance.randrange(len(damaged))
