@@ -139,6 +139,19 @@ def test_a_runaway_ends_soon(objective):
     assert result.status == "unbounded" and result.iterations < 50
 
 
+def test_a_state_that_decays_by_many_orders():
+    steps, cost = 40, 0.0  # the Riccati recursion gives the optimum
+    for _ in range(steps):
+        cost = 1 + cost / (1 + cost / 16)
+    problem = {
+        "variables": {f"x[0..{steps}]": 0, f"u[1..{steps}]": 0},
+        "minimize": f"sum(x[k-1]**2 + u[k]**2 for k in 1..{steps})",
+        "subject_to": ["x[0] == 1", f"x[k] == x[k-1] + u[k]/4 for k in 1..{steps}"],
+    }
+    result = solve(problem, algorithm="fsqp")
+    assert result.success and result.objective == approx(cost) and result.iterations <= 10
+
+
 def test_thousands_of_related_rows():
     row = "x*cos(2*pi*i/5000) + y*sin(2*pi*i/5000) + (x**2 + y**2)/2 <= 1.5 for i in 1..5000"
     assert solve({"variables": ["x", "y"], "maximize": "3*x + 4*y", "subject_to": [row]}).objective == approx(
