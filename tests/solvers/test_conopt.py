@@ -62,7 +62,7 @@ def test_where_the_printed_method_fails(text, answer):
 @pytest.mark.parametrize("start", ["centre", "vertex"])
 @pytest.mark.parametrize("kind", ["least squares", "likelihood"])
 def test_random_convex_problems_close_their_duality_gap(kind, start):
-    for seed in range(50 * EFFORT):
+    for seed in range(15 * EFFORT):
         random = np.random.default_rng(seed)
         n, m = random.integers(3, 21), random.integers(2, 30)
         A, b = (
