@@ -65,12 +65,13 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
 
 
 def _least_of_all(problem: Problem, x: Array, convex: bool, monitor: Monitor) -> _Least | None:
-    """From x; and from the start too if that shows nothing, or only a local conflict of a small problem."""
-    everything = np.ones(problem.rows.size, bool)
-    found = _least(problem, everything, x, monitor)
-    if (found and (convex or not found.members or problem.n > _SMALL)) or np.array_equal(x, problem.start):
+    """From x and from the start, unless the first settles it. Where a large run has failed is a poor place to begin."""
+    everything, large = np.ones(problem.rows.size, bool), problem.n > _SMALL
+    first, second = (problem.start, x) if large else (x, problem.start)
+    found = _least(problem, everything, first, monitor)
+    if (found and (convex or large or not found.members)) or np.array_equal(first, second):
         return found
-    other = _least(problem, everything, problem.start, monitor)
+    other = _least(problem, everything, second, monitor)
     return other if other and not (found and other.members) else found
 
 

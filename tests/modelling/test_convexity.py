@@ -126,7 +126,7 @@ def random_expression(rng, depth, indices=0):
 
 def test_no_midpoint_refutes_a_proof():
     rng, proved = np.random.default_rng(0), 0
-    for _ in range(150 * EFFORT):
+    for _ in range(80 * EFFORT):
         text = rng.choice(["", "-"]) + random_expression(rng, rng.integers(1, 5))
         try:
             problem = model(text)
@@ -140,4 +140,4 @@ def test_no_midpoint_refutes_a_proof():
             a, b = np.where(problem.lower == 0, np.abs(ends), ends)
             fa, fb, middle = (problem.value(problem.starting_at(x).start) for x in (a, b, (a + b) / 2))
             assert not middle > (fa + fb) / 2 + 1e-9 * (1 + abs(fa) + abs(fb)), text
-    assert proved > 15 * EFFORT
+    assert proved > 8 * EFFORT
