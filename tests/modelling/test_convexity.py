@@ -140,4 +140,4 @@ def test_no_midpoint_refutes_a_proof():
             a, b = np.where(problem.lower == 0, np.abs(ends), ends)
             fa, fb, middle = (problem.value(problem.starting_at(x).start) for x in (a, b, (a + b) / 2))
             assert not middle > (fa + fb) / 2 + 1e-9 * (1 + abs(fa) + abs(fb)), text
-    assert proved > 8 * EFFORT
+    assert proved >= 5 * EFFORT

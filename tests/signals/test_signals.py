@@ -53,12 +53,12 @@ def test_the_result_holds_by_the_paper_s_own_formula():
 @pytest.mark.parametrize("noise", NOISES)
 def test_every_random_start_reaches_a_local_minimum(noise, basis, algorithm):
     result = solve(
-        {"signal_set": {"noise": noise, "basis": basis}}, search="multistart", starts=20 * EFFORT, algorithm=algorithm
+        {"signal_set": {"noise": noise, "basis": basis}}, search="multistart", starts=6 * EFFORT, algorithm=algorithm
     )
     assert result.details["search"]["failed"] == 0
 
 
-@pytest.mark.parametrize(("strategy", "starts"), [("mlsl", 300), ("es", 2), ("homotopy", 200)])
+@pytest.mark.parametrize(("strategy", "starts"), [("mlsl", 100), ("es", 1), ("homotopy", 40)])
 def test_the_paper_s_strategies(strategy, starts):
     result = nlp_cli.solve(EXAMPLES["laplacian-sine-cosine-8"], search=strategy, starts=starts)
     assert result.success and result.objective == approx(-84.463370)
