@@ -188,9 +188,9 @@ class LocalRun:
         """No point is returned that a feasible one already seen beats, unless it is a strict optimum."""
         if best.status in (Status.UNBOUNDED, Status.EVALUATION_ERROR, Status.NOT_QUALIFIED) or self.options.classic:
             return best
-        if (lower := self._judge.lower_than(best.verdict)) is None:
+        if best.outcome.advice or (lower := self._judge.lower_than(best.verdict)) is None:
             return best
-        if not (self._spent() or best.outcome.advice):
+        if not self._spent():
             self.notes.append("A better feasible point had been seen on the way, so the run went on from there.")
             again = self._attempt(best.algorithm, lower.x, self.options)
             if again.verdict.feasible and again.verdict.value <= lower.value + lower.margin:

@@ -76,7 +76,8 @@ class Judge:
         if verdict.finding.ray is not None and verdict.feasible and problem.convex and problem.convex():
             return Attempt(algorithm, outcome, verdict, Status.STALLED, "", True)  # every attempt would leave that way
         if stop is not Status.ITERATION_LIMIT:
-            stop = Status.INFEASIBLE if stop and verdict.defined and not verdict.feasible else Status.STALLED
+            missed = verdict.defined and not verdict.feasible and (stop or not own_point)
+            stop = Status.INFEASIBLE if missed else Status.STALLED
         return Attempt(algorithm, outcome, verdict, stop)
 
     def _runaway(self, verdict: Verdict) -> str:

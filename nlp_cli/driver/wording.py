@@ -82,7 +82,9 @@ def failure(problem: Problem, status: Status, outcome: Outcome, verdict: Verdict
         kind = "the best feasible one so far" if verdict.feasible else "not feasible"
         limit = spelled(history.options, "miter")
         return f"The limit on iterations was reached; the point shown is {kind}. Raise {limit} to go on."
-    if outcome.stop is Status.INFEASIBLE or (verdict.defined and not verdict.feasible and outcome.stop):
+    if outcome.stop is Status.INFEASIBLE or (
+        verdict.defined and not verdict.feasible and (outcome.stop or not _own_test(history.options))
+    ):
         pinned = " If two inequalities pin a value, write one equality." * bool(problem.hard.sum() > 1)
         return (
             f"No feasible point was reached, though no conflict was shown either.{pinned}{_untried(problem, history)}"
@@ -103,7 +105,7 @@ def _cause(problem: Problem, outcome: Outcome, verdict: Verdict, history: Histor
         return f"There, {names} {verb} no effect. Start nearer to the answer."
     if verdict.better is not None and options.classic:
         return f"Without {spelled(options, 'classic')}, the run moves off it and goes on."
-    if outcome.stop is None and outcome.multipliers and (options.classic or options.eps):
+    if outcome.stop is None and outcome.multipliers and _own_test(options):
         given = " and ".join(spelled(options, name) for name in ("eps", "classic") if getattr(options, name))
         return f"The solver's own test was met. Use a smaller {spelled(options, 'eps')}, or leave out {given}."
     travel = np.abs(x - problem.start)
@@ -116,10 +118,14 @@ def _cause(problem: Problem, outcome: Outcome, verdict: Verdict, history: Histor
     if not problem.smooth or finding.kinked:
         return "The likely cause is a kink or a jump (abs, max, min, Piecewise); rewrite it with a variable and rows."
     if not problem.objective.exact:
-        return "The function may be noisy or have a kink here; giving its gradient would help."
+        return "The function may be noisy or have a kink here, or a gradient that was given may be wrong."
     if options.gradient != "symbolic":
         return f"Finite differences may be too coarse here; try {spelled(options, 'gradient', 'symbolic')}."
     return f"The problem may be degenerate here, or have no optimum.{_untried(problem, history)}"
+
+
+def _own_test(options: Options) -> bool:
+    return bool(options.classic or options.eps)
 
 
 def _untried(problem: Problem, history: History) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from nlp_cli.core.arrays import Array
 from nlp_cli.verification.measure import Measure
 
-_DUST = 1e-9  # of the longest way come: a move that may be only a solver's rounding
+_DUST = 1e-7  # of the longest way come: a move that may be only a solver's rounding
 _NEARLY = 1e-3  # of its own way come: how near to 0 a variable must be to be put there
 
 
@@ -21,7 +21,7 @@ def without_dust(at: Measure) -> Measure | None:
     dust = (at.travel > 0) & (at.travel < _DUST * np.minimum(cell.upper[:n] - cell.lower[:n], at.travel.max()))
     if not (dust.any() and cell.exact):
         return None
-    z, room = np.where(dust, cell.start, at.z), at.spans(100 * _DUST * at.reach * ~dust)
+    z, room = np.where(dust, cell.start, at.z), at.spans(_DUST * at.reach * ~dust)
     if not (cell.excess(cell.constraints(z)) <= at.excess + at.errors + room).all():
         return None
     moved = at.spans(np.where(dust, 0.0, at.travel)) > 0

@@ -15,7 +15,7 @@ from nlp_cli.core.arrays import Array, Mask, largest, unit
 from nlp_cli.verification import plateaus, singular
 from nlp_cli.verification.face import DenseFace, Face, face_of
 from nlp_cli.verification.finding import BEATEN, DROWNED, LEVELLED, Finding
-from nlp_cli.verification.measure import PRECISION, TOLERANCE, scattered
+from nlp_cli.verification.measure import PRECISION, TOLERANCE, sampled_noise, scattered
 from nlp_cli.verification.newton import Candidate, has_arrived
 from nlp_cli.verification.singular import CANCELLED, NEARBY
 from nlp_cli.verification.walks import AXES, End, Walk, Walker, unsteady
@@ -43,6 +43,8 @@ def examine(found: Candidate, convex: bool) -> Finding:
     saddle_free = convex and not isinstance(found.face, DenseFace)  # then a weak hold hides nothing worth a new factor
     firm = (found.face.held if saddle_free else _firm(found)) & ~hollow
     face = found.face if np.array_equal(firm, found.face.held) else face_of(at, firm)
+    if not at.cell.exact and singular.blurred(at, sampled_noise(at.cell, at.z, at.reach).value):
+        return Finding("the function is so noisy or coarse there that a change could hide")
     failure = unsteady(found, face)
     if face.definite and failure is None and found.shortfall <= 1 and not hollow.any():
         return Finding()
@@ -55,7 +57,7 @@ def examine(found: Candidate, convex: bool) -> Finding:
         walk, _ = walker.walk(found.move / largest(found.move / at.units[: at.cell.n]), found.face)
         if walk.end not in (End.WALL, End.OPEN) and not walk.fall:
             return Finding("the objective still slopes there")
-    finding = _walked(found, walker, _seeds(found, face, failure, hollow, convex))
+    finding = _walked(found, walker, convex, _seeds(found, face, failure, hollow, convex))
     if finding.doubt:
         return finding
     leaning = singular.leaning(found, hollow)
@@ -84,7 +86,9 @@ def _firm(found: Candidate) -> Mask:
     return at.cell.equal | (found.face.held & (force > visible) & (force**2 > visible * bends))
 
 
-def _walked(found: Candidate, walker: Walker, seeds: Generator[_Seed | None, list[Walk], None]) -> Finding:
+def _walked(
+    found: Candidate, walker: Walker, convex: bool, seeds: Generator[_Seed | None, list[Walk], None]
+) -> Finding:
     at, flat, bent = found.at, np.zeros(found.at.cell.n, bool), walker.face.definite  # definite, yet walked: not steady
     seed = next(seeds)
     while seed:
@@ -99,7 +103,11 @@ def _walked(found: Candidate, walker: Walker, seeds: Generator[_Seed | None, lis
         if objection := plateaus.one_sided(at, [side[0] for side in sides if side]):
             return objection
         seed = seeds.send(walks)
-    return (bent and plateaus.run_away(found, flat)) or plateaus.without_effect(found, walker) or Finding(flat=flat)
+    return (
+        (bent and plateaus.run_away(found, flat))
+        or plateaus.without_effect(found, walker, convex)
+        or Finding(flat=flat)
+    )
 
 
 def _tolerated(found: Candidate, walk: Walk) -> float:
@@ -149,6 +157,10 @@ def _flat_seeds(found: Candidate, face: Face) -> Generator[_Seed, list[Walk], No
         walks = yield _Seed(axis)
         rises = [walk.direction * walk.quartic_length for walk in walks if walk.end in (End.RISE, End.CLIFF)]
         axes.append(rises[0] if rises else axis)
+    if face.curves_down and isinstance(face, DenseFace):  # among walls, a single variable may be free where no blend is
+        diagonal = at.diagonal * at.lengths**2 * face.free
+        for j in np.argsort(diagonal)[: min(AXES, int(np.count_nonzero(diagonal < 0)))]:
+            yield _Seed(at.lengths * unit(n, j))
     touching = (at.values - cell.lower <= at.allowed) * 1.0 - (cell.upper - at.values <= at.allowed)
     touching *= ~face.held / at.units
     inward = (touching[:n] + at.jacobian.transposed_times(touching[n:])) * at.lengths**2

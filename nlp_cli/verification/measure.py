@@ -22,6 +22,7 @@ _CONSISTENT = 1e-9  # the share of its change since the start by which a row may
 _DUST = 1e-13  # a move that matters this little is rounding that a solver left in place of none
 _VAST = 1e8  # a move that would change the objective by so many times its value is no length
 _NOISY = 100 * EPSILON  # of a row's terms: a change so small says nothing of a length
+_STUBBORN = 16  # roundings by which a row may miss, if no step mends it
 _STRETCHES = 3  # passes, each of which gives lengths to the neighbours of variables that have one
 _SAMPLES = 11  # enough for the median of the third differences to ignore one jump
 _SAMPLE_STEP = 1e-9  # of the way come: far enough to change every rounding, too near for curvature to show
@@ -167,6 +168,9 @@ class Measure:
         # Dependent linear rows, such as a network's, share out the rounding of the largest among them all.
         passed_on = cell.linear * largest(self.errors[cell.n :][(cell.linear & cell.equal)[cell.n :]])
         self.leeway = np.fmin(self.spans(PRECISION * self.reach), _CONSISTENT * change + passed_on * cell.equal)
+        # A long way come excuses a miss only through variables that have vanished on it, and have no rounding left.
+        vanished = self.spans(PRECISION * self.reach * (np.abs(self.z) < _UNRESOLVED * self.reach))
+        excused = np.minimum(self.leeway, vanished + _STUBBORN * self.errors + passed_on * cell.equal)
         if cell.exact and (~cell.linear & (self.excess > _UNRESOLVED * change) & (self.excess <= self.errors)).any():
             # Rounding excuses no miss through a slope that has grown vast, as where x*y == 1 has x all but 0.
             usual = self.slopes.holding(
@@ -177,12 +181,19 @@ class Measure:
                 * (self.slopes.times(rounding) - usual.times(rounding))
                 * (self.excess > _UNRESOLVED * change)[cell.n :]
             )
-        self.allowed = self.errors + self.leeway
+        self.allowed = self.errors + excused
         self.feasible = bool((self.excess <= self.allowed).all())
 
     def allowed_after(self, move: Array, accuracy: Array | float) -> Array:
         """The misses that count as none after this move, whose own error reaches every constraint."""
         return self.allowed + accuracy * largest(move / self.units[: len(move)]) * self.units
+
+    @property
+    def diagonal(self) -> Array:
+        """That of H."""
+        matrix, root = self.curvature
+        entries = summed(matrix.rows, matrix.values * (matrix.rows == matrix.columns), self.cell.n)
+        return entries if root is None else entries + (root**2).sum(axis=0)
 
     def bent(self, moves: Array) -> Array:
         """|H| times these moves: the most that they can change the gradient."""

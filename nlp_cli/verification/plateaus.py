@@ -8,14 +8,15 @@ import numpy as np
 
 from nlp_cli.core.arrays import Array, Mask, largest, unit
 from nlp_cli.verification.finding import BEATEN, LEVELLED, Finding
-from nlp_cli.verification.measure import TOLERANCE, Measure
+from nlp_cli.verification.measure import PRECISION, TOLERANCE, Measure
 from nlp_cli.verification.newton import Candidate
 from nlp_cli.verification.singular import NEARBY
 from nlp_cli.verification.walks import AXES, End, Walk, Walker
 
 _ONE_SIDED = 1e4  # a valley that is level so many times further one way than the other is a plateau
 _LEAP = 0.2  # Newton's step, against the way come, of a variable that is still leaving
-_ASTRAY = 1e6
+_ASTRAY = 1e6  # times the largest change seen
+_FURTHER = 0.01  # of the way come
 _WAY_BACK = (0.75, 0.5, 0.25, 0.1, 1e-2, 1e-4, 1e-8, 0.0)  # shares of the way come
 
 
@@ -46,10 +47,10 @@ def one_sided(at: Measure, sides: Sequence[Walk]) -> Finding | None:
     if len(sides) < 2:
         return None
     back, on = sorted(sides, key=lambda walk: walk.distance)
-    ray, ends = moving_part(at, on.direction), (back.end, on.end)
+    ray, ends = moving_part(at, on.direction) * at.cell.fading, (back.end, on.end)
     endless = back.end in (End.RISE, End.CLIFF) and on.end is not End.WALL and on.distance > _ONE_SIDED * back.distance
     sheer = End.CLIFF in ends and End.WALL not in ends
-    return Finding(LEVELLED, ray=ray) if ray[at.cell.fading].any() and (endless or sheer) else None
+    return Finding(LEVELLED, ray=ray) if ray.any() and (endless or sheer) else None
 
 
 def run_away(found: Candidate, flat: Mask) -> Finding | None:
@@ -70,14 +71,14 @@ def run_away(found: Candidate, flat: Mask) -> Finding | None:
     return Finding(LEVELLED, ray=ray) if ray.any() else None
 
 
-def without_effect(found: Candidate, walker: Walker) -> Finding | None:
+def without_effect(found: Candidate, walker: Walker, convex: bool) -> Finding | None:
     """A valley is a true one only if each variable in it still acts, on the objective or on a row."""
     at, n = found.at, found.at.cell.n
     reach = np.where(at.reach > 0, at.reach, at.lengths)
     on_rows = at.slopes.transposed_times(1 / np.maximum(at.allowed[n:], np.finfo(float).tiny)) * reach
     faint = (at.reach == 0) | ((at.terms + at.bent(reach)) * reach < walker.visible / NEARBY**2)
-    idle = np.zeros(n, bool)
-    for j in np.flatnonzero(at.cell.fading & walker.face.free & faint & (on_rows < 1 / NEARBY))[:AXES]:
+    idle, suspects = np.zeros(n, bool), at.cell.fading | (not (convex or at.cell.problem.smooth))  # as under min
+    for j in np.flatnonzero(suspects & walker.face.free & faint & (on_rows < 1 / NEARBY))[:AXES]:
         sides, walls = zip(*(walker.walk(sign * at.lengths * unit(n, j), None) for sign in (1, -1)), strict=True)
         if any(met is not None and met[n:].any() for met in walls):
             continue
@@ -87,6 +88,24 @@ def without_effect(found: Candidate, walker: Walker) -> Finding | None:
         if objection := one_sided(at, sides) or (idle[j] and _on_the_way_back(found, walker, j)):
             return objection
     return Finding("it lies on a plateau", idle=idle) if idle.any() else None
+
+
+def dead_rows(at: Measure) -> Finding | None:
+    """A row that was missed at the start may be met only because it has underflowed, as x*exp(-x) == 0 is at 745.
+    It then has no slope, and stays met as the variables go further."""
+    cell, travel = at.cell, at.z - at.cell.start
+    if cell.linear.all() or not cell.fading.any():
+        return None
+    first = cell.excess(cell.first_values)
+    at_limit = np.minimum(np.abs(at.values - cell.lower), np.abs(cell.upper - at.values)) <= at.allowed
+    dead = at_limit & ~cell.linear & (at.spans(np.abs(travel)) < PRECISION * first)
+    if dead.any():
+        further = cell.constraints(cell.clipped(at.z + _FURTHER * travel))
+        dead &= np.abs(further - at.values) <= PRECISION**2 * first + at.allowed
+    if not dead.any():
+        return None
+    name = cell.problem.row_name(min(int(dead.argmax()) - cell.n, cell.rows.size - 1))
+    return Finding(f"{name} holds only because its terms have died away", idle=cell.fading & (travel != 0))
 
 
 def _on_the_way_back(found: Candidate, walker: Walker, j: int) -> Finding | None:

@@ -45,7 +45,10 @@ def beside_a_kink(found: Candidate, face: Face) -> bool:
     if not (matters.any() and cell.objective.exact):
         return False
     move = NEARBY * np.maximum(at.travel, at.lengths) * scattered(cell.n) * face.free
-    change = largest((cell.residual(cell.clipped(at.z + move), found.prices) - residual) * move)
+    for share in (1.0, NEARBY, NEARBY**2):  # a long move may overflow; beside an edge, every one is undefined
+        change = largest((cell.residual(cell.clipped(at.z + share * move), found.prices) - residual) * move)
+        if np.isfinite(change):
+            break
     slope = largest(residual * matters * move)
     return not (change <= CANCELLED * slope or change >= slope / _SPENT)
 
@@ -70,7 +73,7 @@ def leaning(found: Candidate, hollow: Mask) -> Mask:
     cell, move = at.cell, NEARBY * at.travel * scattered(at.cell.n)
     trials = (cell.constraints(cell.clipped(at.z + sign * move)) for sign in (1, -1))
     change = np.fmax(*(np.abs(values - at.values) for values in trials))
-    return hollow & (np.abs(found.prices) * change > NEARBY * at.own @ np.abs(move) + TOLERANCE * at.size)
+    return hollow & (np.abs(found.prices) * change > NEARBY * (at.own @ np.abs(move) + at.size))
 
 
 def is_cusp(found: Candidate, rows: Mask) -> bool:
@@ -88,7 +91,7 @@ def drowned(found: Candidate) -> bool:
     at = found.at
     slope = at.own @ np.maximum(np.maximum(at.travel, at.lengths), at.rounding / TOLERANCE)
     hidden = (found.face.free * (at.terms - at.own)) @ at.rounding
-    nil = TOLERANCE * at.size + at.rounding @ at.bent(at.rounding) + ROUNDING**2 * at.unit
+    nil = TOLERANCE * at.size + at.noise + ROUNDING**2 * np.nan_to_num(at.cell.first_size)
     first, bought = at.cell.first_size, np.abs(found.prices) @ at.errors  # what the rows' rounding is worth
     return bool(hidden > _HIDDEN * slope + nil or _HIDDEN * max(abs(at.value), first) < bought < first / 2)
 

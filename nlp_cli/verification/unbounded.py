@@ -16,6 +16,7 @@ from nlp_cli.verification.verdict import Verdict
 _LEAP = 4.0  # each is so many times the last
 _LEAPS = 40  # which makes 1e24 in all
 _UNDIMINISHED = 0.999  # a logarithm's falls are equal, but for rounding
+_REAL = 1e-6  # of the objective: a smaller fall may be only what the rows' rounding buys
 _OVERFLOW = 1e250
 _PROJECTIONS = 20
 _RELATIVE = 1e-14  # of a row's terms: far out, it can hold no better
@@ -78,6 +79,8 @@ def _leaps(first: Measure, direction: Array) -> Array | None:
         falls.append(fall)
         if at.value < -_OVERFLOW or largest(at.z) > np.sqrt(_OVERFLOW):
             break
+    if not at.value < first.value - _REAL * np.fmax(cell.first_size, abs(first.value)) and len(falls) > _LEAPS:
+        return None
     return np.sign(direction) * (np.abs(direction) > np.abs(first.z - cell.start))
 
 
@@ -112,5 +115,9 @@ def _pole(at: Measure, j: int) -> Unbounded | None:
             outside = middle
     least = max(least, float(np.spacing(abs(inside))))
     falls = -np.diff([value(outside - way * least * distance) for distance in _DECADES])
-    steady = falls[0] > at.noise * EPSILON and (falls[1:] > 0.99 * falls[:-1]).all() and value(outside) != lowest
+    steady = (
+        falls[0] > _REAL * np.fmax(cell.first_size, abs(at.value))
+        and (falls[1:] > 0.99 * falls[:-1]).all()
+        and value(outside) != lowest
+    )
     return Unbounded(None, j, outside if abs(outside) > least * _DECADES[-1] else 0.0) if steady else None

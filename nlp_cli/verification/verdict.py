@@ -17,7 +17,7 @@ from nlp_cli.verification.finding import BEATEN, DROWNED, Finding
 from nlp_cli.verification.grounds import examine
 from nlp_cli.verification.measure import PRECISION, TOLERANCE, Measure, sampled_noise
 from nlp_cli.verification.newton import FINE, Candidate, best_of, has_arrived, refined
-from nlp_cli.verification.plateaus import levelling
+from nlp_cli.verification.plateaus import dead_rows, levelling
 from nlp_cli.verification.singular import pulled_off_a_bound
 
 _CLEARLY = 1e-6  # of the objective's size: by how much another point must be lower to be better
@@ -78,7 +78,7 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
         return Verdict(outcome.x, _UNDEFINED)
     first = (refine and without_dust(first)) or first
     given = _standing(first)
-    if problem.without_objective and first.feasible:
+    if problem.without_objective and first.feasible and not dead_rows(first):
         return replace(given, prices=_prices(first, 0 * first.prices), proved_global=True)
     try:
         verdict = _judged(given, list(refined(first)), outcome, refine)
@@ -114,6 +114,8 @@ def _judged(given: Verdict, candidates: list[Candidate], outcome: Outcome, refin
     vanishes = outcome.stop is None and abs(at.value) <= abs(rise) and has_arrived(first.at, at.z - first.at.z)
     close = given.feasible and (abs(rise) <= allowed or vanishes)
     stationary = at.feasible and (found.shortfall <= 1 or found.near_gain <= found.slack_tolerance)
+    if not (at.feasible or given.doubt) and (missed := at.cell.linear & (at.excess > at.allowed)).any():
+        given = _missing(given, at, missed)  # Newton's step meets linear rows if anything can
     if not stationary or (given.feasible and rise > allowed + first.gain) or not (refine or close):
         slopes = np.abs(first.at.residual(first.prices) * first.face.free * first.at.lengths)[: problem.n]
         doubt = given.doubt or f"the objective still slopes along {problem.variable_name(int(slopes.argmax()))}"
@@ -122,7 +124,7 @@ def _judged(given: Verdict, candidates: list[Candidate], outcome: Outcome, refin
     if lowest.value < at.value - allowed - lowest.tolerance:
         finding = Finding(BEATEN, better=lowest.z)
     else:
-        finding = _NOTHING if problem.without_objective else examine(found, convex)
+        finding = dead_rows(at) or (_NOTHING if problem.without_objective else examine(found, convex))
     unmoved = close and not first.at.excess.any() and first.gain <= FINE * at.size + at.noise
     shown = first if unmoved or not refine else found
     if finding.cusp and refine:  # no multipliers exist at its very tip, so stop where they still mean something
@@ -160,14 +162,17 @@ def _standing(at: Measure) -> Verdict:
     verdict = Verdict(x, "", True, value, _in_objective(at, _CLEARLY * at.size + 10 * at.noise))
     if not at.feasible:
         rough = np.minimum(at.spans(_ROUGHLY * at.reach), at.errors / _ROUGHLY + at.leeway * _ROUGHLY / PRECISION)
-        missed, rows = at.excess > at.allowed + rough, slice(cell.n, cell.n + problem.rows.size)
-        if missed[rows].any():
-            worst = int(np.argmax((at.excess / at.units * missed)[rows]))
-            verdict.doubt = f"it misses {problem.row_name(worst)} by {at.excess[rows][worst]:.2g}"
-        elif missed[: problem.n].any():
-            verdict.doubt = "it lies outside the bounds"
-        verdict.feasible = not verdict.doubt
+        return _missing(verdict, at, at.excess > at.allowed + rough)
     return verdict
+
+
+def _missing(verdict: Verdict, at: Measure, missed: Mask) -> Verdict:
+    problem, rows = at.cell.problem, slice(at.cell.n, at.cell.n + at.cell.rows.size)
+    doubt = "it lies outside the bounds" * bool(missed[: problem.n].any())
+    if missed[rows].any():
+        worst = int(np.argmax((at.excess / at.units * missed)[rows]))
+        doubt = f"it misses {problem.row_name(worst)} by {at.excess[rows][worst]:.2g}"
+    return replace(verdict, doubt=doubt, feasible=not doubt)
 
 
 def _prices(at: Measure, prices: Array) -> Prices:

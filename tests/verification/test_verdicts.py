@@ -218,3 +218,20 @@ def test_advice_is_untried_and_in_the_caller_s_terms():
     message = solve(text({"x": -1, "y": 1}, "100*(y - x**2)**2 + (1 - x)**2", "x <= y + 9"), miter=2).message
     assert "`miter`" in message and "--" not in message
     assert "--miter" in json_lines(nlp("solve", "problem.yaml", "--miter", 2, "--json").stdout)[0]["message"]
+
+
+@pytest.mark.parametrize("row", ["exp(x) == 0", "1e13*exp(-1e4/x)*(500 - x) == 0"])
+def test_underflow_is_no_root(row):
+    result = solve({"variables": {"x": 300}, "subject_to": [row]}, algorithm="sqp")
+    assert not result.success or result.x["x"] == approx(500)
+
+
+def test_a_far_start_excuses_no_miss():
+    result = solve(text(["s", "e"], "e", "s >= 1700000000000", "e >= s + 60", "e <= 1700000000059"))
+    assert result.status == "infeasible"
+
+
+def test_circles_that_start_together_are_not_packed_at_radius_zero():
+    rows = ["x >= r", "y >= r", "x <= 1 - r", "y <= 1 - r", "(x[1] - x[2])**2 + (y[1] - y[2])**2 >= 4*r**2"]
+    result = solve(text({"x[1..2]": 0, "y[1..2]": 0, "r": {"lower": 0}}, "-r", *rows))
+    assert result.success and result.x["r"] == approx(1 / (2 + math.sqrt(2)))
