@@ -16,13 +16,17 @@ _PASTED = str.maketrans(dict.fromkeys("−–—‐‑‒﹣", "-") | dict.fromk
 NAME = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
 _NUMBER = r"(?:[0-9]+(?:_[0-9]{3})*(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 _TEXT = "|".join(f"{a}[^{b}]*{b}" for a, b in ('""', "''", "“”", "‘’"))
+_TIME = r"[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:?\d\d)?"
+# Nobody writes a subtraction so. 2000-10 could be one, so a month alone counts only with its leading zero.
+DATE = re.compile(rf"(?:1[5-9]|2\d)\d\d-(?:(?:0[1-9]|1[0-2])-(?:[0-2]\d|3[01])(?:{_TIME})?|0[1-9])")
 _TOKEN = re.compile(
-    rf"(?P<number>{_NUMBER})|(?P<name>{NAME}|∞)|(?P<text>{_TEXT})"
+    rf"(?P<date>{DATE.pattern}(?![\w.]|\s*[*/^]))|(?P<number>{_NUMBER})|(?P<name>{NAME}|∞)|(?P<text>{_TEXT})"
     r"|(?P<sign>\*\*|//|\.\.|\.T\b|[<>=!]=|=[<>]|[-+*/%^@:()\[\],<>=≤≥⩽⩾≠&|∈])"
     rf"|(?P<raised>⁻?[{_RAISED}]+)|(?P<other>\S)"
 )
 _SIGNS = {"^": "**", "=": "==", "≠": "!=", "&": "and", "|": "or", "∈": "in"}
 _SIGNS |= dict.fromkeys(("≤", "⩽", "=<"), "<=") | dict.fromkeys(("≥", "⩾", "=>"), ">=")
+_UNQUOTED = re.compile(r" *(\w[^][(),\"]*)(?=[],])")
 _KEYWORDS = frozenset(("for", "in", "if", "and", "or", "not"))
 NOT_CODE = "A problem file holds mathematics; Python code is never run."
 _HINTS = dict.fromkeys('"“”‘’', "Close the quote.") | {
@@ -52,14 +56,25 @@ def tokenize(snippet: Snippet) -> list[Token]:
             tokens.append((text if text in _KEYWORDS else kind, text, start, end))
         elif kind == "number":
             tokens.append((kind, text.lower().replace("d", "e"), start, end))
+        elif kind == "date":
+            tokens.append(("text", text, start, end))
         elif kind == "text":
             tokens.append((kind, snippet.text[start + 1 : end - 1], start, end))
         elif kind == "raised":
             tokens += [("**", text, start, start), ("number", text.translate(_LOWERED), start, end)]
         else:
             shown = f"'{text}'" if text.isprintable() else f"U+{ord(text):04X}"
-            raise InputError(
-                f"{shown} has no meaning in an expression", snippet.place(start, end), _HINTS.get(text, "")
-            )
+            hint = _quoting(snippet.text, start) or _HINTS.get(text, "")
+            raise InputError(f"{shown} has no meaning in an expression", snippet.place(start, end), hint)
     tokens.append(("end", "", len(snippet.text), len(snippet.text)))
     return tokens
+
+
+def _quoting(text: str, at: int) -> str:
+    """The advice for a stray character, if it stands within a subscript that reads as a name: w[Bank.B]."""
+    opener = text.rfind("[", 0, at)
+    first = max(opener, text.rfind(",", 0, at)) + 1
+    name = _UNQUOTED.match(text, first)
+    if opener < 1 or "]" in text[opener:at] or not text[:opener][-1].isalnum() or not name or name.end() <= at:
+        return ""
+    return f'If this subscript is a name, put it in quotes: "{name[1].strip()}".'
