@@ -14,11 +14,11 @@ from nlp_cli.core.errors import InputError
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _METAVARS = {"int": "N", "float": "X", "pair": "X,Y", "text": "TEXT", "path": "FILE", "assignments": "NAME=VALUE"}
 _METAVARS |= {"names": "ROW"}
+_TYPES = {"path": click.Path()}  # shared, since each one searches the disk for a translation of its name
 
 
 class _Flag(click.Option):
     def __init__(self, row: options.Option) -> None:
-        kinds: dict[str, Any] = {"choice": click.Choice(row.choices, case_sensitive=False), "path": click.Path()}
         shown = ",".join(map(str, row.default)) if row.kind == "pair" else row.default
         default = f" [default: {shown}]" if row.kind != "flag" and shown not in (None, ()) else ""
         super().__init__(
@@ -26,7 +26,7 @@ class _Flag(click.Option):
             default=None,
             is_flag=row.kind == "flag" or None,
             multiple=row.kind in ("assignments", "names"),
-            type=kinds.get(row.kind),
+            type=click.Choice(row.choices, case_sensitive=False) if row.kind == "choice" else _TYPES.get(row.kind),
             metavar=_METAVARS.get(row.kind),
             help=row.help + default,
         )

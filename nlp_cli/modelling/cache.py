@@ -5,10 +5,9 @@ from __future__ import annotations
 import os
 import pickle
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache
-from hashlib import blake2b
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,11 @@ import numpy as np
 from nlp_cli.core import limits
 from nlp_cli.core.files import Files
 from nlp_cli.core.version import __version__
+
+try:
+    from _blake2 import blake2b  # what hashlib hands out, without its loading of OpenSSL
+except ImportError:
+    from hashlib import blake2b
 
 _SUFFIX = ".nlpc"
 _DIGEST = 20  # bytes
@@ -32,18 +36,19 @@ def _digest(content: bytes) -> bytes:
     return blake2b(content, digest_size=_DIGEST).digest()
 
 
+def _sources(package: str) -> Iterator[tuple[str, int, int]]:
+    for entry in os.scandir(package) if os.path.isdir(package) else ():  # a zipped install has no folders
+        if entry.name.endswith(".py"):
+            yield entry.name, entry.stat().st_mtime_ns, entry.stat().st_size
+        elif entry.is_dir() and entry.name != "__pycache__":
+            yield from _sources(entry.path)
+
+
 @cache
 def _build() -> str:
     """What compiled code depends on. The sources count too, since an install from git keeps its version number."""
     package = os.path.dirname(os.path.dirname(__file__))
-    sources = sorted(
-        (entry.name, entry.stat().st_mtime_ns, entry.stat().st_size)
-        for part in ("core", "algebra", "reading", "modelling")
-        for inside, _, _ in os.walk(os.path.join(package, part))
-        if not inside.endswith("__pycache__")
-        for entry in os.scandir(inside)
-        if entry.name.endswith(".py")
-    )
+    sources = [sorted(_sources(os.path.join(package, part))) for part in ("core", "algebra", "reading", "modelling")]
     return _digest(repr((sys.version, np.__version__, sources)).encode()).hex()
 
 
