@@ -66,7 +66,15 @@ class Options(NamedTuple):
     force: bool = False
     earlier: tuple[Mapping[str, Any], ...] = ()  # no flag: the results that `start` names, as their JSON has them
     from_python: bool = False  # no flag: advice then names keywords, not flags
+    from_ampl: bool = False  # no flag: advice then names AMPL's option=value
     fsqp_settings: bool = False  # no flag: `mode` or `M` was given, so `auto` keeps to FSQP where it can
+
+    def spelled(self, flag: str, value: str | None = None) -> str:
+        """An option as the caller would write it."""
+        if not (self.from_python or self.from_ampl):
+            return f"--{flag}" if value is None else f"--{flag} {value}"
+        name = "search" if flag == "global" else flag.replace("-", "_")
+        return f"`{name}`" if value is None else f"{name}={value}" if self.from_ampl else f'{name}="{value}"'
 
 
 class Option(NamedTuple):

@@ -89,6 +89,7 @@ class Result:
     inform: int = 0
     objective: float | list[float] | None = None  # a list for a vector objective
     maximize: bool = False
+    without_objective: bool = False  # equations, or rows of which any feasible point will do
     variables: Entries = NO_ENTRIES
     constraints: Entries = NO_ENTRIES
     written: Entries = NO_ENTRIES  # the constraints as people read them: 500 of at most 600, not -100 of at most 0

@@ -35,6 +35,7 @@ class ParameterRead(NamedTuple):
     shape: tuple[int, ...]  # empty for a scalar; the count alone where there are gaps
     first: tuple[float | str, ...]  # its value, or its first few
     computed: bool  # from other names, rather than typed or read
+    keys: tuple[str, ...] = ()  # of those first values, if it is keyed
 
 
 class Inputs(NamedTuple):

@@ -21,6 +21,7 @@ from nlp_cli.modelling.symbols import Symbols, is_name
 from nlp_cli.modelling.undefined import Undefined, cause_of, infinitely_steep
 from nlp_cli.reading.model import Declaration
 from nlp_cli.reading.syntax import Expr
+from nlp_cli.reading.tokens import DATE
 
 _Result = TypeVar("_Result")
 
@@ -194,6 +195,9 @@ class Context(ABC):
             )
         if self.symbols and not isinstance(numbers, Node) and np.any(named := is_name(numbers)):
             name = self.symbols.text([entry(numbers, int(np.argmax(named)))])
+            if DATE.fullmatch(name):
+                hint = "days(...) counts the days from the first of a list of dates. A subtraction needs spaces: a - b."
+                raise expr.error(f"'{name}' is a date, but a number is needed here", hint)
             if expr.kind in ("name", "index"):
                 self.names.require_numbers(expr.value)
             if expr.kind == "text":

@@ -26,6 +26,7 @@ from nlp_cli.reading.parser import parse
 from nlp_cli.reading.shelf import Shelf
 from nlp_cli.reading.syntax import Expr
 from nlp_cli.reading.tables.entry import DataFile
+from nlp_cli.reading.tokens import DATE
 
 if TYPE_CHECKING:
     from nlp_cli.modelling.data import Data
@@ -198,7 +199,7 @@ class Namespace:
         for heading in (heading for heading, body in self.model.sets if isinstance(body, Expr) and body.kind == "list"):
             self.resolve(heading)
         if body.kind == "text" and body.value not in symbols.listed:
-            if body.value == body.snippet.text.strip():  # it had no quotes
+            if body.value == body.snippet.text.strip() and not DATE.fullmatch(body.value):  # it had no quotes
                 if hint := suggestion(body.value, symbols.names[:COMPARED_NAMES]):
                     raise body.error(f"no set or table has the name '{body.value}'", hint)
                 parse(body.snippet)
