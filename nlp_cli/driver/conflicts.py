@@ -28,7 +28,7 @@ _SMALL = 150  # variables and rows, up to which the dense methods go first
 _ROWS_PER_VARIABLE = 10  # where there are more, the search works on those that are missed most
 _SPARE_ROWS = 100
 _RESOLVED = 1e-3  # a violation that has shrunk further in one round is too near the solver's tolerance to be judged
-_MET = 1e-12  # and one that is this share of the way travelled is none
+_MET = 1e-12  # and a curved row's that is this share of the way travelled is none
 _PROGRESS = 0.9  # a round that leaves more of it is not repeated
 _NEGLIGIBLE = 1e-7  # a multiplier, beside the largest
 _WIDTH = 1e-3  # of a norm's natural size
@@ -85,7 +85,9 @@ def _least(problem: Problem, rows: Mask, x: Array, monitor: Monitor) -> _Least |
     for _ in range(_ROUNDS):
         misses, jacobian = np.where(rows, clear_misses(problem, x), 0.0), problem.rows.jacobian(x)
         travelled = np.nan_to_num(abs(jacobian) @ np.abs(x - first), posinf=0.0)
-        misses[misses <= _MET * travelled + (0.0 if floors is None else floors)] = 0.0
+        misses[(misses <= _MET * travelled) & ~problem.linear] = 0.0
+        if floors is not None:
+            misses[misses + abs(jacobian) @ np.abs(x) <= floors] = 0.0
         if not misses.any():
             return _Least(x, None)
         if not (methods and finite(misses)):

@@ -34,6 +34,8 @@ class GraphConvexity(Convexity):
 
     @cached_property
     def rows(self) -> bool:  # type: ignore[override]
+        if any(np.isfinite(row.upper - row.lower).any() for row in self._rows):  # a curved row with two limits
+            return False
         claims = []
         for row in self._rows:
             above, below = np.flatnonzero(row.upper < np.inf), np.flatnonzero(row.lower > -np.inf)

@@ -70,6 +70,14 @@ def test_nonlinear_rows(rows, names, proved, unit, origin, row_unit):
     assert ((found.names, found.proved) if found else ((), False)) == (names, proved)
 
 
+@pytest.mark.parametrize("now", [1.7e9, 1.7e12, 1.7e15])
+def test_a_schedule_in_unix_time_started_from_zero(now):
+    def conflict(room):
+        return conflict_in(["s", "e"], [f"s >= {now}", "e >= s + 500", f"e <= {now} + {room}"])
+
+    assert conflict(100).names == ("c1", "c2", "c3") and conflict(500).names == ()
+
+
 def test_many_rows_give_a_short_conflict():
     found = conflict_in(["a", "b"], ["cos(i)*a + sin(i)*b <= -1 for i in 1..20000"])
     assert found.proved and found.minimal and len(found.names) in (2, 3)
