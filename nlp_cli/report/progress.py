@@ -34,9 +34,8 @@ def progress_line(stream: TextIO, sign: float, quiet: float = _QUIET) -> Iterato
         elif isinstance(event, Iterate) and (now := time.monotonic()) >= due:
             due = now + _REDRAW
             state = "seeking feasibility" if event.objective is None else f"objective {sign * event.objective:.8g}"
-            draw(
-                f"{now - began:.0f} s, {algorithm} iteration {event.iteration}: {state}, violation {event.violation:.1e}"
-            )
+            place = f"{now - began:.0f} s, {algorithm} iteration {event.iteration}"
+            draw(f"{place}: {state}, violation {event.violation:.1e}")
 
     try:
         yield listen

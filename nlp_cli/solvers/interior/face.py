@@ -66,8 +66,9 @@ def finish(path: Path) -> Finish | None:
         if point.admitted and (best is None or error < best.error):
             best = Finish(point, y, np.maximum(z, 0.0), imbalance, error)
         active &= z >= -_EXACT * scale
-        setbacks += (slow := error > max(before / 2, aim))
-        settled = error <= aim or (slow and np.array_equal(active, was))
+        setbacks += (slow := error >= before / 2)
+        exact = max(error, point.miss * scale / path.errors.size) <= aim  # large multipliers make a slight miss costly
+        settled = exact or (slow and np.array_equal(active, was))
         if (settled and point.admitted) or setbacks >= _SETBACKS or error > _ASTRAY * max(before, np.sqrt(_EXACT)):
             break
         before, held = error, _held(form, active)

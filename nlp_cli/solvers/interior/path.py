@@ -123,10 +123,8 @@ class Path:
         mu, before = self.barrier.mu, self.errors.at(self.barrier.mu)
         nil = (np.abs(point.v - self.point.v) <= _NIL * np.abs(point.v)).all()
         nil |= point.value == self.point.value and point.infeasibility == self.point.infeasibility
-        dual = max(
-            longest(self.z, step.z, self.share), self.length
-        )  # one falling multiplier does not hold the rest back
-        z = np.maximum(self.z + dual * step.z, (1 - self.share) * self.z)
+        dual = longest(self.z, step.z, self.share)
+        z = self.z + dual * step.z
         self.move_to(
             point, self.y + self.length * step.y, np.clip(z, mu / _SPREAD / point.gap, mu * _SPREAD / point.gap)
         )

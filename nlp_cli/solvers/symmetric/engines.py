@@ -11,7 +11,7 @@ from nlp_cli.core.arrays import EPSILON, Array, Indices, finite
 
 _MATCHED_ORDER = 20_000  # above this, feral must not pair small pivots by a matching: that can take quadratic time
 _STATIC_SHIFTS = (1e-14, 1e-9)  # keep unpivoted elimination off zero pivots; refinement takes their effect out again
-_CHAIN = 0.01  # within those it is this over the order squared, to stay well below the least eigenvalue of a chain
+_CHAIN, _MESH = 0.01, 0.1  # within those it is this over the order squared, to stay below the least eigenvalue
 _FIRM_SHIFT = 1e-7  # one under which that elimination is surely stable
 _PROBES = 6  # random vectors in the estimate of the null space
 
@@ -64,14 +64,14 @@ class Feral:
 class Qdldl:
     """LDL' in a fixed order. It wants the upper triangle by columns, which is ours with the indices reversed."""
 
-    def __init__(self, starts: Indices, rows: Indices, signs: Array) -> None:
+    def __init__(self, starts: Indices, rows: Indices, signs: Array, chain: bool) -> None:
         from scipy.sparse import csc_matrix
 
         order = len(signs)
         pattern = (order - 1 - rows[::-1], len(rows) - starts[::-1])
         self.matrix = csc_matrix((np.zeros(len(rows)), *pattern), shape=(order, order))
         self.diagonal, self.signs = len(rows) - 1 - starts[:-1], signs
-        self.shift = float(np.clip(_CHAIN / order**2, *_STATIC_SHIFTS))
+        self.shift = float(np.clip((_CHAIN if chain else _MESH) / order**2, *_STATIC_SHIFTS))
         self.solver: Any = None
 
     def nullity(self, values: Array) -> float:

@@ -60,8 +60,9 @@ class Factor:
             ordering, facts = "amd", {} if facts is None else facts
             if signs is not None and order >= _SMALL_ORDER:
                 ordering = facts[__name__] = facts.get(__name__) or choose_ordering(self._matrix, starts, rows, signs)
-            self._stable = Feral(self._matrix, ordering)
-            self._signs = signs if ordering == "amd" and order >= _SMALL_ORDER else None
+            self._chain = ordering == "chain"
+            self._stable = Feral(self._matrix, "amd" if self._chain else ordering)
+            self._signs = signs if ordering in ("amd", "chain") and order >= _SMALL_ORDER else None
         self._engine = self._stable
 
     @property
@@ -76,7 +77,7 @@ class Factor:
         self._matrix.set_values(self._values)
         self._uses += 1
         if self._signs is not None and max(self._uses, _EXPECTED_USES) * self.order >= _IMPORT_WORK and not pivot:
-            self._quick = self._quick or Qdldl(self._matrix.indptr(), self._matrix.row_idx(), self._signs)
+            self._quick = self._quick or Qdldl(self._matrix.indptr(), self._matrix.row_idx(), self._signs, self._chain)
             if self._use(self._quick):
                 return True
         return self._use(self._stable)

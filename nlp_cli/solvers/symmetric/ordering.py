@@ -18,9 +18,9 @@ BYTES_PER_ENTRY = 24  # of a factor, with its indices and working space
 
 
 def choose_ordering(matrix: Any, starts: Indices, rows: Indices, signs: Array) -> str:
-    """By the work of elimination. "amd" is the one that qdldl has."""
+    """By the work of elimination. qdldl has only "amd", which also serves a "chain"."""
     if _is_chain(matrix, starts, rows):
-        return "amd"
+        return "chain"
     work = _work(matrix, "amd") / len(signs)
     if work > _DISSECTED_WORK and _work(matrix, "metis") / len(signs) < work / 2:
         return "metis"
