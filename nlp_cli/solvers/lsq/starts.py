@@ -20,7 +20,9 @@ from nlp_cli.solvers.lsq.suitability import asks_for_fsqp, has_dense_jacobian
 
 _STEPS = 300
 _SEARCHED_ROWS = 2000
-_COARSE_ROWS, _MANY_ROWS = 20_000, 100_000  # beyond so many, the early steps are taken on a sample
+# Beyond so many rows the early steps are taken on a sample. The l1 method takes more steps, so it gains sooner.
+_MANY_ROWS, _MANY_ROBUST_ROWS = 100_000, 20_000
+_COARSE_ROWS, _THINNING = 20_000, 5  # the sample has at most so many rows, and at most one in so many
 _RIVAL = 9.0  # a rise in chi-square of three standard errors
 _SHOWN = 6  # parameters of a rival
 
@@ -38,6 +40,7 @@ class Fitting:
     ) -> None:
         self.problem, self.options, self.monitor, self.kind = problem, options, monitor, kind
         self.whole, self.size = kind(problem, residuals, monitor), residuals.size
+        self.is_large = self.size > (_MANY_ROBUST_ROWS if kind.robust and not problem.rows.size else _MANY_ROWS)
         self.visit: Visit | None = None
         formula = problem.formula
         is_first = not (options.search or monitor.iterations)  # later starts were chosen by the caller, on purpose
@@ -50,7 +53,7 @@ class Fitting:
         """Whether another method had better begin from what `run` finds than from the problem's own start."""
         if self.formula is None:
             return False
-        return bool(self.missing) or self.size > _MANY_ROWS or not self.whole.residuals.is_defined(self.problem.start)
+        return bool(self.missing) or self.is_large or not self.whole.residuals.is_defined(self.problem.start)
 
     def doubt(self, x: Array) -> str:
         """What is wrong with a minimum that another method found, if anything."""
@@ -67,8 +70,8 @@ class Fitting:
         if self.missing:
             names = _listed([problem.variable_name(j) for j in self.missing])
             return self._searched(formula, f"no start was given for {names}", None)
-        if self.size > _MANY_ROWS:
-            sample = formula.sample(_COARSE_ROWS)
+        if self.is_large:
+            sample = formula.sample(min(_COARSE_ROWS, self.size // _THINNING))
             fitter = self.kind(problem, sample.residuals, self.monitor, sample.rows)
             coarse = with_signs_of(self.given, fitter.fit(problem.start, _STEPS), fitter)
             if doubt := Judge(formula, self.size, sample, self.kind.robust).doubt(coarse):
