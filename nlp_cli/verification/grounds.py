@@ -35,7 +35,7 @@ def examine(found: Candidate, convex: bool) -> Finding:
     at = found.at
     if singular.beside_a_pole(found):
         return _KINKED
-    hollow = singular.hollow_rows(found)
+    hollow = np.zeros_like(found.face.held) if convex else singular.hollow_rows(found)
     if singular.drowned(found):
         return Finding(DROWNED)
     if not (convex or at.cell.problem.smooth) and (better := _across_kinks(found)) is not None:

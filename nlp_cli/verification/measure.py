@@ -167,10 +167,10 @@ class Measure:
         change = np.abs(self.values - cell.first_values)
         # Dependent linear rows, such as a network's, share out the rounding of the largest among them all.
         passed_on = cell.linear * largest(self.errors[cell.n :][(cell.linear & cell.equal)[cell.n :]])
-        self.leeway = np.fmin(self.spans(PRECISION * self.reach), _CONSISTENT * change + passed_on * cell.equal)
+        leeway = np.fmin(self.spans(PRECISION * self.reach), _CONSISTENT * change + passed_on * cell.equal)
         # A long way come excuses a miss only through variables that have vanished on it, and have no rounding left.
         vanished = self.spans(PRECISION * self.reach * (np.abs(self.z) < _UNRESOLVED * self.reach))
-        excused = np.minimum(self.leeway, vanished + _STUBBORN * self.errors + passed_on * cell.equal)
+        excused = np.minimum(leeway, vanished + _STUBBORN * self.errors + passed_on * cell.equal)
         if cell.exact and (~cell.linear & (self.excess > _UNRESOLVED * change) & (self.excess <= self.errors)).any():
             # Rounding excuses no miss through a slope that has grown vast, as where x*y == 1 has x all but 0.
             usual = self.slopes.holding(

@@ -83,7 +83,7 @@ def refined(first: Measure) -> Iterator[Candidate]:
         aim = (FINE if isinstance(found.face, DenseFace) else TOLERANCE) * at.size + at.noise
         if count and TOLERANCE * at.size < found.gain < _RAPID * least[0]:  # noise is a bound, and may not be reached
             aim = TOLERANCE * at.size
-        if found.gain <= aim and found.settled and (at.excess <= at.errors).all():
+        if found.gain <= aim and found.settled and (at.feasible if count else (at.excess <= at.errors).all()):
             return
         errors = np.array([found.gain, largest((at.excess - at.errors).clip(0) / first.units)])
         idle, least = 0 if (errors < 0.9 * least).any() else idle + 1, np.minimum(errors, least)

@@ -58,8 +58,9 @@ def hollow_rows(found: Candidate) -> Mask:
     at, cell = found.at, found.at.cell
     rows = found.face.held & ~cell.linear & (found.prices != 0)
     if rows.any():
-        share = min(NEARBY**2, found.slack_tolerance / (largest(at.own * at.lengths) or 1.0))
-        move = cell.clipped(at.z + share * at.lengths * scattered(cell.n)) - at.z
+        unresolved = max(_MAGNIFIED * (found.gain + at.noise), TOLERANCE * at.size)
+        share = min(NEARBY**2, unresolved / (largest(at.own * at.lengths) or 1.0))
+        move = cell.clipped(at.z + (share * at.lengths + _MAGNIFIED * at.rounding) * scattered(cell.n)) - at.z
         error = cell.constraints(at.z + move) - at.values - at.rates(move)
         rows &= np.abs(error) > at.spans(np.abs(move)) / 4 + at.allowed
     return rows

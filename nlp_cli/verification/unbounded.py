@@ -116,7 +116,7 @@ def _pole(at: Measure, j: int) -> Unbounded | None:
     least = max(least, float(np.spacing(abs(inside))))
     falls = -np.diff([value(outside - way * least * distance) for distance in _DECADES])
     steady = (
-        falls[0] > _REAL * np.fmax(cell.first_size, abs(at.value))
+        falls[0] > _REAL * (np.nan_to_num(cell.first_size) or at.noise)
         and (falls[1:] > 0.99 * falls[:-1]).all()
         and value(outside) != lowest
     )

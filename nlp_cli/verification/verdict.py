@@ -15,13 +15,14 @@ from nlp_cli.verification.dust import without_dust
 from nlp_cli.verification.face import Singular
 from nlp_cli.verification.finding import BEATEN, DROWNED, Finding
 from nlp_cli.verification.grounds import examine
-from nlp_cli.verification.measure import PRECISION, TOLERANCE, Measure, sampled_noise
+from nlp_cli.verification.measure import TOLERANCE, Measure, sampled_noise
 from nlp_cli.verification.newton import FINE, Candidate, best_of, has_arrived, refined
 from nlp_cli.verification.plateaus import dead_rows, levelling
 from nlp_cli.verification.singular import pulled_off_a_bound
 
 _CLEARLY = 1e-6  # of the objective's size: by how much another point must be lower to be better
 _ROUGHLY = 1e-7  # of the way come: how near to the feasible set a solver's own point must be to count as in it
+_COARSE = 1e5  # and it may miss by no more than so many roundings, however far it has come
 _UNDEFINED = "a function or a derivative is undefined there"
 _NOTHING = Finding()
 
@@ -112,7 +113,8 @@ def _judged(given: Verdict, candidates: list[Candidate], outcome: Outcome, refin
         allowed += 4 * sampled_noise(at.cell, at.z, at.reach).value
     # An objective whose minimum is 0 has no size to be near by, so the variables of a finished run may be instead.
     vanishes = outcome.stop is None and abs(at.value) <= abs(rise) and has_arrived(first.at, at.z - first.at.z)
-    close = given.feasible and (abs(rise) <= allowed or vanishes)
+    restorable = at.feasible and (first.at.excess <= first.at.allowed + first.at.spans(_ROUGHLY * first.at.reach)).all()
+    close = (given.feasible or restorable) and (abs(rise) <= allowed or vanishes)
     stationary = at.feasible and (found.shortfall <= 1 or found.near_gain <= found.slack_tolerance)
     if not (at.feasible or given.doubt) and (missed := at.cell.linear & (at.excess > at.allowed)).any():
         given = _missing(given, at, missed)  # Newton's step meets linear rows if anything can
@@ -132,7 +134,9 @@ def _judged(given: Verdict, candidates: list[Candidate], outcome: Outcome, refin
         finding = finding if shown.gain > TOLERANCE * at.size else Finding(DROWNED)
     if not finding.doubt and pulled_off_a_bound(shown):
         finding = Finding(DROWNED)
-    verdict = replace(given if shown is first else _standing(shown.at), doubt=finding.doubt, finding=finding)
+    verdict = replace(
+        given if shown is first else _standing(shown.at), doubt=finding.doubt, finding=finding, feasible=True
+    )
     verdict.prices = _prices(shown.at, shown.prices)
     if verdict.optimal:
         verdict.second_order, verdict.proved_global = "strict" if finding.flat is None else "weak", convex
@@ -161,7 +165,7 @@ def _standing(at: Measure) -> Verdict:
     value = problem.value(x) if cell.squares else at.value
     verdict = Verdict(x, "", True, value, _in_objective(at, _CLEARLY * at.size + 10 * at.noise))
     if not at.feasible:
-        rough = np.minimum(at.spans(_ROUGHLY * at.reach), at.errors / _ROUGHLY + at.leeway * _ROUGHLY / PRECISION)
+        rough = np.minimum(at.spans(_ROUGHLY * at.reach), _COARSE * at.allowed)
         return _missing(verdict, at, at.excess > at.allowed + rough)
     return verdict
 
