@@ -176,7 +176,7 @@ class LocalRun:
             facts = {"infeasibility": {"proved": conflict.proved, "minimal": conflict.minimal}}
             outcome = Outcome(conflict.x, Status.INFEASIBLE, inform=2 - conflict.linear, conflict=conflict.names)
             outcome.details = attempt.outcome.details | facts
-            message = account(problem, conflict, self.options.from_python)
+            message = account(problem, conflict, self.options)
             return Attempt.unmeasured(attempt.algorithm, outcome, message, conflict.proved)
         if conflict and not (own or self.options.classic):  # a feasible point exists after all
             self._judge.rows_hold, attempt = True, self._attempt(attempt.algorithm, conflict.x, self.options)

@@ -24,13 +24,6 @@ class History(NamedTuple):
     restarted: bool
 
 
-def spelled(options: Options, name: str, value: str | None = None) -> str:
-    """An option as the caller would write it."""
-    if options.from_python:
-        return f"`{name.replace('-', '_')}`" if value is None else f'{name.replace("global", "search")}="{value}"'
-    return f"--{name}" + f" {value}" * (value is not None)
-
-
 def _variables(problem: Problem, chosen: Array, each: str = "{}") -> str:
     own = np.flatnonzero(chosen[: problem.declared])
     names = [each.format(problem.variable_name(int(j)), "+" if chosen[j] > 0 else "-") for j in own[:_NAMED]]
@@ -80,7 +73,7 @@ def failure(problem: Problem, status: Status, outcome: Outcome, verdict: Verdict
         return f"{undefined(problem, outcome.x)} Start where it is defined, or add a bound."
     if status is Status.ITERATION_LIMIT:
         kind = "the best feasible one so far" if verdict.feasible else "not feasible"
-        limit = spelled(history.options, "miter")
+        limit = history.options.spelled("miter")
         return f"The limit on iterations was reached; the point shown is {kind}. Raise {limit} to go on."
     if outcome.stop is Status.INFEASIBLE or (
         verdict.defined and not verdict.feasible and (outcome.stop or not _own_test(history.options))
@@ -104,10 +97,10 @@ def _cause(problem: Problem, outcome: Outcome, verdict: Verdict, history: Histor
         names, verb = _variables(problem, finding.idle), "has" if finding.idle.sum() == 1 else "have"
         return f"There, {names} {verb} no effect. Start nearer to the answer."
     if verdict.better is not None and options.classic:
-        return f"Without {spelled(options, 'classic')}, the run moves off it and goes on."
+        return f"Without {options.spelled('classic')}, the run moves off it and goes on."
     if outcome.stop is None and outcome.multipliers and _own_test(options):
-        given = " and ".join(spelled(options, name) for name in ("eps", "classic") if getattr(options, name))
-        return f"The solver's own test was met. Use a smaller {spelled(options, 'eps')}, or leave out {given}."
+        given = " and ".join(options.spelled(name) for name in ("eps", "classic") if getattr(options, name))
+        return f"The solver's own test was met. Use a smaller {options.spelled('eps')}, or leave out {given}."
     travel = np.abs(x - problem.start)
     if (
         outcome.undefined is not None
@@ -120,7 +113,7 @@ def _cause(problem: Problem, outcome: Outcome, verdict: Verdict, history: Histor
     if not problem.objective.exact:
         return "The function may be noisy or have a kink here, or a gradient that was given may be wrong."
     if options.gradient != "symbolic":
-        return f"Finite differences may be too coarse here; try {spelled(options, 'gradient', 'symbolic')}."
+        return f"Finite differences may be too coarse here; try {options.spelled('gradient', 'symbolic')}."
     return f"The problem may be degenerate here, or have no optimum.{_untried(problem, history)}"
 
 
@@ -132,9 +125,9 @@ def _untried(problem: Problem, history: History) -> str:
     options = history.options
     ideas = ["a start nearer to the answer" if history.restarted else "another start"]
     if options.algorithm != "auto" and problem.objective.exact:
-        ideas.append(spelled(options, "algorithm", "auto"))
+        ideas.append(options.spelled("algorithm", "auto"))
     elif not options.search and problem.objective.exact and np.isfinite(problem.upper - problem.lower).all():
-        ideas.append(spelled(options, "global", "multistart"))
+        ideas.append(options.spelled("global", "multistart"))
     return f" Try {' or '.join(ideas)}."
 
 
