@@ -1,4 +1,4 @@
-"""Bounds on a Jacobian over a box, by running its generated code on intervals.
+"""Bounds on a function or its Jacobian over a box, by running its generated code on intervals.
 
 Ends are computed in ordinary floating point, so whoever uses them must leave a margin for rounding.
 An end that cannot be found is NaN.
@@ -133,6 +133,18 @@ def jacobian_range(
             direct = added(direct[0], low), added(direct[1], high)
         stages.append(direct)
     return stages[-1]
+
+
+@np.errstate(all="ignore")
+def value_range(program: Program, sizes: list[int | None], lower: Array, upper: Array) -> tuple[Array, Array] | None:
+    """`sizes` has each output's family size, and is empty if all are scalars."""
+    try:
+        values = [_interval(value) for value in program.bound_to(ON_INTERVALS)(Interval(lower, upper), None)]
+    except Unsupported:
+        return None
+    counts = [1 if size is None else size for size in sizes] or [1] * len(values)
+    low, high = ([np.broadcast_to(getattr(v, end), k) for v, k in zip(values, counts, strict=True)] for end in ("low", "high"))
+    return np.concatenate(low), np.concatenate(high)
 
 
 def _matrix_product(left: tuple[Matrix, Matrix], right: tuple[Matrix, Matrix]) -> tuple[Matrix, Matrix]:

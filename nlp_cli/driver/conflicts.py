@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from nlp_cli.algebra.compiled import CompiledFunction
+from nlp_cli.algebra.intervals import value_range
+
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -61,7 +64,18 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
         found = found if found and found.members else None
     if found and found.members:
         return named(problem, found.x, _reduced(searched, found.x, found.members, monitor), convex)
-    return found and Conflict(found.x, (), False)
+    return Conflict(found.x, (), False) if found else _out_of_range(problem, x)
+
+
+def _out_of_range(problem: Problem, x: Array) -> Conflict | None:
+    """A row that no values of its variables can meet, such as exp(x) <= -1. Its miss has no minimum to verify."""
+    rows, free = problem.rows, np.full(problem.n, np.inf)
+    if not isinstance(rows, CompiledFunction) or not (ends := value_range(rows.program, rows.sizes, -free, free)):
+        return None
+    gaps = np.fmax(ends[0] - problem.row_upper, problem.row_lower - ends[1])
+    beyond = np.flatnonzero(gaps > _MET * np.nan_to_num(np.fmax(*map(np.abs, ends)), posinf=0.0))[:1]
+    members = Certificate(beyond, beyond[:0], beyond[:0], True)
+    return named(problem, x, members, proved=True)._replace(by_range=True) if len(beyond) else None
 
 
 def _least_of_all(problem: Problem, x: Array, convex: bool, monitor: Monitor) -> _Least | None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Mask
+from nlp_cli.core.arrays import EPSILON, Array, Mask, largest
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers, Outcome
 from nlp_cli.verification.cell import Cell
@@ -112,8 +112,9 @@ def _judged(given: Verdict, candidates: list[Candidate], outcome: Outcome, refin
     if max(rise, at.value - lowest.value) > allowed:
         allowed += 4 * sampled_noise(at.cell, at.z, at.reach).value
     # An objective whose minimum is 0 has no size to be near by, so the variables of a finished run may be instead.
-    vanishes = outcome.stop is None and abs(at.value) <= abs(rise) and has_arrived(first.at, at.z - first.at.z)
-    restorable = at.feasible and (first.at.excess <= first.at.allowed + first.at.spans(_ROUGHLY * first.at.reach)).all()
+    way = np.abs(at.z - first.at.z) / np.maximum(first.at.travel, first.at.units[: len(at.z)])
+    vanishes = outcome.stop is None and abs(at.value) <= abs(rise) and largest(way) <= _CLEARLY
+    restorable = at.feasible and (first.at.excess <= first.at.allowed + _ROUGHLY * first.at.units).all()
     close = (given.feasible or restorable) and (abs(rise) <= allowed or vanishes)
     stationary = at.feasible and (found.shortfall <= 1 or found.near_gain <= found.slack_tolerance)
     if not (at.feasible or given.doubt) and (missed := at.cell.linear & (at.excess > at.allowed)).any():
@@ -137,7 +138,7 @@ def _judged(given: Verdict, candidates: list[Candidate], outcome: Outcome, refin
     verdict = replace(
         given if shown is first else _standing(shown.at), doubt=finding.doubt, finding=finding, feasible=True
     )
-    verdict.prices = _prices(shown.at, shown.prices)
+    verdict.prices = _prices(shown.at, _best_balanced(shown))
     if verdict.optimal:
         verdict.second_order, verdict.proved_global = "strict" if finding.flat is None else "weak", convex
         known = at.lengths if finding.flat is None else at.reach
@@ -177,6 +178,20 @@ def _missing(verdict: Verdict, at: Measure, missed: Mask) -> Verdict:
         worst = int(np.argmax((at.excess / at.units * missed)[rows]))
         doubt = f"it misses {problem.row_name(worst)} by {at.excess[rows][worst]:.2g}"
     return replace(verdict, doubt=doubt, feasible=not doubt)
+
+
+def _best_balanced(shown: Candidate) -> Array:
+    """Newton's multipliers belong to the end of its step. On an ill-conditioned face, those that came with the point
+    may suit it better."""
+    at, cell = shown.at, shown.at.cell
+
+    def misfit(prices: Array) -> float:
+        slack = np.where(prices != 0, np.abs(np.where(prices > 0, cell.upper, cell.lower) - at.values), 0.0)
+        residual = (at.residual(prices) + prices[: cell.n]) * at.lengths
+        return float(np.abs(residual).sum() + np.abs(prices) @ (slack - at.allowed).clip(0))
+
+    newton = misfit(shown.prices)
+    return at.prices if newton > TOLERANCE * at.size and misfit(at.prices) < newton / 2 else shown.prices
 
 
 def _prices(at: Measure, prices: Array) -> Prices:
