@@ -143,7 +143,9 @@ def value_range(program: Program, sizes: list[int | None], lower: Array, upper: 
     except Unsupported:
         return None
     counts = [1 if size is None else size for size in sizes] or [1] * len(values)
-    low, high = ([np.broadcast_to(getattr(v, end), k) for v, k in zip(values, counts, strict=True)] for end in ("low", "high"))
+    low, high = (
+        [np.broadcast_to(getattr(v, end), k) for v, k in zip(values, counts, strict=True)] for end in ("low", "high")
+    )
     return np.concatenate(low), np.concatenate(high)
 
 

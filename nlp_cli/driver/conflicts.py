@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from nlp_cli.algebra.compiled import CompiledFunction
-from nlp_cli.algebra.intervals import value_range
-
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from nlp_cli.algebra.compiled import CompiledFunction
+from nlp_cli.algebra.intervals import value_range
 from nlp_cli.core.arrays import EPSILON, Array, Indices, Mask, finite
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options

@@ -76,7 +76,8 @@ def search(
     name = options.search or "screened"
     local = LocalSolver(options, algorithm, monitor.remaining())
     if design is None and name in ("es", "homotopy"):
-        raise InputError(f"--global {name} is for signal sets only", None, "Use --global mlsl or --global multistart.")
+        asked, *others = (options.spelled("global", each) for each in (name, "mlsl", "multistart"))
+        raise InputError(f"{asked} is for signal sets only", None, f"Use {' or '.join(others)}.")
     region: Any = design or BoxRegion(
         problem, LocalSolver(options._replace(algorithm="auto", classic=False), "fsqp", monitor.remaining())
     )

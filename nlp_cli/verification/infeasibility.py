@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.core.arrays import Array
+from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.verification.diagnosis import listed
 from nlp_cli.verification.farkas import Certificate
@@ -26,6 +27,7 @@ class Conflict(NamedTuple):
     minimal: bool = True
     linear: bool = True
     missed: tuple[int, ...] = ()  # the rows among them that x misses, the worst first
+    by_range: bool = False  # one row never reaches its limit, so no point comes nearest
 
 
 def shows_conflict(least: Verdict) -> bool:
@@ -63,7 +65,13 @@ def _by_family(names: tuple[str, ...], worst: str) -> list[str]:
     return [members[0] if len(members) == 1 else f"{family} ({len(members):,} members)" for family, members in ranked]
 
 
+<<<<<<< ours
 def account(problem: Problem, conflict: Conflict, from_python: bool) -> str:
+    if conflict.by_range:
+        return f"{conflict.names[0]} cannot hold, whatever values its variables take. Its range proves this."
+=======
+def account(problem: Problem, conflict: Conflict, options: Options) -> str:
+>>>>>>> theirs
     worst, others = conflict.missed[0], len(set(map(problem.row_name, conflict.missed))) - 1
     miss = problem.excess(problem.rows.values(conflict.x))[worst]
     more = f", and {others:,} more by no more than that" * bool(others)
@@ -73,7 +81,7 @@ def account(problem: Problem, conflict: Conflict, from_python: bool) -> str:
             f"{'They are' if several else 'It is'} {'linear' if conflict.linear else 'convex'}, so this is proved."
         )
     else:
-        search = 'search="multistart"' if from_python else "--global multistart"
+        search = options.spelled("global", "multistart")
         standing = f"This is a local finding: nonlinear rows may hold elsewhere, so try another start or {search}."
     return (
         f"{listed(_by_family(conflict.names, problem.row_name(worst)))} cannot hold{' together' * several}. "

@@ -16,7 +16,7 @@ from nlp_cli.verification.face import Singular
 from nlp_cli.verification.finding import BEATEN, DROWNED, Finding
 from nlp_cli.verification.grounds import examine
 from nlp_cli.verification.measure import TOLERANCE, Measure, sampled_noise
-from nlp_cli.verification.newton import FINE, Candidate, best_of, has_arrived, refined
+from nlp_cli.verification.newton import FINE, Candidate, best_of, refined
 from nlp_cli.verification.plateaus import dead_rows, levelling
 from nlp_cli.verification.singular import pulled_off_a_bound
 

@@ -96,6 +96,7 @@ def test_a_solver_s_word_is_not_taken(x, multiplier, accepted):
         (text(["x", "y"], "x", "x + y == 1", "x <= 7", "x + y == 1.00000001"), {"c1", "c3"}, True, 1e-8),
         (text({"x": BOX}, "x", "0*x >= 1"), {"c1"}, True, 1),
         (text(["p[1..3]"], "p[1]", "p[i] + 1 <= p[i % 3 + 1] for i in 1..3"), {"c1[1]", "c1[2]", "c1[3]"}, True, None),
+        (text(["x"], "x**2", "exp(x)**2 <= -1"), {"c1"}, True, None),
         (text(["x"], "x", "abs(x) <= 1", "x >= 2"), {"c1", "c2"}, True, 1),
         (text(["x", "y"], "x", "x**2 + y**2 <= 1", "y <= 9", "(x - 4)**2 + y**2 <= 1"), {"c1", "c3"}, True, 3),
         (text({"x": {"lower": 2}, "y": BOX}, "y", "x**2 + y**2 == 1"), {"c1", "x.lower"}, False, 3),
