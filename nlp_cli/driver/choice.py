@@ -53,7 +53,8 @@ def choose(problem: Problem, options: Options) -> tuple[str, str]:
         why = "feasible iterates were asked for, and it does not keep to the inequalities"
     if why:
         others = [name for name in reversed(allowed) if not obstacle(problem, name)]
-        spelled = 'algorithm="{}"' if options.from_python else "--algorithm {}"
-        hint = f"Use {spelled.format(others[0])}, or auto." if others else "No other algorithm can take it either."
+        hint = "No other algorithm can take it either."
+        if others:
+            hint = f"Use {options.spelled('algorithm', others[0])}, or auto."
         raise InputError(f"{wanted} cannot take this problem: {why}", None, hint)
     return wanted, reason
