@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from pathlib import PurePath
 from typing import Any
 
 from nlp_cli.core import bundled, limits, options
@@ -26,12 +25,15 @@ def read_options(entries: list[tuple[Snippet, Any, Snippet]], in_problem: bool) 
             raise key.error(f"a problem file cannot set '{option.flag}'", f"Give --{option.flag} on the command line.")
         found[option.field] = options.convert(option, value, where.place())
         if in_problem and option.kind == "path":
-            _check_output(option.flag, PurePath(value), where)
+            _check_output(option.flag, value, where)
     return found
 
 
-def _check_output(flag: str, path: PurePath, where: Snippet) -> None:
+def _check_output(flag: str, name: str, where: Snippet) -> None:
     """Solving someone else's file must not overwrite one of the user's own."""
+    from pathlib import PurePath
+
+    path = PurePath(name)
     if path.anchor or ".." in path.parts or path.suffix.lower() not in _OUTPUT_SUFFIXES[flag]:
         kinds = ", ".join(_OUTPUT_SUFFIXES[flag])
         message = f"a problem file's '{flag}' must lie under the current folder and end in {kinds}"
