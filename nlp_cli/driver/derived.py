@@ -18,6 +18,9 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and never repeat
 @np.errstate(all="ignore")
 def add_to(result: Result, problem: Problem) -> None:
     x, rows = _with_helpers(problem, result.variables.values), result.constraints
+    result.without_objective = problem.without_objective and not result.total
+    if not result.success:
+        rows = result.constraints = _met_if_active(rows, problem, result.variables.values)
     sides, inputs = problem.sides, problem.inputs
     result.data, result.written = inputs.tables if inputs else (), rows
     if sides:
@@ -26,6 +29,16 @@ def add_to(result: Result, problem: Problem) -> None:
         result.written = rows._replace(values=values, lower=lower, upper=upper, multipliers=prices)
     if problem.defined:
         result.definitions = Entries.unlimited(problem.defined.families, problem.defined.values.values(x) + 0.0)
+
+
+def _met_if_active(rows: Entries, problem: Problem, own: Array) -> Entries:
+    """Away from an optimum, a row that misses its limit is active if the miss is rounding, and not otherwise."""
+    miss = np.maximum(rows.lower - rows.values, rows.values - rows.upper)
+    if (miss <= 0).all():
+        return rows
+    nearby = _nearby(problem, own, _ROUNDING * np.abs(own))
+    rounding = _greatest([written_rows(problem, point) - rows.values for point in nearby])
+    return rows._replace(active=np.where(miss <= 0, rows.active, miss <= rounding))
 
 
 @np.errstate(all="ignore")
@@ -38,9 +51,7 @@ def resolve(result: Result, problem: Problem, rows: bool) -> None:
     result.variables = result.variables._replace(resolution=resolution)
     if not (rows or problem.defined):
         return
-    # Two uneven moves of about the resolution, so that neither a sum nor a difference of variables hides its own.
-    uneven = np.arange(1, len(own) + 1) * _GOLDEN % 1
-    nearby = [_with_helpers(problem, own + share * resolution) for share in (0.5 + uneven, 4 * uneven - 2)]
+    nearby = _nearby(problem, own, resolution)
     if problem.defined:
         changes = [problem.defined.values.values(point) - result.definitions.values for point in nearby]
         result.definitions = result.definitions._replace(resolution=_greatest(changes))
@@ -64,6 +75,12 @@ def _unpriced(problem: Problem, x: Array, multipliers: Multipliers, nearby: list
     doubt += _greatest([problem.objective.gradient(point, pieces) - slopes for point in nearby])
     doubt[~np.isfinite(doubt)] = 0.0
     return summed(jacobian.rows, 1.0 * (terms > doubt[jacobian.columns]), len(rows)) == 0, np.abs(bounds) <= doubt
+
+
+def _nearby(problem: Problem, own: Array, steps: Array) -> list[Array]:
+    """Two uneven moves of about these steps, so that neither a sum nor a difference of variables hides its own."""
+    uneven = np.arange(1, len(own) + 1) * _GOLDEN % 1
+    return [_with_helpers(problem, own + share * steps) for share in (0.5 + uneven, 4 * uneven - 2)]
 
 
 def _with_helpers(problem: Problem, own: Array) -> Array:

@@ -6,8 +6,9 @@ import numpy as np
 
 from nlp_cli.algebra.graph import Node
 from nlp_cli.core.written import Inputs, ParameterRead, SetRead
-from nlp_cli.modelling.index import Members
+from nlp_cli.modelling.index import Index, Members
 from nlp_cli.modelling.namespace import CONSTANTS, Namespace
+from nlp_cli.modelling.symbols import Symbols
 from nlp_cli.reading.model import Declaration
 from nlp_cli.reading.syntax import Expr
 
@@ -21,16 +22,22 @@ def inputs(names: Namespace) -> Inputs:
     for name, value in names.known.items():
         if isinstance(value, Members) and (name in declared or (value.domain and name not in names.entries)):
             index = value.domain or value.index
-            labels = (index.label(k, symbols) for k in range(min(index.size, _FIRST)))
-            sets.append(SetRead(name, index.size, tuple(f"({text})" if index.rank > 1 else text for text in labels)))
+            sets.append(SetRead(name, index.size, _first_keys(index, symbols)))
     for heading, _ in names.model.parameters:
         value, body = names.known[heading.value], names.entries[heading.value][1]
-        values, shape = value, tuple[int, ...]()
+        values, shape, keys = value, tuple[int, ...](), tuple[str, ...]()
         if isinstance(value, Members):
             values, shape = value.values, value.index.shape if value.index.is_full else (value.index.size,)
+            if value.index.keyed:
+                keys = _first_keys(value.index, symbols)
         if values is not None and not isinstance(values, Node | Declaration):
             first = np.broadcast_to(values, int(np.prod(shape)))[:_FIRST].tolist()
             shown = (key if isinstance(key := symbols.key(v) if symbols else v, str) else v for v in first)
             computed = isinstance(body, Expr) and any(map(names.declares, body.names() - set(CONSTANTS)))
-            parameters.append(ParameterRead(heading.value, shape, tuple(shown), computed))
+            parameters.append(ParameterRead(heading.value, shape, tuple(shown), computed, keys))
     return Inputs(tuple(names.data.read) if names.data else (), tuple(sets), tuple(parameters))
+
+
+def _first_keys(index: Index, symbols: Symbols) -> tuple[str, ...]:
+    labels = (index.label(k, symbols) for k in range(min(index.size, _FIRST)))
+    return tuple(f"({text})" if index.rank > 1 else text for text in labels)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.core import limits
+from nlp_cli.core.arrays import Mask
 from nlp_cli.core.files import Files
 from nlp_cli.reading.source import Snippet
 from nlp_cli.reading.syntax import Expr
@@ -19,6 +20,7 @@ from nlp_cli.reading.values import Ready
 from nlp_cli.reading.yaml_tree import Item
 
 _LONG = 100  # a longer list of numbers is taken as an array, and not parsed entry by entry
+_FILL = "Fill it in, or leave it out."
 
 
 def tree(value: Any, origin: str, depth: int = 0) -> Item:
@@ -28,7 +30,7 @@ def tree(value: Any, origin: str, depth: int = 0) -> Item:
         raise here.error(f"this is nested more than {limits.NESTING} deep")
     if value is None:
         return Item("empty", here)
-    if isinstance(value, str | Real | os.PathLike | np.bool_):
+    if isinstance(value, str | Real | os.PathLike | np.bool_) and not isinstance(value, np.timedelta64):
         return Item("text", Snippet.alone(_text(value), origin))
     if hasattr(value, "__array__") or (isinstance(value, Mapping) and any(isinstance(k, tuple) for k in value)):
         return _data(value, here, depth)
@@ -102,15 +104,19 @@ def _data(value: Any, here: Snippet, depth: int) -> Item:
         entries = (_leaf(entry, here) for _, entry in pairs)
         return _ready(Expr("mapping", keys, tuple(entries), here, 0, 0))
     array = np.asarray(value)
+    if array.dtype.kind == "m":
+        raise here.error("a duration has no unit here", "Divide it by one, such as np.timedelta64(1, 'D').")
     labels = [_labels(axis) for axis in value.axes] if hasattr(value, "axes") else [None] * array.ndim
+    if isinstance(value, np.ma.MaskedArray):
+        _refuse_gaps(np.ma.getmaskarray(value), "masked", labels, here)
+    if array.dtype.kind == "M" or getattr(getattr(value, "dtype", None), "kind", "") == "M":
+        _refuse_gaps(array != array, "NaT", labels, here)
+        array = array.astype("datetime64[us]").astype(object) if array.dtype.kind == "M" else array
     if not array.ndim:
         return tree(array.item(), here.source.name, depth + 1)
     if array.dtype.kind in "biuf" or all(isinstance(entry, Real) for entry in array.flat):
         array = array.astype(float)
-        if np.isnan(array).any():
-            where = np.argwhere(np.isnan(array))[0]
-            place = ", ".join(str(k) if names is None else names[k] for k, names in zip(where, labels, strict=True))
-            raise here.error(f"the entry [{place}] is missing (NaN)", "Fill it in, or leave it out.")
+        _refuse_gaps(np.isnan(array), "NaN", labels, here)
         return _ready(Expr("array", (array, labels), (), here, 0, 0))
     if array.ndim == 1 and labels[0]:
         return _data(dict(zip(labels[0], array.tolist(), strict=True)), here, depth)
@@ -119,14 +125,21 @@ def _data(value: Any, here: Snippet, depth: int) -> Item:
     return tree(array.tolist(), here.source.name, depth + 1)
 
 
+def _refuse_gaps(missing: Mask, mark: str, labels: list[Any], here: Snippet) -> None:
+    if missing.any():
+        where = np.argwhere(missing)[0]
+        place = ", ".join(str(k) if names is None else names[k] for k, names in zip(where, labels, strict=True))
+        raise here.error(f"{f'the entry [{place}]' if place else 'this value'} is missing ({mark})", _FILL)
+
+
 def _leaf(value: Any, here: Snippet) -> Expr:
-    if not isinstance(value, str | Real):
+    if not (isinstance(value, str | Real) or hasattr(value, "isoformat")):
         _refuse(value, here)
     if value != value:
-        raise here.error("an entry is missing (NaN)", "Fill it in, or leave it out.")
-    return (
-        Expr("text", value, (), here, 0, 0) if isinstance(value, str) else Expr("number", float(value), (), here, 0, 0)
-    )
+        raise here.error("an entry is missing (NaN)", _FILL)
+    if isinstance(value, Real):
+        return Expr("number", float(value), (), here, 0, 0)
+    return Expr("text", _key(value), (), here, 0, 0)
 
 
 def _ready(expr: Expr) -> Item:

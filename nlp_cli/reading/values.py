@@ -12,6 +12,7 @@ from nlp_cli.reading.syntax import Expr
 from nlp_cli.reading.yaml_tree import Item
 
 _YAML_INFINITY = re.compile(r"([-+]?)\.?inf(inity)?", re.IGNORECASE)
+_MONTH = re.compile(r"[12]\d{3}-(0[1-9]|1[0-2])")
 _WORDS = re.compile(r"[^\W\d][^()\[\]*/+^<>=]*")  # such as `St. Ives`: no formula, and no attempt at one
 
 
@@ -26,6 +27,8 @@ def expression(item: Item, what: str) -> Expr:
         return item.expr
     if item.kind == "list":
         _refuse_split_numbers(item.children)
+        if len(item.children) > 1 and all(_MONTH.fullmatch(child.snippet.text) for child in item.children):
+            return members(item, what)
         return Expr("list", None, tuple(_entry(child, what) for child in item.children), item.snippet, 0, 0)
     snippet = item.text(what)
     if match := _YAML_INFINITY.fullmatch(snippet.text):

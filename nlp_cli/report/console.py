@@ -43,8 +43,8 @@ def resolved(value: float, resolution: float = 0.0, digits: int = _DIGITS) -> st
     if abs(value) <= resolution:
         return "0"
     first = math.floor(math.log10(abs(value)))
-    if digits - _FRACTION < first < _MOST_DIGITS - _FRACTION:
-        digits = first + 1 + _FRACTION
+    if digits - _FRACTION < first < _MOST_DIGITS:
+        digits = max(digits, min(first + 1 + _FRACTION, _MOST_DIGITS))
     if resolution > 0:
         value = round(float(value), -math.floor(math.log10(resolution)) - 1) or value
     return number(value, digits if abs(value) > 10 * resolution else 1)
@@ -52,7 +52,7 @@ def resolved(value: float, resolution: float = 0.0, digits: int = _DIGITS) -> st
 
 def objective_text(result: Result, digits: int = _DIGITS) -> str:
     """For a table of results, in which the value at a point that is no optimum would be taken for one."""
-    optimum = result.total if result.success else None
+    optimum = result.total if result.success and not result.without_objective else None
     return "-" if optimum is None else resolved(optimum, result.objective_resolution, digits)
 
 

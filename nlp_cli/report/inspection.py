@@ -102,7 +102,7 @@ def _start(problem: Problem) -> str:
         return f"Something is undefined at the start. {undefined(problem, x)}"
     value, miss = float(np.sum(written_objective(problem, x))), problem.violation(x)
     state = "feasible" if miss <= 1e-12 else f"infeasible by {number(miss, 6)}, which is allowed"
-    return f"The start is {state}. The objective there is {number(value)}."
+    return f"The start is {state}." + f" The objective there is {number(value)}." * (not problem.without_objective)
 
 
 def _scaling(problem: Problem) -> list[str]:

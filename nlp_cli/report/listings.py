@@ -17,6 +17,7 @@ _WHOLE = 30  # members of a family that are listed in full
 _EXAMPLES = 6
 _MOST_LINES = 100
 _LIMIT_DIGITS = 7
+_EXACT = 17  # digits that tell any two doubles apart
 _ESTIMATE = "With standard error"
 
 Choice = Callable[[Entries, Family], Sequence[int]]  # the members by which a long family is shown
@@ -27,6 +28,9 @@ def show(console: Console, result: Result, full: bool) -> None:
     listing = _Listing(console, full, conflict)
     variables, defined, rows = result.variables, result.definitions, result.written
 
+    if result.without_objective:
+        variables, rows = (part._replace(multipliers=part.multipliers * np.nan) for part in (variables, rows))
+
     shown = listing.choose(variables, _off_bounds, "at a bound")
     headings: Sequence[str] = "Variable", _ESTIMATE, "Value", "Lower", "Upper", "At", "Multiplier"
     listing.print(headings, [[n, estimate(console, result, variables, k), *_variable(variables, k)] for n, k in shown])
@@ -35,11 +39,12 @@ def show(console: Console, result: Result, full: bool) -> None:
     headings = "Defined", _ESTIMATE, "Value"
     listing.print(headings, [[n, estimate(console, result, defined, k), value_text(defined, k)] for n, k in shown])
 
-    shown = listing.choose(rows, _binding, "active")
+    met = ("holds", "holds") if result.without_objective else ("inactive", "active")
+    shown = listing.choose(rows, _binding, "" if result.without_objective else "active")
     values = [value_text(rows, k) for _, k in shown]
     width = max(map(len, values), default=0)
     lines: list[list[Cell]] = [
-        [name, f"{value:>{width}} {_limits(rows, k)}", _state(rows, k), _multiplier(rows, k)]
+        [name, f"{value:>{width}} {_limits(rows, k)}", _state(rows, k, met), _multiplier(rows, k)]
         for (name, k), value in zip(shown, values, strict=True)
     ]
     listing.print(("Constraint", "Value", "State", "Multiplier"), lines, (0, 1, 2))
@@ -110,19 +115,35 @@ def _nearer_lower(entries: Entries, k: int | slice) -> np.ndarray:
     return entries.values[k] - entries.lower[k] <= entries.upper[k] - entries.values[k]
 
 
+def _nearer_limit(entries: Entries, k: int) -> float:
+    return float(entries.lower[k] if _nearer_lower(entries, k) else entries.upper[k])
+
+
 def value_text(entries: Entries, k: int, digits: int = 8) -> str:
     """A value as far as it is known. At a verified optimum, one that is at its limit is that limit."""
     if np.isnan(entries.values[k]):
         return "undefined"
     if entries.resolution is None:
-        return resolved(entries.values[k], 0.0, digits)
+        return resolved(entries.values[k], 0.0, _telling_digits(entries, k) or digits)
     if entries.active[k]:
-        return _limit(entries.lower[k] if _nearer_lower(entries, k) else entries.upper[k], digits)
+        return resolved(_nearer_limit(entries, k), 0.0, min(digits, _LIMIT_DIGITS))
     return resolved(entries.values[k], entries.resolution[k], digits)
 
 
-def _limit(value: float, digits: int = _LIMIT_DIGITS) -> str:
-    return resolved(value, 0.0, min(digits, _LIMIT_DIGITS)) if np.isfinite(value) else ""
+def _telling_digits(entries: Entries, k: int) -> int | None:
+    """Where an unverified value would pass for a limit that it is not at, the digits that tell them apart."""
+    value, limit = entries.values[k], _nearer_limit(entries, k)
+    if entries.resolution is not None or entries.active[k] or value == limit:
+        return None
+    digits = next((d for d in range(_LIMIT_DIGITS, _EXACT) if number(value, d) != number(limit, d)), _EXACT)
+    return digits if digits > _LIMIT_DIGITS else None
+
+
+def _limit_texts(entries: Entries, k: int) -> list[str]:
+    digits = _telling_digits(entries, k) or _LIMIT_DIGITS
+    return [
+        resolved(limit, 0.0, digits) if np.isfinite(limit) else "" for limit in (entries.lower[k], entries.upper[k])
+    ]
 
 
 def _multiplier(entries: Entries, k: int) -> str:
@@ -134,7 +155,7 @@ def _multiplier(entries: Entries, k: int) -> str:
 def _variable(entries: Entries, k: int) -> Iterator[str]:
     lower, upper = entries.lower[k], entries.upper[k]
     yield value_text(entries, k)
-    yield from (map(_limit, (lower, upper)))
+    yield from _limit_texts(entries, k)
     yield (
         "fixed"
         if lower == upper
@@ -148,14 +169,14 @@ def _variable(entries: Entries, k: int) -> Iterator[str]:
 
 
 def _limits(entries: Entries, k: int) -> str:
-    low, high = _limit(entries.lower[k]), _limit(entries.upper[k])
+    low, high = _limit_texts(entries, k)
     if entries.lower[k] == entries.upper[k]:
         return f"of exactly {low}"
     return f"within {low} to {high}" if low and high else f"of at least {low}" if low else f"of at most {high or 'inf'}"
 
 
-def _state(entries: Entries, k: int) -> Cell:
+def _state(entries: Entries, k: int, met: tuple[str, str]) -> Cell:
     value = entries.values[k]
     if entries.active[k] or entries.lower[k] <= value <= entries.upper[k]:
-        return "active" if entries.active[k] else "inactive"
+        return met[bool(entries.active[k])]
     return text("violated", "red")

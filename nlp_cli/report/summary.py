@@ -16,13 +16,14 @@ from nlp_cli.report.console import duration, number, plural, resolved, section, 
 def show(console: Console, result: Result, full: bool = False) -> None:
     console.rule(Text.assemble(text(result.label, "bold"), ": ", status_text(result.status)), align="left", style="dim")
     console.print(text(result.message))
-    if result.total is not None:
+    if result.total is not None and not result.without_objective:
         what = ("Maximum" if result.maximize else "Minimum") if result.success else "Objective here"
         if isinstance(result.objective, list):
             what = f"Objective, as the sum of {len(result.objective):,}"
         section(console, text(f"{what}: {resolved(result.total, result.objective_resolution, 10)}", "bold"))
     listings.show(console, result, full)
-    if result.success and (result.constraints.active.any() or result.variables.active.any()):
+    priced = result.success and not result.without_objective
+    if priced and (result.constraints.active.any() or result.variables.active.any()):
         section(console, text("A multiplier is the change in the optimum per unit rise in that limit.", "dim"))
     if result.sensitivity:
         rates = ((name, "none" if rate is None else number(rate, 6)) for name, rate in result.sensitivity.items())

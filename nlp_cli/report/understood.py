@@ -46,6 +46,8 @@ def _parameter(read: ParameterRead) -> tuple[str, ...]:
     first = [
         value if isinstance(value, str) else resolved(value, 0.0, 6 if read.shape else 10) for value in read.first[:4]
     ]
+    if read.keys:
+        first = [f"{key}: {value}" for key, value in zip(read.keys, first, strict=False)]
     shape = " x ".join(f"{length:,}" for length in read.shape)
     return read.name, shape, _some(first, int(np.prod(read.shape))), "computed" * read.computed
 

@@ -17,10 +17,11 @@ from nlp_cli.reading.tables import cells
 
 _SUM = r"(grand |sub[- ]?|column )?(totals?|totale|totaal|sum|summe|somme|suma|soma|gesamt|insgesamt|σ|合計|合计|итого)"
 _MEAN = r"(overall |grand )?(means?|avg|mittelwert|moyenne|promedio)"
+_AVERAGE = r"averages?|media|overall|all"
 _SPREAD = r"(std|st|standard)[. _]*(dev(iation)?|err(or)?)(\.[sp])?|std|variance"
 Statistic: TypeAlias = Callable[[Array], Any]
 _ALSO_NAMES: dict[str, tuple[Statistic, ...]] = {
-    r"averages?|media|overall|all": (np.mean,),
+    _AVERAGE: (np.mean,),
     r"s\.?d": (np.std, lambda values: np.std(values, ddof=1)),
     r"s\.?e\.?m?": (lambda values: np.std(values, ddof=1) / np.sqrt(len(values)),),
     r"var": (np.var, lambda values: np.var(values, ddof=1)),
@@ -32,6 +33,7 @@ _ALSO_NAMES: dict[str, tuple[Statistic, ...]] = {
 }
 _ENDING = r"(\W*| *[(\[:].*)"
 _SUMS = re.compile(rf"(?i)\W*({_SUM}\b.*|.*\b{_SUM}\W*|all|overall)")
+_MEANS = re.compile(rf"(?i)\W*({_MEAN}|{_AVERAGE}){_ENDING}")
 _PLAINLY_SUMMARY = re.compile(rf"(?i)\W*({_SUM}|{_MEAN}|{_SPREAD}){_ENDING}")
 _LABEL = re.compile(rf"(?i)\W*({_SUM}\b.*|.*\b{_SUM}\W*|({_MEAN}|{_SPREAD}|{'|'.join(_ALSO_NAMES)}){_ENDING})")
 _TOTAL = ("tota", "sum", "somm", "gesamt")  # these find the few rows of a long table that need a closer look
@@ -59,6 +61,8 @@ class Summaries:
         end = self.size
         while end > max(1, self.size - _LAST_ROWS) and self._label(end - 1) and not kept(end - 1):
             end -= 1
+        if not kept(0) and self._heads(end):
+            return 0, self._label(0), False
         for row in self._totals(end):
             if not kept(row):
                 return row, self._label(row), False
@@ -66,7 +70,17 @@ class Summaries:
             if self._is_statistic(row):
                 return row, self._label(row), True
         last = self.size - 1
-        return (last, "", True) if not kept(last) and self._is_unlabelled_total(last) else None
+        is_total = not kept(last) and self._is_unlabelled_total(last, last - 1, slice(self._data_rows(last)))
+        return (last, "", True) if is_total else None
+
+    def _heads(self, end: int) -> bool:
+        """Whether the first row is the sum or the mean of those after it."""
+        label, rest = self._label(0), slice(1, end)
+        if _SUMS.fullmatch(label) and self._all_agree(0, rest, np.sum):
+            return True
+        if _MEANS.fullmatch(label) and self._all_agree(0, rest, np.mean):
+            return True
+        return self._is_unlabelled_total(0, 1, rest)
 
     def _label(self, row: int) -> str:
         texts = (column[row].strip() for column in (*self.texts, *self.numeric[:1]))
@@ -100,18 +114,19 @@ class Summaries:
             largest = np.nan_to_num(self.values[:row], nan=-np.inf).max(axis=0)
             return not _SUMS.fullmatch(label) or not (self.values[row] < largest).any()
         named = (found for name, found in _ALSO_NAMES.items() if re.fullmatch(rf"(?i)\W*({name}){_ENDING}", label))
-        return any(self._all_agree(row, statistic) for statistic in next(named, (np.mean,)))
+        above = slice(self._data_rows(row))
+        return any(self._all_agree(row, above, statistic) for statistic in next(named, (np.mean,)))
 
-    def _is_unlabelled_total(self, row: int) -> bool:
+    def _is_unlabelled_total(self, row: int, neighbour: int, others: slice) -> bool:
         leading = (*self.texts[:1], *self.numeric[:1])
-        unnamed = any(column[row - 1].strip() and not column[row].strip() for column in leading)
+        unnamed = any(column[neighbour].strip() and not column[row].strip() for column in leading)
         # Under a label that is not known here, it takes more to rule out chance.
-        enough = unnamed or (row > 3 and len(self.numeric) > 1 and bool(self.texts))
-        return enough and self._all_agree(row, np.sum)
+        enough = unnamed or (self.size > 4 and len(self.numeric) > 1 and bool(self.texts))
+        return enough and self._all_agree(row, others, np.sum)
 
-    def _all_agree(self, row: int, statistic: Statistic) -> bool:
+    def _all_agree(self, row: int, block: slice, statistic: Statistic) -> bool:
         present = ~np.isnan(self.values[row])
-        return bool(present.any() and self._agreeing(row, slice(self._data_rows(row)), statistic)[present].all())
+        return bool(present.any() and self._agreeing(row, block, statistic)[present].all())
 
     def _data_rows(self, row: int) -> int:
         """How many rows stand above the labelled ones that end with this."""
