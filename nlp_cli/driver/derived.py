@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Mask
+from nlp_cli.core.arrays import EPSILON, Array, Mask, dense
 from nlp_cli.core.entries import Entries
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Multipliers, Result
@@ -12,6 +12,8 @@ from nlp_cli.core.triplets import Triplets, summed
 from nlp_cli.driver.answer import written_rows
 
 _ROUNDING = 128 * EPSILON  # of a value that came from a linear solve
+_PRINTED = 1e-8  # of a value: what its usual digits leave out
+_OF_SCATTER = 1e-3  # by which rounding one parameter may move a fitted curve, unseen
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and never repeat
 
 
@@ -48,7 +50,8 @@ def resolve(result: Result, problem: Problem, rows: bool) -> None:
     resolution = _ROUNDING * np.abs(own)
     if result.resolution is not None:
         resolution = np.fmax(resolution, result.resolution[: len(own)])
-    result.variables = result.variables._replace(resolution=resolution)
+    shown = _for_the_curve(problem, own, resolution) if "fit" in result.details else resolution
+    result.variables = result.variables._replace(resolution=shown)
     if not (rows or problem.defined):
         return
     nearby = _nearby(problem, own, resolution)
@@ -62,6 +65,16 @@ def resolve(result: Result, problem: Problem, rows: bool) -> None:
         rows_idle, bounds_idle = _unpriced(problem, *result.primal_dual, nearby)
         result.written = result.written._replace(unpriced=rows_idle)
         result.variables = result.variables._replace(unpriced=bounds_idle)
+
+
+def _for_the_curve(problem: Problem, own: Array, resolution: Array) -> Array:
+    """Correlated parameters are each known poorly, yet they give the curve back only with many digits."""
+    assert problem.squares
+    residuals, x = problem.squares.residuals, problem.starting_at(own).start
+    slopes = dense(residuals.jacobian(x))[:, : len(own)]
+    unseen = max(_OF_SCATTER * np.linalg.norm(residuals.values(x)), _PRINTED * np.linalg.norm(slopes @ own))
+    needed = unseen / np.linalg.norm(slopes, axis=0)
+    return np.fmin(np.fmax(resolution, _PRINTED * np.abs(own)), needed)
 
 
 def _unpriced(problem: Problem, x: Array, multipliers: Multipliers, nearby: list[Array]) -> tuple[Mask, Mask]:

@@ -18,8 +18,8 @@ from nlp_cli.core.result import Result, Status
 Cell = str | Text
 _GAP = "  "
 _NARROWEST = 16  # characters, to which a column of words may be squeezed
-_DIGITS = 8
-_MOST_DIGITS = 15  # that a double always holds
+DIGITS = 8
+MOST_DIGITS = 15  # that a double always holds
 _FRACTION = 3  # decimals that a long number keeps
 
 
@@ -35,7 +35,7 @@ def number(value: float | None, digits: int = 8) -> str:
     return "-" if value is None or math.isnan(value) else f"{value + 0.0:.{digits}g}"
 
 
-def resolved(value: float, resolution: float = 0.0, digits: int = _DIGITS) -> str:
+def resolved(value: float, resolution: float = 0.0, digits: int = DIGITS) -> str:
     """A value without the digits that its resolution leaves in doubt. A long one, such as a time in Unix seconds,
     gets more than `digits`, so that its units and first decimals show."""
     if not math.isfinite(value):
@@ -43,14 +43,14 @@ def resolved(value: float, resolution: float = 0.0, digits: int = _DIGITS) -> st
     if abs(value) <= resolution:
         return "0"
     first = math.floor(math.log10(abs(value)))
-    if digits - _FRACTION < first < _MOST_DIGITS:
-        digits = max(digits, min(first + 1 + _FRACTION, _MOST_DIGITS))
+    if digits - _FRACTION < first < MOST_DIGITS:
+        digits = max(digits, min(first + 1 + _FRACTION, MOST_DIGITS))
     if resolution > 0:
         value = round(float(value), -math.floor(math.log10(resolution)) - 1) or value
     return number(value, digits if abs(value) > 10 * resolution else 1)
 
 
-def objective_text(result: Result, digits: int = _DIGITS) -> str:
+def objective_text(result: Result, digits: int = DIGITS) -> str:
     """For a table of results, in which the value at a point that is no optimum would be taken for one."""
     optimum = result.total if result.success and not result.without_objective else None
     return "-" if optimum is None else resolved(optimum, result.objective_resolution, digits)

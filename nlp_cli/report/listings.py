@@ -10,7 +10,7 @@ from rich.console import Console
 from nlp_cli.core.entries import Entries
 from nlp_cli.core.families import Family
 from nlp_cli.core.result import Result, Status
-from nlp_cli.report.console import Cell, number, resolved, section, table, text
+from nlp_cli.report.console import DIGITS, MOST_DIGITS, Cell, number, resolved, section, table, text
 from nlp_cli.report.fitting import estimate
 
 _WHOLE = 30  # members of a family that are listed in full
@@ -31,9 +31,14 @@ def show(console: Console, result: Result, full: bool) -> None:
     if result.without_objective:
         variables, rows = (part._replace(multipliers=part.multipliers * np.nan) for part in (variables, rows))
 
+    digits = MOST_DIGITS if result.success and "fit" in result.details else DIGITS  # a fit's resolution limits them
+
     shown = listing.choose(variables, _off_bounds, "at a bound")
     headings: Sequence[str] = "Variable", _ESTIMATE, "Value", "Lower", "Upper", "At", "Multiplier"
-    listing.print(headings, [[n, estimate(console, result, variables, k), *_variable(variables, k)] for n, k in shown])
+    lines: list[list[Cell]] = [
+        [name, estimate(console, result, variables, k), *_variable(variables, k, digits)] for name, k in shown
+    ]
+    listing.print(headings, lines)
 
     shown = listing.choose(defined, _ends, "")
     headings = "Defined", _ESTIMATE, "Value"
@@ -43,7 +48,7 @@ def show(console: Console, result: Result, full: bool) -> None:
     shown = listing.choose(rows, _binding, "" if result.without_objective else "active")
     values = [value_text(rows, k) for _, k in shown]
     width = max(map(len, values), default=0)
-    lines: list[list[Cell]] = [
+    lines = [
         [name, f"{value:>{width}} {_limits(rows, k)}", _state(rows, k, met), _multiplier(rows, k)]
         for (name, k), value in zip(shown, values, strict=True)
     ]
@@ -119,7 +124,7 @@ def _nearer_limit(entries: Entries, k: int) -> float:
     return float(entries.lower[k] if _nearer_lower(entries, k) else entries.upper[k])
 
 
-def value_text(entries: Entries, k: int, digits: int = 8) -> str:
+def value_text(entries: Entries, k: int, digits: int = DIGITS) -> str:
     """A value as far as it is known. At a verified optimum, one that is at its limit is that limit."""
     if np.isnan(entries.values[k]):
         return "undefined"
@@ -152,9 +157,9 @@ def _multiplier(entries: Entries, k: int) -> str:
     return "0" if entries.unpriced is not None and entries.unpriced[k] else number(entries.multipliers[k], 6)
 
 
-def _variable(entries: Entries, k: int) -> Iterator[str]:
+def _variable(entries: Entries, k: int, digits: int) -> Iterator[str]:
     lower, upper = entries.lower[k], entries.upper[k]
-    yield value_text(entries, k)
+    yield value_text(entries, k, digits)
     yield from _limit_texts(entries, k)
     yield (
         "fixed"

@@ -6,6 +6,7 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import json_lines, nlp, write
 from pytest import approx
@@ -160,3 +161,33 @@ def test_a_result_is_not_lost_while_it_is_printed():
         pytest.skip("this file system takes only valid names")
     assert json_lines(nlp("solve", name, "--json", "--csv", "a.csv", "--table", "b.csv").stdout)[0]["name"] == "caf?"
     assert nlp("solve", name).exit_code == nlp("check", name).exit_code == 0
+
+
+def test_equations_have_no_optimum_or_multipliers():
+    shown = report(content="variables: [x, y]\nsubject_to: [x + y == 3, x - y == 1]")
+    assert re.search(r"3 of exactly 3 +holds", shown) and not re.search("Minimum|[Mm]ultiplier", shown)
+
+
+@pytest.mark.parametrize(("least", "most"), [("1700000000060", "1700000000059"), ("1.000000002", "1.000000001")])
+def test_a_miss_shows_in_the_digits(least, most):
+    content = f"variables: {{x: {{lower: {least}}}, y: 0}}\nminimize: x\nsubject_to: [x + y**2 <= {most}]"
+    assert re.search(f"{least} of at most {most} +violated", nlp("solve", write(content), "--no-blocks").stdout)
+
+
+def test_a_violated_row_is_not_active():
+    content = "variables: {x: 3, y: 1}\nminimize: x + y\nsubject_to: [x**2 + y**2 == 1]"
+    (result,) = json_lines(nlp("solve", write(content), "--json", "--algorithm", "sqp", "--miter", 1).stdout)
+    assert result["violation"] > 0.1 and not result["constraints"][0]["active"]
+
+
+def test_the_printed_parameters_give_the_curve_back():
+    t = 1.7e9 + 90 * np.arange(40)
+    y = 1e-6 * (t - t[0]) ** 2 + 0.1 * (-1) ** np.arange(40)
+    model = {"parameters": {"t": t, "y": y}, "variables": ["a", "b", "c"], "minimize": "sum((a + b*t + c*t**2 - y)**2)"}
+    a, b, c = map(float, re.findall(r"(?m)^[abc] .*±.* (\S+)$", report(content=model)))
+    assert a + b * t + c * t**2 == approx(y, abs=0.15)
+
+
+def test_check_lists_keyed_parameters_with_their_keys():
+    content = "parameters: {p: {rye: 5, white: 3}}\nvariables: [x]\nminimize: (x - sum(p))**2"
+    assert "rye: 5, white: 3" in nlp("check", write(content)).stdout
