@@ -47,7 +47,13 @@ def _exact(case: Situation) -> bool:
 
 
 def _small_and_infeasible(case: Situation) -> bool:
-    return case.thorough and not case.feasible and case.problem.n <= _FEW and case.options.algorithm == "auto" and _exact(case)
+    return (
+        case.thorough
+        and not case.feasible
+        and case.problem.n <= _FEW
+        and case.options.algorithm == "auto"
+        and _exact(case)
+    )
 
 
 FALLBACKS = (

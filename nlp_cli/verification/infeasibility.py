@@ -65,13 +65,9 @@ def _by_family(names: tuple[str, ...], worst: str) -> list[str]:
     return [members[0] if len(members) == 1 else f"{family} ({len(members):,} members)" for family, members in ranked]
 
 
-<<<<<<< ours
-def account(problem: Problem, conflict: Conflict, from_python: bool) -> str:
+def account(problem: Problem, conflict: Conflict, options: Options) -> str:
     if conflict.by_range:
         return f"{conflict.names[0]} cannot hold, whatever values its variables take. Its range proves this."
-=======
-def account(problem: Problem, conflict: Conflict, options: Options) -> str:
->>>>>>> theirs
     worst, others = conflict.missed[0], len(set(map(problem.row_name, conflict.missed))) - 1
     miss = problem.excess(problem.rows.values(conflict.x))[worst]
     more = f", and {others:,} more by no more than that" * bool(others)
