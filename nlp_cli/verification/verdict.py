@@ -23,6 +23,7 @@ from nlp_cli.verification.singular import pulled_off_a_bound
 _CLEARLY = 1e-6  # of the objective's size: by how much another point must be lower to be better
 _ROUGHLY = 1e-7  # of the way come: how near to the feasible set a solver's own point must be to count as in it
 _COARSE = 1e5  # and it may miss by no more than so many roundings, however far it has come
+_RESTLESS = 15  # steps; multipliers that change for longer are growing without limit, since none exist
 _UNDEFINED = "a function or a derivative is undefined there"
 _NOTHING = Finding()
 
@@ -133,7 +134,8 @@ def _judged(given: Verdict, candidates: list[Candidate], outcome: Outcome, refin
     if finding.cusp and refine:  # no multipliers exist at its very tip, so stop where they still mean something
         shown = next(c for c in (*candidates, found) if c.at.feasible and c.at.value - at.value <= allowed)
         finding = finding if shown.gain > TOLERANCE * at.size else Finding(DROWNED)
-    if not finding.doubt and pulled_off_a_bound(shown):
+    unsettled = sum(not c.settled for c in candidates) > _RESTLESS and (problem.equal & ~problem.linear).any()
+    if not finding.doubt and ((unsettled and not problem.without_objective) or pulled_off_a_bound(shown)):
         finding = Finding(DROWNED)
     verdict = replace(
         given if shown is first else _standing(shown.at), doubt=finding.doubt, finding=finding, feasible=True
