@@ -38,8 +38,11 @@ class _Flag(click.Option):
         return record if self.on or not record else (record[0].partition(" / ")[0], record[1])
 
 
+_FLAGS = [(row, _Flag(row)) for row in options.TABLE]  # made once, for all the commands
+
+
 def table_flags(groups: Collection[str] = (), without: Collection[str] = ()) -> list[click.Parameter]:
-    return [_Flag(row) for row in options.TABLE if (not groups or row.group in groups) and row.flag not in without]
+    return [flag for row, flag in _FLAGS if (not groups or row.group in groups) and row.flag not in without]
 
 
 def given_options(flags: dict[str, Any]) -> dict[str, Any]:

@@ -23,7 +23,12 @@ _SCALES: tuple[tuple[Callable[[Array], Array], Callable[[Array], Array]], ...] =
 
 def split(residual: Node) -> tuple[Value, Any, Any]:
     """(model, values, weights) such that the residual is weights*(model - values). Values are 0 if it has no data."""
-    graph, node = residual.graph, residual
+    terms, values, weights = _parts(residual)
+    return residual.graph.linear(terms), values, weights
+
+
+def _parts(node: Node) -> tuple[list[tuple[float, Node]], Any, Any]:
+    """As `split`, with the model as the terms of a sum, so that nothing is added to the graph."""
     weights: Any = 1.0
     while True:
         constants = [arg.data for arg in node.args if arg.op == "const"]
@@ -35,11 +40,11 @@ def split(residual: Node) -> tuple[Value, Any, Any]:
             break
     terms, rest = _terms(node)
     if len(terms) == 1 and not np.ndim(rest) and rest and terms[0][1].op == "mul":  # model/y - 1
-        model, values, factors = split(terms[0][1])
+        model, values, factors = _parts(terms[0][1])
         if np.ndim(factors) and not np.any(values):
             return model, -rest / (factors * terms[0][0]), weights * factors * terms[0][0]
     sign = -1.0 if all(c < 0 for c, _ in terms) else 1.0
-    return graph.linear((sign * c, term) for c, term in terms), -sign * rest, sign * weights
+    return [(sign * c, term) for c, term in terms], -sign * rest, sign * weights
 
 
 def _terms(top: Node) -> tuple[list[tuple[float, Node]], Any]:
@@ -67,12 +72,13 @@ def unpicked(residual: Node) -> Node:
 
 def readings_of(residual: Node, span: slice, columns: Mapping[str, Array]) -> Readings | None:
     """`columns` has the user's names for columns of data."""
+    if residual.size is None:
+        _, value, weight = _parts(residual)
+        return Readings(span, np.array([value]), np.array([weight])) if value else None
     model, values, weights = split(unpicked(residual))
-    if not (np.ndim(values) or (residual.size is None and values)):
+    if not np.ndim(values):
         return None
     values, weights = (spread(part, span.stop - span.start) for part in (values, weights))
-    if residual.size is None:
-        return Readings(span, values, weights)
     if not _name(values, columns) and _name(-values, columns):
         values, weights = -values, -weights
     name = _name(values, columns) or _name(np.exp(values), columns, "log({})") or "data"

@@ -117,11 +117,17 @@ def _confounded(found: Spread) -> list[Mask]:
     return groups
 
 
+def _median(values: Array) -> float:
+    """np.median imports numpy.ma, which takes longer than a small fit."""
+    middle = [(len(values) - 1) // 2, len(values) // 2]
+    return float(np.partition(values, middle)[middle].mean())
+
+
 def _outliers(problem: Problem, residuals: Array, dof: int, rounding: float) -> dict[str, Any]:
     """Points beyond what the largest of so many normal errors would reach, on a scale that they do not inflate."""
     assert problem.formula
-    misses = np.abs(residuals - np.median(residuals))
-    scale = max(NORMAL_MAD * float(np.median(misses)) * math.sqrt(len(misses) / max(dof, 1)), rounding)
+    misses = np.abs(residuals - _median(residuals))
+    scale = max(NORMAL_MAD * _median(misses) * math.sqrt(len(misses) / max(dof, 1)), rounding)
     # The normal tail's usual bound, widened as Student's t is where the scale rests on few points.
     limit = math.sqrt(2 * math.log(len(misses) / _FALSE_ALARM / 5)) * (1 + 8 / max(dof, 1))
     suspects = np.flatnonzero(misses > limit * scale) if dof > 2 and scale else np.zeros(0, np.intp)
