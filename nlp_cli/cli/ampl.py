@@ -70,7 +70,7 @@ def _options(arguments: list[str]) -> tuple[table.Options, list[str]]:
     ignored = [name for name in given if name in _IPOPT]
     own = table.layered({name: value for name, value in given.items() if name not in ignored})
     notes = [f"Ipopt's options are ignored ({', '.join(ignored)})."] if ignored else []
-    return table.Options(**own, from_python=True), notes  # advice then names options as they are spelled here
+    return table.Options(**own, from_ampl=True), notes
 
 
 def _given(words: list[str]) -> dict[str, Any]:
