@@ -12,7 +12,7 @@ from nlp_cli.core.arrays import Array, dense, finite, unit
 from nlp_cli.core.problem import Problem
 from nlp_cli.driver import choice
 from nlp_cli.solvers.projection import project
-from nlp_cli.solvers.scaling import Slopes, bound_lengths, variable_lengths
+from nlp_cli.solvers.scaling import Slopes, bound_lengths, known_hessian, variable_lengths
 
 _NUDGES = (1e-4,) * 4 + (1e-2,) * 4 + (0.3,) * 4  # in lengths
 _CLEARANCES = (0.3, 0.03, 1e-3, 1e-6)  # shares of the distance from a bound
@@ -40,7 +40,7 @@ class Starts:
         rows, objective, slopes = problem.rows.values(x), problem.objective, None
         if objective.exact and not problem.excess(rows)[problem.inequality].any():
             pieces = objective.values(x)
-            hessian = dense(objective.hessian(x, unit(len(pieces), pieces.argmax())))
+            hessian = known_hessian(objective, x, unit(len(pieces), pieces.argmax()))
             slopes = Slopes(pieces, dense(objective.jacobian(x)), hessian)
         return variable_lengths(problem, x, rows, dense(problem.rows.jacobian(x)), slopes)
 

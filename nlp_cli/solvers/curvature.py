@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from nlp_cli.core.arrays import Array
+from nlp_cli.core.arrays import Array, largest
 
 _DAMPING = 0.2  # Powell's: keep at least this share of the old curvature along the step
 _ROUNDING = 1e-13  # eigenvalues below this share of the largest are noise
 _RANK = 1e-9  # the same for the singular values of rows of length about 1
+_LEANING = 1e4  # the most that the block across the constraints may exceed W by
 
 
 def damped(step: Array, change: Array, along: Array) -> Array:
@@ -31,13 +34,13 @@ def bfgs(B: Array, step: Array, change: Array) -> Array:
 
 def positive(W: Array, floor: float) -> tuple[Array, Array]:
     """W's eigenvalues made positive and at least `floor`, and its eigenvectors."""
-    values, vectors = np.linalg.eigh(W) if len(W) > 1 and W.any() else (W.diagonal(), np.eye(len(W)))
+    values, vectors = np.linalg.eigh(W) if len(W) > 1 else (W.diagonal(), np.eye(len(W)))
     values = np.abs(values)
-    return np.maximum(values, max(floor, _ROUNDING * values.max(initial=0.0))), vectors
+    return np.maximum(values, max(floor, _ROUNDING * np.maximum.reduce(values, initial=0.0))), vectors
 
 
 def is_definite(W: Array, margin: float) -> bool:
-    if not W.diagonal().min(initial=np.inf) > margin:
+    if not np.minimum.reduce(W.diagonal(), initial=np.inf) > margin:
         return False
     shifted = W.copy()
     shifted.flat[:: len(W) + 1] -= margin
@@ -53,14 +56,13 @@ def split(normals: Array) -> tuple[Array, Array]:
     count, n = normals.shape
     if not count or not n:
         return np.zeros((n, 0)), np.eye(n)
-    if (
-        np.count_nonzero(normals) == count == np.count_nonzero(held := normals.any(axis=0))
-        and normals.any(axis=1).all()
-    ):
-        axes = np.eye(n)  # each row holds one variable, as bounds do
-        return axes[:, held], axes[:, ~held]
+    if count == 1 and (length := math.sqrt(normals[0] @ normals[0])) > _RANK:  # a reflection does it
+        mirror = normals[0] / length
+        mirror[0] += math.copysign(1.0, mirror[0])
+        axes = np.eye(n) - mirror * (mirror / abs(mirror[0]))[:, None]
+        return axes[:, :1], axes[:, 1:]
     _, values, axes = np.linalg.svd(np.linalg.qr(normals, mode="r") if count > 2 * n else normals)
-    rank = int((values > _RANK * max(values[0], 1.0)).sum())
+    rank = np.count_nonzero(values > _RANK * max(values[0], 1.0))
     return axes[:rank].T, axes[rank:].T
 
 
@@ -94,8 +96,8 @@ def convexified(W: Array, normals: Array, along: float, across: float) -> Array:
     WY = W @ Y
     coupling = Z.T @ WY
     # A flat direction that is strongly coupled would need a huge block across; stiffen it instead.
-    values = np.maximum(values, (coupling**2).sum(axis=1) / (1e4 * max(np.abs(W).max(), across)))
+    values = np.maximum(values, np.add.reduce(coupling**2, 1) / (_LEANING * max(largest(W), across)))
     leaning = coupling / values[:, None]
-    rest, turns = positive(Y.T @ WY - coupling.T @ leaning, max(across, 1e-9 * values.max()))
+    rest, turns = positive(Y.T @ WY - coupling.T @ leaning, max(across, _RANK * largest(values)))
     first, second = Z + Y @ leaning.T, Y @ turns
     return (first * values) @ first.T + (second * rest) @ second.T

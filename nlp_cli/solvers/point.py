@@ -30,12 +30,12 @@ class Point:
 
     @property
     def violation(self) -> float:
-        return float(self.excess.max(initial=0.0))
+        return largest(self.excess)
 
     def evaluate(self) -> bool:
         """Whether the objective is finite here."""
         self.pieces = self.problem.objective.values(self.x)
-        self.value = float(self.pieces.max())
+        self.value = float(np.maximum.reduce(self.pieces))
         return math.isfinite(self.value) and (len(self.pieces) == 1 or finite(self.pieces))
 
     def differentiate(self, keep_sparse: bool = False) -> bool:
@@ -95,6 +95,6 @@ def lagrangian_hessian(problem: Problem, x: Array, multipliers: Multipliers) -> 
     total = np.zeros((len(x), len(x)))
     parts = (problem.objective, multipliers.pieces), (problem.rows, multipliers.rows)
     for function, weights in (*parts, (problem.residuals, multipliers.residuals)):
-        if function is not None and weights is not None and not function.affine and weights.any():
+        if function is not None and weights is not None and not function.affine and np.count_nonzero(weights):
             total += dense(function.hessian(x, weights))
     return total if finite(total) else np.where(np.isfinite(total), total, 0.0)

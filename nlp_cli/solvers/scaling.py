@@ -87,11 +87,13 @@ class Scaling:
         return float(np.fmax.reduce(np.abs(x - self.origin) / self.first, initial=0.0))
 
     def _measure(self, point: Point, hessian: Array | None) -> None:
-        slopes = Slopes(point.pieces, np.where(point.pinned, 0.0, point.gradients), hessian)
+        gradients = point.gradients if point.pinned is False else point.gradients * ~point.pinned
+        slopes = Slopes(point.pieces, gradients, hessian)
         self.typical = _estimate(point.problem, point.x, point.rows, point.jacobian, slopes, self.typical)
         if hessian is not None and point.problem.typical is None:
             self._lengthen(point, np.abs(hessian.diagonal()))
         self.first = np.where(np.isnan(self.first), self.typical, self.first)
+        self._least = np.fmax(np.maximum(self.typical, _SHORTEST * np.abs(point.x)), IDLE)
         self._due = _REMEASURE * self.steps if finite(self.typical) else 0
 
     def _lengthen(self, point: Point, curvatures: Array) -> None:
@@ -115,8 +117,7 @@ class Scaling:
             self.typical[tied] *= np.maximum(_FAINTEST / shares[tied], 1.0)
 
     def _set_lengths(self, x: Array) -> None:
-        lengths = np.maximum(self.typical, np.maximum(np.abs(x - self.origin), _SHORTEST * np.abs(x)))
-        self.lengths = np.fmax(lengths, IDLE)
+        self.lengths = np.maximum(self._least, np.abs(x - self.origin))
 
 
 def _estimate(
@@ -139,7 +140,7 @@ def _estimate(
         votes.append(_median(gaps[:, None] / links[0]))
         weights = ~problem.linear / gaps
         if weights.any() and (hessian := known_hessian(problem.rows, x, weights)) is not None:
-            links.append(_sizes(hessian))
+            links.append(np.abs(hessian))
             votes.append(links[-1].diagonal() ** -0.5)
     if objective is not None:
         votes += _objective_votes(
@@ -158,7 +159,7 @@ def _objective_votes(objective: Slopes, blur: Array, links: list[Array]) -> list
     top, gradients = objective.pieces.argmax(), _sizes(objective.gradients)
     value, slopes, curvatures = abs(objective.pieces[top]), gradients[top], np.zeros(len(blur))
     if objective.hessian is not None:
-        links.append(hessian := _sizes(objective.hessian))
+        links.append(hessian := np.abs(objective.hessian))
         gradients *= gradients > hessian @ blur
         curvatures = hessian.diagonal()
     links.append(steepest := gradients.max(axis=0, keepdims=True))
@@ -201,4 +202,4 @@ def _median(votes: Array) -> Array:
     valid = (votes > 0) & (votes < np.inf)
     ordered = np.where(valid, votes, np.nan)
     ordered.sort(axis=0)
-    return ordered[(valid.sum(axis=0) - 1) // 2, np.arange(votes.shape[1])]
+    return ordered[(np.add.reduce(valid) - 1) // 2, np.arange(votes.shape[1])]

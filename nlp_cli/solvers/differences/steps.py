@@ -172,7 +172,7 @@ def _climb(site: Site, j: int, enough: float) -> list[_Rung]:
 
 def _has_turned(first: _Rung, last: _Rung, found: _Rung, base: Array) -> bool:
     """Whether the rung `found` is worse than the `last`, for any component."""
-    bent = found.error > _RATIO**2 * last.error
+    bent = found.error > _RATIO**2.5 * last.error  # noise grows at most as the step squared, and truncation as its cube
     proportional = (last.change > np.abs(base)) & (2 * found.error * last.change > last.error * found.change)
     hopeless = (first.change > 0) & (found.error > _HOPELESS * first.error) & ~found.resolved
     return bool((last.resolved & (bent | proportional) | hopeless).any())

@@ -13,6 +13,7 @@ _FINEST = 1e-12  # a step in lengths, or a force beside the largest, that the pr
 _SHORT = 1e-6  # a step, in lengths, within which a small slope is believed to be near its zero
 _CANCELLATION = 30.0  # the constraints' forces count as sizes only up to this many times the objective's
 _NOISIEST = 1e-4  # of the objective; more than that is a slope on its way to infinity, not rounding
+_UNNOTICED = 1e3  # times the noise, or one part in so many of the tolerance
 _CUSP_FORCES = 1e7  # times the objective's
 CUSP_ALLOWANCE = 500  # times the usual tolerance
 
@@ -29,19 +30,33 @@ class Convergence:
     def observe(self, point: Point, weights: Array, hessian: Array, lengths: Array) -> None:
         """`weights` are those of the objective's pieces."""
         self._point, self._hessian, self._lengths = point, hessian, lengths
-        self._slopes, self._blur = weights @ np.abs(point.gradients), 4 * EPSILON * np.abs(point.x) * (lengths > IDLE)
-        # The change in the objective over one length. Unlike its value, this ignores an added constant.
-        self._size = largest(np.maximum(self._slopes, np.abs(hessian.diagonal()) * lengths) * lengths)
+        self._slopes, self._known_size = weights @ np.abs(point.gradients), 0.0
         self._first_size = self._first_size or self._size
         value = abs(point.value)
-        noise = 8 * EPSILON * value + 2 * float(self._slopes @ self._blur)
+        noise = 8 * EPSILON * (value + float(self._slopes @ np.abs(point.x)))
         self.noise = min(noise, _NOISIEST * max(value, self._first_size))  # the change in it that rounding can hide
-        self.allowed = self.tolerance * min(self._size, max(value, self._first_value)) + self.noise
+
+    def is_negligible(self, fall: float, allowance: float = 1.0) -> bool:
+        """Whether a fall in the objective is within tolerance, both of its value and of its size."""
+        needed = (fall / allowance - self.noise) / self.tolerance
+        return needed <= max(abs(self._point.value), self._first_value) and needed <= self._size
 
     @property
-    def negligible_fall(self) -> float:
+    def unnoticed_fall(self) -> float:
         """A fall in the objective that is no sign of progress."""
-        return self.noise * 1e3 + self.tolerance * 1e-3 * min(self._size, self._first_size)
+        return _UNNOTICED * self.noise + self.tolerance / _UNNOTICED * min(self._size, self._first_size)
+
+    @property
+    def _size(self) -> float:
+        """The change in the objective over one length. Unlike its value, this ignores an added constant."""
+        if not self._known_size:
+            curved = np.abs(self._hessian.diagonal()) * self._lengths
+            self._known_size = float(np.maximum.reduce(np.maximum(self._slopes, curved) * self._lengths))
+        return self._known_size
+
+    @property
+    def _blur(self) -> Array:
+        return 4 * EPSILON * np.abs(self._point.x) * (self._lengths > IDLE)
 
     def is_lost_in_rounding(self, move: Array) -> bool:
         """Whether a Newton step is. The rounding of one variable moves the others too, but that must show twice."""
@@ -55,14 +70,15 @@ class Convergence:
         It is if its terms cancel; or if the step is short, and it is small for the curvature or for the first slope.
         """
         _, gap, residual, forces = balance(self._point, multipliers)
-        if gap > allowance * self.allowed:
+        if not self.is_negligible(gap, allowance):
             return False
         residual, lengths, tolerance = np.abs(residual), self._lengths, self.tolerance
         terms = self._slopes + np.minimum(forces, _CANCELLATION * self._size / lengths)
         cancels = residual <= tolerance * terms + 100 * EPSILON * forces
         cancels |= (self._slopes == 0) & (residual * lengths <= _FINEST * self._size)
-        small = residual <= np.abs(self._hessian) @ (tolerance * lengths + self._blur) + _FINEST * self._first_slopes
-        return bool((cancels | (small & (np.abs(move) <= _SHORT * lengths + self._blur))).all())
+        blur = self._blur
+        small = residual <= np.abs(self._hessian) @ (tolerance * lengths + blur) + _FINEST * self._first_slopes
+        return bool((cancels | (small & (np.abs(move) <= _SHORT * lengths + blur))).all())
 
     def nears_a_cusp(self, multipliers: Multipliers) -> bool:
         """No multipliers exist at a cusp, so their estimates grow without limit on the way there."""

@@ -36,7 +36,7 @@ def corrected_search(trials: Trials, model: Subproblem, step: Step, gain: float,
     for _ in range(_TRIALS):
         point = _restored(trials, model, step, t, gain, trials.at(model, t * step.d), None)
         shrink = _AFTER_A_MISS
-        if point is not None and np.array_equal(point.x, model.point.x):
+        if point is not None and not np.count_nonzero(point.x != model.point.x):
             break
         if point is not None and trials.evaluate(point):
             ceiling = reference - _SUFFICIENT * t * gain if gain > noise else reference

@@ -92,7 +92,7 @@ class Descent(Run):
             return self._recover(found, retry=found is Inform.NO_D1 or gain > test.noise)
         found = self._hastened(model, step, found, gain)
         self._move(model, step, found)
-        self.progress.record(self.point, test.negligible_fall)
+        self.progress.record(self.point, test.unnoticed_fall)
         if self.progress.idle == _BIASED:
             self._sharpened()
         return self._recover(Inform.NO_PROGRESS, retry=False) if self.progress.ceased else None
@@ -138,9 +138,10 @@ class Descent(Run):
         return extended(self.trials, model, step, found)
 
     def _converged(self, model: Subproblem, step: Step, gain: float) -> bool:
-        test, move = self.convergence, step.d * model.lengths
-        if gain > CUSP_ALLOWANCE * test.allowed or not self.meets_soft_rows():
+        test = self.convergence
+        if not (test.is_negligible(gain, CUSP_ALLOWANCE) and self.meets_soft_rows()):
             return False
+        move = step.d * model.lengths
         if self.newton and not self.boxed and test.is_lost_in_rounding(move):
             return True
         if test.is_stationary(usual := self.multipliers, move):
@@ -155,7 +156,7 @@ class Descent(Run):
     def _move(self, model: Subproblem, step: Step, found: Found) -> None:
         """Take the step, and bring the box, the curvature and the lengths up to date."""
         multipliers, new = self.multipliers, found.point
-        residual = largest(model.lagrangian_gradient(step)) / (model.steepness or 1.0)
+        residual = largest(self.residual) / (model.steepness or 1.0)
         self.box.update(step.d, found.t, largest((new.x - self.point.x) / model.lengths), residual)
         new.steepen(self.scaling.lengths)
         if self.newton:

@@ -79,8 +79,9 @@ class Run:
         step = model.direction(self.soft, self.merit.scales, radius)
         if step is not None:
             self.multipliers = model.multipliers(step)
-            residual = model.lagrangian_gradient(step) * (model.unit / model.lengths)
-            self.ktnorm = math.sqrt(residual @ residual)
+            self.residual = model.lagrangian_gradient(step)
+            unscaled = self.residual * (model.unit / model.lengths)
+            self.ktnorm = math.sqrt(unscaled @ unscaled)
         return step
 
     def visit(self, ktnorm: float | None) -> bool:

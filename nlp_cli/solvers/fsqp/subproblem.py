@@ -72,7 +72,7 @@ class Subproblem:
             slope = max(slope, _HIDDEN * largest(gradients[point.pieces >= point.value - slope]))
         self.unit = (max(slope, _STIFFEST * largest(hessian)) or 1.0) if scaled else 1.0
         self.steepness = slope / self.unit
-        self.norms = np.maximum(np.abs(A).max(axis=1), _FURTHEST * point.excess)
+        self.norms = np.maximum(np.maximum.reduce(np.abs(A), 1), _FURTHEST * point.excess)
         self.norms[self.norms == 0] = 1.0
         self.row_units = self.norms if scaled else np.ones(len(A))  # in which the guide compares rows with steps
         self.G, self.H, self.A = gradients / self.unit, hessian / self.unit, A / self.norms[:, None]
@@ -112,7 +112,7 @@ class Subproblem:
 
     def slope(self, d: Array) -> float:
         """The change in the objective that its linear model predicts."""
-        return float((self.offsets + self.G @ d).max()) * self.unit
+        return float(np.maximum.reduce(self.offsets + self.G @ d)) * self.unit
 
     def direction(self, soft: Mask, scales: Array, radius: float, H: Array | None = None) -> Step | None:
         """d0. If the `soft` rows' linearisations are inconsistent, their limits give way by the least that will do."""
@@ -123,7 +123,7 @@ class Subproblem:
                 side[:n] = np.where(share < 1, side[:n] * share, side[:n])
         np.maximum(lower[:n], -radius, out=lower[:n])
         np.minimum(upper[:n], radius, out=upper[:n])
-        missed = bool(self.point.excess[soft].any())
+        missed = bool(np.count_nonzero(self.point.excess[soft]))
         found = qp.solve_minimax(H, np.zeros(n), self.G, self.offsets, self.A, lower, upper, not missed)
         relaxed = found is None
         if relaxed:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask
+from nlp_cli.core.arrays import Array, Mask, finite
 from nlp_cli.core.events import Monitor
 from nlp_cli.solvers.fsqp.merit import Merit
 from nlp_cli.solvers.fsqp.subproblem import Subproblem
@@ -33,10 +33,10 @@ class Trials:
         return point
 
     def admits(self, point: Point) -> bool:
-        if self.nonlinear and not np.isfinite(point.rows).all():
+        if self.nonlinear and not finite(point.rows):
             self.undefined = point.x
             return False
-        return not (self.any_hard and point.excess[self.hard].any())
+        return not (self.any_hard and np.count_nonzero(point.excess[self.hard]))
 
     def evaluate(self, point: Point) -> bool:
         if self.counted:
