@@ -149,6 +149,13 @@ def _climb(site: Site, j: int, enough: float) -> list[_Rung]:
         found = rung(k)
         return found is not None and bool((found.error <= _CLEAR * found.rounding + _QUIET * found.change).all())
 
+    def recovers(found: _Rung, k: int) -> bool:
+        """Whether a turn was only seeming, because the rung before it had a small error by luck."""
+        above = rung(k) if found.resolved.any() else None
+        if above is None or (found.resolved & ~above.resolved).any():
+            return False
+        return not _has_turned(found, found, above, site.base)
+
     k = 0
     while is_level(k):
         if step(k := k + 3) > furthest:
@@ -161,7 +168,7 @@ def _climb(site: Site, j: int, enough: float) -> list[_Rung]:
     while step(k) <= furthest and (found := rung(k)) is not None:
         if rungs:
             found = found._replace(error=np.maximum(found.error, rungs[-1].error))  # noise never falls as steps grow
-            if _has_turned(rungs[0], rungs[-1], found, site.base):
+            if _has_turned(rungs[0], rungs[-1], found, site.base) and not recovers(found, k + 1):
                 break
         rungs.append(found)
         if ((found.error <= enough * found.change) | (found.change == 0)).all():
