@@ -113,7 +113,8 @@ class _Method:
             return self._finish(self.total * x, origin)
         prices = np.where(x * self.spread < slopes - lam, lam - slopes, 0.0) / self.total
         multipliers = Multipliers(np.ones(1), np.array([-lam / self.total]), prices)
-        advice = "The printed method can stop at such points; without --classic, safeguards prevent it."
+        classic = options.spelled("classic")
+        advice = f"The printed method can stop at such points; without {classic}, safeguards prevent it."
         return Outcome(self.total * x, stop, "", None, multipliers, origin, residual**0.5, advice=advice)
 
     def _hessian(self, y: Array, slopes: Array, lam: float) -> Array:
