@@ -89,7 +89,8 @@ class Scaling:
     def _measure(self, point: Point, hessian: Array | None) -> None:
         gradients = point.gradients if point.pinned is False else point.gradients * ~point.pinned
         slopes = Slopes(point.pieces, gradients, hessian)
-        self.typical = _estimate(point.problem, point.x, point.rows, point.jacobian, slopes, self.typical)
+        run = (self.origin, self.typical) if self.steps else None
+        self.typical = _estimate(point.problem, point.x, point.rows, point.jacobian, slopes, run)
         if hessian is not None and point.problem.typical is None:
             self._lengthen(point, np.abs(hessian.diagonal()))
         self.first = np.where(np.isnan(self.first), self.typical, self.first)
@@ -121,12 +122,21 @@ class Scaling:
 
 
 def _estimate(
-    problem: Problem, x: Array, rows: Array, jacobian: Array, objective: Slopes | None, earlier: Array | None = None
+    problem: Problem,
+    x: Array,
+    rows: Array,
+    jacobian: Array,
+    objective: Slopes | None,
+    run: tuple[Array, Array] | None = None,
 ) -> Array:
-    """NaN for a variable that acts on nothing at x, and has no bound in sight."""
+    """NaN for a variable that acts on nothing at x, and has no bound in sight.
+
+    `run` has the origin of a run under way, and its last estimate.
+    """
     if problem.typical is not None:
         return problem.typical
-    travel = np.abs(x - problem.start)
+    start, earlier = run or (problem.start, None)
+    travel = np.abs(x - start)
     blur = _ROUNDING * (np.abs(x) + travel)
     distances = np.array([x - problem.lower, problem.upper - x])
     votes = [*(distances * (distances > blur))] + ([] if earlier is None else [earlier])
@@ -149,7 +159,7 @@ def _estimate(
     lengths = _median(np.array(votes))
     if not finite(lengths):
         lengths = _spread(lengths, np.concatenate(links), x)
-    lengths = np.fmax(lengths, np.where(travel > blur, travel, np.nan))
+        lengths = np.where(np.isnan(lengths) & (travel > blur), travel, lengths)
     width = problem.upper - problem.lower
     return np.where((lengths > width) & (width > 0), width, lengths)
 

@@ -25,6 +25,7 @@ _CLEAR = 30.0  # a change this many times its error is resolved
 _QUIET = 1e-6  # an error below this share of the change is too small to be worth a look further down
 _EXACT = 1e-12  # and below this share, longer steps have nothing to add
 _HOPELESS = 1e8  # growth of the error with nothing resolved: a kink, a cliff, or the bottom of x**4
+_LOUDEST = 1e4  # times the noise; a rung with more error would drown the other variables in a mixed difference
 _FORWARD_DIGITS = 1e8  # a forward step need change the function by no more than this many times its noise
 
 
@@ -68,31 +69,28 @@ def observed_steps(site: Site, central: bool) -> Steps:
     A variable that shows no effect keeps the fixed steps.
     """
     site = site.clear_of_corners()
-    steps, best = mesh_steps(site), {}
-    for j in np.flatnonzero(steps.forward).tolist():
-        rungs = _climb(site, j, _EXACT if central else _QUIET)
-        resolved = [rung for rung in rungs if rung.resolved.any()]
-        if resolved:
-            best[j] = top = resolved[-1]
-            noise = np.minimum(top.error, _RATIO * resolved[0].error) * top.resolved
-            np.maximum(steps.noise, noise, out=steps.noise)
+    steps = mesh_steps(site)
+    ladders = {j: _climb(site, j, _EXACT if central else _QUIET) for j in np.flatnonzero(steps.forward).tolist()}
+    resolved = {j: [rung for rung in rungs if rung.resolved.any()] for j, rungs in ladders.items()}
+    for rungs in filter(None, resolved.values()):
+        noise = np.minimum(rungs[-1].error, _RATIO * rungs[0].error) * rungs[-1].resolved
+        np.maximum(steps.noise, noise, out=steps.noise)
+    for j, rungs in ladders.items():
+        if resolved[j]:
+            top = _highest(resolved[j], _LOUDEST * steps.noise, np.inf)
+            balanced = 2 * np.sqrt(steps.noise / np.abs(top.curvature))
+            needed = np.fmin(balanced, _FORWARD_DIGITS * steps.noise / np.abs(top.slope))
+            forward = needed[needed > 0].min(initial=top.step)
         elif rungs:  # a kink or a cliff, which calls for the shortest step; or noise alone, which calls for a long one
-            level = (rung for rung in rungs if (rung.error <= _CLEAR * rungs[0].error).all())
-            top = [rungs[0], *(rung for rung in level if rung.step <= _RATIO**2 * steps.second[j])][-1]
-            steps.forward[j] = top.step
+            top = _highest(rungs, _CLEAR * rungs[0].error, _RATIO**2 * steps.second[j])
+            forward = top.step
         else:
             continue
-        steps.central[j], steps.second[j] = top.step, top.step * _widening(top)
-        steps.slope_errors[:, j] = top.error / top.step
-        steps.curvatures[:, j] = top.curvature * (np.abs(top.curvature) * (_RATIO * top.step) ** 2 > _CLEAR * top.error)
-    for j, top in best.items():
-        balanced = 2 * np.sqrt(steps.noise / np.abs(top.curvature))
-        needed = np.fmin(balanced, _FORWARD_DIGITS * steps.noise / np.abs(top.slope))
-        steps.forward[j] = needed[needed > 0].min(initial=top.step)
-        if not central:
-            steps.slope_errors[:, j] = (np.abs(top.curvature) * steps.forward[j]) / 2 + 2 * steps.noise / steps.forward[
-                j
-            ]
+        steps.forward[j], steps.central[j], steps.second[j] = forward, top.step, top.step * _widening(top)
+        one_sided = np.abs(top.curvature) * forward / 2 + 2 * steps.noise / forward
+        steps.slope_errors[:, j] = top.error / top.step if central or not resolved[j] else one_sided
+        bent = np.abs(top.curvature) * (_RATIO * top.step) ** 2 > _CLEAR * top.error
+        steps.curvatures[:, j] = top.curvature * bent
     return carried(steps, site.region, site.x, site.x)
 
 
@@ -100,6 +98,11 @@ def carried(steps: Steps, region: Region, centre: Array, x: Array) -> Steps:
     """Steps that were chosen at `centre`, for use at x. They grow with the way gone, as the rounding does."""
     forward, central, second = _fitted(region, x, np.maximum(steps[:3], _MESHES[:, None] * np.abs(x - centre)))
     return steps._replace(forward=forward, central=central, second=second)
+
+
+def _highest(rungs: list[_Rung], error: Array, step: float) -> _Rung:
+    """The last rung within these limits, or else the first."""
+    return next((rung for rung in rungs[::-1] if (rung.error <= error).all() and rung.step <= step), rungs[0])
 
 
 def _widening(rung: _Rung) -> float:

@@ -23,7 +23,8 @@ class Convergence:
 
     def __init__(self, start: Point, tolerance: float) -> None:
         self.tolerance = tolerance
-        self._first_value, self._first_size = abs(start.value), 0.0
+        self._first_value, self._first_slopes = abs(start.value), np.abs(start.gradients).max(axis=0)
+        self._first_size = 0.0
         self._blurred = 0  # steps in a row that rounding could account for
 
     def observe(self, point: Point, weights: Array, hessian: Array, lengths: Array) -> None:
@@ -66,7 +67,7 @@ class Convergence:
     def is_stationary(self, multipliers: Multipliers, move: Array, allowance: float = 1.0) -> bool:
         """Whether the multipliers are complementary, and each component of the Lagrangian's gradient negligible.
 
-        It is if its terms cancel; or if the step is short, and it is small for the curvature or beside the start.
+        It is if its terms cancel; or if the step is short, and it is small for the curvature or for the first slope.
         """
         _, gap, residual, forces = balance(self._point, multipliers)
         if not self.is_negligible(gap, allowance):
@@ -76,7 +77,7 @@ class Convergence:
         cancels = residual <= tolerance * terms + 100 * EPSILON * forces
         cancels |= (self._slopes == 0) & (residual * lengths <= _FINEST * self._size)
         blur = self._blur
-        small = residual <= np.abs(self._hessian) @ (tolerance * lengths + blur) + _FINEST * self._first_size / lengths
+        small = residual <= np.abs(self._hessian) @ (tolerance * lengths + blur) + _FINEST * self._first_slopes
         return bool((cancels | (small & (np.abs(move) <= _SHORT * lengths + blur))).all())
 
     def nears_a_cusp(self, multipliers: Multipliers) -> bool:

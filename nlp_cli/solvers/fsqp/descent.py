@@ -83,8 +83,10 @@ class Descent(Run):
             return self._recover(Inform.NO_D0)
         gain, self.boxed = self.merit.update(model, step), step.pressure > 0
         test.observe(point, step.weights, self.hessian, self.scaling.lengths)
-        if self.is_within(self.options.eps) if self.options.eps else self._converged(model, step, gain):
+        if self.options.eps and self.is_within(self.options.eps):
             return Inform.NORMAL
+        if not self.options.eps and self._converged(model, step, gain):
+            return None if self._is_coarse() and self._sharpened() else Inform.NORMAL
         if self.scaling.reach(point.x) > RUNAWAY or point.value < -_OVERFLOW:
             return Inform.NO_PROGRESS
         found = self._search(model, step, gain, test.noise)
@@ -199,6 +201,12 @@ class Descent(Run):
         if retry or self.boxed:
             self.estimate_multipliers(STIFF)
         return inform
+
+    def _is_coarse(self) -> bool:
+        """Whether the objective's differences were so noisy that they may have shown a false minimum."""
+        objective, x = self.problem.objective, self.point.x
+        noise = None if objective.exact or objective.curvatures(x) is None else objective.noise(x)
+        return noise is not None and not self.convergence.is_negligible(largest(noise[0]))
 
     def _sharpened(self) -> bool:
         """Near a minimum the bias of forward differences outweighs the gradient; central ones then take over."""

@@ -44,6 +44,8 @@ def _solve(problem: Problem, hard: Mask, options: Options, monitor: Monitor) -> 
         reached = phase_one(problem, x, hard, options, monitor, budget)
         if reached.stop:
             return reached
+        if reached.x is not x and not options.classic:
+            problem.rows.sharpen()  # difference steps that were chosen far outside may be no good here
         x = reached.x
     outcome = (Classic if options.classic else Descent)(problem, hard, options, monitor).run(x, budget)
     if outcome.stop and not options.classic:  # long steps drift off the linear rows, by the programs' tolerance
