@@ -83,6 +83,10 @@ class Chain:
             return None
 
     def _hessian(self, first: _Matrices, second: _Matrices, x: Array, weights: Array) -> Triplets:
+        # Each row of a dense T gives n**2 terms. That is seen here, before the costly plan for T is made.
+        rows = sum(stage.shape[0] for stage in first.patterns[:-2:2] if stage.entries >= np.prod(stage.shape))
+        if len(x) > 2 * _TERMS_PER_ENTRY and min(rows, second.patterns[2].entries) * len(x) ** 2 > _FEW_TERMS:
+            raise _TooFull
         patterns, values = second.patterns, second.results(x, weights)
         parts = [patterns[0].triplets(values[0])]
         if patterns[1].entries or patterns[2].entries:
