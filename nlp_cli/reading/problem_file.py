@@ -11,7 +11,6 @@ from typing import Any
 from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
-from nlp_cli.reading.line_format import read_lines
 from nlp_cli.reading.model import Model
 from nlp_cli.reading.settings import with_config
 from nlp_cli.reading.source import Source, decode
@@ -25,7 +24,12 @@ def read_model(path: str, files: Files) -> Model:
     stem, suffix = os.path.splitext(os.path.basename(path))
     # The content decides for other suffixes: Notepad saves model.yaml as model.yaml.txt.
     is_yaml = suffix.lower() in _YAML_SUFFIXES or re.search(r'(?im)^(\{\s*")?(variables|signal_set)"?:', source.text)
-    model = (read_yaml if is_yaml else read_lines)(source, stem)
+    if is_yaml:
+        model = read_yaml(source, stem)
+    else:
+        from nlp_cli.reading.line_format import read_lines
+
+        model = read_lines(source, stem)
     model.options = with_config(model.options, files, Place(path))
     return model
 
