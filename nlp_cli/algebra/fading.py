@@ -15,7 +15,8 @@ _NEVER_LEVEL_OFF = frozenset(("abs", "maximum", "where", "sqrt", "cbrt", "sin", 
 
 def fading_variables(nodes: list[Node], n: int) -> Mask:
     """`nodes` are those of the functions, arguments first."""
-    fading, under = np.zeros(n, bool), set()
+    fading = np.zeros(n, bool)
+    under: set[Node] = set()
     for node in reversed(nodes):
         if node.op == "var":
             fading[node.data] |= node in under

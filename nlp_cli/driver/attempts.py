@@ -166,8 +166,8 @@ class LocalRun:
         from nlp_cli.verification.infeasibility import account
 
         problem, own = self.problem, bool(attempt.outcome.conflict)
-        provable = attempt.outcome.inform == 1 or attempt.algorithm == "interior" or problem.linear.all()
-        provable = provable or (problem.convex and problem.convex.rows)
+        provable = attempt.outcome.inform == 1 or attempt.algorithm == "interior" or bool(problem.linear.all())
+        provable = provable or bool(problem.convex and problem.convex.rows)
         if not last and (not provable or (own and problem.n > _NARROWED)):
             return attempt
         near = problem.start if self._judge.rows_hold is False else attempt.verdict.x

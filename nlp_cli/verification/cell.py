@@ -7,7 +7,7 @@ sign, which makes its absolute value smooth; those near zero get a constraint th
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class Cell:
         self.z = np.append(x, self.objective.values(x).max()) if pieces else x
         self.start = np.append(problem.start, self.z[problem.n :])
         hint = hint or Multipliers(np.zeros(pieces), np.zeros(self.rows.size), np.zeros(problem.n))
-        parts = [  # lower, upper, prices, dearest, linear
+        parts: list[tuple[Any, ...]] = [  # lower, upper, prices, dearest, linear
             (problem.lower, problem.upper, hint.bounds, np.inf, True),
             (-np.inf, np.inf, np.zeros(self.n - problem.n), np.inf, True),
             (problem.row_lower, problem.row_upper, hint.rows, np.inf, problem.linear),
@@ -74,7 +74,7 @@ class Cell:
         shares = weights * np.sign(values) if shares is None else np.clip(shares, -weights, weights)
         self.signs = np.where(shares < 0, -weights, weights)
         closeness = np.where(shares == self.signs, values * self.signs, -np.inf)
-        count = min(np.count_nonzero(shares != self.signs) + _NEAR_ZERO, len(values))
+        count = min(int(np.count_nonzero(shares != self.signs)) + _NEAR_ZERO, len(values))
         self.near = near = np.sort(np.argpartition(closeness, count - 1)[:count])
         limits = np.where(self.signs[near] > 0, [[0.0], [np.inf]], [[-np.inf], [0.0]])
         return limits[0], limits[1], (shares - self.signs)[near], 2 * weights[near], self.residuals.affine
@@ -136,8 +136,8 @@ class Cell:
             gradient = 2 * self.squares.residuals.gradient(x, self.squares.residuals.values(x))
         elif self.problem.minimax:
             (rows, columns, values, (count, _)), gradient = _jacobian(self.objective, x), np.eye(1, n, n - 1)[0]
-            level = np.arange(count), np.full(count, n - 1), -np.ones(count)
-            blocks.append(Triplets(*map(np.append, (rows, columns, values), level), (count, n)))  # type: ignore[call-arg]
+            rows, columns = np.append(rows, np.arange(count)), np.append(columns, np.full(count, n - 1))
+            blocks.append(Triplets(rows, columns, np.append(values, -np.ones(count)), (count, n)))
         else:
             gradient = _jacobian(self.objective, x).transposed_times(np.ones(self.objective.size))
         terms = np.abs(gradient)
