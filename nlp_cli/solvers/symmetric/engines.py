@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from nlp_cli.core.arrays import EPSILON, Array, Indices, finite
+from nlp_cli.solvers.symmetric.unpivoted import elimination
 
 _MATCHED_ORDER = 20_000  # above this, feral must not pair small pivots by a matching: that can take quadratic time
 _STATIC_SHIFTS = (1e-14, 1e-9)  # keep unpivoted elimination off zero pivots; refinement takes their effect out again
@@ -65,14 +66,10 @@ class Qdldl:
     """LDL' in a fixed order. It wants the upper triangle by columns, which is ours with the indices reversed."""
 
     def __init__(self, starts: Indices, rows: Indices, signs: Array, chain: bool) -> None:
-        from scipy.sparse import csc_matrix
-
         order = len(signs)
-        pattern = (order - 1 - rows[::-1], len(rows) - starts[::-1])
-        self.matrix = csc_matrix((np.zeros(len(rows)), *pattern), shape=(order, order))
+        self.elimination = elimination(len(rows) - starts[::-1], order - 1 - rows[::-1])
         self.diagonal, self.signs = len(rows) - 1 - starts[:-1], signs
         self.shift = float(np.clip((_CHAIN if chain else _MESH) / order**2, *_STATIC_SHIFTS))
-        self.solver: Any = None
 
     def nullity(self, values: Array) -> float:
         """About how many eigenvalues a firm shift S outweighs: S (A + S)^-1 keeps only that part of a random vector.
@@ -86,22 +83,13 @@ class Qdldl:
         return float(np.linalg.eigvalsh(kept @ kept.T)[0]) if finite(kept) else 0.0
 
     def factor(self, values: Array, shift: float | None = None) -> Inertia | None:
-        import qdldl
-
-        self.matrix.data[:] = values[::-1]
-        self.matrix.data[self.diagonal] += (shift or self.shift) * self.signs
-        try:
-            if self.solver is None:
-                self.solver = qdldl.Solver(self.matrix, upper=True)
-            else:
-                self.solver.update(self.matrix, upper=True)
-        except RuntimeError:
-            return None
-        pivots = self.solver.factors()[1]  # `update` stops at a zero pivot without saying so
-        return _counted(pivots) if finite(pivots) and pivots.all() else None
+        values = values[::-1].copy()
+        values[self.diagonal] += (shift or self.shift) * self.signs
+        pivots = self.elimination.pivots(values)
+        return _counted(pivots) if pivots is not None and finite(pivots) else None
 
     def solve(self, b: Array) -> Array:
-        return self.solver.solve(b[::-1])[::-1]
+        return self.elimination.solve(b[::-1])[::-1]
 
 
 class Lapack:

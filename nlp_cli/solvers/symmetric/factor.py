@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +10,11 @@ from nlp_cli.core import memory
 from nlp_cli.core.arrays import Array, Indices, finite, largest
 from nlp_cli.core.triplets import merged
 from nlp_cli.solvers.symmetric.engines import Engine, Feral, Inertia, Lapack, Qdldl
-from nlp_cli.solvers.symmetric.ordering import BYTES_PER_ENTRY, choose_ordering
+from nlp_cli.solvers.symmetric.ordering import BYTES_PER_ENTRY, choose_ordering, is_chain
 
 _LAPACK_ORDERS = (400, 4_000)  # a smaller matrix does not repay the import; a larger would hold up Ctrl-C
 _FULL = 0.2  # the share of a triangle above which sparse elimination saves nothing
 _SMALL_ORDER = 500  # below this, no sparse factorization takes long enough to be worth a choice
-_IMPORT_WORK = 100_000  # pivoting on so many rows in all costs as much as importing scipy.sparse, which qdldl needs
-_EXPECTED_USES = 25  # factorizations in a solve
 _NULLITY = 300  # pivoting would put off so many null directions to one dense block at the end, and gain nothing
 _REFINEMENTS = 8
 _REFINED = 1e-13  # the relative residual at which refinement stops
@@ -51,18 +49,20 @@ class Factor:
         columns, rows = np.divmod(keys, order or 1)
         starts = np.append(places[len(self._places) :], len(keys))
         self._matrix = feral.CscMatrix(order, starts, rows, self._values)  # the lower triangle, by columns
-        self._signs, self._uses = signs, 0
         self._quick: Engine | None = None
         if _LAPACK_ORDERS[0] <= order <= _LAPACK_ORDERS[1] and len(keys) > _FULL * order * order / 2:
             memory.require(BYTES_PER_ENTRY * order * order)
-            self._stable, self._signs = cast(Engine, Lapack(order, keys)), None
+            self._stable: Engine = Lapack(order, keys)
+        elif signs is None or order < _SMALL_ORDER:
+            self._stable = Feral(self._matrix, "amd")
         else:
-            ordering, facts = "amd", {} if facts is None else facts
-            if signs is not None and order >= _SMALL_ORDER:
-                ordering = facts[__name__] = facts.get(__name__) or choose_ordering(self._matrix, starts, rows, signs)
-            self._chain = ordering == "chain"
-            self._stable = Feral(self._matrix, "amd" if self._chain else ordering)
-            self._signs = signs if ordering in ("amd", "chain") and order >= _SMALL_ORDER else None
+            facts = {} if facts is None else facts
+            ordering = facts.get(__name__) or ("chain" if is_chain(self._matrix, starts, rows) else None)
+            if ordering in (None, "amd", "chain"):
+                quick = Qdldl(starts, rows, signs, ordering == "chain")
+                ordering = facts[__name__] = ordering or choose_ordering(self._matrix, signs, quick.elimination.fill)
+                self._quick = quick if ordering in ("amd", "chain") else None
+            self._stable = Feral(self._matrix, "amd" if self._quick else str(ordering))
         self._engine = self._stable
 
     @property
@@ -75,11 +75,8 @@ class Factor:
             return False
         self._values = np.bincount(self._places, values, len(self._values)).astype(float, copy=False)
         self._matrix.set_values(self._values)
-        self._uses += 1
-        if self._signs is not None and max(self._uses, _EXPECTED_USES) * self.order >= _IMPORT_WORK and not pivot:
-            self._quick = self._quick or Qdldl(self._matrix.indptr(), self._matrix.row_idx(), self._signs, self._chain)
-            if self._use(self._quick):
-                return True
+        if self._quick and not pivot and self._use(self._quick):
+            return True
         return self._use(self._stable)
 
     def stabilize(self) -> bool:

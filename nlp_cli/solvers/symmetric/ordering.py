@@ -12,22 +12,20 @@ from nlp_cli.core.arrays import Array, Indices
 _BLOCKED_WORK = 2_500  # operations for each row, from which feral's dense blocks beat qdldl's single columns
 _DISSECTED_WORK = 50_000  # the same, from which nested dissection repays the search for it
 _DENSE_NODE = 10  # times the root of the order: AMD leaves a node with so many neighbours to the end
-_SEEDS, _RADIUS = 7, 5  # of the balls in `_is_chain`
+_SEEDS, _RADIUS = 7, 5  # of the balls in `is_chain`
 _DOUBLED = 2.5  # doubling the radius multiplies a ball by 2 in one dimension, and by nearly 4 in two
 BYTES_PER_ENTRY = 24  # of a factor, with its indices and working space
 
 
-def choose_ordering(matrix: Any, starts: Indices, rows: Indices, signs: Array) -> str:
-    """By the work of elimination. qdldl has only "amd", which also serves a "chain"."""
-    if _is_chain(matrix, starts, rows):
-        return "chain"
-    work = _work(matrix, "amd") / len(signs)
+def choose_ordering(matrix: Any, signs: Array, fill: tuple[float, float] | None) -> str:
+    """By the work of elimination. qdldl has only "amd", whose `fill` it may know already."""
+    work = _work(matrix, "amd", fill) / len(signs)
     if work > _DISSECTED_WORK and _work(matrix, "metis") / len(signs) < work / 2:
         return "metis"
     return "amd" if work <= _BLOCKED_WORK * (1 if signs.min() > 0 else 2) else "amf"  # pivoting doubles feral's time
 
 
-def _is_chain(matrix: Any, starts: Indices, rows: Indices) -> bool:
+def is_chain(matrix: Any, starts: Indices, rows: Indices) -> bool:
     """Whether the graph, less its dense nodes, seems one-dimensional, so that there is little fill to predict.
 
     A ball in it then grows no faster than its radius. That is ten times cheaper to see than the fill itself.
@@ -43,11 +41,14 @@ def _is_chain(matrix: Any, starts: Indices, rows: Indices) -> bool:
     return bool(sizes[-1] <= min(_DOUBLED * sizes[_RADIUS - 1], order / 2))
 
 
-def _work(matrix: Any, ordering: str) -> float:
+def _work(matrix: Any, ordering: str, fill: tuple[float, float] | None = None) -> float:
     """The operations that elimination in this order would take. It is refused if its result would not fit."""
     import feral
 
-    counts = np.array(feral.analyze(matrix, ordering=ordering).col_counts, dtype=float)
-    if ordering == "metis" or counts @ counts <= _DISSECTED_WORK * len(counts):
-        memory.require(BYTES_PER_ENTRY * counts.sum())
-    return float(counts @ counts)
+    if fill is None:
+        counts = np.array(feral.analyze(matrix, ordering=ordering).col_counts, dtype=float)
+        fill = counts.sum(), counts @ counts
+    entries, work = fill
+    if ordering == "metis" or work <= _DISSECTED_WORK * matrix.n:
+        memory.require(BYTES_PER_ENTRY * entries)
+    return float(work)
