@@ -33,6 +33,7 @@ def nlp() -> None:
       nlp solve p32.yaml --mode 1 --M 5 solve a bundled example
       nlp examples can                  copy one, to make it your own
       nlp test problems/                a regression run
+      nlp model.nl -AMPL                answer Pyomo, JuMP or AMPL
     """
 
 
