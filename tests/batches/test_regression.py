@@ -3,19 +3,22 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from helpers import ROOT, json_lines, nlp, write
+from helpers import EFFORT, ROOT, json_lines, nlp, write
 
+SIGNAL_SETS = """gaussian-sine-cosine-16 generalized-gaussian-sine-cosine-8 hyperbolic-secant-sine-cosine-8
+laplacian-sine-sine-8 cauchy-sine-cosine-8 written-out""".split()
 SQUARE = "variables: {x: 0, 'p[1..2]': 0}\nminimize: (x - 1)**2 + sum((p[i] - i)**2 for i in 1..2) + 3\n"
 
 
 def test_every_bundled_problem():
-    run = nlp("test", ROOT / "problems", "--json")
+    """A signal set takes seconds, so at the usual effort a few, with each noise, basis and size, stand for all."""
+    signals = sorted((ROOT / "problems/signals").iterdir())
+    usual = [path for path in signals if path.stem in SIGNAL_SETS]
+    others = [folder for folder in (ROOT / "problems").iterdir() if folder.name != "signals"]
+    run = nlp("test", *others, *(signals if EFFORT > 1 else usual), "--json")
     results = json_lines(run.stdout)
-    assert (
-        [(r["name"], r["misses"]) for r in results if not r["passed"]] == []
-        and run.exit_code == 0
-        and len(results) > 60
-    )
+    assert [(r["name"], r["misses"]) for r in results if not r["passed"]] == []
+    assert run.exit_code == 0 and len(results) > 50
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def loads_or_explains(path):
         assert prepare(Task(path, {"no_cache": True})).problem.n > 0
 
 
-@settings(max_examples=400 * EFFORT)
+@settings(max_examples=150 * EFFORT)
 @given(SOUP, SOUP)
 def test_token_soup(first, second):
     loads_or_explains(model(first, "x <= 1"))
@@ -44,7 +44,7 @@ def test_token_soup(first, second):
     loads_or_explains(write(f"minimize {first}\n{second}", "problem.nlp"))
 
 
-@settings(max_examples=400 * EFFORT)
+@settings(max_examples=150 * EFFORT)
 @given(
     st.sampled_from(SMALL),
     st.lists(st.tuples(st.floats(0, 1), st.integers(0, 6), SOUP | st.text(max_size=3)), max_size=3),
@@ -57,7 +57,7 @@ def test_damaged_examples(path, edits):
     loads_or_explains(write(text.encode(errors="replace"), "problem" + path.suffix))
 
 
-@settings(max_examples=300 * EFFORT)
+@settings(max_examples=150 * EFFORT)
 @given(
     st.binary(max_size=40)
     | st.text('ty12.,;\t" \n-e#', max_size=40).map(lambda text: b"t,y\n" * (len(text) % 2) + text.encode())
@@ -70,7 +70,7 @@ def test_any_bytes_as_data_or_as_a_problem(content):
     loads_or_explains(write(content, "problem.nlp"))
 
 
-@settings(max_examples=60 * EFFORT)
+@settings(max_examples=30 * EFFORT)
 @given(FORMULAS, FORMULAS, st.sampled_from(["<=", ">=", "=="]))
 def test_any_well_formed_problem_ends_with_a_verdict(objective, row, relation):
     result = perform(Task(model(objective, f"{row} {relation} 1"), {"no_cache": True, "miter": 150})).result

@@ -5,6 +5,7 @@ import datetime
 import gzip
 import io
 import lzma
+from functools import partial
 
 import numpy as np
 import openpyxl
@@ -95,7 +96,10 @@ def saved(**options):
         ("t,y\n" + ROWS + "\nSource: the met office\n", "Line 6 was passed over as text below"),
         ("name,t,y\nTotal,1,12\nSD,2,14\nMax,3,16\n", ""),
         ("grade,t,y\naverage,1,12\ngood,2,14\naverage,3,16\n", ""),
-        *((pack(b"t,y\n" + ROWS.encode()), "") for pack in (gzip.compress, bz2.compress, lzma.compress)),
+        *(
+            (pack(b"t,y\n" + ROWS.encode()), "")
+            for pack in (partial(gzip.compress, mtime=0), bz2.compress, lzma.compress)
+        ),
     ],
     ids=lambda value: repr(value)[:30],
 )
