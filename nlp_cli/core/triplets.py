@@ -30,17 +30,17 @@ class Triplets(NamedTuple):
         return Triplets(self.rows, self.columns, values, self.shape)
 
     def lower_triangle(self) -> Triplets:
-        kept = self.rows >= self.columns
+        kept = np.flatnonzero(self.rows >= self.columns)
         return Triplets(self.rows[kept], self.columns[kept], self.values[kept], self.shape)
 
     def same_pattern(self, other: Triplets) -> bool:
         return all(a is b or np.array_equal(a, b) for a, b in zip(self[:2], other[:2], strict=True))
 
     def times(self, x: Array) -> Array:
-        return summed(self.rows, self.values * x[self.columns], self.shape[0])
+        return summed(self.rows, self.values * x.take(self.columns), self.shape[0])
 
     def transposed_times(self, y: Array) -> Array:
-        return summed(self.columns, self.values * y[self.rows], self.shape[1])
+        return summed(self.columns, self.values * y.take(self.rows), self.shape[1])
 
     def row_maxima(self) -> Array:
         """The largest size of an entry in each row."""
@@ -57,7 +57,7 @@ def summed(places: Indices, values: Array, size: int) -> Array:
 def merged(keys: Indices) -> tuple[Indices, Indices]:
     """The distinct keys in order, and where each key is among them. Unlike np.unique it gains from ordered runs."""
     order = np.argsort(keys, kind="stable")
-    ordered, new, places = keys[order], np.ones(len(keys), bool), np.empty(len(keys), np.intp)
-    new[1:] = ordered[1:] != ordered[:-1]
-    places[order] = np.cumsum(new) - 1
-    return ordered[new], places
+    ordered, new, places = keys.take(order), np.ones(len(keys), bool), np.empty(len(keys), np.intp)
+    np.not_equal(ordered[1:], ordered[:-1], out=new[1:])
+    places[order] = new.astype(np.intp).cumsum() - 1
+    return ordered.compress(new), places

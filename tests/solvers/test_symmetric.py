@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nlp_cli.solvers.symmetric import Factor
+from nlp_cli.solvers.symmetric import Factor, unpivoted
 
 
 def factorize(matrix):
@@ -54,3 +54,13 @@ def test_pivoting_is_declined_in_a_large_null_space():
     factor = Factor(2 * n, np.r_[k, n + k, n + k], np.r_[k, 0 * k, 0 * k + 1], signs=np.repeat([1.0, -1.0], n))
     assert factor.refactor(np.ones(3 * n))
     assert not factor.stabilize()
+
+
+@pytest.mark.parametrize("make", [unpivoted.elimination, unpivoted.Wrapped])
+def test_both_ways_to_qdldl_solve_and_notice_a_zero_pivot(make):
+    matrix = saddle(6, 3) * (np.add.outer(np.arange(9), np.arange(9)) % 3 > 0) + np.diag([20.0] * 6 + [-20.0] * 3)
+    columns, rows = np.nonzero(np.tril(matrix))
+    elimination = make(np.searchsorted(columns, np.arange(10)), rows)
+    assert elimination.pivots(matrix[rows, columns]).prod() == pytest.approx(np.linalg.det(matrix))
+    assert elimination.solve(np.arange(9.0)) == pytest.approx(np.linalg.solve(matrix, np.arange(9.0)))
+    assert elimination.pivots(np.zeros(len(rows))) is None

@@ -57,6 +57,9 @@ class Newton:
         shift = decayed if self._shifted >= _HABIT and self._shifted % _HABIT else 0.0
         damping = _DAMPING if self._dependent > _HABIT and self._dependent % _HABIT else 0.0
         self._give = np.abs(second) / HUGE_MULTIPLIER  # so that a row which cannot be met yields
+        bends = np.abs(hessian.values)
+        self._curvatures = (summed(hessian.rows, bends, form.n) + summed(hessian.columns, bends, form.n)) / 2
+        self._slopes = _ROW_SHARE * summed(jacobian.columns, jacobian.values**2, form.n)
         while shift < _MOST_SHIFT:
             form.model.monitor.check_time()
             step = self._attempt(hessian, jacobian, diagonal + shift, damping, first, second)
@@ -113,19 +116,17 @@ class Newton:
         """The matrix's values, scaled so that the pivots would be about 1 if the variables went first."""
         form, n = self._form, self._form.n
         self._inverse = 1 / np.maximum(diagonal[n:], _TINY)
-        bends = np.abs(hessian.values)
-        own = (summed(hessian.rows, bends, n) + summed(hessian.columns, bends, n)) / 2
-        sizes = own + diagonal[:n] + _ROW_SHARE * summed(jacobian.columns, jacobian.values**2, n)
+        sizes = self._curvatures + diagonal[:n] + self._slopes
         columns = 1 / np.sqrt(np.where(sizes > 0, sizes, 1.0))
-        entries, corner = jacobian.values * columns[jacobian.columns], form.on_rows(self._inverse) + self._give
+        entries, corner = jacobian.values * columns.take(jacobian.columns), form.on_rows(self._inverse) + self._give
         sizes = summed(jacobian.rows, entries**2, form.m) + corner
         empty = sizes == 0  # nothing can move such a row, so its multiplier is left as it is
         rows = np.where(empty, 0.0, 1 / np.sqrt(sizes + empty))
         self._scales = np.concatenate([columns, rows])
         return np.concatenate(
             [
-                hessian.values * columns[hessian.rows] * columns[hessian.columns],
-                entries * rows[jacobian.rows],
+                hessian.values * columns.take(hessian.rows) * columns.take(hessian.columns),
+                entries * rows.take(jacobian.rows),
                 np.where(columns > 0, diagonal[:n] * columns**2, 1.0),
                 -(corner * rows**2 + damping + empty),
             ]

@@ -97,17 +97,18 @@ class Lapack:
 
     def __init__(self, order: int, keys: Indices) -> None:
         self.order, self.keys = order, keys
+        self.columns, self.rows = np.divmod(keys, order)
+        self.starts = np.flatnonzero(self.rows == self.columns)
 
     def factor(self, values: Array) -> Inertia | None:
         from scipy.linalg import lapack
 
-        upper = np.zeros((self.order, self.order))
-        upper.reshape(-1)[self.keys] = values
-        sizes = np.abs(upper)
-        sizes = np.maximum(sizes.max(axis=0), sizes.max(axis=1))
+        magnitudes = np.abs(values)
+        sizes = np.maximum.reduceat(magnitudes, self.starts)
+        np.maximum.at(sizes, self.rows, magnitudes)
         self.scale = 1 / np.sqrt(np.where(sizes > 0, sizes, 1.0))
-        upper *= self.scale
-        upper *= self.scale[:, None]
+        upper = np.zeros((self.order, self.order))
+        upper.reshape(-1)[self.keys] = values * self.scale.take(self.rows) * self.scale.take(self.columns)
         work = int(lapack.dsytrf_lwork(self.order, lower=1)[0])
         self.factors, self.swaps, _ = lapack.dsytrf(upper.T, lower=1, lwork=work, overwrite_a=1)
         pivots, pairs = self.factors.diagonal().copy(), np.flatnonzero(self.swaps < 0)[::2]

@@ -46,7 +46,7 @@ class Factor:
         keys = np.minimum(rows, columns).astype(np.int64) * order + np.maximum(rows, columns)
         keys, places = merged(np.concatenate([keys, diagonal]))
         self._places, self._values = places[: len(rows)].copy(), np.zeros(len(keys))
-        columns, rows = np.divmod(keys, order or 1)
+        rows = keys - keys // (order or 1) * order
         starts = np.append(places[len(self._places) :], len(keys))
         self._matrix = feral.CscMatrix(order, starts, rows, self._values)  # the lower triangle, by columns
         self._quick: Engine | None = None
