@@ -18,6 +18,8 @@ from nlp_cli.verification.diagnosis import undefined
 from nlp_cli.verification.verdict import Verdict
 
 _ESCAPES = 30  # moves off stationary points that are no minima
+_HAIR = 1e-4  # of the way that each variable has come
+_POLISHES = 4  # each gains several digits, at the bottom of a sixth power
 _PLATEAUS = 2  # of those, moves that only lead further out on a plateau
 _NUDGES = 3
 _BRIEF = 40  # iterations; a method that needs more on a problem with norms is probably circling a tip
@@ -151,13 +153,23 @@ class LocalRun:
                     self.notes.append(f"The start was moved. {undefined(problem, outcome.x)}")
                     start = nudged
                     continue
-            attempt = self._judge(algorithm, outcome)
+            attempt = self._judged(algorithm, outcome)
             plateaus += attempt.verdict.finding.ray is not None
             stays = attempt.settled or options.classic or attempt.status is Status.ITERATION_LIMIT
             if attempt.verdict.better is None or stays or plateaus > _PLATEAUS:
                 break
             self.notes.append("A stationary point on the way was not a minimum, so the run moved off it and went on.")
             start = attempt.verdict.better
+        return attempt
+
+    def _judged(self, algorithm: str, outcome: Outcome) -> Attempt:
+        """A better point a hair away is the same answer, and is judged as it is: a solver would find no scale there."""
+        attempt, hair = self._judge(algorithm, outcome), _HAIR * np.abs(outcome.x - self.problem.start)
+        for _ in range(0 if self.options.classic else _POLISHES):
+            better = attempt.verdict.better
+            if better is None or attempt.verdict.finding.ray is not None or (np.abs(better - outcome.x) > hair).any():
+                break
+            attempt = self._judge(algorithm, replace(outcome, x=better))
         return attempt
 
     def _explained(self, attempt: Attempt, last: bool) -> Attempt:

@@ -114,6 +114,7 @@ class _Proof:
             else:
                 self._operation(node, terms)
         if not are_squares(products):
+            _require(not are_squares([(node, terms.times(-1.0)) for node, terms in products]))  # plainly concave
             self._forms.append((products,))
 
     def _operation(self, node: Node, terms: Terms) -> None:
