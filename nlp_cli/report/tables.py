@@ -95,7 +95,8 @@ def comparison(console: Console, runs: list[tuple[str, Result]], refused: dict[s
     if best:
         name = next(name for name, result in runs if result is best[0])
         among = f"the quickest of the {len(best)} that reached" if len(best) > 1 else "the only one that reached"
-        section(console, f"Best: {name}, {among} {objective_text(best[0], 9)}.")
+        goal = "a solution" if best[0].without_objective else objective_text(best[0], 9)
+        section(console, f"Best: {name}, {among} {goal}.")
     if remarks := [*(f"Not {name}: {why}." for name, why in refused.items()), *data_lines(runs[0][1])]:
         section(console, *(text(remark, "dim") for remark in remarks))
 

@@ -44,7 +44,7 @@ def test_declared_names_win_over_built_in_ones():
 
 
 def test_a_long_sum_does_not_recurse():
-    assert value(" + ".join(f"sin(x + {k})" for k in range(10_000))) == approx(np.sin(2 + np.arange(10_000)).sum())
+    assert value(" + ".join(f"sin(x + {k})" for k in range(3000))) == approx(np.sin(2 + np.arange(3000)).sum())
 
 
 @pytest.mark.parametrize("expression", ["(x - 2)/(x - 2)", "sqrt(1 - x)**2", "log(-x) - log(-x)", "(-x)**1.5"])

@@ -131,7 +131,8 @@ def test_limits_on_files():
         nlp_cli.solve("modle.yaml")
 
 
-def test_definitions_that_double_at_every_level_are_refused():
+def test_definitions_that_double_at_every_level_are_refused(monkeypatch):
+    monkeypatch.setattr("nlp_cli.core.limits.FUNCTION_CALLS", 5000)
     define = {"f0(u)": "u"} | {f"f{k}(u)": f"f{k - 1}(u) + f{k - 1}(u + {k})" for k in range(1, 40)}
     assert "too large" in str(refusal({"variables": ["x"], "define": define, "minimize": "f39(1)*x"}))
 
