@@ -13,6 +13,7 @@ from nlp_cli.driver.answer import written_rows
 
 _ROUNDING = 128 * EPSILON  # of a value that came from a linear solve
 _PRINTED = 1e-8  # of a value: what its usual digits leave out
+_PRINTED_FRACTION = 1e-4  # what a long number's three decimals leave out
 _OF_SCATTER = 1e-3  # by which rounding one parameter may move a fitted curve, unseen
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and never repeat
 
@@ -74,7 +75,8 @@ def _for_the_curve(problem: Problem, own: Array, resolution: Array) -> Array:
     slopes = dense(residuals.jacobian(x))[:, : len(own)]
     unseen = max(_OF_SCATTER * np.linalg.norm(residuals.values(x)), _PRINTED * np.linalg.norm(slopes @ own))
     needed = unseen / np.linalg.norm(slopes, axis=0)
-    return np.fmin(np.fmax(resolution, _PRINTED * np.abs(own)), needed)
+    usual = np.fmax(resolution, np.fmin(_PRINTED * np.abs(own), _PRINTED_FRACTION))
+    return np.fmin(usual, needed)
 
 
 def _unpriced(problem: Problem, x: Array, multipliers: Multipliers, nearby: list[Array]) -> tuple[Mask, Mask]:
