@@ -37,7 +37,7 @@ def test_examples_and_links(path):
         linked = path.parent / target if target else path
         assert linked.exists(), target
         headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE) if anchor else [""]
-        assert anchor in [heading.lower().replace(" ", "-") for heading in headings], anchor
+        assert anchor in [heading.lower().replace(" ", "-").replace("`", "") for heading in headings], anchor
 
 
 def test_every_option_status_and_limit_is_listed():

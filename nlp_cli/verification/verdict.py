@@ -115,7 +115,7 @@ def _judged(given: Verdict, candidates: list[Candidate], outcome: Outcome, refin
     # An objective whose minimum is 0 has no size to be near by, so the variables of a finished run may be instead.
     way = np.abs(at.z - first.at.z) / np.maximum(first.at.travel, first.at.units[: len(at.z)])
     vanishes = outcome.stop is None and abs(at.value) <= abs(rise) and largest(way) <= _CLEARLY
-    restorable = at.feasible and (first.at.excess <= first.at.allowed + _ROUGHLY * first.at.units).all()
+    restorable = at.feasible and (first.at.excess <= first.at.allowed + _CLEARLY * first.at.units).all()
     close = (given.feasible or restorable) and (abs(rise) <= allowed or vanishes)
     stationary = at.feasible and (found.shortfall <= 1 or found.near_gain <= found.slack_tolerance)
     if not (at.feasible or given.doubt) and (missed := at.cell.linear & (at.excess > at.allowed)).any():

@@ -19,6 +19,7 @@ FIRST = "4*x[1]**2 + x[2]**2 + x[3]**2"
 def test_classic_stops_at_the_printed_point(dsnt):
     result = nlp_cli.solve(EXAMPLES["conopt-1"], classic=True, dsnt=dsnt)
     assert result.iterations == 5 and result.x["x"] == approx([0.11112108, 0.44443959, 0.44443959], abs=6e-9)
+    assert result.success
 
 
 def test_classic_on_example_2():
