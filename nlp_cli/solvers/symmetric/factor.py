@@ -63,7 +63,7 @@ class Factor:
                 ordering = facts[__name__] = ordering or choose_ordering(self._matrix, signs, quick.elimination.fill)
                 self._quick = quick if ordering in ("amd", "chain") else None
             self._stable = Feral(self._matrix, "amd" if self._quick else str(ordering))
-        self._engine = self._stable
+        self._engine: Engine = self._stable
 
     @property
     def pivoted(self) -> bool:
