@@ -10,6 +10,7 @@ from scipy import optimize
 
 from nlp_cli.algebra.primitives import ON_ARRAYS
 from nlp_cli.core.arrays import Array, dense
+from nlp_cli.core.fits import SummedSquares
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.driver import solve as driver
@@ -70,6 +71,9 @@ def slsqp(problem: Problem) -> Answer:
 def _for_casadi(function: Any, x: Any) -> Any:
     """Run a function's generated code on arrays of CasADi symbols, which CasADi then differentiates itself."""
     import casadi
+
+    if isinstance(function, SummedSquares):
+        return function.squares.objective(casadi.sumsqr(_for_casadi(function.squares.residuals, x)))
 
     def total(values: Any, groups: Any = None) -> Any:
         sums = np.zeros(groups.count if groups else 1, object)
