@@ -132,8 +132,10 @@ def measured(problem: Problem, x: Array) -> tuple[float, float, float]:
     slacks = np.concatenate(
         (np.append(whole.upper, whole.row_upper) - values, values - np.append(whole.lower, whole.row_lower))
     )
-    if not (np.isfinite(values).all() and np.isfinite(normals).all() and np.isfinite(gradient).all()):
+    if not (np.isfinite(values).all() and np.isfinite(value)):
         return value, np.inf, np.inf
+    if not (np.isfinite(normals).all() and np.isfinite(gradient).all()):  # at a kink, only the value can speak for it
+        return value, max(-slacks.min(), 0.0), np.inf
     normals, slacks = np.vstack((normals, -normals))[np.isfinite(slacks)], slacks[np.isfinite(slacks)]
     sizes = np.maximum(np.abs(normals).max(axis=1), 1.0)
     gradient, slacks = gradient / max(np.abs(gradient).max(), 1.0), slacks / sizes
