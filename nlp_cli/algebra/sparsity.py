@@ -12,6 +12,7 @@ from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.core.triplets import Triplets, merged, summed
 
 _FEW_TERMS = 500_000  # a product of so few terms is always spelled out
+_FEW_DENSE = 50_000  # the same for full factors, since BLAS takes those without the import of scipy
 _TERMS_PER_ENTRY = 12  # beyond this many for each entry of its factors, a product is better left to BLAS or scipy
 
 
@@ -85,7 +86,7 @@ class Chain:
     def _hessian(self, first: _Matrices, second: _Matrices, x: Array, weights: Array) -> Triplets:
         # Each row of a dense T gives n**2 terms. That is seen here, before the costly plan for T is made.
         rows = sum(stage.shape[0] for stage in first.patterns[:-2:2] if stage.entries >= np.prod(stage.shape))
-        if len(x) > 2 * _TERMS_PER_ENTRY and min(rows, second.patterns[2].entries) * len(x) ** 2 > _FEW_TERMS:
+        if len(x) > 2 * _TERMS_PER_ENTRY and min(rows, second.patterns[2].entries) * len(x) ** 2 > _FEW_DENSE:
             raise _TooFull
         patterns, values = second.patterns, second.results(x, weights)
         parts = [patterns[0].triplets(values[0])]
