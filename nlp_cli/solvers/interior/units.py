@@ -66,12 +66,17 @@ def _lengths(model: Model, x: Array, away: Array, jacobian: Triplets, gradient: 
         ordinary[span] |= ordinary[span].sum() > _SUPPORT * len(ordinary[span])
     if ordinary.all():
         return np.ones(n)
-    logs = np.where(ordinary, 0.0, _mean_logarithms(variables, distances, n))
+    evidence = _mean_logarithms(variables, distances, n)
+    logs = np.where(ordinary, 0.0, evidence)
     for _ in range(_ROUNDS):
         sizes = np.exp2(_mean_logarithms(jacobian.rows, jacobian.values * np.exp2(logs)[jacobian.columns], model.m))
         passed = _mean_logarithms(jacobian.columns, sizes[jacobian.rows] / jacobian.values, n)
         logs = np.where(np.isnan(logs), passed, logs)
     logs = np.where(np.isnan(logs), np.log2(np.abs(x) + (x == 0)), logs)
+    for span in spans:  # or the edge of what is ordinary would split members that are alike
+        if not ordinary[span].all():
+            usual = np.median(logs[span])
+            logs[span][np.abs(evidence[span] - usual) <= np.log2(_ORDINARY)] = usual
     return np.where(np.abs(logs) > np.log2(_ORDINARY), np.exp2(np.round(logs)), 1.0)
 
 
