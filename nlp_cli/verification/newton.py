@@ -22,6 +22,7 @@ _RAPID = 1e-3  # a gain that shrinks so in one step is not yet rounding
 _ROUNDS = 8  # changes of the face at one point
 _SETTLED = 1e-4  # a change of the prices, in the objective's unit, that leaves the Hessian as it was
 _VANISHING = 1e-6  # the step, against the way come, at which an objective that tends to 0 has arrived
+_DISTANT = 1e-4  # of a constraint's unit: further than any solver stops from a limit that it holds
 _BOUNDED_FALL = 100  # tolerances
 _CANCELLED = 1e-12  # a step that leaves this share of a variable has left only its own rounding
 FINE = 1e-4 * TOLERANCE  # what a small problem is refined to
@@ -101,8 +102,12 @@ def refined(first: Measure) -> Iterator[Candidate]:
 
 
 def _suggested(at: Measure) -> tuple[Mask, Array]:
-    """What has a price is held, and so is a bound that something presses on."""
-    cell, prices = at.cell, at.prices
+    """What has a price is held, and so is a bound that something presses on. A barrier leaves prices on distant
+    limits too; those that are worth nothing over the whole distance are dropped."""
+    cell = at.cell
+    slack = np.minimum(np.abs(at.values - cell.lower), np.abs(cell.upper - at.values))
+    idle = (slack > _DISTANT * at.units) & (np.abs(at.prices) * slack <= FINE * at.size) & ~cell.equal
+    prices = np.where(idle, 0.0, at.prices)
     held, residual = prices != 0, at.residual(prices)
     held[: cell.n] |= (residual != 0) & (at.z == np.where(residual > 0, cell.lower[: cell.n], cell.upper[: cell.n]))
     held |= cell.equal
