@@ -9,6 +9,9 @@ from helpers import EFFORT, problem_of
 
 from nlp_cli.core.arrays import dense
 from nlp_cli.core.result import Multipliers, Outcome
+from nlp_cli.verification.cell import Cell
+from nlp_cli.verification.measure import Measure
+from nlp_cli.verification.newton import _suggested
 from nlp_cli.verification.verdict import verify
 
 WRONG = [
@@ -103,3 +106,16 @@ def test_a_wrong_point_is_refused(case, point):
 @pytest.mark.parametrize(("case", "point", "kind"), RIGHT, ids=lambda value: str(value[0]))
 def test_a_right_one_passes_on_the_same_ground_in_all_units(case, point, kind):
     assert {verdict.doubt or verdict.second_order for verdict in verdicts(case, point)} == {kind}
+
+
+def test_a_barrier_s_prices_on_distant_bounds_do_not_hold_them():
+    """The rows make all x equal, and the objective is then least at 5, far from every bound."""
+    problem = problem_of(
+        "variables:\n  x[1..400]: {lower: 0, upper: 12, start: 1}\nminimize: sum((x - 5)**2)\n"
+        "subject_to: ['x[i] == x[i+1] for i in 1..399']"
+    )
+    x, hint = np.full(400, 5.0), Multipliers(np.ones(1), np.zeros(399), np.full(400, -1e-20))
+    cell = Cell(problem, x + 1e-3, hint)
+    held, prices = _suggested(Measure(cell, cell.z, cell.prices))
+    assert not held[:400].any() and not prices[:400].any()
+    assert verify(problem, Outcome(x, multipliers=hint)).optimal
