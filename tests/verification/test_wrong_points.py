@@ -108,6 +108,7 @@ def test_a_right_one_passes_on_the_same_ground_in_all_units(case, point, kind):
     assert {verdict.doubt or verdict.second_order for verdict in verdicts(case, point)} == {kind}
 
 
+@np.errstate(all="ignore")
 def test_a_barrier_s_prices_on_distant_bounds_do_not_hold_them():
     """The rows make all x equal, and the objective is then least at 5, far from every bound."""
     problem = problem_of(
