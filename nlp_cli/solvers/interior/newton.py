@@ -97,7 +97,9 @@ class Newton:
         self, hessian: Triplets, jacobian: Triplets, diagonal: Array, damping: float, first: Array, second: Array
     ) -> tuple[Array, Array] | None:
         factor, wanted = self._factor, (self._form.n, self._form.m, 0)
-        if not factor.refactor(self._scaled(hessian, jacobian, diagonal, damping), pivot=self._pivot_for > 0):
+        # A guarded row's slack takes up the step's error in that row, and a slight one can then reverse the descent.
+        pivot = self._pivot_for > 0 or bool(self._form.guarded.any())
+        if not factor.refactor(self._scaled(hessian, jacobian, diagonal, damping), pivot=pivot):
             return None
         while factor.inertia == wanted or (factor.inertia.negative < self._form.m and not factor.pivoted):
             if factor.inertia == wanted:
