@@ -103,8 +103,9 @@ def _walked(
         if objection := plateaus.one_sided(at, [side[0] for side in sides if side]):
             return objection
         seed = seeds.send(walks)
+    may_leave = bent or bool((flat & at.cell.fading).any())  # a ratio's terms can grow together along a straight line
     return (
-        (bent and plateaus.run_away(found, flat))
+        (may_leave and plateaus.run_away(found, flat))
         or plateaus.without_effect(found, walker, convex)
         or Finding(flat=flat)
     )

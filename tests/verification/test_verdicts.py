@@ -236,3 +236,13 @@ def test_circles_that_start_together_are_not_packed_at_radius_zero():
     rows = ["x >= r", "y >= r", "x <= 1 - r", "y <= 1 - r", "(x[1] - x[2])**2 + (y[1] - y[2])**2 >= 4*r**2"]
     result = solve(text({"x[1..2]": 0, "y[1..2]": 0, "r": {"lower": 0}}, "-r", *rows))
     assert result.success and result.x["r"] == approx(1 / (2 + math.sqrt(2)))
+
+
+def test_the_terms_of_a_ratio_that_run_away_together_are_no_optimum():
+    """Kowalik and Osborne's fit, from NIST's far start. Its certified minimum is 3.0750560385e-4."""
+    u = [4, 2, 1, 0.5, 0.25, 0.167, 0.125, 0.1, 0.0833, 0.0714, 0.0625]
+    y = [0.1957, 0.1947, 0.1735, 0.16, 0.0844, 0.0627, 0.0456, 0.0342, 0.0323, 0.0235, 0.0246]
+    variables = {name: {"start": start} for name, start in zip("abcd", (25, 39, 41.5, 39), strict=True)}
+    model = text(variables, "sum((a*(u**2 + u*b)/(u**2 + u*c + d) - y)**2)") | {"parameters": {"u": u, "y": y}}
+    result = solve(model, algorithm="fsqp")
+    assert not result.success or result.objective == approx(3.0750560385e-4)
