@@ -122,6 +122,10 @@ class Cell:
             parts.append(self.residuals.values(x)[self.near])
         return np.concatenate(parts)
 
+    def gaps(self, values: Array) -> Array:
+        """From each constraint's value to its nearer limit."""
+        return np.minimum(np.abs(values - self.lower), np.abs(self.upper - values))
+
     def excess(self, values: Array) -> Array:
         return np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0)
 

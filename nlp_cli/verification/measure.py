@@ -127,7 +127,7 @@ class Measure:
         weighty = prices * (prices * self.slopes.times(reach) > TOLERANCE * unit)
         felt = (self.own + self.slopes.transposed_times(weighty)) / unit + stiffness / np.sqrt(unit)
         lengths = np.where((felt > 0) & (felt * reach < _DUST), 0.0, reach)
-        room = np.minimum(np.abs(self.values - cell.lower), np.abs(cell.upper - self.values))[n:]
+        room = cell.gaps(self.values)[n:]
         unseen = _NOISY * (np.abs(self.values[n:]) + self.slopes.times(np.abs(self.z)))
         widths = cell.upper[:n] - cell.lower[:n]
         for _ in range(_STRETCHES):

@@ -105,7 +105,7 @@ def _suggested(at: Measure) -> tuple[Mask, Array]:
     """What has a price is held, and so is a bound that something presses on. A barrier leaves prices on distant
     limits too; those that are worth nothing over the whole distance are dropped."""
     cell = at.cell
-    slack = np.minimum(np.abs(at.values - cell.lower), np.abs(cell.upper - at.values))
+    slack = cell.gaps(at.values)
     idle = (slack > _DISTANT * at.units) & (np.abs(at.prices) * slack <= FINE * at.size) & ~cell.equal
     prices = np.where(idle, 0.0, at.prices)
     held, residual = prices != 0, at.residual(prices)

@@ -97,7 +97,7 @@ def dead_rows(at: Measure) -> Finding | None:
     if cell.linear.all() or not cell.fading.any():
         return None
     first = cell.excess(cell.first_values)
-    at_limit = np.minimum(np.abs(at.values - cell.lower), np.abs(cell.upper - at.values)) <= at.allowed
+    at_limit = cell.gaps(at.values) <= at.allowed
     dead = at_limit & ~cell.linear & (at.spans(np.abs(travel)) < PRECISION * first)
     if dead.any():
         further = cell.constraints(cell.clipped(at.z + _FURTHER * travel))

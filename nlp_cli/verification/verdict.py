@@ -156,10 +156,16 @@ def _cancels(at: Measure) -> bool:
     """The first-order conditions, term by term. They are enough where a method has proved its solution unique."""
     cell, prices = at.cell, at.prices
     residual = (at.residual(prices) + prices[: cell.n]) * ~cell.equal[: cell.n]
-    slack = np.where(prices != 0, np.abs(np.where(prices > 0, cell.upper, cell.lower) - at.values), 0.0)
+    slack = _priced_slack(at, prices)
     return at.feasible and bool(
         (np.abs(residual) <= TOLERANCE * at.terms).all() and np.abs(prices) @ slack <= at.tolerance
     )
+
+
+def _priced_slack(at: Measure, prices: Array) -> Array:
+    """How far each constraint that has a price is from the limit that the price speaks of."""
+    cell = at.cell
+    return np.where(prices != 0, np.abs(np.where(prices > 0, cell.upper, cell.lower) - at.values), 0.0)
 
 
 def _standing(at: Measure) -> Verdict:
@@ -188,7 +194,7 @@ def _best_balanced(shown: Candidate) -> Array:
     at, cell = shown.at, shown.at.cell
 
     def misfit(prices: Array) -> float:
-        slack = np.where(prices != 0, np.abs(np.where(prices > 0, cell.upper, cell.lower) - at.values), 0.0)
+        slack = _priced_slack(at, prices)
         residual = (at.residual(prices) + prices[: cell.n]) * at.lengths
         return float(np.abs(residual).sum() + np.abs(prices) @ (slack - at.allowed).clip(0))
 
@@ -198,7 +204,7 @@ def _best_balanced(shown: Candidate) -> Array:
 
 def _prices(at: Measure, prices: Array) -> Prices:
     cell, n = at.cell, at.cell.n
-    slack = np.minimum(np.abs(at.values - cell.lower), np.abs(cell.upper - at.values))
+    slack = cell.gaps(at.values)
     near = np.where(prices != 0, np.sqrt(TOLERANCE) * at.units, TOLERANCE * at.spans(at.reach))
     active = slack <= at.allowed + near
     if squares := cell.squares:  # the cell's prices are those of the plain sum of squares

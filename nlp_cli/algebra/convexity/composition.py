@@ -99,11 +99,6 @@ class _Proof:
         _require(trend)
         self.convex(operand, terms._replace(weights=trend))
 
-    def convex_size(self, node: Node, terms: Terms) -> None:
-        """Claim that |node| is convex."""
-        if node.degree > 1:
-            self._through(node, terms, self.ranges.signs(node, terms))
-
     def _sum(self, root: Node, claimed: Terms) -> None:
         products = []
         for node, terms in nonlinear_terms([(root, claimed)]):
