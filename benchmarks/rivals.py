@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
-from nlp_cli.algebra.primitives import ON_ARRAYS
+from nlp_cli.algebra.operators import ON_ARRAYS
 from nlp_cli.core.arrays import Array, dense
 from nlp_cli.core.fits import SummedSquares
 from nlp_cli.core.options import Options

@@ -48,7 +48,7 @@ class Pattern:
         ):
             return product(self(values), right)
         numbers = zip(pieces, values + [piece[3] for piece in self.fixed], strict=True)
-        diagonal = [np.bincount(_spelled(p[0], p[2]), _spelled(v, p[2]), len(right)) for p, v in numbers]
+        diagonal = [np.bincount(spelled(p[0], p[2]), spelled(v, p[2]), len(right)) for p, v in numbers]
         return np.sum(diagonal, axis=0)[:, None] * right
 
     def _dense(self, values: list[Any]) -> Matrix:
@@ -84,10 +84,10 @@ class Pattern:
 
     def _listed(self) -> Triplets:
         """All the places, with the values of the constant entries only, which come last."""
-        constants = np.concatenate([[], *(_spelled(piece[3], piece[2]) for piece in self.fixed)])
+        constants = np.concatenate([[], *(spelled(piece[3], piece[2]) for piece in self.fixed)])
         kept = np.append(np.ones(self.entries - len(constants), bool), constants != 0)
         rows, columns = (
-            np.concatenate([first, *(_spelled(piece[k], piece[2]) for piece in self.families + self.fixed)])[kept]
+            np.concatenate([first, *(spelled(piece[k], piece[2]) for piece in self.families + self.fixed)])[kept]
             for k, first in enumerate(np.divmod(self.single, self.shape[1] or 1))
         )
         return Triplets(rows, columns, constants[constants != 0], self.shape)
@@ -102,7 +102,7 @@ class Pattern:
         return matrix
 
 
-def _spelled(index: Any, size: int | None) -> Indices:
+def spelled(index: Any, size: int | None) -> Indices:
     if isinstance(index, slice):
         return np.arange(index.start, index.stop)
     return np.broadcast_to(index, (1 if size is None else size,))

@@ -2,30 +2,19 @@
 
 from __future__ import annotations
 
-from itertools import accumulate, pairwise
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from nlp_cli.algebra.assembly import Pattern, added, product
-from nlp_cli.algebra.program import Program
+from nlp_cli.algebra.enclosure import CompiledEnclosure
+from nlp_cli.algebra.program import Matrices, Program
 from nlp_cli.algebra.sparsity import Chain
 from nlp_cli.core.arrays import Array, Matrix, stack
-from nlp_cli.core.function import Function
+from nlp_cli.core.balls import Ball
+from nlp_cli.core.function import Enclosure, Function
 from nlp_cli.core.stopping import exclusively
 from nlp_cli.core.triplets import Triplets
-
-
-class Matrices(NamedTuple):
-    """A program, and the matrices that its results fill, in turn."""
-
-    program: Program
-    patterns: list[Pattern]
-
-    def results(self, *arguments: Array) -> list[list[Any]]:
-        """Each pattern's share of what the program returns."""
-        values, ends = self.program(*arguments), [0, *accumulate(pattern.count for pattern in self.patterns)]
-        return [values[first:last] for first, last in pairwise(ends)]
 
 
 class Differentiator(Protocol):
@@ -119,8 +108,16 @@ class CompiledFunction(Function):
         found = self.second and self._chain.hessian(self.first, self.second, x, weights)
         return found or super().hessian_triplets(x, weights)
 
+    def enclose(self, x: Ball) -> Enclosure:
+        return CompiledEnclosure(self, x)
+
+    def value_range(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        from nlp_cli.algebra.boxes import value_range
+
+        return value_range(self.program, self.sizes, lower, upper)
+
     def jacobian_range(self, lower: Array, upper: Array) -> tuple[Matrix, Matrix] | None:
-        from nlp_cli.algebra.intervals import jacobian_range
+        from nlp_cli.algebra.boxes import jacobian_range
 
         return jacobian_range(*self.first, lower, upper)
 

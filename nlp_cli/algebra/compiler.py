@@ -9,9 +9,10 @@ import numpy as np
 
 from nlp_cli.algebra.assembly import Pattern
 from nlp_cli.algebra.codegen import generate
-from nlp_cli.algebra.compiled import CompiledFunction, Matrices
+from nlp_cli.algebra.compiled import CompiledFunction
 from nlp_cli.algebra.derivatives import Derivatives, Layout, Output
 from nlp_cli.algebra.graph import Graph, Node, TooLarge
+from nlp_cli.algebra.program import Matrices
 from nlp_cli.core.errors import InputError
 
 _HESSIAN_NODES = 300_000  # beyond this, writing the Hessian out takes longer than differencing the gradient

@@ -16,7 +16,7 @@ import numpy as np
 
 from nlp_cli.algebra import rules
 from nlp_cli.algebra.graph import Graph, Node, Value, ordered
-from nlp_cli.algebra.primitives import Groups
+from nlp_cli.algebra.groups import Groups
 
 Output: TypeAlias = tuple[Value, int | None]  # an expression, and its family's size (None for a scalar)
 Partials: TypeAlias = dict[Node, Value]
@@ -72,7 +72,7 @@ class Derivatives:
             a, b = (self.partials.get(arg, {}) for arg in args[1:])
             return {port: graph.call("where", args[0], a.get(port, 0.0), b.get(port, 0.0)) for port in a | b}
         terms: dict[Node, list[Value]] = defaultdict(list)
-        for arg, slope in zip(args, rules.slopes(node), strict=True):
+        for arg, slope in zip(args, rules.first(node), strict=True):
             if arg.degree and not _is_zero(slope):
                 if node.op != "lin" and arg.size is None and len(self.partials[arg]) > _WIDE:
                     self._hold(arg, self.partials[arg])
@@ -185,7 +185,7 @@ class Derivatives:
                 graph.multiply(share, graph.take(adjoint, node.data.index) if node.data else adjoint)
             )
         else:
-            for arg, slope in zip(node.args, rules.slopes(node), strict=True):
+            for arg, slope in zip(node.args, rules.first(node), strict=True):
                 if arg.degree > 1 and not _is_zero(slope):
                     self._pass_back(adjoints, arg, self._guarded(adjoint, graph.multiply(adjoint, slope)), node.size)
 
@@ -195,11 +195,12 @@ class Derivatives:
 
     def _curve(self, entries: dict[Any, list[Value]], node: Node, adjoint: Value) -> None:
         multiply = self.graph.multiply
-        for (i, j), curvature in rules.curvatures(node).items():
-            if not (node.args[i].degree and node.args[j].degree) or _is_zero(curvature):
+        for (i, j), (outer, inner) in rules.second(node).items():
+            if not (node.args[i].degree and node.args[j].degree) or _is_zero(outer):
                 continue
-            weight = multiply(adjoint, curvature)
-            left, right = (list(self.partials[node.args[k]].items()) for k in (i, j))
+            weight = multiply(adjoint, outer)
+            left = list(self.partials[node.args[i]].items())
+            right = [(q, multiply(inner, along_q)) for q, along_q in self.partials[node.args[j]].items()]
             for position, (p, along_p) in enumerate(left):
                 factor = multiply(weight, along_p)
                 for q, along_q in right[position:] if i == j else right:

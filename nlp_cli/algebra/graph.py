@@ -13,11 +13,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from nlp_cli.algebra.primitives import ON_ARRAYS, ON_FLOATS, Groups
+from nlp_cli.algebra.groups import Groups
+from nlp_cli.algebra.operators import ON_ARRAYS, ON_FLOATS, OPERATORS
 from nlp_cli.core import limits
 from nlp_cli.core.arrays import Array, Indices
 
 Value: TypeAlias = Any  # a float, an Array of constants, or a Node; scalars broadcast
+_KINKS = frozenset(name for name, entry in OPERATORS.items() if entry.switch and entry.switch.piece)
 
 
 class TooLarge(Exception):
@@ -32,7 +34,7 @@ class Node:
     lin         (coefficients, constant)  the terms
     mul div                               two
     powc        the exponent              the base
-    call        a primitive's name        its arguments
+    call        an operator's name        its arguments
     take        an index, or Indices      the vector to pick from
     total peak leader   Groups or None    the vector to reduce
     """
@@ -49,7 +51,7 @@ class Node:
 
     @property
     def is_kink(self) -> bool:
-        return self.op == "peak" or (self.op == "call" and self.data in ("abs", "maximum"))
+        return self.op == "peak" or (self.op == "call" and self.data in _KINKS)
 
     @property
     def operands(self) -> list[Value]:
@@ -247,20 +249,32 @@ class Graph:
         size = value.size if op == "leader" else None if groups is None else groups.count
         return self._node(op, (value,), groups, size, value.degree if op == "total" else 2, key)
 
-    def rebuilt(self, node: Node, operands: list[Value]) -> Value:
-        """The same operation on other operands."""
-        match node.op:
+    def apply(self, op: str, data: Any, operands: list[Value]) -> Value:
+        """What a node of this kind and data stands for, on these operands."""
+        match op:
+            case "const":
+                return data
+            case "var":
+                return self.variable(data)
             case "lin":
-                return self.linear([*zip(node.data[0], operands, strict=True), (1.0, node.data[1])])
+                return self.linear([*zip(data[0], operands, strict=True), (1.0, data[1])])
             case "mul":
                 return self.multiply(*operands)
+            case "div":
+                return self.divide(*operands)
             case "powc":
-                return self.power(operands[0], node.data)
+                return self.power(operands[0], data)
+            case "call":
+                return self.call(data, *operands)
             case "take":
-                return self.take(operands[0], node.data)
-            case "total":
-                return self.total(operands[0], node.args[0].size or 0, node.data)
-        return self.call(node.data, *operands)
+                return self.take(operands[0], data)
+        return self.reduce(op, operands[0], data)
+
+    def rebuilt(self, node: Node, operands: list[Value]) -> Value:
+        """The same operation on other operands, which may be scalars where the node's own are families."""
+        if node.op == "total":
+            return self.total(operands[0], node.args[0].size or 0, node.data)
+        return self.apply(node.op, node.data, operands)
 
 
 def unscaled(node: Node) -> tuple[float, Node]:

@@ -1,21 +1,16 @@
-"""Bounds on a function or its Jacobian over a box, by running its generated code on intervals.
+"""Intervals by their two ends, which may be infinite, and the images of functions on them.
 
-Ends are computed in ordinary floating point, so whoever uses them must leave a margin for rounding.
-An end that cannot be found is NaN.
+The ends are computed in plain floating point, so that exact ones such as 0 stay exact. `enclosure.py` rounds them
+outward where a proof needs that. An end that cannot be found is NaN.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-
-from nlp_cli.algebra.assembly import Pattern, added, product
-from nlp_cli.algebra.primitives import ON_ARRAYS
-from nlp_cli.algebra.program import Program
-from nlp_cli.core.arrays import Array, Matrix, stack
 
 
 class Interval:
@@ -24,6 +19,10 @@ class Interval:
     def __init__(self, low: Any, high: Any) -> None:
         self.low, self.high = low, high
 
+    @classmethod
+    def of(cls, value: Any) -> Interval:
+        return value if isinstance(value, Interval) else Interval(np.asarray(value), np.asarray(value))
+
     def __getitem__(self, index: Any) -> Interval:
         return Interval(self.low[index], self.high[index])
 
@@ -31,7 +30,7 @@ class Interval:
         return Interval(-self.high, -self.low)
 
     def __add__(self, other: Any) -> Interval:
-        other = _interval(other)
+        other = Interval.of(other)
         return Interval(self.low + other.low, self.high + other.high)
 
     def __sub__(self, other: Any) -> Interval:
@@ -42,123 +41,103 @@ class Interval:
 
     def __mul__(self, other: Any) -> Interval:
         if other is self:
-            return _power(self, 2.0)
+            return power(self, Interval.of(2.0))
         ends = (other.low, other.high) if isinstance(other, Interval) else (other,)
-        return _hull(*(np.where((a == 0) | (b == 0), 0.0, a * b) for a in (self.low, self.high) for b in ends))
+        return hull(*(np.where((a == 0) | (b == 0), 0.0, a * b) for a in (self.low, self.high) for b in ends))
 
     def __truediv__(self, other: Any) -> Interval:
-        return self * _power(_interval(other), -1.0)
+        return self * power(Interval.of(other), Interval.of(-1.0))
 
     def __rtruediv__(self, other: Any) -> Interval:
-        return _power(self, -1.0) * other
+        return power(self, Interval.of(-1.0)) * other
 
     __radd__ = __add__
     __rmul__ = __mul__
 
+    def nearest(self, point: float) -> Any:
+        return np.minimum(np.maximum(self.low, point), self.high)
 
-def _interval(value: Any) -> Interval:
-    return value if isinstance(value, Interval) else Interval(np.asarray(value), np.asarray(value))
+    def unless(self, condition: Any, low: Any, high: Any) -> Interval:
+        return Interval(np.where(condition, low, self.low), np.where(condition, high, self.high))
 
 
-def _hull(first: Any, *others: Any) -> Interval:
+Image: TypeAlias = Callable[..., Interval]
+
+
+def hull(first: Any, *others: Any) -> Interval:
     low = high = first
     for other in others:
         low, high = np.minimum(low, other), np.maximum(high, other)
     return Interval(low, high)
 
 
-def _monotone(function: Callable[..., Any]) -> Callable[..., Interval]:
-    return lambda u, *more: _hull(function(u.low, *more), function(u.high, *more))
+def monotone(f: Callable[..., Any]) -> Image:
+    """For a function that is monotone in each argument, whatever the others are: its extremes are at corners."""
+
+    def image(a: Interval, b: Interval | None = None) -> Interval:
+        if b is None:
+            return hull(f(a.low), f(a.high))
+        return hull(f(a.low, b.low), f(a.low, b.high), f(a.high, b.low), f(a.high, b.high))
+
+    return image
 
 
-def _even(function: Callable[..., Any]) -> Callable[[Interval], Interval]:
-    """For a function that is monotone on each side of 0."""
-    return lambda u: _hull(function(u.low), function(u.high), function(np.clip(0.0, u.low, u.high)))
+def turning_at_zero(f: Callable[..., Any]) -> Image:
+    return lambda u: hull(f(u.low), f(u.high), f(u.nearest(0.0)))
 
 
-def _power(base: Any, exponent: Any) -> Interval:
-    if isinstance(exponent, Interval):
-        return _monotone(np.exp)(exponent * _monotone(np.log)(_interval(base)))
-    result = _even(lambda u: np.power(u, exponent))(base)
-    pole = (np.asarray(exponent) < 0) & (base.low < 0) & (base.high >= 0)
-    return Interval(np.where(pole, -np.inf, result.low), np.where(pole, np.inf, result.high))
+def power(base: Interval, exponent: Interval) -> Interval:
+    ends = (exponent.low,) if np.all(exponent.low == exponent.high) else (exponent.low, exponent.high)
+    found = hull(*(np.power(u, p) for u in (base.low + 0.0, base.high, base.nearest(0.0) + 0.0) for p in ends))
+    found = found.unless((exponent.low < 0) & (base.low < 0) & (base.high >= 0), -np.inf, np.inf)  # a pole
+    return found if len(ends) == 1 else found.unless((base.low < 0) & (exponent.low < exponent.high), np.nan, np.nan)
 
 
-def _cosine(u: Interval) -> Interval:
-    def meets(angle: float) -> Any:
-        return np.floor((u.high - angle) / math.tau) >= np.ceil((u.low - angle) / math.tau)
+def wave(f: Callable[..., Any], slope: Callable[..., Any]) -> Image:
+    """For sin and cos. Within half a period, a crest or a trough shows as a change in the slope's sign."""
 
-    ends = _monotone(np.cos)(u)
-    return Interval(np.where(meets(math.pi), -1.0, ends.low), np.where(meets(0.0), 1.0, ends.high))
+    def image(u: Interval) -> Interval:
+        width, ends = u.high - u.low, hull(f(u.low), f(u.high))
+        first, middle, last = slope(u.low), slope(u.low + width / 2), slope(u.high)
+        period = ~(width < 6)  # a little less than 2 pi
+        crest = period | ((first > 0) & (middle <= 0)) | ((middle > 0) & (last <= 0))
+        trough = period | ((first < 0) & (middle >= 0)) | ((middle < 0) & (last >= 0))
+        return Interval(np.where(trough, -1.0, ends.low), np.where(crest, 1.0, ends.high))
 
-
-class Unsupported(Exception):
-    """The operation has no rule for intervals."""
-
-
-def _unsupported(*_: Any) -> Interval:
-    raise Unsupported
+    return image
 
 
-_MONOTONE = ("sqrt", "cbrt", "exp", "expm1", "log", "log1p", "asin", "acos", "atan", "sinh", "tanh", "asinh", "acosh")
-ON_INTERVALS: dict[str, Any] = {
-    name: _unsupported if callable(value) else value for name, value in ON_ARRAYS.items()
-} | {
-    **{name: _monotone(ON_ARRAYS[name]) for name in (*_MONOTONE, "atanh", "erf", "erfc", "total")},
-    **{name: _even(ON_ARRAYS[name]) for name in ("cosh", "sech", "abs")},
-    "pow": _power,
-    "cos": _cosine,
-    "sin": lambda u: _cosine(u - math.pi / 2),
-    "ratio": lambda a, b: a / b,
-    "xlogy": lambda a, b: a * _monotone(np.log)(_interval(b)),
-}
+def tangent(u: Interval) -> Interval:
+    pole = ~(u.high - u.low < 3) | (np.cos(u.low) * np.cos(u.high) <= 0)
+    return Interval(np.tan(u.low), np.tan(u.high)).unless(pole, -np.inf, np.inf)
 
 
-@np.errstate(all="ignore")
-def jacobian_range(
-    program: Program, patterns: list[Pattern], lower: Array, upper: Array
-) -> tuple[Matrix, Matrix] | None:
-    try:
-        values = [_interval(value) for value in program.bound_to(ON_INTERVALS)(Interval(lower, upper), None)]
-    except Unsupported:
-        return None
-    ranges = []
-    for pattern in patterns:
-        own, values = values[: pattern.count], values[pattern.count :]
-        ranges.append((pattern([value.low for value in own]), pattern([value.high for value in own])))
-    stages: list[tuple[Matrix, Matrix]] = []
-    for direct, chained, pattern in zip(ranges[::2], ranges[1::2], patterns[1::2], strict=True):
-        if pattern.entries:
-            low, high = _matrix_product(chained, (stack([s[0] for s in stages]), stack([s[1] for s in stages])))
-            direct = added(direct[0], low), added(direct[1], high)
-        stages.append(direct)
-    return stages[-1]
+def between_poles(f: Callable[..., Any], slope: Callable[..., Any] | None = None) -> Image:
+    """For the gamma family, with poles at 0, -1, ... Between them f is monotone, or else its `slope` is."""
+
+    def image(u: Interval) -> Interval:
+        found = hull(f(u.low), f(u.high))
+        if slope:
+            first, last = slope(u.low), slope(u.high)
+            reach = np.maximum(np.abs(first), np.abs(last)) * (u.high - u.low)
+            found = found.unless(first * last < 0, found.low - reach * (first < 0), found.high + reach * (first > 0))
+        return found.unless(np.ceil(u.low) <= np.minimum(u.high, 0.0), -np.inf, np.inf)
+
+    return image
 
 
-@np.errstate(all="ignore")
-def value_range(program: Program, sizes: list[int | None], lower: Array, upper: Array) -> tuple[Array, Array] | None:
-    """`sizes` has each output's family size, and is empty if all are scalars."""
-    try:
-        values = [_interval(value) for value in program.bound_to(ON_INTERVALS)(Interval(lower, upper), None)]
-    except Unsupported:
-        return None
-    counts = [1 if size is None else size for size in sizes] or [1] * len(values)
-    low, high = (
-        [np.broadcast_to(getattr(v, end), k) for v, k in zip(values, counts, strict=True)] for end in ("low", "high")
-    )
-    return np.concatenate(low), np.concatenate(high)
+def angle(y: Interval, x: Interval) -> Interval:
+    """atan2 jumps across the negative x axis, and has no limit at the origin."""
+    cut = (x.low <= 0) & (y.low <= 0) & (y.high >= 0) & ((y.low < 0) | (x.high >= 0))
+    return monotone(lambda a, b: np.atan2(a + 0.0, b))(y, x).unless(cut, -math.inf, math.inf)
 
 
-def _matrix_product(left: tuple[Matrix, Matrix], right: tuple[Matrix, Matrix]) -> tuple[Matrix, Matrix]:
-    """Each factor is split into its positive and negative parts, so that a product of known sign keeps it."""
+def equality(a: Interval, b: Interval) -> Interval:
+    surely, possibly = (a.low >= b.high) & (a.high <= b.low), (a.low <= b.high) & (a.high >= b.low)
+    return Interval(surely * 1.0, possibly * 1.0)
 
-    def parts(low: Matrix, high: Matrix) -> list[tuple[Matrix, Matrix]]:
-        return [((abs(low) + low) / 2, (abs(high) + high) / 2), ((abs(high) - high) / 2, (abs(low) - low) / 2)]
 
-    (a_plus, a_minus), (b_plus, b_minus) = parts(*left), parts(*right)
-
-    def end(k: int) -> Matrix:
-        gain = added(product(a_plus[k], b_plus[k]), product(a_minus[k], b_minus[k]))
-        return added(gain, -added(product(a_plus[1 - k], b_minus[1 - k]), product(a_minus[1 - k], b_plus[1 - k])))
-
-    return end(0), end(1)
+def choice(test: Interval, a: Interval, b: Interval) -> Interval:
+    either = Interval(np.minimum(a.low, b.low), np.maximum(a.high, b.high))
+    never = (test.low == 0) & (test.high == 0)
+    return either.unless((test.low > 0) | (test.high < 0), a.low, a.high).unless(never, b.low, b.high)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import marshal
 from functools import cached_property
+from itertools import accumulate, pairwise
 from types import CodeType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlp_cli.algebra.primitives import ON_ARRAYS, ON_FLOATS
+from nlp_cli.algebra.assembly import Pattern
+from nlp_cli.algebra.operators import ON_ARRAYS, ON_FLOATS
 from nlp_cli.core.arrays import Array
 
 
@@ -29,6 +31,12 @@ class Program:
         return space["run"]
 
     @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The functions that it calls."""
+        run = next(constant for constant in self.code.co_consts if isinstance(constant, CodeType))
+        return tuple(name for name in run.co_names if name in ON_ARRAYS)
+
+    @cached_property
     def _on_floats(self) -> Any:
         return self.bound_to(ON_FLOATS)
 
@@ -43,6 +51,21 @@ class Program:
             except (ArithmeticError, ValueError):
                 pass  # numpy gives NaN or infinity instead, and only in the entries concerned
         return self.on_arrays(x, weights)
+
+
+class Matrices(NamedTuple):
+    """A program, and the matrices that its results fill, in turn."""
+
+    program: Program
+    patterns: list[Pattern]
+
+    def shared(self, values: list[Any]) -> list[list[Any]]:
+        """Each pattern's share of what the program returned."""
+        ends = [0, *accumulate(pattern.count for pattern in self.patterns)]
+        return [values[first:last] for first, last in pairwise(ends)]
+
+    def results(self, *arguments: Array) -> list[list[Any]]:
+        return self.shared(self.program(*arguments))
 
 
 class LogDensity:

@@ -7,23 +7,25 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.algebra.graph import Node
-from nlp_cli.algebra.intervals import ON_INTERVALS, Interval, Unsupported
-from nlp_cli.algebra.primitives import ON_ARRAYS
+from nlp_cli.algebra.intervals import Interval, power
+from nlp_cli.algebra.operators import ON_ARRAYS, OPERATORS
 from nlp_cli.algebra.terms import Terms, exponent, operation
 from nlp_cli.core.arrays import Array
-
-_DOMAINS = {"log": (0, np.inf), "log1p": (-1, np.inf), "acosh": (1, np.inf)}
-_DOMAINS |= dict.fromkeys(("asin", "acos", "atanh"), (-1, 1))
 
 _LONG = 10_000  # members
 
 
 class Ranges:
-    """Use it with numpy's floating-point warnings off."""
+    """`consulted` marks the variables whose bounds were looked at. Use it with numpy's floating-point warnings off."""
 
     def __init__(self, lower: Array, upper: Array) -> None:
         self.box = Interval(lower, upper)
+        self.consulted = np.zeros(len(lower), bool)
         self._known: dict[Node, Interval] = {}
+
+    def bounds(self, variables: Any) -> Interval:
+        self.consulted[variables] = True
+        return self.box[variables]
 
     def __getitem__(self, root: Node) -> Interval:
         known, pending = self._known, [root]
@@ -57,16 +59,16 @@ class Ranges:
         return node.args
 
     def _range(self, node: Node, args: list[Interval]) -> Any:
-        name, power = operation(node), exponent(node)
-        if power is not None:
-            power = args[1].low if name == "pow" else power
-            floor = np.where(power % 1, 0.0, -np.inf)
-            return ON_INTERVALS["pow"](Interval(np.maximum(args[0].low, floor), np.maximum(args[0].high, floor)), power)
+        name, fixed = operation(node), exponent(node)
+        if fixed is not None:
+            fixed = args[1].low if name == "pow" else fixed
+            floor = np.where(fixed % 1, 0.0, -np.inf)
+            return power(Interval(np.maximum(args[0].low, floor), np.maximum(args[0].high, floor)), Interval.of(fixed))
         match name:
             case "const":
                 return Interval(node.data, node.data)
             case "var":
-                return self.box[node.data]
+                return self.bounds(node.data)
             case "take":
                 return args[0][node.data] if np.ndim(args[0].low) else args[0]
             case "lin":
@@ -79,16 +81,11 @@ class Ranges:
             case "div":
                 return args[0] / args[1]
             case "total" | "peak":
-                ends = (np.broadcast_to(end, (node.args[0].size or 1,)) for end in (args[0].low, args[0].high))
-                return Interval(*(ON_ARRAYS[name](end, node.data) for end in ends))
-            case "maximum":
-                return Interval(np.maximum(args[0].low, args[1].low), np.maximum(args[0].high, args[1].high))
-        if name in _DOMAINS:
-            args = [Interval(np.clip(args[0].low, *_DOMAINS[name]), np.clip(args[0].high, *_DOMAINS[name]))]
-        try:
-            return ON_INTERVALS[name](*args)
-        except (Unsupported, KeyError):
-            return Interval(-np.inf, np.inf)
+                whole = (np.broadcast_to(end, (node.args[0].size or 1,)) for end in (args[0].low, args[0].high))
+                return Interval(*(ON_ARRAYS[name](end, node.data) for end in whole))
+        entry, ends = OPERATORS[name], [Interval(np.asarray(arg.low), np.asarray(arg.high)) for arg in args]
+        inside = Interval(np.clip(ends[0].low, *entry.domain), np.clip(ends[0].high, *entry.domain))
+        return entry.image(inside, *ends[1:])
 
 
 class _OneMember(Ranges):
@@ -106,6 +103,6 @@ class _OneMember(Ranges):
             return super()._range(node, args)
         if node.size and node.op in ("const", "var"):
             datum = node.data[self.member]
-            return self.box[datum] if node.op == "var" else Interval(datum, datum)
+            return self.whole.bounds(datum) if node.op == "var" else Interval(datum, datum)
         found = self.whole[node]
         return found[self.member] if np.ndim(found.low) else found

@@ -3,24 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from nlp_cli.algebra.assembly import Pattern
+from nlp_cli.algebra.program import Matrices
 from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.core.triplets import Triplets, merged, summed
 
 _FEW_TERMS = 500_000  # a product of so few terms is always spelled out
 _FEW_DENSE = 50_000  # the same for full factors, since BLAS takes those without the import of scipy
 _TERMS_PER_ENTRY = 12  # beyond this many for each entry of its factors, a product is better left to BLAS or scipy
-
-
-class _Matrices(Protocol):
-    @property
-    def patterns(self) -> list[Pattern]: ...
-
-    def results(self, *arguments: Array) -> list[list[Any]]: ...
 
 
 class _TooFull(Exception):
@@ -68,11 +62,11 @@ class Chain:
         self._steps: dict[Any, Any] = {}
         self._too_full: set[str] = set()
 
-    def jacobian(self, first: _Matrices, x: Array) -> Triplets | None:
+    def jacobian(self, first: Matrices, x: Array) -> Triplets | None:
         """None if it is too full for this treatment."""
         return self._unless_full("J", lambda: self._stages(first.patterns, first.results(x))[-1])
 
-    def hessian(self, first: _Matrices, second: _Matrices, x: Array, weights: Array) -> Triplets | None:
+    def hessian(self, first: Matrices, second: Matrices, x: Array, weights: Array) -> Triplets | None:
         """The lower triangle, or None as above."""
         return self._unless_full("H", lambda: self._hessian(first, second, x, weights))
 
@@ -83,7 +77,7 @@ class Chain:
             self._too_full.add(name)
             return None
 
-    def _hessian(self, first: _Matrices, second: _Matrices, x: Array, weights: Array) -> Triplets:
+    def _hessian(self, first: Matrices, second: Matrices, x: Array, weights: Array) -> Triplets:
         # Each row of a dense T gives n**2 terms. That is seen here, before the costly plan for T is made.
         rows = sum(stage.shape[0] for stage in first.patterns[:-2:2] if stage.entries >= np.prod(stage.shape))
         if len(x) > 2 * _TERMS_PER_ENTRY and min(rows, second.patterns[2].entries) * len(x) ** 2 > _FEW_DENSE:

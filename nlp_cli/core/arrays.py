@@ -69,3 +69,9 @@ def moved(x: Array, j: int, step: float) -> Array:
 def unit(n: int, j: Any) -> Array:
     """The j-th axis."""
     return (np.arange(n) == j) * 1.0
+
+
+def scattered(n: int, seed: int = 0) -> Array:
+    """Entries of size 1/2 to 1 with mixed signs: as good as random, repeatable, and with nothing to import."""
+    turns = np.arange(1.0, n + 1) ** 2 * np.sqrt(2.0 + 3 * seed + 0.1) % 1
+    return np.where(turns < 0.5, turns - 1, turns)

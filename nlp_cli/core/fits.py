@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from nlp_cli.core.arrays import Array, Indices, Mask, Matrix, dense
-from nlp_cli.core.function import Function
+from nlp_cli.core.balls import Ball
+from nlp_cli.core.function import Enclosure, Function
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -45,6 +46,27 @@ class SummedSquares(Function):
         residuals = self.squares.residuals
         jacobian, second = dense(residuals.jacobian(x)), dense(residuals.hessian(x, residuals.values(x)))
         return 2 * self.squares.factor * weights[0] * (jacobian.T @ jacobian + second)
+
+    def enclose(self, x: Ball) -> Enclosure:
+        return _SquaresEnclosure(self.squares, self.squares.residuals.enclose(x))
+
+
+class _SquaresEnclosure(Enclosure):
+    def __init__(self, squares: Squares, residuals: Enclosure) -> None:
+        self.residuals, self.factor, r = residuals, squares.factor, residuals.values
+        self.values = ((r * r).sum() * squares.factor + squares.constant).spread(1)
+        self.rigorous, self.switches = residuals.rigorous, residuals.switches
+
+    def gradient(self, weights: Ball) -> Ball:
+        return self.residuals.gradient(self.residuals.values) * (weights[0] * (2 * self.factor))
+
+    def hessian(self, weights: Ball) -> Ball:
+        jacobian = self.residuals.jacobian()
+        whole = jacobian.T @ jacobian + self.residuals.hessian(self.residuals.values)
+        return whole * (weights[0] * (2 * self.factor))
+
+    def dense_entries(self) -> float:
+        return self.residuals.dense_entries()
 
 
 class Readings(NamedTuple):

@@ -15,6 +15,7 @@ from nlp_cli.core.families import Family, label
 from nlp_cli.core.fits import Formula, Squares
 from nlp_cli.core.function import Function
 from nlp_cli.core.norms import Norms
+from nlp_cli.core.switches import Switches
 from nlp_cli.core.written import Inputs, Sides
 
 NOISES = ("gaussian", "laplacian", "hyperbolic-secant", "generalized-gaussian", "cauchy")
@@ -77,7 +78,8 @@ class Problem:
     squares: Squares | None = None  # the same objective, where it is a sum of squares
     convex: Convexity | None = None
     norms: Norms | None = None  # the Euclidean norms in convex positions that could be 0
-    fading: Mask | None = None  # the variables whose effect can die away, as under exp; None if any may
+    switches: Switches | None = None  # what keeps it from being smooth
+    transcendental: Mask | None = None  # the variables in which it is no piecewise polynomial; None if unknown
     defined: Defined | None = None
     sides: Sides | None = None  # of the rows as written
     inputs: Inputs | None = None  # the tables, sets and parameters that went into it

@@ -97,6 +97,7 @@ class Result:
     violation: float | None = None
     ktnorm: float | None = None
     second_order: str | None = None  # "strict", "weak" (flat in some direction), "fails", or None if not examined
+    proof: str | None = None  # "interval", "convexity" or "f-lipschitz", if one holds for an optimum
     proved_global: bool = False
     resolution: Array | None = None  # for each variable, the change that the verdict cannot tell from none
     objective_resolution: float = 0.0

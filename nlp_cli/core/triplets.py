@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices, Matrix, is_dense
+from nlp_cli.core.arrays import Array, Indices, Mask, Matrix, is_dense
 
 
 class Triplets(NamedTuple):
@@ -26,12 +27,30 @@ class Triplets(NamedTuple):
         listed = matrix.tocsr().tocoo()
         return cls(listed.row.astype(np.intp), listed.col.astype(np.intp), listed.data, matrix.shape)
 
+    @classmethod
+    def joined(cls, parts: Sequence[Sequence[Any]], shape: tuple[int, int]) -> Triplets:
+        """The sum of several lists of entries, each (rows, columns, values). A place may then come more than once."""
+        parts = [part for part in parts if len(part[2])] or [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))]
+        rows, columns, values = (
+            parts[0][k] if len(parts) == 1 else np.concatenate([p[k] for p in parts]) for k in range(3)
+        )
+        return cls(rows, columns, values, shape)
+
+    def dense(self) -> Array:
+        height, width = self.shape
+        return summed(self.rows * width + self.columns, self.values, height * width).reshape(self.shape)
+
+    def where(self, kept: Mask) -> Triplets:
+        if kept.all():
+            return self
+        places = np.flatnonzero(kept)
+        return Triplets(self.rows.take(places), self.columns.take(places), self.values.take(places), self.shape)
+
     def holding(self, values: Array) -> Triplets:
         return Triplets(self.rows, self.columns, values, self.shape)
 
     def lower_triangle(self) -> Triplets:
-        kept = np.flatnonzero(self.rows >= self.columns)
-        return Triplets(self.rows[kept], self.columns[kept], self.values[kept], self.shape)
+        return self.where(self.rows >= self.columns)
 
     def same_pattern(self, other: Triplets) -> bool:
         return all(a is b or np.array_equal(a, b) for a, b in zip(self[:2], other[:2], strict=True))

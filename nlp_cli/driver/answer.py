@@ -10,7 +10,7 @@ from nlp_cli.core.arrays import Array
 from nlp_cli.core.entries import Entries
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Result, Status
-from nlp_cli.verification.verdict import Prices
+from nlp_cli.proposer.verdict import Duals
 
 _INFORM = {Status.OPTIMAL: 0, Status.INFEASIBLE: 2, Status.EVALUATION_ERROR: 7, Status.NOT_QUALIFIED: 7}
 _INFORM |= dict.fromkeys((Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED), 3)
@@ -38,34 +38,36 @@ def written_objective(problem: Problem, x: Array) -> float | list[float]:
     return problem.sign * problem.value(x) + 0.0
 
 
-def fill_in(result: Result, problem: Problem, x: Array, prices: Prices | None) -> None:
+def fill_in(result: Result, problem: Problem, x: Array, duals: Duals | None) -> None:
     """The point, its rows and its multipliers. Those are NaN without evidence for them."""
     own, rewriting = slice(problem.declared), problem.rewriting
     rows = written_rows(problem, x)
     lower, upper = written_limits(problem)
     box, linear = (problem.lower[own], problem.upper[own]), problem.linear
-    row_prices, bound_prices = np.full(problem.rows.size, np.nan), np.full(problem.n, np.nan)
+    row_multipliers, bound_multipliers = np.full(problem.rows.size, np.nan), np.full(problem.n, np.nan)
     active_rows, active_bounds = (rows == lower) | (rows == upper), (x == problem.lower) | (x == problem.upper)
-    if prices:
-        (_, row_prices, bound_prices, _), active_rows, active_bounds = prices
+    if duals:
+        (_, row_multipliers, bound_multipliers, _), active_rows, active_bounds = duals
     if rewriting:
         owner = rewriting.owner + 1
 
         def gathered(values: Array) -> Array:
             return np.bincount(owner, values, len(rows) + 1)[1:]
 
-        row_prices, active_rows = gathered(row_prices), gathered(active_rows) > 0 if prices else active_rows
+        row_multipliers, active_rows = gathered(row_multipliers), gathered(active_rows) > 0 if duals else active_rows
         linear = (gathered(~linear * 1.0) == 0) & (gathered(np.ones(len(owner))) <= 1)
 
     def entries(families: Any, values: Array, limits: Any, multipliers: Array, active: Array, affine: Array) -> Entries:
         return Entries(families, values + 0.0, limits[0], limits[1], -problem.sign * multipliers + 0.0, active, affine)
 
     straight = np.ones(problem.declared, bool)
-    result.variables = entries(problem.variable_families, x[own], box, bound_prices[own], active_bounds[own], straight)
-    result.constraints = entries(problem.row_families, rows, (lower, upper), row_prices, active_rows, linear)
+    result.variables = entries(
+        problem.variable_families, x[own], box, bound_multipliers[own], active_bounds[own], straight
+    )
+    result.constraints = entries(problem.row_families, rows, (lower, upper), row_multipliers, active_rows, linear)
     misses = (lower - rows, rows - upper, problem.lower - x, x - problem.upper)
     result.violation = float(np.concatenate(misses).max(initial=0.0)) + 0.0
     result.maximize = problem.sign < 0
-    result.primal_dual = (x, prices.multipliers) if prices else None
-    if problem.objective.exact or prices or not result.violation:  # a black box may be undefined outside its rows
+    result.primal_dual = (x, duals.multipliers) if duals else None
+    if problem.objective.exact or duals or not result.violation:  # a black box may be undefined outside its rows
         result.objective = written_objective(problem, x)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from nlp_cli.checker.optimality import Rejection
 from nlp_cli.core.arrays import Array
 from nlp_cli.core.events import Monitor, Started
 from nlp_cli.core.options import Options
@@ -14,14 +15,13 @@ from nlp_cli.core.result import Outcome, Status
 from nlp_cli.driver import choice
 from nlp_cli.driver.judging import Attempt, Judge
 from nlp_cli.driver.starts import Starts
-from nlp_cli.verification.diagnosis import undefined
-from nlp_cli.verification.verdict import Verdict
+from nlp_cli.proposer.diagnosis import undefined
+from nlp_cli.proposer.verdict import Verdict
 
 _ESCAPES = 30  # moves off stationary points that are no minima
-_HAIR = 1e-4  # of the way that each variable has come
-_POLISHES = 4  # each gains several digits, at the bottom of a sixth power
-_PLATEAUS = 2  # of those, moves that only lead further out on a plateau
+_PLATEAUS = 2  # of those, moves that only lead further out along a valley
 _NUDGES = 3
+_FAR_OUT = (Rejection.LOST_CONSTANT, Rejection.ASYMPTOTE, Rejection.UNDERFLOW)
 _BRIEF = 40  # iterations; a method that needs more on a problem with norms is probably circling a tip
 _RESTART_ITERATIONS = 200
 _PATIENCE = 3500  # iterations after which no further attempt is begun
@@ -43,7 +43,7 @@ class LocalRun:
 
     def __post_init__(self) -> None:
         self._starts = Starts(self.problem, self.options.seed)
-        self._judge = Judge(self.problem, self.options, self.monitor)
+        self._judge = Judge(self.problem, self.options, self.monitor, self.thorough)
 
     def solve(self, algorithm: str, start: Array | None = None) -> Attempt:
         start = self.problem.start if start is None else start
@@ -153,8 +153,8 @@ class LocalRun:
                     self.notes.append(f"The start was moved. {undefined(problem, outcome.x)}")
                     start = nudged
                     continue
-            attempt = self._judged(algorithm, outcome)
-            plateaus += attempt.verdict.finding.ray is not None
+            attempt = self._judge(algorithm, outcome)
+            plateaus += attempt.verdict.ray is not None
             stays = attempt.settled or options.classic or attempt.status is Status.ITERATION_LIMIT
             if attempt.verdict.better is None or stays or plateaus > _PLATEAUS:
                 break
@@ -162,27 +162,17 @@ class LocalRun:
             start = attempt.verdict.better
         return attempt
 
-    def _judged(self, algorithm: str, outcome: Outcome) -> Attempt:
-        """A better point a hair away is the same answer, and is judged as it is: a solver would find no scale there."""
-        attempt, hair = self._judge(algorithm, outcome), _HAIR * np.abs(outcome.x - self.problem.start)
-        for _ in range(0 if self.options.classic else _POLISHES):
-            better = attempt.verdict.better
-            if better is None or attempt.verdict.finding.ray is not None or (np.abs(better - outcome.x) > hair).any():
-                break
-            attempt = self._judge(algorithm, replace(outcome, x=better))
-        return attempt
-
     def _explained(self, attempt: Attempt, last: bool) -> Attempt:
         """A conflict that is proved ends the run at once. A local one stands only if no other attempt does better."""
         from nlp_cli.driver.conflicts import find_conflict
-        from nlp_cli.verification.infeasibility import account
+        from nlp_cli.proposer.infeasibility import account
 
         problem, own = self.problem, bool(attempt.outcome.conflict)
         provable = attempt.outcome.inform == 1 or attempt.algorithm == "interior" or bool(problem.linear.all())
         provable = provable or bool(problem.convex and problem.convex.rows)
         if not last and (not provable or (own and problem.n > _NARROWED)):
             return attempt
-        near = problem.start if self._judge.rows_hold is False else attempt.verdict.x
+        near = problem.start if attempt.verdict.reason in _FAR_OUT else attempt.verdict.x
         conflict = find_conflict(problem, near, False, self.monitor)
         if conflict and conflict.names:
             facts = {"infeasibility": {"proved": conflict.proved, "minimal": conflict.minimal}}
@@ -191,7 +181,7 @@ class LocalRun:
             message = account(problem, conflict, self.options)
             return Attempt.unmeasured(attempt.algorithm, outcome, message, conflict.proved)
         if conflict and not (own or self.options.classic):  # a feasible point exists after all
-            self._judge.rows_hold, attempt = True, self._attempt(attempt.algorithm, conflict.x, self.options)
+            attempt = self._attempt(attempt.algorithm, conflict.x, self.options)
         if last and attempt.status is Status.INFEASIBLE:
             return replace(attempt, status=Status.STALLED, account="")
         return attempt

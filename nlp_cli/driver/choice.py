@@ -41,6 +41,14 @@ def keeps_feasible(problem: Problem, algorithm: str) -> bool:
     return algorithm in _FEASIBLE or not problem.inequality.any()
 
 
+def local_method(problem: Problem) -> str:
+    """The quickest general method, for a solve on the side."""
+    for name in ("lsq", "interior", "l1"):
+        if _module(name, "suitability").claim(problem, Options()):
+            return name
+    return "sqp" if problem.objective.exact else "fsqp"
+
+
 def choose(problem: Problem, options: Options) -> tuple[str, str]:
     """The algorithm, and the reason for it."""
     allowed = [name for name in _PRECEDENCE if keeps_feasible(problem, name) or not options.feasible]

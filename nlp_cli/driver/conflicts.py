@@ -7,22 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.algebra.compiled import CompiledFunction
-from nlp_cli.algebra.intervals import value_range
+from nlp_cli.checker.infeasibility import Members, by_multipliers, out_of_range
 from nlp_cli.core.arrays import EPSILON, Array, Indices, Mask, finite
+from nlp_cli.core.balls import Ball
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Multipliers
 from nlp_cli.core.triplets import summed
 from nlp_cli.driver import choice
+from nlp_cli.driver.restarts import verified
+from nlp_cli.proposer.farkas import certificate
+from nlp_cli.proposer.infeasibility import Conflict, named
+from nlp_cli.proposer.misses import clear_misses, row_sizes
 from nlp_cli.solvers.elastic import centred, elastic
 from nlp_cli.solvers.norm_sizes import natural_sizes
 from nlp_cli.solvers.tips import smoothed
-from nlp_cli.verification.farkas import Certificate, certificate
-from nlp_cli.verification.infeasibility import Conflict, named, shows_conflict
-from nlp_cli.verification.misses import clear_misses, row_sizes
-from nlp_cli.verification.verdict import verify
 
 _ROUNDS = 12  # each rescales what is left of the violation to 1, and takes in the rows that are now missed
 _ITERATIONS = 300
@@ -32,7 +31,6 @@ _SPARE_ROWS = 100
 _RESOLVED = 1e-3  # a violation that has shrunk further in one round is too near the solver's tolerance to be judged
 _MET = 1e-12  # and a curved row's that is this share of the way travelled is none
 _PROGRESS = 0.9  # a round that leaves more of it is not repeated
-_NEGLIGIBLE = 1e-7  # a multiplier, beside the largest
 _WIDTH = 1e-3  # of a norm's natural size
 _TIE = 0.999  # where it is all the same, a limit is missed rather than an equation, which is often a law
 _MOST_TRIALS = 40  # members of a nonlinear conflict that are each tested for need
@@ -40,7 +38,7 @@ _MOST_TRIALS = 40  # members of a nonlinear conflict that are each tested for ne
 
 class _Least(NamedTuple):
     x: Array
-    members: Certificate | None  # None if the rows are met
+    members: Members | None  # None if the rows are met
 
 
 def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) -> Conflict | None:
@@ -62,19 +60,50 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
         found = _least_of_all(searched, x, convex, monitor)
         found = found if found and found.members else None
     if found and found.members:
-        return named(problem, found.x, _reduced(searched, found.x, found.members, monitor), convex)
+        members = _reduced(searched, found.x, found.members, monitor)
+        if convex:
+            return named(problem, found.x, _with_bounds_of_proof(problem, members), True)
+        return named(problem, found.x, members, False)
     return Conflict(found.x, (), False) if found else _out_of_range(problem, x)
 
 
 def _out_of_range(problem: Problem, x: Array) -> Conflict | None:
-    """A row that no values of its variables can meet, such as exp(x) <= -1. Its miss has no minimum to verify."""
-    rows, free = problem.rows, np.full(problem.n, np.inf)
-    if not isinstance(rows, CompiledFunction) or not (ends := value_range(rows.program, rows.sizes, -free, free)):
+    """A constraint that no values of its variables can meet, such as exp(x) <= -1. Its violation has no minimum."""
+    beyond, n = out_of_range(problem, problem.lower, problem.upper)[:1], problem.n
+    if not len(beyond):
         return None
-    gaps = np.fmax(ends[0] - problem.row_upper, problem.row_lower - ends[1])
-    beyond = np.flatnonzero(gaps > _MET * np.nan_to_num(np.fmax(*map(np.abs, ends)), posinf=0.0))[:1]
-    members = Certificate(beyond, beyond[:0], beyond[:0], True)
-    return named(problem, x, members, proved=True)._replace(by_range=True) if len(beyond) else None
+    bounds, free = np.append(problem.lower, problem.upper), np.repeat([-np.inf, np.inf], n)
+    kept = np.isfinite(bounds)
+
+    def dropped(some: Indices) -> None:
+        """Leave out these bounds if the proof holds without them, or else as many of them as can be."""
+        kept[some] = False
+        if len(some) and beyond[0] not in out_of_range(problem, *np.where(kept, bounds, free).reshape(2, n)):
+            kept[some] = True
+            if len(some) > 1 and next(budget, None) is not None:
+                dropped(some[: len(some) // 2])
+                dropped(some[len(some) // 2 :])
+
+    budget = iter(range(_MOST_TRIALS))
+    dropped(np.flatnonzero(kept))
+    members = Members(beyond, np.flatnonzero(kept[:n]), np.flatnonzero(kept[n:]), next(budget, None) is not None)
+    return named(problem, x, members, proved=True)._replace(by_range=True)
+
+
+def _with_bounds_of_proof(problem: Problem, members: Members) -> Members:
+    """Add the bounds within which the members were proved convex: beyond them, they may hold together."""
+    needs = problem.convex.rows_need if problem.convex else None
+    if needs is None or not needs.any():
+        return members
+    curved = np.isin(np.arange(problem.rows.size), members.rows) & ~problem.linear
+    somewhere = Ball(problem.start, np.abs(problem.start) + 1)  # over which no derivative vanishes by chance
+    needs = needs & ~problem.rows.enclose(somewhere).gradient(Ball.of(curved * 1.0)).is_zero
+    lower, upper = (
+        np.union1d(own, np.flatnonzero(needs & np.isfinite(bounds)))
+        for own, bounds in ((members.lower, problem.lower), (members.upper, problem.upper))
+    )
+    added = len(lower) + len(upper) > len(members.lower) + len(members.upper)
+    return Members(members.rows, lower, upper, members.minimal and not added)
 
 
 def _least_of_all(problem: Problem, x: Array, convex: bool, monitor: Monitor) -> _Least | None:
@@ -120,7 +149,7 @@ def _least(problem: Problem, rows: Mask, x: Array, monitor: Monitor) -> _Least |
 
 def _descend(
     problem: Problem, chosen: Indices, sizes: Array, method: str, monitor: Monitor
-) -> tuple[Array, float, Certificate | None]:
+) -> tuple[Array, float, Members | None]:
     """One round: the point reached, the share of the violation that is left, and the conflict if one is shown."""
     linear = problem.linear[chosen].all()
     seen, lengths = centred(problem, sizes) if linear else (problem, None)
@@ -136,23 +165,16 @@ def _descend(
     if linear:
         weights = summed(chosen, outcome.multipliers.rows / sizes[chosen], len(sizes))
         return x, left, certificate(problem, x, weights, monitor.check_time)
-    verdict = verify(posed, outcome, refine=True)
+    verdict = verified(posed, outcome, monitor)
     if verdict.better is not None:
         return verdict.better[: problem.n], 0.0, None
-    if verdict.prices and shows_conflict(verdict) and verdict.value > _RESOLVED * posed.value(posed.start):
-        return verdict.x[: problem.n], left, _members(problem, chosen, verdict.prices.multipliers)
+    if verdict.optimal and verdict.duals and verdict.value > _RESOLVED * posed.value(posed.start):
+        weights = summed(chosen, verdict.duals.multipliers.rows / sizes[chosen], len(sizes))
+        return verdict.x[: problem.n], left, by_multipliers(problem, verdict.x[: problem.n], weights)
     return x, left, None
 
 
-def _members(problem: Problem, chosen: Indices, multipliers: Multipliers) -> Certificate:
-    """The rows and bounds that have a multiplier."""
-    rows, bounds = np.abs(multipliers.rows), multipliers.bounds[: problem.n]
-    return Certificate(
-        chosen[rows > _NEGLIGIBLE * rows.max()], np.flatnonzero(bounds < 0), np.flatnonzero(bounds > 0), False
-    )
-
-
-def _reduced(problem: Problem, x: Array, members: Certificate, monitor: Monitor) -> Certificate:
+def _reduced(problem: Problem, x: Array, members: Members, monitor: Monitor) -> Members:
     """Leave out each member in turn, for good if the others still conflict."""
     n, kept = problem.n, np.zeros(2 * problem.n + problem.rows.size, bool)
     kept[np.concatenate((members.lower, n + members.upper, 2 * n + members.rows))] = True
@@ -162,7 +184,8 @@ def _reduced(problem: Problem, x: Array, members: Certificate, monitor: Monitor)
     for k in np.flatnonzero(kept):
         kept[k] = False
         low, high = np.where(lower, problem.lower, -np.inf), np.where(upper, problem.upper, np.inf)
-        trial = _least(replace(problem, lower=low, upper=high, convex=None), rows, x, monitor)
+        convex = problem.convex and problem.convex.without((low < problem.lower) | (high > problem.upper))
+        trial = _least(replace(problem, lower=low, upper=high, convex=convex), rows, x, monitor)
         kept[k] = not (trial and trial.members)
         minimal &= trial is not None
-    return Certificate(np.flatnonzero(rows), np.flatnonzero(lower), np.flatnonzero(upper), minimal)
+    return Members(np.flatnonzero(rows), np.flatnonzero(lower), np.flatnonzero(upper), minimal)

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlp_cli.checker.form import Form
+from nlp_cli.checker.optimality import guarded
+from nlp_cli.checker.point import Point
 from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome, Status
 from nlp_cli.driver import wording
-from nlp_cli.verification.verdict import Verdict, appraise, verify
-
-_UNMENDED = 0.01  # a row that keeps this share of its first miss is not met, however large its rounding has grown
+from nlp_cli.driver.restarts import verified
+from nlp_cli.proposer.verdict import Verdict, appraise
 
 
 @dataclass(eq=False)
@@ -41,11 +43,12 @@ class Attempt:
 
 
 class Judge:
-    """`rows_hold` says whether the rows are known to have a point in common; None until that has been asked."""
+    """`thorough` is False inside a global search, whose best point is judged again at the end."""
 
-    def __init__(self, problem: Problem, options: Options, monitor: Monitor) -> None:
-        self.problem, self.options, self.monitor = problem, options, monitor
-        self.rows_hold: bool | None = None if problem.rows.size else True
+    def __init__(self, problem: Problem, options: Options, monitor: Monitor, thorough: bool = True) -> None:
+        self.problem, self.options, self.monitor, self.thorough = problem, options, monitor, thorough
+        self._witness: Point | None = None  # a point that is feasible beyond doubt
+        self._sought_witness = self._sought_ray = False
         self._lowest: Verdict | None = None  # the best feasible point that an attempt ended at
 
     def __call__(self, algorithm: str, outcome: Outcome) -> Attempt:
@@ -55,51 +58,71 @@ class Judge:
             return Attempt.unmeasured(algorithm, outcome, outcome.message, at_start or bool(outcome.conflict))
         cut_short = stop is Status.ITERATION_LIMIT and (options.miter is not None or options.classic)
         own_point = options.classic or options.eps is not None or bool(outcome.advice)  # as the user asked
-        verdict = appraise(problem, outcome) if cut_short else verify(problem, outcome, refine=not own_point)
-        if not (verdict.optimal or cut_short or problem.smooth):
-            from nlp_cli.verification.creases import verify_on_crease
+        if cut_short:
+            verdict = appraise(problem, outcome)
+        else:
+            verdict = verified(problem, outcome, self.monitor, not own_point, self.thorough)
+        if (
+            problem.switches
+            and verdict.defined
+            and not (verdict.optimal or cut_short or own_point or verdict.better is not None)
+        ):
+            from nlp_cli.driver.pieces import across_pieces
 
-            verdict = verify_on_crease(problem, outcome.x) or verdict
-        if not verdict.optimal:
-            stationary = verdict.better is not None and verdict.finding.ray is None
-            account = "" if cut_short or stationary else self._runaway(verdict)
-            if (account or self._only_by_rounding(verdict)) and not self._rows_can_hold(outcome):
-                return Attempt.unmeasured(algorithm, Outcome(problem.start, Status.INFEASIBLE))
-            if account:
-                return Attempt(algorithm, outcome, verdict, Status.UNBOUNDED, account, True)
+            verdict = across_pieces(problem, verdict, self.monitor)
+        if not (verdict.optimal or cut_short or verdict.better is not None) and (
+            account := self._runaway(outcome, verdict)
+        ):
+            return Attempt(algorithm, outcome, verdict, Status.UNBOUNDED, account, True)
         if verdict.feasible and (self._lowest is None or verdict.value < self._lowest.value):
             self._lowest = verdict
         if verdict.optimal:
             beaten = self._lowest and self._lowest.value < verdict.value - verdict.margin
             settled = verdict.second_order != "weak" or not beaten
             return Attempt(algorithm, outcome, verdict, Status.OPTIMAL, "", settled)
-        if verdict.finding.ray is not None and verdict.feasible and problem.convex and problem.convex():
+        attained = bool(problem.convex and problem.convex.quadratic)
+        if verdict.ray is not None and problem.convex and problem.convex() and not (attained or stop):
             return Attempt(algorithm, outcome, verdict, Status.STALLED, "", True)  # every attempt would leave that way
         if stop is not Status.ITERATION_LIMIT:
-            missed = verdict.defined and not verdict.feasible and (stop or not own_point)
-            stop = Status.INFEASIBLE if missed else Status.STALLED
+            violated = verdict.defined and not verdict.feasible and (stop or not own_point)
+            stop = Status.INFEASIBLE if violated else Status.STALLED
         return Attempt(algorithm, outcome, verdict, stop)
 
-    def _runaway(self, verdict: Verdict) -> str:
-        from nlp_cli.verification.unbounded import unbounded
+    def _runaway(self, outcome: Outcome, verdict: Verdict) -> str:
+        """The account of a certificate of unboundedness, if one is found."""
+        from nlp_cli.proposer import unbounded
 
-        evidence = unbounded(self.problem, verdict)
-        return wording.unbounded(self.problem, *evidence) if evidence else ""
+        problem = self.problem
+        if unbounded.has_floor(problem) or (witness := self._feasible_point(outcome, verdict)) is None:
+            return ""
+        try:
+            evidence = None
+            if problem.convex and problem.convex.quadratic and not self._sought_ray:
+                self._sought_ray, evidence = True, unbounded.along_ray(witness)
+            evidence = evidence or unbounded.beyond(witness, verdict.x, verdict.ray)
+        except np.linalg.LinAlgError:
+            return ""
+        return wording.unbounded(problem, *evidence) if evidence else ""
 
-    def _only_by_rounding(self, verdict: Verdict) -> bool:
-        first, last = (self.problem.excess(self.problem.rows.values(x)) for x in (self.problem.start, verdict.x))
-        return verdict.feasible and bool(((first > 0) & (last > _UNMENDED * first)).any())
+    def _feasible_point(self, outcome: Outcome, verdict: Verdict) -> Point | None:
+        """Far out, constraints hold only to a relative precision. Whether they can hold at all is settled near the start."""
+        from nlp_cli.proposer.unbounded import feasible_witness
 
-    def _rows_can_hold(self, outcome: Outcome) -> bool:
-        """Far out, rows hold only to a relative precision. Whether they can hold at all is settled near the start."""
-        if outcome.origin is not None and not self.problem.violation(outcome.origin):
-            self.rows_hold = True
-        if self.rows_hold is None:
-            from nlp_cli.driver.conflicts import find_conflict
+        form = Form(self.problem)
+        for x in (
+            outcome.origin,
+            verdict.x if verdict.feasible else None,
+            None if self._sought_witness else self.problem.start,
+        ):
+            if self._witness is None and x is not None:
+                if x is self.problem.start and self.problem.violation(x):
+                    from nlp_cli.driver.conflicts import find_conflict
 
-            conflict = find_conflict(self.problem, self.problem.start, False, self.monitor)
-            self.rows_hold = bool(conflict and not conflict.names)
-        return self.rows_hold
+                    self._sought_witness, conflict = True, find_conflict(self.problem, x, False, self.monitor)
+                    x = conflict.x if conflict and not conflict.names else x
+                point = feasible_witness(form, x)
+                self._witness = point if point and point.defined and not guarded(point, stationary=False) else None
+        return self._witness
 
     def lower_than(self, verdict: Verdict) -> Verdict | None:
         """The lowest feasible point seen, among the start, the iterates and the attempts' ends, if it beats this."""
@@ -110,5 +133,4 @@ class Judge:
             points.append(problem.start)
         seen = [*(appraise(problem, Outcome(x), exactly=True) for x in points), self._lowest]
         lower = [v for v in seen if v and v.feasible and v.value < ceiling - v.margin]
-        lower = [v for v in lower if self.rows_hold or not self._only_by_rounding(v)]
         return min(lower, key=lambda v: v.value, default=None)

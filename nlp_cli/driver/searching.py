@@ -17,10 +17,10 @@ from nlp_cli.core.result import Result, Status
 from nlp_cli.driver import choice
 from nlp_cli.driver.answer import inform_for
 from nlp_cli.driver.attempts import LocalRun
+from nlp_cli.proposer.diagnosis import listed
 from nlp_cli.search import strategies
 from nlp_cli.search.region import BoxRegion
 from nlp_cli.search.tally import Known, Minimum, Tally
-from nlp_cli.verification.diagnosis import listed
 from nlp_cli.workers.executor import Lost
 from nlp_cli.workers.placement import executor_for
 

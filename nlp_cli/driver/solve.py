@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from nlp_cli.core.convexity import INFINITE
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.events import Halt, Listener, Monitor
 from nlp_cli.core.options import Options
@@ -37,7 +38,7 @@ def solve(
 
     `near` is a point close to the optimum, with multipliers, to go on from."""
     began = time.perf_counter()
-    problem = _with_infinite_bounds(problem, options.bigbnd or (1e10 if options.classic else 1e20))
+    problem = _with_infinite_bounds(problem, options.bigbnd or (1e10 if options.classic else INFINITE))
     searching = design is not None or options.search is not None
     monitor = Monitor(listeners, options.time_limit, detailed=options.iprint == 3 and not searching)
     run = LocalRun(problem, options, monitor.quiet() if searching else monitor)
@@ -98,7 +99,8 @@ def _with_infinite_bounds(problem: Problem, bigbnd: float) -> Problem:
     low, high = (lower <= -bigbnd) & (lower > -np.inf), (upper >= bigbnd) & (upper < np.inf)
     if not (low.any() or high.any()):
         return problem
-    return replace(problem, lower=np.where(low, -np.inf, lower), upper=np.where(high, np.inf, upper))
+    convex = problem.convex and problem.convex.without((low & (lower > -INFINITE)) | (high & (upper < INFINITE)))
+    return replace(problem, lower=np.where(low, -np.inf, lower), upper=np.where(high, np.inf, upper), convex=convex)
 
 
 def _concluded(so_far: Result, run: LocalRun, attempt: Attempt) -> Result:
@@ -113,6 +115,7 @@ def _concluded(so_far: Result, run: LocalRun, attempt: Attempt) -> Result:
     result.algorithm, result.took_over = attempt.algorithm, len(set(run.tried)) > 1
     if result.success:
         result.message, result.proved_global = wording.optimal(problem, verdict), verdict.proved_global
+        result.proof = verdict.proof
         result.resolution, result.objective_resolution = verdict.resolution, verdict.value_resolution
     else:
         history = wording.History(options, run.restarted)
@@ -130,16 +133,16 @@ def _concluded(so_far: Result, run: LocalRun, attempt: Attempt) -> Result:
             "objective": problem.sign * run.better.value,
             "x": problem.named(run.better.x),
         }
-    if problem.residuals is not None and verdict.prices:
+    if problem.residuals is not None and verdict.duals:
         from nlp_cli.solvers.l1.contrast import describe_fit
 
         result.details["l1"] = describe_fit(problem, verdict.x)
-    if problem.minimax and verdict.prices:
-        active = int((verdict.prices.multipliers.pieces > 0).sum())
+    if problem.minimax and verdict.duals:
+        active = int((verdict.duals.multipliers.pieces > 0).sum())
         result.details["minimax"] = {"pieces": problem.objective.size, "active": active}
     if problem.vector and result.success and outcome.details.get("flipschitz", {}).get("case") != 2:
         result.notes.append("The point is Pareto optimal, as it optimises the sum; it may not be the only such point.")
-    answer.fill_in(result, problem, verdict.x, verdict.prices)
+    answer.fill_in(result, problem, verdict.x, verdict.duals)
     if problem.squares and verdict.feasible:
         from nlp_cli.solvers.lsq.statistics import fit_statistics
 

@@ -29,11 +29,11 @@ class Starts:
     def thrown(self, x: Array, distance: float) -> Array:
         """A random point near x, reflected into the bounds."""
         problem = self.problem
-        step = distance * self._lengths(x) * self.random.uniform(-1, 1, problem.n)
+        step = distance * self.lengths(x) * self.random.uniform(-1, 1, problem.n)
         outside = (x + step < problem.lower) | (x + step > problem.upper)
         return np.clip(x + np.where(outside, -step, step), problem.lower, problem.upper)
 
-    def _lengths(self, x: Array) -> Array:
+    def lengths(self, x: Array) -> Array:
         problem = self.problem
         if not choice.fits_dense_methods(problem):
             return bound_lengths(problem, x)

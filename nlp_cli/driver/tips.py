@@ -20,10 +20,11 @@ from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome, Status
 from nlp_cli.core.triplets import summed
 from nlp_cli.driver import choice
+from nlp_cli.driver.restarts import verified
+from nlp_cli.proposer.verdict import Duals, Verdict
 from nlp_cli.solvers import norm_sizes
 from nlp_cli.solvers.interior import suitability as interior
 from nlp_cli.solvers.tips import faceted, smoothed
-from nlp_cli.verification.verdict import Prices, Verdict, verify
 
 _NARROWING = 0.1  # of the smoothing's widths, from one solve to the next
 _LEVELS = 30  # enough for a first width that is wrong by 1e18
@@ -87,7 +88,7 @@ def solve_at_tips(
         for candidate in _candidates(problem, near, minimise):
             if (outcome := minimise(candidate.problem.at(candidate.start))) is None:
                 continue
-            verdict = verify(candidate.problem, outcome, refine=True)
+            verdict = verified(candidate.problem, outcome, monitor)
             if verdict.optimal and candidate.is_exact(verdict.x):
                 outcome = Outcome(verdict.x[: problem.n], ktnorm=outcome.ktnorm)
                 return used[-1], outcome, _restricted(verdict, problem)
@@ -108,15 +109,15 @@ def _methods(posed: Problem, options: Options) -> tuple[str, ...]:
 
 def _restricted(verdict: Verdict, problem: Problem) -> Verdict:
     """Without the variables and rows that the pyramids added."""
-    assert verdict.prices is not None and verdict.resolution is not None
-    n, m, (multipliers, rows, bounds), flat = problem.n, problem.rows.size, verdict.prices, verdict.finding.flat
+    assert verdict.duals is not None and verdict.resolution is not None
+    n, m, (multipliers, rows, bounds), flat = problem.n, problem.rows.size, verdict.duals, verdict.flat
     multipliers = multipliers._replace(rows=multipliers.rows[:m], bounds=multipliers.bounds[:n])
     return replace(
         verdict,
         x=verdict.x[:n],
         value=problem.value(verdict.x[:n]),
-        prices=Prices(multipliers, rows[:m], bounds[:n]),
-        finding=verdict.finding._replace(flat=None if flat is None else flat[:n]),
+        duals=Duals(multipliers, rows[:m], bounds[:n]),
+        flat=None if flat is None else flat[:n],
         resolution=verdict.resolution[:n],
     )
 

@@ -10,10 +10,11 @@ from nlp_cli.core.arrays import Array, largest
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.result import Outcome, Status
-from nlp_cli.verification.diagnosis import listed, undefined
-from nlp_cli.verification.verdict import Verdict
+from nlp_cli.proposer.diagnosis import listed, undefined
+from nlp_cli.proposer.verdict import Verdict
 
 _NAMED = 8
+_FINEST = 1e-99  # the least radius that is worth printing
 _EDGE = 1e-5  # of the way come: how near an undefined trial point must be to have caused a stall
 
 
@@ -37,21 +38,31 @@ def _improves(problem: Problem) -> str:
 def optimal(problem: Problem, verdict: Verdict) -> str:
     if problem.without_objective:
         if problem.rows.size and problem.equal.all():
-            return "A solution was found and verified: every equation holds."
-        return "A feasible point was found and verified: every row and bound holds."
-    flat = verdict.finding.flat
-    moving = "" if flat is None else _variables(problem, flat)
+            return "A solution was found and verified: every equation holds." + _proof(verdict, "solution")
+        return "A feasible point was found and verified: every constraint and bound holds." + _proof(verdict, "one")
+    moving = "" if verdict.flat is None else _variables(problem, verdict.flat)
     if verdict.proved_global and problem.affine and problem.residuals is None:
-        return "An optimum was found and verified. The problem is linear, so it is global." + _ties(moving)
-    if verdict.proved_global:
-        ground = (
-            "The problem is convex" if problem.convex and problem.convex() else "The method's conditions are proved"
+        found = "An optimum was found and verified. The problem is linear, so it is global."
+    elif verdict.proved_global:
+        ground = "The method's conditions are proved"
+        ground = "The problem is convex" if problem.convex and problem.convex() else ground
+        found = f"A global optimum was found and verified. {ground}, so no point is better."
+    elif verdict.second_order == "strict":
+        found = "A strict local optimum was found and verified: every feasible move nearby makes the objective worse."
+    else:
+        along = f"The objective is flat along {moving}" if moving else "Curvature does not decide it"
+        return (
+            f"A local optimum was found, on evidence only: the KKT conditions hold. {along}, and no point that was "
+            "tried nearby led to a better one."
         )
-        return f"A global optimum was found and verified. {ground}, so no point is better." + _ties(moving)
-    if flat is None:
-        return "A strict local optimum was found and verified: every feasible move nearby makes the objective worse."
-    along = f"The objective is flat along {moving}, but" if moving else "Curvature does not decide it, but"
-    return f"A local optimum was found and verified. {along} no feasible move that was tried made it better."
+    return found + _ties(moving) + _proof(verdict, "optimum")
+
+
+def _proof(verdict: Verdict, what: str) -> str:
+    if verdict.proof != "interval" or verdict.resolution is None:
+        return ""
+    radius = 10.0 ** np.ceil(np.log10(max(largest(verdict.resolution), _FINEST)))
+    return f" Interval arithmetic proves that an exact {what} lies within {radius:.0e} of it in every variable."
 
 
 def _ties(moving: str) -> str:
@@ -83,18 +94,18 @@ def failure(problem: Problem, status: Status, outcome: Outcome, verdict: Verdict
             f"No feasible point was reached, though no conflict was shown either.{pinned}{_untried(problem, history)}"
         )
     cause = outcome.advice or _cause(problem, outcome, verdict, history)
-    return f"The point shown is not a verified optimum: {verdict.doubt}. {cause}".strip()
+    return f"The point shown is not a verified optimum: {verdict.reason}. {cause}".strip()
 
 
 def _cause(problem: Problem, outcome: Outcome, verdict: Verdict, history: History) -> str:
-    options, finding, x = history.options, verdict.finding, verdict.x
-    if finding.ray is not None:
-        heading = _variables(problem, finding.ray, "{} goes to {}inf")
+    options, x = history.options, verdict.x
+    if verdict.ray is not None:
+        heading = _variables(problem, verdict.ray, "{} goes to {}inf")
         return (
             f"{_improves(problem)} towards a limit that it never reaches as {heading}. Add a bound, or start elsewhere."
         )
-    if finding.idle is not None:
-        names, verb = _variables(problem, finding.idle), "has" if finding.idle.sum() == 1 else "have"
+    if verdict.idle is not None:
+        names, verb = _variables(problem, verdict.idle), "has" if verdict.idle.sum() == 1 else "have"
         return f"There, {names} {verb} no effect. Start nearer to the answer."
     if verdict.better is not None and options.classic:
         return f"Without {options.spelled('classic')}, the run moves off it and goes on."
@@ -108,7 +119,7 @@ def _cause(problem: Problem, outcome: Outcome, verdict: Verdict, history: Histor
     ):
         edge = undefined(problem, outcome.undefined)
         return f"It is at the edge of a function's domain. {edge} Add a bound or a row that keeps clear of it."
-    if not problem.smooth or finding.kinked:
+    if not problem.smooth:
         return "The likely cause is a kink or a jump (abs, max, min, Piecewise); rewrite it with a variable and rows."
     if not problem.objective.exact:
         return "The function may be noisy or have a kink here, or a gradient that was given may be wrong."

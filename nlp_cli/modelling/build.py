@@ -16,6 +16,7 @@ from nlp_cli.core.families import Family
 from nlp_cli.core.problem import Defined, Problem
 from nlp_cli.core.written import Sides
 from nlp_cli.modelling import rows
+from nlp_cli.modelling.calls import CASES
 from nlp_cli.modelling.context import WholeArray
 from nlp_cli.modelling.declarations import family_of
 from nlp_cli.modelling.fits.recognition import annotate
@@ -58,7 +59,6 @@ def build(names: Namespace, explain: Callable[[Array], str | None], edit: Edit |
         explain=explain,
         description=names.model.description,
         warnings=_warnings(names, nodes, left, given.rows),
-        smooth=problem.smooth and not names.lowering.jumps,
     )
 
 
@@ -132,7 +132,9 @@ def _warnings(names: Namespace, nodes: list[Node], left: list[Node], written: li
                 f"{expr.text} (line {expr.place.line}) is not in a convex position, so it cannot be rewritten "
                 "exactly; the solver may stall at its kink."
             )
-    found += [f"{expr.text} (line {expr.place.line}) jumps, which derivatives cannot see." for expr in lowering.jumps]
+    for expr in lowering.jumps:
+        verb = "jumps" if expr.kind == "call" and expr.value not in CASES else "has cases, and so may have jumps"
+        found.append(f"{expr.text} (line {expr.place.line}) {verb}, which derivatives cannot see.")
     if fixed := [block.name for block in written if block.size is None and not isinstance(block.value, Node)]:
         hint = " E and pi are constants, unless `start` names them." * names.model.implicit
         found.append(f"No variable stands in {', '.join(fixed[:10])}.{hint}")

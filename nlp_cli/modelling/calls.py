@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 
 from nlp_cli.algebra.graph import Node, Value
+from nlp_cli.algebra.operators import OPERATORS
 from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, suggestion
 from nlp_cli.modelling import conditions, matrices, reductions
@@ -15,10 +16,8 @@ from nlp_cli.modelling.index import Members
 from nlp_cli.modelling.scope import Scope
 from nlp_cli.reading.syntax import Expr
 
-UNARY = "sqrt cbrt exp expm1 log log1p sin cos tan asin acos atan sinh cosh tanh sech asinh acosh atanh".split()
-UNARY += "erf erfc gamma loggamma lambertw abs sign floor ceil round".split()
-_JUMPS = ("sign", "floor", "ceil", "round")
-_ARITIES = dict.fromkeys(UNARY, 1) | {"atan2": 2, "xlogy": 2}
+_ARITIES = {name: entry.arity for name, entry in OPERATORS.items() if entry.spellings is not None}
+UNARY = [name for name, arity in _ARITIES.items() if arity == 1]
 _DERIVED: dict[tuple[str, int], Callable[..., Value]] = {
     ("log", 2): lambda g, u, base: g.divide(g.call("log", u), g.call("log", base)),
     ("log10", 1): lambda g, u: g.call("log", u) / math.log(10),
@@ -36,18 +35,10 @@ _DERIVED: dict[tuple[str, int], Callable[..., Value]] = {
     ("Rational", 1): lambda g, a: a,
     ("Rational", 2): lambda g, a, b: g.divide(a, b),
 }
-SPELLINGS = {
-    "ln": "log",
-    "Abs": "abs",
-    "Min": "min",
-    "Max": "max",
-    "ceiling": "ceil",
-    "Pow": "pow",
-    "LambertW": "lambertw",
-}
-SPELLINGS |= {"arc" + name[1:]: name for name in ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")}
+SPELLINGS = {other: name for name, entry in OPERATORS.items() for other in entry.spellings or ()}
+SPELLINGS |= {"Min": "min", "Max": "max"}
 _ON_ARRAYS = matrices.FUNCTIONS | dict.fromkeys(("mean", "var", "std"), reductions.moment) | {"norm": reductions.norm}
-_TESTS, _CASES = {*conditions.RELATIONS, *conditions.LOGIC}, ("Piecewise", "where")
+_TESTS, CASES = {*conditions.RELATIONS, *conditions.LOGIC}, ("Piecewise", "where")
 FUNCTIONS = frozenset(
     [
         *_ARITIES,
@@ -55,7 +46,7 @@ FUNCTIONS = frozenset(
         *SPELLINGS,
         *_ON_ARRAYS,
         *_TESTS,
-        *_CASES,
+        *CASES,
         *reductions.FOLDS,
         "Sum",
         "Product",
@@ -74,7 +65,7 @@ def call(context: Context, expr: Expr, scope: Scope, keys: bool) -> Value | Memb
         raise _unknown(context, expr, scope)
     if name in _TESTS:
         raise expr.error(*NO_COMPARISON)
-    if name in _CASES:
+    if name in CASES:
         return conditions.cases(context, expr, scope, keys)
     if name in _ON_ARRAYS:
         return context.at_base(expr, scope, _ON_ARRAYS[name])
@@ -114,7 +105,7 @@ def _elementary(context: Context, name: str, expr: Expr, scope: Scope) -> Value:
         count_arguments(expr, _ARITIES.get(name) or max(count for known, count in _DERIVED if known == name))
     operands = [context.value(arg, scope) for arg in expr.args]
     result = derived(context.graph, *operands) if derived else context.graph.call(name, *operands)
-    if name in _JUMPS and isinstance(result, Node):
+    if name in _ARITIES and OPERATORS[name].jumps and isinstance(result, Node):
         context.jumps.append(expr)
     if name in ("abs", "maximum", "minimum"):
         reductions.note_kink(context, result, expr)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.algebra.graph import Node, Value, spread
-from nlp_cli.algebra.primitives import Groups
+from nlp_cli.algebra.groups import Groups
 from nlp_cli.modelling.context import Context, count_arguments
 from nlp_cli.modelling.generators import domain
 from nlp_cli.modelling.index import Index
@@ -113,11 +113,15 @@ def cases(context: Context, expr: Expr, scope: Scope, keys: bool = False) -> Val
     """`a if c else b`, Piecewise((a, c), (b, True)) or where(c, a, b)."""
     result: Value = 0.0
     remaining: Value = 1.0
+    switches = False  # whether the variables decide among the cases
     for body, test in _branches(expr):
         holds = _where_held(context, remaining, scope, partial(condition, context, test))
+        switches |= isinstance(holds, Node)
         allowed = keys and not isinstance(holds, Node)
         result = result + _where_held(context, holds, scope, partial(context.value, body, keys=allowed))
         remaining = remaining - holds
+    if switches:
+        context.jumps.append(expr)
     if isinstance(remaining, Node):
         return result + context.graph.call("where", remaining, math.nan, 0.0)
     if np.any(remaining):

@@ -14,7 +14,7 @@ from nlp_cli.algebra.graph import Node, TooLarge
 from nlp_cli.algebra.ranges import Ranges
 from nlp_cli.algebra.terms import Terms, nonlinear_terms, whole
 from nlp_cli.core.arrays import Array
-from nlp_cli.core.convexity import Convexity
+from nlp_cli.core.convexity import INFINITE, Convexity
 from nlp_cli.modelling.formulation import Block
 
 
@@ -27,10 +27,11 @@ class GraphConvexity(Convexity):
         self._pieces = sum(1 if size is None else size for _, size in objective)
         self._objective, self._residuals = _nonlinear(objective), _nonlinear(residuals)
         self._rows = [row for row in rows if isinstance(row.value, Node) and row.value.degree > 1]
-        self._box = lower, upper
+        box = np.where(lower > -INFINITE, lower, -np.inf), np.where(upper < INFINITE, upper, np.inf)
+        self._box, self.whole_needs, self.rows_need = box, np.zeros(len(lower), bool), np.zeros(len(lower), bool)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Convexity, (self(), self.rows, self.quadratic)
+        return Convexity, (self(), self.rows, self.quadratic, self.whole_needs, self.rows_need)
 
     @cached_property
     def rows(self) -> bool:  # type: ignore[override]
@@ -41,7 +42,9 @@ class GraphConvexity(Convexity):
             above, below = np.flatnonzero(row.upper < np.inf), np.flatnonzero(row.lower > -np.inf)
             entries = np.append(above, below)
             claims.append((row.value, Terms(entries, entries, np.repeat([1.0, -1.0], [len(above), len(below)]))))
-        return is_convex(claims, Ranges(*self._box))
+        proved = is_convex(claims, ranges := Ranges(*self._box))
+        self.rows_need = ranges.consulted
+        return proved
 
     @cached_property
     def whole(self) -> bool:  # type: ignore[override]
@@ -54,7 +57,9 @@ class GraphConvexity(Convexity):
             if not signs.all():
                 return False
             claims.append((node, terms.times(signs)))
-        return is_convex(claims, ranges)
+        proved = is_convex(claims, ranges)
+        self.whole_needs = ranges.consulted | self.rows_need
+        return proved
 
     @cached_property
     def quadratic(self) -> bool:  # type: ignore[override]

@@ -12,8 +12,8 @@ import numpy as np
 
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Graph, Node, Value, ordered, size_of, unscaled
+from nlp_cli.algebra.operators import ABOVE, ALL, OPERATORS
 
-_INCREASING = ("exp", "expm1", "sinh")
 _MANY = 200
 _MOST_PIECES = 20_000
 
@@ -137,8 +137,12 @@ def trends(node: Node) -> list[int]:
             0 if other.degree else int(np.min(other.data) >= 0) - int(np.max(other.data) <= 0)
             for other in node.args[::-1]
         ]
-    if node.op in ("total", "take") or (node.op == "call" and node.data in _INCREASING):
+    if node.op in ("total", "take"):
         return [1]
+    if node.op == "call" and not node.is_kink:  # one that levels off would leave its helper without effect
+        entry = OPERATORS[node.data]
+        if entry.domain == ALL and entry.convex in (ALL, ABOVE):
+            return [int(entry.increasing == ALL or (entry.increasing == ABOVE and _never_negative(node.args[0])))]
     if node.op == "powc" and node.data > 1:  # max(u, 0)**2 is smooth as it stands; (|x| + |y|)**2 is not
         return [int(_never_negative(node.args[0]) and not _rounded_off(node.args[0]))]
     return [0] * len(node.args)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nlp_cli.algebra.graph import Node, Value, spread
-from nlp_cli.algebra.primitives import Groups
+from nlp_cli.algebra.groups import Groups
 from nlp_cli.core import limits
 from nlp_cli.core.arrays import Array
 from nlp_cli.modelling.alignment import aligned

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from nlp_cli.algebra.graph import Node, Value, spread
-from nlp_cli.algebra.primitives import Groups
+from nlp_cli.algebra.groups import Groups
 from nlp_cli.core import limits
 from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.modelling.alignment import aligned

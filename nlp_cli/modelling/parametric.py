@@ -19,9 +19,10 @@ from nlp_cli.algebra.compiler import compile_function
 from nlp_cli.algebra.derivatives import has_cases
 from nlp_cli.algebra.graph import Node, TooLarge, Value, ordered
 from nlp_cli.core.arrays import Array, Matrix
+from nlp_cli.core.balls import Ball, joined
 from nlp_cli.core.convexity import Convexity
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.function import Function
+from nlp_cli.core.function import Enclosure, Function
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.triplets import Triplets
 from nlp_cli.modelling.build import Edit, defined_values, formulate, sides_of
@@ -35,7 +36,7 @@ _NUDGE = 1e-4 * np.pi  # relative; far above rounding, and no number that a mode
 # The fields of a Problem that are replaced for each value, or cannot depend on one. Any other must be empty.
 _ACCOUNTED = frozenset(
     "objective rows defined sides inputs convex explain name description warnings start lower upper row_lower "
-    "row_upper linear variable_families row_families sign vector constant_objective smooth fading facts".split()
+    "row_upper linear variable_families row_families sign vector constant_objective smooth transcendental facts".split()
 )
 
 
@@ -68,9 +69,32 @@ class Bound(Function):
     def hessian_triplets(self, x: Array, weights: Array) -> Triplets:
         return self._own(self.function.hessian_triplets(self._all(x), weights), self.n)
 
+    def enclose(self, x: Ball) -> Enclosure:
+        return _BoundEnclosure(self.function.enclose(joined([x, Ball.of(self.parameters)])), self.n)
+
+    def value_range(self, lower: Array, upper: Array) -> tuple[Array, Array] | None:
+        return self.function.value_range(self._all(lower), self._all(upper))
+
     def jacobian_range(self, lower: Array, upper: Array) -> tuple[Matrix, Matrix] | None:
         found = self.function.jacobian_range(self._all(lower), self._all(upper))
         return found and (found[0][:, : self.n], found[1][:, : self.n])
+
+
+class _BoundEnclosure(Enclosure):
+    def __init__(self, whole: Enclosure, n: int) -> None:
+        self.whole, self.n, self.values, self.rigorous = whole, n, whole.values, whole.rigorous
+
+    def gradient(self, weights: Ball) -> Ball:
+        return self.whole.gradient(weights)[: self.n]
+
+    def jacobian(self) -> Ball:
+        return self.whole.jacobian()[:, : self.n]
+
+    def hessian(self, weights: Ball) -> Ball:
+        return self.whole.hessian(weights)[: self.n, : self.n]
+
+    def dense_entries(self) -> float:
+        return self.whole.dense_entries()
 
 
 class _ProvedLater(Convexity):

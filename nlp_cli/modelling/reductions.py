@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlp_cli.algebra.graph import Graph, Node, Value, size_of
-from nlp_cli.algebra.primitives import Groups
+from nlp_cli.algebra.groups import Groups
 from nlp_cli.modelling.context import Context, count_arguments
 from nlp_cli.modelling.generators import expand
 from nlp_cli.modelling.index import Index, Members, check_count

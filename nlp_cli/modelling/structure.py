@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlp_cli.algebra.compiler import compile_function
-from nlp_cli.algebra.derivatives import Output, has_cases
-from nlp_cli.algebra.fading import fading_variables
+from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Graph, Node, ordered, spread
-from nlp_cli.core.arrays import Array
+from nlp_cli.algebra.operators import OPERATORS
+from nlp_cli.core.arrays import Array, Mask
 from nlp_cli.core.families import Family
 from nlp_cli.core.problem import Problem, Rewriting
 from nlp_cli.modelling import kinks
@@ -19,6 +19,7 @@ from nlp_cli.modelling.convexity import GraphConvexity
 from nlp_cli.modelling.fits.recognition import recognised
 from nlp_cli.modelling.formulation import Block, Formulation, numbered
 from nlp_cli.modelling.norms import exposed
+from nlp_cli.modelling.switches import opened
 
 
 class Assembled(NamedTuple):
@@ -47,6 +48,7 @@ def assemble(given: Formulation) -> Assembled:
     degrees = [spread(block.value.degree if isinstance(block.value, Node) else 0, block.size) for block in solved]
     outputs = objective + residuals + _outputs(solved)
     nodes, left = ordered(value for value, _ in outputs), kinks.remaining(outputs)
+    smooth = not (left or any(node.op == "call" and OPERATORS[node.data].jumps for node in nodes))
     lower, upper = np.append(lower, np.full(helpers, -math.inf)), np.append(upper, np.full(helpers, math.inf))
     problem = Problem(
         given.name,
@@ -66,13 +68,28 @@ def assemble(given: Formulation) -> Assembled:
         residual_families=residual_families,
         constant_objective=not any(isinstance(piece, Node) for piece, _ in objective),
         rewriting=rewriting,
-        smooth=not (left or has_cases(nodes)),
-        fading=fading_variables(nodes, n),
+        smooth=smooth,
+        switches=None if smooth else opened(graph, objective, _outputs(solved), residuals, n),
+        transcendental=_transcendental(nodes, n),
         norms=exposed(graph, objective, solved, lower, upper),
         convex=GraphConvexity(objective, residuals, solved, lower, upper),
     )
     problem = recognised(problem, graph, objective, residuals)
     return Assembled(problem.starting_at(start), nodes, left, absolute)
+
+
+def _transcendental(nodes: list[Node], n: int) -> Mask:
+    """The variables that stand in a denominator, or under any function but a whole power, a kink, a jump or a case."""
+    found, under = np.zeros(n, bool), set[Node]()
+    for node in reversed(nodes):
+        smooth_call = node.op == "call" and node.data != "where" and not OPERATORS[node.data].switch
+        if node.op == "var":
+            found[node.data] |= node in under
+        elif node in under or smooth_call or (node.op == "powc" and (node.data < 0 or node.data % 1)):
+            under.update(node.args)
+        elif node.op == "div":
+            under.add(node.args[1])
+    return found
 
 
 def _outputs(blocks: list[Block]) -> list[Output]:

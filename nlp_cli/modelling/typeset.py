@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy as sp
 
+from nlp_cli.algebra.operators import OPERATORS
 from nlp_cli.modelling.calls import SPELLINGS
 from nlp_cli.reading.model import Model
 from nlp_cli.reading.syntax import Expr
@@ -22,13 +23,13 @@ _FUNCTIONS: dict[str, Any] = {
     "abs": sp.Abs,
     "max": sp.Max,
     "min": sp.Min,
-    "sqrt": sp.sqrt,
     "Eq": sp.Eq,
     "Le": sp.Le,
     "Ge": sp.Ge,
 }
-_FUNCTIONS |= {name: getattr(sp, name) for name in ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2")}
-_FUNCTIONS |= {name: getattr(sp, name) for name in ("sinh", "cosh", "tanh", "sech", "erf", "erfc", "gamma", "loggamma")}
+_FUNCTIONS |= {  # sympy's derivative of a step is of no use to a reader
+    name: getattr(sp, name) for name, entry in OPERATORS.items() if hasattr(sp, name) and not entry.switch
+}
 
 
 class _Unsuitable(Exception):

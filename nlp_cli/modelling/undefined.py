@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.algebra.graph import Value
+from nlp_cli.algebra.operators import ALL, OPERATORS
 from nlp_cli.core.errors import InputError
 from nlp_cli.modelling.scope import entry
 from nlp_cli.reading.syntax import Expr
@@ -22,9 +23,15 @@ def cause_of(expr: Expr, operands: list[Value], term: int) -> str:
     numbers = [entry(operand, term) for operand in operands]
     if expr.kind == "power" and numbers[0] <= 0:
         return f"it raises {numbers[0]:.10g} to the power {numbers[1]:.10g}"
-    if expr.kind == "call" and numbers and expr.value not in ("exp", "expm1", "sinh", "cosh"):
+    if expr.kind == "call" and numbers and not _is_entire(expr.value):
         return f"its argument is {' and '.join(f'{number:.10g}' for number in numbers)}"
     return "it is too large for floating point (1.8e308)" if all(map(math.isfinite, numbers)) else "it has no limit"
+
+
+def _is_entire(name: str) -> bool:
+    """Whether it is finite for every number, so that it fails only by overflow."""
+    entry = OPERATORS.get(name)
+    return bool(entry and entry.domain == ALL and ALL in (entry.convex, entry.increasing))
 
 
 def infinitely_steep(expr: Expr, operands: list[Value]) -> Any:

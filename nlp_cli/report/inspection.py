@@ -16,9 +16,9 @@ from nlp_cli.core.options import ALGORITHMS
 from nlp_cli.core.problem import Problem
 from nlp_cli.driver import choice
 from nlp_cli.driver.answer import written_limits, written_objective, written_rows
+from nlp_cli.proposer.diagnosis import listed, undefined
 from nlp_cli.report.console import number, plural, resolved, section, table, text
 from nlp_cli.report.understood import LINES, rest, show_inputs, show_linear_rows
-from nlp_cli.verification.diagnosis import listed, undefined
 
 _SPREAD = 1e6  # sizes further apart than this earn a warning
 

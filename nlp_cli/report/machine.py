@@ -86,6 +86,7 @@ def as_dict(result: Result) -> dict[str, Any]:
         "seconds": {"load": result.load_seconds, "solve": result.solve_seconds},
         "reason": result.reason,
         "second_order": result.second_order,
+        "proof": result.proof,
         "global": result.proved_global,
         "notes": result.notes,
     }

@@ -166,7 +166,9 @@ def with_rows(problem: Problem, kept: Mask) -> Problem:
 
 def with_objective(problem: Problem, objective: Function) -> Problem:
     """The problem with another objective, and with nothing that was known of the old one."""
-    unknown: dict[str, Any] = dict.fromkeys(("residuals", "weights", "squares", "formula", "convex", "norms", "fading"))
+    unknown: dict[str, Any] = dict.fromkeys(
+        ("residuals", "weights", "squares", "formula", "convex", "norms", "switches", "transcendental")
+    )
     return replace(problem, objective=objective, sign=1.0, vector=False, constant_objective=False, **unknown)
 
 

@@ -36,7 +36,7 @@ def elastic(problem: Problem, chosen: Indices, sizes: Array) -> Problem:
         (Family("x", 0, n, np.arange(n)[:, None]),),
         (Family("row", 0, len(chosen), chosen[:, None]),),
         smooth=problem.smooth,
-        fading=None if problem.fading is None else np.pad(problem.fading, (0, len(rows))),
+        transcendental=None if problem.transcendental is None else np.pad(problem.transcendental, (0, len(rows))),
         convex=Convexity(convex, convex, bool(linear.all())),
     )
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices, Matrix, dense, fits_dense
-from nlp_cli.core.function import Function
+from nlp_cli.core.arrays import Array, Indices, Matrix, fits_dense
+from nlp_cli.core.balls import Ball
+from nlp_cli.core.function import Enclosure, Function
 from nlp_cli.core.triplets import Triplets, summed
 
 
@@ -82,13 +83,32 @@ class Embedded(_FromTriplets):
         own = _renumbered(self.inner.hessian_triplets(self._input(x), spread), self._columns, self._columns)
         return own._replace(shape=(len(x), len(x)))
 
-    def noise(self, x: Array) -> tuple[Array, Matrix] | None:
-        if (noise := self.inner.noise(self._input(x))) is None:
-            return None
-        values, slopes, count = np.zeros(self.size), np.zeros(self.linear.shape), len(self.chosen)
-        values[:count] = self.factors * noise[0][self.chosen]
-        slopes[:count, : len(self.places)] = self.factors[:, None] * dense(noise[1])[self.chosen][:, self.places]
-        return values, slopes
+    def enclose(self, x: Ball) -> Enclosure:
+        return _EmbeddedEnclosure(self, x)
+
+
+class _EmbeddedEnclosure(Enclosure):
+    def __init__(self, function: Embedded, x: Ball) -> None:
+        self.function, linear, own = function, function.linear, slice(len(function.chosen))
+        u = Ball.of(function.inputs.copy())
+        u[function.places] = x[: len(function.places)]
+        self.inner = function.inner.enclose(u)
+        self.switches = self.inner.switches
+        self.values = (x[linear.columns] * linear.values).summed(linear.rows, function.size)
+        self.values[own] = self.values[own] + self.inner.values[function.chosen] * function.factors
+
+    def gradient(self, weights: Ball) -> Ball:
+        function, linear, own = self.function, self.function.linear, slice(len(self.function.places))
+        total = (weights[linear.rows] * linear.values).summed(linear.columns, linear.shape[1])
+        spread = (weights[: len(function.chosen)] * function.factors).summed(function.chosen, function.inner.size)
+        total[own] = total[own] + self.inner.gradient(spread)[function.places]
+        return total
+
+
+def restricted(inner: Function, inputs: Array, n: int, chosen: Indices | None = None, total: int = 0) -> Embedded:
+    """Some of a function's components, with all but its first n inputs fixed. It takes `total` variables, or n."""
+    chosen = np.arange(inner.size) if chosen is None else chosen
+    return Embedded(inner, chosen, np.ones(len(chosen)), inputs, np.arange(n), no_entries(len(chosen), total or n))
 
 
 def no_entries(rows: int, columns: int) -> Triplets:

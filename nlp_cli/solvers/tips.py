@@ -31,6 +31,7 @@ def smoothed(problem: Problem, norms: Norms, widths: Array) -> Problem:
         objective=_embedded(norms.objective, problem.objective.size, inputs, places, problem.n),
         rows=_embedded(norms.rows, problem.rows.size, inputs, places, problem.n),
         norms=None,
+        switches=None,
         squares=None,
         formula=None,
     )
@@ -97,8 +98,9 @@ def faceted(problem: Problem, norms: Norms, tips: Mask, slopes: Array, units: Ar
             helpers=helpers,
         ),
         convex=problem.convex and Convexity(problem.convex(), False, False),
-        fading=None if problem.fading is None else np.pad(problem.fading, (0, total - n)),
+        transcendental=None if problem.transcendental is None else np.pad(problem.transcendental, (0, total - n)),
         norms=None,
+        switches=None,
         squares=None,
         formula=None,
         typical=None,

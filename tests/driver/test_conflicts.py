@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 
 from nlp_cli.core.events import Monitor
 from nlp_cli.driver.conflicts import find_conflict
-from nlp_cli.verification.farkas import certificate
+from nlp_cli.proposer.farkas import certificate
 
 
 @np.errstate(all="ignore")

@@ -1,8 +1,7 @@
 import numpy as np
 from helpers import problem_of, solve
+from nlp_cli.proposer.creases import verify_on_crease
 from pytest import approx
-
-from nlp_cli.verification.creases import verify_on_crease
 
 T = np.arange(8.0)
 

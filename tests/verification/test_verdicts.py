@@ -12,7 +12,7 @@ from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
 from nlp_cli.core.result import Multipliers, Outcome
 from nlp_cli.driver.attempts import LocalRun
-from nlp_cli.verification.verdict import verify
+from nlp_cli.proposer.verdict import verify
 
 
 def text(variables, objective, *rows):

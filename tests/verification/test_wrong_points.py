@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from disguises import INF, Case, Disguise
 from helpers import EFFORT, problem_of
+from nlp_cli.proposer.cell import Cell
+from nlp_cli.proposer.measure import Measure
 
 from nlp_cli.core.arrays import dense
 from nlp_cli.core.result import Multipliers, Outcome
-from nlp_cli.verification.cell import Cell
-from nlp_cli.verification.measure import Measure
-from nlp_cli.verification.newton import _suggested
-from nlp_cli.verification.verdict import verify
+from nlp_cli.proposer.newton import _suggested
+from nlp_cli.proposer.verdict import verify
 
 WRONG = [
     (Case("x**2 - y**2"), (0, 0)),

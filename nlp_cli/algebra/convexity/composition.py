@@ -15,6 +15,7 @@ import numpy as np
 from nlp_cli.algebra.convexity.monomials import factors, is_monomial
 from nlp_cli.algebra.convexity.quadratics import are_squares, is_product, semidefinite
 from nlp_cli.algebra.graph import Node, TooLarge
+from nlp_cli.algebra.operators import ALL, NONE, OPERATORS, Operator, Span
 from nlp_cli.algebra.ranges import Ranges
 from nlp_cli.algebra.terms import Parts, Terms, all_terms, nonlinear_terms, operation, reduced
 from nlp_cli.core.arrays import EPSILON
@@ -22,21 +23,6 @@ from nlp_cli.core.arrays import EPSILON
 _MOST_CLAIMS = 200_000  # a few seconds' work; shared subexpressions could otherwise be met exponentially often
 _MANY = 10_000  # terms
 _SLACK = 1 + 8 * EPSILON  # exponents such as 1/3 + 1/3 + 1/3 add up to 1 only to within rounding
-
-_ALL, _NONE, _BELOW, _ABOVE = (-np.inf, np.inf), (np.inf, -np.inf), (-np.inf, 0.0), (0.0, np.inf)
-_SHAPES = {  # where a function of one operand is convex, concave, increasing and decreasing
-    **dict.fromkeys(("exp", "expm1"), (_ALL, _NONE, _ALL, _NONE)),
-    **dict.fromkeys(("sinh", "asin", "atanh"), (_ABOVE, _BELOW, _ALL, _NONE)),
-    **dict.fromkeys(("tanh", "atan", "asinh", "erf", "cbrt"), (_BELOW, _ABOVE, _ALL, _NONE)),
-    "cosh": (_ALL, _NONE, _ABOVE, _BELOW),
-    "erfc": (_ABOVE, _BELOW, _NONE, _ALL),
-    "acos": (_BELOW, _ABOVE, _NONE, _ALL),
-    "acosh": (_NONE, _ALL, _ALL, _NONE),
-    "sin": ((-np.pi, 0.0), (0.0, np.pi), (-np.pi / 2, np.pi / 2), _NONE),
-    "cos": ((np.pi / 2, 3 * np.pi / 2), (-np.pi / 2, np.pi / 2), (-np.pi, 0.0), (0.0, np.pi)),
-    **dict.fromkeys(("gamma", "loggamma"), (_ABOVE, _NONE, _NONE, _NONE)),
-}
-_LOG_CURVATURES = {"cosh": 1, "sech": -1, "erfc": -1}  # of the logarithm of each, with an affine operand
 
 Rule: TypeAlias = Callable[[Node, Terms], None]
 
@@ -114,9 +100,7 @@ class _Proof:
 
     def _operation(self, node: Node, terms: Terms) -> None:
         name, terms = operation(node), terms.apart()
-        if name in _SHAPES:
-            self._function(node.args[0], terms, _SHAPES[name])
-        elif name in ("peak", "maximum"):
+        if name in ("peak", "maximum"):
             _require(terms.weights > 0)
             for operand in node.args:
                 self.convex(operand, reduced(node, terms) if name == "peak" else terms)
@@ -131,6 +115,8 @@ class _Proof:
             rate = np.log(terms.pick(node.args[0].data))
             _require((terms.weights > 0) & np.isfinite(rate))
             self.convex(node.args[1], terms.times(rate).where(rate != 0))
+        elif node.op == "call" and not is_monomial(node):
+            self._function(node.args[0], terms, OPERATORS[name])
         else:
             # -abs(x) is linear for x >= 0, but the slope of 0 that it is given at 0 would be no subgradient.
             _require(is_monomial(node) and (name != "abs" or terms.weights > 0))
@@ -140,16 +126,17 @@ class _Proof:
             self._claim(self._convex_monomial, node, ones.where(convex))
             self._claim(self._concave_monomial, node, ones.where(~convex))
 
-    def _function(self, operand: Node, terms: Terms, shape: tuple[Any, ...]) -> None:
-        def within(ends: tuple[float, float]) -> Any:
-            if ends in (_ALL, _NONE):
-                return ends == _ALL
+    def _function(self, operand: Node, terms: Terms, entry: Operator) -> None:
+        def within(ends: Span) -> Any:
+            if ends in (ALL, NONE):
+                return ends == ALL
             found = self.ranges[operand]
             return terms.pick((found.low >= ends[0]) & (found.high <= ends[1]))
 
-        _require(np.where(terms.weights > 0, within(shape[0]), within(shape[1])))
+        _require(np.where(terms.weights > 0, within(entry.convex), within(entry.concave)))
         if operand.degree > 1:
-            self._through(operand, terms, np.sign(terms.weights) * np.where(within(shape[2]), 1, -1 * within(shape[3])))
+            trend = np.where(within(entry.increasing), 1, -1 * within(entry.decreasing))
+            self._through(operand, terms, np.sign(terms.weights) * trend)
 
     def _concave_size(self, base: Node, terms: Terms, radicand: Any, kept: Any) -> None:
         if kept.any():
@@ -226,11 +213,10 @@ class _Proof:
 
     def _log_term(self, node: Node, terms: Terms) -> None:
         _require(_has_log_rule(node))
-        name = operation(node)
-        if name == "exp":
+        if operation(node) == "exp":
             self.convex(node.args[0], terms)
-        elif name in _LOG_CURVATURES:
-            _require(node.args[0].degree < 2 and terms.weights * _LOG_CURVATURES[name] > 0)
+        elif _log_curvature(node):
+            _require(node.args[0].degree < 2 and terms.weights * _log_curvature(node) > 0)
         else:
             self._log_product(node, terms)
 
@@ -256,8 +242,12 @@ class _Proof:
         _require(b is a or shifted or (b.op == "mul" and other and not other.degree and terms.pick(other.data) > 0))
 
 
+def _log_curvature(node: Node) -> int:
+    return OPERATORS[node.data].log_curvature if node.op == "call" else 0
+
+
 def _has_log_rule(node: Node) -> bool:
-    return operation(node) == "exp" or operation(node) in _LOG_CURVATURES or is_monomial(node)
+    return operation(node) == "exp" or bool(_log_curvature(node)) or is_monomial(node)
 
 
 def _is_logistic_complement(node: Node) -> bool:

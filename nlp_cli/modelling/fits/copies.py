@@ -27,29 +27,8 @@ def replayed(tape: Tape) -> list[Output]:
     graph = Graph()
     values: list[Value] = []
     for op, data, args in tape[0]:
-        values.append(_applied(graph, op, data, [values[k] for k in args]))
+        values.append(graph.apply(op, data, [values[k] for k in args]))
     return [(graph.wrap(values[k]), size) for k, size in tape[1]]
-
-
-def _applied(graph: Graph, op: str, data: Any, operands: list[Value]) -> Value:
-    match op:
-        case "const":
-            return data
-        case "var":
-            return graph.variable(data)
-        case "lin":
-            return graph.linear([*zip(data[0], operands, strict=True), (1.0, data[1])])
-        case "mul":
-            return graph.multiply(*operands)
-        case "div":
-            return graph.divide(*operands)
-        case "powc":
-            return graph.power(operands[0], data)
-        case "call":
-            return graph.call(data, *operands)
-        case "take":
-            return graph.take(operands[0], data)
-    return graph.reduce(op, operands[0], data)
 
 
 class Copier:
@@ -63,7 +42,7 @@ class Copier:
         copies: dict[Node, Value] = {}
         for node in ordered([top]):
             data = column(node.data) if node.op == "const" and node.size is not None else node.data
-            copies[node] = _applied(self.graph, node.op, data, [copies[arg] for arg in node.args])
+            copies[node] = self.graph.apply(node.op, data, [copies[arg] for arg in node.args])
         return copies[top]
 
     def rows(self, top: Node, rows: Indices) -> Value:
@@ -76,7 +55,7 @@ class Copier:
         copies: dict[Node, Value] = {}
         for node in sorted(nodes, key=lambda node: node.id):
             if node.op in ELEMENTWISE:
-                copies[node] = _applied(self.graph, node.op, node.data, [copies[arg] for arg in node.args])
+                copies[node] = self.graph.apply(node.op, node.data, [copies[arg] for arg in node.args])
             else:
                 copies[node] = self._source(node, rows)
         return copies[top]
@@ -85,7 +64,7 @@ class Copier:
         if node.size is None:
             return self.whole(node)
         if node.op in ("const", "var"):
-            return _applied(self.graph, node.op, node.data[rows], [])
+            return self.graph.apply(node.op, node.data[rows], [])
         if node.op == "take":
             return self.rows(node.args[0], node.data[rows])
         if node.op == "total" and 0 < (width := node.data.width) <= _UNROLLED:

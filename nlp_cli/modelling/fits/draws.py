@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from nlp_cli.algebra.graph import Node, ordered
-from nlp_cli.algebra.primitives import ON_ARRAYS
+from nlp_cli.algebra.operators import OPERATORS
 from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.core.function import Function
 from nlp_cli.modelling.fits import roles
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _DECADES = (0.0, 0.3, 0.6, 0.6, 1.0, 1.5)  # standard deviations of a parameter about its size; each draw takes one
 _NEGATIVE = 0.3  # the share of draws in which a parameter is negative
-_HOMOGENEOUS = {"abs": 1.0, "maximum": 1.0, "sqrt": 0.5, "cbrt": 1 / 3}  # functions that pass a size on, to this power
+
 _OVERSAMPLING = 8  # frequencies in the periodogram for each one that the data resolve
 _CLOSE_PAIRS, _MOST_BINS = 20, 1 << 15
 _DEEPEST = 100  # levels of an expression down which sizes are passed; Python's recursion is limited
@@ -116,7 +116,7 @@ class _Draws:
         sized = (self._has_size(arg, depth - 1) for arg in node.args)
         if node.op == "lin":
             return bool(node.data[1]) or any(sized)
-        if node.op == "call" and node.data not in _HOMOGENEOUS:
+        if node.op == "call" and not OPERATORS[node.data].homogeneity:
             return node.data != "pow" or next(sized)
         return all(sized)
 
@@ -215,13 +215,11 @@ class _Draws:
                 rate = self.random.standard_normal(self.column) / self._magnitude(power, one)
                 return self.give(base, _Size(np.exp(rate), ~one.exact)) ** power
             return self.give(base, size.root(power)) ** power
-        if node.data in _HOMOGENEOUS:
-            wanted = size.root(_HOMOGENEOUS[node.data])
-        else:
-            wanted = one._replace(swing=node.data in roles.PERIODS)
+        entry = OPERATORS[node.data]
+        wanted = size.root(entry.homogeneity) if entry.homogeneity else one._replace(swing=entry.period < np.inf)
         if node.data == "where":
             return np.where(self.give(node.args[0], one), *(self.give(arg, size) for arg in node.args[1:]))
         for arg in sorted(node.args, key=lambda arg: not self._has_size(arg)):  # operands are compared, as in t < t0
             value = self.give(arg, wanted)
             wanted = self._position(-value) if value.shape[1] > 1 else wanted
-        return ON_ARRAYS[node.data](*(self.values[arg] for arg in node.args))
+        return entry.on_arrays(*(self.values[arg] for arg in node.args))

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.algebra.graph import Node
+from nlp_cli.algebra.operators import OPERATORS
 from nlp_cli.core.arrays import Indices, Mask
-
-PERIODS = {"sin": 2 * math.pi, "cos": 2 * math.pi, "tan": math.pi}
 
 
 def dependence(nodes: list[Node]) -> dict[Node, int]:
@@ -94,7 +93,7 @@ def offsets(nodes: list[Node], linear: Mask) -> list[Offset]:
             above = users[top][0]
             top, rate = above, rate * above.data[0][above.args.index(top)]
         if top.size is not None and depends[top] != depends[node] and users[top] and rate:
-            period = max(PERIODS.get(user.data, math.inf) if user.op == "call" else math.inf for user in users[top])
+            period = max(OPERATORS[user.data].period if user.op == "call" else math.inf for user in users[top])
             found.append(Offset(node.data, top, period / abs(rate)))
     # Each must be the only offset in its argument, so that all can be set at once.
     every = sum(1 << offset.variable for offset in found)

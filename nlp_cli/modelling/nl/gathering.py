@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from nlp_cli.algebra.graph import Graph, Node, Value, size_of
-from nlp_cli.algebra.primitives import Groups
+from nlp_cli.algebra.groups import Groups
 from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.modelling.nl import operators
 from nlp_cli.modelling.nl.shapes import SHORT, Shapes, classes

@@ -105,7 +105,6 @@ def _translated(model: NlModel, name: str, edit: Edit | None) -> Translated:
     problem = replace(
         _in_order(assembled.problem, graph, blocks, places),
         warnings=tuple(warnings),
-        smooth=assembled.problem.smooth and not gatherer.jumps,
     )
     explainer = Explainer(sums, shapes, header.rows if header.objectives else None, rows, problem)
     return Translated(replace(problem, explain=explainer), np.argsort(variables), np.argsort(rows))
@@ -135,7 +134,7 @@ def _in_order(problem: Problem, graph: Graph, blocks: list[Block], places: list[
     rows = compile_function(graph, [(graph.linear((1.0, part) for part in parts), len(moved))], problem.n)
     written, order = problem.rewriting or problem, np.argsort(moved)
     lower, upper = written.row_lower[order], written.row_upper[order]
-    if not (problem.rewriting or problem.norms):
+    if not (problem.rewriting or problem.norms or problem.switches):
         return replace(problem, rows=rows, row_lower=lower, row_upper=upper, linear=problem.linear[order])
     # Other functions are laid out by block too, so the solvers keep that order, and only the answer is moved.
     if problem.rewriting:

@@ -54,7 +54,7 @@ def _fault(root: Value, x: Array, slopes: bool) -> str | None:
         return None if np.isfinite(values[root]) else _undefined(root, values)
     for node in nodes:
         if node.op in ("div", "powc", "call"):
-            found = [node.graph.wrap(s) for s, arg in zip(rules.slopes(node), node.args, strict=True) if arg.degree]
+            found = [node.graph.wrap(s) for s, arg in zip(rules.first(node), node.args, strict=True) if arg.degree]
             steep = ~np.isfinite(sum(generate(found).on_arrays(x, None))) & np.isfinite(values[node])
             if steep.any():
                 return f"{_written(node, values, int(steep.argmax()))} has no derivative"

@@ -1,4 +1,4 @@
-"""Farkas certificates: a proof that linear rows and bounds cannot hold together, checked in no particular units.
+"""The search for a Farkas certificate: a proof that linear constraints and bounds cannot hold together.
 
 Write each limit as g(x) <= 0. If positive weights y make the slopes of sum(y*g) cancel and its value is positive,
 no point meets them all. Slopes must cancel to rounding in each variable, and the value must be clear of rounding.
@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlp_cli.checker.infeasibility import Members, by_multipliers
 from nlp_cli.core.arrays import EPSILON, Array, Indices, Mask, largest
 from nlp_cli.core.problem import Problem
 from nlp_cli.core.triplets import Triplets, summed
+from nlp_cli.proposer.misses import row_rounding
 from nlp_cli.solvers.symmetric import Factor
-from nlp_cli.verification.misses import row_rounding
 
-_CANCELLED = 64 * EPSILON  # of a variable's terms
+_CANCELLED = 32 * EPSILON  # of a variable's terms
 _BOUND_SHARE = 1e-4  # a slope that leaves more of its terms than this is held by a bound, and is no solver's error
 _DAMPING = 1e-10  # singular values below this count as 0, in a matrix whose rows have length 1
 _SPURIOUS = 1e-3  # a weight that a correction shrinks this far was only the solver's error
@@ -26,16 +27,7 @@ _WORK = 2_000_000  # entries that may be factored while needless members are rem
 _LEAST_WORK = 3_000  # this much
 
 
-class Certificate(NamedTuple):
-    """The members of a conflict."""
-
-    rows: Indices
-    lower: Indices  # variables whose lower bound takes part
-    upper: Indices
-    minimal: bool  # whether none can be left out
-
-
-def certificate(problem: Problem, x: Array, weights: Array, check_time: Callable[[], None]) -> Certificate | None:
+def certificate(problem: Problem, x: Array, weights: Array, check_time: Callable[[], None]) -> Members | None:
     """Make a proof from rough weights for the linear rows, positive at upper limits. None if that fails."""
     m, values, jacobian = problem.rows.size, problem.rows.values(x), problem.rows.jacobian(x)
     limits = np.where(weights > 0, problem.row_upper, problem.row_lower)
@@ -59,7 +51,8 @@ def certificate(problem: Problem, x: Array, weights: Array, check_time: Callable
     if proof is None:
         return None
     proof, minimal = system.reduced(proof)
-    return Certificate(np.flatnonzero(proof[:m]), held[proof[m:] < 0], held[proof[m:] > 0], minimal)
+    members = by_multipliers(problem, x, proof[:m])
+    return members and members._replace(minimal=minimal)
 
 
 class _System(NamedTuple):

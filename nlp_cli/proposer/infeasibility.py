@@ -1,4 +1,4 @@
-"""Rows and bounds that cannot hold together: the check on a nonlinear conflict, and the account of any."""
+"""Rows and bounds that cannot hold together: their names, and the account of them."""
 
 from __future__ import annotations
 
@@ -6,16 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlp_cli.checker.infeasibility import Members
 from nlp_cli.core.arrays import Array
 from nlp_cli.core.options import Options
 from nlp_cli.core.problem import Problem
-from nlp_cli.verification.diagnosis import listed
-from nlp_cli.verification.farkas import Certificate
-from nlp_cli.verification.verdict import Verdict
+from nlp_cli.proposer.diagnosis import listed
 
 _SLIGHT = 1e-3  # of the worst miss
 _NAMED = 8  # members; more are counted by family
-_CLEAR = 100.0  # times what rounding and a further Newton step could take from the violation
 
 
 class Conflict(NamedTuple):
@@ -30,16 +28,7 @@ class Conflict(NamedTuple):
     by_range: bool = False  # one row never reaches its limit, so no point comes nearest
 
 
-def shows_conflict(least: Verdict) -> bool:
-    """Whether the verdict on the least violation leaves no doubt that it is above 0.
-
-    A verified minimum is not enough: a row such as x**2 <= 0 is met only in the limit, and its violation is nearly
-    stationary long before.
-    """
-    return least.optimal and least.value > _CLEAR * least.value_resolution
-
-
-def named(problem: Problem, x: Array, members: Certificate, proved: bool) -> Conflict:
+def named(problem: Problem, x: Array, members: Members, proved: bool) -> Conflict:
     """The conflict in the user's terms."""
     x = problem.starting_at(x).start
     rows = members.rows[problem.rewriting.owner[members.rows] >= 0] if problem.rewriting else members.rows
@@ -67,7 +56,8 @@ def _by_family(names: tuple[str, ...], worst: str) -> list[str]:
 
 def account(problem: Problem, conflict: Conflict, options: Options) -> str:
     if conflict.by_range:
-        return f"{conflict.names[0]} cannot hold, whatever values its variables take. Its range proves this."
+        where = f" within {listed(conflict.names[1:])}" if len(conflict.names) > 1 else ""
+        return f"{conflict.names[0]} cannot hold, whatever values its variables take{where}. Its range proves this."
     worst, others = conflict.missed[0], len(set(map(problem.row_name, conflict.missed))) - 1
     miss = problem.excess(problem.rows.values(conflict.x))[worst]
     more = f", and {others:,} more by no more than that" * bool(others)

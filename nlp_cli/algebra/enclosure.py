@@ -1,0 +1,178 @@
+"""Rigorous bounds on a compiled function and its derivatives, by running its generated code on Balls."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from nlp_cli.algebra.assembly import Pattern, spelled
+from nlp_cli.algebra.groups import Groups, leader, peak
+from nlp_cli.algebra.intervals import Interval
+from nlp_cli.algebra.operators import ALL, CONSTANTS, OPERATORS, Operator
+from nlp_cli.algebra.program import Matrices, Program
+from nlp_cli.core.arrays import EPSILON
+from nlp_cli.core.balls import TINY, Ball, joined, listed
+from nlp_cli.core.function import Enclosure
+
+
+def applied(entry: Operator, report: Enclosure, *arguments: Any) -> Ball:
+    """The operator's image, widened by the error of its library function. It tells `report` of a switch, and of a
+    ball that reaches outside the domain, of which only the part inside is then taken."""
+    balls = list(map(Ball.of, arguments))
+    ends = [Interval(np.asarray(ball.low), np.asarray(ball.high)) for ball in balls]
+    if entry.domain != ALL:
+        (low, high), u = entry.domain, ends[0]
+        outside = (u.low < low) | (u.high > high)
+        if outside.any():
+            report.rigorous &= not (outside & (low <= balls[0].mid) & (balls[0].mid <= high)).any()
+            ends[0] = Interval(np.maximum(u.low, low), np.minimum(u.high, high))
+    if entry.switch:
+        u = balls[0] - (balls[1] if entry.arity == 2 else entry.switch.offset)
+        nearest = np.rint(u.mid) * entry.switch.periodic
+        varies = sum(ball.rad for ball in balls) > 0
+        report.switches |= bool(np.any(varies & (u.low <= nearest) & (nearest <= u.high)))
+    mid, image = entry.on_arrays(*(np.asarray(ball.mid) for ball in balls)), entry.image(*ends)
+    rad = np.maximum(image.high - mid, mid - image.low)
+    if not entry.ulps:
+        return Ball(mid, rad * (1 + EPSILON))
+    error = (entry.ulps + 1) * EPSILON * (abs(mid) + rad + entry.cancels)
+    return Ball(mid, rad + error + TINY * (abs(balls[0].mid) + balls[0].rad > 0))
+
+
+def _total(values: Ball, groups: Groups | None = None) -> Ball:
+    return values.sum() if groups is None else values.summed(groups.index, groups.count)
+
+
+def _peak(report: Enclosure, values: Ball, groups: Groups | None = None) -> Ball:
+    report.switches |= bool(_leader(values, groups).rad.any())
+    return Ball(peak(values.mid, groups), peak(values.rad, groups))
+
+
+def _leader(values: Ball, groups: Groups | None = None) -> Ball:
+    """Unbounded for an entry that may or may not be the largest of its group."""
+    marks, least = leader(values.mid, groups), peak(values.low, groups)
+    rivals = (marks == 0) & (values.high >= (least if groups is None else least[groups.index]))
+    return Ball(marks, np.where(rivals, np.inf, 0.0))
+
+
+class CompiledEnclosure(Enclosure):
+    """The chain rule is that of `derivatives.py`: with T = du/dx,  J = Jx + Ju T,  and H = M + M' for
+    M = Mxx + T'(Mux + Muu T)."""
+
+    def __init__(self, function: Any, x: Ball) -> None:
+        self.function, self.x = function, x
+        self.rigorous, self.switches = True, False
+        parts = self._run(function.program)
+        if function.sizes:
+            sizes = (1 if size is None else size for size in function.sizes)
+            self.values = joined([Ball.of(part).spread(size) for part, size in zip(parts, sizes, strict=True)])
+        else:
+            self.values = listed(parts)
+
+    def _run(self, program: Program, weights: Ball | None = None) -> list[Any]:
+        names = {name: partial(applied, OPERATORS[name], self) for name in program.names if name in OPERATORS}
+        names |= {"total": _total, "peak": partial(_peak, self), "leader": _leader}
+        inputs: list[Any] = [self.x, weights]
+        if program.scalar:  # plain floats are quicker
+            inputs = [ball and list(map(Ball, ball.mid.tolist(), ball.rad.tolist())) for ball in inputs]
+        return program.bound_to(names | CONSTANTS)(*inputs)
+
+    def _matrices(self, matrices: Matrices, weights: Ball | None = None) -> list[_Entries]:
+        shares = matrices.shared(self._run(matrices.program, weights))
+        return list(map(_Entries, matrices.patterns, shares))
+
+    @cached_property
+    def _first(self) -> list[_Entries]:
+        return self._matrices(self.function.first)
+
+    def gradient(self, weights: Ball) -> Ball:
+        """In reverse mode, which multiplies no two matrices."""
+        stages = self._first
+        total, adjoints = stages[-2].left_product(weights), stages[-1].left_product(weights)
+        for direct, chained in zip(stages[-4::-2], stages[-3::-2], strict=True):
+            earlier = chained.pattern.shape[1]
+            own = adjoints[earlier:]
+            total, adjoints = total + direct.left_product(own), adjoints[:earlier] + chained.left_product(own)
+        return total
+
+    @cached_property
+    def _stages(self) -> list[Ball]:
+        stages: list[Ball] = []
+        for direct, chained in zip(self._first[::2], self._first[1::2], strict=True):
+            stage = direct.dense()
+            stages.append(stage + chained.times(joined(stages)) if chained.pattern.entries else stage)
+        return stages
+
+    def jacobian(self) -> Ball:
+        return self._stages[-1]
+
+    def hessian(self, weights: Ball) -> Ball:
+        if self.function.affine:
+            return Ball.of(np.zeros((len(self.x.mid),) * 2))
+        direct, mixed, inner = self._matrices(self.function.second, weights)
+        half = direct.dense()
+        if mixed.pattern.entries or inner.pattern.entries:
+            chain = joined(self._stages[:-1])
+            half = half + chain.T @ (mixed.dense() + inner.times(chain))
+        return half + half.T
+
+    def dense_entries(self) -> float:
+        if self.function.second is None:
+            return np.inf
+        patterns = self.function.first.patterns + self.function.second.patterns
+        chained = self.function.first.patterns[1::2] + patterns[-1:]
+        heights = [p.shape[0] for p in patterns] + [p.entries for p in chained if not p.is_dense]
+        return max(heights) * len(self.x.mid)
+
+
+class _Entries:
+    """A matrix as runs of (rows, columns, values), in which a place may come more than once."""
+
+    def __init__(self, pattern: Pattern, values: list[Any]) -> None:
+        self.pattern, self.values = pattern, values
+
+    def _runs(self) -> Iterator[tuple[Any, Any, int, Ball]]:
+        pattern, singles = self.pattern, len(self.pattern.single)
+        if singles:
+            yield *np.divmod(pattern.single, pattern.shape[1]), singles, listed(self.values[:singles])
+        for (rows, columns, size), value in zip(pattern.families, self.values[singles:], strict=True):
+            yield rows, columns, size, Ball.of(value)
+        for rows, columns, size, value in pattern.fixed:
+            yield rows, columns, size, Ball(value, EPSILON * abs(value))  # constants that were folded
+
+    def left_product(self, weights: Ball) -> Ball:
+        """weights @ matrix. A weight of exactly 0 hides an entry that is not finite."""
+        width = self.pattern.shape[1]
+        total = Ball.of(np.zeros(width))
+        for rows, columns, size, values in self._runs():
+            factors = weights[rows]
+            terms = (factors * values).spread(size)
+            if not np.isfinite(terms.rad).all():
+                terms = terms.where(~factors.is_zero)
+            if isinstance(columns, int):
+                total[columns] = total[columns] + terms.sum()
+            else:
+                total = total + terms.summed(spelled(columns, size), width)
+        return total
+
+    def dense(self) -> Ball:
+        height, width = shape = self.pattern.shape
+        runs = list(self._runs()) or [(0, 0, 0, Ball(0.0, 0.0))]
+        places = np.concatenate([spelled(rows, size) * width + columns for rows, columns, size, _ in runs])
+        flat = joined([values.spread(size) for *_, size, values in runs]).summed(places, height * width)
+        return Ball(flat.mid.reshape(shape), flat.rad.reshape(shape))
+
+    def times(self, right: Ball) -> Ball:
+        """matrix @ right, without building a matrix that may be long both ways."""
+        if self.pattern.is_dense:
+            return self.dense() @ right
+        width = right.mid.shape[1]
+        total = Ball.of(np.zeros(self.pattern.shape[0] * width))
+        for rows, columns, size, values in self._runs():
+            terms = values.spread(size)[:, None] * right[spelled(columns, size)]
+            places = spelled(rows, size)[:, None] * width + np.arange(width)
+            total = total + Ball(terms.mid.ravel(), terms.rad.ravel()).summed(places.ravel(), len(total.mid))
+        return Ball(total.mid.reshape(-1, width), total.rad.reshape(-1, width))

@@ -1,0 +1,105 @@
+"""Far enough out, rounding swallows everything, and a point that is no solution passes the backward-error test.
+
+A strict minimum is safe from that, since its KKT matrix is shown to be regular. Any other point must pass these guards.
+`inexact` marks the equations that pass only by their tolerance: components of the gradient, and then constraints.
+Each guard returns the variables that it objects to, as a direction in which they are leaving, or None.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.checker.form import Enclosed
+from nlp_cli.checker.point import NEGLIGIBLE, Point, widened
+from nlp_cli.core.arrays import Array, Mask
+from nlp_cli.core.balls import Ball, joined
+
+SIGNIFICANT = 1e-4  # a quantity counts if its tolerance is below this share of it: it then has four digits
+_FAR = 2.0**40  # a factor that takes any variable beyond the range in which its model was meant to act
+
+
+def _influence(point: Point, conditions: Mask) -> Mask:
+    """The free variables that these conditions may depend on."""
+    gradient = point.enclosed.gradient(widened(conditions[point.form.n :] * 1.0), with_objective=False)
+    return (conditions[: point.form.n] | ~gradient.is_zero) & ~point.active[: point.form.n]
+
+
+def _tolerances(point: Point, inexact: Mask) -> Array:
+    n = point.form.n
+    return np.append(point.gradient.rad if inexact[:n].any() else np.zeros(n), point.values.rad[n:])
+
+
+def underflow(point: Point, inexact: Mask) -> Array | None:
+    """A gradient or a constraint that is 0 only because its terms have underflowed is no evidence."""
+    vanished = inexact & (_tolerances(point, inexact) < NEGLIGIBLE)
+    return _influence(point, vanished) * 1.0 if vanished.any() else None
+
+
+def lost_constant(point: Point, inexact: Mask) -> Array | None:
+    """An equation's constant term, its value at the origin, must be significant. Otherwise x - y >= 1 and x - y <= 0
+    would both hold at x = y = 1e17, and any gradient could be hidden by multipliers that cancel."""
+    form, n = point.form, point.form.n
+    if not form.exact:
+        return None
+    origin = Enclosed(form, widened(form.clipped(np.zeros(n))))
+    gradient = origin.gradient(Ball.of(0 * point.y), with_objective=bool(inexact[:n].any()))
+    constants = joined([gradient, origin.constraints - point.limits()[n:]])
+    least = SIGNIFICANT * np.abs(constants.mid)
+    lost = inexact & (constants.rad < least) & (_tolerances(point, inexact) > least)
+    return _influence(point, lost) * point.z if lost.any() else None
+
+
+def unbounded_multipliers(point: Point, inexact: Mask) -> Array | None:
+    """To first order, the tolerances of the nonlinear constraints change the optimum by |y|'tolerance. That must be small
+    beside the objective. It is not where constraints are dependent, or where their gradients vanish."""
+    form, n = point.form, point.form.n
+    worth = np.abs(point.y) * point.values.rad[n:] * (inexact & ~form.linear)[n:]
+    if not worth.any():
+        return None
+    gradient = point.enclosed.gradient(Ball.of(0 * point.y)).magnitude
+    size = point.value.magnitude + np.nan_to_num(gradient, posinf=0.0) @ np.abs(point.z)
+    return np.zeros(n) if worth.sum() > SIGNIFICANT * size else None
+
+
+def asymptote(point: Point, inexact: Mask) -> Array | None:
+    """s/(2 + s) >= 1 holds to rounding at s = 1e16. Such a constraint hardly depends on its variables any more, and stays
+    at its limit however far out they go."""
+    form, n, z = point.form, point.form.n, point.z
+    suspects = inexact & ~form.linear
+    if not (suspects.any() and form.exact):
+        return None
+    free = ~point.active[:n]
+    sensitivity = form.jacobian(z, suspects[n:])
+    reach = sensitivity.holding(np.abs(sensitivity.values)).times(np.abs(z) * free)
+    suspects[n:] &= ~(SIGNIFICANT**2 * reach > point.values.rad[n:])
+    leaving = z * _influence(point, suspects)
+    if not leaving.any():
+        return None
+    for further in (form.clipped(z + factor * leaving) for factor in (1, _FAR)):
+        suspects &= Point(form, further).active
+    leaving = (further - z) * _influence(point, suspects)
+    return leaving if suspects.any() and leaving.any() else None
+
+
+def open_valley(point: Point, outward: Array) -> Array | None:
+    """`outward` is the part of z along which the KKT matrix is singular. The Lagrangian must not fall at z + outward.
+    Nor may it be level there yet higher on the way back, as on the tail of exp(-x), unless the model is piecewise
+    polynomial: a convex polynomial programme attains its infimum (Belousov and Klatte, 2002)."""
+    form, n = point.form, point.form.n
+    limits, y = np.where(point.y != 0, point.limits()[n:], 0.0), widened(point.y)
+
+    def rise(share: float) -> Ball:
+        z = point.z + share * outward
+        if not (np.array_equal(form.clipped(z), z) and form.may_evaluate(z)):
+            return Ball(np.nan, np.nan)
+        there = Enclosed(form, widened(z))
+        if share > 0 and Point(form, z).violated[form.linear].any():
+            return Ball(np.nan, np.nan)
+        return there.objective + (y * (there.constraints - limits).where(point.y != 0)).sum()
+
+    here = rise(0.0)
+    ahead = rise(1.0) - here
+    if ahead.high < 0 and Point(form, point.z + outward).feasible:
+        return outward
+    levels_off = form.problem.transcendental is None or (outward[: form.problem.n] * form.problem.transcendental).any()
+    return outward if levels_off and ahead.low <= 0 and (rise(SIGNIFICANT - 1) - here).low > 0 else None

@@ -1,0 +1,121 @@
+"""The backward-error test, which every `optimal` must pass.
+
+The KKT conditions are evaluated in interval arithmetic over the box (z, y)(1 ± TOLERANCE). Each passes if its interval
+holds a value that satisfies it exactly. So every condition is measured against its own rounding error, as by Oettli and
+Prager (1964), and no units, scales or norms enter.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from nlp_cli.checker.form import Enclosed, Form
+from nlp_cli.core.arrays import EPSILON, Array, Mask
+from nlp_cli.core.balls import Ball, joined
+from nlp_cli.core.triplets import Triplets
+from nlp_cli.solvers.kkt import KKT
+
+TOLERANCE = 64 * EPSILON  # Newton's method ends within a few roundings, and dependent constraints share out a few more
+NEGLIGIBLE = 1e-150  # the root of the underflow threshold: a width that stands for "next to none" in any units
+
+
+def widened(values: Array) -> Ball:
+    return Ball(values, TOLERANCE * np.abs(values))
+
+
+class Point:
+    """Variables z and multipliers y, which are positive at an upper limit. All else here follows from them."""
+
+    def __init__(self, form: Form, z: Array, y: Array | None = None) -> None:
+        self.form, self.z, self.y = form, z, np.zeros(len(form.lower) - form.n) if y is None else y
+        self.enclosed = Enclosed(form, widened(z))
+        self.values = values = joined([Ball.of(z), self.enclosed.constraints])
+        # Complementarity: each multiplier must lie in [least, most], the subdifferential of w*dist(c, [lower, upper]).
+        low, high, w = values.low, values.high, form.weights
+        self.least = np.where(low <= form.lower, -w, np.where(low > form.upper, w, 0.0))
+        self.most = np.where(high >= form.upper, w, np.where(high < form.lower, -w, 0.0))
+        self.violated = ~values.bounded | (self.least == np.inf) | (self.most == -np.inf)
+        self.feasible = not self.violated.any()
+        self._factors: dict[bytes, KKT] = {}
+
+    @cached_property
+    def value(self) -> Ball:
+        """The whole objective, l1 terms included."""
+        form, value = self.form, self.enclosed.objective
+        if form.problem.residuals:
+            terms = self.enclosed.constraints[form.spans[-1]]
+            value = value + (Ball(np.abs(terms.mid), terms.rad) * form.problem.weights).sum()
+        return value
+
+    @cached_property
+    def gradient(self) -> Ball:
+        """Of the Lagrangian f + y'c."""
+        return self.enclosed.gradient(widened(self.y))
+
+    @cached_property
+    def defined(self) -> bool:
+        """A derivative may be infinite only where it presses on a bound, as that of sqrt(x) does at 0."""
+        if not (self.values.bounded.all() and self.form.may_evaluate(self.z) and self.value.bounded):
+            return False
+        return bool((self.gradient.bounded | self._pressed).all())
+
+    @cached_property
+    def _pressed(self) -> Mask:
+        n, slope = self.form.n, self.gradient.mid
+        down, up = self.least[:n] == -np.inf, self.most[:n] == np.inf
+        return (down & up) | (down & (slope == np.inf)) | (up & (slope == -np.inf))
+
+    @cached_property
+    def failed(self) -> Mask:
+        """Stationarity in each variable, and then feasibility and complementarity for each c."""
+        multipliers = joined([-self.gradient, Ball.of(self.y)])
+        passed = (multipliers.low <= self.most) & (multipliers.high >= self.least) & multipliers.bounded
+        passed[: self.form.n] |= self._pressed
+        return ~passed | self.violated
+
+    @cached_property
+    def multipliers(self) -> Array:
+        """Of all conditions. A bound takes up what is left of the gradient, unless that may be 0."""
+        gradient, n = self.gradient, self.form.n
+        held = (self.least < self.most)[:n] & ~(gradient.bounded & (np.abs(gradient.mid) <= gradient.rad))
+        return np.append(np.where(held, -gradient.mid, 0.0), self.y)
+
+    @property
+    def active(self) -> Mask:
+        return self.least < self.most
+
+    def strongly_active(self, change: Array | float = 0.0) -> Mask:
+        """Strict complementarity, for multipliers that may be off by `change`."""
+        least, most, multipliers = self.least, self.most, self.multipliers
+        above, below = (
+            (least == -np.inf) | (multipliers - change > least),
+            (most == np.inf) | (multipliers + change < most),
+        )
+        return above & below & self.active
+
+    def limits(self) -> Array:
+        """For each condition, the limit that is nearer to its value."""
+        form, values = self.form, self.values.mid
+        return np.where(np.abs(values - form.lower) <= np.abs(form.upper - values), form.lower, form.upper)
+
+    def at_switch(self) -> bool:
+        """Whether a kink, jump or case may change sides here."""
+        box = self.enclosed.box
+        return not self.form.problem.smooth and Enclosed(self.form, Ball(box.mid, box.rad + NEGLIGIBLE)).switches
+
+    def kkt(self, active: Mask) -> KKT:
+        """The KKT matrix of the problem in which these conditions hold as equations, and the others are dropped."""
+        form, key = self.form, active.tobytes()
+        if key not in self._factors:
+            root = None
+            if form.fit and not active[form.n :].any():
+                root = form.fit.jacobian(self.z), form.fit.hessian(self.z, form.fit.values(self.z))
+            jacobian = form.jacobian(self.z, active[form.n :])
+            self._factors[key] = KKT(self._hessian, jacobian, active, form.exact, form.problem.facts, root)
+        return self._factors[key]
+
+    @cached_property
+    def _hessian(self) -> Triplets:
+        return self.form.hessian(self.z, self.y)

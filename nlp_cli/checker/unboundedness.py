@@ -1,0 +1,73 @@
+"""Certificates that the objective has no lower bound on the feasible set."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from nlp_cli.checker.degenerate import SIGNIFICANT
+from nlp_cli.checker.form import Enclosed
+from nlp_cli.checker.optimality import guarded
+from nlp_cli.checker.point import Point, widened
+from nlp_cli.core.arrays import Array
+from nlp_cli.core.balls import Ball, joined
+from nlp_cli.core.triplets import Triplets
+
+SPAN = 1e24  # by how much the steps of a sequence must grow
+OVERFLOW = 1e250  # unless the objective falls so far first
+_UNDIMINISHED = 0.99  # a logarithm's falls are equal, but for rounding
+_LEAST_FALLS = 3
+
+
+def _times(matrix: Triplets, vector: Ball) -> Ball:
+    return (vector[matrix.columns] * matrix.values).summed(matrix.rows, matrix.shape[0])
+
+
+def by_ray(point: Point, d: Array) -> bool:
+    """For a linear or quadratic programme: from a feasible point, no condition blocks d, H d = 0 and g'd < 0."""
+    form, ray = point.form, widened(d)
+    if not (form.problem.convex and form.problem.convex.quadratic and point.feasible) or guarded(point, False):
+        return False
+    rates = joined([Ball.of(d), _times(form.jacobian(point.z, np.ones(len(point.y), bool)), ray)])
+    blocked = ((rates.low > 0) & (form.upper < np.inf)) | ((rates.high < 0) & (form.lower > -np.inf))
+    bends, slope = _times(form.hessian(point.z, point.y), ray), (point.gradient * ray).sum()
+    if blocked.any() or (np.abs(bends.mid) > bends.rad).any() or not slope.high < 0:
+        return False
+    # H may be singular only by its own rounding. So as far out as the formula resolves, it must follow its tangent.
+    first = (point.value.magnitude + np.abs(point.gradient.mid) @ np.abs(point.z) or 1.0) / -slope.mid
+    further = ((t, Point(form, point.z + t * d)) for t in first * np.geomspace(1, SPAN, 7))
+    return not any(there.value.low > point.value.high + t * slope.high / 2 for t, there in further)
+
+
+def falls_steadily(points: Sequence[Point]) -> bool:
+    """Feasible points, whose objective falls by significant amounts that do not shrink."""
+    if not all(point.feasible for point in points):
+        return False
+    falls = [a.value - b.value for a, b in pairwise(points)]
+    clear = all(fall.rad < np.sqrt(SIGNIFICANT) * fall.mid for fall in falls)
+    return clear and all(b.mid > _UNDIMINISHED * a.mid for a, b in pairwise(falls))
+
+
+def _is_evidence(witness: Point, points: Sequence[Point]) -> bool:
+    """Far out, constraints hold only to a relative precision. So a `witness` must show that they can hold at all."""
+    return len(points) > _LEAST_FALLS and falls_steadily(points) and witness.feasible and not guarded(witness, False)
+
+
+def by_sequence(witness: Point, points: Sequence[Point]) -> bool:
+    """The objective falls steadily while the steps grow by SPAN, and no bound or linear constraint lies ahead."""
+    form, rates = points[0].form, points[-1].values - points[-2].values
+    blocked = ((rates.low > 0) & (form.upper < np.inf)) | ((rates.high < 0) & (form.lower > -np.inf))
+    first, last = np.abs(points[1].z - points[0].z), np.abs(points[-1].z - points[-2].z)
+    leaves = (last >= SPAN * first) & (last > 0) | (points[-1].value.mid < -OVERFLOW)
+    return (
+        leaves.any() and not (blocked & form.linear & (form.weights == np.inf)).any() and _is_evidence(witness, points)
+    )
+
+
+def by_pole(witness: Point, points: Sequence[Point], pole: Array) -> bool:
+    """The objective falls steadily on the way to a point that is feasible, and beside which it has no finite bound."""
+    form, last = points[0].form, points[-1].z
+    beside = Enclosed(form, Ball(last, widened(last).rad + np.abs(pole - last)))
+    return not beside.objective.bounded and Point(form, pole).feasible and _is_evidence(witness, points)

@@ -1,0 +1,124 @@
+"""The search for a lower point beside one that meets only the necessary conditions, or that is a saddle.
+
+Every variable is perturbed at random, at a few radii, and the problem is solved again. It can refute a point, and never
+excuses one. A large problem is solved again only if a cheaper probe of its flat directions shows a fall.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from nlp_cli.checker.optimality import Rejection, guarded
+from nlp_cli.checker.point import Point
+from nlp_cli.core.arrays import Array, finite, largest
+from nlp_cli.core.events import Monitor
+from nlp_cli.core.options import Options
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Outcome
+from nlp_cli.driver import choice
+from nlp_cli.driver.starts import Starts
+from nlp_cli.proposer.newton import projected
+from nlp_cli.proposer.verdict import Verdict, standing, verify
+from nlp_cli.solvers import auxiliary
+
+BEATEN = "it is stationary, but there are better points beside it"
+_RADII = (0.1, 0.01, 0.5, 0.1)  # in the variables' scales; each perturbation is also tried reversed
+_ITERATIONS = 60  # for each solve
+_SMALL, _SPARSE = 120, 5_000  # variables, or else entries of the KKT matrix, up to which it is solved again every time
+_SAME = 0.01  # of the least radius: a lower point so near is the same minimum, found more accurately
+_CORRECTIONS = 2
+_VISIBLE = 1e-9  # of the objective: a fall that an uncorrected probe cannot owe to its own error
+
+
+def verified(
+    problem: Problem, outcome: Outcome, monitor: Monitor, refine: bool = True, thorough: bool = True
+) -> Verdict:
+    """The checker's verdict, which for a weak optimum stands only if no lower point is found."""
+    verdict = verify(problem, outcome, refine)
+    is_saddle = verdict.rejection in (Rejection.NEGATIVE_CURVATURE, Rejection.SWITCH) and verdict.feasible
+    return refuted(problem, verdict, monitor, refine) if is_saddle or (verdict.unconfirmed and thorough) else verdict
+
+
+def refuted(problem: Problem, verdict: Verdict, monitor: Monitor, refine: bool = True) -> Verdict:
+    """The verdict, with a `better` point if one is found."""
+    point = verdict.point
+    assert point
+    x, here = point.z[: problem.n], standing(point)
+    travel = x - problem.start
+    lengths = np.minimum(np.maximum(Starts(problem, 0).lengths(x), np.abs(travel)), problem.upper - problem.lower)
+    lengths[lengths == 0] = 1.0
+    for start in _starts(problem, point, lengths, verdict.optimal):
+        outcome = solved_aside(problem, start, monitor)
+        if not (finite(outcome.x) and point.form.may_evaluate(outcome.x) and problem.value(outcome.x) < here.value):
+            continue
+        found = projected(point.form, z := point.form.variables(outcome.x), np.abs(z))
+        if not found or guarded(found, stationary=False) or not point.form.may_evaluate(found.z):
+            continue
+        lower = standing(found)
+        if not lower.value + lower.value_resolution < here.value - 2 * here.value_resolution:
+            continue
+        if verdict.optimal and largest((lower.x - x) / lengths) < _SAME * min(_RADII):
+            continue
+        # A fall that is next to nothing, and leads further out, is that of a valley with no end.
+        move, slight = lower.x - x, here.value - lower.value < _VISIBLE * abs(problem.value(start) - here.value)
+        ray = move * (move * travel > _SAME * travel**2) * np.isinf(np.where(move > 0, problem.upper, problem.lower))
+        beaten = replace(verdict, reason=BEATEN, second_order="fails", better=lower.x, resolution=None, flat=None)
+        return (
+            replace(beaten, reason=Rejection.OPEN_VALLEY, second_order=None, ray=ray)
+            if slight and ray.any()
+            else beaten
+        )
+    return verdict
+
+
+def _starts(problem: Problem, point: Point, lengths: Array, may_probe: bool) -> Iterator[Array]:
+    x, random = point.z[: problem.n], np.random.default_rng(0)
+    kkt = point.kkt(point.strongly_active())
+    is_small = problem.n <= _SMALL or len(kkt.matrix.values) <= _SPARSE
+    if not is_small and may_probe and not kkt.indefinite:
+        yield from _probes(point, lengths)
+        return
+    for radius in _RADII if is_small else _RADII[:1]:
+        step = radius * lengths * random.uniform(-1, 1, problem.n)
+        for sign in (1, -1):
+            outside = (x + sign * step < problem.lower) | (x + sign * step > problem.upper)
+            yield problem.starting_at(x + np.where(outside, -sign, sign) * step).start
+            step = step * np.where(outside, random.random(problem.n), 1.0)  # or a reflection would repeat itself
+
+
+def _probes(point: Point, lengths: Array) -> Iterator[Array]:
+    """The first perturbation along the flat directions at which the Lagrangian is lower, after chord steps across them."""
+    form, n, y = point.form, point.form.n, point.y
+    kkt, limits = point.kkt(point.strongly_active()), point.limits()
+    flat = kkt.flat_part()
+    if not flat.any():
+        return
+    flat /= largest(flat[: len(lengths)] / lengths)
+    floor = point.value.low - _VISIBLE * abs(point.value.mid) - np.abs(y) @ point.values.rad[n:]
+    for radius in np.outer(_RADII[:2], (1, -1)).ravel():
+        z = form.clipped(point.z + radius * flat)
+        for _ in range(_CORRECTIONS):
+            z = form.clipped(
+                z + kkt.step(np.append(np.zeros(n), np.where(kkt.active, form.values(z) - limits, 0)[n:]))[:n]
+            )
+        values = form.values(z)
+        beyond = np.abs(values - np.clip(values, form.lower, form.upper))[n:]
+        if (
+            form.problem.value(z[: len(lengths)]) + np.abs(y) @ beyond < floor
+            and not beyond[~kkt.active[n:] & (y == 0)].any()
+        ):
+            yield z[: len(lengths)]
+            return
+
+
+def solved_aside(problem: Problem, start: Array, monitor: Monitor) -> Outcome:
+    """By a general method, and with no search for other starts."""
+    posed = replace(auxiliary.scalarised(problem), start=start, formula=None)
+    options = Options(miter=_ITERATIONS)
+    try:
+        return choice.solver(choice.local_method(posed))(posed, options, monitor.quiet())
+    except np.linalg.LinAlgError:
+        return Outcome(start)

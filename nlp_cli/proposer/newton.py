@@ -1,0 +1,273 @@
+"""Newton's method on the KKT equations of an active set, from a solver's point to one that is right to rounding.
+
+    [H  J'] [dz]     [gradient of the Lagrangian]
+    [J  0 ] [dy] = - [c - limit                 ]
+
+The solver's multipliers suggest the active set. A condition joins it when it is violated, and leaves it when its
+multiplier changes sign. Where the matrix is singular and the equations have no solution, a ratio test changes the set, as
+in the simplex method.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.checker.form import Form
+from nlp_cli.checker.optimality import fit_has_converged, uncertainty
+from nlp_cli.checker.point import TOLERANCE, Point
+from nlp_cli.core.arrays import Array, Mask, largest
+from nlp_cli.core.result import Multipliers
+from nlp_cli.core.triplets import Triplets
+from nlp_cli.solvers.kkt import KKT
+
+_STEPS = 40
+_PATIENCE, _SPARSE_PATIENCE = 8, 4  # steps that may fail to reduce the error; a sparse one costs a factorization
+_NOISE = 1 / 16  # of its tolerance: a residual so small is rounding, which a step would only spread to other equations
+_INSIDE = 1 / 4  # of its tolerance, by which a nonlinear inequality is kept inside its limit
+_CANCELLED = 1e-7  # a step that leaves this share of a value has left only its own error
+_UNRESOLVED = 0.1  # the share of the residual that a singular matrix must leave for the active set to change
+_LINEAR = (0.3, 0.98)  # the ratios of successive steps at a minimum as flat as x**3 to x**50
+_TO_BOUNDARY = 0.99
+_UNCHANGED = 1e-7  # a relative step after which a costly factor is used again
+_PROJECTIONS = 20
+
+
+class Polished(NamedTuple):
+    point: Point
+    step: Array  # the last change in the variables
+
+
+def point_of(form: Form, x: Array, given: Multipliers | None) -> Point:
+    """A solver's point. A variable whose bound has a multiplier is put on that bound."""
+    problem, n = form.problem, form.n
+    y = np.zeros(len(form.lower) - n)
+    if given and not problem.without_objective:
+        y[form.spans[0]], y[form.pieces] = given.rows, given.pieces if problem.minimax else 0.0
+        if problem.residuals and given.residuals is not None:
+            y[form.spans[-1]] = given.residuals
+        y = np.clip(np.nan_to_num(y / form.factor(x), posinf=0.0, neginf=0.0), -form.weights[n:], form.weights[n:])
+        y[np.isinf(np.where(y > 0, form.upper[n:], form.lower[n:]))] = 0.0
+        bounds = np.where(given.bounds > 0, problem.upper, problem.lower)
+        moved = np.where((given.bounds != 0) & np.isfinite(bounds), bounds, x)
+        if not np.array_equal(moved, x) and (point := Point(form, form.variables(moved), y)).defined:
+            return point
+    elif problem.residuals:
+        y[form.spans[-1]] = form.weights[n:][form.spans[-1]] * np.sign(problem.residuals.values(x))
+    return Point(form, form.clipped(form.variables(x)), y)
+
+
+def polished(point: Point, stay: bool = False) -> Polished:
+    """The first point that passes the backward-error test, or else the last one reached.
+
+    With `stay`, it is likely the answer already, so every constraint that is active there is held at first."""
+    form, n = point.form, point.form.n
+    sides, steps = _suggested(point, stay), [np.zeros(len(form.lower))] * 2
+    blocked, kkt, least, idle = sides != 0, None, np.inf, 0
+    for count in range(_STEPS if point.defined else 0):
+        residual = _residual(point, sides)
+        is_small = np.count_nonzero(sides[:n] == 0) <= KKT.DENSE_ORDER
+        if _passes(point) and (count or not (is_small and form.exact and residual.any())):
+            break
+        error = _error(point)
+        least, idle = (error, 0) if error < 0.99 * least else (least, idle + 1)
+        if idle >= (_PATIENCE if is_small and form.exact else _SPARSE_PATIENCE):
+            break
+        if not np.array_equal(sides, sides := _updated(point, sides, blocked)):
+            residual, kkt = _residual(point, sides), None
+        costly = kkt and not (kkt.is_dense and form.exact)
+        if not (costly and kkt and np.array_equal(kkt.active, sides != 0) and _hardly_moved(point, kkt, steps[0])):
+            kkt = point.kkt(sides != 0)
+        step = kkt.step(residual)
+        if form.problem.without_objective:
+            step[n:] = 0.0
+        step, sides, blocked = _with_ratio_test(point, kkt, residual, step, sides)
+        if (following := _advanced(point, kkt, step, sides)) is None:
+            break
+        steps = [step, steps[0]]
+        point, sides, blocked = following[0], following[1], blocked | following[2]
+        if not _passes(point):
+            point = _tidied(point, kkt, *steps)
+    return Polished(point, steps[0][:n])
+
+
+def _passes(point: Point) -> bool:
+    return not point.failed.any() and fit_has_converged(point)
+
+
+def _suggested(point: Point, stay: bool) -> Array:
+    """For each condition: -1 if it is held at its lower limit, 1 if at its upper one, and otherwise 0."""
+    form, n, y = point.form, point.form.n, point.y
+    on_bound = np.where(point.z <= form.lower[:n], -1, point.z >= form.upper[:n])
+    held = (np.abs(y) < form.weights[n:]) & ((y != 0) | (form.lower == form.upper)[n:])
+    if stay:
+        return np.append(on_bound, (np.where(point.most > 0, 1, -1) * point.active)[n:])
+    return np.append(on_bound, np.where(y < 0, -1, 1) * held)
+
+
+def _updated(point: Point, sides: Array, blocked: Mask) -> Array:
+    """Hold what is violated, and release a bound that the gradient pulls away from, unless it has just blocked a step."""
+    form, n, failed = point.form, point.form.n, point.failed
+    on_bound = np.where(point.z <= form.lower[:n], -1, point.z >= form.upper[:n])
+    bounds = np.where(
+        failed[:n] & ~blocked[:n], 0, on_bound * ((sides[:n] != 0) | ~(failed | (point.multipliers == 0))[:n])
+    )
+    crossed = np.where(point.limits() == form.upper, 1, -1)[n:]
+    return np.append(bounds, np.where(failed[n:] & (sides[n:] == 0), crossed, sides[n:]))
+
+
+def _targets(point: Point, sides: Array) -> Array:
+    form = point.form
+    inside = (form.lower < form.upper) & ~(form.linear & form.objective.exact)
+    return np.where(sides > 0, form.upper, form.lower) - sides * inside * _INSIDE * point.values.rad
+
+
+def _residual(point: Point, sides: Array) -> Array:
+    n, values = point.form.n, point.values
+    residual = np.append(
+        point.gradient.mid * (sides[:n] == 0), np.where(sides, values.mid - _targets(point, sides), 0)[n:]
+    )
+    return np.where(np.abs(residual) > _NOISE * np.append(point.gradient.rad, values.rad[n:]), residual, 0.0)
+
+
+def _error(point: Point) -> float:
+    """The digits by which the equations miss their tolerances, in all."""
+    n, values, failed = point.form.n, point.values, point.failed
+    misses = np.append(point.gradient.mid / point.gradient.rad, ((values.mid - point.limits()) / values.rad)[n:])[
+        failed
+    ]
+    return float(np.log1p(np.fmin(np.abs(misses), 1 / TOLERANCE)).sum())
+
+
+def _hardly_moved(point: Point, kkt: KKT, step: Array) -> bool:
+    u = np.append(point.z, point.y)
+    return largest(step[kkt.unknowns] / kkt.scale) <= _UNCHANGED * largest(u[kkt.unknowns] / kkt.scale)
+
+
+def _with_ratio_test(point: Point, kkt: KKT, residual: Array, step: Array, sides: Array) -> tuple[Array, Array, Mask]:
+    """The step, lengthened along a ray of the singular matrix; the new sides; and which conditions blocked it."""
+    form, n, blocked = point.form, point.form.n, np.zeros(len(sides), bool)
+    left, scale = kkt.unresolved(residual, step), np.zeros(len(sides))
+    scale[kkt.unknowns] = kkt.scale
+    tolerance, sides = np.append(point.gradient.rad, point.values.rad[n:]), sides.copy()
+
+    def stuck(part: slice) -> bool:
+        scaled, size = np.abs(left * scale)[part], largest((residual * scale)[part])
+        return bool(((scaled > _UNRESOLVED * size) & (np.abs(left) > tolerance)[part]).any()) and size > 0
+
+    ray = left * scale**2 * (np.abs(left * scale) > _CANCELLED * largest(left * scale))
+    if stuck(slice(n, None)) and not form.problem.without_objective:  # the held constraints conflict: release one
+        ray[:n] = 0.0
+        rates, multipliers = kkt.multiplier_change(ray), point.multipliers
+        terms = kkt.jacobian.holding(np.abs(kkt.jacobian.values)).transposed_times(np.abs(ray[n:]))
+        rates[:n] *= np.abs(rates[:n]) > _CANCELLED * terms
+        floor = np.where(form.lower == form.upper, -form.weights, np.where(sides > 0, 0.0, -form.weights))
+        ceiling = np.where(form.lower == form.upper, form.weights, np.where(sides < 0, 0.0, form.weights))
+        lengths = np.where(
+            (sides != 0) & (rates != 0), (np.where(rates > 0, ceiling, floor) - multipliers) / rates, np.inf
+        )
+        if (length := max(lengths.min(), 0.0)) < np.inf:
+            step, freed = np.append(np.zeros(n), length * ray[n:]), lengths <= length
+            step[n:][freed[n:]] = (np.where(rates > 0, ceiling, floor) - multipliers)[n:][freed[n:]]
+            sides[freed] = 0
+    elif stuck(slice(n)):  # the objective falls along a flat direction: follow it to the first condition in the way
+        d, everything = -ray[:n], np.ones(len(point.y), bool)
+        rates, values = np.append(d, form.jacobian(point.z, everything).times(d)), form.values(point.z + step[:n])
+        signed = np.append(np.zeros(n), point.y)  # an l1 term's limit is ahead only if it is heading for 0
+        ahead = (sides == 0) & (rates != 0) & (signed * rates <= 0)
+        lengths = np.where(ahead, (np.where(rates > 0, form.upper, form.lower) - values) / rates, np.inf)
+        curvature = d @ kkt.hessian.times(d)
+        length = min(max(np.fmin.reduce(lengths), 0.0), -(left[:n] @ d) / curvature if curvature > 0 else np.inf)
+        if length < np.inf:
+            step, blocked = np.append(step[:n] + length * d, step[n:]), lengths <= length
+            sides[blocked] = np.sign(rates[blocked])
+    return step, sides, blocked
+
+
+def _advanced(point: Point, kkt: KKT, step: Array, sides: Array) -> tuple[Point, Array, Mask] | None:
+    """The next point, its sides, and the bounds that cut the step off. If something is undefined at the whole step, as
+    the gradient of x*log(x) is at 0, it stops short of those bounds, and then is halved."""
+    form, n = point.form, point.form.n
+    whole = np.append(point.z, point.y) + step
+    whole[np.abs(whole) <= _CANCELLED * np.abs(step)] = 0.0
+    unequal, weights = (form.lower < form.upper)[n:], form.weights[n:]
+    y = np.clip(whole[n:], -weights, weights)
+    y[unequal & (y * sides[n:] <= 0)] = 0.0
+    held = sides[n:] * ~((y != whole[n:]) | (np.abs(y) == weights))
+    z = form.clipped(np.where(sides[:n], np.where(sides > 0, form.upper, form.lower)[:n], whole[:n]))
+    on_bound = np.where(z <= form.lower[:n], -1, z >= form.upper[:n])
+    cut = (on_bound != 0) & (z != whole[:n])
+    short = np.where((on_bound != 0) & (z != point.z), point.z + _TO_BOUNDARY * (z - point.z), z)
+    for trial in (z, short, (point.z + short) / 2):
+        if not form.objective.exact:
+            trial = _inside(form, trial, kkt, _targets(point, sides))
+        if (following := Point(form, trial, y)).defined:
+            bounds = np.where(cut, on_bound, sides[:n]) * (trial == z)
+            return following, np.append(bounds, held), np.append(cut, np.zeros(len(y), bool))
+    return None
+
+
+def _inside(form: Form, z: Array, kkt: KKT, targets: Array) -> Array:
+    """Second-order corrections, until a black box's inequalities hold."""
+    for _ in range(_PATIENCE):
+        if form.may_evaluate(z):
+            break
+        violation = np.where(kkt.active, form.values(z) - targets, 0.0)
+        z = form.clipped(z + kkt.step(np.append(0 * z, violation[form.n :]))[: form.n])
+    return z
+
+
+def _tidied(point: Point, kkt: KKT, step: Array, before: Array) -> Point:
+    """Newton's method never reaches an exact 0, which the componentwise test needs, and nears a flat minimum only
+    linearly. So try 0 for what is below its own uncertainty, and Aitken's limit where the steps shrink steadily."""
+    form, n, u = point.form, point.form.n, np.append(point.z, point.y)
+    scaled = np.zeros(len(u))
+    scaled[kkt.unknowns] = np.abs(u[kkt.unknowns]) / kkt.scale
+    dust = np.abs(u) <= np.abs(uncertainty(point, kkt))
+    tiny = np.concatenate([part <= 64 * TOLERANCE * largest(part) for part in (scaled[:n], scaled[n:])]) & (scaled > 0)
+    trials = [np.where(dust, 0.0, u), np.where(dust | tiny, 0.0, u)]
+    ratio = step / before
+    if (linear := (_LINEAR[0] < ratio) & (ratio < _LINEAR[1])).any():
+        limit = np.where(linear, u + step * ratio / (1 - ratio), u)
+        trials += [np.where(dust | (np.abs(limit) < _LINEAR[0] * np.abs(u)), 0.0, limit), limit]
+    ahead = np.where(step > 0, form.upper, form.lower)[:n]
+    if (
+        leaving := (ratio[:n] >= _LINEAR[1]) & np.isfinite(ahead) & point.failed[:n]
+    ).any():  # as 1/x does, for a far bound
+        trials.append(np.append(np.where(leaving, ahead, point.z), point.y))
+    best, tried = point, [u]
+    for trial in trials:
+        if any(np.array_equal(trial, other) for other in tried):
+            continue
+        tried.append(trial)
+        other = Point(form, form.clipped(trial[:n]), trial[n:])
+        if other.defined and _error(other) < _error(best) and not _is_higher(other, point):
+            best = other
+        if not best.failed.any():
+            break
+    return best
+
+
+def _is_higher(a: Point, b: Point) -> bool:
+    """By more than b's violations can account for."""
+    n, values = b.form.n, b.values
+    bought = np.abs(b.y) @ np.where(b.y != 0, (np.abs(values.mid - b.limits()) + values.rad)[n:], 0.0)
+    return bool((a.value - b.value).low > 2 * bought)
+
+
+def projected(form: Form, z: Array, lengths: Array) -> Point | None:
+    """A feasible point near z, by Gauss-Newton steps that are shortest in these units. None if that fails."""
+    n, diagonal = form.n, np.arange(form.n)
+    metric = Triplets(diagonal, diagonal, np.where(lengths > 0, lengths, 1.0) ** -2.0, (n, n))
+    held = (form.lower == form.upper) & (form.weights == np.inf)
+    for _ in range(_PROJECTIONS):
+        point = Point(form, form.clipped(z))
+        if point.feasible or not point.values.bounded.all():
+            break
+        held = held | point.violated | np.append(point.z != z, np.zeros(len(point.y), bool))
+        violation = np.where(held, point.values.mid - point.limits(), 0.0)
+        violation[np.abs(violation) <= _NOISE * point.values.rad] = 0.0
+        step = KKT(metric, form.jacobian(point.z, held[n:]), held).step(np.append(np.zeros(n), violation[n:]))[:n]
+        z = np.where(np.abs(point.z + step) > _CANCELLED * np.abs(step), point.z + step, 0.0)
+    return point if point.feasible else None

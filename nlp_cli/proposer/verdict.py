@@ -1,0 +1,188 @@
+"""From a solver's Outcome to a Verdict: the point is polished, and then the checker decides."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.checker.form import Form
+from nlp_cli.checker.optimality import Certificate, Rejection, check, guarded
+from nlp_cli.checker.point import TOLERANCE, Point
+from nlp_cli.core.arrays import Array, Mask, finite, largest
+from nlp_cli.core.problem import Problem
+from nlp_cli.core.result import Multipliers, Outcome
+from nlp_cli.proposer.newton import point_of, polished
+
+_CLOSE = 1e-6  # relative: how near a method's own point must be to the certified one, and how much lower is better
+_ROUGHLY = 1e-9  # of a constraint's terms: the violation of a point that is called feasible, though not optimal
+_MOVING = 1e-3  # of the largest relative change, for a variable to be named
+
+
+class Duals(NamedTuple):
+    """The multipliers at a point, and which constraints and bounds are active."""
+
+    multipliers: Multipliers
+    active_rows: Mask
+    active_bounds: Mask
+
+
+@dataclass(eq=False)
+class Verdict:
+    """`reason` completes the sentence 'This is not a verified optimum: ...'; it is empty for one that is."""
+
+    x: Array
+    reason: str = ""
+    feasible: bool = False
+    value: float = np.nan
+    margin: float = 0.0  # another value must be lower by this much to be better
+    duals: Duals | None = None
+    second_order: str | None = None
+    proof: str | None = None
+    proved_global: bool = False
+    rejection: Rejection | None = None
+    better: Array | None = None  # a feasible point to go on from
+    ray: Array | None = None  # the direction in which variables are running away
+    idle: Mask | None = None  # variables that have lost their effect
+    flat: Mask | None = None  # variables along which an optimum's objective is level
+    resolution: Array | None = None  # how far each variable may be from the exact optimum
+    value_resolution: float = 0.0
+    point: Point | None = None  # what the checker was given
+
+    @property
+    def optimal(self) -> bool:
+        return not self.reason
+
+    @property
+    def defined(self) -> bool:
+        return not np.isnan(self.value)
+
+    @property
+    def unconfirmed(self) -> bool:
+        """Whether only the necessary conditions are known to hold."""
+        return self.optimal and self.second_order == "weak" and not self.proof
+
+
+def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
+    """Without `refine`, the verdict is on the solver's own point, which must lie close to the certified one."""
+    if not finite(outcome.x):
+        return Verdict(outcome.x, Rejection.UNDEFINED)
+    form = Form(problem)
+    try:
+        point, step = polished(point_of(form, outcome.x, outcome.multipliers))
+        certificate = check(point, outcome.proved_global)
+    except np.linalg.LinAlgError:
+        return _own(form, outcome, "its derivatives are too large to work with")
+    if certificate.rejection:
+        return _rejected(_own(form, outcome, certificate.rejection), point, step, certificate)
+    verdict = certified(point, certificate, outcome.proved_global)
+    if refine:
+        return verdict
+    if not _is_close(Point(form, form.variables(outcome.x)), point):
+        return _own(form, outcome, Rejection.NOT_STATIONARY)
+    assert verdict.resolution is not None
+    resolution = verdict.resolution + np.abs(outcome.x - verdict.x)
+    return replace(verdict, x=outcome.x, value=problem.value(outcome.x), resolution=resolution)
+
+
+def certified(point: Point, certificate: Certificate, unique: bool = False) -> Verdict:
+    form, problem = point.form, point.form.problem
+    assert certificate.radius is not None
+    verdict = standing(point)
+    verdict.duals, verdict.proof, verdict.point = duals(point, problem.rows.size), certificate.proof, point
+    verdict.resolution = certificate.radius[: problem.n]
+    verdict.proved_global = problem.without_objective or unique or bool(problem.convex and problem.convex())
+    if not problem.without_objective:
+        verdict.second_order = "strict" if certificate.strict else "weak"
+    if certificate.direction is not None:
+        verdict.flat = certificate.direction[: form.problem.n] != 0
+    return verdict
+
+
+def standing(point: Point) -> Verdict:
+    """The value of a feasible point, and how well it is known."""
+    form, problem, n = point.form, point.form.problem, point.form.n
+    x, known = point.z[: problem.n], point.value.rad + np.abs(point.y) @ point.values.rad[n:]
+    value, known = problem.value(x), float(known * form.factor(x))
+    return Verdict(x, "", True, value, _CLOSE * abs(value) + 4 * known, value_resolution=known)
+
+
+def appraise(problem: Problem, outcome: Outcome, exactly: bool = False) -> Verdict:
+    """A point's value and feasibility, with no claim that it is optimal. `exactly` allows it only rounding."""
+    return _own(Form(problem), outcome, "it is only the best that was seen", exactly)
+
+
+def _own(form: Form, outcome: Outcome, reason: str, exactly: bool = False) -> Verdict:
+    """The solver's own point. A violation is a better reason to give than any other."""
+    problem, x, n = form.problem, outcome.x, form.n
+    if not (finite(x) and form.may_evaluate(x)):
+        return Verdict(x, Rejection.INFEASIBLE)
+    point = Point(form, form.variables(x))
+    if not (finite(point.values.mid) and np.isfinite(problem.value(x))):
+        return Verdict(x, Rejection.UNDEFINED)
+    verdict = replace(standing(point), reason=reason)
+    verdict.margin = float(np.nan_to_num(verdict.margin, posinf=0.0))
+    violation = problem.excess(point.values.mid[n:][form.spans[0]])
+    allowed = np.nan_to_num(point.values.rad[n:][form.spans[0]], posinf=0.0)
+    if not exactly and (violation > allowed).any():
+        sizes = form.jacobian(point.z, point.violated[n:])
+        travel = np.full(n, largest(x - problem.start) * TOLERANCE)
+        allowed = allowed * _ROUGHLY / TOLERANCE + sizes.holding(np.abs(sizes.values)).times(travel)[form.spans[0]]
+    if (violated := violation > allowed).any():
+        worst = int(np.argmax(np.where(violated, np.fmin(violation / allowed, 1 / TOLERANCE), 0.0)))
+        verdict.reason, verdict.feasible = f"it violates {problem.row_name(worst)} by {violation[worst]:.2g}", False
+    elif point.violated[:n].any():
+        verdict.reason, verdict.feasible = "it lies outside the bounds", False
+    elif objection := guarded(point, stationary=False):
+        verdict.reason, verdict.feasible = str(objection.rejection), False
+    if outcome.multipliers:
+        given = outcome.multipliers
+        active = point.active[n:][form.spans[0]] | (given.rows != 0)
+        verdict.duals = Duals(given, active & ~violated, point.active[: problem.n])
+    return verdict
+
+
+def _rejected(verdict: Verdict, point: Point, step: Array, certificate: Certificate) -> Verdict:
+    """Add what the checker objected to, and where Newton's method was heading."""
+    problem, n = point.form.problem, point.form.problem.n
+    verdict.rejection, travel = certificate.rejection, point.z[:n] - problem.start
+    direction = (
+        step[:n] * (step[:n] * travel > _MOVING * travel**2)
+        if certificate.direction is None
+        else certificate.direction[:n]
+    )
+    if certificate.rejection is Rejection.UNDERFLOW:
+        verdict.idle = direction != 0
+    elif certificate.rejection in (Rejection.NEGATIVE_CURVATURE, Rejection.SWITCH):
+        verdict.point = point
+    elif (
+        verdict.feasible
+        and point.defined
+        and not point.value.low * point.form.factor(point.z[:n]) > verdict.value + verdict.margin
+    ):
+        ray = direction * np.isinf(np.where(direction > 0, problem.upper, problem.lower)) * (direction * travel > 0)
+        verdict.ray = ray if ray.any() else None
+    if verdict.reason in (Rejection.NOT_STATIONARY, Rejection.INFEASIBLE) and verdict.feasible:
+        verdict.reason = Rejection.NOT_STATIONARY
+        if point.defined and point.failed[:n].any():
+            worst = np.argmax(np.where(point.failed[:n], np.abs(point.gradient.mid / point.gradient.rad)[:n], -1.0))
+            verdict.reason = f"the objective still slopes along {problem.variable_name(int(worst))}"
+    return verdict
+
+
+def _is_close(own: Point, exact: Point) -> bool:
+    """In the objective or else in the variables, and in each constraint."""
+    form, n, move = own.form, own.form.n, np.abs(own.z - exact.z)
+    near = largest(move) <= _CLOSE * max(largest(exact.z), largest(exact.z[: form.problem.n] - form.problem.start))
+    violations = np.where(own.violated, np.abs(own.values.mid - own.limits()), 0.0)
+    if not (near or (violations <= _CLOSE / TOLERANCE * exact.values.rad).all()) or own.violated[:n].any():
+        return False
+    return bool(near or abs(own.value.mid - exact.value.mid) <= _CLOSE * abs(exact.value.mid) + exact.value.rad)
+
+
+def duals(point: Point, m: int) -> Duals:
+    """Of the bounds and the first m constraints."""
+    form, n, active = point.form, point.form.problem.n, point.active
+    multipliers = form.multipliers(point.z[:n], point.multipliers)
+    return Duals(multipliers._replace(rows=multipliers.rows[:m]), active[form.n :][:m], active[:n])

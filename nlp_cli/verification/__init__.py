@@ -1,1 +1,0 @@
-"""The verdict on a point, and the diagnosis of a failure, for any solver."""
