@@ -117,12 +117,14 @@ def _factors(trees: Trees, parent: Indices) -> tuple[Array, Mask, Mask]:
         found = (op[number] == NUMBER) & np.isfinite(by)
         factor[other[found]], factor[number[found]] = by[found], 0.0
         scales[nodes[found]], scaled[nodes[found]] = True, other[found]
-    # (c*u)*v is c*(u*v), which shows a square to be one.
+    # (c*u)*v is c*(u*v), which shows a square to be one. That product may be scaled inside another in its turn, so
+    # each factor is moved once, to the end of its chain.
     inside = np.flatnonzero(scales & (parent >= 0) & (op[parent] == TIMES) & ~scales[parent])
     inside = inside[factor[scaled[inside]] != 0]
-    np.multiply.at(factor, parent[inside], factor[scaled[inside]])
-    factor[scaled[inside]] = 1.0
-    return factor, scales | among(op, (PLUS, MINUS, SUM)), scales
+    outward, moved = np.arange(len(op)), np.ones(len(op))
+    outward[scaled[inside]] = parent[inside]
+    np.multiply.at(moved, tops_of(outward), factor)
+    return moved, scales | among(op, (PLUS, MINUS, SUM)), scales
 
 
 def _placed(
