@@ -14,7 +14,7 @@ from nlp_cli.modelling.alignment import aligned
 from nlp_cli.modelling.context import Context
 from nlp_cli.modelling.generators import domain, expand
 from nlp_cli.modelling.index import Axis, Index, Members
-from nlp_cli.modelling.scope import Scope
+from nlp_cli.modelling.scope import Scope, is_per_term
 from nlp_cli.reading.syntax import Expr
 
 _MOST_AXES = 30
@@ -31,7 +31,7 @@ def listed(context: Context, expr: Expr, scope: Scope) -> Members:
     for item, shape in zip(expr.args, shapes, strict=True):
         if (shape.rank, shape.size) != (shapes[0].rank, shapes[0].size):
             raise item.error(f"this row has {shape.size} entries, but the first has {shapes[0].size}")
-    first, varies = shapes[0], scope.size is not None and scope.varies(expr.names(), context.graph)
+    first, varies = shapes[0], any(map(is_per_term, parts))
     count = scope.size or 0 if varies else 1
     if count * len(parts) * first.size > limits.GENERATOR_TERMS or first.rank > _MOST_AXES:
         raise expr.error(f"this list is too large; the limit is {limits.GENERATOR_TERMS:,} entries")

@@ -44,8 +44,7 @@ class Scope:
 
     def varies(self, names: set[str], graph: Graph) -> bool:
         """Whether any of these names differs from term to term."""
-        values = (self.lookup(name, graph) for name in names.intersection(self.bound()))
-        return any((v.blocks if isinstance(v, Members) else size_of(v)) is not None for v in values)
+        return any(is_per_term(self.lookup(name, graph)) for name in names.intersection(self.bound()))
 
     def shared(self, names: set[str], graph: Graph) -> Scope:
         """A scope outside every generator, with those of these names that are the same for all terms."""
@@ -73,6 +72,11 @@ class Scope:
         while scope is not ancestor and scope.parent:
             rows, scope = rows if scope.rows is None else scope.rows[rows], scope.parent
         return rows
+
+
+def is_per_term(value: Value | Members) -> bool:
+    """Whether it has an entry for each term of its scope, and not one that stands for them all."""
+    return (value.blocks if isinstance(value, Members) else size_of(value)) is not None
 
 
 def picked(value: Value | Members, rows: Indices, graph: Graph) -> Any:

@@ -40,6 +40,7 @@ CASES = {
     "x[[3, 1]]": lambda x, Y: x[[2, 0]],
     "[x[1]*x[2], 3, x[3]]": lambda x, Y: [x[0] * x[1], 3, x[2]],
     "[[1, x[1]], [x[2], 2]] @ Y": lambda x, Y: np.array([[1, x[0]], [x[1], 2]]) @ Y,
+    "sum([sum(x[k] for k in 1..3), 2]*i for i in 1..2)": lambda x, Y: [3 * x.sum(), 6],
     "sum(Y[i, :]*i for i in 1..2)": lambda x, Y: Y[0] + 2 * Y[1],
     "prod(Y[i, :] for i in 1..2)": lambda x, Y: Y.prod(0),
     "sum(norm(A @ Y[i, :] - i) for i in 1..2)": lambda x, Y: sum(np.linalg.norm(A @ Y[i] - i - 1) for i in (0, 1)),
