@@ -20,6 +20,7 @@ from nlp_cli.modelling.formulation import Block, Formulation
 from nlp_cli.modelling.loaded import Loaded
 from nlp_cli.modelling.nl.gathering import Gatherer, added_into
 from nlp_cli.modelling.nl.names import families
+from nlp_cli.modelling.nl.rounding import attainable, uncrossed
 from nlp_cli.modelling.nl.shapes import classes, shapes_of
 from nlp_cli.modelling.nl.sums import as_sums
 from nlp_cli.modelling.nl.undefined import Explainer
@@ -49,10 +50,8 @@ class Translated(NamedTuple):
 @np.errstate(all="ignore")
 def translate(path: str, files: Files, edit: Edit | None = None) -> Translated:
     model = read_nl(path, files)
-    _check_limits(model.bounds, model.columns, path)
-    _check_limits(model.row_limits, model.rows, path)
     try:
-        return _translated(model, os.path.splitext(os.path.basename(path))[0], edit)
+        return _translated(model, path, edit)
     except TooLarge as error:
         raise InputError(f"the model has more than {error}", Place(path)) from None
     except RecursionError:
@@ -67,24 +66,39 @@ def load_nl(path: str, overrides: Mapping[str, object], files: Files, edit: Edit
     return Loaded(problem.name, "", problem, {}, None, 0)
 
 
-def _check_limits(limits: tuple[Array, Array], labels: Labels, path: str) -> None:
-    lower, upper = limits
+def _checked(limits: tuple[Array, Array], labels: Labels, path: str) -> tuple[Array, Array]:
+    lower, upper = uncrossed(*limits)
     if len(crossed := np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))):
         k = crossed[0]
         raise CrossedLimits(f"the limits of {labels[k]} cross: {lower[k]:.10g} and {upper[k]:.10g}", Place(path))
+    return lower, upper
 
 
-def _translated(model: NlModel, name: str, edit: Edit | None) -> Translated:
-    header, graph = model.header, Graph()
+def _corrections(written: tuple[Array, Array], used: tuple[Array, Array], labels: Labels) -> list[str]:
+    """A warning, if any limit was moved."""
+    before, after = np.transpose(written), np.transpose(used)
+    moved = np.flatnonzero((before != after).any(axis=1))
+    if not len(moved):
+        return []
+    k, side = moved[0], np.argmax(before[moved[0]] != after[moved[0]])
+    change = f"The limit {float(before[k, side])} of {labels[k]} is read as {float(after[k, side])}"
+    return [
+        f"{change}: the difference is rounding error." + f" So it is for {len(moved) - 1:,} more." * (len(moved) > 1)
+    ]
+
+
+def _translated(model: NlModel, path: str, edit: Edit | None) -> Translated:
+    header, graph, name = model.header, Graph(), os.path.splitext(os.path.basename(path))[0]
+    bounds, limits = _checked(model.bounds, model.columns, path), _checked(model.row_limits, model.rows, path)
     (variable_families, variables), (row_families, rows) = families(model.columns), families(model.rows)
-    given, low, high = (column[variables] for column in (model.start, *model.bounds))
-    start, (lower, upper) = np.nan_to_num(given), model.row_limits
+    given, low, high = (column[variables] for column in (model.start, *bounds))
+    sums = as_sums(model, np.argsort(variables))
+    start, (lower, upper) = np.nan_to_num(given), attainable(*limits, sums, (low, high))
     outline = Formulation(name, graph, start, low, high, variable_families, (0, None), model.maximize, [], row_families)
     if edit:  # it takes rows out of families, so each row stands there as its number
         members = (rows[family.span] for family in row_families)
         outline = edit(outline._replace(rows=[Block("", m, len(m), lower[m], upper[m]) for m in members]))
         rows = np.concatenate([rows[:0], *(block.value for block in outline.rows)])
-    sums = as_sums(model, np.argsort(variables))
     shapes = shapes_of(sums, model.owners[model.owners >= header.rows + header.objectives])
     gatherer = Gatherer(graph, sums, shapes)
     objective = gatherer.values(np.array([header.rows])) if header.objectives else 0.0
@@ -93,7 +107,8 @@ def _translated(model: NlModel, name: str, edit: Edit | None) -> Translated:
     blocks = [Block("", gatherer.values(g), len(g) if len(g) > 1 else None, lower[g], upper[g]) for g in groups]
     assembled = assemble(outline._replace(objective=(objective, None), rows=blocks))
     annotate(assembled.problem, {}, np.isnan(given))
-    warnings = list(model.warnings)
+    warnings = [*model.warnings, *_corrections(model.bounds, bounds, model.columns)]
+    warnings += _corrections(model.row_limits, (lower, upper), model.rows)
     if header.objectives > 1:
         warnings.append(f"The file has {header.objectives:,} objectives; only the first is used.")
     if assembled.kinks:

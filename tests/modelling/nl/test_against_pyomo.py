@@ -119,3 +119,52 @@ def test_a_constant_inside_a_product_inside_a_product():
     model.volume = pyo.Constraint(expr=math.pi * d * d / 4 * h == 330)
     written(model)
     assert nlp_cli.solve("model.nl").x["x"] == pytest.approx([(4 * 330 / math.pi) ** (1 / 3)] * 2)
+
+
+def blend(fixed, *constraints, bounds=(0, None), **options):
+    """The least (x - 1)**2 + (y - 1)**2, under constraints on x, y and the sum of some fixed variables."""
+    model = pyo.ConcreteModel()
+    x, y = model.x, model.y = pyo.Var(bounds=bounds), pyo.Var(bounds=bounds)
+    model.share = pyo.Var(range(len(fixed)), initialize=dict(enumerate(fixed)))
+    model.share.fix()
+    model.cost = pyo.Objective(expr=(x - 1) ** 2 + (y - 1) ** 2)
+    model.rules = pyo.ConstraintList()
+    for constraint in constraints:
+        model.rules.add(constraint(x, y, sum(model.share.values())))
+    written(model, **options)
+    return nlp_cli.solve("model.nl")
+
+
+@pytest.mark.parametrize(
+    ("fixed", "constraints", "options", "objective"),
+    [
+        ([0.7, 0.2, 0.1], [lambda x, y, s: s == 1], {}, 0),
+        ([1e-4] * 10_000, [lambda x, y, s: s >= 1], {}, 0),
+        ([0.1, 0.2], [lambda x, y, s: s + x <= 0.3], {}, 1),
+        ([0.1, 0.2], [lambda x, y, s: s + x + 2 * y == 0.3], {}, 2),
+        ([1e-21, 2e-21, 7e-21], [lambda x, y, s: s == 1e-20], {}, 0),
+        ([1e6 + 0.3], [lambda x, y, s: s + x <= 1e6 + 0.1 + 0.3 + 0.2 - 0.2], {"bounds": (0.1, None)}, 0.81),
+        ([1000.2], [lambda x, y, s: s - x - y <= 1000], {"bounds": (0, 0.1)}, 1.62),
+        ([0.1, 0.2], [lambda x, y, s: s + x <= 0.3, lambda x, y, s: x >= 0], {"bounds": (None, None)}, 1),
+        ([0.1, 0.2], [lambda x, y, s: s + x - y == 0.3, lambda x, y, s: x == y], {"bounds": (None, 0)}, 2),
+        ([0.1, 0.2], [lambda x, y, s: s + x * pyo.exp(y - 1) <= 0.3], {}, 1),
+        ([0.1], [lambda x, y, s: s + x + y == 0.3], {"bounds": (0.1, None), "linear_presolve": True}, 1.62),
+    ],
+)
+def test_the_writers_rounding_is_no_conflict(fixed, constraints, options, objective):
+    result = blend(fixed, *constraints, **options)
+    assert result.status == "optimal" and result.objective == pytest.approx(objective, abs=1e-9)
+    assert "rounding error" in result.warnings[0]
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e-17, 1e-9, 1, 1e9])
+@pytest.mark.parametrize("constraint", [lambda x, s: s + x, lambda x, s: s], ids=["with a variable", "without"])
+def test_a_conflict_stays_one_in_any_unit(constraint, unit):
+    result = blend([0.1 * unit, 0.2 * unit], lambda x, y, s: constraint(x, s) <= 0.2999 * unit)
+    assert result.status == "infeasible" and not result.warnings
+
+
+@pytest.mark.parametrize("limit", [1e-17, 0.5, 2**-20, 1000.2 - 1000.1, float(np.float32(0.001))])
+def test_a_limit_that_can_be_met_is_kept(limit):
+    result = blend([], lambda x, y, s: x + y <= limit)
+    assert not result.warnings and translate("model.nl", Files()).problem.row_upper.tolist() == [limit]
