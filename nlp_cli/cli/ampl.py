@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from nlp_cli.core import limits
 from nlp_cli.core import options as table
 from nlp_cli.core.errors import InputError, Place, printable, suggestion
 from nlp_cli.core.files import Files
@@ -30,14 +31,18 @@ For every other use, see `nlp --help`."""
 _GROUPS_LEFT_OUT = ("Input", "Batches", "Output", "Answer")  # they name files, parameters and outputs of our own
 _OFFERED = {row.field.lower(): row for row in table.TABLE if row.group not in _GROUPS_LEFT_OUT or row.flag == "iprint"}
 # As our flags and other solvers spell them, where the meaning is the same.
-_SPELLINGS = {"global": "search"} | dict.fromkeys(("max_iter", "maxiter", "iterlim"), "miter")
+_SPELLINGS = {"global": "search"} | dict.fromkeys(("max_iter", "maxit", "maxiter", "iterlim"), "miter")
 _SPELLINGS |= dict.fromkeys(("max_wall_time", "max_cpu_time", "timelimit", "timelim"), "time_limit")
 _ALWAYS_ON = "wantsol"  # AMPL's request for a .sol file
-# Scripts written for Ipopt often set these. They tune its insides, so the model means the same without them.
-_IPOPT = """tol acceptable_tol acceptable_iter constr_viol_tol dual_inf_tol compl_inf_tol print_level sb linear_solver
-mu_strategy mu_init nlp_scaling_method hessian_approximation bound_push bound_relax_factor halt_on_ampl_error
-warm_start_init_point warm_start_bound_push warm_start_mult_bound_push""".split()
+_OPTION_FILE = "option_file_name"  # Ipopt's; Pyomo puts there every option that Ipopt's command line does not take
+# Scripts written for Ipopt often set these. They tune its insides or its log, so the model means the same without them.
+_IPOPT = re.compile(
+    r"(acceptable|bound|hessian|limited_memory|linear|ma\d\d|mu|mumps|nlp_scaling|pardiso|print|slack_bound|warm_start)_\w+"
+    r"|(\w+_)?tol|sb|outlev|output_file|file_print_level|halt_on_ampl_error|honor_original_bounds|expect_infeasible_problem"
+)
 _WORD = re.compile(r"""(?:"[^"]*"|'[^']*'|\S)+""")
+# Pyomo's Ipopt interface takes any line that begins with a digit for one of Ipopt's iterations, and fails to parse it.
+_BEFORE_A_DIGIT = re.compile(r"^ {0,2}(?= *\d)", re.MULTILINE)
 
 
 def run(arguments: list[str]) -> int:
@@ -64,31 +69,45 @@ def _option_list() -> str:
 
 
 def _options(arguments: list[str]) -> tuple[table.Options, list[str]]:
-    """Those of the environment, and over them those of the arguments; and a note on any that are ignored."""
-    variable = _WORD.findall(re.sub(r"\s*=\s*", "=", os.environ.get("nlp_options", "")))  # noqa: SIM112
-    given = _given(variable) | _given(arguments)
-    ignored = [name for name in given if name in _IPOPT]
-    own = table.layered({name: value for name, value in given.items() if name not in ignored})
+    """The arguments win over the environment, and that over an option file. With a note on any that are ignored."""
+    given = _given(_words(os.environ.get("nlp_options", ""))) | _given(arguments)  # noqa: SIM112
+    if path := given.get(_OPTION_FILE):
+        given = _from_file(path) | given
+    ignored = [name for name in given if _IPOPT.fullmatch(name)]
+    own = table.layered({name: value for name, value in given.items() if name not in (*ignored, _OPTION_FILE)})
     notes = [f"Ipopt's options are ignored ({', '.join(ignored)})."] if ignored else []
     return table.Options(**own, from_ampl=True), notes
 
 
-def _given(words: list[str]) -> dict[str, Any]:
+def _words(text: str) -> list[str]:
+    return _WORD.findall(re.sub(r"\s*=\s*", "=", text))
+
+
+def _from_file(path: str) -> dict[str, Any]:
+    """As Ipopt's: `name value` on each line, and # begins a comment."""
+    from nlp_cli.reading.source import decode
+
+    given = {}
+    for number, line in enumerate(decode(Files().read(path, limits.FILE_BYTES), path).split("\n"), 1):
+        given |= _given(_words(line.partition("#")[0]), Place(path, number, text=line))
+    return given
+
+
+def _given(words: list[str], place: Place | None = None) -> dict[str, Any]:
     """Each is `name=value`, `name value`, or the bare name of a switch."""
     given, pending = {}, words[::-1]
     while pending:
         name, equals, value = pending.pop().partition("=")
         key = name.lower().replace("-", "_")
         row = _OFFERED.get(_SPELLINGS.get(key, key))
-        if row is None and key not in (_ALWAYS_ON, *_IPOPT):
-            raise InputError(f"unknown option '{name}'", None, suggestion(name, _OFFERED, "`nlp -=` lists them."))
+        if not (row or key in (_ALWAYS_ON, _OPTION_FILE) or _IPOPT.fullmatch(key)):
+            raise InputError(f"unknown option '{name}'", place, suggestion(name, _OFFERED, "`nlp -=` lists them."))
         if not equals:
-            bare = row and row.kind == "flag" and not (pending and pending[-1].isdigit())
+            bare = row and row.kind == "flag" and not (pending and pending[-1].lower() in table.SWITCHES)
             value = "true" if bare else pending.pop() if pending else ""
-        if row:
-            given[row.field] = table.convert(row, value.strip("\"'"))
-        elif key in _IPOPT:
-            given[key] = value
+        value = value.strip("\"'")
+        if key != _ALWAYS_ON:
+            given[row.field if row else key] = table.convert(row, value, place) if row else value
     return given
 
 
@@ -131,6 +150,7 @@ def _write(path: str, text: str) -> None:
 
 
 def _say(text: str) -> None:
+    text = _BEFORE_A_DIGIT.sub("| ", printable(text))
     with suppress(OSError):  # nobody may be listening, and the .sol file is what counts
-        sys.stdout.buffer.write(printable(text).encode(sys.stdout.encoding, "replace") + b"\n")
+        sys.stdout.buffer.write(text.encode(sys.stdout.encoding, "replace") + b"\n")
         sys.stdout.buffer.flush()

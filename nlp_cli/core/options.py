@@ -169,7 +169,7 @@ TABLE = (  # in the order of --help: everyday flags first
 )
 # fmt: on
 _BY_NAME = {name.lower(): option for option in TABLE for name in (option.flag, option.field)}
-_FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
+SWITCHES = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 
 
 def find(name: str, place: Place | None = None) -> Option:
@@ -218,9 +218,9 @@ def convert(option: Option, value: Any, place: Place | None = None) -> Any:
             raise refuse("one of " + ", ".join(option.choices), suggestion(word, option.choices))
         return word
     if option.kind == "flag":
-        if word not in _FLAGS:
+        if word not in SWITCHES:
             raise refuse("true or false")
-        return _FLAGS[word]
+        return SWITCHES[word]
     result = number(word)
     if option.kind == "int" and not result.is_integer():
         raise refuse("a whole number")

@@ -32,7 +32,7 @@ def message(result: Result) -> str:
         lines.append(f"{'Also in' if len(unnamed) < len(result.conflict) else 'In'} the conflict: {', '.join(unnamed)}")
     if result.algorithm:
         value = "" if result.total is None else f"; objective {result.total:.10g}"
-        lines.append(f"{result.iterations:,} iteration{'s' * (result.iterations != 1)} of {result.algorithm}{value}")
+        lines.append(f"Number of Iterations ({result.algorithm}): {result.iterations}{value}")  # as Pyomo looks for it
     return "\n".join(line for line in printable("\n".join(lines + result.notes)).split("\n") if line.strip())
 
 

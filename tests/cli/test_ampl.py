@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from helpers import NLP, json_lines, nlp, solve, write
 from nl_files import DISC, nl_binary, nl_text
+from pyomo.contrib.solver.solvers.ipopt import Ipopt
 
 from nlp_cli import __version__
 from nlp_cli.cli.ampl import run
@@ -61,6 +62,7 @@ def test_options(variable, arguments, code, monkeypatch):
         (["model", "algoritm=sqp"], "Did you mean 'algorithm'?"),
         (["model", "miter=many"], "miter must be a number"),
         (["model", "trace=model.nl"], "unknown option 'trace'"),
+        (["model", "option_file_name=lost.opt"], "cannot read 'lost.opt'"),
         (["missing"], "cannot read 'missing.nl'"),
         ([], "no .nl file is named"),
     ],
@@ -74,6 +76,23 @@ def test_bad_input_writes_no_answer(arguments, words, capsys):
 def test_ipopts_tuning_is_ignored_aloud():
     run([write(VALLEY, "model.nl"), "-AMPL", "tol=1e-8", "linear_solver=ma57"])
     assert answer()[2] == 0 and "ignored (tol, linear_solver)" in answer()[0]
+
+
+def test_an_option_file_yields_to_the_arguments():
+    write("# for a quick look\nalgorithm sqp\n\nfeasible no\nmax_iter 1  # only\nma57_pivtol 1e-4\n", "my options.opt")
+    arguments = [write(VALLEY, "model.nl"), "-AMPL", 'option_file_name="my options.opt"']
+    assert run(arguments) == 0 and answer()[2] == 400
+    assert "Iterations (sqp): 1;" in answer()[0] and "ignored (ma57_pivtol)" in answer()[0]
+    assert run([*arguments, "miter=500"]) == 0 and answer()[2] == 0
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [("miter many", "bad.opt:2: miter must be a number"), ("obj_scaling_factor -1", "bad.opt:2: unknown option")],
+)
+def test_a_fault_in_an_option_file_is_placed(line, words, capsys):
+    assert run([write(VALLEY, "model.nl"), "-AMPL", "option_file_name=" + write(f"tol 1\n{line}\n", "bad.opt")]) == 2
+    assert words in capsys.readouterr().err
 
 
 def test_every_listed_option_is_known(capsys):
@@ -184,6 +203,26 @@ def test_pyomo_is_told_of_a_conflict_by_name():
 )
 def test_pyomo_is_told_of_other_endings(objective, options, condition):
     assert with_pyomo(plane(objective), **options).solver.termination_condition == condition
+
+
+@pytest.mark.parametrize("iprint", [1, 3])
+def test_pyomos_ipopt_interface(iprint):
+    """It parses what is printed, and sends every option that Ipopt's command line lacks in a file."""
+    model = plane(lambda x, y: (x - 3) ** 2 + (y - 4) ** 2, disc=lambda x, y: x**2 + y**2 <= 1)
+    model.x.setlb(0.8)
+    options = {"algorithm": "sqp", "feasible": False, "iprint": iprint, "tol": 1e-8, "mumps_mem_percent": 500}
+    results = Ipopt(executable="nlp").solve(model, solver_options=options, time_limit=60)
+    assert (model.x.value, model.y.value, results.incumbent_objective) == pytest.approx((0.8, 0.6, 16.4))
+    assert results.solution_loader.get_duals()[model.disc] == pytest.approx(-17 / 3)
+    assert results.solution_loader.get_reduced_costs()[model.x] == pytest.approx(14 / 3)
+    assert results.extra_info.iteration_count > 0 and "(sqp)" in results.extra_info.solver_message
+
+
+def test_pyomos_ipopt_interface_is_told_of_a_conflict():
+    model = plane(lambda x, y: x, far=lambda x, y: x + y >= 3, disc=lambda x, y: x**2 + y**2 <= 1)
+    solver = Ipopt(executable="nlp", raise_exception_on_nonoptimal_result=False, symbolic_solver_labels=True)
+    results = solver.solve(model)
+    assert results.solution_status.name == "infeasible" and "far" in results.extra_info.solver_message
 
 
 def test_crossed_bounds_are_infeasible():
