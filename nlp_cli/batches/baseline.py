@@ -6,7 +6,7 @@ import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,11 +15,13 @@ from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
 from nlp_cli.core.result import Expectation, Result, Status
+from nlp_cli.core.version import __version__
 from nlp_cli.reading.source import decode
 
 Baseline: TypeAlias = dict[str, dict[str, Any]]
 
 _FORMAT, _VERSION = "nlp-baseline", 1
+_UNSTATED_RELEASE = "0.1.0"  # the last whose entries did not name it
 
 
 class Keys:
@@ -62,7 +64,8 @@ def _drive(path: str) -> str:
 
 def record(result: Result) -> dict[str, Any]:
     objective = result.objective if result.objective is not None and np.isfinite(result.objective).all() else None
-    return {"status": str(result.status), "objective": objective} | {count: getattr(result, count) for count in COUNTS}
+    counts = {count: getattr(result, count) for count in COUNTS}
+    return {"status": str(result.status), "objective": objective, **counts, "release": __version__}
 
 
 def baseline_text(records: Baseline) -> str:
@@ -91,26 +94,30 @@ def read_baseline(path: str) -> Baseline:
     return saved["problems"]
 
 
-class _Effort(str):
+class _Count(str):
     """A change in the work done, and not in the answer."""
 
 
-def is_only_effort(misses: Sequence[str]) -> bool:
-    return all(isinstance(miss, _Effort) for miss in misses)
+class Changes(NamedTuple):
+    failures: list[str]
+    remarks: list[str]
 
 
-def changes(result: Result, expect: Expectation | None, before: dict[str, Any] | None) -> list[str]:
-    """How a result differs from its entry in a baseline."""
+def changes(result: Result, expect: Expectation | None, before: dict[str, Any] | None) -> Changes:
+    """How a result differs from its entry in a baseline. Counts belong to a release, so only its own can fail."""
     if before is None:
-        return ["it is not in the baseline"]
-    now = record(result)
-    found = [
-        (_Effort if key in COUNTS else str)(f"{key} changed from {before[key]} to {now[key]}")
-        for key in ("status", *COUNTS)
-        if before[key] != now[key]
-    ]
-    if result.status is not Status.UNBOUNDED and differs(
-        now["objective"], before["objective"], (expect or Expectation()).tolerance
-    ):
-        found.insert(0, f"objective changed from {before['objective']} to {now['objective']}")
-    return found
+        return Changes(["it is not in the baseline"], [])
+    now, tolerance = record(result), (expect or Expectation()).tolerance
+
+    def changed(*keys: str) -> list[str]:
+        return [f"{key} changed from {before[key]} to {now[key]}" for key in keys if before[key] != now[key]]
+
+    moved = result.status is not Status.UNBOUNDED and differs(now["objective"], before["objective"], tolerance)
+    answer, counts = changed("objective", "status") if moved else changed("status"), changed(*COUNTS)
+    if counts and (release := before.get("release", _UNSTATED_RELEASE)) != __version__:
+        return Changes(answer, [f"Since the baseline of nlp {release}, {', '.join(counts)}."])
+    return Changes([*answer, *map(_Count, counts)], [])
+
+
+def is_only_counts(failures: Sequence[str]) -> bool:
+    return all(isinstance(failure, _Count) for failure in failures)

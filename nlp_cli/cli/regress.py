@@ -31,7 +31,9 @@ def run(paths: Sequence[str], given: dict[str, Any], junit: str | None, save: st
         result = finished.result
         key, misses = keys.of(result), regression.misses(result, finished.expect)
         if before is not None:
-            misses += baseline.changes(result, finished.expect, before.get(key))
+            failures, remarks = baseline.changes(result, finished.expect, before.get(key))
+            misses += failures
+            result.warnings, result.notes = (*result.warnings, *remarks), [*result.notes, *remarks]
         cases.append(Case(key, result, misses))
         return misses
 
@@ -57,8 +59,8 @@ def run(paths: Sequence[str], given: dict[str, Any], junit: str | None, save: st
             not whole
         )
         batch.close(f"{counts}, in {duration(batch.seconds)}.")
-        if failed and all(baseline.is_only_effort(case.misses) for case in cases):
-            click.echo("Only counts changed, as they do between versions and processors. --save records them anew.")
+        if failed and all(baseline.is_only_counts(case.misses) for case in cases):
+            click.echo("Only counts changed, as they may between processors. --save records them anew.")
     return batch.exit_code(not failed)
 
 

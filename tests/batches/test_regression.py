@@ -1,9 +1,12 @@
+import json
 import os
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 from helpers import EFFORT, ROOT, json_lines, nlp, write
+
+from nlp_cli import __version__
 
 SIGNAL_SETS = """gaussian-sine-cosine-16 generalized-gaussian-sine-cosine-8 hyperbolic-secant-sine-cosine-8
 laplacian-sine-sine-8 cauchy-sine-cosine-8 written-out""".split()
@@ -71,6 +74,32 @@ def test_a_baseline_catches_each_kind_of_change(monkeypatch):
     write(SQUARE.replace("+ 3", "+ 4"), "a.yaml")
     Path("more/c.yaml").rename("more/d.yaml")
     assert all(words in against(".") for words in ("objective changed", "file is gone", "not in the baseline"))
+
+
+@pytest.mark.parametrize("release", [{}, {"release": "9.0.0"}], ids=["unstated", "later"])
+def test_another_releases_counts_are_reported_and_do_not_fail(release):
+    def against(*flags, **changed):
+        entry = {"status": "optimal", "objective": 3, "iterations": 77, "ncallf": 88, "ncallc": 0} | release | changed
+        write({"format": "nlp-baseline", "version": 1, "problems": {"set/a.yaml": entry}}, "base.json")
+        return nlp("test", write(SQUARE, "set/a.yaml"), "--against", "base.json", *flags)
+
+    said = f"nlp {release.get('release', '0.1.0')}, iterations changed from 77"
+    assert against().exit_code == 0 and said in against().stdout
+    (found,) = json_lines(against("--json").stdout)
+    assert (found["passed"], found["misses"]) == (True, []) and said in found["notes"][-1]
+    assert against(objective=3.1).exit_code == against(status="stalled").exit_code == 1
+    own = against(release=__version__)
+    assert own.exit_code == 1 and "Only counts changed" in own.stdout
+
+
+def test_a_partly_renewed_baseline_remembers_each_release():
+    entry = {"status": "optimal", "objective": 3, "iterations": 77, "ncallf": 88, "ncallc": 0}
+    problems = {write(SQUARE, f"set/{name}.yaml"): entry for name in "ab"}
+    write({"format": "nlp-baseline", "version": 1, "problems": problems}, "base.json")
+    assert nlp("test", "set/a.yaml", "--save", "base.json").exit_code == 0
+    saved = json.loads(Path("base.json").read_text())["problems"]
+    assert [entry.get("release") for entry in saved.values()] == [__version__, None]
+    assert nlp("test", "set", "--against", "base.json").exit_code == 0
 
 
 def test_format_1_of_a_baseline_opens():
