@@ -87,7 +87,7 @@ def _from_file(path: str) -> dict[str, Any]:
     """As Ipopt's: `name value` on each line, and # begins a comment."""
     from nlp_cli.reading.source import decode
 
-    given = {}
+    given: dict[str, Any] = {}
     for number, line in enumerate(decode(Files().read(path, limits.FILE_BYTES), path).split("\n"), 1):
         given |= _given(_words(line.partition("#")[0]), Place(path, number, text=line))
     return given
