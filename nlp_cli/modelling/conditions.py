@@ -15,7 +15,8 @@ from nlp_cli.modelling.context import Context, count_arguments
 from nlp_cli.modelling.generators import domain
 from nlp_cli.modelling.index import Index
 from nlp_cli.modelling.scope import Scope
-from nlp_cli.modelling.symbols import is_name
+from nlp_cli.modelling.symbols import Symbols, is_name
+from nlp_cli.reading.dates import needs_order
 from nlp_cli.reading.syntax import Expr
 
 RELATIONS = {"Eq": "==", "Ne": "!=", "Le": "<=", "Ge": ">=", "Lt": "<", "Gt": ">"}
@@ -59,7 +60,10 @@ def condition(context: Context, expr: Expr, scope: Scope) -> Value:
 
 
 def _comparable(context: Context, written: tuple[Expr, ...], sides: list[Value], operator: str, scope: Scope) -> Any:
-    """Names are ordered alphabetically. A name that no data has is taken for a slip if one is spelt much like it."""
+    """Dates are ordered in time, and other names alphabetically.
+
+    A name that no data has is taken for a slip if one is spelt much like it.
+    """
     symbols = context.symbols
     named = [not isinstance(side, Node) and bool(np.any(is_name(side))) for side in sides]
     if not any(named):
@@ -69,15 +73,38 @@ def _comparable(context: Context, written: tuple[Expr, ...], sides: list[Value],
             return [0.0, 0.0]
         if not all(named):
             context.numeric(written[named[1]], sides[named[1]])
+        if any(_are_dates(symbols, side) for side in sides):
+            return _in_time(context, written, sides)
         return [symbols.alphabetical(side) for side in sides]
     for text, other, values in zip(written, written[::-1], sides[::-1], strict=True):
         is_setting = other.kind == "name" and not np.ndim(values)
-        if text.kind == "text" and text.value not in symbols.listed and not is_setting:
+        if text.kind == "text" and not symbols.is_listed(text.value) and not is_setting:
+            if symbols.code(text.value) in symbols.dates and not isinstance(values, Node):
+                context.dates(other, [key for key in np.unique(values).tolist() if needs_order(symbols.text([key]))])
             listed = np.array([code for name, code in symbols.codes.items() if name in symbols.listed])
             if hint := symbols.nearest(symbols.code(text.value), listed):
                 raise text.error(f"no set or table has the name '{text.value}'", hint)
             context.warnings.append(f"No set or table has the name '{text.value}' (line {text.place.line}).")
     return sides
+
+
+def _are_dates(symbols: Symbols, keys: Any) -> bool:
+    """Whether most are. A part number among other names may look like one."""
+    distinct = np.unique(keys).tolist()
+    return 2 * sum(key in symbols.dates or needs_order(symbols.text([key])) for key in distinct) > len(distinct)
+
+
+def _in_time(context: Context, written: tuple[Expr, ...], sides: list[Value]) -> list[Any]:
+    """Each date's rank among those of both sides, since a float cannot hold its nanoseconds."""
+    distinct = [np.unique(side) for side in sides]
+    dates = [context.dates(expr, keys) for expr, keys in zip(written, distinct, strict=True)]
+    if len({date.kind == "time" for side in dates for date in side}) > 1:
+        raise written[1].error("a time of day cannot be compared with a date", "Give both a date: 2025-03-31 14:05.")
+    ranks = {time: k for k, time in enumerate(sorted({date.nanoseconds for side in dates for date in side}))}
+    return [
+        np.array([ranks[date.nanoseconds] for date in found], float)[np.searchsorted(keys, side)]
+        for found, keys, side in zip(dates, distinct, sides, strict=True)
+    ]
 
 
 def _membership(context: Context, item: Expr, among: Expr, scope: Scope) -> Any:

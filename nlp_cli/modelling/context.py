@@ -19,9 +19,9 @@ from nlp_cli.modelling.index import Index, Members, check_count
 from nlp_cli.modelling.scope import ELEMENT, Scope, entry, picked
 from nlp_cli.modelling.symbols import Symbols, is_name
 from nlp_cli.modelling.undefined import Undefined, cause_of, infinitely_steep
+from nlp_cli.reading.dates import ORDER_ADVICE, Date, needs_order, read_date
 from nlp_cli.reading.model import Declaration
 from nlp_cli.reading.syntax import Expr
-from nlp_cli.reading.tokens import DATE
 
 _Result = TypeVar("_Result")
 
@@ -64,10 +64,10 @@ class Names(Protocol):
 class Context(ABC):
     def __init__(self, graph: Graph, names: Names, check_slopes: bool) -> None:
         self.graph, self.names, self.check_slopes = graph, names, check_slopes
-        self.symbols = Symbols()
+        self.warnings: list[str] = []
+        self.symbols = Symbols(self.warnings)
         self.kinks: dict[Node, Expr] = {}  # where each abs, max and min was written
         self.jumps: list[Expr] = []  # discontinuous functions of the variables
-        self.warnings: list[str] = []
         self.calls = 0
         self.has_arrays = False  # whether any arithmetic was on whole arrays
 
@@ -195,7 +195,7 @@ class Context(ABC):
             )
         if self.symbols and not isinstance(numbers, Node) and np.any(named := is_name(numbers)):
             name = self.symbols.text([entry(numbers, int(np.argmax(named)))])
-            if DATE.fullmatch(name):
+            if read_date(name):
                 hint = "days(...) counts the days from the first of a list of dates. A subtraction needs spaces: a - b."
                 raise expr.error(f"'{name}' is a date, but a number is needed here", hint)
             if expr.kind in ("name", "index"):
@@ -205,6 +205,16 @@ class Context(ABC):
             hint = "A name can be a subscript, or be compared. To step through a set, count: x[k-1] for k in 2..len(x)."
             raise expr.error(f"'{expr.text}' stands for a name, such as '{name}', but a number is needed here", hint)
         return value
+
+    def dates(self, expr: Expr, keys: Any) -> list[Date]:
+        """The date that each of these keys is."""
+        codes = np.ravel(keys).tolist()
+        if (stray := next((code for code in codes if code not in self.symbols.dates), None)) is None:
+            return [self.symbols.dates[code] for code in codes]
+        if needs_order(name := self.symbols.text([stray])):
+            raise expr.error(f"'{name}' could be more than one date", ORDER_ADVICE)
+        hint = "Write 2025-03-31, or 2025-03-31 14:05. Beside `file`, `missing: drop` leaves out rows without a date."
+        raise expr.error(f"'{name}' is not a date" if name else f"a date is missing in '{expr.text}'", hint)
 
     def checked(self, expr: Expr, scope: Scope, result: Value, operands: list[Value]) -> Value:
         """Refuse a constant that is NaN, or infinite though its operands were not."""

@@ -69,7 +69,8 @@ class Records(Index):
     def keys(self, k: int) -> Array:
         if k not in self.used_keys:
             is_text = self.table.is_text(k) or not all(map(is_number, dict.fromkeys(self.table.texts(k))))
-            self.used_keys[k] = self.symbols.column(self.table.texts(k)) if is_text else self.table.numbers(k)
+            order = self.entry.layout.dates
+            self.used_keys[k] = self.symbols.column(self.table.texts(k), order) if is_text else self.table.numbers(k)
         return self.used_keys[k]
 
     @cached_property
@@ -201,7 +202,9 @@ class Data:
         kept = [k for k, name in enumerate(table.header) if name and not records.holds_keys(k)]
         if not (keys and kept):
             raise use.error(f"the table '{use.value}' has no numbers to subscript", "Test for a key with `in`.")
-        columns = Index.of([self.context.symbols.column([table.header[k] for k in kept])], True)
+        columns = Index.of(
+            [self.context.symbols.column([table.header[k] for k in kept], records.entry.layout.dates)], True
+        )
         index = Index.of(crossed(keys.columns(), columns), True)
         index.origin = records.origin
         return Members(np.column_stack([table.numbers(k) for k in kept]).ravel(), index, None, keys)
@@ -213,4 +216,4 @@ class Data:
         labels: list[list[str] | None] = [rows, columns]
         if 1 in values.shape:
             values, labels = values.ravel(), [rows if values.shape[-1] == 1 else columns]
-        return labelled(self.context, values, labels, heading, f" in {entry.snippet.text.strip()}")
+        return labelled(self.context, values, labels, heading, f" in {entry.snippet.text.strip()}", entry.layout.dates)

@@ -96,15 +96,20 @@ def _leaves(expr: Expr, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...]
 
 
 def labelled(
-    context: Context, values: Array, labels: Sequence[Sequence[str] | None], where: Expr, origin: str = ""
+    context: Context,
+    values: Array,
+    labels: Sequence[Sequence[str] | None],
+    where: Expr,
+    origin: str = "",
+    dates: str = "",
 ) -> Members:
-    """A table of numbers, with names along any of its axes."""
+    """A table of numbers, with names along any of its axes. `dates` is their order of day and month, if stated."""
     axes = []
     for k, names in enumerate(labels):
         if names is None:
             axes.append(Axis(values.shape[k]))
             continue
-        keys = context.symbols.column(names)
+        keys = context.symbols.column(names, dates)
         if twice := Index.of([keys]).repeated():
             kind = "columns" if k else "rows"
             raise where.error(f"two {kind} {origin.strip() or 'of this table'} are named '{names[twice[1]]}'")

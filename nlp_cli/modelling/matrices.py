@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from datetime import UTC, datetime
 
 import numpy as np
 
@@ -14,11 +13,10 @@ from nlp_cli.core import limits
 from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.modelling.alignment import aligned
 from nlp_cli.modelling.context import Context, count_arguments
-from nlp_cli.modelling.index import Axis, Index, Members, check_count, matches, runs
+from nlp_cli.modelling.index import Index, Members, check_count, matches, runs
 from nlp_cli.modelling.scope import Scope
+from nlp_cli.reading.dates import DAY
 from nlp_cli.reading.syntax import Expr
-
-_SECONDS_A_DAY = 86_400
 
 
 def product(context: Context, expr: Expr, scope: Scope) -> Value | Members:
@@ -163,19 +161,10 @@ def _cov(context: Context, expr: Expr, scope: Scope) -> Members:
 
 
 def _days(context: Context, expr: Expr, scope: Scope) -> Members:
-    """The days from the first of some ISO dates or times to each. A time without a zone is taken as UTC."""
+    """The days from the first of some dates or times to each."""
     members = _vector(context, expr, scope, True)
-    axis, places = Axis.of(_constants(members, expr))
-    seconds = np.zeros(axis.size)
-    for k, code in enumerate(axis.keys.tolist()):
-        text = context.symbols.text([code])
-        try:
-            moment = datetime.fromisoformat(text + "-01" * (len(text) == len("2025-03")))
-        except ValueError:
-            message = f"'{text}', entry {int(np.argmax(places == k)) + 1} of {expr.args[0].text}, is not an ISO date"
-            raise expr.error(message, "Write 2025-03-31, or 2025-03-31 14:05.") from None
-        seconds[k] = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    return Members((seconds[places] - seconds[places[:1]]) / _SECONDS_A_DAY, members.index)
+    times = [date.nanoseconds for date in context.dates(expr.args[0], _constants(members, expr))]
+    return Members(np.array([(time - times[0]) / DAY for time in times]), members.index)
 
 
 def _keys(context: Context, expr: Expr, scope: Scope) -> Members:

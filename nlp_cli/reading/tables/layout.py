@@ -7,11 +7,13 @@ import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from nlp_cli.reading.dates import DAY_FIRST, MONTH_FIRST
 from nlp_cli.reading.yaml_tree import Item
 
 _SPAN = re.compile(r"([0-9]{1,12})(?: *(\.\.|-) *([0-9]{0,12}))?")
 _WORDS: dict[str, dict[str, Any]] = {
     "decimal": {"point": ".", "comma": ",", ".": ".", ",": ","},
+    "dates": {DAY_FIRST: DAY_FIRST, MONTH_FIRST: MONTH_FIRST},
     "missing": {"error": False, "drop": True},
     "row_names": {"true": True, "false": False, "yes": True, "no": False},
 }
@@ -27,6 +29,7 @@ LAYOUT_SCHEMA: dict[str, dict[str, Any]] = {
     "keep": {"description": "Lines that are data, though they look like comments or totals.", **_LINES},
     "missing": {"description": "error, or drop: what becomes of a row that lacks a value.", "type": "string"},
     "decimal": {"description": "The decimal mark: point or comma.", "type": "string"},
+    "dates": {"description": "How to read 04/03/2025: day-first or month-first.", "type": "string"},
     "encoding": {"description": "The encoding of text that is not UTF-8, such as cp1251 or gbk.", "type": "string"},
     "row_names": {"description": "Whether each row begins with its name.", "type": ["boolean", "string"]},
 }
@@ -57,6 +60,7 @@ class Layout(NamedTuple):
     decimal: str = ""  # "." or ","
     row_names: bool | None = None
     encoding: str = ""
+    dates: str = ""  # the order of day and month
 
 
 def read_layout(fields: Mapping[str, Item]) -> Layout:
@@ -70,6 +74,7 @@ def read_layout(fields: Mapping[str, Item]) -> Layout:
         words.get("decimal", ""),
         words.get("row_names"),
         _encoding(fields["encoding"]) if "encoding" in fields else "",
+        words.get("dates", ""),
     )
 
 
