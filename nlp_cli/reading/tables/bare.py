@@ -33,5 +33,6 @@ def delimiter_of_numbers(text: DataText) -> str:
 def without_header(text: DataText) -> Header:
     """Columns named 1, 2, ..., as wide as the first row."""
     delimiter = delimiter_of_numbers(text)
+    text.expect_rows(text.first, delimiter)
     line, row = next(text.rows(text.first, delimiter, record=True), (text.first, [""]))
     return Header([str(k + 1) for k in range(max(cells.filled(row), 1))], -1, delimiter, line)

@@ -62,6 +62,7 @@ def _begins_with_numbers(text: DataText, header: Header) -> bool:
 def _header(text: DataText) -> Header:
     """Its names are blank, and its line -1, if the columns have no labels."""
     delimiter, stated = delimiter_of_numbers(text), text.layout.header
+    text.expect_rows(stated or text.first, delimiter)
     rows = text.rows(stated or text.first, delimiter)
     above: list[Row] = []
     for found in rows:

@@ -54,8 +54,7 @@ def find_header(text: DataText, wanted: Collection[str]) -> Header:
         _refuse_rows_above(text, header, [other for rank, other in ranked if rank.named == best.named > 0])
         _refuse_a_tie(text, header, [other for rank, other in ranked if rank[:4] == best[:4] and best.as_wide], names)
     text.pass_over_preamble(header.line)
-    below = (line for line in text.lines(header.first) if line.strip())
-    text.has_comments = not all(map(COMMENT.match, below))  # rows named #1, #2, ...
+    text.expect_rows(header.first, header.delimiter, len(header.names))
     return below_units(text, with_row_names(text, header))
 
 

@@ -8,10 +8,11 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
+from nlp_cli.reading.dates import DAY_FIRST, MONTH_FIRST, read_date
 from nlp_cli.reading.source import Source
 from nlp_cli.reading.tables import cells
 from nlp_cli.reading.tables.entry import DataFile
@@ -28,9 +29,23 @@ _NOT_AN_ERROR = "(?!" + "|".join(map(re.escape, cells.SPREADSHEET_ERRORS)) + ")"
 COMMENT = re.compile(rf"\s*{_NOT_AN_ERROR}(?:#+|%+|//+)", re.IGNORECASE)
 _RULE = re.compile(r"(?=.*[-=_─━]{2}|\s*_)[-=_─━+|│┼:*~,;\s]+")
 _REMARKABLE = frozenset(" \t#%/-=_─━+|│┼:*~")  # what a comment or a rule can begin with
-_PERCENTAGE = re.compile(r"% [^\W\d].*[\t;,|] *[-+]?[\d.,]+[\s;|]*")  # the row "% fat,3.5" is no comment
 _REMARK = re.compile(r"(?<=\d)\s+[#%] [^\t;,|\"]*$")  # after the last number of a row
 _LISTED = 8  # runs of lines in one note
+
+
+class _NamedRows(NamedTuple):
+    """The shape of rows that begin with a name."""
+
+    delimiter: str
+    width: int
+    has_numbers: bool
+
+    def include(self, line: str, mark: re.Match[str]) -> bool:
+        """Whether a line that begins with a comment's mark is such a row: "#8 screw,2" or "% fat,3.5"."""
+        row = split(line, self.delimiter)
+        if not (cells.filled(row) <= self.width <= len(row) and (name := row[0].strip()[len(mark[0].strip()) :])):
+            return False
+        return any(map(cells.is_number, row[1:])) if self.has_numbers else not name.startswith(" ")
 
 
 class DataText:
@@ -39,7 +54,8 @@ class DataText:
         self.source, self.layout, self.sheet = Source(entry.path, unpacked.text), entry.layout, unpacked.sheet
         self.remarks = list(unpacked.notes)
         self.passed: dict[str, set[int]] = defaultdict(set)  # lines, by the reason for passing over them
-        self.has_comments = True
+        self._named_rows: _NamedRows | None = None
+        self._like_comments: set[int] = set()  # lines that were read as rows
         self.first, self.delimiters = 0, "\t" if self.sheet else _DELIMITERS + ONE_COLUMN
         if hint := re.match(r"(?i)sep=(.)", unpacked.text):  # Excel's
             self.first, self.delimiters = 1, hint[1].replace('"', ",")
@@ -79,14 +95,31 @@ class DataText:
     def place(self, number: int, column: int = 0, width: int = 1) -> Place:
         return Place(self.source.name, number + 1, column + 1, self.line(number), width)
 
+    def expect_rows(self, first: int, delimiter: str, width: int = 0) -> None:
+        """From now on, take a whole row for data though its name begins as a comment does.
+
+        Where the other rows begin with numbers or dates, such a line has been commented out.
+        """
+        rows = [row for _, row in self.sample(first, delimiter)]
+        numeric = [row for row in rows if any(map(cells.is_number, row))]
+        firsts = [row[0].strip() for row in numeric or rows if not cells.is_gap(row[0])]
+        counted = (
+            cells.is_number(cell) or read_date(cell, DAY_FIRST) or read_date(cell, MONTH_FIRST) for cell in firsts
+        )
+        if 2 * sum(map(bool, counted)) <= len(firsts):
+            width = max([width, *map(cells.filled, numeric or rows)])  # R gives row names no header cell
+            self._named_rows = _NamedRows(delimiter, width, bool(numeric))
+
     def reason_to_pass(self, number: int, line: str) -> str:
         """Why this line is not a row; '' if it is one."""
         if self.layout.skip and self.layout.skip.include(number, line):
             return "as `skip` asks"
         if line[:1] not in _REMARKABLE or (self.layout.keep and self.layout.keep.include(number, line)):
             return ""
-        if self.has_comments and COMMENT.match(line) and not _PERCENTAGE.fullmatch(line):
-            return "as a comment"
+        if mark := COMMENT.match(line):
+            if not (self._named_rows and self._named_rows.include(line, mark)):
+                return "as a comment"
+            self._like_comments.add(number)
         return "as a ruled line" if _RULE.fullmatch(line) else ""
 
     def rows(self, first: int, delimiter: str, record: bool = False) -> Iterator[Row]:
@@ -139,7 +172,10 @@ class DataText:
 
     def notes(self) -> tuple[str, ...]:
         groups = sorted((sorted(lines), reason) for reason, lines in self.passed.items() if lines)
-        return (*self.remarks, *(_note(lines, reason) for lines, reason in groups))
+        notes = [_note(lines, f"passed over {reason}") for lines, reason in groups]
+        if lines := sorted(self._like_comments.difference(*self.passed.values())):
+            notes.append(_note(lines, "read as a row, not as a comment") + " `skip` leaves a line out.")
+        return (*self.remarks, *notes)
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -162,12 +198,12 @@ def _swallows_rows(lines: list[str], delimiter: str) -> bool:
     return bool(unbalanced) or (min(counts) == max(counts) > 0 and cells.is_number(lines[-1].split(delimiter)[0]))
 
 
-def _note(lines: list[int], reason: str) -> str:
+def _note(lines: list[int], fate: str) -> str:
     if len(lines) == 1:
-        return f"Line {lines[0] + 1} was passed over {reason}."
+        return f"Line {lines[0] + 1} was {fate}."
     runs = [[line + 1 for _, line in run] for _, run in itertools.groupby(enumerate(lines), lambda p: p[1] - p[0])]
     named = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:_LISTED]]
     if len(runs) > _LISTED:
         named.append(f"{sum(map(len, runs[_LISTED:])):,} more")
     listing = " and ".join(filter(None, (", ".join(named[:-1]), named[-1])))
-    return f"Lines {listing} were {'each ' * reason.startswith('as a ')}passed over {reason}."
+    return f"Lines {listing} were {'each ' * (' as a ' in fate)}{fate}."

@@ -78,8 +78,12 @@ def saved(**options):
         ('t,y\n1,12\n# a 5" disc\n2,14\n// again\n3,16\n', "Lines 3 and 5"),
         ("t y\n1 12 # first\n2 14\n3 16\n", ""),
         ("id,t,y\n1,1,12\n#2,2,999\n3,2,14\n4,3,16\n", "Line 3 was passed over as a comment"),
-        ("id,t,y\n#1,1,12\n#2,2,14\n#3,3,16\n", ""),
-        ("id,t,y\n#N/A,1,12\n% fat,2,14\nc,3,16\n", ""),
+        ("id,t,y\n#1,1,12\n#2,2,14\n#3,3,16\n", "Lines 2 to 4 were each read as a row"),
+        ("id,t,y\n#N/A,1,12\n% fat,2,14\nc,3,16\n", "Line 3 was read as a row"),
+        ("item,t,y\n#8 screw,1,12\nnut,2,14\n//srv/a,3,16\n", "Lines 2 and 4 were each read as a row"),
+        ("item t y\n#s mm V\nnut 1 12\n# 9 99\n#8 2 14\nbolt 3 16\n", "Lines 2 and 4 were each passed over"),
+        ("item,t,y\nnut,1,12\n# new, dry, cold\n# 2 wells,2,14\nbolt,3,16\n", "Line 3 was passed over"),
+        ("day,t,y\n2025-01-01,1,12\n#2025-01-02,2,999\n2025-01-03,2,14\n2025-01-04,3,16\n", "Line 3 was passed over"),
         ('"t" "y"\n"1" 1 12\n"2" 2 14\n"5" 3 16\n', "row's name"),
         ('"t","y"\n"a",1,12\n"b",2,14\n"c",3,16\n', "row's name"),
         ('"t"\t"y"\t"note"\n"4"\t1\t12\t\n"5"\t2\t14\t\n"6"\t3\t16\t\n', "row's name"),
@@ -148,6 +152,11 @@ def test_a_refusal_names_the_row_and_a_way_on_that_works(content, words, keys):
 def test_lines_are_skipped_by_their_text_and_kept_on_request():
     assert read(SITES.replace("B", "Total A,1,12\nB") + '"Total",6,42\nTotally,0,0\n', "skip: [Total, 7]")[0] == RIGHT
     assert read(SITES.replace("B", "#2 well").replace("C", "Mean"), "keep: [3, Mean]") == (RIGHT, "")
+    assert read("id,t,y\n1,1,12\n#2,2,14\n3,3,16\n", "keep: 3") == (RIGHT, "")
+
+
+def test_a_name_may_begin_as_a_comment_does_in_a_table_without_numbers():
+    assert table("t,y\nbolt,nut\n# fits, or not\n#8 screw,washer\n").texts(0) == ["bolt", "#8 screw"]
 
 
 def test_dropping_incomplete_rows_drops_no_mistyped_one():
@@ -260,6 +269,7 @@ def matrix(content, keys=""):
         (";2020;2021\nNew York;1,0;2\nBath;3;4\n", ["New York", "Bath"], ["2020", "2021"]),
         ("a,b\nm,kg\n1,2\n3,4\n", None, ["a", "b"]),
         ("p,1,2\nq,3,4\n", ["p", "q"], None),
+        ("#8 screw,1,2\n# a remark\nnut,3,4\n", ["#8 screw", "nut"], None),
     ],
 )
 def test_matrices(content, rows, columns):
