@@ -15,7 +15,7 @@ from nlp_cli.core.errors import InputError
 from nlp_cli.reading.tables import cells
 from nlp_cli.reading.tables.header import Header, repeats, second_header
 from nlp_cli.reading.tables.summaries import Summaries
-from nlp_cli.reading.tables.text import SAMPLE, DataText, skip_advice
+from nlp_cli.reading.tables.text import SAMPLE, DataText, note, skip_advice
 
 _FOOTNOTES = 20  # lines
 _UNUSUAL = re.compile(r"\n(?![-+]?\.?[^\W_])")  # a line that does not begin with a word or a number
@@ -161,10 +161,29 @@ def _refuse_summaries(text: DataText, body: Body, mark: str) -> None:
 
 def _complete(text: DataText, body: Body, needed: Collection[int]) -> Body:
     gaps = np.zeros(len(body.lines), bool)
+    named = gaps.copy()
     for column in (body.columns[k] for k in needed):
-        if found := set(filter(cells.is_gap, set(column))):
+        found = set(filter(cells.is_gap, set(column)))
+        names = set(filter(cells.may_be_name, found))
+        if names and cells.are_names(column[:SAMPLE]):
+            names = {name for name in names if not _is_bare(text, body, column, name)}
+            named |= np.fromiter(map(names.__contains__, column), bool, len(column))
+            found -= names
+        if found:
             gaps |= np.fromiter(map(found.__contains__, column), bool, len(column))
+    if lines := list(itertools.compress(body.lines, named & ~gaps)):
+        text.remarks.append(note(lines, "kept, since NA and None are names in a column of names"))
     return _without(text, body, gaps.tolist()) if gaps.any() else body
+
+
+def _is_bare(text: DataText, body: Body, column: Sequence[str], name: str) -> bool:
+    """Whether it lacks the quotes that other plain words of its column have, which is how R marks a missing name."""
+
+    def is_quoted(cell: str) -> bool:
+        return f'"{cell}"' in text.line(body.lines[column.index(cell)])
+
+    word = next((cell for cell in column if cell.isalnum() and not cells.is_gap(cell)), "")
+    return bool(word) and is_quoted(word) and not is_quoted(name)
 
 
 def _without(text: DataText, body: Body, dropped: list[bool]) -> Body:

@@ -10,6 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from nlp_cli.core.arrays import Array
+from nlp_cli.reading.dates import needs_order, read_date
 from nlp_cli.reading.tokens import plain_signs
 
 
@@ -28,6 +29,7 @@ SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", 
 _GAPS = frozenset(
     ("", "na", "n/a", "n.a.", "nan", "<na>", "null", "none", "missing", *"-–—?.", "--", "..", *SPREADSHEET_ERRORS)
 )
+_GAPS_OR_NAMES = frozenset(("NA", "Na", "na", "Nan", "None", "none"))  # North America, sodium, no treatment
 _QUANTITY = re.compile(r"(?!1/|10\^)[-+<>=~≈$€£ ]*(\.?[0-9]|(?i:inf|infinity|∞)$)")
 _CODE = re.compile(r"(?m)^ *0[0-9]+ *$")
 _PLAIN_LINES = re.compile(r"(?:-?[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?(?:\n|\Z))*+")
@@ -54,6 +56,17 @@ def is_gap(cell: str) -> bool:
 def may_be_unit(cell: str) -> bool:
     """Like mV or 1/s; and not like a mistyped number, 5 kg, or <0.01."""
     return not is_gap(cell) and not _QUANTITY.match(plain_signs(cell.strip()))
+
+
+def may_be_name(cell: str) -> bool:
+    """Whether a mark for a missing value is also an ordinary name."""
+    return cell.strip() in _GAPS_OR_NAMES
+
+
+def are_names(column: Sequence[str]) -> bool:
+    """Whether half of these cells at least, gaps aside, are neither numbers nor dates."""
+    present = [cell.strip() for cell in column if not is_gap(cell)]
+    return 0 < len(present) >= 2 * sum(bool(is_number(c) or read_date(c) or needs_order(c)) for c in present)
 
 
 def is_text(column: Sequence[str]) -> bool:

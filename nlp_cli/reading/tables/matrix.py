@@ -55,8 +55,8 @@ def _counts_from(row: list[str], start: int) -> bool:
 
 
 def _begins_with_numbers(text: DataText, header: Header) -> bool:
-    firsts = [row[0] for _, row in text.sample(header.first, header.delimiter)]
-    return 2 * sum(cells.is_number(cell) or cells.is_gap(cell) for cell in firsts) >= len(firsts)
+    firsts = [row[0] for _, row in text.sample(header.first, header.delimiter) if not cells.is_gap(row[0])]
+    return 2 * sum(map(cells.is_number, firsts)) >= len(firsts)
 
 
 def _header(text: DataText) -> Header:
@@ -124,7 +124,8 @@ def _is_header(text: DataText, body: list[Row]) -> bool:
     row = row[: cells.filled(row)]
     if not below or not row:
         return False
-    named_rows = len(row) > 1 and all(cells.may_be_unit(other[0]) for other in below)
+    firsts = [other[0] for other in below if not cells.may_be_name(other[0])]
+    named_rows = len(row) > 1 and bool(firsts) and all(map(cells.may_be_unit, firsts))
     if not row[0].strip():
         return named_rows or bool(text.layout.row_names) or _counts_from(row[1:], 0)
     verdict: bool | None = False

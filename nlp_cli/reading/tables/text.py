@@ -12,7 +12,6 @@ from typing import NamedTuple, TypeAlias
 
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
-from nlp_cli.reading.dates import DAY_FIRST, MONTH_FIRST, read_date
 from nlp_cli.reading.source import Source
 from nlp_cli.reading.tables import cells
 from nlp_cli.reading.tables.entry import DataFile
@@ -102,11 +101,8 @@ class DataText:
         """
         rows = [row for _, row in self.sample(first, delimiter)]
         numeric = [row for row in rows if any(map(cells.is_number, row))]
-        firsts = [row[0].strip() for row in numeric or rows if not cells.is_gap(row[0])]
-        counted = (
-            cells.is_number(cell) or read_date(cell, DAY_FIRST) or read_date(cell, MONTH_FIRST) for cell in firsts
-        )
-        if 2 * sum(map(bool, counted)) <= len(firsts):
+        firsts = [row[0] for row in numeric or rows if not cells.is_gap(row[0])]
+        if not firsts or cells.are_names(firsts):
             width = max([width, *map(cells.filled, numeric or rows)])  # R gives row names no header cell
             self._named_rows = _NamedRows(delimiter, width, bool(numeric))
 
@@ -172,9 +168,9 @@ class DataText:
 
     def notes(self) -> tuple[str, ...]:
         groups = sorted((sorted(lines), reason) for reason, lines in self.passed.items() if lines)
-        notes = [_note(lines, f"passed over {reason}") for lines, reason in groups]
+        notes = [note(lines, f"passed over {reason}") for lines, reason in groups]
         if lines := sorted(self._like_comments.difference(*self.passed.values())):
-            notes.append(_note(lines, "read as a row, not as a comment") + " `skip` leaves a line out.")
+            notes.append(note(lines, "read as a row, not as a comment") + " `skip` leaves a line out.")
         return (*self.remarks, *notes)
 
 
@@ -198,7 +194,7 @@ def _swallows_rows(lines: list[str], delimiter: str) -> bool:
     return bool(unbalanced) or (min(counts) == max(counts) > 0 and cells.is_number(lines[-1].split(delimiter)[0]))
 
 
-def _note(lines: list[int], fate: str) -> str:
+def note(lines: list[int], fate: str) -> str:
     if len(lines) == 1:
         return f"Line {lines[0] + 1} was {fate}."
     runs = [[line + 1 for _, line in run] for _, run in itertools.groupby(enumerate(lines), lambda p: p[1] - p[0])]

@@ -159,6 +159,22 @@ def test_a_name_may_begin_as_a_comment_does_in_a_table_without_numbers():
     assert table("t,y\nbolt,nut\n# fits, or not\n#8 screw,washer\n").texts(0) == ["bolt", "#8 screw"]
 
 
+@pytest.mark.parametrize(
+    ("keys", "kept"),
+    [
+        ("EU NA None APAC", "EU NA None APAC"),
+        ("EU #N/A - NaN APAC", "EU APAC"),
+        ('"EU" NA "APAC"', "EU APAC"),
+        ('"EU" "NA"', "EU NA"),
+        ("2025-01-01 NA", "2025-01-01"),
+    ],
+)
+def test_na_is_a_name_among_names(keys, kept):
+    found = table("t,y\n" + "".join(f"{key},1\n" for key in keys.split()), "missing: drop")
+    assert found.texts(0) == kept.split()
+    assert ("names in a column of names" in " ".join(found.read.notes)) == ("NA" in kept)
+
+
 def test_dropping_incomplete_rows_drops_no_mistyped_one():
     assert "'1O' is not a number" in refused(read, "t,y\n1,12\n2,1O\n", "missing: drop")
 
@@ -269,6 +285,8 @@ def matrix(content, keys=""):
         (";2020;2021\nNew York;1,0;2\nBath;3;4\n", ["New York", "Bath"], ["2020", "2021"]),
         ("a,b\nm,kg\n1,2\n3,4\n", None, ["a", "b"]),
         ("p,1,2\nq,3,4\n", ["p", "q"], None),
+        (",2020,2021\nEU,1,2\nNA,3,4\n", ["EU", "NA"], ["2020", "2021"]),
+        ("NA,1,2\nEU,3,4\n", ["NA", "EU"], None),
         ("#8 screw,1,2\n# a remark\nnut,3,4\n", ["#8 screw", "nut"], None),
     ],
 )
