@@ -76,6 +76,7 @@ def _comparable(context: Context, written: tuple[Expr, ...], sides: list[Value],
         if any(_are_dates(symbols, side) for side in sides):
             return _in_time(context, written, sides)
         return [symbols.alphabetical(side) for side in sides]
+    symbols.sought.update(float(side) for side, has in zip(sides, named, strict=True) if has and not np.ndim(side))
     for text, other, values in zip(written, written[::-1], sides[::-1], strict=True):
         is_setting = other.kind == "name" and not np.ndim(values)
         if text.kind == "text" and not symbols.is_listed(text.value) and not is_setting:
@@ -118,6 +119,8 @@ def _membership(context: Context, item: Expr, among: Expr, scope: Scope) -> Any:
     columns, family = found.columns, context.family(among, scope)
     if family and len(keys) == 1 and np.any(is_name(keys[0])) and not is_name(columns[0]).any():
         columns = family.index.by_name(1).columns()[:1]  # a name is sought among a column's keys, not its numbers
+    for sought in (*(key for key in keys if not np.ndim(key)), *(columns if among.kind == "list" else ())):
+        context.symbols.sought.update(np.extract(is_name(sought), sought).tolist())
     if found.rows is not None:
         columns, keys = [found.rows * 1.0, *columns], [np.arange(scope.size or 0.0), *keys]
     return (Index.of(columns).locate(keys) >= 0) * 1.0

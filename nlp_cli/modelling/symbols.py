@@ -43,6 +43,7 @@ class Symbols:
         self.names: list[str] = []
         self.codes: dict[str, float] = {}
         self.listed: set[str] = set()  # those that data or a declaration gave, rather than only a formula
+        self.sought: set[float] = set()  # those that a filter looks for
         self.dates: dict[float, Date] = {}
         self._date_codes: dict[tuple[str, int], float] = {}
         self._tabled: set[float] = set()  # dates that a table has spelt

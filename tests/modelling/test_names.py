@@ -235,3 +235,20 @@ def test_a_misspelt_key_that_a_filter_would_pass_over_is_pointed_out():
 def test_a_pair_in_the_wrong_order_is_pointed_out():
     rows = ["sum(ship[m, p] for m in market if (m, p) in cost) <= 1 for p in plant"]
     assert "never holds; the first key is Bank.B,007" in problem_of(SHIPPING | {"subject_to": rows}).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("total", "warns"),
+    [
+        ("sum(y*(fuel == 'gas'))", True),
+        ("sum(y[p] for p in unit if fuel[p] != gas)", True),
+        ("sum(y[p] for p in unit if fuel[p] in ['gas', 'oil'])", True),
+        ("sum(sum(y[p] for p in unit if fuel[p] == chosen) for k in 1..2)", True),
+        ("sum(y[p] for p in unit if fuel[p] in ['gas', 'Gas'])", False),
+        ("sum(y[p] for p in unit if fuel[p] == 'oil')", False),
+    ],
+)
+def test_a_filter_warns_of_the_name_in_another_case(total, warns):
+    write("unit,fuel,y\nOil,oil,1\nB,gas,2\nC,Gas,4\n", "d.csv")
+    model = {"data": "d.csv", "parameters": {"chosen": "gas"}, "variables": ["x"], "minimize": f"(x - {total})**2"}
+    assert problem_of(model).warnings == ("'Gas', on line 4 in d.csv, is not 'gas', which a filter seeks.",) * warns
