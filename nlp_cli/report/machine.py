@@ -11,6 +11,7 @@ import numpy as np
 import orjson
 
 from nlp_cli.core.entries import TIDY_COLUMNS, Entries
+from nlp_cli.core.errors import printable
 from nlp_cli.core.result import Result
 
 _CSV_VALUES = 16_000  # for each problem; a spreadsheet has 16,384 columns
@@ -166,8 +167,11 @@ def _csv(lines: Iterable[Iterable[Any]]) -> str:
     def cell(value: Any) -> Any:
         if isinstance(value, float):
             return value if math.isfinite(value) else ""
-        return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
+        if isinstance(value, str):
+            value = printable(_clean(value))
+            return "'" + value if _FORMULA.match(value) else value
+        return value
 
     text = io.StringIO()
     csv.writer(text).writerows(map(cell, line) for line in lines)
-    return _clean(text.getvalue())
+    return text.getvalue()

@@ -95,3 +95,13 @@ def test_expect_takes_defined_values_and_named_members():
     assert nlp("test", write(model % (4, 2))).exit_code == 0
     run = nlp("test", write(model % (5, 3)))
     assert "both is 4, expected 5" in run.stdout and "q[York] is 2, expected 3" in run.stdout
+
+
+@pytest.mark.parametrize("flag", ["--csv", "--table"])
+def test_no_control_character_in_a_name_reaches_a_csv(flag):
+    write("k,y\n\x1b[2Jred,1\n\x07=bell\x9b,2\n".encode(), "d.csv")
+    assert (
+        nlp("solve", write("data: d.csv\nvariables: ['x[k]']\nminimize: sum((x - y)**2)"), flag, "o.csv").exit_code == 0
+    )
+    written = Path("o.csv").read_text("utf-8-sig")
+    assert "[2Jred" in written and written.replace("\n", "").isprintable() and ", =" not in written
