@@ -143,9 +143,12 @@ def _refuse_second_header(text: DataText, header: Header, body: Body) -> None:
 def _refuse_summaries(text: DataText, body: Body, mark: str) -> None:
     texts: list[Sequence[str]] = []
     numeric: list[Sequence[str]] = []
-    for column in body.columns:
+    for k, column in enumerate(body.columns):
         if first := next((cell for cell in column[:SAMPLE] if not cells.is_gap(cell)), None):
-            (numeric if cells.is_number(first) else texts).append(column)
+            if cells.is_number(first):
+                numeric.append(text.figures(body.lines, k, column))
+            else:
+                texts.append(column)
 
     def kept(row: int) -> bool:
         return bool(text.layout.keep) and text.layout.keep.include(body.lines[row], text.source.lines[body.lines[row]])

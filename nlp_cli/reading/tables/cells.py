@@ -102,6 +102,12 @@ def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
+def last_place(cell: str, mark: str) -> float:
+    """What 1 in the last digit of a number is worth."""
+    digits, _, exponent = plain_signs(cell.strip()).lower().replace("d", "e").partition("e")
+    return (number(f"1e{exponent or 0}", ".") or 0.0) * 10.0 ** -len(digits.partition(mark)[2])
+
+
 def is_ambiguous(cell: str) -> bool:
     """Whether it is like 1,234: a different number under each mark."""
     return len({number(cell, mark) for mark in _PATTERNS} - {None}) == 2

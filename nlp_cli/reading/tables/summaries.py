@@ -138,7 +138,6 @@ class Summaries:
         for k, column in enumerate(self.numeric):
             terms, stated = self.values[block, k], self.values[row, k]
             terms = terms[~np.isnan(terms)]
-            decimals = len(column[row].strip().partition(self.mark)[2])
-            rounding = 0.5 * 10.0**-decimals + _SPREADSHEET_ROUNDING * abs(stated)
+            rounding = 0.5 * cells.last_place(column[row], self.mark) + _SPREADSHEET_ROUNDING * abs(stated)
             agreeing[k] = len(terms) > 1 and terms.any() and abs(statistic(terms) - stated) <= rounding
         return agreeing

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -35,8 +35,11 @@ class Table:
     def __init__(self, text: DataText, header: Header, needed: Collection[int]) -> None:
         self._text, self._header, self._needed = text, header, needed
         self.header = header.names
-        self._sample = [row for _, row in text.sample(header.first, header.delimiter)]
-        self._mark = text.layout.decimal or cells.evident_mark(cell for row in self._sample for cell in row)
+        sample = text.sample(header.first, header.delimiter)
+        self._sample = [row for _, row in sample]
+        marked = ((line, k, cell) for line, row in sample for k, cell in enumerate(row) if "." in cell or "," in cell)
+        figures = (text.figures([line], k, [cell])[0] for line, k, cell in marked)
+        self._mark = text.layout.decimal or cells.evident_mark(figures)
         plain = plain_numbers(text, header, self._mark)
         self._numbers: dict[int, Array] = {} if plain is None else dict(enumerate(plain))
         self.size = len(self._body.lines) if plain is None else plain.shape[1]
@@ -44,7 +47,8 @@ class Table:
             rows = "no complete rows" if text.passed["as incomplete"] else "no rows"
             raise InputError(f"the data file has a header but {rows}", text.place(max(header.line, 0)))
         names = tuple(filter(None, self.header)) if header.line >= 0 else ()
-        self.read = TableRead(text.source.name, header.line + 1, names, self.size, text.notes(), text.sheet)
+        sheet = text.sheet.name if text.sheet else ""
+        self.read = TableRead(text.source.name, header.line + 1, names, self.size, text.notes(), sheet)
 
     @cached_property
     def _body(self) -> Body:
@@ -61,14 +65,14 @@ class Table:
 
     def texts(self, k: int) -> list[str]:
         """The cells as they were typed."""
-        self._check_name(k)
+        self._check(k)
         return list(map(str.strip, self._body.columns[k]))
 
     def numbers(self, k: int) -> Array:
-        self._check_name(k)
+        self._check(k)
         if k not in self._numbers:
-            column = self._body.columns[k]
-            values = cells.numbers(column, self._text.layout.decimal or self._mark_of(k))
+            column = self._text.figures(self._body.lines, k, self._body.columns[k])
+            values = cells.numbers(column, self._text.layout.decimal or self._mark_of(k, column))
             if np.isnan(values).any():
                 raise self._not_a_number(int(np.isnan(values).argmax()), k)
             self._numbers[k] = values
@@ -83,20 +87,27 @@ class Table:
         name = f"'{self.header[k]}'" if self.header[k] and self._header.line >= 0 else k + 1
         return InputError(f"row {line + 1}, column {name}: {message}", place, hint)
 
-    def _check_name(self, k: int) -> None:
+    def _check(self, k: int) -> None:
+        formulas = self._text.sheet.uncalculated if self._text.sheet else ()
+        for row, line in enumerate(self._body.lines) if formulas else ():
+            if (line, k) in formulas:
+                hint = (
+                    "Recalculate the workbook in a spreadsheet program and save it, or write values in place of "
+                    f"formulas. If the row is not data, add {skip_advice(line)} beside `file`."
+                )
+                raise self.error(row, k, "the formula has no computed value", hint)
         if self.header[k] and self.header.count(self.header[k]) > 1:
             hint = (
                 f"Rename one; or add `header: none` and {skip_advice(self._header.line)}, and give `columns` by number."
             )
             raise InputError(f"two columns are named '{self.header[k]}'", self._text.place(self._header.line), hint)
 
-    def _mark_of(self, k: int) -> str:
-        column = self._body.columns[k]
+    def _mark_of(self, k: int, column: Sequence[str]) -> str:
         if mark := cells.evident_mark(column):
             return mark
         mark, row = cells.doubtful(column, self._mark, "," if self._header.delimiter == ";" else ".")
         if row is not None:
-            message = f"in '{column[row].strip()}', the '{mark}' could mark decimals or thousands"
+            message = f"in '{self._body.columns[k][row].strip()}', the '{mark}' could mark decimals or thousands"
             raise self.error(row, k, message, "Add `decimal: comma` or `decimal: point` beside `file`.")
         return mark
 

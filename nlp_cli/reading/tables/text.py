@@ -6,7 +6,7 @@ import csv
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple, TypeAlias
 
@@ -156,6 +156,11 @@ class DataText:
         with suppress(InputError):  # it is raised again if this delimiter is chosen
             rows.extend(itertools.islice(self.rows(first, delimiter), count))
         return rows
+
+    def figures(self, lines: Sequence[int], k: int, column: Sequence[str]) -> Sequence[str]:
+        """A column's cells, to be read as numbers."""
+        sheet = self.sheet
+        return [sheet.unmarked(line, k, cell) for line, cell in zip(lines, column, strict=True)] if sheet else column
 
     def pass_over(self, lines: Iterable[int], reason: str) -> None:
         self.passed[reason].update(lines)

@@ -11,6 +11,7 @@ from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
 from nlp_cli.reading.source import decode
 from nlp_cli.reading.tables.entry import DataFile
+from nlp_cli.reading.tables.sheet import Sheet
 
 _COMPRESSORS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma"} | {b"BZh%d1AY" % level: "bz2" for level in range(1, 10)}
 _ZIP = b"PK\x03\x04"
@@ -19,7 +20,7 @@ _PIECE = 1 << 24  # bytes
 
 class Unpacked(NamedTuple):
     text: str
-    sheet: str = ""  # a workbook's sheet becomes tab-separated text, with a line for each row
+    sheet: Sheet | None = None  # a workbook's sheet becomes tab-separated text, with a line for each row
     notes: tuple[str, ...] = ()
 
 
@@ -34,7 +35,7 @@ def unpack(entry: DataFile, files: Files) -> Unpacked:
     if entry.layout.sheet:
         raise entry.snippet.error(f"'{entry.snippet.text}' is not a workbook, so it has no sheets", "Remove `sheet`.")
     notes: list[str] = []
-    return Unpacked(decode(content, entry.path, entry.layout.encoding, notes), "", tuple(notes))
+    return Unpacked(decode(content, entry.path, entry.layout.encoding, notes), None, tuple(notes))
 
 
 def _decompressed(content: bytes, module: str, path: str) -> bytes:

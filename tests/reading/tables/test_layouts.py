@@ -5,11 +5,13 @@ import datetime
 import gzip
 import io
 import lzma
+import zipfile
 from functools import partial
 
 import numpy as np
 import openpyxl
 import pytest
+import xlsxwriter
 from helpers import write
 
 from nlp_cli import InputError
@@ -262,6 +264,61 @@ def test_a_workbook():
     assert str(found.read) == "d.csv, sheet Costs: 3 rows, header on line 3"
     assert "Did you mean 'Costs'?" in refused(read, content, "sheet: Cost")
     assert "cannot be read" in refused(read, content[:-100])
+
+
+def workbook(rows, finish=lambda sheet: None):
+    with xlsxwriter.Workbook(stream := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        for line, row in enumerate([("t", "y", "z"), *rows]):
+            sheet.write_row(line, 0, row)
+        finish(sheet)
+    return stream.getvalue()
+
+
+def test_a_formula_that_was_never_calculated_is_no_zero():
+    by_openpyxl = openpyxl.Workbook()
+    for row in (("t", "y"), (1, 12), ("=A2+1", "=B2+2")):
+        by_openpyxl.active.append(row)
+    by_openpyxl.save(stream := io.BytesIO())
+    for content in (
+        workbook([(1, 12), (2, "=B2+2")]),
+        workbook([(1, 12)], lambda sheet: sheet.write_array_formula("A3:B3", "{=2*A2:B2}")),
+        stream.getvalue(),
+    ):
+        message = refused(table(content, "missing: drop").numbers, 1)
+        assert "row 3, column 'y': the formula has no computed value" in message and "`skip: 3`" in message
+        assert read(content, "skip: 3")[0] == ([1], [12])
+
+
+def test_formulas_that_are_unused_or_have_values():
+    def supply(sheet):
+        for t in (1, 2):
+            sheet.write_formula(t, 1, f"=A{t + 1}-1", None, t - 1)
+
+    assert read(workbook([(1, 0, "=A2"), (2, 0, "=A3")], supply))[0] == ([1, 2], [0, 1])
+    with (
+        zipfile.ZipFile(io.BytesIO(workbook([(1, "=A2-1")]))) as given,
+        zipfile.ZipFile(stream := io.BytesIO(), "w") as calculated,
+    ):
+        for name in given.namelist():
+            calculated.writestr(name, given.read(name).replace(b' fullCalcOnLoad="1"', b""))
+    assert read(stream.getvalue())[0] == ([1], [0])
+
+
+@pytest.mark.parametrize(
+    ("cells", "keys", "values"),
+    [
+        ([1.234, "2,5", -1.5e-7], "", [1.234, 2.5, -1.5e-7]),
+        ([1.234, "1.234", 0.5], "decimal: comma", [1.234, 1234, 0.5]),
+        ([2.5, "1,250"], "", None),
+    ],
+)
+def test_the_decimal_mark_is_a_matter_of_text_cells_only(cells, keys, values):
+    content = workbook([(1.125, cell) for cell in cells])
+    if values:
+        assert read(content, keys)[0] == ([1.125] * 3, values)
+    else:
+        assert "decimals or thousands" in refused(read, content)
 
 
 def matrix(content, keys=""):
