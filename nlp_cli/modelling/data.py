@@ -16,12 +16,13 @@ from nlp_cli.modelling.context import Context
 from nlp_cli.modelling.declarations import crossed
 from nlp_cli.modelling.index import Axis, Index, Members
 from nlp_cli.modelling.literals import labelled
-from nlp_cli.modelling.symbols import Symbols, is_name
+from nlp_cli.modelling.symbols import is_name
+from nlp_cli.reading.model import Model
 from nlp_cli.reading.parser import parse_heading
 from nlp_cli.reading.shelf import Shelf
 from nlp_cli.reading.source import Snippet
 from nlp_cli.reading.syntax import Expr
-from nlp_cli.reading.tables.cells import is_number, title
+from nlp_cli.reading.tables.cells import is_number, is_plain_number, title
 from nlp_cli.reading.tables.entry import DataFile
 from nlp_cli.reading.tables.table import Table
 
@@ -32,9 +33,9 @@ class Records(Index):
     Keys are read when first needed, so text that a model never uses may repeat or be missing.
     """
 
-    def __init__(self, table: Table, entry: DataFile, symbols: Symbols, codes_are_names: bool) -> None:
+    def __init__(self, table: Table, entry: DataFile, data: Data) -> None:
         super().__init__([Axis(table.size)])
-        self.table, self.entry, self.symbols, self.codes_are_names = table, entry, symbols, codes_are_names
+        self.table, self.entry, self.symbols, self.data = table, entry, data.context.symbols, data
         self.origin = f" in {entry.snippet.text.strip()}"
         self.met_codes = False  # whether a column like 007, 012 was taken for numbers
         self.renamed = {name.text.strip(): self.position(header) for name, header in entry.columns}
@@ -60,15 +61,21 @@ class Records(Index):
 
     def holds_keys(self, k: int) -> bool:
         if k in self.asked or not self.table.is_text(k):
-            return k in self.asked
-        if self.codes_are_names or not all(map(is_number, dict.fromkeys(self.table.texts(k)))):
+            return k in self.asked or (self.table.has_amounts(k) and self._is_used_as_names(k))
+        if self.data.codes_are_names or not all(map(is_number, dict.fromkeys(self.table.texts(k)))):
             return True
         self.met_codes = True
         return False
 
+    def _is_used_as_names(self, k: int) -> bool:
+        """Whether the model declares a family over this column, as in x[grade], or quotes a cell of it: "5%"."""
+        subscripts, quoted = self.data.spelt
+        names = {self.table.header[k].lower(), *(name.lower() for name, own in self.renamed.items() if own == k)}
+        return not (subscripts.isdisjoint(names) and quoted.isdisjoint(self.table.texts(k)))
+
     def keys(self, k: int) -> Array:
         if k not in self.used_keys:
-            is_text = self.table.is_text(k) or not all(map(is_number, dict.fromkeys(self.table.texts(k))))
+            is_text = self.table.is_text(k) or not all(map(is_plain_number, dict.fromkeys(self.table.texts(k))))
             order = self.entry.layout.dates
             self.used_keys[k] = self.symbols.column(self.table.texts(k), order) if is_text else self.table.numbers(k)
         return self.used_keys[k]
@@ -134,22 +141,35 @@ class Column(NamedTuple):
 class Data:
     """With `codes_are_names`, a column such as 007, 012 holds names. Otherwise it holds numbers."""
 
-    def __init__(self, context: Context, shelf: Shelf, codes_are_names: bool) -> None:
-        self.context, self.shelf, self.codes_are_names = context, shelf, codes_are_names
+    def __init__(self, context: Context, model: Model, shelf: Shelf, codes_are_names: bool) -> None:
+        self.context, self.model, self.shelf, self.codes_are_names = context, model, shelf, codes_are_names
         self.tables: list[Records] = []
-        self.read: list[TableRead] = []
+        self._matrices: list[TableRead] = []
         self.renamed: dict[str, list[Column]] = {}
         self.columns: dict[str, list[Column]] = {}
         self.table_names: dict[str, Records] = {}
+
+    @property
+    def read(self) -> list[TableRead]:
+        return [records.table.read for records in self.tables] + self._matrices
+
+    @cached_property
+    def spelt(self) -> tuple[set[str], set[str]]:
+        """The names that families are declared over, in lower case; and the texts that the model quotes or lists."""
+        headings = (
+            heading for heading, part in self.model.statements() if heading is not part and heading.kind == "index"
+        )
+        ranges = (arg.args[0] if arg.kind == "clause" else arg for heading in headings for arg in heading.args)
+        parts = (part for expr in self.model.expressions() for part in expr.walk())
+        return {r.value.lower() for r in ranges if r.kind == "name"}, {p.value for p in parts if p.kind == "text"}
 
     def open(self, entry: DataFile, undeclared: Collection[str]) -> list[Expr]:
         """Returns the names that the entry itself declares."""
         headers = {name.text.strip(): title(header.text) for name, header in entry.columns}
         wanted = {*(headers.values() or undeclared), *(headers.get(key.text, title(key.text)) for key in entry.key)}
         table = self.shelf.table(entry, wanted)
-        records = Records(table, entry, self.context.symbols, self.codes_are_names)
+        records = Records(table, entry, self)
         self.tables.append(records)
-        self.read.append(table.read)
         self.table_names.setdefault(entry.name or os.path.basename(entry.path).partition(".")[0], records)
         for name, position in records.renamed.items():
             self.renamed.setdefault(name, []).append(Column(records, position))
@@ -212,7 +232,7 @@ class Data:
     def matrix(self, entry: DataFile, heading: Expr) -> Members:
         """A single row or column is a vector."""
         values, rows, columns, read = self.shelf.matrix(entry)
-        self.read.append(read)
+        self._matrices.append(read)
         labels: list[list[str] | None] = [rows, columns]
         if 1 in values.shape:
             values, labels = values.ravel(), [rows if values.shape[-1] == 1 else columns]

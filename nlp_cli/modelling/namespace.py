@@ -84,7 +84,7 @@ class Namespace:
     def _open_data(self, shelf: Shelf, codes_are_names: bool) -> None:
         from nlp_cli.modelling.data import Data
 
-        self.data = Data(self.lowering, shelf, codes_are_names)
+        self.data = Data(self.lowering, self.model, shelf, codes_are_names)
         used: set[str] = set()
         for heading, expr in self.model.statements():
             indices = heading.names() if heading.kind == "call" and heading is not expr else heading.bound()

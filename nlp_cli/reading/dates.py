@@ -63,7 +63,7 @@ def needs_order(text: str) -> bool:
 
 def evident_order(texts: Iterable[str]) -> str:
     """The order of day and month that some of these show and none contradicts, or ''."""
-    shown = set()
+    shown: set[str] = set()
     for parts in map(_parts, texts):
         if "one" in parts and len(parts["year"]) == 4:
             fitting = [order for order in (DAY_FIRST, MONTH_FIRST) if _date(parts, order)]

@@ -252,3 +252,12 @@ def test_a_filter_warns_of_the_name_in_another_case(total, warns):
     write("unit,fuel,y\nOil,oil,1\nB,gas,2\nC,Gas,4\n", "d.csv")
     model = {"data": "d.csv", "parameters": {"chosen": "gas"}, "variables": ["x"], "minimize": f"(x - {total})**2"}
     assert problem_of(model).warnings == ("'Gas', on line 4 in d.csv, is not 'gas', which a filter seeks.",) * warns
+
+
+def test_percentages_are_numbers_unless_the_model_uses_them_as_names():
+    write("grade,share,price\n5%,10%,$3\n10%,50%,$4\n", "d.csv")
+    result = solve({"data": "d.csv", "variables": ["x[grade]"], "minimize": "sum((x - share*price)**2)"})
+    assert result.x["x"] == approx({"5%": 0.3, "10%": 2})
+    assert [note.partition(",")[0] for note in result.data[0].notes] == ["In column 'share'", "In column 'price'"]
+    for total, value in {"sum(price*(grade == '10%'))": 4, "sum(price*grade)": 0.55}.items():
+        assert solve({"data": "d.csv", "variables": ["x"], "minimize": f"(x - {total})**2"}).x["x"] == approx(value)

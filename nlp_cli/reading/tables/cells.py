@@ -1,4 +1,4 @@
-"""What one cell holds: a number under either decimal mark, a gap, a unit, or a name."""
+"""What one cell holds: a number under either decimal mark, an amount, a gap, a unit, or a name."""
 
 from __future__ import annotations
 
@@ -31,6 +31,8 @@ _GAPS = frozenset(
 )
 _GAPS_OR_NAMES = frozenset(("NA", "Na", "na", "Nan", "None", "none"))  # North America, sodium, no treatment
 _QUANTITY = re.compile(r"(?!1/|10\^)[-+<>=~≈$€£ ]*(\.?[0-9]|(?i:inf|infinity|∞)$)")
+_CURRENCY = r"[A-Z]{0,2}\$|[£¥₠-₿]|USD|EUR|GBP|CHF"
+_AMOUNT = re.compile(rf"([-+(]?)({_CURRENCY}) *([-+(.,0-9].*)|([-+(.,0-9].*?) *(%|{_CURRENCY})(\)?)")
 _CODE = re.compile(r"(?m)^ *0[0-9]+ *$")
 _PLAIN_LINES = re.compile(r"(?:-?[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?(?:\n|\Z))*+")
 
@@ -99,7 +101,41 @@ def number(cell: str, mark: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
+    return is_plain_number(cell) or is_amount(cell)
+
+
+def is_plain_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def is_amount(cell: str) -> bool:
+    """Whether it is a percentage or a sum of money."""
+    unit, figure = _amount(cell)
+    return bool(unit) and is_plain_number(figure)
+
+
+def _amount(cell: str) -> tuple[str, str]:
+    """Its unit, or '', and the number: 5% is 5e-2, and an accountant's ($5) is -5."""
+    if not (match := _AMOUNT.fullmatch(plain_signs(cell.strip()))):
+        return "", cell
+    before, unit, after = match.group(1, 2, 3) if match[2] else match.group(4, 5, 6)
+    figure = before + after
+    figure = "-" + figure[1:-1].strip() if figure[0] + figure[-1] == "()" else figure
+    return unit, figure + "e-2" * (unit == "%")
+
+
+def unit_of(column: Sequence[str]) -> str:
+    """% or the currency of a column, going by its first value, or ''. A bare 0 may stand in any."""
+    first = next((cell for cell in column if not is_gap(cell) and number(cell, ".") != 0), "")
+    return _amount(first)[0] if is_amount(first) else ""
+
+
+def without_unit(column: Sequence[str]) -> Sequence[str]:
+    """The numbers of a column of amounts, with a blank for any in another unit or in none."""
+    if not (unit := unit_of(column)):
+        return column
+    amounts = map(_amount, column)
+    return [figure if own == unit or number(figure, ".") == 0 else "" for own, figure in amounts]
 
 
 def last_place(cell: str, mark: str) -> float:

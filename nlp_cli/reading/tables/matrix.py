@@ -38,6 +38,7 @@ def read_matrix(entry: DataFile, files: Files) -> Matrix:
     labelled = text.layout.row_names
     if labelled is None:
         labelled = (header.line >= 0 and not header.names[0]) or not _begins_with_numbers(text, header)
+        labelled = labelled or (table.has_amounts(0) and not table.has_amounts(width - 1))  # 5%, 10% as scenarios
     first = int(labelled and width > 1)
     values = np.column_stack([table.numbers(k) for k in range(first, width)])
     rows, columns = table.texts(0) if first else None, header.names[first:] if header.line >= 0 else None
@@ -128,6 +129,10 @@ def _is_header(text: DataText, body: list[Row]) -> bool:
     named_rows = len(row) > 1 and bool(firsts) and all(map(cells.may_be_unit, firsts))
     if not row[0].strip():
         return named_rows or bool(text.layout.row_names) or _counts_from(row[1:], 0)
+    if cells.is_amount(row[-1]) and not cells.unit_of(
+        [other[len(row) - 1] for other in below if other[len(row) - 1 :]]
+    ):
+        return True  # 5%, 95% as quantiles
     verdict: bool | None = False
     if named_rows and _is_scale(row[1:]) and not all(_is_scale(other[1 : len(row)]) for other in below):
         verdict = None

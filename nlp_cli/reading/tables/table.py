@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Collection, Sequence
 from functools import cached_property
 
@@ -18,6 +19,9 @@ from nlp_cli.reading.tables.entry import DataFile
 from nlp_cli.reading.tables.header import Header
 from nlp_cli.reading.tables.search import find_header
 from nlp_cli.reading.tables.text import DataText, skip_advice
+
+_NAMED = 5  # columns in one note
+_WITH_POINT = ("$", "US$", "£")  # $1,250 is no sum with three decimals, unless the file has decimal commas
 
 
 def read_table(entry: DataFile, files: Files, wanted: Collection[str]) -> Table:
@@ -42,13 +46,19 @@ class Table:
         self._mark = text.layout.decimal or cells.evident_mark(figures)
         plain = plain_numbers(text, header, self._mark)
         self._numbers: dict[int, Array] = {} if plain is None else dict(enumerate(plain))
+        self._units: dict[str, list[int]] = {}  # the columns of amounts that have been converted
         self.size = len(self._body.lines) if plain is None else plain.shape[1]
         if not self.size:
             rows = "no complete rows" if text.passed["as incomplete"] else "no rows"
             raise InputError(f"the data file has a header but {rows}", text.place(max(header.line, 0)))
-        names = tuple(filter(None, self.header)) if header.line >= 0 else ()
-        sheet = text.sheet.name if text.sheet else ""
-        self.read = TableRead(text.source.name, header.line + 1, names, self.size, text.notes(), sheet)
+
+    @property
+    def read(self) -> TableRead:
+        """Its notes tell of the columns that have been converted so far."""
+        text, line = self._text, self._header.line
+        names = tuple(filter(None, self.header)) if line >= 0 else ()
+        notes = (*text.notes(), *itertools.starmap(self._unit_note, self._units.items()))
+        return TableRead(text.source.name, line + 1, names, self.size, notes, text.sheet.name if text.sheet else "")
 
     @cached_property
     def _body(self) -> Body:
@@ -63,6 +73,10 @@ class Table:
         """Whether the column holds names, going by its first rows."""
         return cells.is_text([row[k] for row in self._sample if k < len(row)])
 
+    def has_amounts(self, k: int) -> bool:
+        """Whether the column holds percentages or money, going by its first rows."""
+        return bool(cells.unit_of([row[k] for row in self._sample if k < len(row)]))
+
     def texts(self, k: int) -> list[str]:
         """The cells as they were typed."""
         self._check(k)
@@ -76,6 +90,8 @@ class Table:
             if np.isnan(values).any():
                 raise self._not_a_number(int(np.isnan(values).argmax()), k)
             self._numbers[k] = values
+            if unit := cells.unit_of(self._body.columns[k]):
+                self._units.setdefault(unit, []).append(k)
         return self._numbers[k]
 
     def error(self, row: int, k: int, message: str, hint: str = "") -> InputError:
@@ -84,8 +100,18 @@ class Table:
         raw = self._text.line(line)
         offset = sum(len(part) + 1 for part in raw.split(delimiter)[:k]) if delimiter != " " else 0
         place = self._text.place(line, max(raw.find(cell, offset), min(offset, len(raw))), len(cell))
-        name = f"'{self.header[k]}'" if self.header[k] and self._header.line >= 0 else k + 1
-        return InputError(f"row {line + 1}, column {name}: {message}", place, hint)
+        return InputError(f"row {line + 1}, column {self._name(k)}: {message}", place, hint)
+
+    def _name(self, k: int) -> str:
+        return f"'{self.header[k]}'" if self.header[k] and self._header.line >= 0 else str(k + 1)
+
+    def _unit_note(self, unit: str, columns: list[int]) -> str:
+        names = ", ".join(map(self._name, sorted(columns)[:_NAMED])) + ", ..." * (len(columns) > _NAMED)
+        values = self._numbers[columns[0]]
+        row = int(np.abs(values).argmax())
+        kind = "percentages were read as fractions" if unit == "%" else f"amounts in {unit} were read as numbers"
+        cell = self._body.columns[columns[0]][row].strip()
+        return f"In column{'s' * (len(columns) > 1)} {names}, {kind}: '{cell}' is {values[row]:.15g}."
 
     def _check(self, k: int) -> None:
         formulas = self._text.sheet.uncalculated if self._text.sheet else ()
@@ -105,7 +131,10 @@ class Table:
     def _mark_of(self, k: int, column: Sequence[str]) -> str:
         if mark := cells.evident_mark(column):
             return mark
-        mark, row = cells.doubtful(column, self._mark, "," if self._header.delimiter == ";" else ".")
+        usual = "," if self._header.delimiter == ";" else "."
+        if (self._mark or usual) == "." and cells.unit_of(self._body.columns[k]) in _WITH_POINT:
+            return "."
+        mark, row = cells.doubtful(column, self._mark, usual)
         if row is not None:
             message = f"in '{self._body.columns[k][row].strip()}', the '{mark}' could mark decimals or thousands"
             raise self.error(row, k, message, "Add `decimal: comma` or `decimal: point` beside `file`.")
@@ -116,6 +145,9 @@ class Table:
         hint = f"Mend it, or add {skip} beside `file` to pass over this row."
         if cells.is_gap(cell):
             hint = f"Beside `file`, add `missing: drop` to leave out every incomplete row, or {skip} for this one."
+        elif cells.is_number(cell) and cells.unit_of([cell]) != (unit := cells.unit_of(self._body.columns[k])):
+            hint = f"The column begins {f'in {unit}' if unit else 'with plain numbers'}; all its cells need one unit."
+            return self.error(row, k, f"'{cell}' is in another unit", hint)
         elif cells.is_number(cell):
             hint = "Other cells use the other decimal mark."
         elif self.is_text(k):

@@ -28,7 +28,7 @@ _NOT_AN_ERROR = "(?!" + "|".join(map(re.escape, cells.SPREADSHEET_ERRORS)) + ")"
 COMMENT = re.compile(rf"\s*{_NOT_AN_ERROR}(?:#+|%+|//+)", re.IGNORECASE)
 _RULE = re.compile(r"(?=.*[-=_─━]{2}|\s*_)[-=_─━+|│┼:*~,;\s]+")
 _REMARKABLE = frozenset(" \t#%/-=_─━+|│┼:*~")  # what a comment or a rule can begin with
-_REMARK = re.compile(r"(?<=\d)\s+[#%] [^\t;,|\"]*$")  # after the last number of a row
+_REMARK = re.compile(r"(?<=\d)\s+(?:# |% +[^\s;,|\"])[^\t;,|\"]*$")  # after the last number of a row
 _LISTED = 8  # runs of lines in one note
 
 
@@ -159,8 +159,9 @@ class DataText:
 
     def figures(self, lines: Sequence[int], k: int, column: Sequence[str]) -> Sequence[str]:
         """A column's cells, to be read as numbers."""
-        sheet = self.sheet
-        return [sheet.unmarked(line, k, cell) for line, cell in zip(lines, column, strict=True)] if sheet else column
+        if self.sheet:
+            column = [self.sheet.unmarked(line, k, cell) for line, cell in zip(lines, column, strict=True)]
+        return cells.without_unit(column)
 
     def pass_over(self, lines: Iterable[int], reason: str) -> None:
         self.passed[reason].update(lines)

@@ -200,6 +200,36 @@ def test_a_comma_that_may_mark_thousands(cells, keys, values):
         assert "decimals or thousands" in refused(read, content)
 
 
+@pytest.mark.parametrize(
+    ("content", "values", "note"),
+    [
+        ("t,y\n1,0\n2,1.1%\n3,-7 % \n", [0, 0.011, -0.07], "percentages were read as fractions: '-7 %' is -0.07."),
+        ("t;y\n1;12,5%\n2;1,125%\n", [0.125, 0.01125], "fractions"),
+        ('t,y\n1,"$1,200"\n2,-$5\n3,$-6\n4,($7)\n5, $ (8) \n', [1200, -5, -6, -7, -8], "'$1,200' is 1200."),
+        ("t;y\n1;1.200,50 €\n2;−3 €\n", [1200.5, -3], "In column 'y', amounts in € were read as numbers"),
+        ("t\ty\n1\tCHF 1'200.50\n", [1200.5], "CHF"),
+    ],
+)
+def test_a_column_in_one_unit(content, values, note):
+    (_, y), notes = read(content)
+    assert y == values and note in notes
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        ("5%,0.05", "row 3, column 'y': '0.05' is in another unit"),
+        ("5,5%", "'5%' is in another unit"),
+        ("$5,€5", "'€5' is in another unit"),
+        ("$5,$5k", "'$5k' is not a number"),
+        ("20%,30%,50%,100%", "summary"),
+    ],
+)
+def test_amounts_that_are_refused(cells, words):
+    rows = zip(("1", "2", "3", "Total"), cells.split(","), strict=False)
+    assert words in refused(read, "t,y\n" + "".join(f"{t},{y}\n" for t, y in rows))
+
+
 def test_names_are_kept_as_typed_with_their_lines():
     found = table('Routes\n\nfrom,code,y\n"St. Ives, east",007,1\n\n Zürich ,1.50,2\n', wanted=["y"])
     assert [found.is_text(k) for k in range(3)] == [True, True, False]
@@ -343,6 +373,8 @@ def matrix(content, keys=""):
         ("a,b\nm,kg\n1,2\n3,4\n", None, ["a", "b"]),
         ("p,1,2\nq,3,4\n", ["p", "q"], None),
         (",2020,2021\nEU,1,2\nNA,3,4\n", ["EU", "NA"], ["2020", "2021"]),
+        ("rate,5%,95%\n1%,1,2\n2%,3,4\n", ["1%", "2%"], ["5%", "95%"]),
+        ("a,b\n100%,$2\n300%,$4\n", None, ["a", "b"]),
         ("NA,1,2\nEU,3,4\n", ["NA", "EU"], None),
         ("#8 screw,1,2\n# a remark\nnut,3,4\n", ["#8 screw", "nut"], None),
     ],
