@@ -22,6 +22,7 @@ from nlp_cli.reading.syntax import Expr
 RELATIONS = {"Eq": "==", "Ne": "!=", "Le": "<=", "Ge": ">=", "Lt": "<", "Gt": ">"}
 LOGIC = {"And": "and", "Or": "or", "Not": "not"}
 _TESTS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
+_LOOKED_AT = 200  # distinct keys, which are enough to tell dates from other names
 
 
 def as_comparison(context: Context, expr: Expr) -> Expr:
@@ -91,7 +92,7 @@ def _comparable(context: Context, written: tuple[Expr, ...], sides: list[Value],
 
 def _are_dates(symbols: Symbols, keys: Any) -> bool:
     """Whether most are. A part number among other names may look like one."""
-    distinct = np.unique(keys).tolist()
+    distinct = np.unique(keys)[:_LOOKED_AT].tolist()
     return 2 * sum(key in symbols.dates or needs_order(symbols.text([key])) for key in distinct) > len(distinct)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from nlp_cli.core.arrays import Array
 from nlp_cli.core.errors import COMPARED_NAMES, suggestion
 from nlp_cli.core.families import Key
-from nlp_cli.reading.dates import ORDER_ADVICE, Date, evident_order, needs_order, read_date
+from nlp_cli.reading.dates import ORDER_ADVICE, Date, evident_order, may_be_date, needs_order, read_date
 
 _FIRST, _STEP = 2.0**1000, 2.0**960  # every code is exact, and 2**40 of them lie below 2 * _FIRST
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
@@ -55,21 +55,28 @@ class Symbols:
 
     def code(self, text: str, order: str = "") -> float:
         """`order` is that of day and month, if it is known."""
-        if _INTEGER.fullmatch(text):
-            return float(text)
-        code, date = self.codes.get(text), read_date(text, order)
-        if date and (code is None or self.dates.get(code, date)[:2] != date[:2]):
-            code = self._date_codes.get(date[:2])
-        if code is None:
-            code = _FIRST + _STEP * len(self.names)
-            self.names.append(text)
+        if may_be_date(text) and (date := read_date(text, order)):
+            return self._date_code(text, date)
+        if text not in self.codes:
+            if _INTEGER.fullmatch(text):
+                return float(text)
+            self.codes[text] = self._new(text)
+        return self.codes[text]
+
+    def _new(self, text: str) -> float:
+        self.names.append(text)
+        return _FIRST + _STEP * (len(self.names) - 1)
+
+    def _date_code(self, text: str, date: Date) -> float:
+        code, meaning = self.codes.get(text), date[:2]
+        if code is None or self.dates.get(code, date)[:2] != meaning:  # two tables may read 04/03/2025 differently
+            code = self._date_codes.get(meaning) or self._new(text)
         self.codes.setdefault(text, code)
-        if date:
-            self.dates[code] = date
-            self._date_codes.setdefault(date[:2], code)
-            self._meet("ordered", text)
-            if date.offset != 0:
-                self._meet("zoned" if date.offset else "unzoned", text)
+        self._date_codes.setdefault(meaning, code)
+        self.dates[code] = date
+        self._meet("ordered", text)
+        if date.offset != 0:
+            self._meet("zoned" if date.offset else "unzoned", text)
         return code
 
     def column(self, texts: Sequence[str], order: str | None = None) -> Array:
@@ -78,18 +85,16 @@ class Symbols:
         A table gives its `order` of day and month, or ''. The first table that has a date decides how it is shown.
         """
         distinct = dict.fromkeys(texts, 0.0)
-        if all(map(_NUMBER.fullmatch, distinct)):
-            distinct = {text: float(text) for text in distinct}
-        else:
-            known = order or evident_order(distinct)
-            distinct = {text: self.code(text, known) for text in distinct}
-            for text, code in distinct.items():
-                if code not in self.dates:
-                    if needs_order(text):
-                        self._meet("unordered", text)
-                elif order is not None and code not in self._tabled:
-                    self._tabled.add(code)
-                    self.names[int((code - _FIRST) / _STEP)] = text
+        likely = list(filter(may_be_date, distinct))
+        known, numeric = order or evident_order(likely), all(map(_NUMBER.fullmatch, distinct))
+        distinct = {text: float(text) if numeric else self.code(text, known) for text in distinct}
+        for text in () if numeric else likely:
+            if (code := distinct[text]) not in self.dates:
+                if needs_order(text):
+                    self._meet("unordered", text)
+            elif order is not None and code not in self._tabled:
+                self._tabled.add(code)
+                self.names[int((code - _FIRST) / _STEP)] = text
         self.listed.update(distinct)
         return np.fromiter(map(distinct.__getitem__, texts), float, len(texts))
 

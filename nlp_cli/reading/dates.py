@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
@@ -34,7 +35,10 @@ _FORMS = [
         _CLOCK,
     )
 ]
-_LIKELY = re.compile(r"\d+[-/.: ]|[A-Za-z]{3,9}\.?[- ](?:\d{4}|\d\d?,? )")  # spares most names the forms above
+# These spare long columns the forms above, which take several times as long.
+may_be_date = re.compile(rf"\d+[-/.: ]|(?:{'|'.join(name[:3] for name in _MONTHS)})[a-z]*[-. ]", re.IGNORECASE).match
+_PLAIN_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?")
+_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]\d{4}")
 
 
 class Date(NamedTuple):
@@ -47,6 +51,10 @@ class Date(NamedTuple):
 
 def read_date(text: str, order: str = "") -> Date | None:
     """None if it is no date, or could be two. `order` tells 04/03/2025, and 25/03/04 too."""
+    if _PLAIN_ISO.fullmatch(text):
+        with suppress(ValueError):
+            since = datetime.datetime.fromisoformat(text) - datetime.datetime.min
+            return Date("instant", (since.days + 1) * DAY + since.seconds * _SECOND)
     if not (parts := _parts(text)):
         return None
     if order or "one" not in parts:
@@ -63,16 +71,13 @@ def needs_order(text: str) -> bool:
 
 def evident_order(texts: Iterable[str]) -> str:
     """The order of day and month that some of these show and none contradicts, or ''."""
-    shown: set[str] = set()
-    for parts in map(_parts, texts):
-        if "one" in parts and len(parts["year"]) == 4:
-            fitting = [order for order in (DAY_FIRST, MONTH_FIRST) if _date(parts, order)]
-            shown.update(fitting if len(fitting) == 1 else ())
-    return shown.pop() if len(shown) == 1 else ""
+    pairs = {match.groups() for match in map(_YEAR_LAST.match, texts) if match}
+    day_first, month_first = (any(int(pair[k]) > len(_MONTHS) for pair in pairs) for k in (0, 1))
+    return "" if day_first == month_first else DAY_FIRST if day_first else MONTH_FIRST
 
 
 def _parts(text: str) -> dict[str, str]:
-    for form in _FORMS if _LIKELY.match(text) else ():
+    for form in _FORMS if may_be_date(text) else ():
         if match := form.fullmatch(text):
             return match.groupdict("")
     return {}
