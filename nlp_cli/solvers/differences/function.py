@@ -21,7 +21,7 @@ def slopes(site: Site, steps: Array, central: bool) -> Array:
     """The Jacobian at a site; NaN along a variable for which no difference could be taken."""
 
     def column(at: Site, j: int, step: float) -> Array | None:
-        return (found := at.parabola(j, step)) and found[0] if central else at.line(j, step)
+        return (found := at.parabola(j, step)) and found.slope if central else at.line(j, step)
 
     columns = {j: column(site, j, steps[j]) for j in np.flatnonzero(steps).tolist()}
     if cornered := [j for j, found in columns.items() if found is None]:

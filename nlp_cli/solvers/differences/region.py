@@ -13,6 +13,7 @@ from nlp_cli.solvers import qp
 from nlp_cli.solvers.scaling import variable_lengths
 
 _ROOM = 3.0  # steps: two at once for a mixed difference, and one for the rows' curvature
+_BOUND_ROOM = 1.1  # one, and its rounding
 _SHRINKS = 0.1 ** np.arange(7)
 _CLEARANCE = 1e-4  # in lengths
 
@@ -33,6 +34,14 @@ class Region(NamedTuple):
     def misses(self, x: Array) -> Array:
         problem = self.problem
         return np.where(self.kept, problem.excess(problem.rows.values(x)), 0.0) if problem else np.zeros(0)
+
+
+class Parabola(NamedTuple):
+    """Each component's derivatives along one variable. `side` is 1 or -1 if all points lay on that side, or else 0."""
+
+    slope: Array
+    curvature: Array
+    side: int
 
 
 class Site:
@@ -59,8 +68,8 @@ class Site:
                 return slope
         return None
 
-    def parabola(self, j: int, step: float) -> tuple[Array, Array] | None:
-        """The slope and curvature along x[j] from two more points, on both sides if that is possible."""
+    def parabola(self, j: int, step: float) -> Parabola | None:
+        """Along x[j], from two more points: on both sides if that is possible."""
         for stencil in ((1, -1), (1, 2), (-1, -2)):
             points = [moved(self.x, j, k * step) for k in stencil]
             if all(map(self.allows, points)):
@@ -68,7 +77,7 @@ class Site:
                 first, second = (self.function(point) - self.base for point in points)
                 curvature = 2 * (second / b - first / a) / (b - a)
                 if finite(curvature):
-                    return first / a - curvature * a / 2, curvature
+                    return Parabola(first / a - curvature * a / 2, curvature, int(np.sign(sum(stencil))))
         return None
 
     def inside(self, steps: Array) -> tuple[Site, Array] | None:
@@ -83,7 +92,7 @@ class Site:
             lower = np.append(lower, (problem.row_lower - rows)[kept])
             upper = np.append(upper, (problem.row_upper - rows)[kept])
             A, units = A[kept] / norms[kept, None], np.append(units, norms[kept])
-        room = np.append(np.where(steps > 0, _ROOM, 0.0), np.full(len(A), _ROOM))
+        room = np.append(np.where(steps > 0, _BOUND_ROOM, 0.0), np.full(len(A), _ROOM))
         for share in _SHRINKS:
             lows, highs = lower / (share * units) + room, upper / (share * units) - room
             if (lows <= 0).all() and (highs >= 0).all():

@@ -1,31 +1,29 @@
-"""Difference steps from a function's own curvature and noise, whatever the units and origins of its variables.
+"""Difference steps that balance a function's noise against its higher derivatives, with bounds on the errors left.
 
-Along each variable, parabolas are fitted over a ladder of ever longer steps. Neighbouring rungs disagree by the noise
-while the steps are short, and by higher derivatives once they are long. The best steps lie at that turn. The forward
-step then follows from the noise and curvature, as in Gill, Murray, Saunders and Wright (1983).
+With noise e, a central difference errs by e/h + T h^2, and a second difference by 4e/h^2 + Q h^2. T and Q are bounded
+by how far neighbouring rungs of a variable's ladder disagree. The forward step follows from the noise and the
+curvature, as in Gill, Murray, Saunders and Wright (1983).
 """
 
 from __future__ import annotations
 
-import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Mask
+from nlp_cli.core.arrays import EPSILON, Array
+from nlp_cli.solvers.differences.ladder import RATIO, Rung, climb, least_steps, noisy_rung
+from nlp_cli.solvers.differences.noise import noise_bound
 from nlp_cli.solvers.differences.region import Region, Site
 
 _MESHES = EPSILON ** np.array([1 / 2, 1 / 3, 1 / 4])  # times max(1, |x|); the first is the FSQP guide's
-_RATIO = 4 * math.pi  # between rungs; irrational, so that a staircase never looks straight
-_FIRST = 3e-7  # of |x|: only where the search begins
-_RUNGS = 36  # down from there at most, which spans 1e40
-_FURTHEST = 1e16  # times max(1, |x|), for a variable that shows no effect
-_CLEAR = 30.0  # a change this many times its error is resolved
-_QUIET = 1e-6  # an error below this share of the change is too small to be worth a look further down
-_EXACT = 1e-12  # and below this share, longer steps have nothing to add
-_HOPELESS = 1e8  # growth of the error with nothing resolved: a kink, a cliff, or the bottom of x**4
-_LOUDEST = 1e4  # times the noise; a rung with more error would drown the other variables in a mixed difference
+_TRIED = RATIO ** np.arange(0.25, 1.1, 0.25)  # steps from one rung up to the next
+_BELOW = RATIO ** np.arange(-2, 0.1, 0.25)  # and up to the lowest rung
+_INSIDE = 3.0  # steps by which a second difference may move off a boundary
+_ONE_SIDED = 4.0  # times the noise of a central difference: (3 + 4 + 1)/2
+_SIGNIFICANT = 20.0  # times the noise, of which a rung's error may hold about 5
+_BENT = 3.0  # times its error: a curvature that is known to be there
+_AS_GOOD = 1.25  # times the least error; of such steps the shortest is taken
 _FORWARD_DIGITS = 1e8  # a forward step need change the function by no more than this many times its noise
 
 
@@ -40,22 +38,6 @@ class Steps(NamedTuple):
     curvatures: Array
 
 
-class _Rung(NamedTuple):
-    """`change` is what the parabola spans, and `error` how far the next rung's departs from it. The curvature
-    is that of the next, which has less noise."""
-
-    step: float
-    slope: Array
-    curvature: Array
-    change: Array
-    error: Array
-    rounding: Array
-
-    @property
-    def resolved(self) -> Mask:
-        return self.change > _CLEAR * self.error
-
-
 def mesh_steps(site: Site) -> Steps:
     """The usual fixed steps, which suit sizes near 1."""
     forward, central, second = _fitted(site.region, site.x, _MESHES[:, None] * np.maximum(np.abs(site.x), 1.0))
@@ -64,34 +46,22 @@ def mesh_steps(site: Site) -> Steps:
 
 
 def observed_steps(site: Site, central: bool) -> Steps:
-    """About ten evaluations for each variable, or four if only the forward step matters.
-
-    A variable that shows no effect keeps the fixed steps.
-    """
+    """About twelve evaluations for each variable, and twelve more. A variable with no effect keeps the fixed steps."""
     site = site.clear_of_corners()
     steps = mesh_steps(site)
-    ladders = {j: _climb(site, j, _EXACT if central else _QUIET) for j in np.flatnonzero(steps.forward).tolist()}
-    resolved = {j: [rung for rung in rungs if rung.resolved.any()] for j, rungs in ladders.items()}
-    for rungs in filter(None, resolved.values()):
-        noise = np.minimum(rungs[-1].error, _RATIO * rungs[0].error) * rungs[-1].resolved
-        np.maximum(steps.noise, noise, out=steps.noise)
+    ladders = {j: rungs for j in np.flatnonzero(steps.forward).tolist() if (rungs := climb(site, j))}
+    noise = noise_bound(site, {j: rung for j, rungs in ladders.items() if (rung := noisy_rung(rungs))})
+    shortest, longest = least_steps(site.x), _longest(site.region)
     for j, rungs in ladders.items():
-        if resolved[j]:
-            top = _highest(resolved[j], _LOUDEST * steps.noise, np.inf)
-            balanced = 2 * np.sqrt(steps.noise / np.abs(top.curvature))
-            needed = np.fmin(balanced, _FORWARD_DIGITS * steps.noise / np.abs(top.slope))
-            forward = needed[needed > 0].min(initial=top.step)
-        elif rungs:  # a kink or a cliff, which calls for the shortest step; or noise alone, which calls for a long one
-            top = _highest(rungs, _CLEAR * rungs[0].error, _RATIO**2 * steps.second[j])
-            forward = top.step
-        else:
-            continue
-        steps.forward[j], steps.central[j], steps.second[j] = forward, top.step, top.step * _widening(top)
-        one_sided = np.abs(top.curvature) * forward / 2 + 2 * steps.noise / forward
-        steps.slope_errors[:, j] = top.error / top.step if central or not resolved[j] else one_sided
-        bent = np.abs(top.curvature) * (_RATIO * top.step) ** 2 > _CLEAR * top.error
-        steps.curvatures[:, j] = top.curvature * bent
-    return carried(steps, site.region, site.x, site.x)
+        steps.central[j], errors, rung = _best_step(rungs, noise, 1, shortest[j], longest[j])
+        steps.second[j], curvature_errors, wider = _best_step(rungs, noise, 2, shortest[j], longest[j])
+        curvature = (wider.above if steps.second[j] > wider.step * RATIO**0.5 else wider.parabola).curvature
+        steps.curvatures[:, j] = curvature * (np.abs(curvature) > _BENT * curvature_errors)
+        own, bend = np.maximum(noise, rung.rounding), np.abs(curvature) + curvature_errors
+        needed = np.fmin(2 * np.sqrt(own / bend), _FORWARD_DIGITS * own / np.abs(rung.parabola.slope))
+        forward = steps.forward[j] = max(needed[needed > 0].min(initial=steps.central[j]), shortest[j])
+        steps.slope_errors[:, j] = errors if central else np.maximum(errors, bend * forward / 2 + 2 * own / forward)
+    return carried(steps._replace(noise=noise), site.region, site.x, site.x)
 
 
 def carried(steps: Steps, region: Region, centre: Array, x: Array) -> Steps:
@@ -100,89 +70,39 @@ def carried(steps: Steps, region: Region, centre: Array, x: Array) -> Steps:
     return steps._replace(forward=forward, central=central, second=second)
 
 
-def _highest(rungs: list[_Rung], error: Array, step: float) -> _Rung:
-    """The last rung within these limits, or else the first."""
-    return next((rung for rung in rungs[::-1] if (rung.error <= error).all() and rung.step <= step), rungs[0])
-
-
-def _widening(rung: _Rung) -> float:
-    """A second difference needs a longer step than a first, and the less noise there is, the more so."""
-    return min(2 * _RATIO, float(np.fmax.reduce(rung.change / rung.error, initial=1.0)) ** 0.25)
+def _best_step(
+    rungs: list[Rung], noise: Array, order: int, shortest: float, longest: float
+) -> tuple[float, Array, Rung]:
+    """For the first or second derivative: the step that serves all components best, their errors, and its rung."""
+    found: list[tuple[float, Array, Rung]] = []
+    seen = np.zeros(len(noise))  # truncation that has stood out from the noise on a lower rung, scaled to this one
+    for rung in rungs:
+        one_sided = bool(rung.above.side)
+        weight = np.maximum(noise, rung.rounding) * (_ONE_SIDED if one_sided or order == 2 else 1.0)
+        power = 1 if one_sided and order == 2 else 2
+        gap, blur = np.abs(rung.above[order - 1] - rung.parabola[order - 1]), weight / rung.step**order
+        significant = rung.error > _SIGNIFICANT * weight
+        truncation = np.maximum((gap + blur) / (RATIO**power - 1) * (_INSIDE if power == 1 else 1.0), seen)
+        if one_sided and order == 1:  # the curvatures show the third derivative too, should the fourth hide it here
+            shown = np.abs(rung.above.curvature - rung.parabola.curvature) * rung.step - blur
+            truncation = np.maximum(truncation, shown / (3 * (RATIO - 1)))
+        # At a kink, or beyond the function's scale, no power of the step describes the error.
+        truncation = np.where(significant & rung.broken, np.maximum(rung.error / rung.step**order, seen), truncation)
+        shares = _TRIED
+        if rung is rungs[0]:
+            shares = np.append(1.0 if (significant & rung.broken).any() else _BELOW, _TRIED)
+        for step in np.clip(shares * rung.step, shortest, longest).tolist():
+            found.append((step, weight / step**order + truncation * (step / rung.step) ** power, rung))
+        seen = np.where(significant & (gap > blur), truncation, seen) * RATIO**power
+    errors = np.array([entry[1] for entry in found])[:, np.any([rung.change > 0 for rung in rungs], axis=0)]
+    regrets = np.fmax.reduce(errors / errors.min(axis=0), axis=1, initial=1.0)
+    return found[int(np.argmax(regrets <= _AS_GOOD * regrets.min()))]
 
 
 def _fitted(region: Region, x: Array, steps: Array) -> Array:
     """Long enough to change x, and short enough for its bounds. A fixed variable gets 0."""
-    return np.minimum(np.maximum(steps, _least(x)), (region.upper - region.lower) / 8)
+    return np.minimum(np.maximum(steps, least_steps(x)), _longest(region))
 
 
-def _least(x: Array) -> Array:
-    return 4 * np.spacing(np.abs(x))
-
-
-def _climb(site: Site, j: int, enough: float) -> list[_Rung]:
-    """The rungs on which x[j] has an effect, from where the error is noise to where it stops being so.
-
-    The climb also ends where the error is `enough` small beside the change.
-    """
-    size = abs(site.x[j])
-    furthest = _FURTHEST * max(size, 1.0)
-
-    def step(k: int) -> float:
-        return _FIRST * (size or 1.0) * _RATIO**k
-
-    @cache
-    def parabola(k: int) -> tuple[Array, Array] | None:
-        return site.parabola(j, step(k))
-
-    def is_level(k: int) -> bool:
-        return (found := parabola(k)) is not None and not (found[0].any() or found[1].any())
-
-    def rung(k: int) -> _Rung | None:
-        if (here := parabola(k)) is None or (above := parabola(k + 1)) is None:
-            return None
-        h, (slope, curvature) = step(k), here
-        steepest = np.abs(slope) + np.abs(curvature) * h
-        rounding = EPSILON * (np.abs(site.base) + steepest * (h + size))
-        error = np.abs(above[0] - slope) * h + np.abs(above[1] - curvature) * h * h
-        return _Rung(h, slope, above[1], steepest * h, np.maximum(error, rounding), rounding)
-
-    def is_low_enough(k: int) -> bool:
-        if is_level(k) or step(k - 1) < _least(site.x)[j] or k < -_RUNGS:
-            return True
-        found = rung(k)
-        return found is not None and bool((found.error <= _CLEAR * found.rounding + _QUIET * found.change).all())
-
-    def recovers(found: _Rung, k: int) -> bool:
-        """Whether a turn was only seeming, because the rung before it had a small error by luck."""
-        above = rung(k) if found.resolved.any() else None
-        if above is None or (found.resolved & ~above.resolved).any():
-            return False
-        return not _has_turned(found, found, above, site.base)
-
-    k = 0
-    while is_level(k):
-        if step(k := k + 3) > furthest:
-            return []
-    while not is_low_enough(k):
-        k -= 1
-    while is_level(k):
-        k += 1
-    rungs: list[_Rung] = []
-    while step(k) <= furthest and (found := rung(k)) is not None:
-        if rungs:
-            found = found._replace(error=np.maximum(found.error, rungs[-1].error))  # noise never falls as steps grow
-            if _has_turned(rungs[0], rungs[-1], found, site.base) and not recovers(found, k + 1):
-                break
-        rungs.append(found)
-        if ((found.error <= enough * found.change) | (found.change == 0)).all():
-            break
-        k += 1
-    return rungs
-
-
-def _has_turned(first: _Rung, last: _Rung, found: _Rung, base: Array) -> bool:
-    """Whether the rung `found` is worse than the `last`, for any component."""
-    bent = found.error > _RATIO**2.5 * last.error  # noise grows at most as the step squared, and truncation as its cube
-    proportional = (last.change > np.abs(base)) & (2 * found.error * last.change > last.error * found.change)
-    hopeless = (first.change > 0) & (found.error > _HOPELESS * first.error) & ~found.resolved
-    return bool((last.resolved & (bent | proportional) | hopeless).any())
+def _longest(region: Region) -> Array:
+    return (region.upper - region.lower) / 8
