@@ -193,9 +193,14 @@ def _spread(lengths: Array, links: Array, x: Array) -> Array:
     return lengths
 
 
+def measured_noise(function: Function, x: Array) -> tuple[Array, Matrix] | None:
+    """A black box's `noise`, if its differences have shown that already."""
+    return None if function.exact or function.curvatures(x) is None else function.noise(x)
+
+
 def _resolved(function: Function, x: Array, jacobian: Array) -> Array:
     """Without the slopes that are only the error of a difference, which would suggest vast lengths."""
-    errors = None if function.exact or function.curvatures(x) is None else function.noise(x)
+    errors = measured_noise(function, x)
     return jacobian if errors is None else jacobian * (np.abs(jacobian) > _CLEAR * errors[1])
 
 

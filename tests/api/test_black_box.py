@@ -108,3 +108,14 @@ def test_the_objective_is_never_called_outside_a_corner(unit, origin):
 def test_a_failure_names_no_flag():
     found = minimize(lambda v: (v[0] - 1) ** 4 + v[1] ** 2, [5, 5], method=nlp_cli.fsqp, options={"maxiter": 1})
     assert not found.success and "--" not in found.message
+
+
+@pytest.mark.parametrize("rounded", [lambda v: float(np.float32(v)), lambda v: float(f"{v:.6g}")])
+@pytest.mark.parametrize("kind", ["ineq", "eq"])
+def test_a_simulator_with_rounded_outputs_and_an_exact_cost_is_solved_promptly(rounded, kind):
+    def loss(v):  # with v[0] = 300, it is least where exp(-v[1]/500) = 0.1
+        return 2e-4 * v[1] - rounded(v[0] / 300 - math.exp(-v[1] / 500))
+
+    limit = {"type": kind, "fun": lambda v: 2 - rounded(1 + (v[0] / 300) ** 2)}
+    found = minimize(loss, [250, 300], method=nlp_cli.fsqp, bounds=[(200, 400), (10, 3600)], constraints=limit)
+    assert found.success and found.fun == approx(0.1 * math.log(10) - 0.9, abs=2e-5) and found.nfev < 400

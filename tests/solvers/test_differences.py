@@ -62,3 +62,43 @@ def test_classic_takes_the_guide_s_mesh():
     wave, x = Wave(), np.array([0.5, 4.0])
     Differenced(wave, FREE, central=False, classic=True).jacobian(x)
     assert np.array(wave.seen[1:]) - x == approx(np.diag([1, 4]) * np.finfo(float).eps ** 0.5)
+
+
+ROUNDINGS = {"single": (lambda v: float(np.float32(v)), 2.0**-24), "six digits": (lambda v: float(f"{v:.6g}"), 5e-6)}
+
+
+class Simulated(Function):
+    """1 + exp(x) sin(y), rounded where it is between 1 and 2; and perhaps an exact term beside it."""
+
+    size, exact = 1, False
+
+    def __init__(self, rounded, tilt):
+        self.rounded, self.tilt = rounded, tilt
+
+    def values(self, z):
+        return np.array([self.rounded(1 + np.exp(z[0]) * np.sin(z[1])) + self.tilt * z.sum()])
+
+
+@pytest.mark.parametrize("on_bounds", [False, True])
+@pytest.mark.parametrize("tilt", [0, 1e-3, 1])
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+def test_the_bounds_on_a_rounded_function_are_honest_and_tight(rounding, tilt, on_bounds):
+    rounded, error = ROUNDINGS[rounding]
+    for z in np.random.default_rng(0).uniform(0.2, 0.5, (8, 2)):
+        region = FREE._replace(lower=z) if on_bounds else FREE
+        own = Differenced(Simulated(rounded, tilt), region, central=False).independent()
+        (value_noise,), (gradient_noise,) = own.noise(z)
+        sine, cosine = np.exp(z[0]) * np.sin(z[1]), np.exp(z[0]) * np.cos(z[1])
+        assert error / 2 <= value_noise <= 3 * error
+        assert (np.abs(own.jacobian(z)[0] - tilt - [sine, cosine]) <= 3 * gradient_noise).all()
+        assert gradient_noise.max() <= 30 * error ** (2 / 3)
+        tolerance = 20 * error ** (1 / 3 if on_bounds else 1 / 2)
+        assert own.hessian(z, np.ones(1)) == approx(np.array([[sine, cosine], [cosine, -sine]]), abs=tolerance)
+
+
+@pytest.mark.parametrize("distance", [0, 1e-9, 1e-5])
+@pytest.mark.parametrize("feature", [abs, lambda t: float(t > 0)])
+def test_a_kink_or_a_jump_is_not_taken_for_noise(feature, distance):
+    function = Simulated(float, 0)
+    function.values = lambda z: np.array([1 + np.exp(z).sum() + feature(z[0] - POINT[0] - distance)])
+    assert Differenced(function, FREE, central=True).noise(POINT)[0][0] < 1e-10

@@ -7,7 +7,7 @@ import numpy as np
 from nlp_cli.core.arrays import EPSILON, Array, largest
 from nlp_cli.core.result import Multipliers
 from nlp_cli.solvers.point import Point, balance
-from nlp_cli.solvers.scaling import IDLE
+from nlp_cli.solvers.scaling import IDLE, measured_noise
 
 _FINEST = 1e-12  # a step in lengths, or a force beside the largest, that the programs cannot tell from 0
 _SHORT = 1e-6  # a step, in lengths, within which a small slope is believed to be near its zero
@@ -15,6 +15,7 @@ _CANCELLATION = 30.0  # the constraints' forces count as sizes only up to this m
 _NOISIEST = 1e-4  # of the objective; more than that is a slope on its way to infinity, not rounding
 _UNNOTICED = 1e3  # times the noise, or one part in so many of the tolerance
 _CUSP_FORCES = 1e7  # times the objective's
+_NOISY_STEPS = 3  # within the noise, after which a quasi-Newton step has nothing more to find
 CUSP_ALLOWANCE = 500  # times the usual tolerance
 
 
@@ -26,6 +27,8 @@ class Convergence:
         self._first_value, self._first_slopes = abs(start.value), np.abs(start.gradients).max(axis=0)
         self._first_size = 0.0
         self._blurred = 0  # steps in a row that rounding could account for
+        self.noisy_steps = 0  # and those whose predicted decrease a black box's noise could hide
+        self.measured, self._gradient_noise = 0.0, np.zeros(len(start.x))  # that noise, in the Lagrangian
 
     def observe(self, point: Point, weights: Array, hessian: Array, lengths: Array) -> None:
         """`weights` are those of the objective's pieces."""
@@ -35,6 +38,31 @@ class Convergence:
         value = abs(point.value)
         noise = 8 * EPSILON * (value + float(self._slopes @ np.abs(point.x)))
         self.noise = min(noise, _NOISIEST * max(value, self._first_size))  # the change in it that rounding can hide
+
+    def take_noise(self, multipliers: Multipliers) -> Array:
+        """Add a black box's noise to the rounding, as it enters the Lagrangian. Returns that of the constraints."""
+        problem, x = self._point.problem, self._point.x
+        self.measured, self._gradient_noise, rows = 0.0, np.zeros(len(x)), np.zeros(problem.rows.size)
+        for function, weights in ((problem.objective, multipliers.pieces), (problem.rows, multipliers.rows)):
+            if errors := measured_noise(function, x):
+                self.measured += 2 * float(np.abs(weights) @ errors[0])  # in the difference of two values
+                self._gradient_noise += np.abs(weights) @ errors[1]
+                rows = errors[0] if function is problem.rows else rows
+        self.noise += self.measured
+        return rows
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether a black box's noise exceeds the tolerance, so that its differences may show a false minimum."""
+        return self.measured > 0 and not self.is_negligible(self.noise + self.measured)
+
+    def has_reached_noise(self, multipliers: Multipliers, decrease: float) -> bool:
+        """Whether a black box can show no more: neither in its values, nor in the Lagrangian's gradient."""
+        self.noisy_steps = self.noisy_steps + 1 if 0 < self.measured >= decrease else 0
+        if not self.noisy_steps:
+            return False
+        residual = balance(self._point, multipliers)[2]
+        return self.noisy_steps > _NOISY_STEPS or bool((np.abs(residual) <= self._gradient_noise).all())
 
     def is_negligible(self, fall: float, allowance: float = 1.0) -> bool:
         """Whether a fall in the objective is within tolerance, both of its value and of its size."""

@@ -40,7 +40,7 @@ def corrected_search(trials: Trials, model: Subproblem, step: Step, gain: float,
             break
         if point is not None and trials.evaluate(point):
             ceiling = reference - _SUFFICIENT * t * gain if gain > noise else reference
-            ceiling += 0.0 if trials.merit.is_plain else noise
+            ceiling += trials.noise * (gain <= noise) if trials.merit.is_plain else noise
             if trials.accepts(point, ceiling):
                 return Found(point, t)
             rise = trials.merit(point) - present
@@ -103,6 +103,7 @@ def _restored(
             H, g, lower, upper = _correction_program(model, step, t)
             error = np.abs((point.rows - model.point.rows) / model.norms - aim[n:])
             rounding = 4 * EPSILON * (np.abs(model.A) @ np.abs(point.x / model.lengths))
+            rounding += trials.row_noise / (4 * model.norms)  # a second correction then aims inside by all of it
             margins[n:] = trials.hard * (min(_MARGIN, largest(moved)) * error + rounding)
         else:
             margins[n:] += trials.hard * (0.5 * point.excess / model.norms + rounding * 4**attempt)

@@ -51,7 +51,7 @@ class Descent(Run):
 
     def _start(self) -> None:
         problem, point = self.problem, self.point
-        exact = problem.objective.exact and problem.rows.exact
+        exact = self.exact = problem.objective.exact and problem.rows.exact
         self.newton = exact and self.options.hessian != "bfgs"
         self.convergence = Convergence(point, TOLERANCE if exact else _DIFFERENCED_TOLERANCE)
         self.box, self.boxed = TrustBox(problem.n), False
@@ -83,10 +83,16 @@ class Descent(Run):
             return self._recover(Inform.NO_D0)
         gain, self.boxed = self.merit.update(model, step), step.pressure > 0
         test.observe(point, step.weights, self.hessian, self.scaling.lengths)
-        if self.options.eps and self.is_within(self.options.eps):
-            return Inform.NORMAL
-        if not self.options.eps and self._converged(model, step, gain):
-            return None if self._is_coarse() and self._sharpened() else Inform.NORMAL
+        if not self.exact:
+            self.trials.row_noise = test.take_noise(self.multipliers)
+            self.trials.noise = test.measured
+        if eps := self.options.eps:
+            if self.is_within(eps):
+                return Inform.NORMAL
+        elif self._converged(model, step, gain):
+            return None if test.is_coarse and self._sharpened() else Inform.NORMAL
+        elif test.has_reached_noise(self.multipliers, gain) and self.meets_soft_rows():
+            return None if self._sharpened() else Inform.NORMAL
         if self.scaling.reach(point.x) > RUNAWAY or point.value < -_OVERFLOW:
             return Inform.NO_PROGRESS
         found = self._search(model, step, gain, test.noise)
@@ -202,18 +208,12 @@ class Descent(Run):
             self.estimate_multipliers(STIFF)
         return inform
 
-    def _is_coarse(self) -> bool:
-        """Whether the objective's differences were so noisy that they may have shown a false minimum."""
-        objective, x = self.problem.objective, self.point.x
-        noise = None if objective.exact or objective.curvatures(x) is None else objective.noise(x)
-        return noise is not None and not self.convergence.is_negligible(largest(noise[0]))
-
     def _sharpened(self) -> bool:
         """Near a minimum the bias of forward differences outweighs the gradient; central ones then take over."""
         if not self.problem.objective.sharpen() + self.problem.rows.sharpen():
             return False
         again = copy.copy(self.point)
         if again.differentiate():
-            self.point, self.progress.idle = again, 0
+            self.point, self.progress.idle, self.convergence.noisy_steps = again, 0, 0
             self.box.reopen()
         return True

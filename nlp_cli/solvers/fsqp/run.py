@@ -102,7 +102,7 @@ class Run:
             return True
         point = self.point
         tolerances = row_tolerances(point.jacobian, point.x, self.scaling.lengths, _ROW_TOLERANCE)
-        return bool((point.excess <= tolerances)[self.soft].all())
+        return bool((point.excess <= tolerances + self.trials.row_noise)[self.soft].all())
 
     def secant(self, new: Point) -> tuple[Array, Array]:
         """The step to a new point, and the change in the Lagrangian's gradient. Both ends take d0's multipliers."""

@@ -26,6 +26,8 @@ class Trials:
         self.any_hard = bool(hard.any())
         self.nonlinear = int((hard | merit.soft).sum())
         self.undefined: Array | None = None  # the latest trial point at which something had no value
+        self.noise = 0.0  # of a black box: by how much it may raise the merit, and each constraint
+        self.row_noise = np.zeros(len(hard))
 
     def at(self, model: Subproblem, step: Array) -> Point:
         point = Point(model.point.problem, model.moved(step))
