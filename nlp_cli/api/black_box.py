@@ -21,13 +21,14 @@ from nlp_cli.core.events import Event, Halt, Iterate
 from nlp_cli.core.families import Family
 from nlp_cli.core.function import Function
 from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Status
+from nlp_cli.core.result import Result, Status
 from nlp_cli.driver.solve import solve
 from nlp_cli.solvers import auxiliary
 from nlp_cli.solvers.differences.function import Differenced, slopes
 from nlp_cli.solvers.differences.region import Region, Site
 
 _OWN_OPTIONS = ("mode", "M", "eps", "miter", "classic", "bigbnd", "time_limit", "gradient", "seed")
+_DIFFERENCE_STEP = 1e-6  # an `eps` up to this is likely meant for SLSQP, whose default is 1.5e-8
 
 
 def _array(value: Any) -> Array:
@@ -103,11 +104,12 @@ def _function(values: _Callable, jac: Any, region: Region, options: table.Option
 
 
 def _limits(lower: Any, upper: Any, count: int, what: str) -> tuple[Array, Array]:
-    """One pair for all, or one for each. `what` names the k-th in a message."""
+    """One pair for all, or one for each; NaN is no limit. `what` names the k-th in a message."""
     sides = [_array(side).ravel() for side in (lower, upper)]
     if wrong := [side.size for side in sides if side.size not in (1, count)]:
         raise InputError(f"there are {wrong[0]} limits for the {count} values of {what}")
     lower, upper = (np.broadcast_to(side, count).copy() for side in sides)
+    lower[np.isnan(lower)], upper[np.isnan(upper)] = -np.inf, np.inf
     if not (ordered := (lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
         k = int(ordered.argmin())
         raise InputError(f"the limits of {what}[{k}] cross or leave no number: {lower[k]:g} and {upper[k]:g}")
@@ -174,6 +176,22 @@ def _problem(objective: _Callable, x0: Any, jac: Any, bounds: Any, constraints: 
     return replace(problem, objective=_function(objective, jac, Region.of(problem), options))
 
 
+def _solved(problem: Problem, options: table.Options, listeners: Callable[[], list[Callable[[Event], None]]]) -> Result:
+    """SLSQP's `eps` is its difference step. One that is too small to ask for an early stop must not cause a failure."""
+    options = options._replace(gradient="symbolic")  # the functions take their own differences
+    first = solve(problem, options, listeners())
+    if first.status is not Status.STALLED or options.classic or not 0 < (options.eps or 0) <= _DIFFERENCE_STEP:
+        return first
+    options = options._replace(
+        eps=None,
+        miter=options.miter and max(options.miter - first.iterations, 0),
+        time_limit=options.time_limit and max(options.time_limit - first.solve_seconds, EPSILON),
+    )
+    result = solve(replace(problem, start=first.variables.values), options, listeners())
+    result.iterations += first.iterations
+    return result
+
+
 def fsqp(
     fun: Callable[..., Any],
     x0: Any,
@@ -209,8 +227,7 @@ def fsqp(
     objective = _Callable(_scalar(fun), args if isinstance(args, tuple) else (args,))
     problem = _problem(objective, x0, jac, bounds, constraints, settings)
     stopped: list[bool] = []
-    # The functions take their own differences.
-    result = solve(problem, settings._replace(gradient="symbolic"), [_listener(callback, stopped)] if callback else [])
+    result = _solved(problem, settings, lambda: [_listener(callback, stopped)] if callback else [])
     if result.status is Status.INTERRUPTED and not stopped:
         raise KeyboardInterrupt
     x, value = result.variables.values, np.nan if result.total is None else result.total

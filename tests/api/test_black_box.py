@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize, rosen
 
 import nlp_cli
 
@@ -29,6 +29,8 @@ def bowl(v):
         lambda: {"bounds": [(np.array([0]), np.array([1])), (None, np.array([2]))]},
         lambda: {"bounds": zip([0, 0], [1, 2], strict=True)},
         lambda: {"constraints": BELOW_2, "tol": 0},
+        lambda: {"bounds": [(np.nan, 1), (0, np.nan)]},
+        lambda: {"bounds": Bounds([np.nan, 4], [2, np.nan])},
     ],
 )
 def test_it_takes_what_slsqp_takes(arguments):
@@ -103,6 +105,20 @@ def test_the_objective_is_never_called_outside_a_corner(unit, origin):
     start = origin + unit * np.array([7.0, 1])
     found = minimize(depth, start, method=nlp_cli.fsqp, constraints={"type": "ineq", "fun": discs})
     assert found.success and (found.x - origin) / unit == approx([0, 4], abs=1e-6)
+
+
+@pytest.mark.parametrize("height", [1, 1e-9])
+def test_slsqp_s_default_eps_fails_no_call_and_a_large_one_stops_early(height):
+    def run(eps):
+        seen = []
+        found = minimize(
+            lambda v: height * rosen(v), [-1.2, 1], method=nlp_cli.fsqp, options={"eps": eps}, callback=seen.append
+        )
+        return found, len(seen)
+
+    (found, steps), (early, fewer) = run(math.sqrt(np.finfo(float).eps)), run(max(height, 1e-5))
+    assert found.success and found.x == approx([1, 1], abs=1e-4)
+    assert fewer < steps <= found.nit and rosen(early.x) > 1e-6
 
 
 def test_a_failure_names_no_flag():

@@ -115,7 +115,7 @@ def climb(site: Site, j: int) -> list[Rung]:
 
 
 def noisy_rung(rungs: list[Rung]) -> Rung | None:
-    """The lowest on which all of the noise shows: where the error last levels off after a steep rise. None at a kink."""
+    """The lowest that shows all of the noise: where the error last levels off after a steep rise. None at a kink."""
     found, risen = next((rung for rung in rungs if rung.resolved.any()), None), True
     for low, high in pairwise(rungs):
         risen = risen or bool((high.error > _TRUNCATION * low.error).any())
