@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize, rosen
 
 import nlp_cli
 
@@ -29,6 +29,8 @@ def bowl(v):
         lambda: {"bounds": [(np.array([0]), np.array([1])), (None, np.array([2]))]},
         lambda: {"bounds": zip([0, 0], [1, 2], strict=True)},
         lambda: {"constraints": BELOW_2, "tol": 0},
+        lambda: {"bounds": [(np.nan, 1), (0, np.nan)]},
+        lambda: {"bounds": Bounds([np.nan, 4], [2, np.nan])},
     ],
 )
 def test_it_takes_what_slsqp_takes(arguments):
@@ -105,6 +107,31 @@ def test_the_objective_is_never_called_outside_a_corner(unit, origin):
     assert found.success and (found.x - origin) / unit == approx([0, 4], abs=1e-6)
 
 
+@pytest.mark.parametrize("height", [1, 1e-9])
+def test_slsqp_s_default_eps_fails_no_call_and_a_large_one_stops_early(height):
+    def run(eps):
+        seen = []
+        found = minimize(
+            lambda v: height * rosen(v), [-1.2, 1], method=nlp_cli.fsqp, options={"eps": eps}, callback=seen.append
+        )
+        return found, len(seen)
+
+    (found, steps), (early, fewer) = run(math.sqrt(np.finfo(float).eps)), run(max(height, 1e-5))
+    assert found.success and found.x == approx([1, 1], abs=1e-4)
+    assert fewer < steps <= found.nit and rosen(early.x) > 1e-6
+
+
 def test_a_failure_names_no_flag():
     found = minimize(lambda v: (v[0] - 1) ** 4 + v[1] ** 2, [5, 5], method=nlp_cli.fsqp, options={"maxiter": 1})
     assert not found.success and "--" not in found.message
+
+
+@pytest.mark.parametrize("rounded", [lambda v: float(np.float32(v)), lambda v: float(f"{v:.6g}")])
+@pytest.mark.parametrize("kind", ["ineq", "eq"])
+def test_a_simulator_with_rounded_outputs_and_an_exact_cost_is_solved_promptly(rounded, kind):
+    def loss(v):  # with v[0] = 300, it is least where exp(-v[1]/500) = 0.1
+        return 2e-4 * v[1] - rounded(v[0] / 300 - math.exp(-v[1] / 500))
+
+    limit = {"type": kind, "fun": lambda v: 2 - rounded(1 + (v[0] / 300) ** 2)}
+    found = minimize(loss, [250, 300], method=nlp_cli.fsqp, bounds=[(200, 400), (10, 3600)], constraints=limit)
+    assert found.success and found.fun == approx(0.1 * math.log(10) - 0.9, abs=2e-5) and found.nfev < 400

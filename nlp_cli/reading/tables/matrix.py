@@ -38,6 +38,7 @@ def read_matrix(entry: DataFile, files: Files) -> Matrix:
     labelled = text.layout.row_names
     if labelled is None:
         labelled = (header.line >= 0 and not header.names[0]) or not _begins_with_numbers(text, header)
+        labelled = labelled or (table.has_amounts(0) and not table.has_amounts(width - 1))  # 5%, 10% as scenarios
     first = int(labelled and width > 1)
     values = np.column_stack([table.numbers(k) for k in range(first, width)])
     rows, columns = table.texts(0) if first else None, header.names[first:] if header.line >= 0 else None
@@ -55,13 +56,14 @@ def _counts_from(row: list[str], start: int) -> bool:
 
 
 def _begins_with_numbers(text: DataText, header: Header) -> bool:
-    firsts = [row[0] for _, row in text.sample(header.first, header.delimiter)]
-    return 2 * sum(cells.is_number(cell) or cells.is_gap(cell) for cell in firsts) >= len(firsts)
+    firsts = [row[0] for _, row in text.sample(header.first, header.delimiter) if not cells.is_gap(row[0])]
+    return 2 * sum(map(cells.is_number, firsts)) >= len(firsts)
 
 
 def _header(text: DataText) -> Header:
     """Its names are blank, and its line -1, if the columns have no labels."""
     delimiter, stated = delimiter_of_numbers(text), text.layout.header
+    text.expect_rows(stated or text.first, delimiter)
     rows = text.rows(stated or text.first, delimiter)
     above: list[Row] = []
     for found in rows:
@@ -123,9 +125,14 @@ def _is_header(text: DataText, body: list[Row]) -> bool:
     row = row[: cells.filled(row)]
     if not below or not row:
         return False
-    named_rows = len(row) > 1 and all(cells.may_be_unit(other[0]) for other in below)
+    firsts = [other[0] for other in below if not cells.may_be_name(other[0])]
+    named_rows = len(row) > 1 and bool(firsts) and all(map(cells.may_be_unit, firsts))
     if not row[0].strip():
         return named_rows or bool(text.layout.row_names) or _counts_from(row[1:], 0)
+    if cells.is_amount(row[-1]) and not cells.unit_of(
+        [other[len(row) - 1] for other in below if other[len(row) - 1 :]]
+    ):
+        return True  # 5%, 95% as quantiles
     verdict: bool | None = False
     if named_rows and _is_scale(row[1:]) and not all(_is_scale(other[1 : len(row)]) for other in below):
         verdict = None

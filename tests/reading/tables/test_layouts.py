@@ -5,11 +5,13 @@ import datetime
 import gzip
 import io
 import lzma
+import zipfile
 from functools import partial
 
 import numpy as np
 import openpyxl
 import pytest
+import xlsxwriter
 from helpers import write
 
 from nlp_cli import InputError
@@ -78,8 +80,12 @@ def saved(**options):
         ('t,y\n1,12\n# a 5" disc\n2,14\n// again\n3,16\n', "Lines 3 and 5"),
         ("t y\n1 12 # first\n2 14\n3 16\n", ""),
         ("id,t,y\n1,1,12\n#2,2,999\n3,2,14\n4,3,16\n", "Line 3 was passed over as a comment"),
-        ("id,t,y\n#1,1,12\n#2,2,14\n#3,3,16\n", ""),
-        ("id,t,y\n#N/A,1,12\n% fat,2,14\nc,3,16\n", ""),
+        ("id,t,y\n#1,1,12\n#2,2,14\n#3,3,16\n", "Lines 2 to 4 were each read as a row"),
+        ("id,t,y\n#N/A,1,12\n% fat,2,14\nc,3,16\n", "Line 3 was read as a row"),
+        ("item,t,y\n#8 screw,1,12\nnut,2,14\n//srv/a,3,16\n", "Lines 2 and 4 were each read as a row"),
+        ("item t y\n#s mm V\nnut 1 12\n# 9 99\n#8 2 14\nbolt 3 16\n", "Lines 2 and 4 were each passed over"),
+        ("item,t,y\nnut,1,12\n# new, dry, cold\n# 2 wells,2,14\nbolt,3,16\n", "Line 3 was passed over"),
+        ("day,t,y\n2025-01-01,1,12\n#2025-01-02,2,999\n2025-01-03,2,14\n2025-01-04,3,16\n", "Line 3 was passed over"),
         ('"t" "y"\n"1" 1 12\n"2" 2 14\n"5" 3 16\n', "row's name"),
         ('"t","y"\n"a",1,12\n"b",2,14\n"c",3,16\n', "row's name"),
         ('"t"\t"y"\t"note"\n"4"\t1\t12\t\n"5"\t2\t14\t\n"6"\t3\t16\t\n', "row's name"),
@@ -148,6 +154,27 @@ def test_a_refusal_names_the_row_and_a_way_on_that_works(content, words, keys):
 def test_lines_are_skipped_by_their_text_and_kept_on_request():
     assert read(SITES.replace("B", "Total A,1,12\nB") + '"Total",6,42\nTotally,0,0\n', "skip: [Total, 7]")[0] == RIGHT
     assert read(SITES.replace("B", "#2 well").replace("C", "Mean"), "keep: [3, Mean]") == (RIGHT, "")
+    assert read("id,t,y\n1,1,12\n#2,2,14\n3,3,16\n", "keep: 3") == (RIGHT, "")
+
+
+def test_a_name_may_begin_as_a_comment_does_in_a_table_without_numbers():
+    assert table("t,y\nbolt,nut\n# fits, or not\n#8 screw,washer\n").texts(0) == ["bolt", "#8 screw"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "kept"),
+    [
+        ("EU NA None APAC", "EU NA None APAC"),
+        ("EU #N/A - NaN APAC", "EU APAC"),
+        ('"EU" NA "APAC"', "EU APAC"),
+        ('"EU" "NA"', "EU NA"),
+        ("2025-01-01 NA", "2025-01-01"),
+    ],
+)
+def test_na_is_a_name_among_names(keys, kept):
+    found = table("t,y\n" + "".join(f"{key},1\n" for key in keys.split()), "missing: drop")
+    assert found.texts(0) == kept.split()
+    assert ("names in a column of names" in " ".join(found.read.notes)) == ("NA" in kept)
 
 
 def test_dropping_incomplete_rows_drops_no_mistyped_one():
@@ -171,6 +198,36 @@ def test_a_comma_that_may_mark_thousands(cells, keys, values):
         assert read(content, keys)[0][1] == values
     else:
         assert "decimals or thousands" in refused(read, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "values", "note"),
+    [
+        ("t,y\n1,0\n2,1.1%\n3,-7 % \n", [0, 0.011, -0.07], "percentages were read as fractions: '-7 %' is -0.07."),
+        ("t;y\n1;12,5%\n2;1,125%\n", [0.125, 0.01125], "fractions"),
+        ('t,y\n1,"$1,200"\n2,-$5\n3,$-6\n4,($7)\n5, $ (8) \n', [1200, -5, -6, -7, -8], "'$1,200' is 1200."),
+        ("t;y\n1;1.200,50 €\n2;−3 €\n", [1200.5, -3], "In column 'y', amounts in € were read as numbers"),
+        ("t\ty\n1\tCHF 1'200.50\n", [1200.5], "CHF"),
+    ],
+)
+def test_a_column_in_one_unit(content, values, note):
+    (_, y), notes = read(content)
+    assert y == values and note in notes
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        ("5%,0.05", "row 3, column 'y': '0.05' is in another unit"),
+        ("5,5%", "'5%' is in another unit"),
+        ("$5,€5", "'€5' is in another unit"),
+        ("$5,$5k", "'$5k' is not a number"),
+        ("20%,30%,50%,100%", "summary"),
+    ],
+)
+def test_amounts_that_are_refused(cells, words):
+    rows = zip(("1", "2", "3", "Total"), cells.split(","), strict=False)
+    assert words in refused(read, "t,y\n" + "".join(f"{t},{y}\n" for t, y in rows))
 
 
 def test_names_are_kept_as_typed_with_their_lines():
@@ -239,6 +296,61 @@ def test_a_workbook():
     assert "cannot be read" in refused(read, content[:-100])
 
 
+def workbook(rows, finish=lambda sheet: None):
+    with xlsxwriter.Workbook(stream := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        for line, row in enumerate([("t", "y", "z"), *rows]):
+            sheet.write_row(line, 0, row)
+        finish(sheet)
+    return stream.getvalue()
+
+
+def test_a_formula_that_was_never_calculated_is_no_zero():
+    by_openpyxl = openpyxl.Workbook()
+    for row in (("t", "y"), (1, 12), ("=A2+1", "=B2+2")):
+        by_openpyxl.active.append(row)
+    by_openpyxl.save(stream := io.BytesIO())
+    for content in (
+        workbook([(1, 12), (2, "=B2+2")]),
+        workbook([(1, 12)], lambda sheet: sheet.write_array_formula("A3:B3", "{=2*A2:B2}")),
+        stream.getvalue(),
+    ):
+        message = refused(table(content, "missing: drop").numbers, 1)
+        assert "row 3, column 'y': the formula has no computed value" in message and "`skip: 3`" in message
+        assert read(content, "skip: 3")[0] == ([1], [12])
+
+
+def test_formulas_that_are_unused_or_have_values():
+    def supply(sheet):
+        for t in (1, 2):
+            sheet.write_formula(t, 1, f"=A{t + 1}-1", None, t - 1)
+
+    assert read(workbook([(1, 0, "=A2"), (2, 0, "=A3")], supply))[0] == ([1, 2], [0, 1])
+    with (
+        zipfile.ZipFile(io.BytesIO(workbook([(1, "=A2-1")]))) as given,
+        zipfile.ZipFile(stream := io.BytesIO(), "w") as calculated,
+    ):
+        for name in given.namelist():
+            calculated.writestr(name, given.read(name).replace(b' fullCalcOnLoad="1"', b""))
+    assert read(stream.getvalue())[0] == ([1], [0])
+
+
+@pytest.mark.parametrize(
+    ("cells", "keys", "values"),
+    [
+        ([1.234, "2,5", -1.5e-7], "", [1.234, 2.5, -1.5e-7]),
+        ([1.234, "1.234", 0.5], "decimal: comma", [1.234, 1234, 0.5]),
+        ([2.5, "1,250"], "", None),
+    ],
+)
+def test_the_decimal_mark_is_a_matter_of_text_cells_only(cells, keys, values):
+    content = workbook([(1.125, cell) for cell in cells])
+    if values:
+        assert read(content, keys)[0] == ([1.125] * 3, values)
+    else:
+        assert "decimals or thousands" in refused(read, content)
+
+
 def matrix(content, keys=""):
     found = read_matrix(entry(content, keys), Files())
     return found.values.tolist(), found.row_labels, found.column_labels
@@ -260,6 +372,11 @@ def matrix(content, keys=""):
         (";2020;2021\nNew York;1,0;2\nBath;3;4\n", ["New York", "Bath"], ["2020", "2021"]),
         ("a,b\nm,kg\n1,2\n3,4\n", None, ["a", "b"]),
         ("p,1,2\nq,3,4\n", ["p", "q"], None),
+        (",2020,2021\nEU,1,2\nNA,3,4\n", ["EU", "NA"], ["2020", "2021"]),
+        ("rate,5%,95%\n1%,1,2\n2%,3,4\n", ["1%", "2%"], ["5%", "95%"]),
+        ("a,b\n100%,$2\n300%,$4\n", None, ["a", "b"]),
+        ("NA,1,2\nEU,3,4\n", ["NA", "EU"], None),
+        ("#8 screw,1,2\n# a remark\nnut,3,4\n", ["#8 screw", "nut"], None),
     ],
 )
 def test_matrices(content, rows, columns):
