@@ -13,7 +13,7 @@ import rivals
 from processes import row, run, table
 
 from nlp_cli.core.bundled import examples
-from nlp_cli.modelling.loading import load
+from nlp_cli.modelling.loading.files import load
 
 MODEL = """
 parameters: {n: 100}

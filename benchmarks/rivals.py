@@ -9,12 +9,12 @@ import numpy as np
 from scipy import optimize
 
 from nlp_cli.algebra.operators import ON_ARRAYS
-from nlp_cli.core.arrays import Array, dense
-from nlp_cli.core.fits import SummedSquares
+from nlp_cli.core.matrices.arrays import Array, dense
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.problems.fitting import SummedSquares
+from nlp_cli.core.problems.problem import Problem
 from nlp_cli.driver import solve as driver
-from nlp_cli.solvers import auxiliary
+from nlp_cli.solvers.reformulations import auxiliary
 
 
 class Answer(NamedTuple):

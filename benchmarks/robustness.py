@@ -15,8 +15,8 @@ import rivals
 from processes import row, table
 
 from nlp_cli.batches.batch import problem_files
-from nlp_cli.core.problem import Problem
-from nlp_cli.modelling.loading import load
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.modelling.loading.files import load
 
 SOLVERS = {
     "nlp": rivals.ours,

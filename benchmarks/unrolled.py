@@ -12,8 +12,8 @@ import numpy as np
 import pyomo.environ as pyo
 from processes import row, table
 
-from nlp_cli.core.problem import Problem
-from nlp_cli.modelling.loading import load
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.modelling.loading.files import load
 
 # An objective's term and a row, each for every i. Both languages read these spellings.
 MODELS = {

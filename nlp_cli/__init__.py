@@ -12,12 +12,14 @@ if TYPE_CHECKING:
     from nlp_cli.api.expressions import from_sympy
     from nlp_cli.api.models import Model, load, solve
     from nlp_cli.core.errors import InputError
-    from nlp_cli.core.result import Result, Status
+    from nlp_cli.core.results.result import Result, Status
 
 __all__ = ["InputError", "Model", "Result", "Status", "__version__", "from_sympy", "fsqp", "load", "solve"]
 
 _HOMES = {"fsqp": "api.black_box", "from_sympy": "api.expressions", "InputError": "core.errors"}
-_HOMES |= dict.fromkeys(("Model", "load", "solve"), "api.models") | dict.fromkeys(("Result", "Status"), "core.result")
+_HOMES |= dict.fromkeys(("Model", "load", "solve"), "api.models") | dict.fromkeys(
+    ("Result", "Status"), "core.results.result"
+)
 
 
 def __getattr__(name: str) -> object:

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 import nlp_cli
 from nlp_cli.cli.commands import nlp as command
 from nlp_cli.core.bundled import examples
-from nlp_cli.modelling.loading import load
+from nlp_cli.modelling.loading.files import load
 
 ROOT = Path(__file__).resolve().parent.parent
 EFFORT = int(os.environ.get("NLP_TEST_EFFORT", "1"))  # multiplies the number of random cases

@@ -6,9 +6,10 @@ import shlex
 import pytest
 from helpers import ROOT, nlp, write
 
-from nlp_cli.core import limits, options
-from nlp_cli.core.result import Status
-from nlp_cli.modelling.calls import FUNCTIONS
+from nlp_cli.core import options
+from nlp_cli.core.results.result import Status
+from nlp_cli.core.running import limits
+from nlp_cli.modelling.language.calls import FUNCTIONS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)

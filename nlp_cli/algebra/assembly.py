@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.core import limits
-from nlp_cli.core.arrays import Indices, Matrix, fits_dense, is_dense
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.triplets import Triplets
+from nlp_cli.core.matrices.arrays import Indices, Matrix, fits_dense, is_dense
+from nlp_cli.core.matrices.triplets import Triplets
+from nlp_cli.core.running import limits
 
 
 class Pattern:

@@ -15,7 +15,7 @@ from nlp_cli.algebra.groups import REDUCTIONS, Groups
 from nlp_cli.algebra.intervals import Interval
 from nlp_cli.algebra.operators import CONSTANTS, OPERATORS
 from nlp_cli.algebra.program import Program
-from nlp_cli.core.arrays import Array, Matrix, stack
+from nlp_cli.core.matrices.arrays import Array, Matrix, stack
 
 
 def _image(name: str, *arguments: Any) -> Interval:

@@ -10,11 +10,11 @@ from nlp_cli.algebra.assembly import Pattern, added, product
 from nlp_cli.algebra.enclosure import CompiledEnclosure
 from nlp_cli.algebra.program import Matrices, Program
 from nlp_cli.algebra.sparsity import Chain
-from nlp_cli.core.arrays import Array, Matrix, stack
-from nlp_cli.core.balls import Ball
-from nlp_cli.core.function import Enclosure, Function
-from nlp_cli.core.stopping import exclusively
-from nlp_cli.core.triplets import Triplets
+from nlp_cli.core.matrices.arrays import Array, Matrix, stack
+from nlp_cli.core.matrices.balls import Ball
+from nlp_cli.core.matrices.triplets import Triplets
+from nlp_cli.core.problems.function import Enclosure, Function
+from nlp_cli.core.running.stopping import exclusively
 
 
 class Differentiator(Protocol):

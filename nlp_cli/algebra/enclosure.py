@@ -13,9 +13,9 @@ from nlp_cli.algebra.groups import Groups, leader, peak
 from nlp_cli.algebra.intervals import Interval
 from nlp_cli.algebra.operators import ALL, CONSTANTS, OPERATORS, Operator
 from nlp_cli.algebra.program import Matrices, Program
-from nlp_cli.core.arrays import EPSILON
-from nlp_cli.core.balls import TINY, Ball, joined, listed
-from nlp_cli.core.function import Enclosure
+from nlp_cli.core.matrices.arrays import EPSILON
+from nlp_cli.core.matrices.balls import TINY, Ball, joined, listed
+from nlp_cli.core.problems.function import Enclosure
 
 
 def applied(entry: Operator, report: Enclosure, *arguments: Any) -> Ball:
@@ -24,11 +24,11 @@ def applied(entry: Operator, report: Enclosure, *arguments: Any) -> Ball:
     balls = list(map(Ball.of, arguments))
     ends = [Interval(np.asarray(ball.low), np.asarray(ball.high)) for ball in balls]
     if entry.domain != ALL:
-        (low, high), u = entry.domain, ends[0]
-        outside = (u.low < low) | (u.high > high)
+        (low, high), first = entry.domain, ends[0]
+        outside = (first.low < low) | (first.high > high)
         if outside.any():
             report.rigorous &= not (outside & (low <= balls[0].mid) & (balls[0].mid <= high)).any()
-            ends[0] = Interval(np.maximum(u.low, low), np.minimum(u.high, high))
+            ends[0] = Interval(np.maximum(first.low, low), np.minimum(first.high, high))
     if entry.switch:
         u = balls[0] - (balls[1] if entry.arity == 2 else entry.switch.offset)
         nearest = np.rint(u.mid) * entry.switch.periodic
@@ -73,7 +73,9 @@ class CompiledEnclosure(Enclosure):
             self.values = listed(parts)
 
     def _run(self, program: Program, weights: Ball | None = None) -> list[Any]:
-        names = {name: partial(applied, OPERATORS[name], self) for name in program.names if name in OPERATORS}
+        names: dict[str, Any] = {
+            name: partial(applied, OPERATORS[name], self) for name in program.names if name in OPERATORS
+        }
         names |= {"total": _total, "peak": partial(_peak, self), "leader": _leader}
         inputs: list[Any] = [self.x, weights]
         if program.scalar:  # plain floats are quicker

@@ -15,8 +15,8 @@ import numpy as np
 
 from nlp_cli.algebra.groups import Groups
 from nlp_cli.algebra.operators import ON_ARRAYS, ON_FLOATS, OPERATORS
-from nlp_cli.core import limits
-from nlp_cli.core.arrays import Array, Indices
+from nlp_cli.core.matrices.arrays import Array, Indices
+from nlp_cli.core.running import limits
 
 Value: TypeAlias = Any  # a float, an Array of constants, or a Node; scalars broadcast
 _KINKS = frozenset(name for name, entry in OPERATORS.items() if entry.switch and entry.switch.piece)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices
+from nlp_cli.core.matrices.arrays import Array, Indices
 
 
 class Groups:

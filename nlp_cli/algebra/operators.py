@@ -15,7 +15,7 @@ import numpy as np
 from nlp_cli.algebra import intervals
 from nlp_cli.algebra.groups import REDUCTIONS
 from nlp_cli.algebra.intervals import Image, Interval, between_poles, monotone, turning_at_zero, wave
-from nlp_cli.core.arrays import EPSILON
+from nlp_cli.core.matrices.arrays import EPSILON
 
 Span: TypeAlias = tuple[float, float]
 Rule: TypeAlias = Callable[..., Any]

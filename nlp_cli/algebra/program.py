@@ -12,7 +12,7 @@ import numpy as np
 
 from nlp_cli.algebra.assembly import Pattern
 from nlp_cli.algebra.operators import ON_ARRAYS, ON_FLOATS
-from nlp_cli.core.arrays import Array
+from nlp_cli.core.matrices.arrays import Array
 
 
 class Program:

@@ -10,7 +10,7 @@ from nlp_cli.algebra.graph import Node
 from nlp_cli.algebra.intervals import Interval, power
 from nlp_cli.algebra.operators import ON_ARRAYS, OPERATORS
 from nlp_cli.algebra.terms import Terms, exponent, operation
-from nlp_cli.core.arrays import Array
+from nlp_cli.core.matrices.arrays import Array
 
 _LONG = 10_000  # members
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from nlp_cli.algebra.assembly import Pattern
 from nlp_cli.algebra.program import Matrices
-from nlp_cli.core.arrays import Array, Indices
-from nlp_cli.core.triplets import Triplets, merged, summed
+from nlp_cli.core.matrices.arrays import Array, Indices
+from nlp_cli.core.matrices.triplets import Triplets, merged, summed
 
 _FEW_TERMS = 500_000  # a product of so few terms is always spelled out
 _FEW_DENSE = 50_000  # the same for full factors, since BLAS takes those without the import of scipy

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from nlp_cli.algebra.graph import Node, TooLarge
-from nlp_cli.core.arrays import Array, Indices
+from nlp_cli.core.matrices.arrays import Array, Indices
 
 MOST_TERMS = 20_000_000  # half a gigabyte of indices and weights
 

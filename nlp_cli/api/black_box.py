@@ -15,17 +15,17 @@ import numpy as np
 from scipy import optimize, sparse
 
 from nlp_cli.core import options as table
-from nlp_cli.core.arrays import EPSILON, Array, Matrix
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.events import Event, Halt, Iterate
-from nlp_cli.core.families import Family
-from nlp_cli.core.function import Function
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Result, Status
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Matrix
+from nlp_cli.core.problems.families import Family
+from nlp_cli.core.problems.function import Function
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Result, Status
+from nlp_cli.core.running.events import Event, Halt, Iterate
 from nlp_cli.driver.solve import solve
-from nlp_cli.solvers import auxiliary
 from nlp_cli.solvers.differences.function import Differenced, slopes
 from nlp_cli.solvers.differences.region import Region, Site
+from nlp_cli.solvers.reformulations import auxiliary
 
 _OWN_OPTIONS = ("mode", "M", "eps", "miter", "classic", "bigbnd", "time_limit", "gradient", "seed")
 _DIFFERENCE_STEP = 1e-6  # an `eps` up to this is likely meant for SLSQP, whose default is 1.5e-8

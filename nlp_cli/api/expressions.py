@@ -10,8 +10,8 @@ import sympy as sp
 from nlp_cli.api.models import Model
 from nlp_cli.batches.tasks import ready
 from nlp_cli.core.errors import InputError
-from nlp_cli.modelling.loading import Template
-from nlp_cli.modelling.variables import natural_order
+from nlp_cli.modelling.declarations.variables import natural_order
+from nlp_cli.modelling.loading.files import Template
 from nlp_cli.reading import model as read
 from nlp_cli.reading.source import Snippet
 from nlp_cli.reading.syntax import Expr

@@ -10,10 +10,10 @@ from nlp_cli.batches.series import Series
 from nlp_cli.batches.tasks import Prepared, Task, adjusted, prepare, prepare_in_time, trace_entry
 from nlp_cli.core import options as table
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.events import Event, Iterate
 from nlp_cli.core.files import Files
 from nlp_cli.core.options import Options
-from nlp_cli.core.result import Result, Status
+from nlp_cli.core.results.result import Result, Status
+from nlp_cli.core.running.events import Event, Iterate
 from nlp_cli.reading.earlier import with_start
 from nlp_cli.reading.settings import with_config
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from nlp_cli.batches.regression import COUNTS, differs
-from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
-from nlp_cli.core.result import Expectation, Result, Status
+from nlp_cli.core.results.result import Expectation, Result, Status
+from nlp_cli.core.running import limits
 from nlp_cli.core.version import __version__
 from nlp_cli.reading.source import decode
 

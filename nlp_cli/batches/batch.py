@@ -12,12 +12,12 @@ from contextlib import suppress
 from typing import Any
 
 from nlp_cli.batches.tasks import Finished, Task, perform
-from nlp_cli.core import limits
 from nlp_cli.core.bundled import PROBLEM_SUFFIXES
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.files import Files
 from nlp_cli.core.options import Options
-from nlp_cli.core.result import Result, Status
+from nlp_cli.core.results.result import Result, Status
+from nlp_cli.core.running import limits
 from nlp_cli.driver.answer import inform_for
 from nlp_cli.workers.executor import Lost, wound_up
 from nlp_cli.workers.placement import executor_for

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, largest
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Multipliers, Outcome, Result
+from nlp_cli.core.matrices.arrays import EPSILON, Array, largest
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Multipliers, Outcome, Result
 
 _REACH = 3  # anchors on each side. Through six, a smooth path is found so nearly that one Newton step ends the solve.
 _STILL = 1e-6  # of a variable: less movement than this is the solver's error

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.core.result import Expectation, Result
+from nlp_cli.core.results.result import Expectation, Result
 
 COUNTS = ("iterations", "ncallf", "ncallc")
 

@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array
 from nlp_cli.core.errors import InputError
+from nlp_cli.core.matrices.arrays import EPSILON, Array
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Multipliers, Result, Status
-from nlp_cli.core.stopping import Clock, Halt, stoppable
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Multipliers, Result, Status
+from nlp_cli.core.running.stopping import Clock, Halt, stoppable
 from nlp_cli.driver.solve import solve
 
 _FIRST_STEP = 1e-4  # of the parameter

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable
 from functools import lru_cache
 from typing import Any
 
-from nlp_cli.modelling.loading import Template
+from nlp_cli.modelling.loading.files import Template
 
 
 class Series:

@@ -13,8 +13,8 @@ from nlp_cli.batches.batch import run_batch
 from nlp_cli.batches.guesses import guesses
 from nlp_cli.batches.series import Series
 from nlp_cli.batches.tasks import Finished, Task
-from nlp_cli.core.arrays import Array
 from nlp_cli.core.errors import InputError
+from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.options import Options
 
 _ANCHORS = 50  # the fewest points along a parameter that are solved from the file's start

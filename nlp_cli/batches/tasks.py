@@ -12,17 +12,17 @@ import numpy as np
 from nlp_cli.batches.series import Series
 from nlp_cli.core import options as table
 from nlp_cli.core.errors import InputError, Place
-from nlp_cli.core.events import Iterate, Listener
 from nlp_cli.core.files import Files
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Expectation, Outcome, Result, Status
-from nlp_cli.core.stopping import Halt, load_in_time
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Expectation, Outcome, Result, Status
+from nlp_cli.core.running.events import Iterate, Listener
+from nlp_cli.core.running.stopping import Halt, load_in_time
 from nlp_cli.driver import derived
 from nlp_cli.driver.answer import inform_for
 from nlp_cli.driver.solve import solve
 from nlp_cli.modelling.loaded import Loaded
-from nlp_cli.modelling.loading import Template, load
+from nlp_cli.modelling.loading.files import Template, load
 
 if TYPE_CHECKING:
     from nlp_cli.batches.guesses import Guess
@@ -99,7 +99,7 @@ def _load(task: Task, dropped: tuple[str, ...]) -> Loaded:
     source, overrides = task.path if task.source is None else task.source, dict(task.given.get("set", ()))
     edit = None
     if dropped:
-        from nlp_cli.modelling.dropping import without
+        from nlp_cli.modelling.passes.dropping import without
 
         edit = partial(without, dropped)
     if task.series and not task.path.lower().endswith(".nl"):

@@ -11,8 +11,8 @@ import numpy as np
 
 from nlp_cli.checker.form import Enclosed
 from nlp_cli.checker.point import NEGLIGIBLE, Point, widened
-from nlp_cli.core.arrays import Array, Mask
-from nlp_cli.core.balls import Ball, joined
+from nlp_cli.core.matrices.arrays import Array, Mask
+from nlp_cli.core.matrices.balls import Ball, joined
 
 SIGNIFICANT = 1e-4  # a quantity counts if its tolerance is below this share of it: it then has four digits
 _FAR = 2.0**40  # a factor that takes any variable beyond the range in which its model was meant to act
@@ -41,7 +41,7 @@ def lost_constant(point: Point, inexact: Mask) -> Array | None:
     form, n = point.form, point.form.n
     if not form.exact:
         return None
-    origin = Enclosed(form, widened(form.clipped(np.zeros(n))))
+    origin = Enclosed(form, Ball.of(np.zeros(n)))
     gradient = origin.gradient(Ball.of(0 * point.y), with_objective=bool(inexact[:n].any()))
     constants = joined([gradient, origin.constraints - point.limits()[n:]])
     least = SIGNIFICANT * np.abs(constants.mid)

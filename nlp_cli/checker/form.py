@@ -12,16 +12,17 @@ from __future__ import annotations
 
 from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Mask
-from nlp_cli.core.balls import Ball, joined
-from nlp_cli.core.fits import Squares, SummedSquares
-from nlp_cli.core.function import Function
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Multipliers
-from nlp_cli.core.triplets import Triplets
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask
+from nlp_cli.core.matrices.balls import Ball, joined
+from nlp_cli.core.matrices.triplets import Triplets
+from nlp_cli.core.problems.fitting import Squares, SummedSquares
+from nlp_cli.core.problems.function import Enclosure, Function
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Multipliers
 
 _DENSE_FIT = 300  # variables, up to which a fit is taken as its plain sum of squares, with a dense Jacobian
 
@@ -34,7 +35,8 @@ class Form:
         is_fit = squares and (squares.power != 1 or not rows.size or squares.residuals.size > problem.n)
         self.fit = squares.residuals if squares and is_fit and problem.n <= _DENSE_FIT else None
         self.objective = SummedSquares(Squares(self.fit)) if self.fit else objective
-        blocks = [(rows, problem.row_lower, problem.row_upper, np.inf, problem.linear)]  # limits, weight, linearity
+        # Each function with its limits, its weight and its linearity.
+        blocks: list[tuple[Any, ...]] = [(rows, problem.row_lower, problem.row_upper, np.inf, problem.linear)]
         if problem.minimax:
             blocks.append((objective, -np.inf, 0.0, np.inf, objective.affine))
         if problem.residuals:
@@ -93,7 +95,9 @@ class Form:
         problem, values = self.problem, values * self.factor(x)
         y = values[self.n :]
         pieces = y[self.pieces] if problem.minimax else np.ones(problem.objective.size)
-        return Multipliers(pieces, y[self.spans[0]], values[: problem.n], problem.residuals and y[self.spans[-1]])
+        return Multipliers(
+            pieces, y[self.spans[0]], values[: problem.n], y[self.spans[-1]] if problem.residuals else None
+        )
 
     def jacobian(self, z: Array, chosen: Mask) -> Triplets:
         """The gradients of the chosen c, in their places among all m."""
@@ -128,12 +132,12 @@ class Enclosed:
             self.constraints = self.constraints - box[-1] * is_piece
 
     @cached_property
-    def weighted(self) -> list[tuple]:
+    def weighted(self) -> list[tuple[Enclosure, Any]]:
         """The objective's enclosure with its weights, unless it is among the constraints."""
         objective = self.form.objective
         return [] if self.form.problem.minimax else [(objective.enclose(self.x), Ball.of(np.ones(objective.size)))]
 
-    def _terms(self, y: Ball) -> list[tuple]:
+    def _terms(self, y: Ball) -> list[tuple[Enclosure, Any]]:
         return self.weighted + [(part, y[span]) for part, span in self.parts]
 
     @cached_property

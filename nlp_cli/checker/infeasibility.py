@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.checker.point import TOLERANCE, widened
-from nlp_cli.core.arrays import Array, Indices
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import Array, Indices
+from nlp_cli.core.problems.problem import Problem
 
 
 class Members(NamedTuple):

@@ -15,8 +15,8 @@ import numpy as np
 
 from nlp_cli.checker.form import Enclosed
 from nlp_cli.checker.point import NEGLIGIBLE, Point
-from nlp_cli.core.arrays import EPSILON, Array, Mask, largest
-from nlp_cli.core.balls import Ball, joined
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, largest
+from nlp_cli.core.matrices.balls import Ball, joined
 
 ORDER = 500  # variables and active constraints; the work grows as its cube, and is about a tenth of a second there
 _INFLATIONS = 3  # boxes that are tried, each twice as wide as the last one's image

@@ -10,8 +10,8 @@ import numpy as np
 from nlp_cli.checker import degenerate
 from nlp_cli.checker.krawczyk import proved_radius
 from nlp_cli.checker.point import NEGLIGIBLE, Point
-from nlp_cli.core.arrays import Array, scattered
-from nlp_cli.solvers.kkt import KKT
+from nlp_cli.core.matrices.arrays import Array, scattered
+from nlp_cli.solvers.linalg.kkt import KKT
 
 _MARGIN = (
     16  # tolerances, over which the KKT matrix and the multipliers' signs must hold; the direction is only sampled

@@ -16,10 +16,10 @@ import numpy as np
 from nlp_cli.checker.form import Form
 from nlp_cli.checker.optimality import Certificate, Rejection, check
 from nlp_cli.checker.point import NEGLIGIBLE, Point, widened
-from nlp_cli.core.arrays import Array, Mask
-from nlp_cli.core.balls import Ball, joined
-from nlp_cli.core.problem import Problem
-from nlp_cli.solvers.embedding import restricted
+from nlp_cli.core.matrices.arrays import Array, Mask
+from nlp_cli.core.matrices.balls import Ball, joined
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.solvers.reformulations.embedding import restricted
 
 MOST_PIECES = 256
 _BESIDE = 0.25  # from a breakpoint: a value of u on one side of it, and short of the next

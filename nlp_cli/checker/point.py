@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from nlp_cli.checker.form import Enclosed, Form
-from nlp_cli.core.arrays import EPSILON, Array, Mask
-from nlp_cli.core.balls import Ball, joined
-from nlp_cli.core.triplets import Triplets
-from nlp_cli.solvers.kkt import KKT
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask
+from nlp_cli.core.matrices.balls import Ball, joined
+from nlp_cli.core.matrices.triplets import Triplets
+from nlp_cli.solvers.linalg.kkt import KKT
 
 TOLERANCE = 64 * EPSILON  # Newton's method ends within a few roundings, and dependent constraints share out a few more
 NEGLIGIBLE = 1e-150  # the root of the underflow threshold: a width that stands for "next to none" in any units

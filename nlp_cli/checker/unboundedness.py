@@ -11,9 +11,9 @@ from nlp_cli.checker.degenerate import SIGNIFICANT
 from nlp_cli.checker.form import Enclosed
 from nlp_cli.checker.optimality import guarded
 from nlp_cli.checker.point import Point, widened
-from nlp_cli.core.arrays import Array
-from nlp_cli.core.balls import Ball, joined
-from nlp_cli.core.triplets import Triplets
+from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.matrices.balls import Ball, joined
+from nlp_cli.core.matrices.triplets import Triplets
 
 SPAN = 1e24  # by how much the steps of a sequence must grow
 OVERFLOW = 1e250  # unless the objective falls so far first

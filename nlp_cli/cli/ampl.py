@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.core import limits
 from nlp_cli.core import options as table
 from nlp_cli.core.errors import InputError, Place, printable, suggestion
 from nlp_cli.core.files import Files
-from nlp_cli.core.interrupts import uninterrupted
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Result, Status
-from nlp_cli.core.stopping import Halt, load_in_time
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Result, Status
+from nlp_cli.core.running import limits
+from nlp_cli.core.running.interrupts import uninterrupted
+from nlp_cli.core.running.stopping import Halt, load_in_time
 from nlp_cli.driver.solve import solve
 from nlp_cli.modelling.nl.translation import CrossedLimits, translate
 from nlp_cli.reading.nl.segments import open_nl
-from nlp_cli.report import sol
+from nlp_cli.report.exports import sol
 
 BAD_INPUT = 2
 _USAGE = """Usage: nlp STUB[.nl] -AMPL [OPTION=VALUE ...]
@@ -136,7 +136,7 @@ def _solved(problem: Problem, options: table.Options, spent: float) -> Result:
         options = options._replace(time_limit=max(options.time_limit - spent, sys.float_info.min))
     if options.iprint < 2:
         return solve(problem, options)
-    from nlp_cli.report.guide import GuidePrinter
+    from nlp_cli.report.terminal.guide import GuidePrinter
 
     return solve(problem, options, [GuidePrinter(problem, options, _say)])
 

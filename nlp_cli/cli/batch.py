@@ -14,10 +14,10 @@ from nlp_cli.batches.tasks import Finished
 from nlp_cli.cli import outputs
 from nlp_cli.cli.flags import BAD_INPUT, INTERRUPTED, complain
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.interrupts import uninterrupted
 from nlp_cli.core.options import Options
-from nlp_cli.core.result import Result, run_label
-from nlp_cli.report import machine
+from nlp_cli.core.results.result import Result, run_label
+from nlp_cli.core.running.interrupts import uninterrupted
+from nlp_cli.report.exports import machine
 
 Judge = Callable[[Finished], list[str]]
 Show = Callable[[Result, list[str] | None], None]
@@ -86,8 +86,8 @@ class Batch:
             self._said = result.message
 
     def _display(self, stack: ExitStack, testing: bool) -> Show:
-        from nlp_cli.report import tables
-        from nlp_cli.report.console import terminal
+        from nlp_cli.report.terminal import tables
+        from nlp_cli.report.terminal.console import terminal
 
         self.console = terminal()
         self.tabulated = bool(self.options.sweep) and len(self.files) == 1 and not testing
@@ -104,7 +104,7 @@ class Batch:
         return show
 
     def close(self, remark: str) -> None:
-        from nlp_cli.report.console import section
+        from nlp_cli.report.terminal.console import section
 
         if self.skipped:
             names = [result.label for result in self.skipped[:_NAMED]]
@@ -133,14 +133,15 @@ def _deliver(stream: Iterator[Finished], take: Callable[[Finished], None]) -> No
 def solve_many(paths: Sequence[str], given: dict[str, Any]) -> int:
     batch = Batch(paths, given)
     if plot := batch.options.plot:
-        from nlp_cli.report import figure, pictures
+        from nlp_cli.report.pictures import figure
+        from nlp_cli.report.pictures import selection as pictures
 
         if len(batch.files) > 1 or not batch.options.sweep:
             raise InputError("--plot draws one problem or its sweep, but this is a batch", None, "Use --csv for that.")
         figure.check(plot)
     batch.run()
     if batch.printing and batch.results:
-        from nlp_cli.report import sweep_table, tables
+        from nlp_cli.report.terminal import sweep_table, tables
 
         if batch.tabulated:
             sweep_table.show(batch.console, batch.results, batch.options.full)

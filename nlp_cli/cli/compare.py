@@ -12,10 +12,11 @@ from nlp_cli.cli import outputs
 from nlp_cli.cli.solve import or_example
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.options import ALGORITHMS
-from nlp_cli.core.result import Result, Status
+from nlp_cli.core.results.result import Result, Status
 from nlp_cli.driver import choice
-from nlp_cli.report import machine, tables
-from nlp_cli.report.console import terminal
+from nlp_cli.report.exports import machine
+from nlp_cli.report.terminal import tables
+from nlp_cli.report.terminal.console import terminal
 
 _VARIANTS: dict[str, list[dict[str, Any]]] = {
     "fsqp": [{"mode": 0}, {"mode": 1}, {"mode": 0, "classic": True}, {"mode": 1, "classic": True}],

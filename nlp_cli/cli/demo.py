@@ -10,7 +10,7 @@ import click
 import numpy as np
 
 from nlp_cli.cli.lessons.lesson import Lesson
-from nlp_cli.report.console import table, text
+from nlp_cli.report.terminal.console import table, text
 
 
 @np.errstate(all="ignore")

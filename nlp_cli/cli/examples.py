@@ -14,7 +14,7 @@ from nlp_cli.reading.problem_file import gather, read_model
 
 
 def show() -> int:
-    from nlp_cli.report.console import section, table, terminal
+    from nlp_cli.report.terminal.console import section, table, terminal
 
     console = terminal()
     folders: dict[str, list[tuple[str, str]]] = {}

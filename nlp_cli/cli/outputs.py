@@ -15,8 +15,8 @@ from nlp_cli.cli.flags import BAD_INPUT, FAILED, INTERRUPTED
 from nlp_cli.cli.process import outlive_the_reader
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.options import Options
-from nlp_cli.core.result import Result, Status
-from nlp_cli.report import machine
+from nlp_cli.core.results.result import Result, Status
+from nlp_cli.report.exports import machine
 
 _HEAD = 4096  # bytes, in which a file shows its kind
 _KINDS = {  # by flag: what it writes, and how such a file begins

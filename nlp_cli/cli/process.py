@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from nlp_cli.core.interrupts import handle
+from nlp_cli.core.running.interrupts import handle
 
 INTERRUPTED = 130
 _SWITCH = 0.0005  # seconds for which a halted thread may keep the interpreter from the one that reports
@@ -27,7 +27,7 @@ def supervised() -> Iterator[None]:
         yield
     except (KeyboardInterrupt, SystemExit) as ending:
         code = ending.code if isinstance(ending, SystemExit) else INTERRUPTED
-        stopping = sys.modules.get("nlp_cli.core.stopping")
+        stopping = sys.modules.get("nlp_cli.core.running.stopping")
         if stopping and stopping.left_behind():  # the interpreter cannot be shut down safely around a running call
             with suppress(OSError, ValueError):
                 sys.stdout.flush()

@@ -15,9 +15,9 @@ from nlp_cli.batches.tasks import Finished
 from nlp_cli.cli import outputs
 from nlp_cli.cli.batch import Batch
 from nlp_cli.core.errors import InputError, printable
-from nlp_cli.core.interrupts import uninterrupted
-from nlp_cli.report.console import duration, plural
-from nlp_cli.report.junit import Case, junit_text
+from nlp_cli.core.running.interrupts import uninterrupted
+from nlp_cli.report.exports.junit import Case, junit_text
+from nlp_cli.report.terminal.console import duration, plural
 
 
 def run(paths: Sequence[str], given: dict[str, Any], junit: str | None, save: str | None, against: str | None) -> int:

@@ -14,11 +14,11 @@ from nlp_cli.batches.tasks import Prepared, Task, prepare_in_time, trace_entry
 from nlp_cli.cli import outputs
 from nlp_cli.cli.flags import complain
 from nlp_cli.core.errors import InputError, printable, suggestion
-from nlp_cli.core.events import Event, Iterate, Listener, Progress
-from nlp_cli.core.interrupts import uninterrupted
 from nlp_cli.core.options import Options
-from nlp_cli.core.result import Result
-from nlp_cli.report import machine
+from nlp_cli.core.results.result import Result
+from nlp_cli.core.running.events import Event, Iterate, Listener, Progress
+from nlp_cli.core.running.interrupts import uninterrupted
+from nlp_cli.report.exports import machine
 
 
 def run(paths: Sequence[str], given: dict[str, Any]) -> int:
@@ -67,7 +67,7 @@ def or_example(path: str) -> str:
 def _solve_one(prepared: Prepared) -> Result:
     problem, options = prepared.problem, prepared.options
     if options.plot:
-        from nlp_cli.report import figure
+        from nlp_cli.report.pictures import figure
 
         figure.check(options.plot)
     listeners: list[Listener] = []
@@ -88,13 +88,13 @@ def _solve_one(prepared: Prepared) -> Result:
                 lambda e: iterates.append(e._replace(x=e.x[:10].copy())) if isinstance(e, Iterate) else None
             )
         if printing:
-            from nlp_cli.report.guide import GuidePrinter
+            from nlp_cli.report.terminal.guide import GuidePrinter
 
             listeners.append(guide := GuidePrinter(problem, options, click.echo))
             if searching:
                 listeners.append(_progress_listener(stack, problem.name))
         if printing and options.iprint == 1 and not searching and sys.stderr.isatty():
-            from nlp_cli.report.progress import progress_line
+            from nlp_cli.report.terminal.progress import progress_line
 
             listeners.append(stack.enter_context(progress_line(sys.stderr, problem.sign)))
         result = prepared.run(listeners)
@@ -108,7 +108,7 @@ def _solve_one(prepared: Prepared) -> Result:
         finally:
             outputs.write_results(options, [result])
     if options.plot:
-        from nlp_cli.report import pictures
+        from nlp_cli.report.pictures import selection as pictures
 
         charts = pictures.of_run(problem, result, iterates, options.draw)
         with outputs.replacing(options.plot) as name:
@@ -127,24 +127,24 @@ def _unloaded(result: Result, options: Options) -> Result:
 
 
 def _progress_listener(stack: ExitStack, name: str) -> Listener:
-    from nlp_cli.report.console import number, terminal
-    from nlp_cli.report.tables import progress_bar
+    from nlp_cli.report.terminal.console import number, terminal
+    from nlp_cli.report.terminal.tables import progress_bar
 
     update = stack.enter_context(progress_bar(terminal(stderr=True), name))
     return lambda e: update(e.done, e.total, f"best {number(e.best)}") if isinstance(e, Progress) else None
 
 
 def _report(prepared: Prepared, result: Result, iterates: list[Iterate]) -> None:
-    from nlp_cli.report import summary
-    from nlp_cli.report.console import section, terminal
+    from nlp_cli.report.terminal import summary
+    from nlp_cli.report.terminal.console import section, terminal
 
     console = terminal()
     summary.show(console, result, prepared.options.full)
     if "fit" in result.details or "l1" in result.details:
-        from nlp_cli.report import fitting
+        from nlp_cli.report.terminal import fitting
 
         fitting.show_picture(console, prepared.problem, result)
     if len(iterates) > 2:
-        from nlp_cli.report import charts, sketch
+        from nlp_cli.report.pictures import charts, sketch
 
         section(console, sketch.draw(charts.convergence(prepared.problem, iterates), console))

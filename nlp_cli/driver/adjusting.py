@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
-from nlp_cli.core.entries import not_found, positions
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.families import Family
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.problems.families import Family
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.entries import not_found, positions
 
 
 def fixed(problem: Problem, assignments: Sequence[tuple[str, Any]]) -> Problem:

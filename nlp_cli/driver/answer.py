@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
-from nlp_cli.core.entries import Entries
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Result, Status
+from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.entries import Entries
+from nlp_cli.core.results.result import Result, Status
 from nlp_cli.proposer.verdict import Duals
 
 _INFORM = {Status.OPTIMAL: 0, Status.INFEASIBLE: 2, Status.EVALUATION_ERROR: 7, Status.NOT_QUALIFIED: 7}

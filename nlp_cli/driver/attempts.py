@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from nlp_cli.checker.optimality import Rejection
-from nlp_cli.core.arrays import Array
-from nlp_cli.core.events import Monitor, Started
+from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Outcome, Status
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Outcome, Status
+from nlp_cli.core.running.events import Monitor, Started
 from nlp_cli.driver import choice
 from nlp_cli.driver.judging import Attempt, Judge
 from nlp_cli.driver.starts import Starts
@@ -59,7 +59,7 @@ class LocalRun:
 
     def go_on(self, algorithm: str, near: Outcome) -> Attempt:
         """From close to an optimum, where Newton's corrector may be all that is needed."""
-        from nlp_cli.solvers.corrector import applies, corrected
+        from nlp_cli.solvers.steps.corrector import applies, corrected
 
         outcome = applies(self.problem, algorithm, self.options) and corrected(self.problem, near, self.monitor)
         if outcome and (attempt := self._judge(algorithm, outcome)).status is Status.OPTIMAL:
@@ -69,7 +69,7 @@ class LocalRun:
 
     def _at_tips(self, algorithm: str, start: Array) -> Attempt:
         """A brief attempt on a problem with norms, if its objective has a slope; then one that allows for tips."""
-        from nlp_cli.driver.tips import is_near_a_tip, solve_at_tips
+        from nlp_cli.driver.apexes import is_near_a_tip, solve_at_tips
 
         problem, options, plain = self.problem, self.options, None
         if problem.objective.is_defined(start):

@@ -11,7 +11,7 @@ from types import ModuleType
 
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.problems.problem import Problem
 from nlp_cli.solvers import Solver
 
 # The first to claim a problem gets it, and the last claims any.

@@ -8,20 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.checker.infeasibility import Members, by_multipliers, out_of_range
-from nlp_cli.core.arrays import EPSILON, Array, Indices, Mask, finite
-from nlp_cli.core.balls import Ball
-from nlp_cli.core.events import Monitor
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, Mask, finite
+from nlp_cli.core.matrices.balls import Ball
+from nlp_cli.core.matrices.triplets import summed
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.triplets import summed
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver import choice
 from nlp_cli.driver.restarts import verified
 from nlp_cli.proposer.farkas import certificate
 from nlp_cli.proposer.infeasibility import Conflict, named
 from nlp_cli.proposer.misses import clear_misses, row_sizes
-from nlp_cli.solvers.elastic import centred, elastic
-from nlp_cli.solvers.norm_sizes import natural_sizes
-from nlp_cli.solvers.tips import smoothed
+from nlp_cli.solvers.reformulations.apexes import smoothed
+from nlp_cli.solvers.reformulations.elastic import centred, elastic
+from nlp_cli.solvers.reformulations.norm_sizes import natural_sizes
 
 _ROUNDS = 12  # each rescales what is left of the violation to 1, and takes in the rows that are now missed
 _ITERATIONS = 300

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Mask, dense
-from nlp_cli.core.entries import Entries
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Multipliers, Result
-from nlp_cli.core.triplets import Triplets, summed
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, dense
+from nlp_cli.core.matrices.triplets import Triplets, summed
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.entries import Entries
+from nlp_cli.core.results.result import Multipliers, Result
 from nlp_cli.driver.answer import written_rows
 
 _ROUNDING = 128 * EPSILON  # of a value that came from a linear solve

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Status
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Status
 from nlp_cli.driver import choice
 
 _FEW = 20

@@ -9,10 +9,10 @@ import numpy as np
 from nlp_cli.checker.form import Form
 from nlp_cli.checker.optimality import guarded
 from nlp_cli.checker.point import Point
-from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Outcome, Status
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Outcome, Status
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver import wording
 from nlp_cli.driver.restarts import verified
 from nlp_cli.proposer.verdict import Verdict, appraise

@@ -12,9 +12,9 @@ from nlp_cli.checker.form import Form
 from nlp_cli.checker.optimality import check
 from nlp_cli.checker.pieces import check_pieces, piece, sides_at
 from nlp_cli.checker.point import Point
-from nlp_cli.core.arrays import Array, finite
-from nlp_cli.core.events import Monitor
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import Array, finite
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver.restarts import refuted, solved_aside
 from nlp_cli.proposer.newton import point_of, polished
 from nlp_cli.proposer.verdict import Verdict, certified, duals, standing

@@ -13,16 +13,16 @@ import numpy as np
 
 from nlp_cli.checker.optimality import Rejection, guarded
 from nlp_cli.checker.point import Point
-from nlp_cli.core.arrays import Array, finite, largest
-from nlp_cli.core.events import Monitor
+from nlp_cli.core.matrices.arrays import Array, finite, largest
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Outcome
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Outcome
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver import choice
 from nlp_cli.driver.starts import Starts
 from nlp_cli.proposer.newton import projected
 from nlp_cli.proposer.verdict import Verdict, standing, verify
-from nlp_cli.solvers import auxiliary
+from nlp_cli.solvers.reformulations import auxiliary
 
 BEATEN = "it is stationary, but there are better points beside it"
 _RADII = (0.1, 0.01, 0.5, 0.1)  # in the variables' scales; each perturbation is also tried reversed

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, finite
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.events import Halt, Monitor
+from nlp_cli.core.matrices.arrays import Array, finite
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Result, Status
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Result, Status
+from nlp_cli.core.running.events import Halt, Monitor
 from nlp_cli.driver import choice
 from nlp_cli.driver.answer import inform_for
 from nlp_cli.driver.attempts import LocalRun

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nlp_cli.core.convexity import INFINITE
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.events import Halt, Listener, Monitor
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Outcome, Result, Status
+from nlp_cli.core.problems.convexity import INFINITE
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Outcome, Result, Status
+from nlp_cli.core.running.events import Halt, Listener, Monitor
 from nlp_cli.driver import answer, wording
 from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.driver.choice import choose

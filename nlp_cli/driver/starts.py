@@ -8,11 +8,11 @@ from itertools import chain
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, dense, finite, unit
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import Array, dense, finite, unit
+from nlp_cli.core.problems.problem import Problem
 from nlp_cli.driver import choice
-from nlp_cli.solvers.projection import project
-from nlp_cli.solvers.scaling import Slopes, bound_lengths, known_hessian, variable_lengths
+from nlp_cli.solvers.steps.projection import project
+from nlp_cli.solvers.steps.scaling import Slopes, bound_lengths, known_hessian, variable_lengths
 
 _NUDGES = (1e-4,) * 4 + (1e-2,) * 4 + (0.3,) * 4  # in lengths
 _CLEARANCES = (0.3, 0.03, 1e-3, 1e-6)  # shares of the distance from a bound

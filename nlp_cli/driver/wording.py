@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, largest
+from nlp_cli.core.matrices.arrays import Array, largest
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Outcome, Status
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.proposer.diagnosis import listed, undefined
 from nlp_cli.proposer.verdict import Verdict
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from nlp_cli.core.problem import Problem, SignalSpec
-from nlp_cli.core.result import Expectation
+from nlp_cli.core.problems.problem import Problem, SignalSpec
+from nlp_cli.core.results.result import Expectation
 
 
 class Loaded(NamedTuple):

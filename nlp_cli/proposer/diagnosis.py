@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, finite
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import Array, finite
+from nlp_cli.core.problems.problem import Problem
 
 _LISTED = 8
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.checker.infeasibility import Members, by_multipliers
-from nlp_cli.core.arrays import EPSILON, Array, Indices, Mask, largest
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.triplets import Triplets, summed
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, Mask, largest
+from nlp_cli.core.matrices.triplets import Triplets, summed
+from nlp_cli.core.problems.problem import Problem
 from nlp_cli.proposer.misses import row_rounding
-from nlp_cli.solvers.symmetric import Factor
+from nlp_cli.solvers.linalg.symmetric import Factor
 
 _CANCELLED = 32 * EPSILON  # of a variable's terms
 _BOUND_SHARE = 1e-4  # a slope that leaves more of its terms than this is held by a bound, and is no solver's error

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.checker.infeasibility import Members
-from nlp_cli.core.arrays import Array
+from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.problems.problem import Problem
 from nlp_cli.proposer.diagnosis import listed
 
 _SLIGHT = 1e-3  # of the worst miss

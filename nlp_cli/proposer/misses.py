@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Matrix
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.triplets import Triplets, summed
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Matrix
+from nlp_cli.core.matrices.triplets import Triplets, summed
+from nlp_cli.core.problems.problem import Problem
 
 _ROUNDINGS = 16  # of a row's terms, each by half a unit in the last place
 _SWEEPS = 20

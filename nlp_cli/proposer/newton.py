@@ -17,10 +17,10 @@ import numpy as np
 from nlp_cli.checker.form import Form
 from nlp_cli.checker.optimality import fit_has_converged, uncertainty
 from nlp_cli.checker.point import TOLERANCE, Point
-from nlp_cli.core.arrays import Array, Mask, largest
-from nlp_cli.core.result import Multipliers
-from nlp_cli.core.triplets import Triplets
-from nlp_cli.solvers.kkt import KKT
+from nlp_cli.core.matrices.arrays import Array, Mask, largest
+from nlp_cli.core.matrices.triplets import Triplets
+from nlp_cli.core.results.result import Multipliers
+from nlp_cli.solvers.linalg.kkt import KKT
 
 _STEPS = 40
 _PATIENCE, _SPARSE_PATIENCE = 8, 4  # steps that may fail to reduce the error; a sparse one costs a factorization

@@ -9,11 +9,11 @@ import numpy as np
 from nlp_cli.checker.form import Form
 from nlp_cli.checker.point import TOLERANCE, Point
 from nlp_cli.checker.unboundedness import OVERFLOW, SPAN, by_pole, by_ray, by_sequence, falls_steadily
-from nlp_cli.core.arrays import EPSILON, Array, finite, largest, moved
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.triplets import Triplets
+from nlp_cli.core.matrices.arrays import EPSILON, Array, finite, largest, moved
+from nlp_cli.core.matrices.triplets import Triplets
+from nlp_cli.core.problems.problem import Problem
 from nlp_cli.proposer.newton import projected
-from nlp_cli.solvers.kkt import KKT
+from nlp_cli.solvers.linalg.kkt import KKT
 
 _LEAP = 4.0  # each is so many times the last
 _SETTLING = 6  # leaps whose falls may still shrink, while they settle onto the constraints

@@ -10,9 +10,9 @@ import numpy as np
 from nlp_cli.checker.form import Form
 from nlp_cli.checker.optimality import Certificate, Rejection, check, guarded
 from nlp_cli.checker.point import TOLERANCE, Point
-from nlp_cli.core.arrays import Array, Mask, finite, largest
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Multipliers, Outcome
+from nlp_cli.core.matrices.arrays import Array, Mask, finite, largest
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Multipliers, Outcome
 from nlp_cli.proposer.newton import point_of, polished
 
 _CLOSE = 1e-6  # relative: how near a method's own point must be to the certified one, and how much lower is better

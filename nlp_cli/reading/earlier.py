@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
+from nlp_cli.core.running import limits
 from nlp_cli.reading.source import decode
 
 _ANYTHING = re.compile(r"\S")

@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError
+from nlp_cli.core.running import limits
 from nlp_cli.reading.source import Snippet
 from nlp_cli.reading.syntax import Expr
 from nlp_cli.reading.tokens import NOT_CODE, Token, tokenize

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
+from nlp_cli.core.running import limits
 from nlp_cli.reading.model import Model
 from nlp_cli.reading.settings import with_config
 from nlp_cli.reading.source import Source, decode

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.core import limits
-from nlp_cli.core.arrays import Mask
 from nlp_cli.core.files import Files
+from nlp_cli.core.matrices.arrays import Mask
+from nlp_cli.core.running import limits
 from nlp_cli.reading.source import Snippet
 from nlp_cli.reading.syntax import Expr
 from nlp_cli.reading.values import Ready

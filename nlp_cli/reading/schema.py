@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from nlp_cli.core import options
-from nlp_cli.core.problem import BASES, NOISES
-from nlp_cli.core.result import Status
+from nlp_cli.core.problems.problem import BASES, NOISES
+from nlp_cli.core.results.result import Status
 from nlp_cli.reading import yaml_format as keys
 from nlp_cli.reading.model import EXPECT_KEYS
 from nlp_cli.reading.tables.layout import LAYOUT_SCHEMA

@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from nlp_cli.core import bundled, limits, options
+from nlp_cli.core import bundled, options
 from nlp_cli.core.errors import InputError, Place, suggestion
 from nlp_cli.core.files import Files
+from nlp_cli.core.running import limits
 from nlp_cli.reading.source import Snippet, Source, decode
 from nlp_cli.reading.yaml_tree import read_tree
 

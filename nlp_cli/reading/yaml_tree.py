@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, suggestion
+from nlp_cli.core.running import limits
 from nlp_cli.reading.parser import DECIMAL_COMMA, SPLIT_AT_COMMA
 from nlp_cli.reading.source import Snippet, Source
 

@@ -8,14 +8,14 @@ from typing import Protocol
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, dense, finite, row_norms, unit
-from nlp_cli.core.convexity import Convexity
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import Array, dense, finite, row_norms, unit
+from nlp_cli.core.problems.convexity import Convexity
+from nlp_cli.core.problems.problem import Problem
 from nlp_cli.proposer.misses import balanced_sizes, row_rounding
 from nlp_cli.search.tally import Local
-from nlp_cli.solvers import auxiliary
-from nlp_cli.solvers.projection import project
+from nlp_cli.solvers.reformulations import auxiliary
+from nlp_cli.solvers.steps.projection import project
 
 _TRIES = 20  # for a feasible point, before an infeasible one is handed to the local solver to mend
 _MET = 1e-10  # the share of its change across the box by which a row may miss

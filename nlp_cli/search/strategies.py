@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
+from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.options import Options
 from nlp_cli.search.region import Region
 from nlp_cli.search.tally import Tally

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, largest
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import Array, largest
+from nlp_cli.core.problems.problem import Problem
 
 _ALIKE = 1e-4  # of the largest number of its kind; two solves may end that far apart in a shallow minimum
 _ACTIVE = 1e-7  # of a row's terms

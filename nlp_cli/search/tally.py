@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
-from nlp_cli.core.events import Monitor, Progress
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.running.events import Monitor, Progress
 from nlp_cli.search import symmetry
 
 _SAME_VALUE = 1e-7

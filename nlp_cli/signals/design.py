@@ -9,14 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from nlp_cli.core import limits
-from nlp_cli.core.arrays import Array, Indices, Matrix
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.families import Family
-from nlp_cli.core.function import Function
-from nlp_cli.core.problem import Problem, SignalSpec
+from nlp_cli.core.matrices.arrays import Array, Indices, Matrix
+from nlp_cli.core.problems.families import Family
+from nlp_cli.core.problems.function import Function
+from nlp_cli.core.problems.problem import Problem, SignalSpec
+from nlp_cli.core.running import limits
 from nlp_cli.signals.noise import Kernel
-from nlp_cli.solvers.auxiliary import Affine
+from nlp_cli.solvers.reformulations.auxiliary import Affine
 
 _ROUNDING = 1e-10  # of the amplitude
 _HULL_DIMENSIONS = 5  # beyond this, finding the facets costs more than keeping every sample's row
@@ -189,7 +189,7 @@ class Design:
             (Family("alpha", 0, self.dimension, subscripts),),
             (Family("amplitude", 0, len(limit), np.argwhere(np.ones((self.M, len(self.facets)))) + 1),),
             description=self.description,
-            fading=np.zeros(self.dimension, bool),  # every signal lies in a bounded polytope
+            transcendental=np.zeros(self.dimension, bool),  # every signal lies in a bounded polytope
             typical=np.tile(self.half_widths, self.M),
         )
 
@@ -216,7 +216,7 @@ def over_copies(design: Design, problem: Problem, objective: Function, copies: i
         lower=-free,
         upper=free,
         typical=np.tile(design.half_widths, design.M * copies),
-        fading=np.zeros(n, bool),
+        transcendental=np.zeros(n, bool),
         objective=objective,
         rows=Affine(first_copy),
         variable_families=(Family("copy", 0, n),),

@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, finite
 from nlp_cli.core.errors import InputError
+from nlp_cli.core.matrices.arrays import Array, finite
 
 LogDensity: TypeAlias = Callable[[Array], Array]
 

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
-from nlp_cli.core.events import Monitor
+from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.signals.design import Design
 
 _TABLE = 4096

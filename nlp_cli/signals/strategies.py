@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from nlp_cli.core import limits
-from nlp_cli.core.arrays import Array, Matrix
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.function import Function
+from nlp_cli.core.matrices.arrays import Array, Matrix
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.problems.function import Function
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.running import limits
 from nlp_cli.search.tally import Local, Minimum, Tally
 from nlp_cli.signals.design import Design, Distances, over_copies
 from nlp_cli.signals.noise import Kernel, mixture, normalised

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
-from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Outcome
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Outcome
+from nlp_cli.core.running.events import Monitor
 
 Solver: TypeAlias = Callable[[Problem, Options, Monitor], Outcome]

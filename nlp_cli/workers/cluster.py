@@ -20,7 +20,7 @@ from typing import Any
 
 from nlp_cli.core import version
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.stopping import Clock, Halt, stoppable
+from nlp_cli.core.running.stopping import Clock, Halt, stoppable
 from nlp_cli.workers.executor import Executor, Interrupted, Lost
 
 _CONNECT_SECONDS = 10  # also how long a scheduler may leave a question unanswered

@@ -15,8 +15,8 @@ from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import Any
 
-from nlp_cli.core import interrupts, stopping
 from nlp_cli.core.errors import InputError
+from nlp_cli.core.running import interrupts, stopping
 from nlp_cli.workers.executor import Executor, Interrupted, Lost
 
 _WIND_UP_SECONDS = 0.7  # in which busy workers may hand in their best points

@@ -10,8 +10,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from pytest import approx
 
-from nlp_cli.core import arrays
-from nlp_cli.core.arrays import dense
+from nlp_cli.core.matrices import arrays
+from nlp_cli.core.matrices.arrays import dense
 
 X = sp.symbols("x0:4")  # not declared real, or sympy would bring in Abs
 POINT = np.array([0.3, 0.7, 1.1, 0.45])

@@ -10,8 +10,8 @@ from helpers import EFFORT, problem_of
 from nlp_cli.algebra.enclosure import applied
 from nlp_cli.algebra.intervals import Interval
 from nlp_cli.algebra.operators import OPERATORS
-from nlp_cli.core.balls import Ball
-from nlp_cli.core.function import Enclosure
+from nlp_cli.core.matrices.balls import Ball
+from nlp_cli.core.problems.function import Enclosure
 
 mp.mp.prec = 300
 EXACT = {

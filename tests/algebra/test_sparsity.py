@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from nlp_cli.core.arrays import dense
-from nlp_cli.modelling.loading import load
+from nlp_cli.core.matrices.arrays import dense
+from nlp_cli.modelling.loading.files import load
 
 NESTED = """
 parameters: {n: %d}

@@ -11,7 +11,7 @@ import pytest
 from helpers import json_lines, nlp, write
 from pytest import approx
 
-from nlp_cli.report.console import resolved
+from nlp_cli.report.terminal.console import resolved
 
 # Bath is cheaper everywhere, and saves most on York: so it sends York 200 and Hull the 100 that it has left.
 SHIPPING = """

@@ -12,7 +12,7 @@ from helpers import EXAMPLES, json_lines, nlp, refusal, write
 from nlp_cli import __version__
 from nlp_cli.cli.commands import TOPICS
 from nlp_cli.core import options
-from nlp_cli.report import figure
+from nlp_cli.report.pictures import figure
 
 
 @pytest.mark.parametrize("topic", TOPICS)

@@ -7,7 +7,7 @@ from helpers import EXAMPLES, json_lines, nlp, write
 from pytest import approx
 
 from nlp_cli.core.bundled import folder
-from nlp_cli.report.guide import fortran
+from nlp_cli.report.terminal.guide import fortran
 
 P32 = EXAMPLES["p32"]
 

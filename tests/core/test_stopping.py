@@ -12,9 +12,9 @@ import pytest
 from helpers import EXAMPLES, nlp, write
 
 import nlp_cli
-from nlp_cli.core import interrupts, stopping
-from nlp_cli.core.events import Monitor
-from nlp_cli.core.stopping import Clock, Halt, stoppable
+from nlp_cli.core.running import interrupts, stopping
+from nlp_cli.core.running.events import Monitor
+from nlp_cli.core.running.stopping import Clock, Halt, stoppable
 from nlp_cli.reading.tables.text import DataText
 
 

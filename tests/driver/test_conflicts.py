@@ -3,7 +3,7 @@ import pytest
 from helpers import EFFORT, problem_of
 from scipy.optimize import linprog
 
-from nlp_cli.core.events import Monitor
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver.conflicts import find_conflict
 from nlp_cli.proposer.farkas import certificate
 

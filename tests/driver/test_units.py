@@ -7,13 +7,13 @@ import pytest
 from helpers import EFFORT, EXAMPLES, TABLE1, solve
 from pytest import approx
 
-from nlp_cli.core.events import Monitor
-from nlp_cli.core.function import Function
 from nlp_cli.core.options import Options
+from nlp_cli.core.problems.function import Function
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver import solve as driver
-from nlp_cli.modelling.loading import load
-from nlp_cli.solvers.auxiliary import with_objective
+from nlp_cli.modelling.loading.files import load
 from nlp_cli.solvers.fsqp.method import fsqp, sqp
+from nlp_cli.solvers.reformulations.auxiliary import with_objective
 
 
 class Disguised(Function):

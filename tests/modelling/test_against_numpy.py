@@ -12,7 +12,7 @@ import pytest
 from helpers import EFFORT, problem_of
 from pytest import approx
 
-from nlp_cli.core.arrays import dense
+from nlp_cli.core.matrices.arrays import dense
 
 A, C = np.array([[1.0, -0.5, 0], [0, -1, 0.75]]), np.array([0.5, -1.0, 1.25])
 MODEL = {

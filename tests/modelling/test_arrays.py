@@ -6,7 +6,7 @@ from helpers import problem_of, refusal, solve, write
 from pytest import approx
 from scipy.special import lambertw
 
-from nlp_cli.core.arrays import dense
+from nlp_cli.core.matrices.arrays import dense
 
 A = np.array([[1.0, 2, 0], [0, -1, 3]])
 C = np.array([0.5, -1.0, 2.0])

@@ -8,8 +8,8 @@ from helpers import write
 from pytest import approx
 
 import nlp_cli
-from nlp_cli.core import limits
-from nlp_cli.modelling import cache
+from nlp_cli.core.running import limits
+from nlp_cli.modelling.loading import cache
 
 MODEL = "data: d.csv\nparameters: {k: 1}\nvariables: [x]\nminimize: (x - k*y[1])**2"
 

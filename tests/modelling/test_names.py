@@ -9,8 +9,8 @@ import yaml
 from helpers import problem_of, refusal, solve, write
 from pytest import approx
 
-from nlp_cli.core.families import Family
-from nlp_cli.modelling.loading import load
+from nlp_cli.core.problems.families import Family
+from nlp_cli.modelling.loading.files import load
 from nlp_cli.reading.schema import problem_schema
 
 SHIPPING = {

@@ -8,9 +8,9 @@ from helpers import write
 from pytest import approx
 
 from nlp_cli import InputError
-from nlp_cli.core.arrays import dense
-from nlp_cli.modelling.loading import Template, load
-from nlp_cli.modelling.parametric import Bound
+from nlp_cli.core.matrices.arrays import dense
+from nlp_cli.modelling.loading.files import Template, load
+from nlp_cli.modelling.loading.parametric import Bound
 
 BASE = {"parameters": {"a": 1, "b": "2*a", "c": [1, 2]}, "variables": {"x": 1, "y": 1}, "define": {"d": "b*x"}}
 

@@ -132,7 +132,7 @@ def test_limits_on_files():
 
 
 def test_definitions_that_double_at_every_level_are_refused(monkeypatch):
-    monkeypatch.setattr("nlp_cli.core.limits.FUNCTION_CALLS", 5000)
+    monkeypatch.setattr("nlp_cli.core.running.limits.FUNCTION_CALLS", 5000)
     define = {"f0(u)": "u"} | {f"f{k}(u)": f"f{k - 1}(u) + f{k - 1}(u + {k})" for k in range(1, 40)}
     assert "too large" in str(refusal({"variables": ["x"], "define": define, "minimize": "f39(1)*x"}))
 

@@ -6,8 +6,8 @@ from helpers import EXAMPLES, nlp, problem_of, solve, write
 from pytest import approx
 from scipy import stats
 
-from nlp_cli.report import pictures
-from nlp_cli.report.fitting import with_error
+from nlp_cli.report.pictures import selection as pictures
+from nlp_cli.report.terminal.fitting import with_error
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_families_are_drawn_along_their_index_by_name_and_as_heat_maps():
 
 def test_a_sweep_is_drawn_with_a_gap_where_it_failed(monkeypatch):
     drawn = []
-    monkeypatch.setattr("nlp_cli.report.figure.save", lambda charts, title, path: drawn.extend(charts))
+    monkeypatch.setattr("nlp_cli.report.pictures.figure.save", lambda charts, title, path: drawn.extend(charts))
     rows = {"define": {"cost": "x**2", "gain": "2*x"}, "subject_to": ["x >= a"]}
     path = write({"parameters": {"a": 1}, "variables": {"x": {"upper": 3}}, "minimize": "x**2"} | rows)
     nlp("solve", path, "--sweep", "a=4,1,2", "--plot", "out.png", "--jobs", 1)

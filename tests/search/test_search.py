@@ -8,11 +8,11 @@ from helpers import EXAMPLES, problem_of, refusal, solve
 from pytest import approx
 
 import nlp_cli
-from nlp_cli.core.events import Iterate, Progress
 from nlp_cli.core.options import Options
+from nlp_cli.core.running.events import Iterate, Progress
 from nlp_cli.driver import solve as driver
 from nlp_cli.driver.searching import LocalSolver
-from nlp_cli.modelling.loading import load
+from nlp_cli.modelling.loading.files import load
 from nlp_cli.search.region import BoxRegion
 from nlp_cli.workers.executor import Executor, Lost
 

@@ -6,7 +6,7 @@ from helpers import EFFORT, EXAMPLES, refusal, solve
 from pytest import approx
 
 import nlp_cli
-from nlp_cli.core.problem import BASES, NOISES, SignalSpec
+from nlp_cli.core.problems.problem import BASES, NOISES, SignalSpec
 from nlp_cli.signals.design import Design
 from nlp_cli.signals.noise import Kernel, normalised
 

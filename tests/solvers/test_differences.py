@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from nlp_cli.core.function import Function
-from nlp_cli.solvers.auxiliary import Affine, Joined, Picked
+from nlp_cli.core.problems.function import Function
 from nlp_cli.solvers.differences.function import Differenced
 from nlp_cli.solvers.differences.region import Region
+from nlp_cli.solvers.reformulations.auxiliary import Affine, Joined, Picked
 
 FREE = Region(np.full(2, -np.inf), np.full(2, np.inf))
 POINT = np.array([0.3, 0.7])

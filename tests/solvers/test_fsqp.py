@@ -7,11 +7,11 @@ from helpers import EFFORT, EXAMPLES, ROOT, TABLE1, iterates, solve, write
 from pytest import approx
 
 import nlp_cli
-from nlp_cli.core.events import Iterate, Monitor
-from nlp_cli.core.function import Function
 from nlp_cli.core.options import Options
+from nlp_cli.core.problems.function import Function
+from nlp_cli.core.running.events import Iterate, Monitor
 from nlp_cli.driver import solve as driver
-from nlp_cli.modelling.loading import load
+from nlp_cli.modelling.loading.files import load
 from nlp_cli.solvers.differences import differenced
 from nlp_cli.solvers.fsqp.method import fsqp
 

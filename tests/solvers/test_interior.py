@@ -8,13 +8,13 @@ from helpers import EXAMPLES, TABLE1, iterates, problem_of, refusal, solve, writ
 from scipy.optimize import isotonic_regression, linprog
 
 import nlp_cli
-from nlp_cli.core import memory
-from nlp_cli.core.events import Iterate, Monitor, Started
 from nlp_cli.core.options import Options
-from nlp_cli.core.result import Status
+from nlp_cli.core.results.result import Status
+from nlp_cli.core.running import memory
+from nlp_cli.core.running.events import Iterate, Monitor, Started
 from nlp_cli.driver.choice import choose
-from nlp_cli.modelling.loading import load
-from nlp_cli.report.progress import progress_line
+from nlp_cli.modelling.loading.files import load
+from nlp_cli.report.terminal.progress import progress_line
 from nlp_cli.solvers.interior.method import interior
 
 UNIMODAL = [name for name in TABLE1 if name != "p44"]  # which has a second local minimum, of -13

@@ -3,8 +3,8 @@ import pytest
 from helpers import EFFORT
 from pytest import approx
 
-from nlp_cli.solvers import qp
-from nlp_cli.solvers.curvature import bfgs, convexified
+from nlp_cli.solvers.linalg import qp
+from nlp_cli.solvers.steps.curvature import bfgs, convexified
 
 
 def program(seed, rows):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nlp_cli.solvers.symmetric import Factor, unpivoted
+from nlp_cli.solvers.linalg.symmetric import Factor, unpivoted
 
 
 def factorize(matrix):

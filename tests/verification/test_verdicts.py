@@ -8,9 +8,9 @@ from helpers import EXAMPLES, json_lines, nlp, problem_of, solve
 from pytest import approx
 
 import nlp_cli
-from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
-from nlp_cli.core.result import Multipliers, Outcome
+from nlp_cli.core.results.result import Multipliers, Outcome
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.proposer.verdict import verify
 

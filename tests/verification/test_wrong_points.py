@@ -9,8 +9,8 @@ from helpers import EFFORT, problem_of
 from nlp_cli.proposer.cell import Cell
 from nlp_cli.proposer.measure import Measure
 
-from nlp_cli.core.arrays import dense
-from nlp_cli.core.result import Multipliers, Outcome
+from nlp_cli.core.matrices.arrays import dense
+from nlp_cli.core.results.result import Multipliers, Outcome
 from nlp_cli.proposer.newton import _suggested
 from nlp_cli.proposer.verdict import verify
 

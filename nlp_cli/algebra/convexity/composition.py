@@ -18,7 +18,7 @@ from nlp_cli.algebra.graph import Node, TooLarge
 from nlp_cli.algebra.operators import ALL, NONE, OPERATORS, Operator, Span
 from nlp_cli.algebra.ranges import Ranges
 from nlp_cli.algebra.terms import Parts, Terms, all_terms, nonlinear_terms, operation, reduced
-from nlp_cli.core.arrays import EPSILON
+from nlp_cli.core.matrices.arrays import EPSILON
 
 _MOST_CLAIMS = 200_000  # a few seconds' work; shared subexpressions could otherwise be met exponentially often
 _MANY = 10_000  # terms

@@ -6,7 +6,7 @@ import numpy as np
 
 from nlp_cli.algebra.graph import Node
 from nlp_cli.algebra.terms import Parts, Terms, all_terms, members
-from nlp_cli.core.arrays import EPSILON, Array, Indices, Matrix, fits_dense, is_dense
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, Matrix, fits_dense, is_dense
 
 _ROUNDING = 32 * EPSILON  # of the matrix's norm: a singular one, such as a short sample's covariance, must pass
 _FEW_PAIRS = 2_000_000  # up to here, multiplying terms out costs less than importing scipy.sparse

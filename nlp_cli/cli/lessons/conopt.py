@@ -1,8 +1,9 @@
 """Shares that are non-negative and add up to 1."""
 
 from nlp_cli.cli.lessons.lesson import Lesson
-from nlp_cli.report import charts, details
-from nlp_cli.report.console import number
+from nlp_cli.report.pictures import charts
+from nlp_cli.report.terminal import details
+from nlp_cli.report.terminal.console import number
 
 
 def teach(lesson: Lesson) -> None:

@@ -2,8 +2,8 @@
 
 from nlp_cli.cli.lessons.lesson import Lesson
 from nlp_cli.core import bundled
-from nlp_cli.report import fitting, listings
-from nlp_cli.report.console import section, text
+from nlp_cli.report.terminal import fitting, listings
+from nlp_cli.report.terminal.console import section, text
 
 
 def teach(lesson: Lesson) -> None:

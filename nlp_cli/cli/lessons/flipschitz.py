@@ -1,8 +1,9 @@
 """Radios that find the best powers by talking to each other."""
 
 from nlp_cli.cli.lessons.lesson import Lesson
-from nlp_cli.report import charts, details
-from nlp_cli.report.console import number
+from nlp_cli.report.pictures import charts
+from nlp_cli.report.terminal import details
+from nlp_cli.report.terminal.console import number
 
 
 def teach(lesson: Lesson) -> None:

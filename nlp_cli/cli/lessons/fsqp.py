@@ -1,8 +1,8 @@
 """Feasible SQP: every iterate obeys the constraints."""
 
 from nlp_cli.cli.lessons.lesson import Lesson
-from nlp_cli.report import charts
-from nlp_cli.report.console import number
+from nlp_cli.report.pictures import charts
+from nlp_cli.report.terminal.console import number
 
 
 def teach(lesson: Lesson) -> None:

@@ -1,8 +1,8 @@
 """Fitting data that have outliers."""
 
 from nlp_cli.cli.lessons.lesson import Lesson
-from nlp_cli.report import details
-from nlp_cli.report.fit_charts import fit_charts
+from nlp_cli.report.pictures.fit_charts import fit_charts
+from nlp_cli.report.terminal import details
 
 
 def teach(lesson: Lesson) -> None:

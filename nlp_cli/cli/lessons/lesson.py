@@ -12,11 +12,11 @@ from rich.syntax import Syntax
 
 from nlp_cli.batches.tasks import Task, prepare
 from nlp_cli.core import bundled, options
-from nlp_cli.core.events import Iterate
-from nlp_cli.core.result import Result
-from nlp_cli.report import sketch
-from nlp_cli.report.chart import Chart
-from nlp_cli.report.console import number, section, table, terminal, text
+from nlp_cli.core.results.result import Result
+from nlp_cli.core.running.events import Iterate
+from nlp_cli.report.pictures import sketch
+from nlp_cli.report.pictures.chart import Chart
+from nlp_cli.report.terminal.console import number, section, table, terminal, text
 
 
 class Lesson:

@@ -1,8 +1,8 @@
 """A global search for the signals that are easiest to tell apart."""
 
 from nlp_cli.cli.lessons.lesson import Lesson
-from nlp_cli.report import details
-from nlp_cli.report.console import number
+from nlp_cli.report.terminal import details
+from nlp_cli.report.terminal.console import number
 
 
 def teach(lesson: Lesson) -> None:

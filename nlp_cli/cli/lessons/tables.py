@@ -1,8 +1,8 @@
 """From spreadsheets to an answer in their own names."""
 
 from nlp_cli.cli.lessons.lesson import Lesson
-from nlp_cli.report import listings
-from nlp_cli.report.console import number
+from nlp_cli.report.terminal import listings
+from nlp_cli.report.terminal.console import number
 
 
 def teach(lesson: Lesson) -> None:

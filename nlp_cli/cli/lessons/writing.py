@@ -1,7 +1,7 @@
 """How to write a problem file."""
 
 from nlp_cli.cli.lessons.lesson import Lesson
-from nlp_cli.report import summary
+from nlp_cli.report.terminal import summary
 
 
 def teach(lesson: Lesson) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlp_cli.algebra.graph import Graph, Node, Value, size_of
 from nlp_cli.algebra.groups import Groups
-from nlp_cli.core.arrays import Array, Indices
+from nlp_cli.core.matrices.arrays import Array, Indices
 from nlp_cli.modelling.nl import operators
 from nlp_cli.modelling.nl.shapes import SHORT, Shapes, classes
 from nlp_cli.modelling.nl.sums import BRACKET, SHARED, Sums

@@ -7,8 +7,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from nlp_cli.core.arrays import Indices
-from nlp_cli.core.families import Family, Key
+from nlp_cli.core.matrices.arrays import Indices
+from nlp_cli.core.problems.families import Family, Key
 from nlp_cli.reading.nl.labels import Labels
 
 _INDEXED = re.compile(r"([^\[\]]+)\[([^\[\]]+)\]")

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
+from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.modelling.nl.sums import Sums
 from nlp_cli.reading.nl.opcodes import VARIABLE
 

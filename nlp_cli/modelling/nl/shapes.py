@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices, Mask
+from nlp_cli.core.matrices.arrays import Array, Indices, Mask
 from nlp_cli.modelling.nl.sums import BRACKET, SHARED, Sums, tops_of
 from nlp_cli.reading.nl.opcodes import POWER, TIMES, VARIABLE
 from nlp_cli.reading.nl.records import runs

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices, Mask
+from nlp_cli.core.matrices.arrays import Array, Indices, Mask
 from nlp_cli.reading.nl.opcodes import DIVIDE, MAX, MIN, MINUS, NEGATE, NUMBER, PLUS, SUM, TIMES, VARIABLE, among
 from nlp_cli.reading.nl.segments import NlModel
 from nlp_cli.reading.nl.trees import Trees

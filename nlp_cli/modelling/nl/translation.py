@@ -11,12 +11,11 @@ import numpy as np
 
 from nlp_cli.algebra.compiler import compile_function
 from nlp_cli.algebra.graph import Graph, TooLarge
-from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
-from nlp_cli.core.problem import Problem, Rewriting
-from nlp_cli.modelling.fits.recognition import annotate
-from nlp_cli.modelling.formulation import Block, Formulation
+from nlp_cli.core.matrices.arrays import Array, Indices
+from nlp_cli.core.problems.problem import Problem, Rewriting
+from nlp_cli.modelling.fitting.recognition import annotate
 from nlp_cli.modelling.loaded import Loaded
 from nlp_cli.modelling.nl.gathering import Gatherer, added_into
 from nlp_cli.modelling.nl.names import families
@@ -24,13 +23,14 @@ from nlp_cli.modelling.nl.rounding import attainable, uncrossed
 from nlp_cli.modelling.nl.shapes import classes, shapes_of
 from nlp_cli.modelling.nl.sums import as_sums
 from nlp_cli.modelling.nl.undefined import Explainer
-from nlp_cli.modelling.structure import assemble
+from nlp_cli.modelling.passes.formulation import Block, Formulation
+from nlp_cli.modelling.passes.structure import assemble
 from nlp_cli.reading.nl.labels import Labels
 from nlp_cli.reading.nl.opcodes import NAMES, among
 from nlp_cli.reading.nl.segments import NlModel, read_nl
 
 if TYPE_CHECKING:
-    from nlp_cli.modelling.build import Edit
+    from nlp_cli.modelling.passes.formulation import Edit
 
 # A row with one of these at its top may be rewritten, which needs a family of rows that all have that shape.
 _REWRITTEN = [code for code, name in NAMES.items() if name in ("abs", "max", "min", "less", "piecewise", "sqrt")]

@@ -9,10 +9,10 @@ import numpy as np
 from nlp_cli.algebra import rules
 from nlp_cli.algebra.codegen import generate
 from nlp_cli.algebra.graph import Graph, Node, Value, ordered
-from nlp_cli.core.arrays import Array, Indices
-from nlp_cli.core.families import label
-from nlp_cli.core.function import Function
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import Array, Indices
+from nlp_cli.core.problems.families import label
+from nlp_cli.core.problems.function import Function
+from nlp_cli.core.problems.problem import Problem
 from nlp_cli.modelling.nl.gathering import Gatherer
 from nlp_cli.modelling.nl.shapes import Shapes
 from nlp_cli.modelling.nl.sums import Sums

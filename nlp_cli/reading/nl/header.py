@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, Place
+from nlp_cli.core.running import limits
 
 DAMAGED = "The file is cut short or damaged; write it again."
 _LINES = 10

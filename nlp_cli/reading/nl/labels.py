@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 
-from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
+from nlp_cli.core.running import limits
 
 
 class Labels:

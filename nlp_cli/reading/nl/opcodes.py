@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask
+from nlp_cli.core.matrices.arrays import Array, Mask
 
 LISTED = -1  # for an arity: the count of operands follows the operator
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices, Mask
 from nlp_cli.core.errors import InputError, Place
+from nlp_cli.core.matrices.arrays import Array, Indices, Mask
 from nlp_cli.reading.nl.header import DAMAGED
 from nlp_cli.reading.nl.opcodes import among
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core import limits
-from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
+from nlp_cli.core.matrices.arrays import Array, Indices
+from nlp_cli.core.running import limits
 from nlp_cli.reading.nl.header import DAMAGED, Header, read_header
 from nlp_cli.reading.nl.labels import Labels
 from nlp_cli.reading.nl.records import Records, runs

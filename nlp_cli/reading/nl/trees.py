@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.core.errors import InputError
+from nlp_cli.core.matrices.arrays import Array, Indices
 from nlp_cli.reading.nl import opcodes
 from nlp_cli.reading.nl.header import DAMAGED
 from nlp_cli.reading.nl.records import Records, runs

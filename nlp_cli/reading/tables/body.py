@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
 from nlp_cli.core.errors import InputError
+from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.reading.tables import cells
 from nlp_cli.reading.tables.header import Header, repeats, second_header
 from nlp_cli.reading.tables.summaries import Summaries

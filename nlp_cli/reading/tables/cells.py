@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
+from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.reading.dates import needs_order, read_date
 from nlp_cli.reading.tokens import plain_signs
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
-from nlp_cli.core.tables import TableRead
+from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.problems.tables import TableRead
 from nlp_cli.reading.tables import cells
 from nlp_cli.reading.tables.bare import delimiter_of_numbers
 from nlp_cli.reading.tables.entry import DataFile

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
+from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.reading.tables import cells
 
 _SUM = r"(grand |sub[- ]?|column )?(totals?|totale|totaal|sum|summe|somme|suma|soma|gesamt|insgesamt|σ|合計|合计|итого)"

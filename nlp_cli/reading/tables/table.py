@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.files import Files
-from nlp_cli.core.tables import TableRead
+from nlp_cli.core.matrices.arrays import Array, Indices
+from nlp_cli.core.problems.tables import TableRead
 from nlp_cli.reading.tables import cells
 from nlp_cli.reading.tables.bare import without_header
 from nlp_cli.reading.tables.body import Body, plain_numbers, read_body

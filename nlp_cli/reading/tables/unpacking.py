@@ -6,9 +6,9 @@ import importlib
 import io
 from typing import NamedTuple
 
-from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
+from nlp_cli.core.running import limits
 from nlp_cli.reading.source import decode
 from nlp_cli.reading.tables.entry import DataFile
 from nlp_cli.reading.tables.sheet import Sheet

@@ -11,8 +11,8 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from nlp_cli.core import limits
 from nlp_cli.core.errors import InputError, Place, suggestion
+from nlp_cli.core.running import limits
 from nlp_cli.reading.source import decode
 from nlp_cli.reading.tables.entry import DataFile
 from nlp_cli.reading.tables.sheet import FLOAT, Sheet

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, largest
-from nlp_cli.solvers.curvature import damped
+from nlp_cli.core.matrices.arrays import Array, largest
+from nlp_cli.solvers.steps.curvature import damped
 
 _LEAST_PIVOT = 1e-12  # of the largest entry
 

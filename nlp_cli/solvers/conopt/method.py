@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, dense, finite, largest, moved
-from nlp_cli.core.events import Monitor
+from nlp_cli.core.matrices.arrays import Array, dense, finite, largest, moved
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Multipliers, Outcome, Status
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Multipliers, Outcome, Status
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.conopt.factor import Factored
 from nlp_cli.solvers.conopt.simplex import Simplex, find_simplex
 from nlp_cli.solvers.fsqp.descent import Descent

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.solvers.dense_limits import too_large
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.solvers.steps.dense_limits import too_large
 
 
 def obstacle(problem: Problem) -> str | None:

@@ -9,10 +9,10 @@ from itertools import combinations
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Matrix, dense, moved
-from nlp_cli.core.events import Monitor
-from nlp_cli.core.function import Function
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Matrix, dense, moved
+from nlp_cli.core.problems.function import Function
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.differences.region import Region, Site
 from nlp_cli.solvers.differences.steps import Steps, carried, mesh_steps, observed_steps
 

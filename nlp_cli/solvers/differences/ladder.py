@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Mask
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask
 from nlp_cli.solvers.differences.region import Parabola, Site
 
 RATIO = 4 * math.pi  # between rungs; irrational, so that a staircase never looks straight

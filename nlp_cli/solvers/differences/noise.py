@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, finite
+from nlp_cli.core.matrices.arrays import EPSILON, Array, finite
 from nlp_cli.solvers.differences.ladder import RATIO, Rung
 from nlp_cli.solvers.differences.region import Site
 

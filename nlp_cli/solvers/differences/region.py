@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask, dense, finite, moved
-from nlp_cli.core.problem import Problem
-from nlp_cli.solvers import qp
-from nlp_cli.solvers.scaling import variable_lengths
+from nlp_cli.core.matrices.arrays import Array, Mask, dense, finite, moved
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.solvers.linalg import qp
+from nlp_cli.solvers.steps.scaling import variable_lengths
 
 _ROOM = 3.0  # steps: two at once for a mixed difference, and one for the rows' curvature
 _BOUND_ROOM = 1.1  # one, and its rounding

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array
+from nlp_cli.core.matrices.arrays import EPSILON, Array
 from nlp_cli.solvers.differences.ladder import RATIO, Rung, climb, least_steps, noisy_rung
 from nlp_cli.solvers.differences.noise import noise_bound
 from nlp_cli.solvers.differences.region import Region, Site

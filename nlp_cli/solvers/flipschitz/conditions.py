@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, finite
-from nlp_cli.core.problem import Problem, once_per_problem
+from nlp_cli.core.matrices.arrays import Array, finite
+from nlp_cli.core.problems.problem import Problem, once_per_problem
 from nlp_cli.solvers.flipschitz.form import Form, scaled, sparse
 
 _MARGIN = 1e-12  # for rounding

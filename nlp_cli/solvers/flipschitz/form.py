@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices, Matrix
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import Array, Indices, Matrix
+from nlp_cli.core.problems.problem import Problem
 
 
 def sparse(matrix: Matrix) -> Any:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask, largest
-from nlp_cli.core.events import Monitor
+from nlp_cli.core.matrices.arrays import Array, Mask, largest
 from nlp_cli.core.options import Options
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.flipschitz.conditions import Qualification
 from nlp_cli.solvers.flipschitz.form import scaled
 

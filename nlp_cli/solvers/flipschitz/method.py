@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, finite, largest
-from nlp_cli.core.events import Monitor
+from nlp_cli.core.matrices.arrays import Array, finite, largest
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Multipliers, Outcome, Status
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Multipliers, Outcome, Status
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.flipschitz.conditions import Qualification, qualify
 from nlp_cli.solvers.flipschitz.iterations import ITERATIONS, Mapping, newton, resolve
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.problems.problem import Problem
 
 _LARGE_SQUARE = 200  # variables from which a qualifying fixed point beats the dense methods
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
-from nlp_cli.core.result import Outcome, Status
-from nlp_cli.solvers.curvature import bfgs
+from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.solvers.fsqp import arc
 from nlp_cli.solvers.fsqp.run import Inform, Run
 from nlp_cli.solvers.fsqp.subproblem import Subproblem
+from nlp_cli.solvers.steps.curvature import bfgs
 
 _EPS = 1e-8  # as in the guide's example
 

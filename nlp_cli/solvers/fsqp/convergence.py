@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, largest
-from nlp_cli.core.result import Multipliers
-from nlp_cli.solvers.point import Point, balance
-from nlp_cli.solvers.scaling import IDLE, measured_noise
+from nlp_cli.core.matrices.arrays import EPSILON, Array, largest
+from nlp_cli.core.results.result import Multipliers
+from nlp_cli.solvers.steps.point import Point, balance
+from nlp_cli.solvers.steps.scaling import IDLE, measured_noise
 
 _FINEST = 1e-12  # a step in lengths, or a force beside the largest, that the programs cannot tell from 0
 _SHORT = 1e-6  # a step, in lengths, within which a small slope is believed to be near its zero

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, largest
+from nlp_cli.core.matrices.arrays import EPSILON, Array, largest
 from nlp_cli.solvers.fsqp.arc import feasible_direction
 from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem
 from nlp_cli.solvers.fsqp.trials import Found, Trials
 from nlp_cli.solvers.fsqp.trust_box import WIDEST_RADIUS
-from nlp_cli.solvers.point import Point
+from nlp_cli.solvers.steps.point import Point
 
 _SUFFICIENT = 1e-4  # the share of the predicted fall that a step must achieve
 _TRIALS = 60

@@ -6,9 +6,8 @@ import copy
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, largest
-from nlp_cli.core.result import Outcome, Status
-from nlp_cli.solvers.curvature import bfgs
+from nlp_cli.core.matrices.arrays import Array, largest
+from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.solvers.fsqp import arc
 from nlp_cli.solvers.fsqp.convergence import CUSP_ALLOWANCE, Convergence
 from nlp_cli.solvers.fsqp.corrected import corrected_search, extended
@@ -17,8 +16,9 @@ from nlp_cli.solvers.fsqp.run import STIFF, TOLERANCE, Inform, Run
 from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem
 from nlp_cli.solvers.fsqp.trials import Found
 from nlp_cli.solvers.fsqp.trust_box import TrustBox
-from nlp_cli.solvers.point import lagrangian_hessian
-from nlp_cli.solvers.scaling import known_hessian
+from nlp_cli.solvers.steps.curvature import bfgs
+from nlp_cli.solvers.steps.point import lagrangian_hessian
+from nlp_cli.solvers.steps.scaling import known_hessian
 
 RUNAWAY = 1e20  # lengths from the start
 _OVERFLOW = 1e250  # an objective from which the next step could overflow

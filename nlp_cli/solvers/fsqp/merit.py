@@ -11,9 +11,9 @@ from collections import deque
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask
+from nlp_cli.core.matrices.arrays import Array, Mask
 from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem
-from nlp_cli.solvers.point import Point
+from nlp_cli.solvers.steps.point import Point
 
 _MARGIN = 1.5  # by which the penalty exceeds the multipliers
 _FALL = 0.9  # the share of itself that the penalty may lose in an early iteration

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Mask
-from nlp_cli.core.events import Monitor
+from nlp_cli.core.matrices.arrays import Mask
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Multipliers, Outcome
-from nlp_cli.solvers import Solver, auxiliary
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Multipliers, Outcome
+from nlp_cli.core.running.events import Monitor
+from nlp_cli.solvers import Solver
 from nlp_cli.solvers.fsqp.classic import Classic
 from nlp_cli.solvers.fsqp.descent import Descent
 from nlp_cli.solvers.fsqp.phase_one import phase_one
-from nlp_cli.solvers.projection import linear_conflict, project
+from nlp_cli.solvers.reformulations import auxiliary
+from nlp_cli.solvers.steps.projection import linear_conflict, project
 
 _CLASSIC_ITERATIONS = 500  # as in the guide's example
 _ITERATIONS = 1000

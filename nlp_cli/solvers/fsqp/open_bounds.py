@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.problems.problem import Problem
 
 _SHARE = 0.99  # of the way, in one step
 _CLOSEST = 1e-14  # in lengths

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask, dense, finite
-from nlp_cli.core.events import Monitor
+from nlp_cli.core.matrices.arrays import Array, Mask, dense, finite
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Outcome, Status
-from nlp_cli.solvers import auxiliary
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Outcome, Status
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.fsqp.classic import Classic
 from nlp_cli.solvers.fsqp.descent import Descent
-from nlp_cli.solvers.point import Point
-from nlp_cli.solvers.scaling import variable_lengths
+from nlp_cli.solvers.reformulations import auxiliary
+from nlp_cli.solvers.steps.point import Point
+from nlp_cli.solvers.steps.scaling import variable_lengths
 
 _STAGE = 45  # iterations; more than a stall takes to be noticed
 _INSIDE = 1e-2  # how far inside phase 1 aims, as a share of the worst miss

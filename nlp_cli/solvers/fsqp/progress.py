@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from nlp_cli.solvers.fsqp.merit import Merit
-from nlp_cli.solvers.point import Point
+from nlp_cli.solvers.steps.point import Point
 
 _PATIENCE = 40  # iterations
 _CLOSER = 0.99  # of the least miss so far

@@ -8,17 +8,17 @@ from enum import IntEnum
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask, unit
-from nlp_cli.core.events import Monitor
+from nlp_cli.core.matrices.arrays import Array, Mask, unit
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Multipliers, Outcome, Status
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Multipliers, Outcome, Status
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.fsqp.merit import Merit
 from nlp_cli.solvers.fsqp.progress import Progress
 from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem, kept_limits
 from nlp_cli.solvers.fsqp.trials import Trials
-from nlp_cli.solvers.point import Point
-from nlp_cli.solvers.scaling import Scaling, row_tolerances
+from nlp_cli.solvers.steps.point import Point
+from nlp_cli.solvers.steps.scaling import Scaling, row_tolerances
 
 TOLERANCE = 1e-9
 _ROW_TOLERANCE = 1e-10  # in lengths

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Indices, Mask, largest
-from nlp_cli.core.result import Multipliers
-from nlp_cli.solvers import qp
-from nlp_cli.solvers.curvature import convexified, independent, is_definite
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, Mask, largest
+from nlp_cli.core.results.result import Multipliers
 from nlp_cli.solvers.fsqp.trust_box import WIDEST_RADIUS
-from nlp_cli.solvers.point import Point
-from nlp_cli.solvers.scaling import IDLE
+from nlp_cli.solvers.linalg import qp
+from nlp_cli.solvers.steps.curvature import convexified, independent, is_definite
+from nlp_cli.solvers.steps.point import Point
+from nlp_cli.solvers.steps.scaling import IDLE
 
 _ETA = 0.1  # the paper's weight on keeping d1 near d0
 _DEPENDENT = 1e-13  # the singular value at which rows of length 1 repeat each other

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask, finite
-from nlp_cli.core.events import Monitor
+from nlp_cli.core.matrices.arrays import Array, Mask, finite
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.fsqp.merit import Merit
 from nlp_cli.solvers.fsqp.subproblem import Subproblem
-from nlp_cli.solvers.point import Point
+from nlp_cli.solvers.steps.point import Point
 
 
 class Found(NamedTuple):

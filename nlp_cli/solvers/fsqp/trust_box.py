@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
+from nlp_cli.core.matrices.arrays import Array
 
 _FIRST_RADIUS, WIDEST_RADIUS, _RESTART_RADIUS = 4.0, 1e3, 1e-2  # in lengths
 _FULL_STEP = 0.9  # a search that keeps this share of the step has trusted the model

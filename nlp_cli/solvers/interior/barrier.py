@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, largest
+from nlp_cli.core.matrices.arrays import Array, largest
 
 _SOLVED, _LINEAR, _SUPERLINEAR = 10.0, 0.2, 1.5  # once the error is within 10 mu, mu falls to 0.2 mu or mu**1.5
 _MEMORY, _PROGRESS = 4, 0.9999  # a free iterate must beat the worst of the last few by this factor

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Mask
-from nlp_cli.core.triplets import Triplets
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask
+from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.solvers.interior.form import Form, Point
 from nlp_cli.solvers.interior.path import Path
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from nlp_cli.core.arrays import largest
-from nlp_cli.core.result import Status
+from nlp_cli.core.matrices.arrays import largest
+from nlp_cli.core.results.result import Status
 from nlp_cli.solvers.interior.form import Point
 from nlp_cli.solvers.interior.journal import Journal
 from nlp_cli.solvers.interior.newton import HUGE_MULTIPLIER

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Indices, Mask, finite
-from nlp_cli.core.triplets import Triplets, summed
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, Mask, finite
+from nlp_cli.core.matrices.triplets import Triplets, summed
 from nlp_cli.solvers.interior.model import Model
 
 _RESOLVED = 1e-9  # a distance from a bound below this share of the bound is mostly rounding, if taken as a difference

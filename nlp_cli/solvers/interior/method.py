@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core import memory
-from nlp_cli.core.events import Monitor
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Outcome, Status
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Outcome, Status
+from nlp_cli.core.running import memory
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.interior import start
 from nlp_cli.solvers.interior.face import Finish, finish, is_cheap
 from nlp_cli.solvers.interior.follow import PROMISING, follow

@@ -11,10 +11,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, finite, largest
-from nlp_cli.core.triplets import Triplets, summed
+from nlp_cli.core.matrices.arrays import Array, finite, largest
+from nlp_cli.core.matrices.triplets import Triplets, summed
 from nlp_cli.solvers.interior.form import Form
-from nlp_cli.solvers.symmetric import Factor
+from nlp_cli.solvers.linalg.symmetric import Factor
 
 # The paper's, but for the first shift. One that barely suffices gives a wild step, so ours is the Hessian's size.
 _LEAST_SHIFT, _MOST_SHIFT = 1e-20, 1e40

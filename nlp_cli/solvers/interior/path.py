@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, largest
+from nlp_cli.core.matrices.arrays import EPSILON, Array, largest
 from nlp_cli.solvers.interior.barrier import Barrier, Errors
 from nlp_cli.solvers.interior.form import Form, Point
 from nlp_cli.solvers.interior.newton import Newton

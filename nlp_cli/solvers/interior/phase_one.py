@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Matrix
-from nlp_cli.core.function import Function
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Outcome, Status
+from nlp_cli.core.matrices.arrays import Array, Matrix
+from nlp_cli.core.problems.function import Function
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.solvers.interior import start
 from nlp_cli.solvers.interior.follow import follow
 from nlp_cli.solvers.interior.form import Anchor, Form, Point

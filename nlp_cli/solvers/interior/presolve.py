@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import Array, Mask
+from nlp_cli.core.problems.problem import Problem
 
 
 class Presolved:

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import largest
-from nlp_cli.core.result import Status
+from nlp_cli.core.matrices.arrays import largest
+from nlp_cli.core.results.result import Status
 from nlp_cli.solvers.interior.form import Anchor, Form, Point
 from nlp_cli.solvers.interior.journal import Journal
 from nlp_cli.solvers.interior.path import Path

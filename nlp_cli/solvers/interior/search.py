@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, finite, largest
+from nlp_cli.core.matrices.arrays import EPSILON, Array, finite, largest
 from nlp_cli.solvers.interior.form import Form, Point
 
 # The paper's constants.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, largest
+from nlp_cli.core.matrices.arrays import Array, largest
 from nlp_cli.solvers.interior.form import Form, Point
 from nlp_cli.solvers.interior.model import Model
 from nlp_cli.solvers.interior.newton import Newton

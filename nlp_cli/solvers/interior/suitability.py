@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.solvers.dense_limits import too_large
+from nlp_cli.core.problems.problem import Problem
 from nlp_cli.solvers.lsq.suitability import asks_for_fsqp
+from nlp_cli.solvers.steps.dense_limits import too_large
 
 _CROSSOVER = 100  # variables, from which it is quicker than the dense methods; benchmarks/crossover.py measures it
 _SPARSE = 0.1  # the share of its entries up to which an l1 fit's Jacobian is worth treating as sparse

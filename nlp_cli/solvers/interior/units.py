@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Indices, largest
-from nlp_cli.core.triplets import Triplets, summed
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, largest
+from nlp_cli.core.matrices.triplets import Triplets, summed
 from nlp_cli.solvers.interior.model import Model, Units
 
 _ORDINARY = 100.0  # a length within this factor of 1 speaks for the user's unit

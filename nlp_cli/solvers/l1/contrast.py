@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array
-from nlp_cli.core.events import Monitor
-from nlp_cli.core.families import label
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import EPSILON, Array
+from nlp_cli.core.problems.families import label
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.l1.reweighting import Weighted
 from nlp_cli.solvers.lsq.fitter import Fitter
 from nlp_cli.solvers.lsq.quality import NORMAL_MAD

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Matrix, dense, finite
-from nlp_cli.core.function import Function
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Outcome
-from nlp_cli.solvers.auxiliary import Affine
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Matrix, dense, finite
+from nlp_cli.core.problems.function import Function
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Outcome
 from nlp_cli.solvers.lsq.linear import RANK, lengths, range_of, triangular
+from nlp_cli.solvers.reformulations.auxiliary import Affine
 
 
 class Coordinates:

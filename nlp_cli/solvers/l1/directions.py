@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Indices
-from nlp_cli.solvers.curvature import independent, positive
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices
 from nlp_cli.solvers.l1.terms import Terms, Trial
+from nlp_cli.solvers.steps.curvature import independent, positive
 
 _INDEPENDENT = 1e-6
 _SLACK = 1e-9  # a multiplier may exceed its range by this share, or a non-unique minimiser would cycle

@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Indices, dense, largest
-from nlp_cli.core.events import Monitor
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, dense, largest
 from nlp_cli.core.options import Options
-from nlp_cli.core.result import Outcome, Status
+from nlp_cli.core.results.result import Outcome, Status
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.fsqp.descent import RUNAWAY
 from nlp_cli.solvers.l1 import breakpoints
 from nlp_cli.solvers.l1.coordinates import Coordinates
 from nlp_cli.solvers.l1.directions import Frame
 from nlp_cli.solvers.l1.terms import Terms, Trial
-from nlp_cli.solvers.point import lagrangian_hessian
-from nlp_cli.solvers.scaling import Slopes, row_tolerances, variable_lengths
+from nlp_cli.solvers.steps.point import lagrangian_hessian
+from nlp_cli.solvers.steps.scaling import Slopes, row_tolerances, variable_lengths
 
 _EPS = 0.01
 _FAR, _CLOSE = 0.1, 0.01  # the table's t12 and t23

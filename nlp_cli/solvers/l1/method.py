@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from nlp_cli.core.arrays import Array
-from nlp_cli.core.events import Monitor
+from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Outcome, Status
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Outcome, Status
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.l1.coordinates import Coordinates
 from nlp_cli.solvers.l1.iteration import Iteration
-from nlp_cli.solvers.projection import linear_conflict, project
+from nlp_cli.solvers.steps.projection import linear_conflict, project
 
 _ITERATIONS, _EACH = 500, 30  # the budget, and its growth with each variable
 _TRIAL = 0.15  # the share of it that the user's own start gets, where a better one can be looked for

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices, Matrix, dense
-from nlp_cli.core.events import Monitor
-from nlp_cli.core.function import Function
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import Array, Indices, Matrix, dense
+from nlp_cli.core.problems.function import Function
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.lsq.fitter import Fit, Fitter, Visit
 
 _ROUNDS = 15

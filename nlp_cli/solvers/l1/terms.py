@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, dense, finite
-from nlp_cli.core.events import Monitor
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Multipliers
-from nlp_cli.solvers import auxiliary
+from nlp_cli.core.matrices.arrays import Array, dense, finite
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Multipliers
+from nlp_cli.core.running.events import Monitor
+from nlp_cli.solvers.reformulations import auxiliary
 
 
 class Trial(NamedTuple):

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, dense
-from nlp_cli.core.fits import Offsets
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import Array, dense
+from nlp_cli.core.problems.fitting import Offsets
+from nlp_cli.core.problems.problem import Problem
 
 
 class Centred:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Indices, Mask, dense, finite
-from nlp_cli.core.events import Monitor
-from nlp_cli.core.function import Function
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, Mask, dense, finite
+from nlp_cli.core.problems.function import Function
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.lsq.coordinates import Centred
 from nlp_cli.solvers.lsq.linear import RANK, bounded_solution, lengths, triangular
 from nlp_cli.solvers.lsq.model import Model

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Mask, finite
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, finite
 
 RANK = 32 * EPSILON  # with columns of length 1, a singular value below this is rounding
 _WELL_CONDITIONED = 1e-5  # the least eigenvalue of a scaled J'J that leaves ten digits

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
-from nlp_cli.core.events import Monitor
+from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Multipliers, Outcome, Status
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Multipliers, Outcome, Status
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.lsq.fitter import Fit
 from nlp_cli.solvers.lsq.starts import Fitting
 

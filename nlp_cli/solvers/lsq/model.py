@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Mask
+from nlp_cli.core.matrices.arrays import Array, Mask
 from nlp_cli.solvers.lsq.linear import RANK, lengths, range_of
 
 _REGULAR = 1e-7  # the least singular value, of scaled columns, at which parameters still have effects of their own

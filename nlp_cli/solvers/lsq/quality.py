@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
-from nlp_cli.core.fits import Formula, Sample
+from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.problems.fitting import Formula, Sample
 from nlp_cli.solvers.lsq.fitter import Fit
 
 NORMAL_MAD = 1.4826  # standard deviations for each median absolute deviation

@@ -11,8 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
-from nlp_cli.core.fits import Sample
+from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.problems.fitting import Sample
 from nlp_cli.solvers.lsq.fitter import Fit, Fitter
 
 _DRAWS, _POLISHED = 100, 3  # in each batch

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array, Indices
+from nlp_cli.core.matrices.arrays import Array, Indices
 from nlp_cli.solvers.lsq.fitter import Fit, Fitter
 
 

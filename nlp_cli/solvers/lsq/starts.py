@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import Array
-from nlp_cli.core.events import Monitor
-from nlp_cli.core.fits import Formula
-from nlp_cli.core.function import Function
+from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem
+from nlp_cli.core.problems.fitting import Formula
+from nlp_cli.core.problems.function import Function
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.lsq.fitter import Fit, Fitter, Visit
 from nlp_cli.solvers.lsq.quality import Judge
 from nlp_cli.solvers.lsq.signs import with_signs_of

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.arrays import EPSILON, Array, Mask, Matrix, dense, finite
-from nlp_cli.core.families import Family
-from nlp_cli.core.problem import Problem
-from nlp_cli.core.result import Result
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, Matrix, dense, finite
+from nlp_cli.core.problems.families import Family
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Result
 from nlp_cli.solvers.lsq.linear import RANK, lengths, triangular
 from nlp_cli.solvers.lsq.quality import NORMAL_MAD, variation
 from nlp_cli.solvers.lsq.suitability import has_dense_jacobian

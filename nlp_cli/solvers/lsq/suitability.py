@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from nlp_cli.core.arrays import is_dense
+from nlp_cli.core.matrices.arrays import is_dense
 from nlp_cli.core.options import Options
-from nlp_cli.core.problem import Problem, once_per_problem
-from nlp_cli.solvers.dense_limits import too_large
+from nlp_cli.core.problems.problem import Problem, once_per_problem
+from nlp_cli.solvers.steps.dense_limits import too_large
 
 _FEW = 100  # parameters, up to which a dense factor is quick however sparse the Jacobian is
 _FULL = 0.05  # the share of a larger Jacobian's entries that makes a sparse factorization pointless

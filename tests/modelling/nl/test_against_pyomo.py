@@ -11,8 +11,8 @@ from pyomo.core.expr.calculus.derivatives import differentiate
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 import nlp_cli
-from nlp_cli.core.arrays import dense
 from nlp_cli.core.files import Files
+from nlp_cli.core.matrices.arrays import dense
 from nlp_cli.modelling.nl.translation import translate
 
 # Each c() is a new constant, and each u() a new subexpression. Every form is defined everywhere.

@@ -8,11 +8,11 @@ from helpers import EFFORT, write
 from nl_files import FREE, nl_problem, nl_text
 
 import nlp_cli
-from nlp_cli.core.arrays import dense
+from nlp_cli.core.matrices.arrays import dense
 from nlp_cli.driver.answer import written_rows
-from nlp_cli.modelling.dropping import without
-from nlp_cli.modelling.loading import load
-from nlp_cli.solvers.tips import smoothed
+from nlp_cli.modelling.loading.files import load
+from nlp_cli.modelling.passes.dropping import without
+from nlp_cli.solvers.reformulations.apexes import smoothed
 
 A, B = 0.6, -1.7
 NAMED = {37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh", 41: "sin", 42: "log10", 43: "log", 44: "exp", 45: "cosh"}

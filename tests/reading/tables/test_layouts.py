@@ -15,8 +15,8 @@ import xlsxwriter
 from helpers import write
 
 from nlp_cli import InputError
-from nlp_cli.core import limits
 from nlp_cli.core.files import Files
+from nlp_cli.core.running import limits
 from nlp_cli.reading.source import Snippet, Source
 from nlp_cli.reading.tables import text
 from nlp_cli.reading.tables.entry import DataFile

@@ -1,0 +1,1 @@
+"""Arrays, sparse matrices and intervals."""

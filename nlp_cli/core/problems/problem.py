@@ -1,0 +1,193 @@
+"""The one problem type that solvers see: arrays and numeric functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import wraps
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from nlp_cli.core.matrices.arrays import Array, Indices, Mask
+from nlp_cli.core.problems.convexity import Convexity
+from nlp_cli.core.problems.families import Family, label
+from nlp_cli.core.problems.fitting import Formula, Squares
+from nlp_cli.core.problems.function import Function
+from nlp_cli.core.problems.norms import Norms
+from nlp_cli.core.problems.statement import Inputs, Sides
+from nlp_cli.core.problems.switches import Switches
+
+NOISES = ("gaussian", "laplacian", "hyperbolic-secant", "generalized-gaussian", "cauchy")
+BASES = ("sine-sine", "sine-cosine")
+
+
+class Rewriting(NamedTuple):
+    """How a problem whose abs, max and min were rewritten maps back to the file.
+
+    Helper variables come after the user's; `helpers(x)` gives the least values that they may take.
+    """
+
+    owner: Indices  # for each row of the problem, the user's row that it is a piece of, or -1
+    rows: Function  # the user's rows, as written
+    row_lower: Array
+    row_upper: Array
+    helpers: Function
+
+
+class Defined(NamedTuple):
+    """The file's `define`d values, as functions of the variables."""
+
+    values: Function
+    families: tuple[Family, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise max(objective(x)) + sum(weights*|residuals(x)|)
+    subject to row_lower <= rows(x) <= row_upper and lower <= x <= upper.
+
+    A smooth problem has one objective component and no residuals; a minimax problem has several components.
+    With `vector` set, the components are instead separate criteria, judged by their sum.
+    A maximisation is stored negated, with `sign` -1. The start lies within the bounds.
+    """
+
+    name: str
+    start: Array
+    lower: Array
+    upper: Array
+    objective: Function
+    rows: Function
+    row_lower: Array
+    row_upper: Array
+    linear: Mask  # which rows are affine
+    variable_families: tuple[Family, ...]
+    row_families: tuple[Family, ...]
+    sign: float = 1.0
+    vector: bool = False
+    residuals: Function | None = None
+    weights: Array | None = None  # positive
+    residual_families: tuple[Family, ...] = ()
+    constant_objective: bool = False  # `objective` ignores x: a pure l1 fit, or a search for a feasible point
+    rewriting: Rewriting | None = None
+    description: str = ""
+    warnings: tuple[str, ...] = ()
+    explain: Callable[[Array], str | None] | None = None  # names what is undefined at a point
+    smooth: bool = True  # False if kinks, jumps or cases remain, which derivatives cannot see
+    formula: Formula | None = None  # of the residuals of `squares`, or else of `residuals`
+    squares: Squares | None = None  # the same objective, where it is a sum of squares
+    convex: Convexity | None = None
+    norms: Norms | None = None  # the Euclidean norms in convex positions that could be 0
+    switches: Switches | None = None  # what keeps it from being smooth
+    transcendental: Mask | None = None  # the variables in which it is no piecewise polynomial; None if unknown
+    defined: Defined | None = None
+    sides: Sides | None = None  # of the rows as written
+    inputs: Inputs | None = None  # the tables, sets and parameters that went into it
+    typical: Array | None = None  # each variable's natural length, where it is known
+    facts: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # see `once_per_problem`
+
+    @property
+    def n(self) -> int:
+        return len(self.start)
+
+    @property
+    def declared(self) -> int:
+        """How many of the variables are the user's own."""
+        return self.n - (self.rewriting.helpers.size if self.rewriting else 0)
+
+    @property
+    def minimax(self) -> bool:
+        return self.objective.size > 1 and not self.vector
+
+    @property
+    def without_objective(self) -> bool:
+        """Whether any feasible point will do."""
+        return self.constant_objective and self.residuals is None
+
+    @property
+    def equal(self) -> Mask:
+        """Which rows are equalities."""
+        return self.row_lower == self.row_upper
+
+    @property
+    def inequality(self) -> Mask:
+        """Which rows have room between their limits."""
+        return self.row_lower < self.row_upper
+
+    @property
+    def hard(self) -> Mask:
+        """The nonlinear inequalities, which FSQP's iterates meet exactly."""
+        return ~self.linear & self.inequality
+
+    @property
+    def affine(self) -> bool:
+        """Whether the objective's pieces, the rows and any residuals all are."""
+        return self.objective.affine and bool(self.linear.all()) and (not self.residuals or self.residuals.affine)
+
+    def value(self, x: Array) -> float:
+        """The number being minimised."""
+        parts = self.objective.values(x)
+        total = float(parts.sum() if self.vector else parts.max())
+        if self.residuals is not None:
+            total += float(self.weights @ np.abs(self.residuals.values(x)))
+        return total
+
+    def excess(self, values: Array) -> Array:
+        """By how much each row misses its limits, given the rows' values; NaN where it is undefined."""
+        return np.maximum(np.maximum(self.row_lower - values, values - self.row_upper), 0.0)
+
+    def violation(self, x: Array) -> float:
+        """The largest miss of a row or bound, in its own units."""
+        misses = (self.excess(self.rows.values(x)), self.lower - x, x - self.upper)
+        return float(np.concatenate(misses).max(initial=0.0))
+
+    def starting_at(self, x: Array) -> Problem:
+        """This problem from another start, given for the user's variables (helpers are filled in)."""
+        start = np.zeros(self.n)
+        start[: self.declared] = x[: self.declared]
+        start = np.clip(start, self.lower, self.upper)
+        if self.rewriting:
+            start[self.declared :] = np.nan_to_num(self.rewriting.helpers.values(start), posinf=0.0, neginf=0.0)
+        return self.at(start)
+
+    def at(self, start: Array) -> Problem:
+        """This problem from another start, given for every variable."""
+        return replace(self, start=start)
+
+    def named(self, x: Array) -> dict[str, Any]:
+        """The user's variables by name: numbers, and arrays for indexed ones."""
+        return {family.name: family.nested(x) for family in self.variable_families}
+
+    def variable_name(self, j: int) -> str:
+        return label(self.variable_families, j) if j < self.declared else "a helper for abs, max or min"
+
+    def row_name(self, i: int) -> str:
+        i = int(self.rewriting.owner[i]) if self.rewriting else i
+        return label(self.row_families, i) if i >= 0 else "a piece of abs, max or min"
+
+
+_Fact = TypeVar("_Fact")
+
+
+def once_per_problem(function: Callable[[Problem], _Fact]) -> Callable[[Problem], _Fact]:
+    """Keep the answer on the problem. A changed copy begins with none."""
+    key = f"{function.__module__}.{function.__name__}"
+
+    @wraps(function)
+    def remembered(problem: Problem) -> _Fact:
+        if key not in problem.facts:
+            problem.facts[key] = function(problem)
+        return problem.facts[key]
+
+    return remembered
+
+
+class SignalSpec(NamedTuple):
+    """A `signal_set` entry, with its formulas turned into numbers and functions."""
+
+    noise: str | Callable[[Array], Array]  # a built-in name, or tau -> log of a density (perhaps unnormalised)
+    basis: str | Array  # a built-in name, or samples x K values at t = 1..samples
+    signals: int
+    samples: int
+    amplitude: float
+    sigma: float

@@ -1,0 +1,1 @@
+"""What a solver hands back, and what the user is told."""

@@ -1,0 +1,1 @@
+"""Events, limits, and the stopping of long work."""

@@ -1,0 +1,1 @@
+"""What a file's entries declare: variables, parameters, tables and constraints."""

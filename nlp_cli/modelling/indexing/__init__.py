@@ -1,0 +1,1 @@
+"""Sets, keys, and the members of a family."""

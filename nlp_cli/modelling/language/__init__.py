@@ -1,0 +1,1 @@
+"""What an expression means: from parsed text to the graph."""

@@ -1,0 +1,77 @@
+"""What the expression graph proves about a whole problem, as the solvers see it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nlp_cli.algebra.convexity.composition import is_convex
+from nlp_cli.algebra.convexity.quadratics import is_product
+from nlp_cli.algebra.derivatives import Output
+from nlp_cli.algebra.graph import Node, TooLarge
+from nlp_cli.algebra.ranges import Ranges
+from nlp_cli.algebra.terms import Terms, nonlinear_terms, whole
+from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.problems.convexity import INFINITE, Convexity
+from nlp_cli.modelling.passes.formulation import Block
+
+
+class GraphConvexity(Convexity):
+    """Each proof is tried when it is first asked for. A pickled copy holds the answers, and no graph."""
+
+    def __init__(
+        self, objective: list[Output], residuals: list[Output], rows: list[Block], lower: Array, upper: Array
+    ) -> None:
+        self._pieces = sum(1 if size is None else size for _, size in objective)
+        self._objective, self._residuals = _nonlinear(objective), _nonlinear(residuals)
+        self._rows = [row for row in rows if isinstance(row.value, Node) and row.value.degree > 1]
+        box = np.where(lower > -INFINITE, lower, -np.inf), np.where(upper < INFINITE, upper, np.inf)
+        self._box, self.whole_needs, self.rows_need = box, np.zeros(len(lower), bool), np.zeros(len(lower), bool)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Convexity, (self(), self.rows, self.quadratic, self.whole_needs, self.rows_need)
+
+    @cached_property
+    def rows(self) -> bool:  # type: ignore[override]
+        if any(np.isfinite(row.upper - row.lower).any() for row in self._rows):  # a curved row with two limits
+            return False
+        claims = []
+        for row in self._rows:
+            above, below = np.flatnonzero(row.upper < np.inf), np.flatnonzero(row.lower > -np.inf)
+            entries = np.append(above, below)
+            claims.append((row.value, Terms(entries, entries, np.repeat([1.0, -1.0], [len(above), len(below)]))))
+        proved = is_convex(claims, ranges := Ranges(*self._box))
+        self.rows_need = ranges.consulted
+        return proved
+
+    @cached_property
+    def whole(self) -> bool:  # type: ignore[override]
+        if not self.rows:
+            return False
+        ranges, claims = Ranges(*self._box), [(node, whole(node)) for node in self._objective]
+        for node in self._residuals:
+            with np.errstate(all="ignore"):
+                signs = ranges.signs(node, terms := whole(node))
+            if not signs.all():
+                return False
+            claims.append((node, terms.times(signs)))
+        proved = is_convex(claims, ranges)
+        self.whole_needs = ranges.consulted | self.rows_need
+        return proved
+
+    @cached_property
+    def quadratic(self) -> bool:  # type: ignore[override]
+        if self._rows or self._residuals or (self._objective and self._pieces > 1):
+            return False
+        try:
+            return all(
+                is_product(node) for node, _ in nonlinear_terms([(node, whole(node)) for node in self._objective])
+            )
+        except TooLarge:
+            return False
+
+
+def _nonlinear(outputs: list[Output]) -> list[Node]:
+    return [value for value, _ in outputs if isinstance(value, Node) and value.degree > 1]

@@ -1,0 +1,1 @@
+"""What `nlp check` shows."""

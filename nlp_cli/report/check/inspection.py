@@ -1,0 +1,154 @@
+"""`nlp check`: the problem as it was understood, the state of its start, and which algorithms fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+
+from nlp_cli.batches.tasks import Prepared
+from nlp_cli.core.errors import InputError
+from nlp_cli.core.matrices.arrays import Array, dense, unit
+from nlp_cli.core.options import ALGORITHMS
+from nlp_cli.core.problems.families import Family
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.driver import choice
+from nlp_cli.driver.answer import written_limits, written_objective, written_rows
+from nlp_cli.proposer.diagnosis import listed, undefined
+from nlp_cli.report.check.understood import LINES, rest, show_inputs, show_linear_rows
+from nlp_cli.report.terminal.console import number, plural, resolved, section, table, text
+
+_SPREAD = 1e6  # sizes further apart than this earn a warning
+
+
+def _span(values: Array) -> str:
+    low, high = resolved(values.min(initial=np.inf), 0.0, 7), resolved(values.max(initial=-np.inf), 0.0, 7)
+    return "" if not len(values) else low if low == high else f"{low} to {high}"
+
+
+def _name(family: Family) -> str:
+    return family.name if family.subscripts is None else f"{family.name} ({family.size:,})"
+
+
+@np.errstate(all="ignore")
+def show(console: Console, prepared: Prepared, maths: Iterable[tuple[str, str]], derivatives: bool) -> None:
+    problem = prepared.problem
+    console.rule(text(problem.name, "bold"), align="left", style="dim")
+    if problem.description:
+        console.print(text(problem.description))
+    if problem.inputs:
+        show_inputs(console, problem.inputs)
+    columns = [problem.start, problem.lower, problem.upper]
+    columns += [problem.sign * _slopes(problem)] if derivatives else []
+    variables = [
+        (_name(family), *(_span(column[family.span]) for column in columns)) for family in problem.variable_families
+    ]
+    section(
+        console,
+        table(("Variable", "Start", "Lower", "Upper", "Objective's slope")[: 1 + len(columns)], variables[:LINES]),
+        *rest(variables),
+    )
+    for heading, typeset in maths:
+        section(console, text(heading, "bold"))
+        console.print(text(typeset), no_wrap=True, overflow="ellipsis")
+    show_linear_rows(console, problem)
+    _rows(console, problem)
+    warnings = [*problem.warnings, *_scaling(problem)]
+    section(console, _start(problem), *(text(f"Warning: {warning}", "yellow") for warning in warnings))
+    _algorithms(console, prepared)
+
+
+def _slopes(problem: Problem) -> Array:
+    x, pieces = problem.start, problem.objective.values(problem.start)
+    slopes = problem.objective.gradient(
+        x, np.ones(len(pieces)) if problem.vector else unit(len(pieces), pieces.argmax())
+    )
+    if problem.residuals:
+        slopes = slopes + problem.residuals.gradient(x, problem.weights * np.sign(problem.residuals.values(x)))
+    return slopes
+
+
+def _rows(console: Console, problem: Problem) -> None:
+    values, rewriting = written_rows(problem, problem.start), problem.rewriting
+    lower, upper = written_limits(problem)
+    owner = rewriting.owner if rewriting else np.arange(len(values))
+    left = problem.sides.at(problem.start, values, lower, upper)[0] if problem.sides else values
+    lines = []
+    for family in problem.row_families:
+        span, pieces = family.span, (owner >= family.first) & (owner < family.first + family.size)
+        missed = int((~((values[span] >= lower[span] - 1e-12) & (values[span] <= upper[span] + 1e-12))).sum())
+        kind = ("linear" if problem.linear[pieces].all() else "nonlinear") + (
+            " pieces" if pieces.sum() > family.size else ""
+        )
+        state = "holds" if not missed else "violated" if family.size == 1 else f"{missed:,} violated"
+        lines.append(
+            (
+                _name(family),
+                kind,
+                "equality" if (lower[span] == upper[span]).all() else "inequality",
+                _span(left[span]),
+                state,
+            )
+        )
+    if lines:
+        section(console, table(("Constraint", "Kind", "", "At the start", ""), lines[:LINES], (0, 1, 2)), *rest(lines))
+
+
+def _start(problem: Problem) -> str:
+    x, functions = problem.start, [problem.objective, problem.rows, *filter(None, [problem.residuals])]
+    if not all(f.is_defined(x) for f in functions):
+        return f"Something is undefined at the start. {undefined(problem, x)}"
+    value, miss = float(np.sum(written_objective(problem, x))), problem.violation(x)
+    state = "feasible" if miss <= 1e-12 else f"infeasible by {number(miss, 6)}, which is allowed"
+    return f"The start is {state}." + f" The objective there is {number(value)}." * (not problem.without_objective)
+
+
+def _scaling(problem: Problem) -> list[str]:
+    x, found = problem.start[: problem.declared], []
+    sizes: dict[str, Any] = {"starts": (np.abs(x), problem.variable_name)}
+    if problem.rows.size and choice.fits_dense_methods(problem):
+        sizes["rows' gradients"] = np.abs(dense(problem.rows.jacobian(problem.start))).max(axis=1), problem.row_name
+    for what, (values, name) in sizes.items():
+        known = np.where(np.isfinite(values) & (values > 0), values, np.nan)
+        if not np.isnan(known).all() and np.nanmax(known) > _SPREAD * np.nanmin(known):
+            low, high = int(np.nanargmin(known)), int(np.nanargmax(known))
+            found.append(
+                f"the {what} range from {known[low]:.2g} ({name(low)}) to {known[high]:.2g} ({name(high)}). "
+                "The default methods rescale them; --classic and finite differences do not."
+            )
+    wide = np.flatnonzero(
+        (x == 0)
+        & (np.minimum(problem.upper, -problem.lower)[: len(x)] > _SPREAD)
+        & np.isfinite(problem.upper[: len(x)])
+    )
+    if len(wide):
+        found.append(
+            f"{listed([problem.variable_name(int(j)) for j in wide[:9]])} start at 0 in a wide range; "
+            "a start of the right size tells the solver the scale."
+        )
+    return found
+
+
+def _algorithms(console: Console, prepared: Prepared) -> None:
+    problem, lines = prepared.problem, []
+    for name in ALGORITHMS[1:]:
+        why = choice.obstacle(problem, name)
+        if name == "flipschitz" and not why:
+            from nlp_cli.solvers.flipschitz.conditions import qualify
+
+            found = qualify(problem)
+            modulus = f"; contraction modulus {found.alpha:.4g}" if found.case else ""
+            lines.append((name, "yes" if found.case else "doubtful", found.account + modulus))
+        else:
+            lines.append((name, "no" if why else "yes", why or ""))
+    section(console, table(("Algorithm", "Fits", ""), lines, (0, 1, 2)))
+    size = f"{plural(problem.declared, 'variable')} and {plural(sum(f.size for f in problem.row_families), 'row')}."
+    try:
+        section(
+            console,
+            size + " `nlp solve` will use {}, because {}.".format(*choice.choose(problem, prepared.options)),
+        )
+    except InputError as error:
+        section(console, f"{size} {error.message}. {error.hint}")

@@ -1,0 +1,1 @@
+"""JSON, CSV, JUnit XML and .sol files."""

@@ -1,0 +1,1 @@
+"""Factorizations, KKT systems and quadratic programmes."""

@@ -1,0 +1,1 @@
+"""Problems that are built from other problems while solving."""

@@ -1,0 +1,107 @@
+"""Two smooth problems that stand in for one whose norms may be at their tips.
+
+In both, each norm is replaced by something that is never larger. So they are relaxations, and a minimum of either at
+which the replacements equal the norms is a minimum of the problem itself.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlp_cli.core.matrices.arrays import Array, Indices, Mask
+from nlp_cli.core.matrices.triplets import Triplets
+from nlp_cli.core.problems.convexity import Convexity
+from nlp_cli.core.problems.function import Function
+from nlp_cli.core.problems.norms import Norms
+from nlp_cli.core.problems.problem import Problem, Rewriting
+from nlp_cli.solvers.reformulations.embedding import Embedded, no_entries
+
+
+def _embedded(inner: Function, count: int, inputs: Array, places: Indices, n: int) -> Function:
+    return Embedded(inner, np.arange(count), np.ones(count), inputs, places, no_entries(count, n))
+
+
+def smoothed(problem: Problem, norms: Norms, widths: Array) -> Problem:
+    """Each |r| becomes sqrt(|r|**2 + width**2) - width."""
+    inputs, places = norms.inputs(problem.start, widths**2, 1.0, -widths), np.arange(problem.n)
+    return replace(
+        problem,
+        objective=_embedded(norms.objective, problem.objective.size, inputs, places, problem.n),
+        rows=_embedded(norms.rows, problem.rows.size, inputs, places, problem.n),
+        norms=None,
+        switches=None,
+        squares=None,
+        formula=None,
+    )
+
+
+class _Helpers(Function):
+    """The values of a faceted problem's helper variables, those of abs and max first."""
+
+    def __init__(self, problem: Problem, norms: Norms, tips: Mask, units: Array) -> None:
+        self.problem, self.norms, self.tips, self.units = problem, norms, tips, units
+        self.size = problem.n - problem.declared + int(tips.sum() + 2 * tips[norms.owner].sum())
+
+    def values(self, x: Array) -> Array:
+        problem, norms, x = self.problem, self.norms, x[: self.problem.n]
+        components = norms.components(x)
+        parts = (components / self.units[norms.owner])[self.tips[norms.owner]]
+        earlier = problem.rewriting.helpers.values(x) if problem.rewriting else np.zeros(0)
+        return np.concatenate((earlier, norms.lengths(components)[self.tips], parts.clip(0), (-parts).clip(0)))
+
+
+def faceted(problem: Problem, norms: Norms, tips: Mask, slopes: Array, units: Array) -> Problem:
+    """Each |r| among the `tips`, of k components, becomes u.r + (1 - |u|)*sum(abs(r))/sqrt(k), where u is its `slopes`.
+
+    That has a corner at r = 0 which holds any subgradient near u, so a solver finds the tip exactly, and ordinary
+    multipliers show that it is a minimum. The further variables are each tip's value, and then the positive and the
+    negative parts of the components; those and their rows are in the norm's `units`. Their start only
+    gives the verifier their sizes: `starting_at` gives them values that meet their rows.
+    """
+    n, m, count = problem.n, problem.rows.size, int(tips.sum())
+    parts = np.flatnonzero(tips[norms.owner])
+    owner, k = norms.owner[parts], len(parts)
+    spread = ((1 - norms.lengths(slopes)) / np.sqrt(np.bincount(norms.owner, minlength=len(tips))))[owner]
+    total, own, tip_rows = n + count + 2 * k, m + np.arange(k), m + k + (np.cumsum(tips) - 1)[owner]
+    positive, negative = n + count + np.arange(k), n + count + k + np.arange(k)
+    blocks: tuple[tuple[Array, Array, Array], ...] = (
+        (own, positive, -np.ones(k)),
+        (own, negative, np.ones(k)),
+        (m + k + np.arange(count), n + np.arange(count), -1 / units[tips]),
+        (tip_rows, positive, spread + slopes[parts]),
+        (tip_rows, negative, spread - slopes[parts]),
+    )
+    rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
+    linear = Triplets(rows, columns, values, (m + k + count, total))
+    inputs = norms.inputs(problem.start, 1.0 * tips, 1.0 * ~tips, 0.0)
+    places = np.append(np.arange(n), n + 2 * len(tips) + np.flatnonzero(tips))
+    helpers = _Helpers(problem, norms, tips, units)
+    written = problem.rewriting or Rewriting(np.arange(m), problem.rows, problem.row_lower, problem.row_upper, helpers)
+    residuals = problem.residuals
+    factors = np.append(np.ones(m), 1 / units[owner])
+    return replace(
+        problem,
+        start=np.concatenate((problem.start, -units[tips], np.full(k, 2.0), np.ones(k))),
+        lower=np.concatenate((problem.lower, np.full(count, -np.inf), np.zeros(2 * k))),
+        upper=np.append(problem.upper, np.full(count + 2 * k, np.inf)),
+        objective=_embedded(norms.objective, problem.objective.size, inputs, places, total),
+        rows=Embedded(norms.rows, np.append(np.arange(m), m + parts), factors, inputs, places, linear),
+        row_lower=np.append(problem.row_lower, np.zeros(k + count)),
+        row_upper=np.append(problem.row_upper, np.zeros(k + count)),
+        linear=np.concatenate((problem.linear, norms.linear[parts], np.ones(count, bool))),
+        residuals=residuals and _embedded(residuals, residuals.size, problem.start, np.arange(n), total),
+        rewriting=written._replace(
+            owner=np.append(written.owner, np.full(k + count, -1)),
+            rows=_embedded(written.rows, written.rows.size, problem.start, np.arange(n), total),
+            helpers=helpers,
+        ),
+        convex=problem.convex and Convexity(problem.convex(), False, False),
+        transcendental=None if problem.transcendental is None else np.pad(problem.transcendental, (0, total - n)),
+        norms=None,
+        switches=None,
+        squares=None,
+        formula=None,
+        typical=None,
+    )

@@ -1,0 +1,55 @@
+"""The nearest point that meets the bounds and the linear rows. No objective is evaluated."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.core.matrices.arrays import Array, dense, row_norms
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Outcome, Status
+from nlp_cli.solvers.linalg import qp
+from nlp_cli.solvers.steps.scaling import row_tolerances, variable_lengths
+
+_TOLERANCE = 1e-12  # in lengths
+_PASSES = 4  # a long move leaves a rounding error, which the next one removes
+_MAGNIFIED = 1e-6  # the least unit of such a pass, in lengths, which lifts its miss above the program's tolerance
+
+
+def project(problem: Problem, x: Array, scaled: bool = True) -> Array | None:
+    """The nearest point that meets the bounds and the linear rows, or None if none was found.
+
+    Distance is in the variables' own lengths, or without `scaled` in their units, as the FSQP guide has it.
+    """
+    linear, start, n = problem.linear, x, problem.n
+    if not linear.any():
+        return x
+    for done in range(_PASSES):
+        rows = problem.rows.values(x)
+        excess = problem.excess(rows)[linear]
+        if not excess.any():
+            return x
+        if not done:
+            jacobian = dense(problem.rows.jacobian(x))
+            lengths, jacobian = variable_lengths(problem, x, rows, jacobian), jacobian[linear]
+        lengths = np.maximum(lengths, np.abs(x - start))
+        tolerances = row_tolerances(jacobian, x, lengths, _TOLERANCE * 10**done)
+        if (excess <= tolerances).all():
+            return x
+        units = lengths if scaled else np.ones(n)
+        norms = row_norms(jacobian * units)
+        A, reach = jacobian * units / norms[:, None], max((excess / norms).max(), _MAGNIFIED if done else 1.0)
+        sizes, here = np.concatenate((units, norms)) * reach, np.concatenate((x, rows[linear]))
+        lower = (np.concatenate((problem.lower, problem.row_lower[linear])) - here) / sizes
+        upper = (np.concatenate((problem.upper, problem.row_upper[linear])) - here) / sizes
+        slack = np.concatenate((np.zeros(n), tolerances / 2)) / sizes  # rows that repeat others differ by rounding
+        found = qp.solve(np.eye(n), np.zeros(n), A, lower, upper)
+        found = found or qp.solve(np.eye(n), np.zeros(n), A, lower - slack, upper + slack, persist=True)
+        if found is None:
+            return x if done else None
+        x = np.clip(x + sizes[:n] * found.d, problem.lower, problem.upper)
+    return x
+
+
+def linear_conflict(problem: Problem) -> Outcome:
+    """How a solver ends when `project` finds no point."""
+    return Outcome(problem.start, Status.INFEASIBLE, "the linear rows and bounds cannot all hold", 1)
