@@ -49,11 +49,11 @@ def slsqp(problem: Problem) -> Answer:
     equal = whole.equal
     chosen, signs, limits = auxiliary.sides(whole, ~equal)
     for kind, rows, factors, level in (
-        ("eq", np.flatnonzero(equal), 1.0, whole.row_lower[equal]),
+        ("eq", np.flatnonzero(equal), 1.0, whole.constraint_lower[equal]),
         ("ineq", chosen, -signs, limits),
     ):
         if len(rows):
-            part = auxiliary.Picked(whole.rows, rows, factors, -factors * level)
+            part = auxiliary.Picked(whole.constraints, rows, factors, -factors * level)
             constraints.append({"type": kind, "fun": part.values, "jac": part.jacobian})
     began = time.perf_counter()
     found = optimize.minimize(
@@ -105,7 +105,7 @@ def ipopt(problem: Problem) -> Answer:
     z, x = casadi.SX.sym("z", whole.n), np.empty(n, object)
     for j in range(n):
         x[j] = z[j]
-    pieces, rows = _for_casadi(problem.objective, x), [_for_casadi(problem.rows, x)]
+    pieces, rows = _for_casadi(problem.objective, x), [_for_casadi(problem.constraints, x)]
     goal = z[n] if problem.minimax else casadi.sum1(pieces)
     if problem.minimax:
         rows.append(pieces - goal)
@@ -115,7 +115,9 @@ def ipopt(problem: Problem) -> Answer:
     quiet = {"print_time": False, "show_eval_warnings": False, "ipopt": {"print_level": 0, "sb": "yes"}}
     solver = casadi.nlpsol("solver", "ipopt", {"x": z, "f": goal, "g": casadi.vertcat(*rows)}, quiet)
     began = time.perf_counter()
-    found = solver(x0=whole.start, lbx=whole.lower, ubx=whole.upper, lbg=whole.row_lower, ubg=whole.row_upper)
+    found = solver(
+        x0=whole.start, lbx=whole.lower, ubx=whole.upper, lbg=whole.constraint_lower, ubg=whole.constraint_upper
+    )
     seconds, facts = time.perf_counter() - began, solver.stats()
     return Answer(facts["success"], np.array(found["x"]).ravel()[:n], facts["n_call_nlp_f"], seconds)
 
@@ -127,10 +129,13 @@ def measured(problem: Problem, x: Array) -> tuple[float, float, float]:
     """
     whole, value = smooth(problem.at(x)), auxiliary.scalarised(problem).value(x)
     z = whole.start if problem.residuals is None else np.append(x, np.abs(problem.residuals.values(x)))
-    normals = np.vstack((np.eye(whole.n), dense(whole.rows.jacobian(z))))
-    values, gradient = np.append(z, whole.rows.values(z)), dense(whole.objective.jacobian(z))[0]
+    normals = np.vstack((np.eye(whole.n), dense(whole.constraints.jacobian(z))))
+    values, gradient = np.append(z, whole.constraints.values(z)), dense(whole.objective.jacobian(z))[0]
     slacks = np.concatenate(
-        (np.append(whole.upper, whole.row_upper) - values, values - np.append(whole.lower, whole.row_lower))
+        (
+            np.append(whole.upper, whole.constraint_upper) - values,
+            values - np.append(whole.lower, whole.constraint_lower),
+        )
     )
     if not (np.isfinite(values).all() and np.isfinite(value)):
         return value, np.inf, np.inf

@@ -32,7 +32,7 @@ def judged(problem: Problem) -> dict[str, tuple[str, rivals.Answer]]:
         try:
             answers[name] = solver(problem)
         except (NameError, TypeError) as error:  # a function that CasADi lacks
-            print(f"{name} cannot take {problem.name}: {error}")
+            print(f"{name} cannot take {problem.statement.name}: {error}")
             answers[name] = rivals.Answer(False, problem.start, 0, 0.0)
     measures = {name: rivals.measured(problem, answer.x) for name, answer in answers.items()}
     best = min((value for value, violation, _ in measures.values() if violation <= 1e-6), default=np.inf)
@@ -85,7 +85,7 @@ def main() -> None:
             if given.perturb is not None:
                 shift = np.random.default_rng(given.perturb).uniform(-0.5, 0.5, problem.n)
                 problem = problem.starting_at(problem.start + shift * np.maximum(np.abs(problem.start), 1))
-            results[problem.name] = judged(problem)
+            results[problem.statement.name] = judged(problem)
     table(["Solver", f"Solved, of {len(results)}", "Wrong", "Evaluations / SLSQP's", "Median ms", "Longest s"])
     for name in SOLVERS:
         verdicts, answers = zip(*(result[name] for result in results.values()), strict=True)

@@ -38,7 +38,7 @@ def write_both(folder: Path, term: str, relation: str, n: int) -> list[Path]:
 
 
 def evaluate(problem: Problem) -> None:
-    for function in (problem.objective, problem.rows):
+    for function in (problem.objective, problem.constraints):
         function.values(problem.start)
         function.jacobian_triplets(problem.start)
         function.hessian_triplets(problem.start, np.ones(function.size))

@@ -20,6 +20,7 @@ from nlp_cli.core.matrices.arrays import EPSILON, Array, Matrix
 from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.problems.statement import Statement
 from nlp_cli.core.results.result import Result, Status
 from nlp_cli.core.running.events import Event, Halt, Iterate
 from nlp_cli.driver.solve import solve
@@ -171,7 +172,7 @@ def _problem(objective: _Callable, x0: Any, jac: Any, bounds: Any, constraints: 
     variables, named = (Family(name, 0, size, np.arange(size)[:, None]) for name, size in (("x", n), ("c", len(lower))))
     rows = auxiliary.Joined(*parts)
     problem = Problem(
-        "minimize", x, box.lower, box.upper, objective, rows, lower, upper, linear, (variables,), (named,)
+        x, box.lower, box.upper, objective, rows, lower, upper, linear, Statement("minimize", (variables,), (named,))
     )
     return replace(problem, objective=_function(objective, jac, Region.of(problem), options))
 

@@ -87,7 +87,7 @@ def from_sympy(
     """The free symbols are the variables. Constraints are relations such as `x + y <= 1` or `Eq(x, y)`, in a list or
     by name. `start` and `bounds` are keyed by symbol or by name; None is no bound."""
     convert = _Converter(name)
-    model = read.Model(name, Snippet.alone("", name), maximize=maximize)
+    model = read.ParsedModel(name, Snippet.alone("", name), maximize=maximize)
     model.objective = None if objective is None else convert(objective)
     constraints = [constraints] if isinstance(constraints, sp.Basic | bool) else constraints
     for key, row in constraints.items() if isinstance(constraints, Mapping) else ((None, row) for row in constraints):

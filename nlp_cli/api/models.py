@@ -43,11 +43,11 @@ class Model:
 
     @property
     def name(self) -> str:
-        return self._prepared.problem.name
+        return self._prepared.problem.statement.name
 
     @property
     def variables(self) -> list[str]:
-        return [family.name for family in self._prepared.problem.variable_families]
+        return [family.name for family in self._prepared.problem.statement.variable_families]
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self._prepared.problem.declared} variables>"

@@ -35,7 +35,7 @@ class Guess(NamedTuple):
     def outcome(self, problem: Problem) -> Outcome | None:
         """None if the problem has another shape than at the anchors."""
         n, pieces, found = problem.n, problem.objective.size, self.weights @ self.span.stencil
-        if (len(self.span.left), len(found)) != (n, 2 * n + pieces + problem.rows.size):
+        if (len(self.span.left), len(found)) != (n, 2 * n + pieces + problem.constraints.size):
             return None
         multipliers = Multipliers(found[2 * n : 2 * n + pieces], found[2 * n + pieces :], found[n : 2 * n])
         return Outcome(found[:n], multipliers=multipliers)
@@ -54,7 +54,7 @@ class Guess(NamedTuple):
 def guesses(values: Array, anchors: Mapping[int, Result]) -> Iterator[tuple[int, Guess]]:
     """`values` are the parameter's, in order, and `anchors` are the results at some positions among them."""
     solved = {k: result.primal_dual for k, result in anchors.items() if result.success and result.primal_dual}
-    packed = {k: np.concatenate((x, y.bounds, y.pieces, y.rows)) for k, (x, y) in solved.items()}
+    packed = {k: np.concatenate((x, y.bounds, y.pieces, y.constraints)) for k, (x, y) in solved.items()}
     packed = {k: row for k, row in packed.items() if np.isfinite(row).all()}  # an infinite slope has no neighbours
     if len({(len(solved[k][0]), len(row)) for k, row in packed.items()}) != 1:
         return  # the parameter changes the model's shape

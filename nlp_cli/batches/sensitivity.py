@@ -41,7 +41,7 @@ class Slope(NamedTuple):
 @np.errstate(all="ignore")
 def add_to(result: Result, problem: Problem, options: Options, changed: Callable[[str, float], Problem] | None) -> None:
     """`changed(name, value)` gives the problem with one parameter changed."""
-    parameters = problem.inputs.scalars if problem.inputs else {}
+    parameters = problem.statement.inputs.scalars if problem.statement.inputs else {}
     result.sensitivity = dict.fromkeys(parameters)
     if not (result.success and result.primal_dual and parameters and changed):
         why = "there is no verified optimum" if parameters else "the problem has no scalar parameters"
@@ -129,10 +129,10 @@ class _Study:
             return math.nan
         x, (pieces, rows, bounds, residuals) = self.x, self.multipliers
         total = pieces @ other.objective.values(x) + _priced(bounds, x, other.lower, other.upper)
-        total += _priced(rows, other.rows.values(x), other.row_lower, other.row_upper)
+        total += _priced(rows, other.constraints.values(x), other.constraint_lower, other.constraint_upper)
         if other.residuals is not None and residuals is not None and other.weights is not None:
             total += (residuals * other.weights / self.problem.weights) @ other.residuals.values(x)
-        return float(other.sign * total)
+        return float(other.statement.sign * total)
 
     def _solved(self, value: float) -> float:
         other = self.copy(value)
@@ -143,7 +143,12 @@ class _Study:
 
 
 def _shape(problem: Problem) -> tuple[int, ...]:
-    return problem.n, problem.objective.size, problem.rows.size, problem.residuals.size if problem.residuals else 0
+    return (
+        problem.n,
+        problem.objective.size,
+        problem.constraints.size,
+        problem.residuals.size if problem.residuals else 0,
+    )
 
 
 def _priced(multipliers: Array, values: Array, lower: Array, upper: Array) -> float:
@@ -154,7 +159,10 @@ def _priced(multipliers: Array, values: Array, lower: Array, upper: Array) -> fl
 def _size(problem: Problem, x: Array, multipliers: Multipliers) -> float:
     """About how large the Lagrangian's terms are, before they cancel."""
     terms = abs(problem.value(x)) + _finite_sum(multipliers.bounds * x)
-    for function, weights in ((problem.rows, multipliers.rows), (problem.residuals, multipliers.residuals)):
+    for function, weights in (
+        (problem.constraints, multipliers.constraints),
+        (problem.residuals, multipliers.residuals),
+    ):
         if function and function.size and weights is not None:
             terms += _finite_sum(weights * (abs(function.jacobian(x)) @ np.abs(x)))
     return float(terms)

@@ -150,7 +150,7 @@ def adjusted(problem: Problem, options: Options) -> Problem:
 
 
 def trace_entry(problem: Problem, point: Iterate) -> dict[str, Any]:
-    objective = None if point.objective is None else problem.sign * point.objective + 0.0
+    objective = None if point.objective is None else problem.statement.sign * point.objective + 0.0
     entry = {"iteration": point.iteration, "phase": point.phase, "x": problem.named(point.x), "objective": objective}
     return entry | {"violation": point.violation, "ktnorm": point.ktnorm} | ({"step": point.step} if point.step else {})
 

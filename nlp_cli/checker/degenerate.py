@@ -101,5 +101,8 @@ def open_valley(point: Point, outward: Array) -> Array | None:
     ahead = rise(1.0) - here
     if ahead.high < 0 and Point(form, point.z + outward).feasible:
         return outward
-    levels_off = form.problem.transcendental is None or (outward[: form.problem.n] * form.problem.transcendental).any()
+    levels_off = (
+        form.problem.structure.transcendental is None
+        or (outward[: form.problem.n] * form.problem.structure.transcendental).any()
+    )
     return outward if levels_off and ahead.low <= 0 and (rise(SIGNIFICANT - 1) - here).low > 0 else None

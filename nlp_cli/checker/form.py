@@ -30,13 +30,19 @@ _DENSE_FIT = 300  # variables, up to which a fit is taken as its plain sum of sq
 class Form:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.n = problem, problem.n + problem.minimax
-        objective, rows, squares = problem.objective.independent(), problem.rows.independent(), problem.squares
+        objective, rows, squares = (
+            problem.objective.independent(),
+            problem.constraints.independent(),
+            problem.structure.squares,
+        )
         self.exact = objective.exact and rows.exact
         is_fit = squares and (squares.power != 1 or not rows.size or squares.residuals.size > problem.n)
         self.fit = squares.residuals if squares and is_fit and problem.n <= _DENSE_FIT else None
         self.objective = SummedSquares(Squares(self.fit)) if self.fit else objective
         # Each function with its limits, its weight and its linearity.
-        blocks: list[tuple[Any, ...]] = [(rows, problem.row_lower, problem.row_upper, np.inf, problem.linear)]
+        blocks: list[tuple[Any, ...]] = [
+            (rows, problem.constraint_lower, problem.constraint_upper, np.inf, problem.linear)
+        ]
         if problem.minimax:
             blocks.append((objective, -np.inf, 0.0, np.inf, objective.affine))
         if problem.residuals:
@@ -71,7 +77,7 @@ class Form:
         if self.objective.exact:
             return True
         problem = self.problem
-        violated = problem.excess(values := problem.rows.values(z)) * problem.inequality
+        violated = problem.violations(values := problem.constraints.values(z)) * problem.inequality
         rounding = 16 * EPSILON * (np.abs(values) + self._coefficients @ np.abs(z))  # a linear one holds only to that
         return bool((violated <= rounding * problem.linear).all())
 
@@ -79,14 +85,14 @@ class Form:
     def _coefficients(self) -> Array:
         problem = self.problem
         return (
-            np.abs(problem.rows.jacobian_rows(problem.start, problem.linear).dense())
+            np.abs(problem.constraints.jacobian_rows(problem.start, problem.linear).dense())
             if problem.linear.any()
             else np.zeros((1, self.n))
         )
 
     def factor(self, x: Array) -> float:
         """The derivative of the problem's objective with respect to f."""
-        if not (self.fit and (squares := self.problem.squares)):
+        if not (self.fit and (squares := self.problem.structure.squares)):
             return 1.0
         return squares.factor * squares.power * (self.objective.values(x)[0] or 1.0) ** (squares.power - 1)
 

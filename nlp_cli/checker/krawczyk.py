@@ -52,7 +52,7 @@ def proved_radius(point: Point, active: Mask) -> Array | None:
     # Sylvester's law, with Gershgorin's discs: every matrix in [K] has the signs of `values`.
     discs = (Ball.of(basis.T) @ matrix @ Ball.of(basis) - np.diag(np.sign(values))).magnitude.sum(axis=1)
     holds = (discs < 1 / 2).all() and _keeps_active_set(point, active, over, box[n:])
-    return radius[:n] if holds and over.rigorous and (form.problem.smooth or not over.switches) else None
+    return radius[:n] if holds and over.rigorous and (form.problem.structure.smooth or not over.switches) else None
 
 
 def _keeps_active_set(point: Point, active: Mask, over: Enclosed, y: Ball) -> bool:

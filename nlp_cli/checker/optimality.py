@@ -69,7 +69,7 @@ def check(point: Point, unique: bool = False) -> Certificate:
     active = point.strongly_active()
     if (radius := proved_radius(point, active)) is not None:
         return Certificate(None, True, "interval", radius)
-    proof = "convexity" if problem.convex and problem.convex() else "f-lipschitz" if unique else None
+    proof = "convexity" if problem.is_convex else "f-lipschitz" if unique else None
     if unique:
         return Certificate(None, True, proof, point.enclosed.box.rad)
     if problem.without_objective:

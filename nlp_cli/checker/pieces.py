@@ -18,7 +18,7 @@ from nlp_cli.checker.optimality import Certificate, Rejection, check
 from nlp_cli.checker.point import NEGLIGIBLE, Point, widened
 from nlp_cli.core.matrices.arrays import Array, Mask
 from nlp_cli.core.matrices.balls import Ball, joined
-from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.problems.problem import Problem, Structure
 from nlp_cli.solvers.reformulations.embedding import restricted
 
 MOST_PIECES = 256
@@ -27,27 +27,31 @@ _BESIDE = 0.25  # from a breakpoint: a value of u on one side of it, and short o
 
 def _arguments(problem: Problem, x: Array) -> Array:
     """Each switch's argument, in plain floating point. One may depend on the switches inside it."""
-    assert problem.switches
-    u = np.zeros(len(problem.switches.linear))
+    assert problem.structure.switches
+    u = np.zeros(len(problem.structure.switches.linear))
     for _ in range(len(u)):
-        if np.array_equal(u, u := problem.switches.rows.values(np.append(x, u))[problem.rows.size :], equal_nan=True):
+        if np.array_equal(
+            u,
+            u := problem.structure.switches.constraints.values(np.append(x, u))[problem.constraints.size :],
+            equal_nan=True,
+        ):
             break
     return u
 
 
 def sides_at(problem: Problem, x: Array) -> tuple[Array, Mask, Array]:
     """Each switch's argument, whether that may be a breakpoint (which is then given instead), and its tolerance."""
-    assert problem.switches
+    assert problem.structure.switches
     box = joined([widened(x) + Ball(0.0, NEGLIGIBLE), Ball.of(_arguments(problem, x))])
-    u = problem.switches.rows.enclose(box).values[problem.rows.size :]
-    breakpoints = np.where(problem.switches.periodic, np.rint(u.mid), 0.0)
+    u = problem.structure.switches.constraints.enclose(box).values[problem.constraints.size :]
+    breakpoints = np.where(problem.structure.switches.periodic, np.rint(u.mid), 0.0)
     undecided = (u.rad > 0) & (u.low <= breakpoints) & (breakpoints <= u.high)
     return np.where(undecided, breakpoints, u.mid), undecided, 2 * u.rad
 
 
 def piece(problem: Problem, sides: Array, confined: Mask) -> Problem:
     """The piece in which the arguments are near `sides`. The `confined` ones are kept there by further constraints."""
-    switches, n, m = problem.switches, problem.n, problem.rows.size
+    switches, n, m = problem.structure.switches, problem.n, problem.constraints.size
     assert switches
     inputs, own = np.append(problem.start, sides), sides[confined]
     lower = np.where(switches.periodic[confined], np.floor(own), np.where(own < 0, -np.inf, 0.0))
@@ -55,13 +59,12 @@ def piece(problem: Problem, sides: Array, confined: Mask) -> Problem:
     return replace(
         problem,
         objective=restricted(switches.objective, inputs, n),
-        rows=restricted(switches.rows, inputs, n, np.append(np.arange(m), m + np.flatnonzero(confined))),
-        row_lower=np.append(problem.row_lower, lower),
-        row_upper=np.append(problem.row_upper, upper),
+        constraints=restricted(switches.constraints, inputs, n, np.append(np.arange(m), m + np.flatnonzero(confined))),
+        constraint_lower=np.append(problem.constraint_lower, lower),
+        constraint_upper=np.append(problem.constraint_upper, upper),
         linear=np.append(problem.linear, switches.linear[confined]),
         residuals=switches.residuals and restricted(switches.residuals, inputs, n),
-        smooth=switches.complete,
-        **dict.fromkeys(("switches", "squares", "formula", "norms", "convex")),  # type: ignore[arg-type]
+        structure=Structure(switches.complete, transcendental=problem.structure.transcendental),
     )
 
 
@@ -70,8 +73,8 @@ def adjoining(problem: Problem, x: Array) -> tuple[list[Array], Mask] | None:
 
     At a jump, the breakpoint itself is a piece too, since sign(0) belongs to neither side."""
     sides, undecided, tolerance = sides_at(problem, x)
-    assert problem.switches
-    choices = [(-_BESIDE, _BESIDE, 0.0)[: 2 + jumps] for jumps in problem.switches.jumps[undecided].tolist()]
+    assert problem.structure.switches
+    choices = [(-_BESIDE, _BESIDE, 0.0)[: 2 + jumps] for jumps in problem.structure.switches.jumps[undecided].tolist()]
     if np.prod(list(map(len, choices)), dtype=float) > MOST_PIECES:
         return None
     found = [sides.copy() for _ in product(*choices)]
@@ -79,8 +82,8 @@ def adjoining(problem: Problem, x: Array) -> tuple[list[Array], Mask] | None:
         each[undecided] += shifts
     # Across one jump, another switch's argument may leap to its own breakpoint or beyond. That is not followed.
     for each in found:
-        u = problem.switches.rows.values(np.append(x, each))[problem.rows.size :]
-        same = np.where(problem.switches.periodic, np.floor(u) == np.floor(each), np.sign(u) == np.sign(each))
+        u = problem.structure.switches.constraints.values(np.append(x, each))[problem.constraints.size :]
+        same = np.where(problem.structure.switches.periodic, np.floor(u) == np.floor(each), np.sign(u) == np.sign(each))
         if not (np.where(undecided, np.abs(u - sides) <= tolerance, same) | np.isnan(each)).all():
             return None
     return found, undecided
@@ -90,7 +93,7 @@ def check_pieces(point: Point, multipliers: Callable[[Form], Array]) -> Certific
     """`multipliers` proposes y at this point for a piece. A rejection's `direction` holds the sides of one that failed."""
     problem = point.form.problem
     x = point.z[: problem.n]
-    if not (point.feasible and problem.switches and (pieces := adjoining(problem, x))):
+    if not (point.feasible and problem.structure.switches and (pieces := adjoining(problem, x))):
         return Certificate(Rejection.SWITCH)
     value, strict, radius, checked = problem.value(x), True, np.zeros(len(point.z)), 0
     for sides in pieces[0]:
@@ -106,4 +109,4 @@ def check_pieces(point: Point, multipliers: Callable[[Form], Array]) -> Certific
     own = Form(piece(problem, _arguments(problem, x), np.zeros_like(pieces[1])))
     if not (checked and Point(own, own.variables(x)).feasible):
         return Certificate(Rejection.SWITCH)
-    return Certificate(None, strict, "convexity" if problem.convex and problem.convex() else None, radius)
+    return Certificate(None, strict, "convexity" if problem.is_convex else None, radius)

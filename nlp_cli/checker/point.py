@@ -103,7 +103,9 @@ class Point:
     def at_switch(self) -> bool:
         """Whether a kink, jump or case may change sides here."""
         box = self.enclosed.box
-        return not self.form.problem.smooth and Enclosed(self.form, Ball(box.mid, box.rad + NEGLIGIBLE)).switches
+        return (
+            not self.form.problem.structure.smooth and Enclosed(self.form, Ball(box.mid, box.rad + NEGLIGIBLE)).switches
+        )
 
     def kkt(self, active: Mask) -> KKT:
         """The KKT matrix of the problem in which these conditions hold as equations, and the others are dropped."""

@@ -28,7 +28,7 @@ def _times(matrix: Triplets, vector: Ball) -> Ball:
 def by_ray(point: Point, d: Array) -> bool:
     """For a linear or quadratic programme: from a feasible point, no condition blocks d, H d = 0 and g'd < 0."""
     form, ray = point.form, widened(d)
-    if not (form.problem.convex and form.problem.convex.quadratic and point.feasible) or guarded(point, False):
+    if not (form.problem.is_quadratic and point.feasible) or guarded(point, False):
         return False
     rates = joined([Ball.of(d), _times(form.jacobian(point.z, np.ones(len(point.y), bool)), ray)])
     blocked = ((rates.low > 0) & (form.upper < np.inf)) | ((rates.high < 0) & (form.lower > -np.inf))

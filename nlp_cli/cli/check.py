@@ -21,7 +21,7 @@ def run(path: str, given: dict[str, Any], derivatives: bool) -> int:
         from nlp_cli.modelling.language.typeset import typeset
         from nlp_cli.reading.problem_file import read_model
 
-        names = [family.name for family in prepared.problem.variable_families]
+        names = [family.name for family in prepared.problem.statement.variable_families]
         maths = typeset(read_model(path, files), names, console.width, console.encoding.startswith("utf"), derivatives)
     inspection.show(console, prepared, maths, derivatives)
     return 0

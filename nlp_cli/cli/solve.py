@@ -92,11 +92,11 @@ def _solve_one(prepared: Prepared) -> Result:
 
             listeners.append(guide := GuidePrinter(problem, options, click.echo))
             if searching:
-                listeners.append(_progress_listener(stack, problem.name))
+                listeners.append(_progress_listener(stack, problem.statement.name))
         if printing and options.iprint == 1 and not searching and sys.stderr.isatty():
             from nlp_cli.report.terminal.progress import progress_line
 
-            listeners.append(stack.enter_context(progress_line(sys.stderr, problem.sign)))
+            listeners.append(stack.enter_context(progress_line(sys.stderr, problem.statement.sign)))
         result = prepared.run(listeners)
     with suppress(KeyboardInterrupt), uninterrupted():  # the run is over, so a signal has nothing left to stop
         try:

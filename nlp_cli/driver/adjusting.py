@@ -20,8 +20,8 @@ def fixed(problem: Problem, assignments: Sequence[tuple[str, Any]]) -> Problem:
     """The bounds only narrow, so whatever was proved over them still holds."""
     lower, upper = problem.lower.copy(), problem.upper.copy()
     for name, given in assignments:
-        if (found := positions(problem.variable_families, name)) is None:
-            raise not_found(problem.variable_families, name, "variable", "fix")
+        if (found := positions(problem.statement.variable_families, name)) is None:
+            raise not_found(problem.statement.variable_families, name, "variable", "fix")
         values = _numbers(given, problem, name, len(found))
         found, values = found[~np.isnan(values)], values[~np.isnan(values)]
         for j in found[(values < problem.lower[found]) | (values > problem.upper[found])][:1]:
@@ -36,7 +36,7 @@ def fixed(problem: Problem, assignments: Sequence[tuple[str, Any]]) -> Problem:
 
 def _numbers(given: Any, problem: Problem, name: str, count: int) -> Array:
     """One number for all, a list with one each, or a mapping by name; NaN for members that a mapping leaves free."""
-    family = next((f for f in problem.variable_families if f.name == name), None)
+    family = next((f for f in problem.statement.variable_families if f.name == name), None)
     if family and hasattr(given, "items") and not np.isnan(values := _matched(family, given)).all():
         return values
     try:
@@ -54,20 +54,20 @@ def _numbers(given: Any, problem: Problem, name: str, count: int) -> Array:
 
 def started(problem: Problem, earlier: Sequence[Mapping[str, Any]]) -> Problem:
     """From the last result that has this problem's name, or else from the only one."""
-    named = [found for found in earlier if found.get("name") == problem.name]
+    named = [found for found in earlier if found.get("name") == problem.statement.name]
     if not named and len({found.get("name") for found in earlier}) > 1:
-        raise InputError(f"the start has results for several problems, and none is for '{problem.name}'")
-    x, families = (named or earlier)[-1]["x"], problem.variable_families
+        raise InputError(f"the start has results for several problems, and none is for '{problem.statement.name}'")
+    x, families = (named or earlier)[-1]["x"], problem.statement.variable_families
     values = np.concatenate([_matched(family, x.get(family.name)) for family in families])
     missing = ~np.isfinite(values)
     if missing.all():
         hint = f"Its names are {', '.join(list(map(str, x))[:8])}; a value must be a number." if x else ""
         raise InputError("the start has a number for none of this problem's variables", None, hint)
-    warnings = problem.warnings
+    warnings = problem.statement.warnings
     if missing.any():
         first, others = problem.variable_name(int(missing.argmax())), int(missing.sum()) - 1
         warnings += (f"The given start lacks {first}{f' and {others:,} more' * bool(others)}; the file's is used.",)
-    return replace(problem, warnings=warnings).starting_at(np.where(missing, problem.start[: len(values)], values))
+    return problem.stating(warnings=warnings).starting_at(np.where(missing, problem.start[: len(values)], values))
 
 
 def _matched(family: Family, given: Any) -> Array:

@@ -22,20 +22,20 @@ def inform_for(status: Status) -> int:
 
 
 def written_rows(problem: Problem, x: Array) -> Array:
-    return (problem.rewriting.rows if problem.rewriting else problem.rows).values(x)
+    return (problem.rewriting.constraints if problem.rewriting else problem.constraints).values(x)
 
 
 def written_limits(problem: Problem) -> tuple[Array, Array]:
     written = problem.rewriting or problem
-    return written.row_lower, written.row_upper
+    return written.constraint_lower, written.constraint_upper
 
 
 def written_objective(problem: Problem, x: Array) -> float | list[float]:
     if problem.vector:
-        return (problem.sign * problem.objective.values(x)).tolist()
+        return (problem.statement.sign * problem.objective.values(x)).tolist()
     if problem.n > problem.declared:  # helpers may stand above what they stand for
         x = np.append(x[: problem.declared], problem.rewriting.helpers.values(x))  # type: ignore[union-attr]
-    return problem.sign * problem.value(x) + 0.0
+    return problem.statement.sign * problem.value(x) + 0.0
 
 
 def fill_in(result: Result, problem: Problem, x: Array, duals: Duals | None) -> None:
@@ -44,30 +44,37 @@ def fill_in(result: Result, problem: Problem, x: Array, duals: Duals | None) -> 
     rows = written_rows(problem, x)
     lower, upper = written_limits(problem)
     box, linear = (problem.lower[own], problem.upper[own]), problem.linear
-    row_multipliers, bound_multipliers = np.full(problem.rows.size, np.nan), np.full(problem.n, np.nan)
-    active_rows, active_bounds = (rows == lower) | (rows == upper), (x == problem.lower) | (x == problem.upper)
+    row_multipliers, bound_multipliers = np.full(problem.constraints.size, np.nan), np.full(problem.n, np.nan)
+    active_constraints, active_bounds = (rows == lower) | (rows == upper), (x == problem.lower) | (x == problem.upper)
     if duals:
-        (_, row_multipliers, bound_multipliers, _), active_rows, active_bounds = duals
+        (_, row_multipliers, bound_multipliers, _), active_constraints, active_bounds = duals
     if rewriting:
         owner = rewriting.owner + 1
 
         def gathered(values: Array) -> Array:
             return np.bincount(owner, values, len(rows) + 1)[1:]
 
-        row_multipliers, active_rows = gathered(row_multipliers), gathered(active_rows) > 0 if duals else active_rows
+        row_multipliers, active_constraints = (
+            gathered(row_multipliers),
+            gathered(active_constraints) > 0 if duals else active_constraints,
+        )
         linear = (gathered(~linear * 1.0) == 0) & (gathered(np.ones(len(owner))) <= 1)
 
     def entries(families: Any, values: Array, limits: Any, multipliers: Array, active: Array, affine: Array) -> Entries:
-        return Entries(families, values + 0.0, limits[0], limits[1], -problem.sign * multipliers + 0.0, active, affine)
+        return Entries(
+            families, values + 0.0, limits[0], limits[1], -problem.statement.sign * multipliers + 0.0, active, affine
+        )
 
     straight = np.ones(problem.declared, bool)
     result.variables = entries(
-        problem.variable_families, x[own], box, bound_multipliers[own], active_bounds[own], straight
+        problem.statement.variable_families, x[own], box, bound_multipliers[own], active_bounds[own], straight
     )
-    result.constraints = entries(problem.row_families, rows, (lower, upper), row_multipliers, active_rows, linear)
+    result.constraints = entries(
+        problem.statement.constraint_families, rows, (lower, upper), row_multipliers, active_constraints, linear
+    )
     misses = (lower - rows, rows - upper, problem.lower - x, x - problem.upper)
     result.violation = float(np.concatenate(misses).max(initial=0.0)) + 0.0
-    result.maximize = problem.sign < 0
+    result.maximize = problem.statement.sign < 0
     result.primal_dual = (x, duals.multipliers) if duals else None
     if problem.objective.exact or duals or not result.violation:  # a black box may be undefined outside its rows
         result.objective = written_objective(problem, x)

@@ -56,7 +56,7 @@ class _Candidate(NamedTuple):
 
 
 def is_near_a_tip(problem: Problem, x: Array) -> bool:
-    norms = problem.norms
+    norms = problem.structure.norms
     assert norms is not None
     return bool((norms.lengths(norms.components(x)) < _NEAR * norm_sizes.natural_sizes(problem, norms)).any())
 
@@ -110,8 +110,8 @@ def _methods(posed: Problem, options: Options) -> tuple[str, ...]:
 def _restricted(verdict: Verdict, problem: Problem) -> Verdict:
     """Without the variables and rows that the pyramids added."""
     assert verdict.duals is not None and verdict.resolution is not None
-    n, m, (multipliers, rows, bounds), flat = problem.n, problem.rows.size, verdict.duals, verdict.flat
-    multipliers = multipliers._replace(rows=multipliers.rows[:m], bounds=multipliers.bounds[:n])
+    n, m, (multipliers, rows, bounds), flat = problem.n, problem.constraints.size, verdict.duals, verdict.flat
+    multipliers = multipliers._replace(constraints=multipliers.constraints[:m], bounds=multipliers.bounds[:n])
     return replace(
         verdict,
         x=verdict.x[:n],
@@ -124,7 +124,7 @@ def _restricted(verdict: Verdict, problem: Problem) -> Verdict:
 
 def _candidates(problem: Problem, near: Array, minimise: Callable[[Problem], Outcome | None]) -> Iterator[_Candidate]:
     """Faceted problems to try in turn."""
-    norms = problem.norms
+    norms = problem.structure.norms
     assert norms is not None
     counts = np.maximum(np.bincount(norms.owner, minlength=len(norms.pointed)), 1)
     widths, x = norm_sizes.natural_sizes(problem, norms), near

@@ -47,7 +47,7 @@ class LocalRun:
 
     def solve(self, algorithm: str, start: Array | None = None) -> Attempt:
         start = self.problem.start if start is None else start
-        has_tips = self.problem.norms and not (self.options.classic or self.options.feasible)
+        has_tips = self.problem.structure.norms and not (self.options.classic or self.options.feasible)
         best = self._at_tips(algorithm, start) if has_tips else self._attempt(algorithm, start, self.options)
         if best.status is Status.INFEASIBLE and self.thorough:
             best = self._explained(best, last=False)
@@ -169,7 +169,7 @@ class LocalRun:
 
         problem, own = self.problem, bool(attempt.outcome.conflict)
         provable = attempt.outcome.inform == 1 or attempt.algorithm == "interior" or bool(problem.linear.all())
-        provable = provable or bool(problem.convex and problem.convex.rows)
+        provable = provable or bool(problem.structure.convex and problem.structure.convex.constraints)
         if not last and (not provable or (own and problem.n > _NARROWED)):
             return attempt
         near = problem.start if attempt.verdict.reason in _FAR_OUT else attempt.verdict.x

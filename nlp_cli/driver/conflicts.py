@@ -46,7 +46,7 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
 
     None if neither could be shown.
     """
-    monitor, convex = monitor.quiet(), bool(problem.convex and problem.convex.rows)
+    monitor, convex = monitor.quiet(), bool(problem.structure.convex and problem.structure.convex.constraints)
     x = x if finite(x) else problem.start
     found = _least(problem, problem.linear, x, monitor)
     if found and found.members:
@@ -55,8 +55,10 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
         return found and Conflict(found.x, (), False)
     searched = problem
     found = _least_of_all(problem, x, convex, monitor)
-    if found is None and problem.norms:  # smoothed norms are smaller, so a conflict of theirs is one of the problem's
-        searched = smoothed(problem, problem.norms, _WIDTH * natural_sizes(problem, problem.norms))
+    if (
+        found is None and problem.structure.norms
+    ):  # smoothed norms are smaller, so a conflict of theirs is one of the problem's
+        searched = smoothed(problem, problem.structure.norms, _WIDTH * natural_sizes(problem, problem.structure.norms))
         found = _least_of_all(searched, x, convex, monitor)
         found = found if found and found.members else None
     if found and found.members:
@@ -92,23 +94,23 @@ def _out_of_range(problem: Problem, x: Array) -> Conflict | None:
 
 def _with_bounds_of_proof(problem: Problem, members: Members) -> Members:
     """Add the bounds within which the members were proved convex: beyond them, they may hold together."""
-    needs = problem.convex.rows_need if problem.convex else None
+    needs = problem.structure.convex.constraints_need if problem.structure.convex else None
     if needs is None or not needs.any():
         return members
-    curved = np.isin(np.arange(problem.rows.size), members.rows) & ~problem.linear
+    curved = np.isin(np.arange(problem.constraints.size), members.constraints) & ~problem.linear
     somewhere = Ball(problem.start, np.abs(problem.start) + 1)  # over which no derivative vanishes by chance
-    needs = needs & ~problem.rows.enclose(somewhere).gradient(Ball.of(curved * 1.0)).is_zero
+    needs = needs & ~problem.constraints.enclose(somewhere).gradient(Ball.of(curved * 1.0)).is_zero
     lower, upper = (
         np.union1d(own, np.flatnonzero(needs & np.isfinite(bounds)))
         for own, bounds in ((members.lower, problem.lower), (members.upper, problem.upper))
     )
     added = len(lower) + len(upper) > len(members.lower) + len(members.upper)
-    return Members(members.rows, lower, upper, members.minimal and not added)
+    return Members(members.constraints, lower, upper, members.minimal and not added)
 
 
 def _least_of_all(problem: Problem, x: Array, convex: bool, monitor: Monitor) -> _Least | None:
     """From x and from the start, unless the first settles it. Where a large run has failed is a poor place to begin."""
-    everything, large = np.ones(problem.rows.size, bool), problem.n > _SMALL
+    everything, large = np.ones(problem.constraints.size, bool), problem.n > _SMALL
     first, second = (problem.start, x) if large else (x, problem.start)
     found = _least(problem, everything, first, monitor)
     if (found and (convex or large or not found.members)) or np.array_equal(first, second):
@@ -125,7 +127,7 @@ def _least(problem: Problem, rows: Mask, x: Array, monitor: Monitor) -> _Least |
     x = first = np.clip(x, problem.lower, problem.upper)
     floors = None
     for _ in range(_ROUNDS):
-        misses, jacobian = np.where(rows, clear_misses(problem, x), 0.0), problem.rows.jacobian(x)
+        misses, jacobian = np.where(rows, clear_misses(problem, x), 0.0), problem.constraints.jacobian(x)
         travelled = np.nan_to_num(abs(jacobian) @ np.abs(x - first), posinf=0.0)
         misses[(misses <= _MET * travelled) & ~problem.linear] = 0.0
         if floors is not None:
@@ -163,29 +165,31 @@ def _descend(
     if outcome.multipliers is None or left < _RESOLVED:
         return x, left, None
     if linear:
-        weights = summed(chosen, outcome.multipliers.rows / sizes[chosen], len(sizes))
+        weights = summed(chosen, outcome.multipliers.constraints / sizes[chosen], len(sizes))
         return x, left, certificate(problem, x, weights, monitor.check_time)
     verdict = verified(posed, outcome, monitor)
     if verdict.better is not None:
         return verdict.better[: problem.n], 0.0, None
     if verdict.optimal and verdict.duals and verdict.value > _RESOLVED * posed.value(posed.start):
-        weights = summed(chosen, verdict.duals.multipliers.rows / sizes[chosen], len(sizes))
+        weights = summed(chosen, verdict.duals.multipliers.constraints / sizes[chosen], len(sizes))
         return verdict.x[: problem.n], left, by_multipliers(problem, verdict.x[: problem.n], weights)
     return x, left, None
 
 
 def _reduced(problem: Problem, x: Array, members: Members, monitor: Monitor) -> Members:
     """Leave out each member in turn, for good if the others still conflict."""
-    n, kept = problem.n, np.zeros(2 * problem.n + problem.rows.size, bool)
-    kept[np.concatenate((members.lower, n + members.upper, 2 * n + members.rows))] = True
+    n, kept = problem.n, np.zeros(2 * problem.n + problem.constraints.size, bool)
+    kept[np.concatenate((members.lower, n + members.upper, 2 * n + members.constraints))] = True
     if kept.sum() > _MOST_TRIALS or n > _SMALL:
         return members
     minimal, (lower, upper, rows) = True, np.split(kept, [n, 2 * n])
     for k in np.flatnonzero(kept):
         kept[k] = False
         low, high = np.where(lower, problem.lower, -np.inf), np.where(upper, problem.upper, np.inf)
-        convex = problem.convex and problem.convex.without((low < problem.lower) | (high > problem.upper))
-        trial = _least(replace(problem, lower=low, upper=high, convex=convex), rows, x, monitor)
+        convex = problem.structure.convex and problem.structure.convex.without(
+            (low < problem.lower) | (high > problem.upper)
+        )
+        trial = _least(replace(problem, lower=low, upper=high).knowing(convex=convex), rows, x, monitor)
         kept[k] = not (trial and trial.members)
         minimal &= trial is not None
     return Members(np.flatnonzero(rows), np.flatnonzero(lower), np.flatnonzero(upper), minimal)

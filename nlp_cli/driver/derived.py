@@ -24,14 +24,16 @@ def add_to(result: Result, problem: Problem) -> None:
     result.without_objective = problem.without_objective and not result.total
     if not result.success:
         rows = result.constraints = _met_if_active(rows, problem, result.variables.values)
-    sides, inputs = problem.sides, problem.inputs
+    sides, inputs = problem.statement.sides, problem.statement.inputs
     result.data, result.written = inputs.tables if inputs else (), rows
     if sides:
         values, lower, upper = sides.at(x, rows.values, rows.lower, rows.upper)
         prices = sides.signs * rows.multipliers + 0.0
         result.written = rows._replace(values=values, lower=lower, upper=upper, multipliers=prices)
-    if problem.defined:
-        result.definitions = Entries.unlimited(problem.defined.families, problem.defined.values.values(x) + 0.0)
+    if problem.statement.defined:
+        result.definitions = Entries.unlimited(
+            problem.statement.defined.families, problem.statement.defined.values.values(x) + 0.0
+        )
 
 
 def _met_if_active(rows: Entries, problem: Problem, own: Array) -> Entries:
@@ -53,11 +55,11 @@ def resolve(result: Result, problem: Problem, rows: bool) -> None:
         resolution = np.fmax(resolution, result.resolution[: len(own)])
     shown = _for_the_curve(problem, own, resolution) if "fit" in result.details else resolution
     result.variables = result.variables._replace(resolution=shown)
-    if not (rows or problem.defined):
+    if not (rows or problem.statement.defined):
         return
     nearby = _nearby(problem, own, resolution)
-    if problem.defined:
-        changes = [problem.defined.values.values(point) - result.definitions.values for point in nearby]
+    if problem.statement.defined:
+        changes = [problem.statement.defined.values.values(point) - result.definitions.values for point in nearby]
         result.definitions = result.definitions._replace(resolution=_greatest(changes))
     if rows:
         changes = [written_rows(problem, point) - result.constraints.values for point in nearby]
@@ -70,8 +72,8 @@ def resolve(result: Result, problem: Problem, rows: bool) -> None:
 
 def _for_the_curve(problem: Problem, own: Array, resolution: Array) -> Array:
     """Correlated parameters are each known poorly, yet they give the curve back only with many digits."""
-    assert problem.squares
-    residuals, x = problem.squares.residuals, problem.starting_at(own).start
+    assert problem.structure.squares
+    residuals, x = problem.structure.squares.residuals, problem.starting_at(own).start
     slopes = dense(residuals.jacobian(x))[:, : len(own)]
     unseen = max(_OF_SCATTER * np.linalg.norm(residuals.values(x)), _PRINTED * np.linalg.norm(slopes @ own))
     needed = unseen / np.linalg.norm(slopes, axis=0)
@@ -84,7 +86,7 @@ def _unpriced(problem: Problem, x: Array, multipliers: Multipliers, nearby: list
     pieces, rows, bounds, _ = multipliers
     if not (rows.any() or bounds.any()):
         return rows == 0, bounds == 0
-    slopes, jacobian = problem.objective.gradient(x, pieces), Triplets.of(problem.rows.jacobian(x))
+    slopes, jacobian = problem.objective.gradient(x, pieces), Triplets.of(problem.constraints.jacobian(x))
     terms = np.abs(rows[jacobian.rows] * jacobian.values)
     doubt = _ROUNDING * (np.abs(slopes) + summed(jacobian.columns, terms, problem.n))
     doubt += _greatest([problem.objective.gradient(point, pieces) - slopes for point in nearby])

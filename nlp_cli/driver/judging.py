@@ -63,7 +63,7 @@ class Judge:
         else:
             verdict = verified(problem, outcome, self.monitor, not own_point, self.thorough)
         if (
-            problem.switches
+            problem.structure.switches
             and verdict.defined
             and not (verdict.optimal or cut_short or own_point or verdict.better is not None)
         ):
@@ -80,8 +80,8 @@ class Judge:
             beaten = self._lowest and self._lowest.value < verdict.value - verdict.margin
             settled = verdict.second_order != "weak" or not beaten
             return Attempt(algorithm, outcome, verdict, Status.OPTIMAL, "", settled)
-        attained = bool(problem.convex and problem.convex.quadratic)
-        if verdict.ray is not None and problem.convex and problem.convex() and not (attained or stop):
+        attained = problem.is_quadratic
+        if verdict.ray is not None and problem.is_convex and not (attained or stop):
             return Attempt(algorithm, outcome, verdict, Status.STALLED, "", True)  # every attempt would leave that way
         if stop is not Status.ITERATION_LIMIT:
             violated = verdict.defined and not verdict.feasible and (stop or not own_point)
@@ -97,7 +97,7 @@ class Judge:
             return ""
         try:
             evidence = None
-            if problem.convex and problem.convex.quadratic and not self._sought_ray:
+            if problem.is_quadratic and not self._sought_ray:
                 self._sought_ray, evidence = True, unbounded.along_ray(witness)
             evidence = evidence or unbounded.beyond(witness, verdict.x, verdict.ray)
         except np.linalg.LinAlgError:

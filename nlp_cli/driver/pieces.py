@@ -24,10 +24,10 @@ _PIECES = 12  # that are solved in turn
 
 def across_pieces(problem: Problem, verdict: Verdict, monitor: Monitor) -> Verdict:
     """An optimum, or the same verdict with any `better` point that was reached."""
-    assert problem.switches
-    form, x, m = Form(problem), verdict.x, problem.rows.size
+    assert problem.structure.switches
+    form, x, m = Form(problem), verdict.x, problem.constraints.size
     sides, undecided, _ = sides_at(problem, x)
-    sides += undecided * ~problem.switches.jumps / 4  # a kink has no piece of its own
+    sides += undecided * ~problem.structure.switches.jumps / 4  # a kink has no piece of its own
     for _ in range(_PIECES):
         posed = piece(problem, sides, np.isfinite(sides))
         outcome = solved_aside(posed, x, monitor)
@@ -36,11 +36,11 @@ def across_pieces(problem: Problem, verdict: Verdict, monitor: Monitor) -> Verdi
         end = polished(point_of(Form(posed), outcome.x, outcome.multipliers)).point
         if not end.feasible:
             break
-        x, own = end.z[: problem.n], np.delete(end.y, np.arange(m, posed.rows.size))
+        x, own = end.z[: problem.n], np.delete(end.y, np.arange(m, posed.constraints.size))
         point = Point(form, form.variables(x), own)
 
         def multipliers(other: Form, x: Array = x, own: Array = own) -> Array:
-            guess = np.insert(own, m, np.zeros(other.problem.rows.size - m))
+            guess = np.insert(own, m, np.zeros(other.problem.constraints.size - m))
             return polished(Point(other, other.variables(x), guess), stay=True).point.y
 
         certificate = check_pieces(point, multipliers) if point.at_switch() else check(point)

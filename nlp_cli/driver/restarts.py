@@ -116,7 +116,7 @@ def _probes(point: Point, lengths: Array) -> Iterator[Array]:
 
 def solved_aside(problem: Problem, start: Array, monitor: Monitor) -> Outcome:
     """By a general method, and with no search for other starts."""
-    posed = replace(auxiliary.scalarised(problem), start=start, formula=None)
+    posed = replace(auxiliary.scalarised(problem), start=start).knowing(formula=None)
     options = Options(miter=_ITERATIONS)
     try:
         return choice.solver(choice.local_method(posed))(posed, options, monitor.quiet())

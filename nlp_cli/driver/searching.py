@@ -42,7 +42,7 @@ class LocalSolver:
         monitor = Monitor(time_limit=self.deadline - time.monotonic())
         try:
             posed, near = problem.at(start), start
-            if known and known.minima and self.options.gradient == "symbolic" and not problem.norms:
+            if known and known.minima and self.options.gradient == "symbolic" and not problem.structure.norms:
                 outcome = choice.solver(self.algorithm)(posed, self.options, monitor)
                 if outcome.stop is None and (again := known.reached(outcome.x, problem.value(outcome.x))):
                     return again._replace(counts=_counts(monitor))

@@ -42,7 +42,7 @@ def solve(
     searching = design is not None or options.search is not None
     monitor = Monitor(listeners, options.time_limit, detailed=options.iprint == 3 and not searching)
     run = LocalRun(problem, options, monitor.quiet() if searching else monitor)
-    so_far = Result(problem.name, Status.STALLED, warnings=problem.warnings)
+    so_far = Result(problem.statement.name, Status.STALLED, warnings=problem.statement.warnings)
 
     @np.errstate(all="ignore")
     def work() -> Result:
@@ -54,7 +54,7 @@ def solve(
             from nlp_cli.driver.searching import search
 
             start = search(problem, design, so_far.algorithm, options, monitor, so_far.details)
-        elif problem.squares and problem.rows.size:
+        elif problem.structure.squares and problem.constraints.size:
             from nlp_cli.solvers.lsq.starts import start_despite_rows
 
             if found := start_despite_rows(problem, options, monitor):
@@ -99,8 +99,12 @@ def _with_infinite_bounds(problem: Problem, bigbnd: float) -> Problem:
     low, high = (lower <= -bigbnd) & (lower > -np.inf), (upper >= bigbnd) & (upper < np.inf)
     if not (low.any() or high.any()):
         return problem
-    convex = problem.convex and problem.convex.without((low & (lower > -INFINITE)) | (high & (upper < INFINITE)))
-    return replace(problem, lower=np.where(low, -np.inf, lower), upper=np.where(high, np.inf, upper), convex=convex)
+    convex = problem.structure.convex and problem.structure.convex.without(
+        (low & (lower > -INFINITE)) | (high & (upper < INFINITE))
+    )
+    return replace(problem, lower=np.where(low, -np.inf, lower), upper=np.where(high, np.inf, upper)).knowing(
+        convex=convex
+    )
 
 
 def _concluded(so_far: Result, run: LocalRun, attempt: Attempt) -> Result:
@@ -130,7 +134,7 @@ def _concluded(so_far: Result, run: LocalRun, attempt: Attempt) -> Result:
     if run.better:
         result.notes.append(wording.better_point(problem, run.better))
         result.details["better_point"] = {
-            "objective": problem.sign * run.better.value,
+            "objective": problem.statement.sign * run.better.value,
             "x": problem.named(run.better.x),
         }
     if problem.residuals is not None and verdict.duals:
@@ -143,7 +147,7 @@ def _concluded(so_far: Result, run: LocalRun, attempt: Attempt) -> Result:
     if problem.vector and result.success and outcome.details.get("flipschitz", {}).get("case") != 2:
         result.notes.append("The point is Pareto optimal, as it optimises the sum; it may not be the only such point.")
     answer.fill_in(result, problem, verdict.x, verdict.duals)
-    if problem.squares and verdict.feasible:
+    if problem.structure.squares and verdict.feasible:
         from nlp_cli.solvers.lsq.statistics import fit_statistics
 
         if fit := fit_statistics(problem, result, options.absolute_sigma):

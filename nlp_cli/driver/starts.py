@@ -37,23 +37,23 @@ class Starts:
         problem = self.problem
         if not choice.fits_dense_methods(problem):
             return bound_lengths(problem, x)
-        rows, objective, slopes = problem.rows.values(x), problem.objective, None
-        if objective.exact and not problem.excess(rows)[problem.inequality].any():
+        rows, objective, slopes = problem.constraints.values(x), problem.objective, None
+        if objective.exact and not problem.violations(rows)[problem.inequality].any():
             pieces = objective.values(x)
             hessian = known_hessian(objective, x, unit(len(pieces), pieces.argmax()))
             slopes = Slopes(pieces, dense(objective.jacobian(x)), hessian)
-        return variable_lengths(problem, x, rows, dense(problem.rows.jacobian(x)), slopes)
+        return variable_lengths(problem, x, rows, dense(problem.constraints.jacobian(x)), slopes)
 
     def nudged(self, x: Array) -> Array | None:
         """A point where all is defined, to replace x. A value that is undefined at the user's own start is mended
         only by leaving a bound: anything more would hide a mistake."""
         problem = self.problem
         may_ask = problem.objective.exact or problem.violation(x) == 0
-        has_values = finite(problem.rows.values(x)) and (not may_ask or np.isfinite(problem.value(x)))
+        has_values = finite(problem.constraints.values(x)) and (not may_ask or np.isfinite(problem.value(x)))
         is_own = np.array_equal(x, problem.start)
         free = has_values or not is_own or (x == problem.lower) | (x == problem.upper)
         functions = [
-            problem.rows,
+            problem.constraints,
             *filter(None, [problem.objective if problem.objective.exact else None, problem.residuals]),
         ]
         nearby = (self._projected(np.where(free, self.thrown(x, distance), x), 0) for distance in _NUDGES)

@@ -32,12 +32,12 @@ def _variables(problem: Problem, chosen: Array, each: str = "{}") -> str:
 
 
 def _improves(problem: Problem) -> str:
-    return "The objective " + ("falls" if problem.sign > 0 else "rises")
+    return "The objective " + ("falls" if problem.statement.sign > 0 else "rises")
 
 
 def optimal(problem: Problem, verdict: Verdict) -> str:
     if problem.without_objective:
-        if problem.rows.size and problem.equal.all():
+        if problem.constraints.size and problem.equal.all():
             return "A solution was found and verified: every equation holds." + _proof(verdict, "solution")
         return "A feasible point was found and verified: every constraint and bound holds." + _proof(verdict, "one")
     moving = "" if verdict.flat is None else _variables(problem, verdict.flat)
@@ -45,7 +45,7 @@ def optimal(problem: Problem, verdict: Verdict) -> str:
         found = "An optimum was found and verified. The problem is linear, so it is global."
     elif verdict.proved_global:
         ground = "The method's conditions are proved"
-        ground = "The problem is convex" if problem.convex and problem.convex() else ground
+        ground = "The problem is convex" if problem.is_convex else ground
         found = f"A global optimum was found and verified. {ground}, so no point is better."
     elif verdict.second_order == "strict":
         found = "A strict local optimum was found and verified: every feasible move nearby makes the objective worse."
@@ -89,7 +89,7 @@ def failure(problem: Problem, status: Status, outcome: Outcome, verdict: Verdict
     if outcome.stop is Status.INFEASIBLE or (
         verdict.defined and not verdict.feasible and (outcome.stop or not _own_test(history.options))
     ):
-        pinned = " If two inequalities pin a value, write one equality." * bool(problem.hard.sum() > 1)
+        pinned = " If two inequalities pin a value, write one equality." * bool(problem.kept_feasible.sum() > 1)
         return (
             f"No feasible point was reached, though no conflict was shown either.{pinned}{_untried(problem, history)}"
         )
@@ -119,7 +119,7 @@ def _cause(problem: Problem, outcome: Outcome, verdict: Verdict, history: Histor
     ):
         edge = undefined(problem, outcome.undefined)
         return f"It is at the edge of a function's domain. {edge} Add a bound or a row that keeps clear of it."
-    if not problem.smooth:
+    if not problem.structure.smooth:
         return "The likely cause is a kink or a jump (abs, max, min, Piecewise); rewrite it with a variable and rows."
     if not problem.objective.exact:
         return "The function may be noisy or have a kink here, or a gradient that was given may be wrong."
@@ -146,5 +146,5 @@ def better_point(problem: Problem, better: Verdict) -> str:
     place = ", ".join(f"{problem.variable_name(j)} = {better.x[j]:.9g}" for j in range(min(problem.declared, _NAMED)))
     return (
         f"A better feasible point was seen, but is not a verified optimum: the objective is "
-        f"{problem.sign * better.value:.9g} at {place}{', ...' * (problem.declared > _NAMED)}."
+        f"{problem.statement.sign * better.value:.9g} at {place}{', ...' * (problem.declared > _NAMED)}."
     )

@@ -21,9 +21,9 @@ def listed(names: Sequence[str], count: int | None = None) -> str:
 
 
 def undefined(problem: Problem, x: Array) -> str:
-    if explained := problem.explain and problem.explain(x):
+    if explained := problem.statement.explain and problem.statement.explain(x):
         return explained
-    rows = problem.rows.values(x)
+    rows = problem.constraints.values(x)
     if not finite(rows):
-        return f"Row {problem.row_name(int(np.isfinite(rows).argmin()))} has no finite value."
+        return f"Row {problem.constraint_name(int(np.isfinite(rows).argmin()))} has no finite value."
     return "The objective or its slope has no finite value, or the inequalities leave no room for a difference step."

@@ -29,8 +29,8 @@ _LEAST_WORK = 3_000  # this much
 
 def certificate(problem: Problem, x: Array, weights: Array, check_time: Callable[[], None]) -> Members | None:
     """Make a proof from rough weights for the linear rows, positive at upper limits. None if that fails."""
-    m, values, jacobian = problem.rows.size, problem.rows.values(x), problem.rows.jacobian(x)
-    limits = np.where(weights > 0, problem.row_upper, problem.row_lower)
+    m, values, jacobian = problem.constraints.size, problem.constraints.values(x), problem.constraints.jacobian(x)
+    limits = np.where(weights > 0, problem.constraint_upper, problem.constraint_lower)
     weights = np.where(problem.linear & np.isfinite(limits), weights, 0.0)
     slopes = Triplets.of(jacobian)
     rows, columns, entries = (part[weights[slopes.rows] * slopes.values != 0] for part in slopes[:3])

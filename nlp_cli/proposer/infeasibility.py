@@ -31,14 +31,18 @@ class Conflict(NamedTuple):
 def named(problem: Problem, x: Array, members: Members, proved: bool) -> Conflict:
     """The conflict in the user's terms."""
     x = problem.starting_at(x).start
-    rows = members.rows[problem.rewriting.owner[members.rows] >= 0] if problem.rewriting else members.rows
-    names = [problem.row_name(int(i)) for i in rows]
+    rows = (
+        members.constraints[problem.rewriting.owner[members.constraints] >= 0]
+        if problem.rewriting
+        else members.constraints
+    )
+    names = [problem.constraint_name(int(i)) for i in rows]
     bounds = sorted([(j, "lower") for j in members.lower.tolist()] + [(j, "upper") for j in members.upper.tolist()])
     names += [f"{problem.variable_name(j)}.{side}" for j, side in bounds]
-    misses = np.nan_to_num(problem.excess(problem.rows.values(x))[rows])
+    misses = np.nan_to_num(problem.violations(problem.constraints.values(x))[rows])
     order = np.argsort(-misses, kind="stable")
     missed = tuple(rows[order[misses[order] >= _SLIGHT * misses.max()]].tolist())
-    linear = bool(problem.linear[members.rows].all())
+    linear = bool(problem.linear[members.constraints].all())
     return Conflict(x, tuple(dict.fromkeys(names)), proved, members.minimal, linear, missed)
 
 
@@ -58,8 +62,8 @@ def account(problem: Problem, conflict: Conflict, options: Options) -> str:
     if conflict.by_range:
         where = f" within {listed(conflict.names[1:])}" if len(conflict.names) > 1 else ""
         return f"{conflict.names[0]} cannot hold, whatever values its variables take{where}. Its range proves this."
-    worst, others = conflict.missed[0], len(set(map(problem.row_name, conflict.missed))) - 1
-    miss = problem.excess(problem.rows.values(conflict.x))[worst]
+    worst, others = conflict.missed[0], len(set(map(problem.constraint_name, conflict.missed))) - 1
+    miss = problem.violations(problem.constraints.values(conflict.x))[worst]
     more = f", and {others:,} more by no more than that" * bool(others)
     several = len(conflict.names) > 1
     if conflict.proved:
@@ -70,7 +74,7 @@ def account(problem: Problem, conflict: Conflict, options: Options) -> str:
         search = options.spelled("global", "multistart")
         standing = f"This is a local finding: nonlinear rows may hold elsewhere, so try another start or {search}."
     return (
-        f"{listed(_by_family(conflict.names, problem.row_name(worst)))} cannot hold{' together' * several}. "
-        f"The point shown comes nearest: it misses {problem.row_name(worst)} by {miss:.3g}{more}. {standing}"
+        f"{listed(_by_family(conflict.names, problem.constraint_name(worst)))} cannot hold{' together' * several}. "
+        f"The point shown comes nearest: it misses {problem.constraint_name(worst)} by {miss:.3g}{more}. {standing}"
         + ("" if conflict.minimal else " It was not checked that every member is needed.")
     )

@@ -15,16 +15,16 @@ _COMPARABLE = 1e3
 
 def row_rounding(problem: Problem, x: Array, values: Array, jacobian: Matrix) -> Array:
     """The miss that each row could have from rounding alone, or from a black box's noise."""
-    noise = problem.rows.noise(x)
+    noise = problem.constraints.noise(x)
     terms = np.abs(values) + np.nan_to_num(abs(jacobian) @ np.abs(x), posinf=0.0)
     return _ROUNDINGS * (EPSILON * terms + (noise[0] if noise else 0.0))
 
 
 def clear_misses(problem: Problem, x: Array) -> Array:
     """Each row's miss, or 0 if that is only rounding. NaN where the row is undefined."""
-    values = problem.rows.values(x)
-    misses = problem.excess(values)
-    return np.where(misses <= row_rounding(problem, x, values, problem.rows.jacobian(x)), 0.0, misses)
+    values = problem.constraints.values(x)
+    misses = problem.violations(values)
+    return np.where(misses <= row_rounding(problem, x, values, problem.constraints.jacobian(x)), 0.0, misses)
 
 
 def balanced_sizes(jacobian: Matrix) -> Array:

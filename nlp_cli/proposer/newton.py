@@ -44,7 +44,7 @@ def point_of(form: Form, x: Array, given: Multipliers | None) -> Point:
     problem, n = form.problem, form.n
     y = np.zeros(len(form.lower) - n)
     if given and not problem.without_objective:
-        y[form.spans[0]], y[form.pieces] = given.rows, given.pieces if problem.minimax else 0.0
+        y[form.spans[0]], y[form.pieces] = given.constraints, given.pieces if problem.minimax else 0.0
         if problem.residuals and given.residuals is not None:
             y[form.spans[-1]] = given.residuals
         y = np.clip(np.nan_to_num(y / form.factor(x), posinf=0.0, neginf=0.0), -form.weights[n:], form.weights[n:])

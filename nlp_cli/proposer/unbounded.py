@@ -35,7 +35,7 @@ class Unbounded(NamedTuple):
 
 def has_floor(problem: Problem) -> bool:
     """Sums of squares and of absolute values have one."""
-    return bool(problem.squares or problem.constant_objective)
+    return bool(problem.structure.squares or problem.constant_objective)
 
 
 def along_ray(witness: Point) -> Unbounded | None:

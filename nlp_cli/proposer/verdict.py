@@ -24,7 +24,7 @@ class Duals(NamedTuple):
     """The multipliers at a point, and which constraints and bounds are active."""
 
     multipliers: Multipliers
-    active_rows: Mask
+    active_constraints: Mask
     active_bounds: Mask
 
 
@@ -90,9 +90,9 @@ def certified(point: Point, certificate: Certificate, unique: bool = False) -> V
     form, problem = point.form, point.form.problem
     assert certificate.radius is not None
     verdict = standing(point)
-    verdict.duals, verdict.proof, verdict.point = duals(point, problem.rows.size), certificate.proof, point
+    verdict.duals, verdict.proof, verdict.point = duals(point, problem.constraints.size), certificate.proof, point
     verdict.resolution = certificate.radius[: problem.n]
-    verdict.proved_global = problem.without_objective or unique or bool(problem.convex and problem.convex())
+    verdict.proved_global = problem.without_objective or unique or problem.is_convex
     if not problem.without_objective:
         verdict.second_order = "strict" if certificate.strict else "weak"
     if certificate.direction is not None:
@@ -123,7 +123,7 @@ def _own(form: Form, outcome: Outcome, reason: str, exactly: bool = False) -> Ve
         return Verdict(x, Rejection.UNDEFINED)
     verdict = replace(standing(point), reason=reason)
     verdict.margin = float(np.nan_to_num(verdict.margin, posinf=0.0))
-    violation = problem.excess(point.values.mid[n:][form.spans[0]])
+    violation = problem.violations(point.values.mid[n:][form.spans[0]])
     allowed = np.nan_to_num(point.values.rad[n:][form.spans[0]], posinf=0.0)
     if not exactly and (violation > allowed).any():
         sizes = form.jacobian(point.z, point.violated[n:])
@@ -131,14 +131,17 @@ def _own(form: Form, outcome: Outcome, reason: str, exactly: bool = False) -> Ve
         allowed = allowed * _ROUGHLY / TOLERANCE + sizes.holding(np.abs(sizes.values)).times(travel)[form.spans[0]]
     if (violated := violation > allowed).any():
         worst = int(np.argmax(np.where(violated, np.fmin(violation / allowed, 1 / TOLERANCE), 0.0)))
-        verdict.reason, verdict.feasible = f"it violates {problem.row_name(worst)} by {violation[worst]:.2g}", False
+        verdict.reason, verdict.feasible = (
+            f"it violates {problem.constraint_name(worst)} by {violation[worst]:.2g}",
+            False,
+        )
     elif point.violated[:n].any():
         verdict.reason, verdict.feasible = "it lies outside the bounds", False
     elif objection := guarded(point, stationary=False):
         verdict.reason, verdict.feasible = str(objection.rejection), False
     if outcome.multipliers:
         given = outcome.multipliers
-        active = point.active[n:][form.spans[0]] | (given.rows != 0)
+        active = point.active[n:][form.spans[0]] | (given.constraints != 0)
         verdict.duals = Duals(given, active & ~violated, point.active[: problem.n])
     return verdict
 
@@ -185,4 +188,4 @@ def duals(point: Point, m: int) -> Duals:
     """Of the bounds and the first m constraints."""
     form, n, active = point.form, point.form.problem.n, point.active
     multipliers = form.multipliers(point.z[:n], point.multipliers)
-    return Duals(multipliers._replace(rows=multipliers.rows[:m]), active[form.n :][:m], active[:n])
+    return Duals(multipliers._replace(constraints=multipliers.constraints[:m]), active[form.n :][:m], active[:n])

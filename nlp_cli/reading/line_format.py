@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from nlp_cli.core.errors import suggestion
-from nlp_cli.reading.model import EXPECT_KEYS, Declaration, Model, Row, Variable
+from nlp_cli.reading.model import EXPECT_KEYS, Declaration, ParsedModel, Row, Variable
 from nlp_cli.reading.parser import parse, parse_heading, parse_list
 from nlp_cli.reading.settings import read_options
 from nlp_cli.reading.source import Snippet, Source
@@ -25,8 +25,8 @@ _ROW_NAME = re.compile(r"([^:()<>=]+?)\s*:")
 _CONTINUES = tuple("+-*/^%,<>=≤≥\\")
 
 
-def read_lines(source: Source, stem: str) -> Model:
-    model = Model(stem, Snippet("", source), implicit=True)
+def read_lines(source: Source, stem: str) -> ParsedModel:
+    model = ParsedModel(stem, Snippet("", source), implicit=True)
     first = source.text.lstrip().partition("\n")[0]
     model.description = first.lstrip("# ").strip() if first.startswith("#") else ""
     settings: list[tuple[Snippet, Any, Snippet]] = []
@@ -111,7 +111,7 @@ def _definitions(snippet: Snippet) -> list[tuple[Expr, Expr]]:
     return _assignments(snippet)
 
 
-def _expect(model: Model, snippet: Snippet) -> None:
+def _expect(model: ParsedModel, snippet: Snippet) -> None:
     model.expect = model.expect or {}
     for name, value in _assignments(snippet):
         key = name.value.lower()

@@ -34,7 +34,7 @@ class Row(NamedTuple):
 
 
 @dataclass
-class Model:
+class ParsedModel:
     name: str
     whole: Snippet  # where errors about the file as a whole point
     description: str = ""

@@ -1,4 +1,4 @@
-"""A path into a Model, in whichever format the file has."""
+"""A path into a ParsedModel, in whichever format the file has."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import Any
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
 from nlp_cli.core.running import limits
-from nlp_cli.reading.model import Model
+from nlp_cli.reading.model import ParsedModel
 from nlp_cli.reading.settings import with_config
 from nlp_cli.reading.source import Source, decode
 from nlp_cli.reading.yaml_format import read_document, read_yaml
@@ -19,7 +19,7 @@ from nlp_cli.reading.yaml_format import read_document, read_yaml
 _YAML_SUFFIXES = (".yaml", ".yml", ".json")
 
 
-def read_model(path: str, files: Files) -> Model:
+def read_model(path: str, files: Files) -> ParsedModel:
     source = Source(path, decode(files.read(path, limits.FILE_BYTES), path))
     stem, suffix = os.path.splitext(os.path.basename(path))
     # The content decides for other suffixes: Notepad saves model.yaml as model.yaml.txt.
@@ -34,7 +34,7 @@ def read_model(path: str, files: Files) -> Model:
     return model
 
 
-def read_dict(given: Mapping[str, Any], files: Files) -> Model:
+def read_dict(given: Mapping[str, Any], files: Files) -> ParsedModel:
     """What a YAML file would hold, from Python. Paths are relative to the current folder."""
     from nlp_cli.reading.python_values import tree, with_tables
 

@@ -6,7 +6,7 @@ import os
 import re
 
 from nlp_cli.core.errors import InputError
-from nlp_cli.reading.model import EXPECT_KEYS, Declaration, Model, Row, Variable
+from nlp_cli.reading.model import EXPECT_KEYS, Declaration, ParsedModel, Row, Variable
 from nlp_cli.reading.parser import parse, parse_heading
 from nlp_cli.reading.settings import read_options
 from nlp_cli.reading.source import Snippet, Source
@@ -29,7 +29,7 @@ _COMPARISON = re.compile("[<>=≤≥]+")
 _INDEXED_NAME = re.compile(r"(\w+) *\[.*(\bin\b|∈).*\]")
 
 
-def read_yaml(source: Source, stem: str) -> Model:
+def read_yaml(source: Source, stem: str) -> ParsedModel:
     tree = read_tree(source)
     if tree.kind == "empty":
         raise tree.snippet.error("the file is empty", "`nlp examples p32` copies a problem to start from.")
@@ -38,10 +38,10 @@ def read_yaml(source: Source, stem: str) -> Model:
     return read_document(tree, stem)
 
 
-def read_document(tree: Item, stem: str) -> Model:
+def read_document(tree: Item, stem: str) -> ParsedModel:
     top = tree.fields("a problem file", KEYS, ALIASES)
     nothing = Item("empty", tree.snippet)
-    model = Model(top["name"].text("name").text.strip() if "name" in top else stem, tree.snippet)
+    model = ParsedModel(top["name"].text("name").text.strip() if "name" in top else stem, tree.snippet)
     model.description = " ".join(top[key].text(key).text.strip() for key in ("description", "source") if key in top)
     model.data = [data for item in top.get("data", nothing).listed() for data in _tables(item)]
     sets = _entries(top.get("sets", nothing), "sets")
@@ -117,7 +117,7 @@ def _attribute(item: Item, what: str) -> Expr:
     return keyed(item, what) if item.kind == "mapping" else expression(item, what)
 
 
-def _objective(model: Model, top: dict[str, Item]) -> None:
+def _objective(model: ParsedModel, top: dict[str, Item]) -> None:
     given = [key for key in top if key in ("minimize", "maximize")]
     if len(given) > 1:
         raise top[given[1]].snippet.error("a problem has `minimize` or `maximize`, not both")
@@ -174,7 +174,7 @@ def _signal_set(item: Item) -> dict[str, Expr]:
     return found
 
 
-def _expect(model: Model, item: Item) -> None:
+def _expect(model: ParsedModel, item: Item) -> None:
     model.expect = {}
     for key, value in item.fields("expect", (*EXPECT_KEYS, "defined")).items():
         if key in EXPECTED_VALUES:

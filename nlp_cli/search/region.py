@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -47,12 +46,12 @@ class BoxRegion:
         self.dimension = max(int((self.widths > 0).sum() - self.equal.sum()), 1)
         self.tried = self.accepted = 1
         middle = problem.starting_at(self.lower + self.widths / 2).start
-        spans = abs(problem.rows.jacobian(middle))[:, : problem.declared] @ self.widths
+        spans = abs(problem.constraints.jacobian(middle))[:, : problem.declared] @ self.widths
         self._row_spans = np.nan_to_num(spans, posinf=0.0)
 
     def miss(self, x: Array) -> float:
         """The largest miss of an inequality, as a share of its change across the box. Rounding does not count."""
-        excess = self.problem.excess(self.problem.rows.values(x))
+        excess = self.problem.violations(self.problem.constraints.values(x))
         missed = ~self.equal & ~(excess <= _MET * self._row_spans)
         return float((excess / np.where(self._row_spans > 0, self._row_spans, 1.0))[missed].max(initial=0.0))
 
@@ -87,7 +86,7 @@ def bounding_box(problem: Problem, local: Local) -> tuple[Array, Array]:
             ends[j] = polytope.extreme(j, sign) if polytope else ends[j]
             if np.isinf(ends[j]) and not problem.linear.all():
                 posed = auxiliary.with_objective(problem, auxiliary.Affine(sign * unit(problem.n, j)[None]))
-                found = local(replace(posed, convex=_linear_objective(problem)), problem.start)
+                found = local(posed.knowing(convex=_linear_objective(problem)), problem.start)
                 ends[j] = found.x[j] if found.verified else ends[j]
             if np.isinf(ends[j]):
                 name, side = problem.variable_name(j), "lower" if sign > 0 else "upper"
@@ -98,7 +97,7 @@ def bounding_box(problem: Problem, local: Local) -> tuple[Array, Array]:
 
 def _linear_objective(problem: Problem) -> Convexity:
     """What is proved of the problem once its objective is linear."""
-    rows = bool(problem.convex and problem.convex.rows)
+    rows = bool(problem.structure.convex and problem.structure.convex.constraints)
     return Convexity(rows, rows, False)
 
 
@@ -108,7 +107,7 @@ class _Polytope:
     def __init__(self, problem: Problem) -> None:
         self.start = x = problem.start
         chosen, signs, limits = auxiliary.sides(problem, problem.linear)
-        values, jacobian = problem.rows.values(x), problem.rows.jacobian(x)
+        values, jacobian = problem.constraints.values(x), problem.constraints.jacobian(x)
         room, rounding = signs * (limits - values[chosen]), row_rounding(problem, x, values, jacobian)[chosen]
         sizes = balanced_sizes(jacobian[chosen])
         if (clear := np.abs(room) > rounding).any():

@@ -14,9 +14,9 @@ _ACTIVE = 1e-7  # of a row's terms
 def shape(problem: Problem, x: Array) -> list[Array]:
     """Numbers that do not change when the variables are relabelled, reflected, turned or shifted: the room left in
     the rows, the pieces of the objective, and its curvature."""
-    rows = problem.rows.values(x)
-    room = np.array([rows - problem.row_lower, problem.row_upper - rows])
-    room[room < _ACTIVE * (np.abs(rows) + abs(problem.rows.jacobian(x)) @ np.abs(x))] = 0.0
+    rows = problem.constraints.values(x)
+    room = np.array([rows - problem.constraint_lower, problem.constraint_upper - rows])
+    room[room < _ACTIVE * (np.abs(rows) + abs(problem.constraints.jacobian(x)) @ np.abs(x))] = 0.0
     found = [np.sort(room[np.isfinite(room) & problem.inequality])]
     if problem.objective.size > 1:
         found.append(np.sort(problem.objective.values(x)))

@@ -86,7 +86,7 @@ class Tally:
             self.progress(*(stage(count) if stage else (count, len(items))))
 
     def progress(self, done: int, total: int) -> None:
-        self.monitor.emit(Progress(done, total, self.best and self.problem.sign * self.best.value))
+        self.monitor.emit(Progress(done, total, self.best and self.problem.statement.sign * self.best.value))
         self.monitor.check_time()
 
     def count(self, counts: Iterable[int]) -> None:
@@ -118,7 +118,7 @@ class Tally:
         ranked = sorted(zip(self.minima, self.hits, strict=True), key=lambda pair: pair[0].value)
 
         def listed(found: Minimum, hits: int) -> dict[str, Any]:
-            return {"objective": problem.sign * found.value, "hits": hits, "x": problem.named(found.x)}
+            return {"objective": problem.statement.sign * found.value, "hits": hits, "x": problem.named(found.x)}
 
         classes = self._classes(ranked)
         return self.facts | {

@@ -13,7 +13,8 @@ from nlp_cli.core.errors import InputError
 from nlp_cli.core.matrices.arrays import Array, Indices, Matrix
 from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.function import Function
-from nlp_cli.core.problems.problem import Problem, SignalSpec
+from nlp_cli.core.problems.problem import Problem, SignalSpec, Structure
+from nlp_cli.core.problems.statement import Statement
 from nlp_cli.core.running import limits
 from nlp_cli.signals.noise import Kernel
 from nlp_cli.solvers.reformulations.auxiliary import Affine
@@ -177,7 +178,6 @@ class Design:
         limit = np.full(self.M * len(self.facets), self.spec.amplitude)
         free = np.full(self.dimension, np.inf)
         return Problem(
-            self.name,
             self.sample(np.random.default_rng(0), 1)[0],
             -free,
             free,
@@ -186,11 +186,13 @@ class Design:
             -limit,
             limit,
             np.ones(len(limit), bool),
-            (Family("alpha", 0, self.dimension, subscripts),),
-            (Family("amplitude", 0, len(limit), np.argwhere(np.ones((self.M, len(self.facets)))) + 1),),
-            description=self.description,
-            transcendental=np.zeros(self.dimension, bool),  # every signal lies in a bounded polytope
-            typical=np.tile(self.half_widths, self.M),
+            Statement(
+                self.name,
+                (Family("alpha", 0, self.dimension, subscripts),),
+                (Family("amplitude", 0, len(limit), np.argwhere(np.ones((self.M, len(self.facets)))) + 1),),
+                description=self.description,
+            ),
+            Structure(transcendental=np.zeros(self.dimension, bool), typical=np.tile(self.half_widths, self.M)),
         )
 
     def outline(self) -> Array:
@@ -210,14 +212,10 @@ def over_copies(design: Design, problem: Problem, objective: Function, copies: i
     first_copy = np.kron(np.eye(design.M), np.kron(np.eye(1, copies), design.facets * design.spec.amplitude))
     n = design.dimension * copies
     free = np.full(n, np.inf)
-    return replace(
-        problem,
-        start=np.zeros(n),
-        lower=-free,
-        upper=free,
-        typical=np.tile(design.half_widths, design.M * copies),
-        transcendental=np.zeros(n, bool),
-        objective=objective,
-        rows=Affine(first_copy),
-        variable_families=(Family("copy", 0, n),),
+    return (
+        replace(
+            problem, start=np.zeros(n), lower=-free, upper=free, objective=objective, constraints=Affine(first_copy)
+        )
+        .knowing(typical=np.tile(design.half_widths, design.M * copies), transcendental=np.zeros(n, bool))
+        .stating(variable_families=(Family("copy", 0, n),))
     )

@@ -23,7 +23,7 @@ subject_to:
 def test_triplets_are_the_matrices(tmp_path, n):
     (tmp_path / "p.yaml").write_text(NESTED % n)
     problem = load(str(tmp_path / "p.yaml"), {}, use_cache=False).problem
-    for function in (problem.objective, problem.rows):
+    for function in (problem.objective, problem.constraints):
         for x in (problem.start, problem.start[::-1].copy()):
             weights = np.cos(np.arange(function.size))
             for listed, matrix in (

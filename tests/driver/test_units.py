@@ -44,7 +44,9 @@ def disguised(p, seed, shift):
     moved = {name: origins + units * getattr(p, name) for name in ("start", "lower", "upper")}
     plain = with_objective(p, Disguised(p.objective, f, units, origins))
     rows = Disguised(p.rows, r, units, origins)
-    return replace(plain, rows=rows, row_lower=p.row_lower * r, row_upper=p.row_upper * r, **moved), rows._x
+    return replace(
+        plain, rows=rows, constraint_lower=p.constraint_lower * r, constraint_upper=p.constraint_upper * r, **moved
+    ), rows._x
 
 
 @pytest.mark.parametrize("options", [{}, {"algorithm": "sqp"}, {"hessian": "bfgs"}], ids=str)
@@ -85,8 +87,8 @@ def test_multipliers_agree_with_solving_again(name):
         ends = [
             replace(
                 p,
-                row_lower=p.row_lower + s * rows,
-                row_upper=p.row_upper + s * rows,
+                constraint_lower=p.constraint_lower + s * rows,
+                constraint_upper=p.constraint_upper + s * rows,
                 lower=p.lower + s * bounds,
                 upper=p.upper + s * bounds,
             )

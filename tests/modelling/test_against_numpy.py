@@ -142,8 +142,10 @@ def test_values_and_gradients(seed):
     text, clause, code = constraint(chance, grammar(ELEMENTWISE, GENERAL), chance.choice([2, 3, 4]))
     problem = problem_of(MODEL | {"subject_to": [f"{text} + z == 0{clause}"]})
     gradients = np.transpose([reference(code, point + 1e-30j * axis).imag * 1e30 for axis in np.eye(N)])
-    assert problem.rows.values(point) - problem.row_upper == approx(reference(code, point) + point[9], 1e-9, 1e-9)
-    assert dense(problem.rows.jacobian(point)) == approx(gradients + np.eye(N)[9], 1e-7, 1e-7)
+    assert problem.constraints.values(point) - problem.constraint_upper == approx(
+        reference(code, point) + point[9], 1e-9, 1e-9
+    )
+    assert dense(problem.constraints.jacobian(point)) == approx(gradients + np.eye(N)[9], 1e-7, 1e-7)
 
 
 @pytest.mark.parametrize("seed", range(60 * EFFORT))
@@ -165,7 +167,7 @@ def test_a_smooth_reformulation_is_exact(seed):
     def measured(point):
         """The objective and the violations; and last, the largest violation of the epigraph constraints."""
         violations = np.zeros(len(values) + 1)
-        np.maximum.at(violations, owner, problem.excess(problem.rows.values(point)))
+        np.maximum.at(violations, owner, problem.violations(problem.constraints.values(point)))
         return np.append(problem.value(point), violations)
 
     least = problem.starting_at(x).start

@@ -62,7 +62,7 @@ CASES = {
 @pytest.mark.parametrize("text", CASES)
 def test_values_and_derivatives_agree_with_numpy(text):
     problem = problem_of(MODEL | {"subject_to": [f"({text}) == 0"]})
-    rows, point = problem.rows, np.array([0.3, 0.8, 0.5, 1.1, 0.2, 0.9, 0.4, 1.3, 0.6])
+    rows, point = problem.constraints, np.array([0.3, 0.8, 0.5, 1.1, 0.2, 0.9, 0.4, 1.3, 0.6])
 
     def wanted(z):
         return np.ravel(CASES[text](z[:3], z[3:].reshape(2, 3)))
@@ -89,10 +89,12 @@ def test_whole_arrays_give_the_code_of_the_indexed_form():
 def test_rows_and_definitions_take_the_subscripts_of_their_arrays():
     model = MODEL | {"subject_to": {"step[i in 1..2]": "Y[i, 2..3] <= i", "cap": "3 >= x[2..3]"}}
     problem = problem_of(model | {"define": {"r[i in 0..1]": "Y[i+1, :] - x"}})
-    assert [problem.row_name(k) for k in (0, 3, 4)] == ["step[1,2]", "step[2,3]", "cap[2]"]
-    assert problem.defined.families[0].label(3) == "r[1,1]"
+    assert [problem.constraint_name(k) for k in (0, 3, 4)] == ["step[1,2]", "step[2,3]", "cap[2]"]
+    assert problem.statement.defined.families[0].label(3) == "r[1,1]"
     x = np.arange(9.0)
-    shown = problem.sides.at(x, problem.rows.values(x), problem.row_lower, problem.row_upper)
+    shown = problem.statement.sides.at(
+        x, problem.constraints.values(x), problem.constraint_lower, problem.constraint_upper
+    )
     assert (shown[0].tolist(), shown[2].tolist()) == ([4, 5, 7, 8, 1, 2], [1, 1, 2, 2, 3, 3])
 
 

@@ -64,12 +64,12 @@ sin(x)
 
 @pytest.mark.parametrize("objective", CONVEX.strip().splitlines())
 def test_everyday_convex_objectives_are_proved(objective):
-    assert model(objective).convex()
+    assert model(objective).structure.convex()
 
 
 @pytest.mark.parametrize("objective", NOT_CONVEX.strip().splitlines())
 def test_others_are_not(objective):
-    assert not model(objective).convex()
+    assert not model(objective).structure.convex()
 
 
 @pytest.mark.parametrize(
@@ -85,26 +85,29 @@ def test_others_are_not(objective):
     ],
 )
 def test_a_row_is_judged_by_its_sides_and_member_by_member(row, convex):
-    proved = pickle.loads(pickle.dumps(model("x*y", [row]).convex))
+    proved = pickle.loads(pickle.dumps(model("x*y", [row]).structure.convex))
     assert proved.rows == convex and not proved() and not proved.quadratic
 
 
 @pytest.mark.parametrize(("objective", "quadratic"), [("x*y + abs(x - y)", True), ("x", True), ("x**4", False)])
 def test_quadratic_programmes_are_recognised(objective, quadratic):
-    assert model(objective, ["x + y <= 1"]).convex.quadratic == quadratic
+    assert model(objective, ["x + y <= 1"]).structure.convex.quadratic == quadratic
 
 
 @pytest.mark.parametrize(("cross", "convex"), [(1.0, True), (1.01, False)])
 def test_a_large_sparse_form(cross, convex):
     """The sum of (x[i] - 2 x[i+1] + x[i+2])**2, multiplied out, is singular and not diagonally dominant."""
     terms = f"x[i]**2 + 4*x[i+1]**2 + x[i+2]**2 + 2*x[i]*x[i+2] - {4 * cross}*x[i+1]*(x[i] + x[i+2])"
-    assert problem_of({"variables": {"x[1..2000]": 0}, "minimize": f"sum({terms} for i in 1..1998)"}).convex() == convex
+    assert (
+        problem_of({"variables": {"x[1..2000]": 0}, "minimize": f"sum({terms} for i in 1..1998)"}).structure.convex()
+        == convex
+    )
 
 
 @pytest.mark.parametrize(("shift", "convex"), [("+ i", True), ("- i", False), ("+ 15000 - i", False)])
 def test_every_member_of_a_long_family_counts(shift, convex):
     objective = f"sum((exp(x*i/20000)*i {shift})**2 for i in 1..20000)"
-    assert problem_of({"variables": ["x"], "minimize": objective}).convex() == convex
+    assert problem_of({"variables": ["x"], "minimize": objective}).structure.convex() == convex
 
 
 _SHAPES = """A + B; A - B
@@ -132,7 +135,7 @@ def test_no_midpoint_refutes_a_proof():
             problem = model(text)
         except nlp_cli.InputError:
             continue
-        if problem.affine or not problem.convex():
+        if problem.affine or not problem.structure.convex():
             continue
         proved += 1
         for _ in range(40):

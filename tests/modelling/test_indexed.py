@@ -41,9 +41,9 @@ def test_an_edge_filter_is_not_expanded():
     n = 50_000  # nodes times edges is far past the limit on terms
     write("dst\n" + "\n".join(str(e * 7 % n + 1) for e in range(2 * n)), "edges.csv")
     row = f"sum(x for e in 1..len(dst) if dst[e] == i) <= 0 for i in 1..{n}"
-    assert set(problem_of({"data": "edges.csv", "variables": ["x"], "subject_to": [row]}).rows.values(np.ones(1))) == {
-        2
-    }
+    assert set(
+        problem_of({"data": "edges.csv", "variables": ["x"], "subject_to": [row]}).constraints.values(np.ones(1))
+    ) == {2}
 
 
 def test_an_earlier_condition_guards_a_later_one():

@@ -29,8 +29,8 @@ def tables():
 
 def defined(model, **overrides):
     problem = load(model, overrides).problem
-    values = problem.defined.values.values(np.arange(1.0, problem.n + 1))
-    return {family.name: family.nested(values) for family in problem.defined.families}
+    values = problem.statement.defined.values.values(np.arange(1.0, problem.n + 1))
+    return {family.name: family.nested(values) for family in problem.statement.defined.families}
 
 
 def value(text, **more):

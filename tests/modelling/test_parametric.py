@@ -16,13 +16,25 @@ BASE = {"parameters": {"a": 1, "b": "2*a", "c": [1, 2]}, "variables": {"x": 1, "
 
 
 def facts(problem):
-    x, functions = np.linspace(0.7, 1.3, problem.n), (problem.objective, problem.rows)
-    numbers = [problem.lower, problem.upper, problem.row_lower, problem.row_upper, problem.defined.values.values(x)]
-    numbers += [problem.sides.limits.values(x), list(problem.inputs.scalars.values())]
+    x, functions = np.linspace(0.7, 1.3, problem.n), (problem.objective, problem.constraints)
+    numbers = [
+        problem.lower,
+        problem.upper,
+        problem.constraint_lower,
+        problem.constraint_upper,
+        problem.statement.defined.values.values(x),
+    ]
+    numbers += [problem.statement.sides.limits.values(x), list(problem.statement.inputs.scalars.values())]
     for f in functions:
         numbers += [f.values(x), dense(f.jacobian(x)), dense(f.hessian(x, np.ones(f.size)))]
         numbers += [f.jacobian_triplets(x).times(x), f.hessian_triplets(x, np.ones(f.size)).times(x)]
-    shape = problem.convex(), problem.convex.rows, problem.smooth, problem.squares is None, problem.n
+    shape = (
+        problem.structure.convex(),
+        problem.structure.convex.constraints,
+        problem.structure.smooth,
+        problem.structure.squares is None,
+        problem.n,
+    )
     return shape, np.concatenate([np.ravel(part) for part in numbers])
 
 

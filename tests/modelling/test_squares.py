@@ -30,7 +30,7 @@ def fit(objective, variables=("a", "b"), **more):
 )
 def test_a_sum_of_squares_is_found_however_it_is_written(objective, points, factor, power):
     problem, x = fit(objective), np.array([0.3, 0.7])
-    squares = problem.squares
+    squares = problem.structure.squares
     assert (squares.residuals.size, squares.factor, squares.power) == (points, approx(factor), power)
     assert squares.objective((squares.residuals.values(x) ** 2).sum()) == approx(problem.value(x))
 
@@ -39,7 +39,7 @@ def test_a_sum_of_squares_is_found_however_it_is_written(objective, points, fact
     "objective", ["a**2 - b**2", "sum(r**2) + a", "sum((w - 1)*r**2)", "sum(r**2/(a + t))", "sqrt(a**2 + b**2 - 1)"]
 )
 def test_what_is_no_sum_of_squares(objective):
-    assert fit(objective).squares is None
+    assert fit(objective).structure.squares is None
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_what_is_no_sum_of_squares(objective):
     ],
 )
 def test_linear_parameters(model, linear):
-    formula = fit(f"sum(({model} - y)**2)", ["a", "b", "c"]).formula
+    formula = fit(f"sum(({model} - y)**2)", ["a", "b", "c"]).structure.formula
     assert formula.linear.tolist() == [name in linear for name in "abc"]
 
 
@@ -61,7 +61,7 @@ def test_linear_parameters(model, linear):
     "residual", ["a*t**2 + b*log(t) - y", "(y - a*t**2 - b*log(t))/t", "(a*t**2 + b*log(t))/y - 1"]
 )
 def test_the_data_are_told_from_the_model_which_runs_between_them(residual):
-    formula, between = fit(f"sum(({residual})**2)").formula, np.array([1.5, 5.0])
+    formula, between = fit(f"sum(({residual})**2)").structure.formula, np.array([1.5, 5.0])
     (run,) = formula.readings
     assert (run.name, run.at_name) == ("y", "t") and run.values == approx(Y)
     assert formula.curve(run, between).values(np.array([2.0, 3.0])) == approx(2 * between**2 + 3 * np.log(between))

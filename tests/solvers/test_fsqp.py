@@ -59,11 +59,11 @@ def test_every_variant_solves_table_1(name, options):
 @pytest.mark.parametrize("name", [*TABLE1, "cb2"])
 def test_iterates_are_feasible_and_descend(name, options):
     problem, random = load(str(EXAMPLES[name]), {}).problem, np.random.default_rng(1)
-    inequalities = problem.row_lower < problem.row_upper
+    inequalities = problem.constraint_lower < problem.constraint_upper
 
     def watch(x):
         assert (x >= problem.lower).all() and (x <= problem.upper).all()
-        assert not problem.excess(problem.rows.values(x))[inequalities & ~problem.linear].any()
+        assert not problem.violations(problem.constraints.values(x))[inequalities & ~problem.linear].any()
 
     for _ in range(EFFORT):
         start = problem.start + random.normal(size=problem.n) * np.maximum(abs(problem.start), 1) / 3

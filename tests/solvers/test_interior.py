@@ -44,7 +44,7 @@ def test_published_optima(name, feasible):
     outcome, _ = run(loaded.problem, feasible=feasible)
     assert outcome.stop is None
     assert loaded.problem.violation(outcome.x) < 1e-8
-    best = loaded.problem.sign * loaded.expect.objective
+    best = loaded.problem.statement.sign * loaded.expect.objective
     assert loaded.problem.value(outcome.x) <= best + 1e-6 * max(abs(best), 1)
 
 
@@ -54,7 +54,7 @@ def test_it_ends_on_the_face_at_any_size():
     expected = isotonic_regression(i / n + np.sin(i**2) / 4).x
     outcome, _ = run(problem_of(MONOTONE % n))
     assert outcome.x == pytest.approx(expected, abs=1e-10)
-    assert not outcome.multipliers.rows[np.diff(expected) > 0].any()
+    assert not outcome.multipliers.constraints[np.diff(expected) > 0].any()
 
 
 def test_fixed_variables_dependent_rows_and_rows_that_are_bounds():
@@ -66,7 +66,7 @@ def test_fixed_variables_dependent_rows_and_rows_that_are_bounds():
         """)
     )
     assert outcome.x == pytest.approx([2, 0, 1, 1, 0.25], abs=1e-10)
-    rows = outcome.multipliers.rows
+    rows = outcome.multipliers.constraints
     assert [rows[0], rows[1] + 2 * rows[2], rows[3]] == pytest.approx([-2.5, -2, -0.25])
 
 

@@ -68,7 +68,7 @@ class Lesson:
 
     def steps(self, last: str, value: Callable[[Iterate], str]) -> None:
         def row(point: Iterate) -> tuple[str, ...]:
-            objective = None if point.objective is None else self.problem.sign * point.objective
+            objective = None if point.objective is None else self.problem.statement.sign * point.objective
             return str(point.iteration), *(number(x, 7) for x in point.x), number(objective, 10), value(point)
 
         names = map(self.problem.variable_name, range(self.problem.n))

@@ -14,22 +14,32 @@ class Convexity:
     """
 
     def __init__(
-        self, whole: bool, rows: bool, quadratic: bool, whole_needs: Mask | None = None, rows_need: Mask | None = None
+        self,
+        whole: bool,
+        constraints: bool,
+        quadratic: bool,
+        whole_needs: Mask | None = None,
+        constraints_need: Mask | None = None,
     ) -> None:
         self.whole = whole
-        self.rows = rows  # each constraint is convex where it has an upper limit, and concave where it has a lower one
+        self.constraints = (
+            constraints  # each constraint is convex where it has an upper limit, and concave where it has a lower one
+        )
         # The problem is a linear or quadratic programme, convex or not, once abs and max are written as constraints.
         # If it is feasible and bounded, it attains its infimum (Frank and Wolfe, 1956).
         self.quadratic = quadratic
-        self.whole_needs, self.rows_need = whole_needs, rows_need  # the variables whose bounds each proof used
+        self.whole_needs, self.constraints_need = (
+            whole_needs,
+            constraints_need,
+        )  # the variables whose bounds each proof used
 
     def __call__(self) -> bool:
         return self.whole
 
     def without(self, dropped: Mask) -> Convexity:
         """What is still proved once these variables have lost a bound."""
-        whole, rows = (
+        whole, constraints = (
             proved and (needs is None or not (needs & dropped).any())
-            for proved, needs in ((self.whole, self.whole_needs), (self.rows, self.rows_need))
+            for proved, needs in ((self.whole, self.whole_needs), (self.constraints, self.constraints_need))
         )
-        return Convexity(whole, rows, self.quadratic, self.whole_needs, self.rows_need)
+        return Convexity(whole, constraints, self.quadratic, self.whole_needs, self.constraints_need)

@@ -18,7 +18,7 @@ class Norms(NamedTuple):
     """
 
     objective: Function
-    rows: Function
+    constraints: Function
     owner: Indices  # each component's norm
     linear: Mask  # which components are affine
     pointed: Mask  # which norms could be 0; the rest are other members of their families
@@ -27,7 +27,7 @@ class Norms(NamedTuple):
         return np.concatenate([x, *(np.broadcast_to(part, self.pointed.shape) for part in (pad, kept, added))])
 
     def components(self, x: Array) -> Array:
-        return self.rows.values(self.inputs(x, 0.0, 1.0, 0.0))[self.rows.size - len(self.owner) :]
+        return self.constraints.values(self.inputs(x, 0.0, 1.0, 0.0))[self.constraints.size - len(self.owner) :]
 
     def lengths(self, components: Array) -> Array:
         return np.sqrt(summed(self.owner, components**2, len(self.pointed)))

@@ -11,11 +11,11 @@ import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array, Indices, Mask
 from nlp_cli.core.problems.convexity import Convexity
-from nlp_cli.core.problems.families import Family, label
+from nlp_cli.core.problems.families import label
 from nlp_cli.core.problems.fitting import Formula, Squares
 from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.norms import Norms
-from nlp_cli.core.problems.statement import Inputs, Sides
+from nlp_cli.core.problems.statement import Statement
 from nlp_cli.core.problems.switches import Switches
 
 NOISES = ("gaussian", "laplacian", "hyperbolic-secant", "generalized-gaussian", "cauchy")
@@ -28,63 +28,68 @@ class Rewriting(NamedTuple):
     Helper variables come after the user's; `helpers(x)` gives the least values that they may take.
     """
 
-    owner: Indices  # for each row of the problem, the user's row that it is a piece of, or -1
-    rows: Function  # the user's rows, as written
-    row_lower: Array
-    row_upper: Array
+    owner: Indices  # for each constraint of the problem, the user's that it is a piece of, or -1
+    constraints: Function  # the user's, as written
+    constraint_lower: Array
+    constraint_upper: Array
     helpers: Function
 
 
-class Defined(NamedTuple):
-    """The file's `define`d values, as functions of the variables."""
+class Structure(NamedTuple):
+    """What the formulas show about a problem, and the values of its functions would not. By default, nothing."""
 
-    values: Function
-    families: tuple[Family, ...]
+    smooth: bool = True  # False if kinks, jumps or cases remain, which derivatives cannot see
+    switches: Switches | None = None  # those, laid open
+    norms: Norms | None = None  # the Euclidean norms in convex positions that could be 0
+    convex: Convexity | None = None
+    transcendental: Mask | None = None  # the variables in which it is no piecewise polynomial; None if unknown
+    squares: Squares | None = None  # the same objective, where it is a sum of squares
+    formula: Formula | None = None  # of the residuals of `squares`, or else of the l1 terms
+    typical: Array | None = None  # each variable's scale
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Minimise max(objective(x)) + sum(weights*|residuals(x)|)
-    subject to row_lower <= rows(x) <= row_upper and lower <= x <= upper.
+    subject to constraint_lower <= constraints(x) <= constraint_upper and lower <= x <= upper.
 
     A smooth problem has one objective component and no residuals; a minimax problem has several components.
-    With `vector` set, the components are instead separate criteria, judged by their sum.
-    A maximisation is stored negated, with `sign` -1. The start lies within the bounds.
+    With `vector` set, the components are instead separate criteria, judged by their sum. The start lies within the bounds.
     """
 
-    name: str
     start: Array
     lower: Array
     upper: Array
     objective: Function
-    rows: Function
-    row_lower: Array
-    row_upper: Array
-    linear: Mask  # which rows are affine
-    variable_families: tuple[Family, ...]
-    row_families: tuple[Family, ...]
-    sign: float = 1.0
+    constraints: Function
+    constraint_lower: Array
+    constraint_upper: Array
+    linear: Mask  # which constraints are affine
+    statement: Statement  # for reports and messages
+    structure: Structure = Structure()  # noqa: RUF009
     vector: bool = False
     residuals: Function | None = None
     weights: Array | None = None  # positive
-    residual_families: tuple[Family, ...] = ()
     constant_objective: bool = False  # `objective` ignores x: a pure l1 fit, or a search for a feasible point
     rewriting: Rewriting | None = None
-    description: str = ""
-    warnings: tuple[str, ...] = ()
-    explain: Callable[[Array], str | None] | None = None  # names what is undefined at a point
-    smooth: bool = True  # False if kinks, jumps or cases remain, which derivatives cannot see
-    formula: Formula | None = None  # of the residuals of `squares`, or else of `residuals`
-    squares: Squares | None = None  # the same objective, where it is a sum of squares
-    convex: Convexity | None = None
-    norms: Norms | None = None  # the Euclidean norms in convex positions that could be 0
-    switches: Switches | None = None  # what keeps it from being smooth
-    transcendental: Mask | None = None  # the variables in which it is no piecewise polynomial; None if unknown
-    defined: Defined | None = None
-    sides: Sides | None = None  # of the rows as written
-    inputs: Inputs | None = None  # the tables, sets and parameters that went into it
-    typical: Array | None = None  # each variable's natural length, where it is known
     facts: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # see `once_per_problem`
+
+    def knowing(self, **structure: Any) -> Problem:
+        """A copy with these fields of its structure replaced."""
+        return replace(self, structure=self.structure._replace(**structure))
+
+    def stating(self, **statement: Any) -> Problem:
+        return replace(self, statement=self.statement._replace(**statement))
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether that is proved."""
+        return bool(self.structure.convex and self.structure.convex())
+
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether it is known to be a linear or quadratic programme."""
+        return bool(self.structure.convex and self.structure.convex.quadratic)
 
     @property
     def n(self) -> int:
@@ -107,15 +112,15 @@ class Problem:
     @property
     def equal(self) -> Mask:
         """Which rows are equalities."""
-        return self.row_lower == self.row_upper
+        return self.constraint_lower == self.constraint_upper
 
     @property
     def inequality(self) -> Mask:
         """Which rows have room between their limits."""
-        return self.row_lower < self.row_upper
+        return self.constraint_lower < self.constraint_upper
 
     @property
-    def hard(self) -> Mask:
+    def kept_feasible(self) -> Mask:
         """The nonlinear inequalities, which FSQP's iterates meet exactly."""
         return ~self.linear & self.inequality
 
@@ -132,13 +137,13 @@ class Problem:
             total += float(self.weights @ np.abs(self.residuals.values(x)))
         return total
 
-    def excess(self, values: Array) -> Array:
+    def violations(self, values: Array) -> Array:
         """By how much each row misses its limits, given the rows' values; NaN where it is undefined."""
-        return np.maximum(np.maximum(self.row_lower - values, values - self.row_upper), 0.0)
+        return np.maximum(np.maximum(self.constraint_lower - values, values - self.constraint_upper), 0.0)
 
     def violation(self, x: Array) -> float:
         """The largest miss of a row or bound, in its own units."""
-        misses = (self.excess(self.rows.values(x)), self.lower - x, x - self.upper)
+        misses = (self.violations(self.constraints.values(x)), self.lower - x, x - self.upper)
         return float(np.concatenate(misses).max(initial=0.0))
 
     def starting_at(self, x: Array) -> Problem:
@@ -156,14 +161,14 @@ class Problem:
 
     def named(self, x: Array) -> dict[str, Any]:
         """The user's variables by name: numbers, and arrays for indexed ones."""
-        return {family.name: family.nested(x) for family in self.variable_families}
+        return {family.name: family.nested(x) for family in self.statement.variable_families}
 
     def variable_name(self, j: int) -> str:
-        return label(self.variable_families, j) if j < self.declared else "a helper for abs, max or min"
+        return label(self.statement.variable_families, j) if j < self.declared else "a helper for abs, max or min"
 
-    def row_name(self, i: int) -> str:
+    def constraint_name(self, i: int) -> str:
         i = int(self.rewriting.owner[i]) if self.rewriting else i
-        return label(self.row_families, i) if i >= 0 else "a piece of abs, max or min"
+        return label(self.statement.constraint_families, i) if i >= 0 else "a piece of abs, max or min"
 
 
 _Fact = TypeVar("_Fact")

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.tables import TableRead
 
@@ -49,3 +51,24 @@ class Inputs(NamedTuple):
     def scalars(self) -> dict[str, float]:
         """The parameters that are one number."""
         return {p.name: p.first[0] for p in self.parameters if not p.shape and isinstance(p.first[0], float)}
+
+
+class Defined(NamedTuple):
+    """The file's `define`d values, as functions of the variables."""
+
+    values: Function
+    families: tuple[Family, ...]
+
+
+class Statement(NamedTuple):
+    name: str
+    variable_families: tuple[Family, ...]
+    constraint_families: tuple[Family, ...]
+    sign: float = 1.0  # -1 for a maximisation, which is stored negated
+    residual_families: tuple[Family, ...] = ()
+    description: str = ""
+    warnings: tuple[str, ...] = ()
+    explain: Callable[[Array], str | None] | None = None  # names what is undefined at a point
+    defined: Defined | None = None
+    sides: Sides | None = None  # of the constraints as written
+    inputs: Inputs | None = None  # the tables, sets and parameters that went into it

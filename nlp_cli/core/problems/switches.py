@@ -15,7 +15,7 @@ class Switches(NamedTuple):
     """
 
     objective: Function
-    rows: Function  # the problem's, and then every u
+    constraints: Function  # the problem's, and then every u
     residuals: Function | None
     linear: Mask  # which u are affine
     jumps: Mask  # which have a jump, and not only a kink

@@ -39,7 +39,7 @@ class Multipliers(NamedTuple):
     """
 
     pieces: Array
-    rows: Array
+    constraints: Array
     bounds: Array
     residuals: Array | None = None
 

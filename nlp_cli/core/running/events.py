@@ -90,7 +90,7 @@ class Monitor:
 
         A black box's functions are the user's own code, which stays on the user's thread and is never broken into.
         """
-        small = problem.n + problem.rows.size + problem.objective.size <= _SMALL and self.deadline == math.inf
+        small = problem.n + problem.constraints.size + problem.objective.size <= _SMALL and self.deadline == math.inf
         return work() if small or not problem.objective.exact else stoppable(work, self.clock)
 
     def budget(self, miter: int | None, default: int) -> int:

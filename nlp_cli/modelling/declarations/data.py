@@ -17,7 +17,7 @@ from nlp_cli.modelling.indexing.index import Axis, Index, Members
 from nlp_cli.modelling.indexing.symbols import is_name
 from nlp_cli.modelling.language.context import Context
 from nlp_cli.modelling.language.literals import labelled
-from nlp_cli.reading.model import Model
+from nlp_cli.reading.model import ParsedModel
 from nlp_cli.reading.parser import parse_heading
 from nlp_cli.reading.shelf import Shelf
 from nlp_cli.reading.source import Snippet
@@ -141,7 +141,7 @@ class Column(NamedTuple):
 class Data:
     """With `codes_are_names`, a column such as 007, 012 holds names. Otherwise it holds numbers."""
 
-    def __init__(self, context: Context, model: Model, shelf: Shelf, codes_are_names: bool) -> None:
+    def __init__(self, context: Context, model: ParsedModel, shelf: Shelf, codes_are_names: bool) -> None:
         self.context, self.model, self.shelf, self.codes_are_names = context, model, shelf, codes_are_names
         self.tables: list[Records] = []
         self._matrices: list[TableRead] = []

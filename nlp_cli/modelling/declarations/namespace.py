@@ -21,7 +21,7 @@ from nlp_cli.modelling.language.budget import check_budget, too_many_numbers
 from nlp_cli.modelling.language.calls import FUNCTIONS
 from nlp_cli.modelling.language.literals import as_set
 from nlp_cli.modelling.language.lowering import Lowering
-from nlp_cli.reading.model import Declaration, Model, Variable
+from nlp_cli.reading.model import Declaration, ParsedModel, Variable
 from nlp_cli.reading.overrides import read_override
 from nlp_cli.reading.parser import parse
 from nlp_cli.reading.shelf import Shelf
@@ -42,7 +42,7 @@ class Namespace:
     With `slopes` too, a part whose derivative is undefined there counts as undefined. Nothing is read until `fill`.
     """
 
-    def __init__(self, model: Model, point: Array | None = None, slopes: bool = False) -> None:
+    def __init__(self, model: ParsedModel, point: Array | None = None, slopes: bool = False) -> None:
         self.model, self.point = model, point
         self.lowering = Lowering(Graph(), self, slopes)
         self.entries: dict[str, Declaration | Variable] = {}

@@ -17,7 +17,7 @@ from nlp_cli.modelling.declarations.headings import family_of, fitted, heading_i
 from nlp_cli.modelling.indexing.index import Index, Members
 from nlp_cli.modelling.indexing.scope import Scope
 from nlp_cli.modelling.language.context import Context
-from nlp_cli.reading.model import Model, Variable
+from nlp_cli.reading.model import ParsedModel, Variable
 from nlp_cli.reading.syntax import Expr
 
 
@@ -81,7 +81,7 @@ def _attribute(context: Context, given: Expr, scope: Scope, index: Index | None,
     return values
 
 
-def free_symbols(model: Model, constants: Collection[str]) -> list[Variable]:
+def free_symbols(model: ParsedModel, constants: Collection[str]) -> list[Variable]:
     """The variables of a file that declares none, in natural order."""
     found: dict[str, Variable] = {}
     for variable in model.variables:

@@ -23,17 +23,17 @@ _FEW = 100  # variables, below which a dense Hessian costs nothing
 def recognised(problem: Problem, graph: Graph, objective: list[Output], absolute: list[Output]) -> Problem:
     """`objective` and `absolute` are what the problem's objective and residuals were compiled from."""
     if absolute:
-        return replace(problem, formula=_formula(graph, absolute, problem.n)) if problem.constant_objective else problem
+        return problem.knowing(formula=_formula(graph, absolute, problem.n)) if problem.constant_objective else problem
     found = sum_of_squares(objective[0][0]) if len(objective) == 1 and objective[0][1] is None else None
     if found is None:
         return problem
     count = sum(1 if size is None else size for _, size in found.residuals)
-    if problem.rows.size and count + problem.equal.sum() <= problem.declared:
+    if problem.constraints.size and count + problem.equal.sum() <= problem.declared:
         return problem  # neither a case for least squares nor a fit with statistics, so not worth compiling
     squares = Squares(compile_function(graph, found.residuals, problem.n), found.factor, found.power, found.constant)
     if found.power == 1 and problem.n < min(len(found.residuals), _FEW):  # terms written out are slow to compile twice
         problem = replace(problem, objective=SummedSquares(squares))
-    return replace(problem, squares=squares, formula=_formula(graph, found.residuals, problem.n))
+    return problem.knowing(squares=squares, formula=_formula(graph, found.residuals, problem.n))
 
 
 def _formula(graph: Graph, residuals: list[Output], n: int) -> GraphFormula | None:
@@ -42,6 +42,6 @@ def _formula(graph: Graph, residuals: list[Output], n: int) -> GraphFormula | No
 
 def annotate(problem: Problem, columns: Mapping[str, Array], unstarted: Mask) -> None:
     """Tell a fit what the graph cannot show: the names of the data, and which variables were given no start."""
-    if formula := problem.formula:
+    if formula := problem.structure.formula:
         formula.columns = {name: column for name, column in columns.items() if formula.has_data and len(column) > 1}
         formula.defaults[: len(unstarted)] = np.where(unstarted, problem.start[: len(unstarted)], np.nan)

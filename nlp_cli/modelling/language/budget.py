@@ -14,7 +14,7 @@ from nlp_cli.core.running import limits
 from nlp_cli.modelling.indexing.scope import Scope
 from nlp_cli.modelling.language.calls import UNARY
 from nlp_cli.modelling.language.context import Context
-from nlp_cli.reading.model import Declaration, Model
+from nlp_cli.reading.model import Declaration, ParsedModel
 from nlp_cli.reading.syntax import Expr
 
 _ARITHMETIC = ("sum", "product", "power", "compare")
@@ -31,7 +31,7 @@ def too_many_numbers(where: Expr) -> InputError:
     return where.error(f"the model is too large: it has more than {limits.MODEL_ENTRIES:,} stored numbers")
 
 
-def check_budget(context: Context, model: Model, declarations: Mapping[str, Declaration]) -> None:
+def check_budget(context: Context, model: ParsedModel, declarations: Mapping[str, Declaration]) -> None:
     if not any(sign in expr.snippet.text for expr in model.expressions() for sign in _SIGNS):
         return
     estimate, work, stored = _Estimate(context, declarations), 0.0, 0.0

@@ -10,7 +10,7 @@ import sympy as sp
 
 from nlp_cli.algebra.operators import OPERATORS
 from nlp_cli.modelling.language.calls import SPELLINGS
-from nlp_cli.reading.model import Model
+from nlp_cli.reading.model import ParsedModel
 from nlp_cli.reading.syntax import Expr
 
 _MOST_NODES = 250  # a longer formula is shown as it was typed
@@ -37,7 +37,7 @@ class _Unsuitable(Exception):
 
 
 class _Setter:
-    def __init__(self, model: Model, variables: list[str]) -> None:
+    def __init__(self, model: ParsedModel, variables: list[str]) -> None:
         self.variables = variables
         self.defined = {heading.value: (heading, body) for heading, body in model.definitions if isinstance(body, Expr)}
         self.declared = {*variables, *self.defined, *(heading.value for heading, _ in model.parameters)}
@@ -127,7 +127,7 @@ def _cut(text: str) -> str:
 
 
 def typeset(
-    model: Model, variables: list[str], width: int, unicode: bool, derivatives: bool = False
+    model: ParsedModel, variables: list[str], width: int, unicode: bool, derivatives: bool = False
 ) -> Iterator[tuple[str, str]]:
     """A heading and a block of text for each formula of the model."""
     setter = _Setter(model, variables)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
@@ -12,8 +11,8 @@ from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Node
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.problems.families import Family
-from nlp_cli.core.problems.problem import Defined, Problem
-from nlp_cli.core.problems.statement import Sides
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.problems.statement import Defined, Sides
 from nlp_cli.modelling.declarations import constraints as rows
 from nlp_cli.modelling.declarations.headings import family_of
 from nlp_cli.modelling.declarations.inputs import inputs
@@ -46,16 +45,15 @@ def formulate(names: Namespace, edit: Edit | None) -> Formulation:
 def build(names: Namespace, explain: Callable[[Array], str | None], edit: Edit | None) -> Problem:
     given = formulate(names, edit)
     problem, nodes, left, *_ = assemble(given)
-    if problem.formula:
+    if problem.structure.formula:
         annotate(problem, _columns(names), np.concatenate([declared.unstarted for declared in names.declared]))
-    return replace(
-        problem,
-        defined=defined_values(names, problem.n, problem.squares is not None),
+    return problem.stating(
+        defined=defined_values(names, problem.n, problem.structure.squares is not None),
         sides=sides_of(given, problem.n),
         inputs=inputs(names),
         explain=explain,
         description=names.model.description,
-        warnings=_warnings(names, nodes, left, given.rows),
+        warnings=_warnings(names, nodes, left, given.constraints),
     )
 
 
@@ -104,8 +102,11 @@ def defined_values(names: Namespace, n: int, differentiable: bool) -> Defined | 
 
 
 def sides_of(given: Formulation, n: int) -> Sides:
-    limits = Reported(given.graph, [(block.limit, block.size) for block in given.rows], n)
-    return Sides(limits, np.repeat([block.sign for block in given.rows], [len(block.lower) for block in given.rows]))
+    limits = Reported(given.graph, [(block.limit, block.size) for block in given.constraints], n)
+    return Sides(
+        limits,
+        np.repeat([block.sign for block in given.constraints], [len(block.lower) for block in given.constraints]),
+    )
 
 
 def _columns(names: Namespace) -> dict[str, Array]:

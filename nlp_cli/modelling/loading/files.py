@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     from nlp_cli.modelling.loading.parametric import Parametric
     from nlp_cli.modelling.loading.translation import Reading
     from nlp_cli.modelling.passes.formulation import Edit
-    from nlp_cli.reading.model import Model
+    from nlp_cli.reading.model import ParsedModel
 
-Source: TypeAlias = "str | Mapping[str, Any] | Model"  # a path, what a YAML file would hold, or a model as read
+Source: TypeAlias = "str | Mapping[str, Any] | ParsedModel"  # a path, what a YAML file would hold, or a model as read
 
 _CACHED_ENTRIES = 50_000  # a model with more stored numbers than this is mostly array work, which a cache cannot save
 

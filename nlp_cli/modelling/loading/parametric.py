@@ -8,7 +8,7 @@ load at a generic value nearby, where no term vanishes by chance, and is found a
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -34,11 +34,6 @@ from nlp_cli.modelling.loading.translation import Reading
 from nlp_cli.modelling.passes.formulation import Edit
 
 _NUDGE = 1e-4 * np.pi  # relative; far above rounding, and no number that a model would single out
-# The fields of a Problem that are replaced for each value, or cannot depend on one. Any other must be empty.
-_ACCOUNTED = frozenset(
-    "objective rows defined sides inputs convex explain name description warnings start lower upper row_lower "
-    "row_upper linear variable_families row_families sign vector constant_objective smooth transcendental facts".split()
-)
 
 
 class Bound(Function):
@@ -106,7 +101,7 @@ class _ProvedLater(Convexity):
 
     @cached_property
     def _proved(self) -> Convexity:
-        return self._load().problem.convex  # type: ignore[union-attr, return-value]
+        return self._load().problem.convex  # type: ignore[union-attr]
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._proved, name)
@@ -141,19 +136,23 @@ class Parametric:
                 base = self._plain(nearby)
             except InputError:
                 return None
-            self._bases[signs] = base if compiled.fits(base.problem) else None
+            self._bases[signs] = base if isinstance(base.problem, Problem) and compiled.fits(base.problem) else None
         if (found := self._bases[signs]) is None:
             return None
         assert isinstance(found.problem, Problem)
-        convex = found.problem.convex if compiled.keeps_curvature else _ProvedLater(lambda: self._plain(values))
-        return found._replace(problem=compiled.bound(found.problem, values, convex=convex, explain=explain))
+        convex = (
+            found.problem.structure.convex if compiled.keeps_curvature else _ProvedLater(lambda: self._plain(values))
+        )
+        return found._replace(
+            problem=compiled.bound(found.problem, values).knowing(convex=convex).stating(explain=explain)
+        )
 
     def _compile(self, values: Array) -> None:
         try:
             problem = self._plain(values).problem
         except InputError:  # another value may be sound
             return
-        scalars = problem.inputs.scalars if isinstance(problem, Problem) and problem.inputs else {}
+        scalars = problem.statement.inputs.scalars if isinstance(problem, Problem) and problem.statement.inputs else {}
         self._refused = True
         if isinstance(problem, Problem) and set(self._swept) <= set(scalars):
             try:
@@ -175,7 +174,7 @@ class _Compiled:
         self.given = given = formulate(names, edit)
         expectation(names)
         outputs = [(-given.objective[0] if given.maximize else given.objective[0], given.objective[1])]
-        rows = [(block.value, block.size) for block in given.rows]
+        rows = [(block.value, block.size) for block in given.constraints]
         uses = _uses(list(graph.nodes.values()), n)
         roots = [value for value, _ in outputs + rows]
         nodes = ordered(roots)
@@ -208,41 +207,40 @@ class _Compiled:
             signs.append((low > 0, high > 0))
         return tuple(signs)
 
-    def fits(self, plain: Any) -> bool:
+    def fits(self, plain: Problem) -> bool:
         """Whether a plain load has these very rows, and no other functions, which would hold the values too."""
-        blocks = self.given.rows
+        blocks = self.given.constraints
         limits = (np.concatenate([[], *(block[k] for block in blocks)]) for k in (3, 4))
         return (
             not plain.minimax
-            and all(field.name in _ACCOUNTED or _is_empty(getattr(plain, field.name)) for field in fields(plain))
-            and [family[:3] for family in plain.row_families] == [family[:3] for family in self.given.row_families]
-            and all(map(np.array_equal, limits, (plain.row_lower, plain.row_upper)))
-            and np.array_equal(plain.sides.signs, self.sides.signs)
-            and _names_of(plain.defined) == _names_of(self.defined)
+            and not (plain.residuals or plain.rewriting)
+            and not any(isinstance(known, tuple) for known in plain.structure)
+            and [family[:3] for family in plain.statement.constraint_families]
+            == [family[:3] for family in self.given.constraint_families]
+            and all(map(np.array_equal, limits, (plain.constraint_lower, plain.constraint_upper)))
+            and plain.statement.sides is not None
+            and np.array_equal(plain.statement.sides.signs, self.sides.signs)
+            and _names_of(plain.statement.defined) == _names_of(self.defined)
         )
 
-    def bound(self, plain: Problem, values: Array, **others: Any) -> Problem:
-        assert plain.inputs
+    def bound(self, plain: Problem, values: Array) -> Problem:
+        assert plain.statement.inputs
         moved = dict(zip(self._moving, self._parameters(self._at(values)), strict=True))
         parameters = tuple(
             read._replace(first=tuple(np.resize(moved[read.name], len(read.first)).tolist()))
             if read.name in moved
             else read
-            for read in plain.inputs.parameters
+            for read in plain.statement.inputs.parameters
         )
         return replace(
             plain,
             objective=Bound(self.objective, values, self.n, plain.objective.affine),
-            rows=Bound(self.rows, values, self.n, plain.rows.affine),
+            constraints=Bound(self.rows, values, self.n, plain.constraints.affine),
+        ).stating(
             defined=self.defined and self.defined._replace(values=Bound(self.defined.values, values, self.n)),
             sides=self.sides._replace(limits=Bound(self.sides.limits, values, self.n)),
-            inputs=plain.inputs._replace(parameters=parameters),
-            **others,
+            inputs=plain.statement.inputs._replace(parameters=parameters),
         )
-
-
-def _is_empty(value: object) -> bool:
-    return not (isinstance(value, np.ndarray) or value)
 
 
 def _names_of(defined: Any) -> list[str]:

@@ -1,4 +1,4 @@
-"""From a file or a Model to a Loaded problem, and back to the text when something is undefined."""
+"""From a file or a ParsedModel to a Loaded problem, and back to the text when something is undefined."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from nlp_cli.modelling.language.undefined import Undefined
 from nlp_cli.modelling.loaded import Loaded
 from nlp_cli.modelling.loading.build import build, lower_objective
 from nlp_cli.modelling.passes.formulation import Edit
-from nlp_cli.reading.model import Model
+from nlp_cli.reading.model import ParsedModel
 from nlp_cli.reading.shelf import Shelf
 
 _FRAMES = 1000 + 2 * limits.NESTING * 12  # a level of nesting takes at most a dozen calls
@@ -30,7 +30,7 @@ _FRAMES = 1000 + 2 * limits.NESTING * 12  # a level of nesting takes at most a d
 class Reading(NamedTuple):
     """A model with all that decides what its names mean."""
 
-    model: Model
+    model: ParsedModel
     overrides: Mapping[str, Any]
     shelf: Shelf
     codes_are_names: bool = False  # for columns such as 007, 012
@@ -89,7 +89,7 @@ def _loaded(names: Namespace, explain: Callable[[Array], str | None], edit: Edit
         spec = expect_and_signals.signal_spec(names, model.signal_set)
         return Loaded(model.name, model.description, spec, model.options, expect_and_signals.expectation(names), 0)
     problem = build(names, explain, edit)
-    stored = names.lowering.graph.entries + (problem.defined.values.size if problem.defined else 0)
+    stored = names.lowering.graph.entries + (problem.statement.defined.values.size if problem.statement.defined else 0)
     return Loaded(model.name, model.description, problem, model.options, expect_and_signals.expectation(names), stored)
 
 

@@ -63,7 +63,7 @@ def load_nl(path: str, overrides: Mapping[str, object], files: Files, edit: Edit
         hint = "Its numbers are written out; change them in the model that it was written from."
         raise InputError(f"an .nl file has no parameters, so {next(iter(overrides))} cannot be set", Place(path), hint)
     problem = translate(path, files, edit).problem
-    return Loaded(problem.name, "", problem, {}, None, 0)
+    return Loaded(problem.statement.name, "", problem, {}, None, 0)
 
 
 def _checked(limits: tuple[Array, Array], labels: Labels, path: str) -> tuple[Array, Array]:
@@ -90,22 +90,24 @@ def _corrections(written: tuple[Array, Array], used: tuple[Array, Array], labels
 def _translated(model: NlModel, path: str, edit: Edit | None) -> Translated:
     header, graph, name = model.header, Graph(), os.path.splitext(os.path.basename(path))[0]
     bounds, limits = _checked(model.bounds, model.columns, path), _checked(model.row_limits, model.rows, path)
-    (variable_families, variables), (row_families, rows) = families(model.columns), families(model.rows)
+    (variable_families, variables), (constraint_families, rows) = families(model.columns), families(model.rows)
     given, low, high = (column[variables] for column in (model.start, *bounds))
     sums = as_sums(model, np.argsort(variables))
     start, (lower, upper) = np.nan_to_num(given), attainable(*limits, sums, (low, high))
-    outline = Formulation(name, graph, start, low, high, variable_families, (0, None), model.maximize, [], row_families)
+    outline = Formulation(
+        name, graph, start, low, high, variable_families, (0, None), model.maximize, [], constraint_families
+    )
     if edit:  # it takes rows out of families, so each row stands there as its number
-        members = (rows[family.span] for family in row_families)
-        outline = edit(outline._replace(rows=[Block("", m, len(m), lower[m], upper[m]) for m in members]))
-        rows = np.concatenate([rows[:0], *(block.value for block in outline.rows)])
+        members = (rows[family.span] for family in constraint_families)
+        outline = edit(outline._replace(constraints=[Block("", m, len(m), lower[m], upper[m]) for m in members]))
+        rows = np.concatenate([rows[:0], *(block.value for block in outline.constraints)])
     shapes = shapes_of(sums, model.owners[model.owners >= header.rows + header.objectives])
     gatherer = Gatherer(graph, sums, shapes)
     objective = gatherer.values(np.array([header.rows])) if header.objectives else 0.0
     places = _row_groups(gatherer, rows, lower[rows], upper[rows])
     groups = (rows[group] for group in places)
     blocks = [Block("", gatherer.values(g), len(g) if len(g) > 1 else None, lower[g], upper[g]) for g in groups]
-    assembled = assemble(outline._replace(objective=(objective, None), rows=blocks))
+    assembled = assemble(outline._replace(objective=(objective, None), constraints=blocks))
     annotate(assembled.problem, {}, np.isnan(given))
     warnings = [*model.warnings, *_corrections(model.bounds, bounds, model.columns)]
     warnings += _corrections(model.row_limits, (lower, upper), model.rows)
@@ -117,12 +119,9 @@ def _translated(model: NlModel, path: str, edit: Edit | None) -> Translated:
             "at its kink."
         )
     warnings += [f"{jump} jumps, which derivatives cannot see." for jump in gatherer.jumps]
-    problem = replace(
-        _in_order(assembled.problem, graph, blocks, places),
-        warnings=tuple(warnings),
-    )
+    problem = _in_order(assembled.problem, graph, blocks, places).stating(warnings=tuple(warnings))
     explainer = Explainer(sums, shapes, header.rows if header.objectives else None, rows, problem)
-    return Translated(replace(problem, explain=explainer), np.argsort(variables), np.argsort(rows))
+    return Translated(problem.stating(explain=explainer), np.argsort(variables), np.argsort(rows))
 
 
 def _row_groups(gatherer: Gatherer, rows: Indices, lower: Array, upper: Array) -> list[Indices]:
@@ -148,9 +147,11 @@ def _in_order(problem: Problem, graph: Graph, blocks: list[Block], places: list[
     parts = (added_into(graph, block.value, to, len(moved)) for block, to in zip(blocks, places, strict=True))
     rows = compile_function(graph, [(graph.linear((1.0, part) for part in parts), len(moved))], problem.n)
     written, order = problem.rewriting or problem, np.argsort(moved)
-    lower, upper = written.row_lower[order], written.row_upper[order]
-    if not (problem.rewriting or problem.norms or problem.switches):
-        return replace(problem, rows=rows, row_lower=lower, row_upper=upper, linear=problem.linear[order])
+    lower, upper = written.constraint_lower[order], written.constraint_upper[order]
+    if not (problem.rewriting or problem.structure.norms or problem.structure.switches):
+        return replace(
+            problem, constraints=rows, constraint_lower=lower, constraint_upper=upper, linear=problem.linear[order]
+        )
     # Other functions are laid out by block too, so the solvers keep that order, and only the answer is moved.
     if problem.rewriting:
         owner, helpers = np.append(moved, -1)[problem.rewriting.owner], problem.rewriting.helpers

@@ -26,11 +26,12 @@ class Explainer:
 
     @np.errstate(all="ignore")
     def __call__(self, x: Array) -> str | None:
-        written = (self.problem.rewriting or self.problem).rows
+        written = (self.problem.rewriting or self.problem).constraints
         for slopes in (False, True):
             suspects = [] if self.objective is None else [("the objective", self.objective)]
             suspects += [
-                (f"row {label(self.problem.row_families, i)}", self.rows[i]) for i in _faulty(written, x, slopes)
+                (f"row {label(self.problem.statement.constraint_families, i)}", self.rows[i])
+                for i in _faulty(written, x, slopes)
             ]
             for where, number in suspects:
                 value = Gatherer(Graph(), self.sums, self.shapes).values(np.array([number]))

@@ -22,19 +22,19 @@ class GraphConvexity(Convexity):
     """Each proof is tried when it is first asked for. A pickled copy holds the answers, and no graph."""
 
     def __init__(
-        self, objective: list[Output], residuals: list[Output], rows: list[Block], lower: Array, upper: Array
+        self, objective: list[Output], residuals: list[Output], constraints: list[Block], lower: Array, upper: Array
     ) -> None:
         self._pieces = sum(1 if size is None else size for _, size in objective)
         self._objective, self._residuals = _nonlinear(objective), _nonlinear(residuals)
-        self._rows = [row for row in rows if isinstance(row.value, Node) and row.value.degree > 1]
+        self._rows = [row for row in constraints if isinstance(row.value, Node) and row.value.degree > 1]
         box = np.where(lower > -INFINITE, lower, -np.inf), np.where(upper < INFINITE, upper, np.inf)
-        self._box, self.whole_needs, self.rows_need = box, np.zeros(len(lower), bool), np.zeros(len(lower), bool)
+        self._box, self.whole_needs, self.constraints_need = box, np.zeros(len(lower), bool), np.zeros(len(lower), bool)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Convexity, (self(), self.rows, self.quadratic, self.whole_needs, self.rows_need)
+        return Convexity, (self(), self.constraints, self.quadratic, self.whole_needs, self.constraints_need)
 
     @cached_property
-    def rows(self) -> bool:  # type: ignore[override]
+    def constraints(self) -> bool:  # type: ignore[override]
         if any(np.isfinite(row.upper - row.lower).any() for row in self._rows):  # a curved row with two limits
             return False
         claims = []
@@ -43,12 +43,12 @@ class GraphConvexity(Convexity):
             entries = np.append(above, below)
             claims.append((row.value, Terms(entries, entries, np.repeat([1.0, -1.0], [len(above), len(below)]))))
         proved = is_convex(claims, ranges := Ranges(*self._box))
-        self.rows_need = ranges.consulted
+        self.constraints_need = ranges.consulted
         return proved
 
     @cached_property
     def whole(self) -> bool:  # type: ignore[override]
-        if not self.rows:
+        if not self.constraints:
             return False
         ranges, claims = Ranges(*self._box), [(node, whole(node)) for node in self._objective]
         for node in self._residuals:
@@ -58,7 +58,7 @@ class GraphConvexity(Convexity):
                 return False
             claims.append((node, terms.times(signs)))
         proved = is_convex(claims, ranges)
-        self.whole_needs = ranges.consulted | self.rows_need
+        self.whole_needs = ranges.consulted | self.constraints_need
         return proved
 
     @cached_property

@@ -12,21 +12,21 @@ from nlp_cli.modelling.passes.formulation import Formulation
 
 def without(names: Sequence[str], given: Formulation) -> Formulation:
     """A name is that of a row, a family, a member or a slice; or of a bound, as conflicts spell it: `x.lower`."""
-    kept = np.ones(sum(family.size for family in given.row_families), bool)
+    kept = np.ones(sum(family.size for family in given.constraint_families), bool)
     bounds = {"lower": given.lower.copy(), "upper": given.upper.copy()}
     for name in names:
         stem, bracket, rest = name.partition("[")
         spellings = (name, *(f"{stem}.{end}{bracket}{rest}" for end in bounds))  # a range may be two rows
-        rows = [found for text in spellings if (found := positions(given.row_families, text)) is not None]
+        rows = [found for text in spellings if (found := positions(given.constraint_families, text)) is not None]
         variable, _, end = name.rpartition(".")
         if rows:
             kept[np.concatenate(rows)] = False
         elif end in bounds and (found := positions(given.variable_families, variable)) is not None:
             bounds[end][found] = -np.inf if end == "lower" else np.inf
         else:
-            raise not_found(given.row_families, name, "row", "drop")
+            raise not_found(given.constraint_families, name, "row", "drop")
     blocks, families, first = [], [], 0
-    for block, family in zip(given.rows, given.row_families, strict=True):
+    for block, family in zip(given.constraints, given.constraint_families, strict=True):
         members = np.flatnonzero(kept[family.span])
         if family.size and not len(members):
             continue
@@ -39,4 +39,6 @@ def without(names: Sequence[str], given: Formulation) -> Formulation:
         blocks.append(block)
         families.append(family._replace(first=first))
         first += family.size
-    return given._replace(rows=blocks, row_families=tuple(families), lower=bounds["lower"], upper=bounds["upper"])
+    return given._replace(
+        constraints=blocks, constraint_families=tuple(families), lower=bounds["lower"], upper=bounds["upper"]
+    )

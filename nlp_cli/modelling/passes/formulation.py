@@ -36,8 +36,8 @@ class Formulation(NamedTuple):
     variable_families: tuple[Family, ...]
     objective: Output  # a family is a vector objective
     maximize: bool
-    rows: list[Block]
-    row_families: tuple[Family, ...]
+    constraints: list[Block]
+    constraint_families: tuple[Family, ...]
 
 
 Edit: TypeAlias = Callable[[Formulation], Formulation]

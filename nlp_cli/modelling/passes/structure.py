@@ -13,7 +13,8 @@ from nlp_cli.algebra.graph import Graph, Node, ordered, spread
 from nlp_cli.algebra.operators import OPERATORS
 from nlp_cli.core.matrices.arrays import Array, Mask
 from nlp_cli.core.problems.families import Family
-from nlp_cli.core.problems.problem import Problem, Rewriting
+from nlp_cli.core.problems.problem import Problem, Rewriting, Structure
+from nlp_cli.core.problems.statement import Statement
 from nlp_cli.modelling.fitting.recognition import recognised
 from nlp_cli.modelling.passes import kinks
 from nlp_cli.modelling.passes.convexity import GraphConvexity
@@ -30,7 +31,7 @@ class Assembled(NamedTuple):
 
 
 def assemble(given: Formulation) -> Assembled:
-    graph, start, lower, upper, written = given.graph, given.start, given.lower, given.upper, given.rows
+    graph, start, lower, upper, written = given.graph, given.start, given.lower, given.upper, given.constraints
     sign, (value, size) = -1.0 if given.maximize else 1.0, given.objective
     rewriter = kinks.Rewriter(graph, len(start))
     objective: list[Output] = [(sign * value, size)]
@@ -51,7 +52,6 @@ def assemble(given: Formulation) -> Assembled:
     smooth = not (left or any(node.op == "call" and OPERATORS[node.data].jumps for node in nodes))
     lower, upper = np.append(lower, np.full(helpers, -math.inf)), np.append(upper, np.full(helpers, math.inf))
     problem = Problem(
-        given.name,
         np.append(start, np.zeros(helpers)),
         lower,
         upper,
@@ -59,20 +59,25 @@ def assemble(given: Formulation) -> Assembled:
         compile_function(graph, _outputs(solved), n),
         *_limits(solved),
         linear=np.concatenate([[], *degrees]) < 2,
-        variable_families=given.variable_families,
-        row_families=given.row_families,
-        sign=sign,
         vector=size is not None,
         residuals=compile_function(graph, residuals, n) if residuals else None,
         weights=weights,
-        residual_families=residual_families,
         constant_objective=not any(isinstance(piece, Node) for piece, _ in objective),
         rewriting=rewriting,
-        smooth=smooth,
-        switches=None if smooth else opened(graph, objective, _outputs(solved), residuals, n),
-        transcendental=_transcendental(nodes, n),
-        norms=exposed(graph, objective, solved, lower, upper),
-        convex=GraphConvexity(objective, residuals, solved, lower, upper),
+        statement=Statement(
+            given.name,
+            variable_families=given.variable_families,
+            constraint_families=given.constraint_families,
+            sign=sign,
+            residual_families=residual_families,
+        ),
+        structure=Structure(
+            smooth=smooth,
+            switches=None if smooth else opened(graph, objective, _outputs(solved), residuals, n),
+            transcendental=_transcendental(nodes, n),
+            norms=exposed(graph, objective, solved, lower, upper),
+            convex=GraphConvexity(objective, residuals, solved, lower, upper),
+        ),
     )
     problem = recognised(problem, graph, objective, residuals)
     return Assembled(problem.starting_at(start), nodes, left, absolute)

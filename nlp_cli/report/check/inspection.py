@@ -35,15 +35,16 @@ def _name(family: Family) -> str:
 @np.errstate(all="ignore")
 def show(console: Console, prepared: Prepared, maths: Iterable[tuple[str, str]], derivatives: bool) -> None:
     problem = prepared.problem
-    console.rule(text(problem.name, "bold"), align="left", style="dim")
-    if problem.description:
-        console.print(text(problem.description))
-    if problem.inputs:
-        show_inputs(console, problem.inputs)
+    console.rule(text(problem.statement.name, "bold"), align="left", style="dim")
+    if problem.statement.description:
+        console.print(text(problem.statement.description))
+    if problem.statement.inputs:
+        show_inputs(console, problem.statement.inputs)
     columns = [problem.start, problem.lower, problem.upper]
-    columns += [problem.sign * _slopes(problem)] if derivatives else []
+    columns += [problem.statement.sign * _slopes(problem)] if derivatives else []
     variables = [
-        (_name(family), *(_span(column[family.span]) for column in columns)) for family in problem.variable_families
+        (_name(family), *(_span(column[family.span]) for column in columns))
+        for family in problem.statement.variable_families
     ]
     section(
         console,
@@ -55,7 +56,7 @@ def show(console: Console, prepared: Prepared, maths: Iterable[tuple[str, str]],
         console.print(text(typeset), no_wrap=True, overflow="ellipsis")
     show_linear_rows(console, problem)
     _rows(console, problem)
-    warnings = [*problem.warnings, *_scaling(problem)]
+    warnings = [*problem.statement.warnings, *_scaling(problem)]
     section(console, _start(problem), *(text(f"Warning: {warning}", "yellow") for warning in warnings))
     _algorithms(console, prepared)
 
@@ -74,9 +75,9 @@ def _rows(console: Console, problem: Problem) -> None:
     values, rewriting = written_rows(problem, problem.start), problem.rewriting
     lower, upper = written_limits(problem)
     owner = rewriting.owner if rewriting else np.arange(len(values))
-    left = problem.sides.at(problem.start, values, lower, upper)[0] if problem.sides else values
+    left = problem.statement.sides.at(problem.start, values, lower, upper)[0] if problem.statement.sides else values
     lines = []
-    for family in problem.row_families:
+    for family in problem.statement.constraint_families:
         span, pieces = family.span, (owner >= family.first) & (owner < family.first + family.size)
         missed = int((~((values[span] >= lower[span] - 1e-12) & (values[span] <= upper[span] + 1e-12))).sum())
         kind = ("linear" if problem.linear[pieces].all() else "nonlinear") + (
@@ -97,7 +98,7 @@ def _rows(console: Console, problem: Problem) -> None:
 
 
 def _start(problem: Problem) -> str:
-    x, functions = problem.start, [problem.objective, problem.rows, *filter(None, [problem.residuals])]
+    x, functions = problem.start, [problem.objective, problem.constraints, *filter(None, [problem.residuals])]
     if not all(f.is_defined(x) for f in functions):
         return f"Something is undefined at the start. {undefined(problem, x)}"
     value, miss = float(np.sum(written_objective(problem, x))), problem.violation(x)
@@ -108,8 +109,11 @@ def _start(problem: Problem) -> str:
 def _scaling(problem: Problem) -> list[str]:
     x, found = problem.start[: problem.declared], []
     sizes: dict[str, Any] = {"starts": (np.abs(x), problem.variable_name)}
-    if problem.rows.size and choice.fits_dense_methods(problem):
-        sizes["rows' gradients"] = np.abs(dense(problem.rows.jacobian(problem.start))).max(axis=1), problem.row_name
+    if problem.constraints.size and choice.fits_dense_methods(problem):
+        sizes["rows' gradients"] = (
+            np.abs(dense(problem.constraints.jacobian(problem.start))).max(axis=1),
+            problem.constraint_name,
+        )
     for what, (values, name) in sizes.items():
         known = np.where(np.isfinite(values) & (values > 0), values, np.nan)
         if not np.isnan(known).all() and np.nanmax(known) > _SPREAD * np.nanmin(known):
@@ -144,7 +148,7 @@ def _algorithms(console: Console, prepared: Prepared) -> None:
         else:
             lines.append((name, "no" if why else "yes", why or ""))
     section(console, table(("Algorithm", "Fits", ""), lines, (0, 1, 2)))
-    size = f"{plural(problem.declared, 'variable')} and {plural(sum(f.size for f in problem.row_families), 'row')}."
+    size = f"{plural(problem.declared, 'variable')} and {plural(sum(f.size for f in problem.statement.constraint_families), 'row')}."
     try:
         section(
             console,

@@ -54,9 +54,11 @@ def _parameter(read: ParameterRead) -> tuple[str, ...]:
 
 def show_linear_rows(console: Console, problem: Problem) -> None:
     """The first members of each linear family, multiplied out. A wrong key or filter shows here."""
-    rows = problem.rewriting.rows if problem.rewriting else problem.rows
+    rows = problem.rewriting.constraints if problem.rewriting else problem.constraints
     linear = np.full(rows.size, rows.affine) if problem.rewriting else problem.linear
-    families = [family for family in problem.row_families[:LINES] if family.size and linear[family.span].all()]
+    families = [
+        family for family in problem.statement.constraint_families[:LINES] if family.size and linear[family.span].all()
+    ]
     if not families:
         return
     constants, jacobian = rows.values(problem.start * 0), rows.jacobian(problem.start)

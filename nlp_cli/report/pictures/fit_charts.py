@@ -24,7 +24,10 @@ _STUDENT = {1: 12.71, 2: 4.303, 3: 3.182}
 @np.errstate(all="ignore")
 def fit_charts(problem: Problem, result: Result) -> list[Chart]:
     """One for each run of data, or one of the residuals alone if they hold none. There are none if it is no fit."""
-    formula, residuals = problem.formula, problem.squares.residuals if problem.squares else problem.residuals
+    formula, residuals = (
+        problem.structure.formula,
+        problem.structure.squares.residuals if problem.structure.squares else problem.residuals,
+    )
     if not (formula and residuals and result.details.keys() & {"fit", "l1"}):
         return []
     if residuals.size <= (1 if formula.has_data else 2) * problem.n:
@@ -38,8 +41,8 @@ def fit_charts(problem: Problem, result: Result) -> list[Chart]:
 
 class _Fit:
     def __init__(self, problem: Problem, result: Result, residuals: Function) -> None:
-        assert problem.formula
-        self.formula, self.residuals, self.x = problem.formula, residuals, point_of(problem, result)
+        assert problem.structure.formula
+        self.formula, self.residuals, self.x = problem.structure.formula, residuals, point_of(problem, result)
         self.values = residuals.values(self.x)
         self.curves = {"fit": self.x}
         self.errors = None

@@ -115,7 +115,11 @@ def _some(items: list[str], separator: str, most: int = _LISTED) -> str:
 
 def show_picture(console: Console, problem: Problem, result: Result) -> None:
     """The data, the curve and the residuals, for a fit to columns of data."""
-    if problem.formula and problem.formula.has_data and ("l1" in result.details or _worth_showing(result)):
+    if (
+        problem.structure.formula
+        and problem.structure.formula.has_data
+        and ("l1" in result.details or _worth_showing(result))
+    ):
         from nlp_cli.report.pictures import sketch
         from nlp_cli.report.pictures.fit_charts import fit_charts
 

@@ -85,7 +85,7 @@ class GuidePrinter:
 
     def _iterate(self, point: Iterate) -> None:
         problem, options, x = self.problem, self.options, point.x[: self.problem.declared]
-        self.maxobj = None if point.maxobj is None else problem.sign * point.maxobj
+        self.maxobj = None if point.maxobj is None else problem.statement.sign * point.maxobj
         if not self.feasible:
             self.feasible = True
             given = np.array_equal(x, problem.start[: len(x)])
@@ -104,7 +104,7 @@ class GuidePrinter:
                 ("iteration", point.iteration + 1),
                 ("step", point.step or None),
                 ("x", x),
-                ("objective", None if point.objective is None else problem.sign * point.objective),
+                ("objective", None if point.objective is None else problem.statement.sign * point.objective),
                 ("maxobj", self.maxobj),
                 ("constraints", written_rows(problem, point.x)),
                 ("ktnorm", point.ktnorm),

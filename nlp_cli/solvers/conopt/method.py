@@ -29,7 +29,7 @@ def conopt(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     if outcome.multipliers:
         gradient = dense(problem.objective.jacobian(outcome.x))[0]
         gap = float(outcome.x @ gradient - simplex.total * gradient.min())
-        price = float(outcome.multipliers.rows[0])
+        price = float(outcome.multipliers.constraints[0])
         outcome.details["conopt"] = {
             "duality_gap": max(gap, 0.0),
             "xlam": -price * simplex.total,

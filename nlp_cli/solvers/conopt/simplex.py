@@ -24,7 +24,12 @@ class Simplex(NamedTuple):
     def plain(self, problem: Problem, start: Array) -> Problem:
         n, level = problem.n, np.array([self.total])
         box = {"start": start, "lower": np.zeros(n), "upper": np.full(n, np.inf)}
-        rows = {"rows": Affine(np.ones((1, n))), "row_lower": level, "row_upper": level, "linear": np.ones(1, bool)}
+        rows = {
+            "constraints": Affine(np.ones((1, n))),
+            "constraint_lower": level,
+            "constraint_upper": level,
+            "linear": np.ones(1, bool),
+        }
         return replace(problem, **box, **rows)  # type: ignore[arg-type]
 
     def multipliers(self, price: float, bounds: Array) -> Multipliers:
@@ -39,15 +44,15 @@ def find_simplex(problem: Problem) -> Simplex | str:
     """The simplex, or why the constraints are not one."""
     n = problem.n
     if not problem.linear.all():
-        return f"{problem.row_name(int(problem.linear.argmin()))} is nonlinear"
-    A, constants = dense(problem.rows.jacobian(np.zeros(n))), problem.rows.values(np.zeros(n))
+        return f"{problem.constraint_name(int(problem.linear.argmin()))} is nonlinear"
+    A, constants = dense(problem.constraints.jacobian(np.zeros(n))), problem.constraints.values(np.zeros(n))
     coefficients = A[np.arange(len(A)), np.abs(A).argmax(axis=1)]
     whole = (np.abs(A - coefficients[:, None]).max(axis=1) <= _SAME * np.abs(coefficients)) & (coefficients != 0)
     other = ~whole & (np.count_nonzero(A, axis=1) != 1)
     if other.any() or not finite(constants):
-        return f"{problem.row_name(int(other.argmax()))} is neither a bound nor the sum of all the variables"
+        return f"{problem.constraint_name(int(other.argmax()))} is neither a bound nor the sum of all the variables"
     low, high = np.sort(
-        [(limit - constants) / coefficients for limit in (problem.row_lower, problem.row_upper)], axis=0
+        [(limit - constants) / coefficients for limit in (problem.constraint_lower, problem.constraint_upper)], axis=0
     )
     sums = np.flatnonzero(whole)
     if not len(sums) or not 0 < (total := low[sums].max()) < np.inf or abs(high[sums].min() - total) > _SAME * total:

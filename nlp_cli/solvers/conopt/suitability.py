@@ -19,5 +19,5 @@ def obstacle(problem: Problem) -> str | None:
 
 
 def claim(problem: Problem, options: Options) -> str | None:
-    likely = problem.linear.all() and problem.rows.size and not problem.constant_objective and problem.n > 1
+    likely = problem.linear.all() and problem.constraints.size and not problem.constant_objective and problem.n > 1
     return "the only constraints are those of a simplex" if likely and not obstacle(problem) else None

@@ -131,9 +131,9 @@ class _Rows(Differenced):
     """The coefficients of linear rows are data, not derivatives to estimate: noise in them would break feasibility."""
 
     def __init__(self, problem: Problem, central: bool, classic: bool, count: Callable[[], None]) -> None:
-        super().__init__(problem.rows, Region(problem.lower, problem.upper), central, classic, count)
+        super().__init__(problem.constraints, Region(problem.lower, problem.upper), central, classic, count)
         self.linear = problem.linear
-        self.coefficients = dense(problem.rows.jacobian(problem.start))[self.linear]
+        self.coefficients = dense(problem.constraints.jacobian(problem.start))[self.linear]
 
     def jacobian(self, x: Array) -> Matrix:
         matrix = super().jacobian(x)
@@ -153,10 +153,10 @@ def differenced(problem: Problem, kind: str, monitor: Monitor, classic: bool = F
     def count_rows() -> None:
         monitor.ncallc += nonlinear
 
-    rows = _Rows(problem, central, classic, count_rows) if nonlinear else problem.rows
+    rows = _Rows(problem, central, classic, count_rows) if nonlinear else problem.constraints
     objective, residuals = problem.objective, problem.residuals
     if not problem.constant_objective:
         objective = Differenced(objective, Region.of(problem), central, classic, count_objective)
     if residuals:
         residuals = Differenced(residuals, Region(problem.lower, problem.upper), central, classic, count_objective)
-    return replace(problem, objective=objective, rows=rows, residuals=residuals)
+    return replace(problem, objective=objective, constraints=rows, residuals=residuals)

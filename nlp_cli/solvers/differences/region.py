@@ -33,7 +33,7 @@ class Region(NamedTuple):
 
     def misses(self, x: Array) -> Array:
         problem = self.problem
-        return np.where(self.kept, problem.excess(problem.rows.values(x)), 0.0) if problem else np.zeros(0)
+        return np.where(self.kept, problem.violations(problem.constraints.values(x)), 0.0) if problem else np.zeros(0)
 
 
 class Parabola(NamedTuple):
@@ -86,11 +86,11 @@ class Site:
         A, lower, upper = np.zeros((0, len(x))), region.lower - x, region.upper - x
         units = np.where(steps > 0, steps, 1.0)
         if problem:
-            A, rows = dense(problem.rows.jacobian(x)) * steps, problem.rows.values(x)
+            A, rows = dense(problem.constraints.jacobian(x)) * steps, problem.constraints.values(x)
             norms = np.abs(A).max(axis=1)
             kept = (norms > 0) & region.kept
-            lower = np.append(lower, (problem.row_lower - rows)[kept])
-            upper = np.append(upper, (problem.row_upper - rows)[kept])
+            lower = np.append(lower, (problem.constraint_lower - rows)[kept])
+            upper = np.append(upper, (problem.constraint_upper - rows)[kept])
             A, units = A[kept] / norms[kept, None], np.append(units, norms[kept])
         room = np.append(np.where(steps > 0, _BOUND_ROOM, 0.0), np.full(len(A), _ROOM))
         for share in _SHRINKS:
@@ -119,7 +119,7 @@ class Site:
         problem, x = self.region.problem, self.x
         if problem is None:
             return self
-        lengths = variable_lengths(problem, x, problem.rows.values(x), dense(problem.rows.jacobian(x)))
+        lengths = variable_lengths(problem, x, problem.constraints.values(x), dense(problem.constraints.jacobian(x)))
         steps = _CLEARANCE * lengths * (problem.lower < problem.upper)
         free = (self.allows(moved(x, j, step)) or self.allows(moved(x, j, -step)) for j, step in enumerate(steps))
         return self if all(free) else self.roomy(steps)[0]

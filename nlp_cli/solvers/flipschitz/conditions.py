@@ -44,7 +44,7 @@ def qualify(problem: Problem) -> Qualification:
     if form.variable is None:
         account = "the rows cannot be paired with the variables so that each holds its own variable back"
         return Qualification(form, np.ones(problem.n), None, False, np.nan, account)
-    rows = problem.rows.jacobian_range(problem.lower, problem.upper)
+    rows = problem.constraints.jacobian_range(problem.lower, problem.upper)
     gains = problem.objective.jacobian_range(problem.lower, problem.upper)
     if rows and gains and all(map(finite, rows)):
         box = _Range(*_ordered(*map(form.arranged, rows)))
@@ -54,7 +54,7 @@ def qualify(problem: Problem) -> Qualification:
             return found
     ranges, samples = [], []
     for x in _samples(form):
-        matrix, gain = form.arranged(problem.rows.jacobian(x)), sparse(problem.objective.jacobian(x))
+        matrix, gain = form.arranged(problem.constraints.jacobian(x)), sparse(problem.objective.jacobian(x))
         if finite(matrix) and finite(gain):
             ranges.append(_Range(matrix, matrix, x))
             samples.append((scaled(gain, -np.ones(gain.shape[0]), form.sign),) * 2)

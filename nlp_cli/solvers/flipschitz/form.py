@@ -36,10 +36,10 @@ class Form:
         self.middle = np.where(boxed, (problem.lower + problem.upper) / 2, problem.start)
         self.sign = np.where(self.slopes(self.middle) > 0, -1.0, 1.0)
         self.low, self.high = np.sort([self.sign * problem.lower, self.sign * problem.upper], axis=0)
-        self.limit = np.where(np.isfinite(problem.row_upper), problem.row_upper, problem.row_lower)
-        self.facing = np.where(np.isfinite(problem.row_upper), 1.0, -1.0)
+        self.limit = np.where(np.isfinite(problem.constraint_upper), problem.constraint_upper, problem.constraint_lower)
+        self.facing = np.where(np.isfinite(problem.constraint_upper), 1.0, -1.0)
         equal = problem.equal
-        matrix = scaled(sparse(problem.rows.jacobian(self.middle)), self.facing, self.sign)
+        matrix = scaled(sparse(problem.constraints.jacobian(self.middle)), self.facing, self.sign)
         self.variable = _pairing(matrix, equal)  # for each row; None if there is no pairing
         if self.variable is not None:
             self.facing *= np.where(equal & (matrix[np.arange(len(equal)), self.variable] < 0), -1.0, 1.0)
@@ -54,7 +54,7 @@ class Form:
         return self.problem.objective.gradient(x, np.ones(self.problem.objective.size))
 
     def G(self, z: Array) -> Array:
-        values = self.facing * (self.problem.rows.values(self.sign * z) - self.limit)
+        values = self.facing * (self.problem.constraints.values(self.sign * z) - self.limit)
         return np.where(self.has_row, values[self.row], -np.inf)
 
     def arranged(self, jacobian: Matrix) -> Any:
@@ -69,7 +69,7 @@ class Form:
         return sparse(diags_array(self.has_row * 1.0) - scaled(dG, gamma))
 
     def name(self, i: int) -> str:
-        return self.problem.row_name(int(self.row[i])) if self.has_row[i] else self.problem.variable_name(i)
+        return self.problem.constraint_name(int(self.row[i])) if self.has_row[i] else self.problem.variable_name(i)
 
 
 def _pairing(matrix: Any, equal: Any) -> Indices | None:

@@ -41,7 +41,7 @@ class Mapping:
 
     def jacobian(self, z: Array, kept: Mask | None = None) -> Any:
         matrix = self.form.contraction(
-            self.form.arranged(self.form.problem.rows.jacobian(self.form.sign * z)), self.gamma
+            self.form.arranged(self.form.problem.constraints.jacobian(self.form.sign * z)), self.gamma
         )
         return matrix if kept is None else scaled(matrix, kept * 1.0)
 

@@ -15,16 +15,16 @@ def obstacle(problem: Problem) -> str | None:
         return "the problem is not smooth"
     if problem.constant_objective:
         return "there is no objective"
-    if not 0 < problem.rows.size <= problem.n:
-        return f"it needs one row for each variable, but there are {problem.rows.size:,} for {problem.n:,}"
-    ranged = np.isfinite(problem.row_lower) & np.isfinite(problem.row_upper) & problem.inequality
-    return f"{problem.row_name(int(ranged.argmax()))} has two limits" if ranged.any() else None
+    if not 0 < problem.constraints.size <= problem.n:
+        return f"it needs one row for each variable, but there are {problem.constraints.size:,} for {problem.n:,}"
+    ranged = np.isfinite(problem.constraint_lower) & np.isfinite(problem.constraint_upper) & problem.inequality
+    return f"{problem.constraint_name(int(ranged.argmax()))} has two limits" if ranged.any() else None
 
 
 def claim(problem: Problem, options: Options) -> str | None:
     if problem.vector:
         return "the objective is a vector"
-    if problem.rows.size == problem.n >= _LARGE_SQUARE and not obstacle(problem):
+    if problem.constraints.size == problem.n >= _LARGE_SQUARE and not obstacle(problem):
         from nlp_cli.solvers.flipschitz.conditions import qualify
 
         if qualify(problem).case:

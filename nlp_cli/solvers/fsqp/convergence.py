@@ -42,12 +42,15 @@ class Convergence:
     def take_noise(self, multipliers: Multipliers) -> Array:
         """Add a black box's noise to the rounding, as it enters the Lagrangian. Returns that of the constraints."""
         problem, x = self._point.problem, self._point.x
-        self.measured, self._gradient_noise, rows = 0.0, np.zeros(len(x)), np.zeros(problem.rows.size)
-        for function, weights in ((problem.objective, multipliers.pieces), (problem.rows, multipliers.rows)):
+        self.measured, self._gradient_noise, rows = 0.0, np.zeros(len(x)), np.zeros(problem.constraints.size)
+        for function, weights in (
+            (problem.objective, multipliers.pieces),
+            (problem.constraints, multipliers.constraints),
+        ):
             if errors := measured_noise(function, x):
                 self.measured += 2 * float(np.abs(weights) @ errors[0])  # in the difference of two values
                 self._gradient_noise += np.abs(weights) @ errors[1]
-                rows = errors[0] if function is problem.rows else rows
+                rows = errors[0] if function is problem.constraints else rows
         self.noise += self.measured
         return rows
 
@@ -110,5 +113,5 @@ class Convergence:
 
     def nears_a_cusp(self, multipliers: Multipliers) -> bool:
         """No multipliers exist at a cusp, so their estimates grow without limit on the way there."""
-        forces = np.abs(multipliers.rows) @ np.abs(self._point.jacobian)
+        forces = np.abs(multipliers.constraints) @ np.abs(self._point.jacobian)
         return largest(forces * self._lengths) > _CUSP_FORCES * largest(self._slopes * self._lengths) > 0

@@ -51,7 +51,7 @@ class Descent(Run):
 
     def _start(self) -> None:
         problem, point = self.problem, self.point
-        exact = self.exact = problem.objective.exact and problem.rows.exact
+        exact = self.exact = problem.objective.exact and problem.constraints.exact
         self.newton = exact and self.options.hessian != "bfgs"
         self.convergence = Convergence(point, TOLERANCE if exact else _DIFFERENCED_TOLERANCE)
         self.box, self.boxed = TrustBox(problem.n), False
@@ -210,7 +210,7 @@ class Descent(Run):
 
     def _sharpened(self) -> bool:
         """Near a minimum the bias of forward differences outweighs the gradient; central ones then take over."""
-        if not self.problem.objective.sharpen() + self.problem.rows.sharpen():
+        if not self.problem.objective.sharpen() + self.problem.constraints.sharpen():
             return False
         again = copy.copy(self.point)
         if again.differentiate():

@@ -24,14 +24,14 @@ def fsqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     """Once feasible, every iterate meets every inequality and every linear row."""
     if problem.residuals is not None:
         return _through_slacks(problem, options, monitor, fsqp)
-    return _solve(problem, problem.hard, options, monitor)
+    return _solve(problem, problem.kept_feasible, options, monitor)
 
 
 def sqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     """Iterates meet the bounds and the linear rows; the others hold in the limit."""
     if problem.residuals is not None:
         return _through_slacks(problem, options, monitor, sqp)
-    return _solve(problem, np.zeros(problem.rows.size, bool), options, monitor)
+    return _solve(problem, np.zeros(problem.constraints.size, bool), options, monitor)
 
 
 def _solve(problem: Problem, hard: Mask, options: Options, monitor: Monitor) -> Outcome:
@@ -46,18 +46,18 @@ def _solve(problem: Problem, hard: Mask, options: Options, monitor: Monitor) -> 
         if reached.stop:
             return reached
         if reached.x is not x and not options.classic:
-            problem.rows.sharpen()  # difference steps that were chosen far outside may be no good here
+            problem.constraints.sharpen()  # difference steps that were chosen far outside may be no good here
         x = reached.x
     outcome = (Classic if options.classic else Descent)(problem, hard, options, monitor).run(x, budget)
     if outcome.stop and not options.classic:  # long steps drift off the linear rows, by the programs' tolerance
         back = project(problem, outcome.x)
-        if back is not None and not problem.excess(problem.rows.values(back))[hard].any():
+        if back is not None and not problem.violations(problem.constraints.values(back))[hard].any():
             outcome.x = back
     return outcome
 
 
 def _through_slacks(problem: Problem, options: Options, monitor: Monitor, solver: Solver) -> Outcome:
-    n, m = problem.n, problem.rows.size
+    n, m = problem.n, problem.constraints.size
     with monitor.seen_as(problem):
         outcome = solver(auxiliary.slack_form(problem), options, monitor)
     if outcome.multipliers:

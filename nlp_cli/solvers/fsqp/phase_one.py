@@ -31,30 +31,30 @@ def phase_one(problem: Problem, x: Array, hard: Mask, options: Options, monitor:
 
 
 def _seek(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Monitor, budget: int) -> Outcome:
-    rows = problem.rows.values(x)
-    if not problem.excess(rows)[hard].any():
+    rows = problem.constraints.values(x)
+    if not problem.violations(rows)[hard].any():
         return Outcome(x)
-    jacobian = dense(problem.rows.jacobian(x))
+    jacobian = dense(problem.constraints.jacobian(x))
     if not (finite(rows[hard]) and finite(jacobian[hard])):
         return Outcome(x, Status.EVALUATION_ERROR)
     chosen, signs, limits = auxiliary.sides(problem, hard)
     base = auxiliary.with_rows(problem, problem.linear).at(x)
     misses = signs * (rows[chosen] - limits)
     if options.classic:  # minimise zeta subject to g(x) <= zeta, from a point that is feasible in n + 1 variables
-        under = auxiliary.Picked(problem.rows, chosen, signs, -signs * limits, -np.ones((len(chosen), 1)))
+        under = auxiliary.Picked(problem.constraints, chosen, signs, -signs * limits, -np.ones((len(chosen), 1)))
         level = auxiliary.Affine(np.eye(1, problem.n + 1, problem.n))
         seeking = auxiliary.with_ceilings(base, under, np.zeros(len(chosen), bool), misses.max(keepdims=True), level)
     else:  # the same as a minimax problem, with rows of like size, and a floor that keeps it from going far inside
         sizes = (np.abs(jacobian) * variable_lengths(problem, x, rows, jacobian)).max(axis=1)[chosen]
         sizes = np.maximum(sizes, np.abs(misses))
         factors = signs / np.where(sizes > 0, sizes, 1.0)
-        pieces = auxiliary.Picked(problem.rows, chosen, factors, -factors * limits)
+        pieces = auxiliary.Picked(problem.constraints, chosen, factors, -factors * limits)
         floor = auxiliary.Affine(np.zeros((1, problem.n)), -_INSIDE * max(pieces.values(x).max(), _LEAST_MISS))
         seeking = auxiliary.with_objective(base, auxiliary.Joined(pieces, floor))
 
     def watcher(point: Point, ktnorm: float | None) -> bool:
         here = point.x[: problem.n]
-        excess = problem.excess(problem.rows.values(here))
+        excess = problem.violations(problem.constraints.values(here))
         if not excess[hard].any():
             return True
         monitor.visit(here, None, float(excess.max()), ktnorm, phase=1)
@@ -65,7 +65,7 @@ def _seek(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Mon
     loop = Classic if options.classic else Descent
     outcome = loop(seeking, ~seeking.linear, settings, monitor, watcher).run(seeking.start, budget)
     monitor.detailed, x = quiet, outcome.x[: problem.n]
-    if not problem.excess(problem.rows.values(x))[hard].any():
+    if not problem.violations(problem.constraints.values(x))[hard].any():
         return Outcome(x)
     if outcome.stop in (Status.ITERATION_LIMIT, Status.EVALUATION_ERROR):
         return Outcome(x, outcome.stop)

@@ -107,14 +107,14 @@ class Run:
     def secant(self, new: Point) -> tuple[Array, Array]:
         """The step to a new point, and the change in the Lagrangian's gradient. Both ends take d0's multipliers."""
         change = self.multipliers.pieces @ (new.gradients - self.point.gradients)
-        change += self.multipliers.rows @ (new.jacobian - self.point.jacobian)
+        change += self.multipliers.constraints @ (new.jacobian - self.point.jacobian)
         return new.x - self.point.x, change
 
     def show_update(self, multipliers: Multipliers, hessian: Array) -> None:
         if self.monitor.detailed:
-            self.monitor.detail("gradf", self.problem.sign * (multipliers.pieces @ self.point.gradients))
+            self.monitor.detail("gradf", self.problem.statement.sign * (multipliers.pieces @ self.point.gradients))
             self.monitor.detail("gradg", self.point.jacobian)
-            self.monitor.detail("multipliers", np.concatenate((multipliers.bounds, multipliers.rows)))
+            self.monitor.detail("multipliers", np.concatenate((multipliers.bounds, multipliers.constraints)))
             self.monitor.detail("hess", hessian)
 
     def estimate_multipliers(self, stiffness: float = 1.0) -> None:

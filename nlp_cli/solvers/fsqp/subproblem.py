@@ -38,7 +38,7 @@ class Step(NamedTuple):
 def kept_limits(point: Point, lengths: Array) -> Array:
     """The lower and the upper limits of the variables and then the rows. Rows that follow from others are free."""
     problem = point.problem
-    limits = np.hstack(([problem.lower, problem.upper], [problem.row_lower, problem.row_upper]))
+    limits = np.hstack(([problem.lower, problem.upper], [problem.constraint_lower, problem.constraint_upper]))
     limits[:, problem.n + _implied_rows(point, lengths)] = [[-np.inf], [np.inf]]
     return limits
 
@@ -89,7 +89,7 @@ class Subproblem:
         across = max(_ACROSS * slope, damping)
         if is_definite(self.H, max(_ACROSS * across, damping, _CONDITION * self.H.diagonal().max())):
             return
-        active = self.equal | (np.concatenate((guess.bounds, guess.rows)) != 0)
+        active = self.equal | (np.concatenate((guess.bounds, guess.constraints)) != 0)
         normals = [np.eye(self.n)[active[: self.n]], self.A[active[self.n :]]]
         if len(self.G) > 1:
             level = self.G[guess.pieces > 0]

@@ -47,7 +47,7 @@ class Trials:
             self.monitor.ncallc += point.problem.objective.size
         defined = point.evaluate()
         if self.merit.recent:  # the start is not a trial
-            self.monitor.detail("trial objective", point.problem.sign * point.value)
+            self.monitor.detail("trial objective", point.problem.statement.sign * point.value)
         if not defined:
             self.undefined = point.x
         return defined

@@ -14,7 +14,7 @@ import numpy as np
 
 from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, Mask, finite
 from nlp_cli.core.matrices.triplets import Triplets, summed
-from nlp_cli.solvers.interior.model import Model
+from nlp_cli.solvers.interior.model import ScaledProblem
 
 _RESOLVED = 1e-9  # a distance from a bound below this share of the bound is mostly rounding, if taken as a difference
 _MET = 1e-11  # see `Point.unmet`
@@ -65,17 +65,19 @@ class Point:
 class Form:
     """`guarded` marks the inequalities that a point must meet to be admitted."""
 
-    def __init__(self, model: Model, guarded: Mask, elastic: Indices, prices: Array, anchor: Anchor | None) -> None:
+    def __init__(
+        self, model: ScaledProblem, guarded: Mask, elastic: Indices, prices: Array, anchor: Anchor | None
+    ) -> None:
         self.model, self.guarded, self.anchor, self.n, self.m = model, guarded, anchor, model.n, model.m
-        ranged = model.row_lower < model.row_upper
+        ranged = model.constraint_lower < model.constraint_upper
         self.slacked, pairs = np.flatnonzero(ranged), len(elastic)
         self.slacks = slice(self.n, self.n + len(self.slacked))
-        self.target = np.where(ranged, 0.0, model.row_lower)
+        self.target = np.where(ranged, 0.0, model.constraint_lower)
         self.rows = np.concatenate([self.slacked, elastic, elastic])  # the row of each auxiliary variable
         self.signs = np.repeat([-1.0, 1.0], [len(self.slacked) + pairs, pairs])
         self.cost = np.concatenate([np.zeros(len(self.slacked)), prices, prices])
-        self.lower = np.concatenate([model.lower, model.row_lower[ranged], np.zeros(2 * pairs)])
-        self.upper = np.concatenate([model.upper, model.row_upper[ranged], np.full(2 * pairs, np.inf)])
+        self.lower = np.concatenate([model.lower, model.constraint_lower[ranged], np.zeros(2 * pairs)])
+        self.upper = np.concatenate([model.upper, model.constraint_upper[ranged], np.full(2 * pairs, np.inf)])
         self.size = len(self.lower)
         below, above = (np.isfinite(ends) & (self.lower < self.upper) for ends in (self.lower, self.upper))
         self.bounded = np.concatenate([np.flatnonzero(below), np.flatnonzero(above)])  # each bound's variable
@@ -99,7 +101,7 @@ class Form:
         model, v = self.model, np.clip(v, self.lower, self.upper)
         x = model.x(v)
         own = model.own_rows(x)
-        admitted = not (self.guarded.any() and model.problem.excess(own)[self.guarded[: model.own]].any())
+        admitted = not (self.guarded.any() and model.problem.violations(own)[self.guarded[: model.own]].any())
         value, objective, terms = math.nan, None, np.zeros(self.m - model.own)
         if admitted and (self.anchor is None or model.terms):
             value, terms, objective = model.objective(x, v)
@@ -157,7 +159,7 @@ class Form:
         return point.gradient + np.concatenate([point.jacobian.transposed_times(y), self.signs * y[self.rows]])
 
 
-def main_form(model: Model, guarded: Mask) -> Form:
+def main_form(model: ScaledProblem, guarded: Mask) -> Form:
     """The problem itself: only l1 residuals are elastic, each at its weight."""
     weights = model.problem.weights if model.problem.residuals else None
     elastic = np.arange(model.own, model.own if weights is None else model.m)

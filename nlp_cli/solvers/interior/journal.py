@@ -36,5 +36,5 @@ class Journal:
             self.ktnorm = float(np.linalg.norm(imbalance[: form.n] / model.units.lengths)) / model.units.objective
         elif not seeking and objective is None:
             objective = model.objective(point.x, point.v)[2]
-        violation = float(model.problem.excess(point.own_rows).max(initial=0.0))
+        violation = float(model.problem.violations(point.own_rows).max(initial=0.0))
         return self.monitor.visit(point.x, objective, violation, self.ktnorm, phase=2 - seeking, step=step)

@@ -14,7 +14,7 @@ from nlp_cli.solvers.interior.face import Finish, finish, is_cheap
 from nlp_cli.solvers.interior.follow import PROMISING, follow
 from nlp_cli.solvers.interior.form import main_form
 from nlp_cli.solvers.interior.journal import Journal
-from nlp_cli.solvers.interior.model import Model
+from nlp_cli.solvers.interior.model import ScaledProblem
 from nlp_cli.solvers.interior.path import Path
 from nlp_cli.solvers.interior.phase_one import phase_one
 from nlp_cli.solvers.interior.presolve import Presolved
@@ -30,7 +30,9 @@ def interior(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     """With `options.feasible`, every iterate meets every inequality once one has."""
     journal = Journal(monitor, monitor.budget(options.miter, _ITERATIONS))
     guarded = problem.inequality & options.feasible  # as bounds they would hold only to rounding
-    memory.require(_BYTES_PER_UNKNOWN * (problem.n + problem.rows.size + (problem.residuals or problem.objective).size))
+    memory.require(
+        _BYTES_PER_UNKNOWN * (problem.n + problem.constraints.size + (problem.residuals or problem.objective).size)
+    )
     presolved = Presolved(problem, ~guarded)
     x, push = problem.start, True
     if guarded.any():
@@ -38,7 +40,7 @@ def interior(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
         if reached.stop:
             return _best_instead(reached, monitor)
         x, push = reached.x, False
-    model = Model(problem, presolved, monitor)
+    model = ScaledProblem(problem, presolved, monitor)
     v = start.placed(model, x, push)
     form = main_form(model, np.append(guarded, np.zeros(model.m - model.own, bool)) & model.kept)
     point = start.first_point(form, v)
@@ -76,7 +78,7 @@ def _converge(path: Path, journal: Journal, tolerances: tuple[float, ...]) -> tu
 def _inside(problem: Problem, presolved: Presolved, journal: Journal) -> Outcome:
     """If the start meets the inequalities, the promise holds from there, and the way inside is one step's work."""
     monitor, x = journal.monitor, problem.start
-    excess = problem.excess(problem.rows.values(x))
+    excess = problem.violations(problem.constraints.values(x))
     if holds := not excess[problem.inequality].any():
         monitor.ncallf += 1
         monitor.visit(x, problem.value(x), float(excess.max()))

@@ -47,18 +47,18 @@ class _Assembly:
         return self.factors.holding(values[self.kept] * self.factors.values)
 
 
-class Model:
+class ScaledProblem:
     """Fixed variables and idle rows keep their places, but have no entries in any derivative."""
 
     def __init__(self, problem: Problem, presolved: Presolved, monitor: Monitor) -> None:
         self.problem, self.presolved, self.monitor = problem, presolved, monitor
         self.terms = problem.objective if problem.minimax else problem.residuals
-        self.own, count = problem.rows.size, self.terms.size if self.terms else 0
+        self.own, count = problem.constraints.size, self.terms.size if self.terms else 0
         self.n, self.m = problem.n + problem.minimax, self.own + count
         ceiling = np.full(int(problem.minimax), np.inf)
         self._lower, self._upper = np.append(presolved.lower, -ceiling), np.append(presolved.upper, ceiling)
-        self._row_lower = np.append(problem.row_lower, np.full(count, -np.inf if problem.minimax else 0.0))
-        self._row_upper = np.append(problem.row_upper, np.zeros(count))
+        self._row_lower = np.append(problem.constraint_lower, np.full(count, -np.inf if problem.minimax else 0.0))
+        self._row_upper = np.append(problem.constraint_upper, np.zeros(count))
         self.fixed, self.kept = self._lower == self._upper, np.append(presolved.kept, np.ones(count, bool))
         self._nonlinear = int(np.count_nonzero(~problem.linear))
         self._under = Triplets(np.arange(count), np.full(count, problem.n), -np.ones(count), (count, self.n))
@@ -66,7 +66,7 @@ class Model:
     def measure_in(self, units: Units) -> None:
         self.units, self._factors = units, units.rows * self.kept
         self.lower, self.upper = self._lower / units.lengths, self._upper / units.lengths
-        self.row_lower, self.row_upper = (
+        self.constraint_lower, self.constraint_upper = (
             np.where(self.kept, limits * units.rows, 0.0) for limits in (self._row_lower, self._row_upper)
         )
         self._lengths = units.lengths * ~self.fixed
@@ -80,7 +80,7 @@ class Model:
     def own_rows(self, x: Array) -> Array:
         """In the problem's units."""
         self.monitor.ncallc += self._nonlinear
-        return self.problem.rows.values(x) if self.own else np.zeros(0)
+        return self.problem.constraints.values(x) if self.own else np.zeros(0)
 
     def scaled_rows(self, own: Array, terms: Array) -> Array:
         return np.where(self.kept, np.concatenate([own, terms]) * self.units.rows, 0.0)
@@ -106,7 +106,7 @@ class Model:
         return np.where(self.fixed, 0.0, slopes * self._lengths * self.units.objective)
 
     def jacobian(self, x: Array) -> Triplets:
-        parts = [self.problem.rows.jacobian_triplets(x)] if self.own else []
+        parts = [self.problem.constraints.jacobian_triplets(x)] if self.own else []
         offsets = [0] * len(parts)
         if self.terms:
             parts += [self.terms.jacobian_triplets(x), *[self._under] * self.problem.minimax]
@@ -115,7 +115,7 @@ class Model:
     def hessian(self, x: Array, y: Array, with_objective: bool = True) -> Triplets:
         """The Lagrangian's lower triangle, with places repeated. An entry that is not finite is given as 0."""
         problem, weights = self.problem, y * self._factors
-        weighted = [(problem.rows, weights[: self.own]), (self.terms, weights[self.own :])]
+        weighted = [(problem.constraints, weights[: self.own]), (self.terms, weights[self.own :])]
         if with_objective and not problem.minimax:
             weighted.append((problem.objective, np.full(problem.objective.size, self.units.objective)))
         parts = [function.hessian_triplets(x, w) for function, w in weighted if function and not function.affine]
@@ -130,7 +130,7 @@ class Model:
         residuals = terms if problem.residuals else None
         bounds = (bounds[: self.n] / units.lengths / units.objective)[: problem.n]
         if (fixed := self.fixed[: problem.n]).any():
-            weighted = (problem.objective, pieces), (problem.rows, rows), (problem.residuals, residuals)
+            weighted = (problem.objective, pieces), (problem.constraints, rows), (problem.residuals, residuals)
             slopes = sum(f.jacobian_triplets(x).transposed_times(w) for f, w in weighted if f and w is not None)
             bounds = np.where(fixed, -np.nan_to_num(slopes, posinf=0.0, neginf=0.0), bounds)
         self.presolved.hand_back(rows, bounds)

@@ -14,7 +14,7 @@ from nlp_cli.solvers.interior import start
 from nlp_cli.solvers.interior.follow import follow
 from nlp_cli.solvers.interior.form import Anchor, Form, Point
 from nlp_cli.solvers.interior.journal import Journal
-from nlp_cli.solvers.interior.model import Model
+from nlp_cli.solvers.interior.model import ScaledProblem
 from nlp_cli.solvers.interior.presolve import Presolved
 
 _PULL = 1e-2  # toward the start: weak beside the barrier, but it keeps an open region's centre near
@@ -39,7 +39,7 @@ class _Nothing(Function):
 def phase_one(problem: Problem, presolved: Presolved, journal: Journal) -> Outcome:
     """The outcome's `stop` is None on success."""
     bare = replace(problem, objective=_Nothing(), residuals=None, weights=None, constant_objective=True)
-    model = Model(bare, presolved, journal.monitor)
+    model = ScaledProblem(bare, presolved, journal.monitor)
     v = start.placed(model, problem.start, push=True)
     form = Form(model, np.zeros(model.m, bool), np.zeros(0, np.intp), np.zeros(0), Anchor(v, _PULL))
     point, slacks = start.first_point(form, v), form.bounded >= form.n

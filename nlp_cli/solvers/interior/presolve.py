@@ -17,23 +17,25 @@ class Presolved:
 
     def __init__(self, problem: Problem, eligible: Mask) -> None:
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
-        self.kept = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
+        self.kept = np.isfinite(problem.constraint_lower) | np.isfinite(problem.constraint_upper)
         self._rows = self._columns = np.zeros(0, np.intp)
         self._slopes = self._low = self._high = np.zeros(0)
         if (eligible := eligible & problem.linear & self.kept).any():
             self._tighten(problem, eligible)
 
     def _tighten(self, problem: Problem, eligible: Mask) -> None:
-        jacobian, fixed = problem.rows.jacobian_triplets(problem.start), problem.lower == problem.upper
+        jacobian, fixed = problem.constraints.jacobian_triplets(problem.start), problem.lower == problem.upper
         live = (jacobian.values != 0) & ~fixed[jacobian.columns]
         counts = np.bincount(jacobian.rows[live], minlength=len(eligible))
         single = live & (eligible & (counts == 1))[jacobian.rows]
         rows, columns, slopes = jacobian.rows[single], jacobian.columns[single], jacobian.values[single]
         at_zero = problem.start.copy()
         at_zero[columns] = 0.0  # which gives each row's constant term without rounding
-        values = problem.rows.values(at_zero)
-        self.kept &= ~(problem.linear & (counts == 0) & (problem.excess(values) == 0))
-        ends = [(limits[rows] - values[rows]) / slopes for limits in (problem.row_lower, problem.row_upper)]
+        values = problem.constraints.values(at_zero)
+        self.kept &= ~(problem.linear & (counts == 0) & (problem.violations(values) == 0))
+        ends = [
+            (limits[rows] - values[rows]) / slopes for limits in (problem.constraint_lower, problem.constraint_upper)
+        ]
         low, high = np.minimum(*ends), np.maximum(*ends)
         np.maximum.at(self.lower, columns, low)
         np.minimum.at(self.upper, columns, high)

@@ -6,7 +6,7 @@ import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array, largest
 from nlp_cli.solvers.interior.form import Form, Point
-from nlp_cli.solvers.interior.model import Model
+from nlp_cli.solvers.interior.model import ScaledProblem
 from nlp_cli.solvers.interior.newton import Newton
 from nlp_cli.solvers.interior.path import Path
 from nlp_cli.solvers.interior.units import choose_units
@@ -26,7 +26,7 @@ def pushed(v: Array, lower: Array, upper: Array, margin: Array | None = None) ->
     return np.clip(v, lower + margin, upper - margin)
 
 
-def placed(model: Model, x: Array, push: bool) -> Array:
+def placed(model: ScaledProblem, x: Array, push: bool) -> Array:
     """Give the model its units, and return x in them, pushed inside the bounds."""
     x = np.clip(x, model.presolved.lower, model.presolved.upper)
     given = np.append(x, np.zeros(model.n - len(x)))
@@ -39,10 +39,10 @@ def placed(model: Model, x: Array, push: bool) -> Array:
     return v
 
 
-def _off_flat_rows(model: Model, v: Array) -> Array:
+def _off_flat_rows(model: ScaledProblem, v: Array) -> Array:
     """A row that is missed where it has no slope, as x**2 >= 1 is at 0, shows no way to go. So its variables move."""
     x = model.x(v)
-    jacobian, missed = model.jacobian(x), model.problem.excess(model.own_rows(x)) > 0
+    jacobian, missed = model.jacobian(x), model.problem.violations(model.own_rows(x)) > 0
     flat = np.append(missed, np.zeros(model.m - model.own, bool)) & (jacobian.row_maxima() == 0)
     if not flat.any():
         return v

@@ -20,7 +20,7 @@ def claim(problem: Problem, options: Options) -> str | None:
     through_slacks = options.feasible and problem.inequality.any()  # for the l1 method does not promise that
     if too_large(problem, terms, 2 * terms) if through_slacks else too_large(problem, 0, terms):
         return "the problem is too large for the dense methods"
-    if problem.n < _CROSSOVER or asks_for_fsqp(options) or not (problem.objective.exact and problem.rows.exact):
+    if problem.n < _CROSSOVER or asks_for_fsqp(options) or not (problem.objective.exact and problem.constraints.exact):
         return None
     if problem.residuals is None:
         return "the problem is large"

@@ -10,7 +10,7 @@ import numpy as np
 
 from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, largest
 from nlp_cli.core.matrices.triplets import Triplets, summed
-from nlp_cli.solvers.interior.model import Model, Units
+from nlp_cli.solvers.interior.model import ScaledProblem, Units
 
 _ORDINARY = 100.0  # a length within this factor of 1 speaks for the user's unit
 _GENTLEST, _STEEPEST = 1.0, 100.0  # each function's largest slope is brought within these
@@ -20,12 +20,12 @@ _FEW_FAMILIES = 50  # more than these are taken for the members of one, written 
 _ROUNDS = 3  # in which lengths are passed along the rows to variables that have none
 
 
-def choose_units(model: Model, x: Array, lengths: Array | None = None) -> Units:
+def choose_units(model: ScaledProblem, x: Array, lengths: Array | None = None) -> Units:
     """The model is left in the user's units."""
     model.measure_in(Units(np.ones(model.n), np.ones(model.m), 1.0))
     problem, terms = model.problem, model.terms.values(x) if model.terms else np.zeros(0)
     values = model.scaled_rows(model.own_rows(x), terms - terms.max() if problem.minimax else terms)
-    away = np.minimum(np.abs(values - model.row_lower), np.abs(values - model.row_upper))
+    away = np.minimum(np.abs(values - model.constraint_lower), np.abs(values - model.constraint_upper))
     jacobian, gradient, hessian = model.jacobian(x), model.gradient(x), model.hessian(x, np.zeros(model.m))
     jacobian = jacobian.holding(np.nan_to_num(np.abs(jacobian.values), posinf=0.0) * (jacobian.columns < problem.n))
     if lengths is None:
@@ -46,7 +46,9 @@ def _factors(slopes: Array, others: Array | float) -> Array:
     return np.exp2(-np.round(np.log2(np.where((sizes > 0) & np.isfinite(sizes), sizes, 1.0))))
 
 
-def _lengths(model: Model, x: Array, away: Array, jacobian: Triplets, gradient: Array, hessian: Triplets) -> Array:
+def _lengths(
+    model: ScaledProblem, x: Array, away: Array, jacobian: Triplets, gradient: Array, hessian: Triplets
+) -> Array:
     """The evidence is how far a variable is from its bounds, from meeting each row, and from the objective's least."""
     n, diagonal = model.n, hessian.rows == hessian.columns
     away = np.where(away > _RESOLVED * jacobian.times(np.abs(x)), away, 0.0)
@@ -60,7 +62,7 @@ def _lengths(model: Model, x: Array, away: Array, jacobian: Triplets, gradient: 
     np.minimum.at(least, variables[known], distances[known])
     np.maximum.at(most, variables[known], distances[known])
     ordinary = ((least <= _ORDINARY) & (most >= 1 / _ORDINARY)) | model.fixed
-    families = model.problem.variable_families
+    families = model.problem.statement.variable_families
     spans = [family.span for family in families] if len(families) <= _FEW_FAMILIES else [slice(n)]
     for span in spans:  # members share a unit, and many of them may mislead
         ordinary[span] |= ordinary[span].sum() > _SUPPORT * len(ordinary[span])

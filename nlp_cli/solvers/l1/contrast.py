@@ -22,7 +22,7 @@ _STEPS, _CLOSE = 50, 1e-7  # of the least-squares fit, which is printed to seven
 
 def describe_fit(problem: Problem, x: Array) -> dict[str, Any]:
     assert problem.residuals is not None and problem.weights is not None
-    values, families = problem.residuals.values(x), problem.residual_families
+    values, families = problem.residuals.values(x), problem.statement.residual_families
     rounding = 4 * EPSILON * (abs(problem.residuals.jacobian(x)) @ np.abs(x))
     zero = np.abs(values) <= _ZERO * np.abs(values).mean() + rounding
     misses = problem.weights * np.abs(values)
@@ -39,12 +39,12 @@ def describe_fit(problem: Problem, x: Array) -> dict[str, Any]:
         ],
         "suspect_count": int(suspect.sum()),
     }
-    if problem.formula and not problem.rewriting:
+    if problem.structure.formula and not problem.rewriting:
         fitted = least_squares(problem, x)
         found["least_squares"] = {
             "x": problem.named(fitted),
             "values": fitted,
-            "objective": problem.sign * problem.value(fitted),
+            "objective": problem.statement.sign * problem.value(fitted),
         }
     return found
 

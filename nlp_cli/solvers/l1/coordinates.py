@@ -25,7 +25,7 @@ class Coordinates:
         self.original = self.problem = problem
         self.basis: Array | None = None
         self.rounding = 0.0  # how far, in z, the rounding of x can move the residuals
-        if not (problem.formula and problem.formula.has_data and problem.residuals.exact):
+        if not (problem.structure.formula and problem.structure.formula.has_data and problem.residuals.exact):
             return
         x, weights = problem.start, problem.weights
         values = weights * problem.residuals.values(x)
@@ -33,8 +33,8 @@ class Coordinates:
         size = float(np.linalg.norm(values))
         if not (finite(R) and 0 < size < np.inf):
             return
-        free = problem.formula.linear & np.isinf(problem.lower) & np.isinf(problem.upper)
-        self.basis = size * _basis(R, free & (not problem.rows.size))
+        free = problem.structure.formula.linear & np.isinf(problem.lower) & np.isinf(problem.upper)
+        self.basis = size * _basis(R, free & (not problem.constraints.size))
         self.rounding = 4 * EPSILON * float(lengths(R) @ np.abs(x)) / size
         units = np.abs(self.basis.diagonal()) + free
         self.problem = replace(
@@ -43,12 +43,10 @@ class Coordinates:
             lower=(problem.lower - x) / units,
             upper=(problem.upper - x) / units,
             objective=self._composed(problem.objective),
-            rows=self._composed(problem.rows),
+            constraints=self._composed(problem.constraints),
             residuals=self._composed(problem.residuals),
-            typical=np.ones(problem.n),
-            formula=None,
             rewriting=None,
-        )
+        ).knowing(typical=np.ones(problem.n), formula=None)
 
     def x(self, z: Array) -> Array:
         if self.basis is None:

@@ -47,7 +47,7 @@ class Iteration:
         if not derivatives or math.isinf(self.here.merit):
             return Outcome(x, Status.EVALUATION_ERROR)
         self.derivatives = smooth, jacobian = derivatives
-        slopes, rows = np.abs(smooth) + terms.weights @ np.abs(jacobian[: terms.count]), problem.rows
+        slopes, rows = np.abs(smooth) + terms.weights @ np.abs(jacobian[: terms.count]), problem.constraints
         objective = Slopes(np.array([self.here.objective]), slopes[None], None)
         typical = variable_lengths(problem, x, rows.values(x), dense(rows.jacobian(x)), objective)
         steepness = np.abs(jacobian[terms.penalised]) @ typical

@@ -20,7 +20,7 @@ _FAITHFUL = 1e-10  # relative rounding in the objective, beyond which a linear f
 
 
 def l1(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
-    x, formula = project(problem, problem.start), problem.formula
+    x, formula = project(problem, problem.start), problem.structure.formula
     if x is None:
         return linear_conflict(problem)
     assert problem.residuals is not None
@@ -31,7 +31,7 @@ def l1(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
 
     fitting, first = Fitting(problem, problem.residuals, options, monitor, RobustFitter), None
     if not fitting.comes_first():
-        may_go_on = formula.has_data and not problem.rows.size and not options.search
+        may_go_on = formula.has_data and not problem.constraints.size and not options.search
         first = _local(problem, x, options, monitor, _TRIAL if may_go_on else 1.0)
         cut_short = first.stop is Status.ITERATION_LIMIT and options.miter is not None
         if not may_go_on or cut_short or not (first.stop or fitting.doubt(first.x)):
@@ -39,7 +39,11 @@ def l1(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     fit, notes = fitting.run()
     x = project(problem, fit.x)
     second = _local(problem, problem.start if x is None else x, options, monitor)
-    if second.stop in (Status.STALLED, Status.ITERATION_LIMIT) and options.miter is None and not problem.rows.size:
+    if (
+        second.stop in (Status.STALLED, Status.ITERATION_LIMIT)
+        and options.miter is None
+        and not problem.constraints.size
+    ):
         third = _local(problem, RobustFitter(problem, problem.residuals, monitor).sharpened(second.x), options, monitor)
         second = third if problem.value(third.x) < problem.value(second.x) else second
     if first and not problem.value(second.x) < problem.value(first.x) and not math.isnan(problem.value(first.x)):

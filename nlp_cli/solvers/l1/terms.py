@@ -32,11 +32,11 @@ class Terms:
         assert problem.residuals is not None and problem.weights is not None
         self.problem, self.monitor, self.residuals, self.weights = problem, monitor, problem.residuals, problem.weights
         self.count = len(self.weights)
-        rows, signs, limits = auxiliary.sides(problem, np.ones(problem.rows.size, bool))
+        rows, signs, limits = auxiliary.sides(problem, np.ones(problem.constraints.size, bool))
         self.equal = problem.equal[rows]
         once = ~self.equal | (signs > 0)  # an equality is one term with slopes on both sides
         self.equal = self.equal[once]
-        self.sides = auxiliary.Picked(problem.rows, rows[once], signs[once], -(signs * limits)[once])
+        self.sides = auxiliary.Picked(problem.constraints, rows[once], signs[once], -(signs * limits)[once])
         self.penalised = slice(self.count, self.count + self.sides.size)
         walls = np.concatenate((np.eye(problem.n), -np.eye(problem.n)))
         ends = np.concatenate((problem.upper, -problem.lower))
@@ -75,6 +75,8 @@ class Terms:
         return np.where(terms > 0, self.above, self.below)
 
     def multipliers(self, slopes: Array) -> Multipliers:
-        rows = np.bincount(self.sides.chosen, slopes[self.penalised] * self.sides.factors, self.problem.rows.size)
+        rows = np.bincount(
+            self.sides.chosen, slopes[self.penalised] * self.sides.factors, self.problem.constraints.size
+        )
         bounds = slopes[self.penalised.stop :] @ self.box.matrix
         return Multipliers(np.ones(1), rows.astype(float), bounds, slopes[: self.count])

@@ -14,7 +14,7 @@ from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.lsq.coordinates import Centred
 from nlp_cli.solvers.lsq.linear import RANK, bounded_solution, lengths, triangular
-from nlp_cli.solvers.lsq.model import Model
+from nlp_cli.solvers.lsq.model import GaussNewtonModel
 
 # A fit has converged when the cosine between its residuals and the Jacobian's range is this small. On many data
 # steps are dear, and the second figure, for each residual, leaves a thousandth of a standard error at a million.
@@ -58,7 +58,7 @@ class Fitter:
 
     def __init__(self, problem: Problem, residuals: Function, monitor: Monitor, rows: Indices | None = None) -> None:
         self.residuals, self.monitor = residuals, monitor
-        formula = problem.formula
+        formula = problem.structure.formula
         self.linear: Mask = formula.linear if formula else np.full(problem.n, residuals.affine)
         self.centred = Centred(formula.offsets, problem) if formula and formula.offsets else None
         self.box = problem.lower, problem.upper
@@ -151,12 +151,12 @@ class Fitter:
             R, sizes = R @ basis, sizes @ np.abs(basis)
         return _Here(fit, R, q, sizes, basis)
 
-    def _model(self, here: _Here, scale: Array, held: Mask | bool = False) -> Model:
+    def _model(self, here: _Here, scale: Array, held: Mask | bool = False) -> GaussNewtonModel:
         """Parameters on a bound stay there if the slope presses them against it."""
         x, slope = here.fit.x, here.q @ here.R
         low, high = x <= self.lower, x >= self.upper
         held = held | (low & (slope >= 0)) | (high & (slope <= 0))
-        return Model(here.R, here.q, here.sizes, self.linear & ~(low | high), ~self.linear & ~held, scale)
+        return GaussNewtonModel(here.R, here.q, here.sizes, self.linear & ~(low | high), ~self.linear & ~held, scale)
 
     def _curvature(self, here: _Here) -> Array:
         second = dense(self.residuals.hessian(here.fit.x, here.fit.residuals))
@@ -165,7 +165,7 @@ class Fitter:
             return here.basis.T @ second @ here.basis
         return second
 
-    def _advance(self, here: _Here, model: Model, radius: float, curved: bool) -> tuple[_Here | None, float]:
+    def _advance(self, here: _Here, model: GaussNewtonModel, radius: float, curved: bool) -> tuple[_Here | None, float]:
         """The next point and radius. There is no point if no step gains more than rounding hides."""
         x, blur, refused = here.fit.x, here.fit.rounding, False
         while radius > 0:
@@ -197,7 +197,7 @@ class Fitter:
             radius, refused = min(radius, length) / 4, True
         return None, radius
 
-    def _foreseen(self, fit: Fit, model: Model, step: Array, reached: Array, promised: float) -> Fit | None:
+    def _foreseen(self, fit: Fit, model: GaussNewtonModel, step: Array, reached: Array, promised: float) -> Fit | None:
         """Near the end the model says where the linear parameters go, which on many data saves half of the work."""
         if self.residuals.size < _MANY or promised > _NEAR * fit.cost or (self.linear != model.linear).any():
             return None
@@ -208,7 +208,7 @@ class Fitter:
         trial = self.evaluated(x)
         return trial if fit.cost - trial.cost > min(_GOOD * promised, promised) else None
 
-    def _within_bounds(self, model: Model, x: Array, step: Array, clipped: Array, blocked: Mask) -> Array:
+    def _within_bounds(self, model: GaussNewtonModel, x: Array, step: Array, clipped: Array, blocked: Mask) -> Array:
         """The step clipped to the box, or cut short at the first bound, whichever promises more."""
         shares = np.where(blocked, (clipped - x) / step, np.inf)
         cut = np.where(shares == shares.min(), clipped, np.clip(x + shares.min() * step, self.lower, self.upper))

@@ -16,7 +16,7 @@ from nlp_cli.solvers.lsq.starts import Fitting
 
 
 def lsq(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
-    squares, start = problem.squares, problem.start
+    squares, start = problem.structure.squares, problem.start
     assert squares is not None
 
     def slopes(fit: Fit) -> tuple[Array, float]:

@@ -12,7 +12,7 @@ _DEFINITE = 1e-13  # the least ratio of eigenvalues that a Hessian formed in ful
 _SLACK = 1.1  # by which a step may exceed the radius
 
 
-class Model:
+class GaussNewtonModel:
     """|R @ step + q|**2, where the `linear` parameters follow the `moving` ones (Kaufman, 1975).
 
     `sizes` are what the columns' rounding is relative to. `scale` is the norm of the trust region. It keeps each

@@ -40,9 +40,9 @@ class Fitting:
     ) -> None:
         self.problem, self.options, self.monitor, self.kind = problem, options, monitor, kind
         self.whole, self.size = kind(problem, residuals, monitor), residuals.size
-        self.is_large = self.size > (_MANY_ROBUST_ROWS if kind.robust and not problem.rows.size else _MANY_ROWS)
+        self.is_large = self.size > (_MANY_ROBUST_ROWS if kind.robust and not problem.constraints.size else _MANY_ROWS)
         self.visit: Visit | None = None
-        formula = problem.formula
+        formula = problem.structure.formula
         is_first = not (options.search or monitor.iterations)  # later starts were chosen by the caller, on purpose
         searchable = is_first and self.size > problem.n and not self.whole.linear.all()
         self.formula = formula if searchable else None
@@ -128,11 +128,21 @@ class Fitting:
 
 def start_despite_rows(problem: Problem, options: Options, monitor: Monitor) -> Found | None:
     """For a fit to data that also has rows: the best fit without them, where that is a better start than the user's."""
-    if not (problem.squares and problem.formula and problem.formula.has_data and has_dense_jacobian(problem)):
+    if not (
+        problem.structure.squares
+        and problem.structure.formula
+        and problem.structure.formula.has_data
+        and has_dense_jacobian(problem)
+    ):
         return None
-    if problem.squares.residuals.size <= 2 * problem.n or options.feasible or asks_for_fsqp(options) or options.search:
+    if (
+        problem.structure.squares.residuals.size <= 2 * problem.n
+        or options.feasible
+        or asks_for_fsqp(options)
+        or options.search
+    ):
         return None
-    found = Fitting(problem, problem.squares.residuals, options, monitor).run()
+    found = Fitting(problem, problem.structure.squares.residuals, options, monitor).run()
     is_better = found.notes or problem.violation(found.fit.x) <= problem.violation(problem.start)
     return found if is_better and math.isfinite(found.fit.cost) else None
 

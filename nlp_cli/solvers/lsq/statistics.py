@@ -46,7 +46,7 @@ def spread(problem: Problem, result: Result, R: Array) -> Spread:
     units[units == 0] = 1.0
     directions = np.eye(len(free))[:, free]
     if result.constraints.active.any() and free.any():
-        rows = problem.rewriting.rows if problem.rewriting else problem.rows
+        rows = problem.rewriting.constraints if problem.rewriting else problem.constraints
         normals = dense(rows.jacobian(point_of(problem, result))[np.flatnonzero(result.constraints.active)])
         normals = np.nan_to_num(normals[:, : len(free)] / units) @ directions
         _, singular, Vt = np.linalg.svd(np.linalg.qr(np.nan_to_num(normals / lengths(normals.T)[:, None]), "r"))
@@ -62,7 +62,7 @@ def point_of(problem: Problem, result: Result) -> Array:
 
 def fit_statistics(problem: Problem, result: Result, absolute_sigma: bool) -> dict[str, Any] | None:
     """The JSON's `fit`, for a result that has its variables and rows. None if the problem is no fit."""
-    squares, formula = problem.squares, problem.formula
+    squares, formula = problem.structure.squares, problem.structure.formula
     if not (squares and formula) or not has_dense_jacobian(problem):
         return None
     points = squares.residuals.size
@@ -79,10 +79,10 @@ def fit_statistics(problem: Problem, result: Result, absolute_sigma: bool) -> di
     sigma = 1.0 if absolute_sigma else math.sqrt(reduced)
     errors = np.where(held, np.nan, found.errors(np.eye(len(held))))
     unit = found.root / errors[:, None]
-    stderr = _by_name(problem.variable_families, sigma * errors)
-    if problem.defined:
-        derived = sigma * found.errors(problem.defined.values.jacobian(x))
-        stderr |= _by_name(problem.defined.families, derived)
+    stderr = _by_name(problem.statement.variable_families, sigma * errors)
+    if problem.statement.defined:
+        derived = sigma * found.errors(problem.statement.defined.values.jacobian(x))
+        stderr |= _by_name(problem.statement.defined.families, derived)
     total = variation(formula, points)
     rounding = 100 * EPSILON * float(lengths(R) @ np.abs(x))
     return {
@@ -125,7 +125,7 @@ def _median(values: Array) -> float:
 
 def _outliers(problem: Problem, residuals: Array, dof: int, rounding: float) -> dict[str, Any]:
     """Points beyond what the largest of so many normal errors would reach, on a scale that they do not inflate."""
-    assert problem.formula
+    assert problem.structure.formula
     misses = np.abs(residuals - _median(residuals))
     scale = max(NORMAL_MAD * _median(misses) * math.sqrt(len(misses) / max(dof, 1)), rounding)
     # The normal tail's usual bound, widened as Student's t is where the scale rests on few points.
@@ -134,7 +134,7 @@ def _outliers(problem: Problem, residuals: Array, dof: int, rounding: float) -> 
     listed = []
     for k in suspects[np.argsort(-misses[suspects], kind="stable")[:_LISTED]].tolist():
         entry = {"point": k + 1, "deviations": float(misses[k] / scale)}
-        for run in problem.formula.readings:
+        for run in problem.structure.formula.readings:
             if run.span.start <= k < run.span.stop and run.at is not None:
                 place = k - run.span.start
                 entry |= {"at": {run.at_name: float(run.at[place]), run.name: float(run.values[place])}}

@@ -12,11 +12,11 @@ _FULL = 0.05  # the share of a larger Jacobian's entries that makes a sparse fac
 
 
 def obstacle(problem: Problem) -> str | None:
-    if problem.squares is None and not problem.rows.size:
+    if problem.structure.squares is None and not problem.constraints.size:
         return "the objective is not a sum of squares"
-    if problem.squares is None or problem.rows.size:
+    if problem.structure.squares is None or problem.constraints.size:
         return "it takes bounds, but no other constraints"
-    return too_large(problem, 0, problem.squares.residuals.size)
+    return too_large(problem, 0, problem.structure.squares.residuals.size)
 
 
 def claim(problem: Problem, options: Options) -> str | None:
@@ -32,8 +32,8 @@ def asks_for_fsqp(options: Options) -> bool:
 @once_per_problem
 def has_dense_jacobian(problem: Problem) -> bool:
     """Whether it is worth factoring as a dense matrix."""
-    assert problem.squares is not None
-    residuals = problem.squares.residuals
+    assert problem.structure.squares is not None
+    residuals = problem.structure.squares.residuals
     if too_large(problem, 0, residuals.size):
         return False
     if problem.n <= _FEW:

@@ -29,12 +29,8 @@ def smoothed(problem: Problem, norms: Norms, widths: Array) -> Problem:
     return replace(
         problem,
         objective=_embedded(norms.objective, problem.objective.size, inputs, places, problem.n),
-        rows=_embedded(norms.rows, problem.rows.size, inputs, places, problem.n),
-        norms=None,
-        switches=None,
-        squares=None,
-        formula=None,
-    )
+        constraints=_embedded(norms.constraints, problem.constraints.size, inputs, places, problem.n),
+    ).knowing(norms=None, switches=None, squares=None, formula=None)
 
 
 class _Helpers(Function):
@@ -60,7 +56,7 @@ def faceted(problem: Problem, norms: Norms, tips: Mask, slopes: Array, units: Ar
     negative parts of the components; those and their rows are in the norm's `units`. Their start only
     gives the verifier their sizes: `starting_at` gives them values that meet their rows.
     """
-    n, m, count = problem.n, problem.rows.size, int(tips.sum())
+    n, m, count = problem.n, problem.constraints.size, int(tips.sum())
     parts = np.flatnonzero(tips[norms.owner])
     owner, k = norms.owner[parts], len(parts)
     spread = ((1 - norms.lengths(slopes)) / np.sqrt(np.bincount(norms.owner, minlength=len(tips))))[owner]
@@ -78,7 +74,9 @@ def faceted(problem: Problem, norms: Norms, tips: Mask, slopes: Array, units: Ar
     inputs = norms.inputs(problem.start, 1.0 * tips, 1.0 * ~tips, 0.0)
     places = np.append(np.arange(n), n + 2 * len(tips) + np.flatnonzero(tips))
     helpers = _Helpers(problem, norms, tips, units)
-    written = problem.rewriting or Rewriting(np.arange(m), problem.rows, problem.row_lower, problem.row_upper, helpers)
+    written = problem.rewriting or Rewriting(
+        np.arange(m), problem.constraints, problem.constraint_lower, problem.constraint_upper, helpers
+    )
     residuals = problem.residuals
     factors = np.append(np.ones(m), 1 / units[owner])
     return replace(
@@ -87,18 +85,21 @@ def faceted(problem: Problem, norms: Norms, tips: Mask, slopes: Array, units: Ar
         lower=np.concatenate((problem.lower, np.full(count, -np.inf), np.zeros(2 * k))),
         upper=np.append(problem.upper, np.full(count + 2 * k, np.inf)),
         objective=_embedded(norms.objective, problem.objective.size, inputs, places, total),
-        rows=Embedded(norms.rows, np.append(np.arange(m), m + parts), factors, inputs, places, linear),
-        row_lower=np.append(problem.row_lower, np.zeros(k + count)),
-        row_upper=np.append(problem.row_upper, np.zeros(k + count)),
+        constraints=Embedded(norms.constraints, np.append(np.arange(m), m + parts), factors, inputs, places, linear),
+        constraint_lower=np.append(problem.constraint_lower, np.zeros(k + count)),
+        constraint_upper=np.append(problem.constraint_upper, np.zeros(k + count)),
         linear=np.concatenate((problem.linear, norms.linear[parts], np.ones(count, bool))),
         residuals=residuals and _embedded(residuals, residuals.size, problem.start, np.arange(n), total),
         rewriting=written._replace(
             owner=np.append(written.owner, np.full(k + count, -1)),
-            rows=_embedded(written.rows, written.rows.size, problem.start, np.arange(n), total),
+            constraints=_embedded(written.constraints, written.constraints.size, problem.start, np.arange(n), total),
             helpers=helpers,
         ),
-        convex=problem.convex and Convexity(problem.convex(), False, False),
-        transcendental=None if problem.transcendental is None else np.pad(problem.transcendental, (0, total - n)),
+    ).knowing(
+        convex=problem.structure.convex and Convexity(problem.structure.convex(), False, False),
+        transcendental=None
+        if problem.structure.transcendental is None
+        else np.pad(problem.structure.transcendental, (0, total - n)),
         norms=None,
         switches=None,
         squares=None,

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array, Indices, Mask, Matrix, dense
 from nlp_cli.core.problems.function import Function
-from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.problems.problem import Problem, Structure
 
 
 class Affine(Function):
@@ -147,7 +146,7 @@ class Summed(Function):
 
 def sides(problem: Problem, rows: Mask) -> tuple[Indices, Array, Array]:
     """The finite limits of these rows as sign*(row - limit) <= 0: each one's row, sign and limit."""
-    limits = np.column_stack((problem.row_upper, problem.row_lower))
+    limits = np.column_stack((problem.constraint_upper, problem.constraint_lower))
     chosen, side = np.nonzero(np.isfinite(limits) & rows[:, None])
     return chosen, 1.0 - 2 * side, limits[chosen, side]
 
@@ -156,9 +155,9 @@ def with_rows(problem: Problem, kept: Mask) -> Problem:
     """The problem with some of its rows only. Their names are lost."""
     return replace(
         problem,
-        rows=Picked(problem.rows, np.flatnonzero(kept)),
-        row_lower=problem.row_lower[kept],
-        row_upper=problem.row_upper[kept],
+        constraints=Picked(problem.constraints, np.flatnonzero(kept)),
+        constraint_lower=problem.constraint_lower[kept],
+        constraint_upper=problem.constraint_upper[kept],
         linear=problem.linear[kept],
         rewriting=None,
     )
@@ -166,10 +165,10 @@ def with_rows(problem: Problem, kept: Mask) -> Problem:
 
 def with_objective(problem: Problem, objective: Function) -> Problem:
     """The problem with another objective, and with nothing that was known of the old one."""
-    unknown: dict[str, Any] = dict.fromkeys(
-        ("residuals", "weights", "squares", "formula", "convex", "norms", "switches", "transcendental")
+    plain = replace(problem, objective=objective, vector=False, residuals=None, weights=None, constant_objective=False)
+    return replace(plain, structure=Structure(problem.structure.smooth, typical=problem.structure.typical)).stating(
+        sign=1.0
     )
-    return replace(problem, objective=objective, sign=1.0, vector=False, constant_objective=False, **unknown)
 
 
 def scalarised(problem: Problem) -> Problem:
@@ -179,18 +178,18 @@ def scalarised(problem: Problem) -> Problem:
 
 def with_ceilings(problem: Problem, under: Picked, linear: Mask, start: Array, objective: Function) -> Problem:
     """The problem with further variables, which start at `start`, and further rows `under` <= 0."""
-    count, m = len(start), problem.rows.size
+    count, m = len(start), problem.constraints.size
     free = np.full(count, np.inf)
     return replace(
         with_objective(problem, objective),
         start=np.append(problem.start, start),
         lower=np.append(problem.lower, -free),
         upper=np.append(problem.upper, free),
-        rows=Joined(Picked(problem.rows, np.arange(m), added=np.zeros((m, count))), under),
-        row_lower=np.append(problem.row_lower, np.full(under.size, -np.inf)),
-        row_upper=np.append(problem.row_upper, np.zeros(under.size)),
+        constraints=Joined(Picked(problem.constraints, np.arange(m), added=np.zeros((m, count))), under),
+        constraint_lower=np.append(problem.constraint_lower, np.full(under.size, -np.inf)),
+        constraint_upper=np.append(problem.constraint_upper, np.zeros(under.size)),
         linear=np.append(problem.linear, linear),
-        typical=None,
+        structure=Structure(problem.structure.smooth),
         rewriting=None,
     )
 

@@ -10,41 +10,48 @@ from nlp_cli.core.matrices.arrays import Array, Indices
 from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.core.problems.convexity import Convexity
 from nlp_cli.core.problems.families import Family
-from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.problems.problem import Problem, Structure
+from nlp_cli.core.problems.statement import Statement
 from nlp_cli.solvers.reformulations.embedding import Embedded, Linear
 
 
 def elastic(problem: Problem, chosen: Indices, sizes: Array) -> Problem:
     """Minimise the sum of misses / sizes over the chosen rows, within the bounds, from a feasible start."""
-    lower, upper = problem.row_lower[chosen] / sizes, problem.row_upper[chosen] / sizes
-    values = problem.rows.values(problem.start)[chosen] / sizes
+    lower, upper = problem.constraint_lower[chosen] / sizes, problem.constraint_upper[chosen] / sizes
+    values = problem.constraints.values(problem.start)[chosen] / sizes
     side, rows = np.nonzero(np.isfinite([lower, upper]))
     misses = np.maximum(np.where(side, (values - upper)[rows], (lower - values)[rows]), 0.0)
     n, linear = problem.n + len(rows), problem.linear[chosen]
     slacks = Triplets(rows, np.arange(problem.n, n), 1.0 - 2 * side, (len(chosen), n))
-    convex = bool(linear.all() or (problem.convex and problem.convex.rows))
+    convex = bool(linear.all() or (problem.structure.convex and problem.structure.convex.constraints))
     return Problem(
-        problem.name,
         np.append(problem.start, misses),
         np.append(problem.lower, np.zeros(len(rows))),
         np.append(problem.upper, np.full(len(rows), np.inf)),
         Linear(Triplets.of(np.append(np.zeros(problem.n), np.ones(len(rows)))[None])),
-        Embedded(problem.rows, chosen, 1 / sizes, problem.start, np.arange(problem.n), slacks),
+        Embedded(problem.constraints, chosen, 1 / sizes, problem.start, np.arange(problem.n), slacks),
         lower,
         upper,
         linear,
-        (Family("x", 0, n, np.arange(n)[:, None]),),
-        (Family("row", 0, len(chosen), chosen[:, None]),),
-        smooth=problem.smooth,
-        transcendental=None if problem.transcendental is None else np.pad(problem.transcendental, (0, len(rows))),
-        convex=Convexity(convex, convex, bool(linear.all())),
+        Statement(
+            problem.statement.name,
+            (Family("x", 0, n, np.arange(n)[:, None]),),
+            (Family("row", 0, len(chosen), chosen[:, None]),),
+        ),
+        Structure(
+            smooth=problem.structure.smooth,
+            transcendental=None
+            if problem.structure.transcendental is None
+            else np.pad(problem.structure.transcendental, (0, len(rows))),
+            convex=Convexity(convex, convex, bool(linear.all())),
+        ),
     )
 
 
 def centred(problem: Problem, sizes: Array) -> tuple[Problem, Array]:
     """The linear rows in z = (x - start)/lengths, and those lengths: what moves a row by its size, or spans the box."""
     x = problem.start
-    values, slopes = problem.rows.values(x), problem.rows.jacobian_triplets(x)
+    values, slopes = problem.constraints.values(x), problem.constraints.jacobian_triplets(x)
     slopes = slopes.holding(np.where(problem.linear[slopes.rows], slopes.values, 0.0))
     steepest = Triplets(
         slopes.columns, slopes.rows, slopes.values / sizes[slopes.rows], slopes.shape[::-1]
@@ -56,7 +63,7 @@ def centred(problem: Problem, sizes: Array) -> tuple[Problem, Array]:
         start=np.zeros(problem.n),
         lower=(problem.lower - x) / lengths,
         upper=(problem.upper - x) / lengths,
-        rows=Linear(slopes.holding(slopes.values * lengths[slopes.columns])),
-        row_lower=problem.row_lower - values,
-        row_upper=problem.row_upper - values,
+        constraints=Linear(slopes.holding(slopes.values * lengths[slopes.columns])),
+        constraint_lower=problem.constraint_lower - values,
+        constraint_upper=problem.constraint_upper - values,
     ), lengths

@@ -18,10 +18,12 @@ def natural_sizes(problem: Problem, norms: Norms) -> Array:
     The start's own values would not do, since it often has the norms at 0. A variable may be asked to bring a
     component or an absolute value to 0, a row to its limit, or the rest of the objective to its minimum.
     """
-    x, n, m = problem.start, problem.n, problem.rows.size
+    x, n, m = problem.start, problem.n, problem.constraints.size
     without = norms.inputs(x, 1.0, 0.0, 0.0)
-    values, slopes = norms.rows.values(without), norms.rows.jacobian_triplets(without)
-    gaps = np.append(np.minimum(abs(values[:m] - problem.row_lower), abs(problem.row_upper - values[:m])), values[m:])
+    values, slopes = norms.constraints.values(without), norms.constraints.jacobian_triplets(without)
+    gaps = np.append(
+        np.minimum(abs(values[:m] - problem.constraint_lower), abs(problem.constraint_upper - values[:m])), values[m:]
+    )
     asked = [(slopes.columns, gaps[slopes.rows] / slopes.values)]
     if problem.residuals:
         terms = problem.residuals.jacobian_triplets(x)
@@ -43,7 +45,7 @@ def natural_sizes(problem: Problem, norms: Norms) -> Array:
 def rounding(norms: Norms, x: Array) -> Array:
     """How far from 0 each norm could be only because x is rounded."""
     return _change(
-        norms, norms.rows.jacobian_triplets(norms.inputs(x, 1.0, 1.0, 0.0)), _ROUNDINGS * EPSILON * np.abs(x)
+        norms, norms.constraints.jacobian_triplets(norms.inputs(x, 1.0, 1.0, 0.0)), _ROUNDINGS * EPSILON * np.abs(x)
     )
 
 

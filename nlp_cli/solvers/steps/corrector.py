@@ -28,8 +28,14 @@ def applies(problem: Problem, algorithm: str, options: Options) -> bool:
     """Whether these are the steps that the method would take anyway, with the options given."""
     exact = options.gradient == "symbolic" and options.hessian == "auto"
     unrestricted = options.eps is None and options.miter is None and not (options.feasible or options.classic)
-    plain = problem.objective.size == 1 and problem.residuals is None and problem.smooth
-    return algorithm in ("fsqp", "sqp") and exact and unrestricted and plain and problem.n + problem.rows.size <= _SMALL
+    plain = problem.objective.size == 1 and problem.residuals is None and problem.structure.smooth
+    return (
+        algorithm in ("fsqp", "sqp")
+        and exact
+        and unrestricted
+        and plain
+        and problem.n + problem.constraints.size <= _SMALL
+    )
 
 
 def corrected(problem: Problem, near: Outcome, monitor: Monitor) -> Outcome | None:
@@ -37,16 +43,18 @@ def corrected(problem: Problem, near: Outcome, monitor: Monitor) -> Outcome | No
     assert near.multipliers
     pieces, prices, bounds, _ = near.multipliers
     active, free = (prices != 0) | problem.equal, (bounds == 0) & (problem.lower < problem.upper)
-    limits = np.where(prices > 0, problem.row_upper, problem.row_lower)[active]
+    limits = np.where(prices > 0, problem.constraint_upper, problem.constraint_lower)[active]
     x, count = np.where(free, near.x, np.where(bounds > 0, problem.upper, problem.lower)), int(free.sum())
     system, given, first = np.zeros((count + len(limits),) * 2), prices, 0.0
     for _ in range(_STEPS):
-        gradient, slopes = dense(problem.objective.jacobian(x))[0], dense(problem.rows.jacobian(x))[active]
-        hessian = dense(problem.objective.hessian(x, pieces)) + dense(problem.rows.hessian(x, prices))
+        gradient, slopes = dense(problem.objective.jacobian(x))[0], dense(problem.constraints.jacobian(x))[active]
+        hessian = dense(problem.objective.hessian(x, pieces)) + dense(problem.constraints.hessian(x, prices))
         system[:count, :count], system[count:, :count] = hessian[free][:, free], slopes[:, free]
         system[:count, count:] = system[count:, :count].T
         try:
-            solution = np.linalg.solve(system, np.append(-gradient[free], limits - problem.rows.values(x)[active]))
+            solution = np.linalg.solve(
+                system, np.append(-gradient[free], limits - problem.constraints.values(x)[active])
+            )
         except np.linalg.LinAlgError:
             return None
         monitor.iterations, monitor.ncallf = monitor.iterations + 1, monitor.ncallf + 1
@@ -57,7 +65,7 @@ def corrected(problem: Problem, near: Outcome, monitor: Monitor) -> Outcome | No
         if not ((problem.lower <= x) & (x <= problem.upper)).all() or (prices * given < 0)[problem.inequality].any():
             return None
         if largest(step) <= _LAST * first or (np.abs(step) <= _ARRIVED * np.abs(x - problem.start)).all():
-            residual = dense(problem.objective.jacobian(x))[0] + prices @ dense(problem.rows.jacobian(x))
+            residual = dense(problem.objective.jacobian(x))[0] + prices @ dense(problem.constraints.jacobian(x))
             multipliers = Multipliers(pieces, prices, np.where(free, 0.0, -residual))
             return Outcome(x, multipliers=multipliers, origin=x, ktnorm=float(np.linalg.norm(residual[free])))
     return None

@@ -8,7 +8,7 @@ from nlp_cli.core.running import limits
 
 def too_large(problem: Problem, more_variables: int = 0, more_rows: int = 0) -> str | None:
     """Why it is, for a method that adds so many variables and rows of its own; or None."""
-    variables, rows = problem.n + more_variables, problem.rows.size + problem.objective.size + more_rows
+    variables, rows = problem.n + more_variables, problem.constraints.size + problem.objective.size + more_rows
     if variables > limits.DENSE_VARIABLES:
         return f"it is a dense method, limited to {limits.DENSE_VARIABLES:,} variables, and would need {variables:,}"
     if variables * rows > limits.DENSE_ENTRIES:

@@ -24,8 +24,8 @@ class Point:
 
     def __init__(self, problem: Problem, x: Array) -> None:
         self.problem, self.x = problem, x
-        self.rows = problem.rows.values(x) if problem.rows.size else problem.row_lower
-        self.excess = problem.excess(self.rows)
+        self.rows = problem.constraints.values(x) if problem.constraints.size else problem.constraint_lower
+        self.excess = problem.violations(self.rows)
         self.value = math.nan
 
     @property
@@ -42,7 +42,7 @@ class Point:
         """Whether all first derivatives are finite here."""
         problem = self.problem
         self.gradients = problem.objective.jacobian(self.x)
-        self.jacobian = problem.rows.jacobian(self.x) if problem.rows.size else np.zeros((0, len(self.x)))
+        self.jacobian = problem.constraints.jacobian(self.x) if problem.constraints.size else np.zeros((0, len(self.x)))
         if not keep_sparse:
             self.gradients, self.jacobian = dense(self.gradients), dense(self.jacobian)
         return (finite(self.gradients) or self._pin()) and finite(self.jacobian)
@@ -75,7 +75,7 @@ def balance(point: Point, given: Multipliers) -> tuple[Multipliers, float, Array
     pieces = pieces / pieces.sum()
     gap, kept = float(pieces @ (point.value - point.pieces)), []
     for prices, values, lower, upper in (
-        (given.rows, point.rows, problem.row_lower, problem.row_upper),
+        (given.constraints, point.rows, problem.constraint_lower, problem.constraint_upper),
         (given.bounds, point.x, problem.lower, problem.upper),
     ):
         distances = np.abs(np.where(prices > 0, upper, lower) - values)
@@ -93,7 +93,7 @@ def balance(point: Point, given: Multipliers) -> tuple[Multipliers, float, Array
 def lagrangian_hessian(problem: Problem, x: Array, multipliers: Multipliers) -> Array:
     """Entries that are not finite, as at the edge of x**1.5, are given as 0."""
     total = np.zeros((len(x), len(x)))
-    parts = (problem.objective, multipliers.pieces), (problem.rows, multipliers.rows)
+    parts = (problem.objective, multipliers.pieces), (problem.constraints, multipliers.constraints)
     for function, weights in (*parts, (problem.residuals, multipliers.residuals)):
         if function is not None and weights is not None and not function.affine and np.count_nonzero(weights):
             total += dense(function.hessian(x, weights))

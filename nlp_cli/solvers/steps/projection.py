@@ -24,12 +24,12 @@ def project(problem: Problem, x: Array, scaled: bool = True) -> Array | None:
     if not linear.any():
         return x
     for done in range(_PASSES):
-        rows = problem.rows.values(x)
-        excess = problem.excess(rows)[linear]
+        rows = problem.constraints.values(x)
+        excess = problem.violations(rows)[linear]
         if not excess.any():
             return x
         if not done:
-            jacobian = dense(problem.rows.jacobian(x))
+            jacobian = dense(problem.constraints.jacobian(x))
             lengths, jacobian = variable_lengths(problem, x, rows, jacobian), jacobian[linear]
         lengths = np.maximum(lengths, np.abs(x - start))
         tolerances = row_tolerances(jacobian, x, lengths, _TOLERANCE * 10**done)
@@ -39,8 +39,8 @@ def project(problem: Problem, x: Array, scaled: bool = True) -> Array | None:
         norms = row_norms(jacobian * units)
         A, reach = jacobian * units / norms[:, None], max((excess / norms).max(), _MAGNIFIED if done else 1.0)
         sizes, here = np.concatenate((units, norms)) * reach, np.concatenate((x, rows[linear]))
-        lower = (np.concatenate((problem.lower, problem.row_lower[linear])) - here) / sizes
-        upper = (np.concatenate((problem.upper, problem.row_upper[linear])) - here) / sizes
+        lower = (np.concatenate((problem.lower, problem.constraint_lower[linear])) - here) / sizes
+        upper = (np.concatenate((problem.upper, problem.constraint_upper[linear])) - here) / sizes
         slack = np.concatenate((np.zeros(n), tolerances / 2)) / sizes  # rows that repeat others differ by rounding
         found = qp.solve(np.eye(n), np.zeros(n), A, lower, upper)
         found = found or qp.solve(np.eye(n), np.zeros(n), A, lower - slack, upper + slack, persist=True)

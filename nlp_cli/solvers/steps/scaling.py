@@ -91,7 +91,7 @@ class Scaling:
         slopes = Slopes(point.pieces, gradients, hessian)
         run = (self.origin, self.typical) if self.steps else None
         self.typical = _estimate(point.problem, point.x, point.rows, point.jacobian, slopes, run)
-        if hessian is not None and point.problem.typical is None:
+        if hessian is not None and point.problem.structure.typical is None:
             self._lengthen(point, np.abs(hessian.diagonal()))
         self.first = np.where(np.isnan(self.first), self.typical, self.first)
         self._least = np.fmax(np.maximum(self.typical, _SHORTEST * np.abs(point.x)), IDLE)
@@ -133,23 +133,23 @@ def _estimate(
 
     `run` has the origin of a run under way, and its last estimate.
     """
-    if problem.typical is not None:
-        return problem.typical
+    if problem.structure.typical is not None:
+        return problem.structure.typical
     start, earlier = run or (problem.start, None)
     travel = np.abs(x - start)
     blur = _ROUNDING * (np.abs(x) + travel)
     distances = np.array([x - problem.lower, problem.upper - x])
     votes = [*(distances * (distances > blur))] + ([] if earlier is None else [earlier])
     links = [
-        _sizes(_resolved(problem.rows, x, jacobian) if len(rows) else jacobian)
+        _sizes(_resolved(problem.constraints, x, jacobian) if len(rows) else jacobian)
     ]  # matrices whose rows tie variables together
     if len(rows):
-        gaps = np.minimum(np.abs(rows - problem.row_lower), np.abs(problem.row_upper - rows))
+        gaps = np.minimum(np.abs(rows - problem.constraint_lower), np.abs(problem.constraint_upper - rows))
         gaps = np.maximum(gaps, links[0] @ travel)  # a row that was reached had been this far away
         gaps[~(gaps > links[0] @ blur + _ROUNDING * np.abs(rows))] = np.inf
         votes.append(_median(gaps[:, None] / links[0]))
         weights = ~problem.linear / gaps
-        if weights.any() and (hessian := known_hessian(problem.rows, x, weights)) is not None:
+        if weights.any() and (hessian := known_hessian(problem.constraints, x, weights)) is not None:
             links.append(np.abs(hessian))
             votes.append(links[-1].diagonal() ** -0.5)
     if objective is not None:

@@ -101,13 +101,13 @@ def test_random_nested_expressions(seed):
         return differentiate(expression, wrt_list=info.variables)
 
     constraints = problem.rewriting or problem
-    assert problem.sign * problem.value(point) == pytest.approx(pyo.value(model.cost), 1e-9, 1e-9)
-    residuals = (constraints.rows.values(point) - constraints.row_upper)[rows]
+    assert problem.statement.sign * problem.value(point) == pytest.approx(pyo.value(model.cost), 1e-9, 1e-9)
+    residuals = (constraints.rows.values(point) - constraints.constraint_upper)[rows]
     assert residuals == pytest.approx(list(map(pyo.value, bodies)), 1e-9, 1e-9)
     jacobian = dense(constraints.rows.jacobian(point))[rows][:, columns]
     assert jacobian == pytest.approx(np.array(list(map(gradient, bodies))), 1e-8, 1e-8)
     if not (problem.rewriting or problem.residuals or problem.minimax):
-        found = problem.sign * dense(problem.objective.jacobian(point))[0, columns]
+        found = problem.statement.sign * dense(problem.objective.jacobian(point))[0, columns]
         assert found == pytest.approx(gradient(model.cost.expr), 1e-8, 1e-8)
 
 
@@ -167,4 +167,4 @@ def test_a_conflict_stays_one_in_any_unit(constraint, unit):
 @pytest.mark.parametrize("limit", [1e-17, 0.5, 2**-20, 1000.2 - 1000.1, float(np.float32(0.001))])
 def test_a_limit_that_can_be_met_is_kept(limit):
     result = blend([], lambda x, y, s: x + y <= limit)
-    assert not result.warnings and translate("model.nl", Files()).problem.row_upper.tolist() == [limit]
+    assert not result.warnings and translate("model.nl", Files()).problem.constraint_upper.tolist() == [limit]

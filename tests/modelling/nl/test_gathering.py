@@ -67,7 +67,7 @@ def test_every_operator(copies):
             for e in group
         ]
         problem = nl_problem(nl_text([A, B] * copies, None, rows))
-        assert problem.rows.values(problem.start) == pytest.approx([VALUES[e] for e in group] * copies), group
+        assert problem.constraints.values(problem.start) == pytest.approx([VALUES[e] for e in group] * copies), group
 
 
 def random_shape(chance, depth):
@@ -124,12 +124,12 @@ def test_random_models_agree_with_their_trees(seed):
 
     x, along, weights = (np.array([chance.uniform(-1, 1) for _ in range(k)]) for k in (n, n, 1 + len(rows)))
     problem = nl_problem(nl_text(x.tolist(), objective, rows, defined=defined))
-    functions = (problem.objective, problem.rows)
+    functions = (problem.objective, problem.constraints)
     assert np.concatenate([f.values(x) for f in functions]) == pytest.approx(reference(x))
     assert np.vstack([dense(f.jacobian(x)) for f in functions]) == pytest.approx(slopes(x), abs=1e-9)
     bend = sum(f.hessian(x, w) @ along for f, w in zip(functions, np.split(weights, [1]), strict=True))
     assert bend == pytest.approx(weights @ (slopes(x + 1e-6 * along) - slopes(x - 1e-6 * along)) / 2e-6, 1e-5, 1e-5)
-    assert problem.row_upper.tolist() == [row[3] for row in rows]
+    assert problem.constraint_upper.tolist() == [row[3] for row in rows]
 
 
 def chain(n):
@@ -161,7 +161,7 @@ def test_definitions_that_double_at_each_level_are_built_once():
 
 
 def is_convex():
-    return load("model.nl", {}).problem.convex()
+    return load("model.nl", {}).problem.structure.convex()
 
 
 def solved(*model, **more):
@@ -170,7 +170,7 @@ def solved(*model, **more):
 
 def test_a_deeply_nested_maximum_is_a_minimax():
     problem = nl_problem(nl_text([0], "o12 2 " * 1999 + " ".join(f"o5 o1 v0 n{k} n2" for k in range(2000))))
-    assert problem.smooth and problem.objective.values(problem.start).tolist() == [k * k for k in range(2000)]
+    assert problem.structure.smooth and problem.objective.values(problem.start).tolist() == [k * k for k in range(2000)]
 
 
 @pytest.mark.parametrize("count", [3, 200])
@@ -181,12 +181,12 @@ def test_rows_and_bounds_can_be_dropped(count):
         nl_text([0] * count, total([f"o5 o1 v{j} n3 n2" for j in range(count)]), rows, [(0, 2)] * count), "model.nl"
     )
     problem = load(path, {}, edit=partial(without, [f"cap[{count}]", "x[1].upper"])).problem
-    assert (problem.rows.size, problem.row_name(count - 2), problem.upper[0]) == (
+    assert (problem.constraints.size, problem.constraint_name(count - 2), problem.upper[0]) == (
         count - 1,
         f"cap[{count - 1}]",
         math.inf,
     )
-    assert problem.rows.values(np.arange(count) + 1.0).tolist() == [
+    assert problem.constraints.values(np.arange(count) + 1.0).tolist() == [
         (j + 1) ** (1 + j % 2) for j in range(count - 1, 0, -1)
     ]
 
@@ -221,9 +221,9 @@ class TestAutoSeesTheStructure:
         cones = [(f"o39 o0 o5 v{j} n2 o5 v{j + 1} n2", {}, -math.inf, 9) for j in range(count)]
         rows = [row for j, cone in enumerate(cones) for row in (cone, ("n0", {j: 1}, -5, math.inf))]
         problem = nl_problem(nl_text([3, 4] * count, "v0", rows))
-        x, norms = problem.start, problem.norms
+        x, norms = problem.start, problem.structure.norms
         relaxed = smoothed(problem, norms, np.zeros(count))
-        assert relaxed.rows.values(x) == pytest.approx(problem.rows.values(x))
+        assert relaxed.rows.values(x) == pytest.approx(problem.constraints.values(x))
         assert written_rows(problem, x) == pytest.approx([5, 3, 5, 4] * (count // 2))
 
     def test_rewritten_rows_keep_their_order_and_prices(self, count):
@@ -249,4 +249,4 @@ def test_an_undefined_value_is_explained_by_its_row(count, expression, words):
     write("".join(f"flow[{count - i}]\n" for i in range(count)), "model.row")
     rows = [(expression.format(i) if i == 1 else f"o43 v{i}", {}, 0, 0) for i in range(count)]
     problem = nl_problem(nl_text([1] * count, "v0", rows))
-    assert problem.explain(problem.start) == f"In row flow[{count - 1}], {words}."
+    assert problem.statement.explain(problem.start) == f"In row flow[{count - 1}], {words}."

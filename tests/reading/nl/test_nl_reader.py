@@ -38,9 +38,9 @@ def refused(content):
 def test_every_form_of_a_file_reads_alike(content):
     problem = nl_problem(content)
     assert problem.value(X) == pytest.approx(2.7**2 + 2.7**2 + 1)
-    assert problem.rows.values(X) == pytest.approx([0.58, -0.775])
+    assert problem.constraints.values(X) == pytest.approx([0.58, -0.775])
     assert [*problem.start, *problem.lower, *problem.upper] == [0.5, 0, 0, -math.inf, 10.5, math.inf]
-    assert [*problem.row_upper, *problem.linear] == [1, 0, False, True]
+    assert [*problem.constraint_upper, *problem.linear] == [1, 0, False, True]
 
 
 @pytest.mark.parametrize("form", [str, nl_binary])
@@ -99,7 +99,7 @@ def test_damage_gives_an_input_error_or_a_working_problem(content):
         try:
             problem = nl_problem(damaged)
             with np.errstate(all="ignore"):
-                outcomes.add(problem.rows.jacobian(problem.start).shape == (problem.rows.size, problem.n))
+                outcomes.add(problem.constraints.jacobian(problem.start).shape == (problem.constraints.size, problem.n))
         except InputError as error:
             outcomes.add(error.place and "refused")
     assert outcomes == {True, "refused"}
@@ -116,4 +116,4 @@ def test_names_become_families_in_their_own_order():
 def test_names_left_from_another_model_are_not_used():
     write("a\nb\nc\n", "model.col")
     problem = nl_problem(DISC)
-    assert problem.variable_name(1) == "x[2]" and "model.col are not used" in problem.warnings[0]
+    assert problem.variable_name(1) == "x[2]" and "model.col are not used" in problem.statement.warnings[0]

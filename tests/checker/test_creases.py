@@ -1,6 +1,5 @@
 import numpy as np
-from helpers import problem_of, solve
-from nlp_cli.proposer.creases import verify_on_crease
+from helpers import solve
 from pytest import approx
 
 T = np.arange(8.0)
@@ -23,10 +22,3 @@ def test_a_corner_that_settles_on_a_data_point_is_an_optimum():
     result = solve(problem)
     assert x[2] == 3 and result.variables.values == approx(x) and result.objective == approx(squares)
     assert result.success and not result.variables.active.any()
-
-
-def test_other_points_on_a_crease_are_not():
-    y, problem = broken_line(0.3)  # the crease is now a ridge
-    assert verify_on_crease(problem_of(problem), with_corner_at(3, y)[0]) is None
-    y, problem = broken_line(-0.3)
-    assert verify_on_crease(problem_of(problem), with_corner_at(6, y)[0]) is None

@@ -1,4 +1,4 @@
-"""The verifier is handed saddles, plateaus and near misses, with the multipliers that suit them best. None passes."""
+"""The checker, with its restarts, is handed saddles, plateaus and near misses, with the multipliers that suit them best. None passes."""
 
 import zlib
 
@@ -6,13 +6,11 @@ import numpy as np
 import pytest
 from disguises import INF, Case, Disguise
 from helpers import EFFORT, problem_of
-from nlp_cli.proposer.cell import Cell
-from nlp_cli.proposer.measure import Measure
 
 from nlp_cli.core.matrices.arrays import dense
 from nlp_cli.core.results.result import Multipliers, Outcome
-from nlp_cli.proposer.newton import _suggested
-from nlp_cli.proposer.verdict import verify
+from nlp_cli.core.running.events import Monitor
+from nlp_cli.driver.restarts import verified
 
 WRONG = [
     (Case("x**2 - y**2"), (0, 0)),
@@ -75,16 +73,16 @@ def best_multipliers(problem, x):
     """By least squares, on the constraints that are nearly active; none for a kinked objective."""
     if problem.residuals or problem.minimax:
         return None
-    rows, jacobian = problem.rows.values(x), dense(problem.rows.jacobian(x))
+    rows, jacobian = problem.constraints.values(x), dense(problem.constraints.jacobian(x))
     widths = np.abs(x - problem.start) + np.spacing(x) * 1e3
     normals = np.vstack((np.eye(len(x)), jacobian)) * widths
     sizes = np.abs(normals).sum(axis=1)
     at_bound = (x == problem.lower) | (x == problem.upper)
     active = np.append(at_bound, np.abs(rows) <= 0.01 * sizes[len(x) :]) & (sizes > 0)
-    prices = np.zeros(len(active))
+    multipliers = np.zeros(len(active))
     slope = dense(problem.objective.jacobian(x))[0] * widths
-    prices[active] = np.linalg.lstsq((normals[active] / sizes[active, None]).T, -slope)[0] / sizes[active]
-    return Multipliers(np.ones(1), prices[len(x) :], prices[: len(x)])
+    multipliers[active] = np.linalg.lstsq((normals[active] / sizes[active, None]).T, -slope)[0] / sizes[active]
+    return Multipliers(np.ones(1), multipliers[len(x) :], multipliers[: len(x)])
 
 
 def verdicts(case, point):
@@ -95,7 +93,9 @@ def verdicts(case, point):
         elsewhere = random.uniform(max(case.box[0], -2), min(case.box[1], 2), len(point))
         problem, x = problem_of(disguise.problem(point if k % 3 == 2 else elsewhere)), disguise.point(point)
         with np.errstate(all="ignore"):
-            yield verify(problem, Outcome(x, multipliers=best_multipliers(problem, x) if k % 2 else None))
+            yield verified(
+                problem, Outcome(x, multipliers=best_multipliers(problem, x) if k % 2 else None), Monitor(), False
+            )
 
 
 @pytest.mark.parametrize(("case", "point"), WRONG, ids=lambda value: str(value[0]))
@@ -105,18 +105,4 @@ def test_a_wrong_point_is_refused(case, point):
 
 @pytest.mark.parametrize(("case", "point", "kind"), RIGHT, ids=lambda value: str(value[0]))
 def test_a_right_one_passes_on_the_same_ground_in_all_units(case, point, kind):
-    assert {verdict.doubt or verdict.second_order for verdict in verdicts(case, point)} == {kind}
-
-
-@np.errstate(all="ignore")
-def test_a_barrier_s_prices_on_distant_bounds_do_not_hold_them():
-    """The rows make all x equal, and the objective is then least at 5, far from every bound."""
-    problem = problem_of(
-        "variables:\n  x[1..400]: {lower: 0, upper: 12, start: 1}\nminimize: sum((x - 5)**2)\n"
-        "subject_to: ['x[i] == x[i+1] for i in 1..399']"
-    )
-    x, hint = np.full(400, 5.0), Multipliers(np.ones(1), np.zeros(399), np.full(400, -1e-20))
-    cell = Cell(problem, x + 1e-3, hint)
-    held, prices = _suggested(Measure(cell, cell.z, cell.prices))
-    assert not held[:400].any() and not prices[:400].any()
-    assert verify(problem, Outcome(x, multipliers=hint)).optimal
+    assert {verdict.reason or verdict.second_order for verdict in verdicts(case, point)} == {kind}

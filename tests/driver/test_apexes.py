@@ -71,7 +71,7 @@ def test_a_group_lasso_is_block_soft_thresholding(groups, unit, origin):
 
 @pytest.mark.parametrize("objective", [f"-{NORM}", f"sin({NORM})", "sqrt(x**2 + y**2 + 1) + x/2", NORM])
 def test_other_roots_are_left_alone(objective):
-    assert problem_of({"variables": ["x", "y"], "minimize": objective}).norms is None
+    assert problem_of({"variables": ["x", "y"], "minimize": objective}).structure.norms is None
 
 
 def test_each_point_of_a_sweep_has_its_own_norms():
