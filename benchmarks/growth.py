@@ -11,7 +11,7 @@ from processes import NLP, large_models, row, run, table
 
 LOAD = (
     "import sys, nlp_cli; p = nlp_cli.load(sys.argv[1], no_cache=True)._prepared.problem; [f.first for f in "
-    "(p.objective, p.rows, p.residuals) if f]"
+    "(p.objective, p.constraints, p.residuals) if f]"
 )
 
 

@@ -34,7 +34,7 @@ def assert_agree(function, formulas, x=POINT):
 
 
 def flat(text):
-    return problem_of({"variables": list(map(str, X)), "subject_to": [f"{text} == 0"]}).rows
+    return problem_of({"variables": list(map(str, X)), "subject_to": [f"{text} == 0"]}).constraints
 
 
 @pytest.mark.parametrize("name", UNARY)
@@ -101,7 +101,7 @@ def test_indexed_families(row, sparse, monkeypatch):
     define |= {"K(d)": "log(1 + d**2)", "G(d)": "sum(d**k for k in 0..2)"}
     rows = problem_of(
         {"parameters": {"src": SRC, "dst": DST}, "variables": ["x[0..3]"], "define": define, "subject_to": [row]}
-    ).rows
+    ).constraints
     assert_agree(pickle.loads(pickle.dumps(rows)), INDEXED[row])
     if ranges := rows.jacobian_range(POINT - 0.1, POINT + 0.1):
         for x in POINT + np.random.default_rng(0).uniform(-0.1, 0.1, (20, 4)):

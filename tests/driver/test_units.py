@@ -39,13 +39,17 @@ class Disguised(Function):
 def disguised(p, seed, shift):
     """The problem with units from 1e-18 to 1e18 (powers of 2, which do not round), and origins up to `shift` away."""
     random = np.random.default_rng(seed)
-    f, r, units = (2.0 ** random.integers(-60, 61, count) for count in (1, p.rows.size, p.n))
+    f, r, units = (2.0 ** random.integers(-60, 61, count) for count in (1, p.constraints.size, p.n))
     origins = units * np.round(shift ** random.random(p.n)) * random.choice([-1, 1], p.n) * (shift > 0)
     moved = {name: origins + units * getattr(p, name) for name in ("start", "lower", "upper")}
     plain = with_objective(p, Disguised(p.objective, f, units, origins))
-    rows = Disguised(p.rows, r, units, origins)
+    rows = Disguised(p.constraints, r, units, origins)
     return replace(
-        plain, rows=rows, constraint_lower=p.constraint_lower * r, constraint_upper=p.constraint_upper * r, **moved
+        plain,
+        constraints=rows,
+        constraint_lower=p.constraint_lower * r,
+        constraint_upper=p.constraint_upper * r,
+        **moved,
     ), rows._x
 
 
@@ -83,7 +87,7 @@ def test_multipliers_agree_with_solving_again(name):
     p, options, h = loaded.problem, Options(**loaded.options), 1e-5
     result = driver.solve(p, options)
     for k, multiplier in enumerate(np.append(result.constraints.multipliers, result.variables.multipliers)):
-        rows, bounds = np.split(h * np.eye(p.rows.size + p.n)[k], [p.rows.size])
+        rows, bounds = np.split(h * np.eye(p.constraints.size + p.n)[k], [p.constraints.size])
         ends = [
             replace(
                 p,

@@ -86,7 +86,7 @@ def test_others_are_not(objective):
 )
 def test_a_row_is_judged_by_its_sides_and_member_by_member(row, convex):
     proved = pickle.loads(pickle.dumps(model("x*y", [row]).structure.convex))
-    assert proved.rows == convex and not proved() and not proved.quadratic
+    assert proved.constraints == convex and not proved() and not proved.quadratic
 
 
 @pytest.mark.parametrize(("objective", "quadratic"), [("x*y + abs(x - y)", True), ("x", True), ("x**4", False)])

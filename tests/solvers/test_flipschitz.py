@@ -98,7 +98,7 @@ def test_random_linear_instances_against_linprog(signs):
         J *= random.uniform(0.1, 1.1) / np.abs(J).sum(axis=1).max()
         A, b, equal = np.eye(n) - J, random.normal(size=n), random.random(n) < 0.2 * (seed % 2)
         c, box = np.ones(n) if seed % 3 else random.uniform(0.2, 1, n), random.uniform(0.3, 6, (2, n)) * [[-1], [1]]
-        rows = {"rows": Affine(A), "constraint_upper": b, "constraint_lower": np.where(equal, b, -np.inf)}
+        rows = {"constraints": Affine(A), "constraint_upper": b, "constraint_lower": np.where(equal, b, -np.inf)}
         problem = replace(shells[n], objective=Affine(-c[None]), lower=box[0], upper=box[1], **rows)
         result = driver.solve(problem, Options(algorithm="flipschitz"))
         truth = linprog(-c, A[~equal], b[~equal], A[equal], b[equal], box.T)

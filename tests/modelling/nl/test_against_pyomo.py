@@ -102,9 +102,9 @@ def test_random_nested_expressions(seed):
 
     constraints = problem.rewriting or problem
     assert problem.statement.sign * problem.value(point) == pytest.approx(pyo.value(model.cost), 1e-9, 1e-9)
-    residuals = (constraints.rows.values(point) - constraints.constraint_upper)[rows]
+    residuals = (constraints.constraints.values(point) - constraints.constraint_upper)[rows]
     assert residuals == pytest.approx(list(map(pyo.value, bodies)), 1e-9, 1e-9)
-    jacobian = dense(constraints.rows.jacobian(point))[rows][:, columns]
+    jacobian = dense(constraints.constraints.jacobian(point))[rows][:, columns]
     assert jacobian == pytest.approx(np.array(list(map(gradient, bodies))), 1e-8, 1e-8)
     if not (problem.rewriting or problem.residuals or problem.minimax):
         found = problem.statement.sign * dense(problem.objective.jacobian(point))[0, columns]

@@ -223,7 +223,7 @@ class TestAutoSeesTheStructure:
         problem = nl_problem(nl_text([3, 4] * count, "v0", rows))
         x, norms = problem.start, problem.structure.norms
         relaxed = smoothed(problem, norms, np.zeros(count))
-        assert relaxed.rows.values(x) == pytest.approx(problem.constraints.values(x))
+        assert relaxed.constraints.values(x) == pytest.approx(problem.constraints.values(x))
         assert written_rows(problem, x) == pytest.approx([5, 3, 5, 4] * (count // 2))
 
     def test_rewritten_rows_keep_their_order_and_prices(self, count):

@@ -7,7 +7,7 @@ MODEL = "data: d.csv\nvariables: [x]\nsubject_to:\n  - t[i]*x == y[i] for i in 1
 
 def columns(content, model=MODEL):
     write(content, "d.csv")
-    rows = problem_of(model).rows
+    rows = problem_of(model).constraints
     return rows.jacobian(np.zeros(1))[:, 0].tolist(), (-rows.values(np.zeros(1))).tolist()
 
 
