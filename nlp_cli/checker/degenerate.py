@@ -81,28 +81,24 @@ def asymptote(point: Point, inexact: Mask) -> Array | None:
     return leaving if suspects.any() and leaving.any() else None
 
 
-def open_valley(point: Point, outward: Array) -> Array | None:
-    """`outward` is the part of z along which the KKT matrix is singular. The Lagrangian must not fall at z + outward.
-    Nor may it be level there yet higher on the way back, as on the tail of exp(-x), unless the model is piecewise
+def open_valley(point: Point, way: Array) -> Array | None:
+    """`way` is a part of z that the KKT equations do not determine. The Lagrangian must not be lower at z ± way.
+
+    Nor may it be level on one side and higher on the other, as on the tail of exp(-x), unless the model is piecewise
     polynomial: a convex polynomial programme attains its infimum (Belousov and Klatte, 2002)."""
-    form, n = point.form, point.form.n
+    form, n, transcendental = point.form, point.form.n, point.form.problem.structure.transcendental
     limits, y = np.where(point.y != 0, point.limits()[n:], 0.0), widened(point.y)
 
-    def rise(share: float) -> Ball:
-        z = point.z + share * outward
-        if not (np.array_equal(form.clipped(z), z) and form.may_evaluate(z)):
+    def lagrangian(there: Point) -> Ball:
+        if not form.may_evaluate(there.z):
             return Ball(np.nan, np.nan)
-        there = Enclosed(form, widened(z))
-        if share > 0 and Point(form, z).violated[form.linear].any():
-            return Ball(np.nan, np.nan)
-        return there.objective + (y * (there.constraints - limits).where(point.y != 0)).sum()
+        return there.enclosed.objective + (y * (there.enclosed.constraints - limits).where(point.y != 0)).sum()
 
-    here = rise(0.0)
-    ahead = rise(1.0) - here
-    if ahead.high < 0 and Point(form, point.z + outward).feasible:
-        return outward
-    levels_off = (
-        form.problem.structure.transcendental is None
-        or (outward[: form.problem.n] * form.problem.structure.transcendental).any()
-    )
-    return outward if levels_off and ahead.low <= 0 and (rise(SIGNIFICANT - 1) - here).low > 0 else None
+    moves = way, (SIGNIFICANT - 1) * way  # the second stops short of the origin, where a ratio would have no value
+    ends = [Point(form, point.z + move) for move in moves]
+    rises = [lagrangian(end) - lagrangian(point) for end in ends]
+    levels_off = transcendental is None or (way[: len(transcendental)] * transcendental).any()
+    for move, end, rise, opposite in zip(moves, ends, rises, rises[::-1], strict=True):
+        if end.feasible and (rise.high < 0 or (levels_off and rise.low <= 0 < opposite.low)):
+            return move
+    return None

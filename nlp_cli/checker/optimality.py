@@ -87,9 +87,10 @@ def check(point: Point, unique: bool = False) -> Certificate:
         return objection
     if proof is None and kkt.indefinite and point.kkt(point.active).indefinite:
         return Certificate(Rejection.NEGATIVE_CURVATURE)
-    outward = kkt.projected(point.z, step[:n]) if kkt.definite else kkt.flat_part(point.z)
-    if outward.any() and (leaving := degenerate.open_valley(point, outward)) is not None:
-        return Certificate(Rejection.OPEN_VALLEY, direction=leaving)
+    undetermined = point.z * (radius > degenerate.SIGNIFICANT * np.abs(point.z))
+    for way in (kkt.projected(point.z, step[:n]) if kkt.definite else kkt.flat_part(point.z), undetermined):
+        if way.any() and (leaving := degenerate.open_valley(point, way)) is not None:
+            return Certificate(Rejection.OPEN_VALLEY, direction=leaving)
     return Certificate(None, False, proof, radius, None if kkt.definite else kkt.flat_part())
 
 

@@ -13,13 +13,13 @@ import numpy as np
 
 from nlp_cli.checker.optimality import Rejection, guarded
 from nlp_cli.checker.point import Point
-from nlp_cli.core.matrices.arrays import Array, finite, largest
+from nlp_cli.core.matrices.arrays import Array, finite, largest, scattered
+from nlp_cli.core.matrices.balls import TINY
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Outcome
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver import choice
-from nlp_cli.driver.starts import Starts
 from nlp_cli.proposer.newton import projected
 from nlp_cli.proposer.verdict import Verdict, standing, verify
 from nlp_cli.solvers.reformulations import auxiliary
@@ -29,6 +29,7 @@ _RADII = (0.1, 0.01, 0.5, 0.1)  # in the variables' scales; each perturbation is
 _ITERATIONS = 60  # for each solve
 _SMALL, _SPARSE = 120, 5_000  # variables, or else entries of the KKT matrix, up to which it is solved again every time
 _SAME = 0.01  # of the least radius: a lower point so near is the same minimum, found more accurately
+_STRETCH, _SHRINKS = 10.0, 30
 _CORRECTIONS = 2
 _VISIBLE = 1e-9  # of the objective: a fall that an uncorrected probe cannot owe to its own error
 
@@ -48,8 +49,7 @@ def refuted(problem: Problem, verdict: Verdict, monitor: Monitor, refine: bool =
     assert point
     x, here = point.z[: problem.n], standing(point)
     travel = x - problem.start
-    lengths = np.minimum(np.maximum(Starts(problem, 0).lengths(x), np.abs(travel)), problem.upper - problem.lower)
-    lengths[lengths == 0] = 1.0
+    lengths = _scales(point, travel)
     for start in _starts(problem, point, lengths, verdict.optimal):
         outcome = solved_aside(problem, start, monitor)
         if not (finite(outcome.x) and point.form.may_evaluate(outcome.x) and problem.value(outcome.x) < here.value):
@@ -72,6 +72,32 @@ def refuted(problem: Problem, verdict: Verdict, monitor: Monitor, refine: bool =
             else beaten
         )
     return verdict
+
+
+def _scales(point: Point, travel: Array) -> Array:
+    """For each variable, the way that it has come; or, if more, the move that matters as much by the KKT matrix; or else
+    its range or size. The guesses shrink together until they change the Lagrangian by little more than the way did."""
+    form, problem, n = point.form, point.form.problem, len(travel)
+    kkt, way, x = point.kkt(point.strongly_active()), np.abs(travel), point.z[:n]
+    whole = np.append(way, np.zeros(form.n - n))
+    change = np.nansum(np.abs(point.multipliers[:n]) * way) + whole @ kkt.hessian.holding(
+        np.abs(kkt.hessian.values)
+    ).times(whole)
+    change += np.abs(point.y) @ kkt.jacobian.holding(np.abs(kkt.jacobian.values)).times(whole)
+    change = change if np.isfinite(change) and change > point.value.rad / _VISIBLE else abs(point.value.mid)
+    widths, guesses = problem.upper - problem.lower, np.zeros(len(kkt.active))
+    guesses[kkt.unknowns[kkt.matrix.rows]] = kkt.scale[kkt.matrix.rows] * np.sqrt(change)
+    usual = np.where(way > 0, way, np.where(widths < np.inf, widths, np.abs(x) + (x == 0)))
+    guesses = np.where(guesses[:n] > 0, np.minimum(guesses[:n], widths), usual) * ~kkt.active[:n]
+    for _ in range(_SHRINKS if change else 0):
+        z = form.clipped(form.variables(problem.starting_at(x + guesses * (guesses > way) * scattered(n)).start))
+        if not form.may_evaluate(z):
+            break
+        moved = np.abs(point.y) @ np.abs(np.where(point.y != 0, (form.values(z) - point.values.mid)[form.n :], 0.0))
+        if abs(form.objective.values(z[:n]).max() - form.objective.values(x).max()) + moved <= _STRETCH * n * change:
+            break
+        guesses /= _STRETCH
+    return np.maximum(np.maximum(way, guesses), TINY)
 
 
 def _starts(problem: Problem, point: Point, lengths: Array, may_probe: bool) -> Iterator[Array]:

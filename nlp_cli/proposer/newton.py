@@ -29,6 +29,7 @@ _INSIDE = 1 / 4  # of its tolerance, by which a nonlinear inequality is kept ins
 _CANCELLED = 1e-7  # a step that leaves this share of a value has left only its own error
 _UNRESOLVED = 0.1  # the share of the residual that a singular matrix must leave for the active set to change
 _LINEAR = (0.3, 0.98)  # the ratios of successive steps at a minimum as flat as x**3 to x**50
+_SATURATED = 1e-6  # how near a solver brings the multiplier of an l1 term that is not 0 to its weight
 _TO_BOUNDARY = 0.99
 _UNCHANGED = 1e-7  # a relative step after which a costly factor is used again
 _PROJECTIONS = 20
@@ -48,6 +49,7 @@ def point_of(form: Form, x: Array, given: Multipliers | None) -> Point:
         if problem.residuals and given.residuals is not None:
             y[form.spans[-1]] = given.residuals
         y = np.clip(np.nan_to_num(y / form.factor(x), posinf=0.0, neginf=0.0), -form.weights[n:], form.weights[n:])
+        y = np.where(np.abs(y) > (1 - _SATURATED) * form.weights[n:], np.copysign(form.weights[n:], y), y)
         y[np.isinf(np.where(y > 0, form.upper[n:], form.lower[n:]))] = 0.0
         bounds = np.where(given.bounds > 0, problem.upper, problem.lower)
         moved = np.where((given.bounds != 0) & np.isfinite(bounds), bounds, x)
@@ -65,11 +67,16 @@ def polished(point: Point, stay: bool = False) -> Polished:
     form, n = point.form, point.form.n
     sides, steps = _suggested(point, stay), [np.zeros(len(form.lower))] * 2
     blocked, kkt, least, idle = sides != 0, None, np.inf, 0
+    passed: Point | None = None
     for count in range(_STEPS if point.defined else 0):
         residual = _residual(point, sides)
         is_small = np.count_nonzero(sides[:n] == 0) <= KKT.DENSE_ORDER
-        if _passes(point) and (count or not (is_small and form.exact and residual.any())):
-            break
+        if _passes(point):
+            if count or not (is_small and form.exact and residual.any()):
+                break
+            passed = point  # one more step may give it the last digits
+        elif passed:
+            return Polished(passed, np.zeros(n))
         error = _error(point)
         least, idle = (error, 0) if error < 0.99 * least else (least, idle + 1)
         if idle >= (_PATIENCE if is_small and form.exact else _SPARSE_PATIENCE):

@@ -81,12 +81,14 @@ def beyond(witness: Point, x: Array, ray: Array | None) -> Unbounded | None:
     z = form.variables(x)
     travel = z - form.variables(problem.start)
     end = Point(form, z)
-    if not (form.may_evaluate(z) and end.defined) or end.value.mid < -OVERFLOW:  # so far out that it cannot go further
-        return _leaps(witness, witness, np.sign(travel) * np.fmin(np.abs(travel), np.abs(witness.z) + 1))
+    if not form.may_evaluate(z):
+        return None
     falls = np.nan_to_num(-end.gradient.mid * travel)
     for j in np.argsort(-falls)[:_POLES].tolist() if end.feasible and not problem.minimax else ():
         if falls[j] > 0 and (found := _pole(witness, end, j, abs(travel[j]))):
             return found
+    if not (end.defined and abs(end.value.mid) < np.sqrt(OVERFLOW)):  # too far out to go further, so begin again
+        return _leaps(witness, witness, travel / largest(travel / (np.abs(witness.z) + 1)))
     driving = travel * (falls > _DRIVES * largest(falls))
     for direction in (driving, travel, *([] if ray is None else [np.append(ray, travel[problem.n :])])):
         if direction.any() and (found := _leaps(witness, end, direction)):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlp_cli.checker.degenerate import open_valley
 from nlp_cli.checker.form import Form
 from nlp_cli.checker.optimality import Certificate, Rejection, check, guarded
 from nlp_cli.checker.point import TOLERANCE, Point
@@ -72,6 +73,11 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
     try:
         point, step = polished(point_of(form, outcome.x, outcome.multipliers))
         certificate = check(point, outcome.proved_global)
+        if not (certificate.rejection or certificate.strict or problem.without_objective):
+            # The checker looks along a valley from the origin. Seen from the start, it may be one-sided too.
+            way = point.kkt(point.strongly_active()).flat_part(point.z - form.variables(problem.start))
+            if way.any() and (leaving := open_valley(point, way)) is not None:
+                certificate = Certificate(Rejection.OPEN_VALLEY, direction=leaving)
     except np.linalg.LinAlgError:
         return _own(form, outcome, "its derivatives are too large to work with")
     if certificate.rejection:
@@ -126,7 +132,9 @@ def _own(form: Form, outcome: Outcome, reason: str, exactly: bool = False) -> Ve
     violation = problem.violations(point.values.mid[n:][form.spans[0]])
     allowed = np.nan_to_num(point.values.rad[n:][form.spans[0]], posinf=0.0)
     if not exactly and (violation > allowed).any():
-        sizes = form.jacobian(point.z, point.violated[n:])
+        sizes = form.jacobian(
+            point.z, (point.violated & form.linear)[n:]
+        )  # a solver leaves such errors in place of zeros
         travel = np.full(n, largest(x - problem.start) * TOLERANCE)
         allowed = allowed * _ROUGHLY / TOLERANCE + sizes.holding(np.abs(sizes.values)).times(travel)[form.spans[0]]
     if (violated := violation > allowed).any():

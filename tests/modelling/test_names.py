@@ -179,7 +179,7 @@ def test_expect_names_members_and_defined_values():
 
 
 def test_what_was_read_is_recorded():
-    inputs = problem_of(SHIPPING | {"parameters": {"top": "max(capacity)", "n": "len(plant)"}}).inputs
+    inputs = problem_of(SHIPPING | {"parameters": {"top": "max(capacity)", "n": "len(plant)"}}).statement.inputs
     assert [(table.file, table.rows) for table in inputs.tables] == [("plants.csv", 3), ("routes.csv", 3)]
     assert inputs.sets == (("plant", 3, ("St. Ives", "Bank.B", "Idle")),) and inputs.scalars == {"top": 9, "n": 3}
 
@@ -227,14 +227,16 @@ def test_a_parameter_may_be_a_name_and_a_member_may_be_set():
 def test_a_misspelt_key_that_a_filter_would_pass_over_is_pointed_out():
     write("from,to,cost\nBank.B,007,3\nSt Ives,007,1\nBank.B,York,2\n", "routes.csv")
     rows = ["sum(ship[p, :]) <= capacity[p] for p in plant"]
-    assert problem_of(SHIPPING | {"subject_to": rows}).warnings == (
+    assert problem_of(SHIPPING | {"subject_to": rows}).statement.warnings == (
         "'St Ives', on line 3 in routes.csv, is not in plant. Did you mean 'St. Ives'?",
     )
 
 
 def test_a_pair_in_the_wrong_order_is_pointed_out():
     rows = ["sum(ship[m, p] for m in market if (m, p) in cost) <= 1 for p in plant"]
-    assert "never holds; the first key is Bank.B,007" in problem_of(SHIPPING | {"subject_to": rows}).warnings[0]
+    assert (
+        "never holds; the first key is Bank.B,007" in problem_of(SHIPPING | {"subject_to": rows}).statement.warnings[0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -251,7 +253,10 @@ def test_a_pair_in_the_wrong_order_is_pointed_out():
 def test_a_filter_warns_of_the_name_in_another_case(total, warns):
     write("unit,fuel,y\nOil,oil,1\nB,gas,2\nC,Gas,4\n", "d.csv")
     model = {"data": "d.csv", "parameters": {"chosen": "gas"}, "variables": ["x"], "minimize": f"(x - {total})**2"}
-    assert problem_of(model).warnings == ("'Gas', on line 4 in d.csv, is not 'gas', which a filter seeks.",) * warns
+    assert (
+        problem_of(model).statement.warnings
+        == ("'Gas', on line 4 in d.csv, is not 'gas', which a filter seeks.",) * warns
+    )
 
 
 def test_percentages_are_numbers_unless_the_model_uses_them_as_names():

@@ -39,14 +39,14 @@ def condition(context: Context, expr: Expr, scope: Scope) -> Value:
     """1 where it holds and 0 elsewhere."""
     graph, expr = context.graph, as_comparison(context, expr)
     if expr.kind == "not":
-        return 1.0 - condition(context, expr.args[0], scope)
+        return graph.call("where", condition(context, expr.args[0], scope), 0.0, 1.0)
     if expr.kind in ("and", "or"):
         # `undecided` marks where the answer is still open; later parts are evaluated only there.
         undecided: Value = 1.0
         for part in expr.args:
             test = part if expr.kind == "and" else part.like("not", None, (part,))
             undecided = _where_held(context, undecided, scope, partial(condition, context, test))
-        return undecided if expr.kind == "and" else 1.0 - undecided
+        return undecided if expr.kind == "and" else graph.call("where", undecided, 0.0, 1.0)
     if expr.kind == "member":
         return _membership(context, expr.args[0], expr.args[1], scope)
     if expr.kind != "compare":
@@ -56,7 +56,8 @@ def condition(context: Context, expr: Expr, scope: Scope) -> Value:
         pair = sides[k : k + 2]
         if context.symbols:
             pair = _comparable(context, expr.args[k : k + 2], pair, operator, scope)
-        result = graph.multiply(result, graph.call(_TESTS[operator], *pair))
+        holds = graph.call(_TESTS[operator], *pair)
+        result = graph.call("where", result, holds, 0.0) if k else holds
     return result
 
 
@@ -150,7 +151,7 @@ def cases(context: Context, expr: Expr, scope: Scope, keys: bool = False) -> Val
         switches |= isinstance(holds, Node)
         allowed = keys and not isinstance(holds, Node)
         result = result + _where_held(context, holds, scope, partial(context.value, body, keys=allowed))
-        remaining = remaining - holds
+        remaining = 0.0 if test.kind == "number" and test.value else context.graph.call("where", holds, 0.0, remaining)
     if switches:
         context.jumps.append(expr)
     if isinstance(remaining, Node):

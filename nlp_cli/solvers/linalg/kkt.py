@@ -53,10 +53,10 @@ class KKT:
         matrix = self._restricted(hessian, jacobian)
         self.finite = finite(matrix.values) and finite(jacobian.values)
         matrix = matrix.where(np.isfinite(matrix.values) & (matrix.values != 0))
-        self.scale = equilibrated(matrix)
+        self._primal = np.arange(len(self.unknowns)) < self.free
+        self.scale = equilibrated(matrix, self._primal)
         self.matrix = self._scaled(matrix)
         self.is_dense = len(self.unknowns) <= self.DENSE_ORDER or root is not None
-        self._primal = np.arange(len(self.unknowns)) < self.free
 
     def _restricted(self, hessian: Triplets, jacobian: Triplets) -> Triplets:
         places, order = self._places, len(self.unknowns)

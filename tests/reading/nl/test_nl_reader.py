@@ -83,8 +83,8 @@ def test_a_file_cut_anywhere_is_refused(content):
 
 
 def test_a_last_number_that_may_be_cut_gets_a_warning():
-    assert nl_problem(DISC).warnings == ()
-    assert "may have been cut short" in nl_problem(DISC.rstrip()).warnings[0]
+    assert nl_problem(DISC).statement.warnings == ()
+    assert "may have been cut short" in nl_problem(DISC.rstrip()).statement.warnings[0]
 
 
 @pytest.mark.parametrize("content", [WITH_EXTRAS.encode(), nl_binary(WITH_EXTRAS)], ids=["text", "binary"])

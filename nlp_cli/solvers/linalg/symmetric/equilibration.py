@@ -1,50 +1,53 @@
-"""A diagonal scaling of a symmetric matrix that undoes any change of units."""
+"""A diagonal scaling of a KKT matrix that undoes any change of units."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array, largest
+from nlp_cli.core.matrices.arrays import Array, Mask, largest
 from nlp_cli.core.matrices.triplets import Triplets, summed
 
-_DIRECT = 150  # the order up to which the normal equations are solved directly
+_DIRECT = 500  # the order up to which dense normal equations are cheap
 _RIDGE = 1e-9  # they are singular if the matrix has no odd cycle, as that of a linear programme
-_ITERATIONS = 20
-_SETTLED = 0.5  # a change in the logarithm of a scale that no longer matters
-_LONGEST = 300.0  # keeps the product of two scales finite
+_OUTLIER = 8.0  # a scaled entry whose logarithm is beyond this has pulled the fit towards itself
+_BELOW = 0.05  # the weight of an entry that is too small, beside one that is too large
+_REWEIGHTINGS, _SWEEPS = 6, 12
+_LONGEST = 300.0  # of a logarithm: keeps the product of two scales finite
 
 
-def equilibrated(matrix: Triplets) -> Array:
-    """s such that the rows of diag(s) |A| diag(s) add up to about 1. The matrix has both triangles, and no zeros.
+def equilibrated(matrix: Triplets, primal: Mask) -> Array:
+    """s such that the rows of diag(s) |K| diag(s) add up to about 1. The matrix has both triangles, and no zeros.
 
-    Least squares on the logarithms of the entries (Curtis and Reid, 1972) gives a scaled matrix that does not depend on
-    the units. A few steps of Sinkhorn and Knopp's iteration then take out the pull of its tiny entries."""
-    rows, _, values, (order, _) = matrix
-    logs, counts = np.log(np.abs(values)), np.bincount(rows, minlength=order) + _RIDGE
-    right = -summed(rows, logs, order)
-    if order <= _DIRECT:
-        s = np.linalg.solve(matrix.holding(np.ones(len(rows))).dense() + np.diag(counts), right)
-    else:
-        s = _conjugate_gradients(matrix, counts, right)
-    scale = np.exp(s.clip(-_LONGEST, _LONGEST))
-    sizes = matrix.holding(np.abs(values))
-    for _ in range(_ITERATIONS):
+    That is Sinkhorn and Knopp's iteration, which is slow from afar. So a small matrix starts from a fit that does not
+    depend on the units. A large one starts as it is, and is moved once along the slowest mode: the objective's unit."""
+    sizes, small = matrix.holding(np.abs(matrix.values)), len(primal) <= _DIRECT
+    scale = _fitted(sizes) if small else _balanced(sizes, np.ones(len(primal)), 3)
+    if not small:
+        curvatures = (sizes.times(scale * primal) * scale)[primal]
+        if curvatures.any():
+            scale *= np.median(curvatures[curvatures > 0]) ** np.where(primal, -0.5, 0.5)
+    return _balanced(sizes, scale, _SWEEPS)
+
+
+def _balanced(sizes: Triplets, scale: Array, sweeps: int) -> Array:
+    for _ in range(sweeps):
         sums = sizes.times(scale) * scale
         sums[sums == 0] = 1.0
-        scale /= np.sqrt(sums)
-        if largest(np.log(sums)) < 2 * _SETTLED:
+        scale = scale / np.sqrt(sums)
+        if largest(np.log(sums)) < 1:
             break
     return scale
 
 
-def _conjugate_gradients(matrix: Triplets, counts: Array, residual: Array) -> Array:
-    s, direction, earlier = np.zeros(len(counts)), np.zeros(len(counts)), np.inf
-    for _ in range(_ITERATIONS):
-        if largest(reduced := residual / counts) < _SETTLED:
+def _fitted(sizes: Triplets) -> Array:
+    """Least squares on the logarithms of the entries (Curtis and Reid, 1972), reweighted so that tiny ones do not count."""
+    rows, columns, values, (order, _) = sizes
+    logs, weights = np.log(values), np.ones(len(rows))
+    for _ in range(_REWEIGHTINGS):
+        normal = sizes.holding(weights).dense() + np.diag(summed(rows, weights, order) + _RIDGE)
+        s = np.linalg.solve(normal, -summed(rows, weights * logs, order))
+        scaled = logs + s[rows] + s[columns]
+        if scaled.max(initial=0.0) < _OUTLIER / 4 or largest(scaled) < _OUTLIER:
             break
-        size = float(residual @ reduced)
-        direction, earlier = reduced + size / earlier * direction, size
-        image = counts * direction + summed(matrix.rows, direction.take(matrix.columns), len(s))
-        step = size / (direction @ image)
-        s, residual = s + step * direction, residual - step * image
-    return s
+        weights = np.where(scaled < -1, _BELOW / np.abs(scaled), 1.0)
+    return np.exp(s.clip(-_LONGEST, _LONGEST))
