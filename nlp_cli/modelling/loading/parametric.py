@@ -101,7 +101,7 @@ class _ProvedLater(Convexity):
 
     @cached_property
     def _proved(self) -> Convexity:
-        return self._load().problem.convex  # type: ignore[union-attr]
+        return self._load().problem.structure.convex  # type: ignore[union-attr, return-value]
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._proved, name)
