@@ -10,9 +10,10 @@ from __future__ import annotations
 import numpy as np
 
 from nlp_cli.checker.form import Enclosed
-from nlp_cli.checker.point import NEGLIGIBLE, Point, widened
+from nlp_cli.checker.point import NEGLIGIBLE, TOLERANCE, Point, widened
 from nlp_cli.core.matrices.arrays import Array, Mask
 from nlp_cli.core.matrices.balls import Ball, joined
+from nlp_cli.core.matrices.triplets import Triplets
 
 SIGNIFICANT = 1e-4  # a quantity counts if its tolerance is below this share of it: it then has four digits
 _FAR = 2.0**40  # a factor that takes any variable beyond the range in which its model was meant to act
@@ -44,9 +45,20 @@ def lost_constant(point: Point, inexact: Mask) -> Array | None:
     origin = Enclosed(form, Ball.of(np.zeros(n)))
     gradient = origin.gradient(Ball.of(0 * point.y), with_objective=bool(inexact[:n].any()))
     constants = joined([gradient, origin.constraints - point.limits()[n:]])
-    least = SIGNIFICANT * np.abs(constants.mid)
-    lost = inexact & (constants.rad < least) & (_tolerances(point, inexact) > least)
-    return _influence(point, lost) * point.z if lost.any() else None
+    least, tolerances = SIGNIFICANT * np.abs(constants.mid), _tolerances(point, inexact)
+    has_constant = (inexact | point.active & (np.arange(len(inexact)) >= n)) & (constants.rad < least)
+    if not (lost := inexact & has_constant & (tolerances > least)).any():
+        return None
+    # A constant may be mere rounding, as sin(pi) is. So only those unknowns count whose size no other constant bears out.
+    jacobian = form.jacobian(point.z, point.active[n:])
+    entries = [(jacobian.rows + n, jacobian.columns, jacobian.values)]
+    if inexact[:n].any():
+        entries += [(jacobian.columns, jacobian.rows + n, jacobian.values), form.hessian(point.z, point.y)[:3]]
+    matrix = Triplets.joined(entries, (len(inexact),) * 2)
+    matrix = matrix.holding(np.abs(matrix.values))
+    unsupported = np.append(point.z, point.y) * ~(matrix.transposed_times((has_constant & ~lost) * 1.0) > 0)
+    lost &= ~(TOLERANCE * matrix.times(np.abs(unsupported)) <= least)
+    return unsupported[:n] * _influence(point, lost) if lost.any() else None
 
 
 def unbounded_multipliers(point: Point, inexact: Mask) -> Array | None:

@@ -57,8 +57,10 @@ def _is_evidence(witness: Point, points: Sequence[Point]) -> bool:
 
 def by_sequence(witness: Point, points: Sequence[Point]) -> bool:
     """The objective falls steadily while the steps grow by SPAN, and no bound or linear constraint lies ahead."""
-    form, rates = points[0].form, points[-1].values - points[-2].values
+    form = points[0].form
+    before, rates = (b.values - a.values for a, b in pairwise([points[0], *points][-3:]))
     blocked = ((rates.low > 0) & (form.upper < np.inf)) | ((rates.high < 0) & (form.lower > -np.inf))
+    blocked &= np.abs(rates.mid) > _UNDIMINISHED * np.abs(before.mid)  # one that is only approached is not in the way
     first, last = np.abs(points[1].z - points[0].z), np.abs(points[-1].z - points[-2].z)
     leaves = (last >= SPAN * first) & (last > 0) | (points[-1].value.mid < -OVERFLOW)
     return (

@@ -34,7 +34,7 @@ _EXACT = 1e-10  # the share of a norm's size by which its pyramid may fall short
 _NEAR = 1e-4  # of its natural size: a norm this small has so much curvature that it could excuse any slope
 _ITERATIONS = 200  # for each solve
 _ESCAPES = 5  # moves off stationary points that are no minima
-_CANDIDATES = 6
+_CANDIDATES, _REFINEMENTS = 6, 3
 
 
 class _Candidate(NamedTuple):
@@ -45,6 +45,19 @@ class _Candidate(NamedTuple):
     norms: Norms
     tips: Mask
     tolerances: Array
+    units: Array
+
+    def refined(self, original: Problem, verdict: Verdict) -> _Candidate:
+        """With the pyramids tilted to the subgradients that this minimum's multipliers show."""
+        assert verdict.duals
+        norms, parts = self.norms, self.tips[self.norms.owner]
+        own, heights = np.split(verdict.duals.multipliers.constraints[original.constraints.size :], [parts.sum()])
+        slopes = np.zeros(len(parts))
+        slopes[parts] = np.nan_to_num(own / heights[(np.cumsum(self.tips) - 1)[norms.owner[parts]]], posinf=0, neginf=0)
+        posed = faceted(
+            original, norms, self.tips, slopes / np.maximum(norms.lengths(slopes), 1)[norms.owner], self.units
+        )
+        return self._replace(problem=posed, start=posed.starting_at(verdict.x).start)
 
     def is_exact(self, x: Array) -> bool:
         """Whether the pyramids equal the norms at x, so that a minimum there is one of the original problem."""
@@ -89,6 +102,13 @@ def solve_at_tips(
             if (outcome := minimise(candidate.problem.at(candidate.start))) is None:
                 continue
             verdict = verified(candidate.problem, outcome, monitor)
+            for _ in range(_REFINEMENTS):
+                if not (verdict.optimal and verdict.duals) or candidate.is_exact(verdict.x):
+                    break
+                candidate = candidate.refined(problem, verdict)
+                verdict = verified(
+                    candidate.problem, minimise(candidate.problem.at(candidate.start)) or outcome, monitor
+                )
             if verdict.optimal and candidate.is_exact(verdict.x):
                 outcome = Outcome(verdict.x[: problem.n], ktnorm=outcome.ktnorm)
                 return used[-1], outcome, _restricted(verdict, problem)
@@ -150,7 +170,7 @@ def _candidates(problem: Problem, near: Array, minimise: Callable[[Problem], Out
                 given.append((level, tips.tobytes()))
                 units = np.where(sizes > _EXACT * widths, sizes, widths)
                 posed = faceted(problem, norms, tips, slopes, units)
-                yield _Candidate(posed, posed.starting_at(x).start, norms, tips, tolerances)
+                yield _Candidate(posed, posed.starting_at(x).start, norms, tips, tolerances, units)
             if len(given) == _CANDIDATES or (widths <= rounding).all():
                 return
         earlier = reached, lengths, slopes

@@ -13,12 +13,14 @@ from nlp_cli.core.matrices.balls import Ball
 from nlp_cli.core.matrices.triplets import summed
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Outcome
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver import choice
 from nlp_cli.driver.restarts import verified
 from nlp_cli.proposer.farkas import certificate
 from nlp_cli.proposer.infeasibility import Conflict, named
 from nlp_cli.proposer.misses import clear_misses, row_sizes
+from nlp_cli.proposer.verdict import appraise
 from nlp_cli.solvers.reformulations.apexes import smoothed
 from nlp_cli.solvers.reformulations.elastic import centred, elastic
 from nlp_cli.solvers.reformulations.norm_sizes import natural_sizes
@@ -66,7 +68,8 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
         if convex:
             return named(problem, found.x, _with_bounds_of_proof(problem, members), True)
         return named(problem, found.x, members, False)
-    return Conflict(found.x, (), False) if found else _out_of_range(problem, x)
+    is_met = found and appraise(problem, Outcome(found.x), exactly=True).feasible
+    return (None if is_met else _out_of_range(problem, x)) or (found and Conflict(found.x, (), False))
 
 
 def _out_of_range(problem: Problem, x: Array) -> Conflict | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlp_cli.checker.form import Form
-from nlp_cli.checker.optimality import guarded
+from nlp_cli.checker.optimality import Rejection, guarded
 from nlp_cli.checker.point import Point
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
@@ -80,8 +80,12 @@ class Judge:
             beaten = self._lowest and self._lowest.value < verdict.value - verdict.margin
             settled = verdict.second_order != "weak" or not beaten
             return Attempt(algorithm, outcome, verdict, Status.OPTIMAL, "", settled)
-        attained = problem.is_quadratic
-        if verdict.ray is not None and problem.is_convex and not (attained or stop):
+        if (
+            verdict.rejection in (Rejection.OPEN_VALLEY, Rejection.UNDERFLOW)
+            and verdict.ray is not None
+            and problem.is_convex
+            and not problem.is_quadratic
+        ):
             return Attempt(algorithm, outcome, verdict, Status.STALLED, "", True)  # every attempt would leave that way
         if stop is not Status.ITERATION_LIMIT:
             violated = verdict.defined and not verdict.feasible and (stop or not own_point)

@@ -22,15 +22,16 @@ from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver import choice
 from nlp_cli.proposer.newton import projected
 from nlp_cli.proposer.verdict import Verdict, standing, verify
+from nlp_cli.solvers.linalg.kkt import KKT
 from nlp_cli.solvers.reformulations import auxiliary
 
 BEATEN = "it is stationary, but there are better points beside it"
-_RADII = (0.1, 0.01, 0.5, 0.1)  # in the variables' scales; each perturbation is also tried reversed
+_RADII = (0.1, 0.01, 0.5)  # in the variables' scales; each perturbation is also tried reversed
 _ITERATIONS = 60  # for each solve
 _SMALL, _SPARSE = 120, 5_000  # variables, or else entries of the KKT matrix, up to which it is solved again every time
 _SAME = 0.01  # of the least radius: a lower point so near is the same minimum, found more accurately
 _STRETCH, _SHRINKS = 10.0, 30
-_CORRECTIONS = 2
+_CORRECTIONS, _POWER_STEPS = 2, 50
 _VISIBLE = 1e-9  # of the objective: a fall that an uncorrected probe cannot owe to its own error
 
 
@@ -107,12 +108,38 @@ def _starts(problem: Problem, point: Point, lengths: Array, may_probe: bool) -> 
     if not is_small and may_probe and not kkt.indefinite:
         yield from _probes(point, lengths)
         return
-    for radius in _RADII if is_small else _RADII[:1]:
-        step = radius * lengths * random.uniform(-1, 1, problem.n)
+    if kkt.indefinite:
+        yield problem.starting_at(x + _RADII[0] * lengths * _least_curved(point, kkt, lengths)).start
+    scales = [radius * lengths for radius in _RADII]
+    scales.append(_RADII[-1] * np.minimum(_scales(point, 0 * x), lengths))  # far along a valley, these are much shorter
+    # Each variable has a pattern of signs of its own, so that any two of the first eight meet with both products.
+    patterns, first = 2 * random.permutation(problem.n), random.choice([-1, 1], problem.n)
+    for k, scale in enumerate(scales if is_small else scales[:1]):
+        step = scale * random.uniform(_SAME, 1, problem.n) * first * (1 - 2 * (patterns >> k & 1))
         for sign in (1, -1):
             outside = (x + sign * step < problem.lower) | (x + sign * step > problem.upper)
             yield problem.starting_at(x + np.where(outside, -sign, sign) * step).start
             step = step * np.where(outside, random.random(problem.n), 1.0)  # or a reflection would repeat itself
+
+
+def _least_curved(point: Point, kkt: KKT, lengths: Array) -> Array:
+    """A direction d within the bounds, in units of `lengths`, with a low d'Hd/d'd: the power method, with projections.
+
+    Copositivity is hard in general. But a variable on a bound is of no use unless its row of H has a negative entry."""
+    n, hessian = len(lengths), kkt.hessian
+    inward = (point.least[:n] < 0) * 1.0 - (point.most[:n] > 0)
+    hessian = hessian.where((hessian.rows < n) & (hessian.columns < n) & np.isfinite(hessian.values))._replace(
+        shape=(n, n)
+    )
+    scale = lengths * ~kkt.active[:n]
+    hessian = hessian.holding(hessian.values * scale[hessian.rows] * scale[hessian.columns])
+    useful = hessian.values * inward[hessian.rows] * inward[hessian.columns] <= 0
+    d = hessian.holding(np.abs(hessian.values) * useful).times(np.ones(n)) * np.where(inward, inward, scattered(n))
+    shift = largest(hessian.holding(np.abs(hessian.values)).times(np.ones(n)))
+    for _ in range(_POWER_STEPS):
+        d = shift * d - hessian.times(d)
+        d = d * (d * inward >= 0) / (largest(d) or 1.0)
+    return d
 
 
 def _probes(point: Point, lengths: Array) -> Iterator[Array]:

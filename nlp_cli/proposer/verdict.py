@@ -164,7 +164,11 @@ def _rejected(verdict: Verdict, point: Point, step: Array, certificate: Certific
         else certificate.direction[:n]
     )
     if certificate.rejection is Rejection.UNDERFLOW:
-        verdict.idle = direction != 0
+        verdict.idle, ray = (
+            direction != 0,
+            travel * direction * np.isinf(np.where(travel > 0, problem.upper, problem.lower)),
+        )
+        verdict.ray = ray if ray.any() and not problem.without_objective else None
     elif certificate.rejection in (Rejection.NEGATIVE_CURVATURE, Rejection.SWITCH):
         verdict.point = point
     elif (

@@ -81,7 +81,7 @@ def test_the_form_is_found_and_the_case_is_named(text, x, case):
 
 
 def test_sampling_is_not_called_proof():
-    facts = solve(boxed("x[1]", ["x[1] <= 1 + 0.01*loggamma(x[1] + 3)"], 1, 0, 5), algorithm="flipschitz").details[
+    facts = solve(boxed("x[1]", ["x[1] <= 1 + 0.01*x[1]*abs(x[1])"], 1, 0, 5), algorithm="flipschitz").details[
         "flipschitz"
     ]
     assert (facts["case"], facts["proved"]) == (2, False) and "not proved" in facts["conditions"]

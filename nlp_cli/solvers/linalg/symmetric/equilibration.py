@@ -10,8 +10,7 @@ from nlp_cli.core.matrices.triplets import Triplets, summed
 _DIRECT = 500  # the order up to which dense normal equations are cheap
 _RIDGE = 1e-9  # they are singular if the matrix has no odd cycle, as that of a linear programme
 _OUTLIER = 8.0  # a scaled entry whose logarithm is beyond this has pulled the fit towards itself
-_BELOW = 0.05  # the weight of an entry that is too small, beside one that is too large
-_REWEIGHTINGS, _SWEEPS = 6, 12
+_SWEEPS = 12
 _LONGEST = 300.0  # of a logarithm: keeps the product of two scales finite
 
 
@@ -29,25 +28,27 @@ def equilibrated(matrix: Triplets, primal: Mask) -> Array:
     return _balanced(sizes, scale, _SWEEPS)
 
 
-def _balanced(sizes: Triplets, scale: Array, sweeps: int) -> Array:
+def _balanced(sizes: Triplets, scale: Array, sweeps: int, enough: float = 1.0) -> Array:
     for _ in range(sweeps):
         sums = sizes.times(scale) * scale
         sums[sums == 0] = 1.0
         scale = scale / np.sqrt(sums)
-        if largest(np.log(sums)) < 1:
+        if largest(np.log(sums)) < enough:
             break
     return scale
 
 
 def _fitted(sizes: Triplets) -> Array:
-    """Least squares on the logarithms of the entries (Curtis and Reid, 1972), reweighted so that tiny ones do not count."""
+    """Least squares on the logarithms of the entries (Curtis and Reid, 1972). That is also the limit of balancing
+    |K|**p as p goes to 0. So where tiny entries have spoilt the fit, p is raised from there in stages."""
     rows, columns, values, (order, _) = sizes
-    logs, weights = np.log(values), np.ones(len(rows))
-    for _ in range(_REWEIGHTINGS):
-        normal = sizes.holding(weights).dense() + np.diag(summed(rows, weights, order) + _RIDGE)
-        s = np.linalg.solve(normal, -summed(rows, weights * logs, order))
-        scaled = logs + s[rows] + s[columns]
-        if scaled.max(initial=0.0) < _OUTLIER / 4 or largest(scaled) < _OUTLIER:
-            break
-        weights = np.where(scaled < -1, _BELOW / np.abs(scaled), 1.0)
+    logs, pattern = np.log(values), sizes.holding(np.ones(len(rows))).dense()
+    s = np.linalg.solve(pattern + np.diag(pattern.sum(axis=1) + _RIDGE), -summed(rows, logs, order))
+    power = 1 / (largest(logs + s[rows] + s[columns]) or 1.0)
+    while power < 1 / _OUTLIER:
+        s += (
+            np.log(_balanced(sizes.holding(np.exp(power * (logs + s[rows] + s[columns]))), np.ones(order), _SWEEPS, 0))
+            / power
+        )
+        power *= 2
     return np.exp(s.clip(-_LONGEST, _LONGEST))
