@@ -23,6 +23,7 @@ from nlp_cli.core.problems.fitting import Squares, SummedSquares
 from nlp_cli.core.problems.function import Enclosure, Function
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers
+from nlp_cli.solvers.linalg.kkt import KKT
 
 _DENSE_FIT = 300  # variables, up to which a fit is taken as its plain sum of squares, with a dense Jacobian
 
@@ -59,6 +60,7 @@ class Form:
         for (_, *columns), span in zip(blocks, self.spans, strict=True):
             for whole, part in zip((self.lower, self.upper, self.weights, self.linear), columns, strict=True):
                 whole[self.n :][span] = part
+        self.last_factored: KKT | None = None  # a quadratic programme has the same matrix at every point
 
     def variables(self, x: Array) -> Array:
         return np.append(x, self.objective.values(x).max()) if self.problem.minimax else x

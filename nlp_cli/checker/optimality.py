@@ -81,7 +81,8 @@ def check(point: Point, unique: bool = False) -> Certificate:
     step = uncertainty(point, kkt)
     radius = np.abs(step[:n]) + point.enclosed.box.rad
     if kkt.definite and _is_steady(point, kkt):
-        return Certificate(None, True, proof, radius)
+        dropped = ~kkt.active & (np.arange(len(active)) >= n)  # of which a regular matrix says nothing
+        return guarded(point, dropped) or Certificate(None, True, proof, radius)
 
     if objection := guarded(point):
         return objection
@@ -94,16 +95,24 @@ def check(point: Point, unique: bool = False) -> Certificate:
     return Certificate(None, False, proof, radius, None if kkt.definite else kkt.flat_part())
 
 
-def guarded(point: Point, stationary: bool = True) -> Certificate | None:
+def guarded(point: Point, among: Mask | None = None) -> Certificate | None:
     """The first guard against degenerate points that objects, if any does. They look at the equations that pass only by
-    their tolerance: among the constraints, and with `stationary` also among the components of the gradient."""
+    their tolerance, which are components of the gradient and constraints; or only at some constraints."""
     form, n, values = point.form, point.form.n, point.values
     inexact = (form.weights == np.inf) & ((values.low < form.lower) | (values.high > form.upper))
-    inexact[:n] = stationary and (point.multipliers[:n] == 0) & (point.gradient.rad > 0)
+    if among is None:
+        inexact[:n] = (point.multipliers[:n] == 0) & (point.gradient.rad > 0)
+    else:
+        inexact &= among
     for rejection, guard in _GUARDS if inexact.any() else ():
         if (direction := guard(point, inexact)) is not None:
             return Certificate(rejection, direction=direction)
     return None
+
+
+def is_feasible(point: Point) -> bool:
+    """To rounding, and not merely because that has grown large."""
+    return point.feasible and not guarded(point, np.arange(len(point.violated)) >= point.form.n)
 
 
 def fit_has_converged(point: Point) -> bool:

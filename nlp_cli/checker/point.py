@@ -111,13 +111,14 @@ class Point:
         """The KKT matrix of the problem in which these conditions hold as equations, and the others are dropped."""
         form, key = self.form, active.tobytes()
         if key not in self._factors:
-            root = None
+            jacobian, last, root = form.jacobian(self.z, active[form.n :]), form.last_factored, None
             if form.fit and not active[form.n :].any():
                 root = form.fit.jacobian(self.z), form.fit.hessian(self.z, form.fit.values(self.z))
-            jacobian = form.jacobian(self.z, active[form.n :])
-            self._factors[key] = KKT(self._hessian, jacobian, active, form.exact, form.problem.facts, root)
+            if not (last and np.array_equal(last.active, active) and last.equals(self.hessian, jacobian)):
+                last = form.last_factored = KKT(self.hessian, jacobian, active, form.exact, form.problem.facts, root)
+            self._factors[key] = last
         return self._factors[key]
 
     @cached_property
-    def _hessian(self) -> Triplets:
+    def hessian(self) -> Triplets:
         return self.form.hessian(self.z, self.y)

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlp_cli.checker.degenerate import SIGNIFICANT
 from nlp_cli.checker.form import Enclosed
-from nlp_cli.checker.optimality import guarded
+from nlp_cli.checker.optimality import is_feasible
 from nlp_cli.checker.point import Point, widened
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.matrices.balls import Ball, joined
@@ -28,7 +28,7 @@ def _times(matrix: Triplets, vector: Ball) -> Ball:
 def by_ray(point: Point, d: Array) -> bool:
     """For a linear or quadratic programme: from a feasible point, no condition blocks d, H d = 0 and g'd < 0."""
     form, ray = point.form, widened(d)
-    if not (form.problem.is_quadratic and point.feasible) or guarded(point, False):
+    if not (form.problem.is_quadratic and is_feasible(point)):
         return False
     rates = joined([Ball.of(d), _times(form.jacobian(point.z, np.ones(len(point.y), bool)), ray)])
     blocked = ((rates.low > 0) & (form.upper < np.inf)) | ((rates.high < 0) & (form.lower > -np.inf))
@@ -52,7 +52,7 @@ def falls_steadily(points: Sequence[Point]) -> bool:
 
 def _is_evidence(witness: Point, points: Sequence[Point]) -> bool:
     """Far out, constraints hold only to a relative precision. So a `witness` must show that they can hold at all."""
-    return len(points) > _LEAST_FALLS and falls_steadily(points) and witness.feasible and not guarded(witness, False)
+    return len(points) > _LEAST_FALLS and falls_steadily(points) and is_feasible(witness)
 
 
 def by_sequence(witness: Point, points: Sequence[Point]) -> bool:

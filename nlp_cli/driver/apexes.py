@@ -21,7 +21,7 @@ from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver import choice
 from nlp_cli.driver.restarts import verified
-from nlp_cli.proposer.verdict import Duals, Verdict
+from nlp_cli.proposer.verdict import Duals, Verdict, verify
 from nlp_cli.solvers.interior import suitability as interior
 from nlp_cli.solvers.reformulations import norm_sizes
 from nlp_cli.solvers.reformulations.apexes import faceted, smoothed
@@ -34,7 +34,7 @@ _EXACT = 1e-10  # the share of a norm's size by which its pyramid may fall short
 _NEAR = 1e-4  # of its natural size: a norm this small has so much curvature that it could excuse any slope
 _ITERATIONS = 200  # for each solve
 _ESCAPES = 5  # moves off stationary points that are no minima
-_CANDIDATES, _REFINEMENTS = 6, 3
+_CANDIDATES = 6
 
 
 class _Candidate(NamedTuple):
@@ -47,17 +47,21 @@ class _Candidate(NamedTuple):
     tolerances: Array
     units: Array
 
-    def refined(self, original: Problem, verdict: Verdict) -> _Candidate:
-        """With the pyramids tilted to the subgradients that this minimum's multipliers show."""
-        assert verdict.duals
-        norms, parts = self.norms, self.tips[self.norms.owner]
-        own, heights = np.split(verdict.duals.multipliers.constraints[original.constraints.size :], [parts.sum()])
+    def tilted(self, original: Problem, near: Outcome) -> tuple[_Candidate, Outcome] | None:
+        """Where an apex is only just held, its pyramid must have the very subgradient that holds it. That is found as the
+        multiplier of r = 0, by holding every norm at its apex."""
+        norms, parts, upper = self.norms, self.tips[self.norms.owner], self.problem.upper.copy()
+        upper[len(upper) - 2 * parts.sum() :] = 0.0
+        held = verify(replace(self.problem, upper=upper), replace(near, x=np.minimum(near.x, upper)), refine=True)
+        if not (held.optimal and held.duals):
+            return None
+        own, heights = np.split(held.duals.multipliers.constraints[original.constraints.size :], [parts.sum()])
         slopes = np.zeros(len(parts))
         slopes[parts] = np.nan_to_num(own / heights[(np.cumsum(self.tips) - 1)[norms.owner[parts]]], posinf=0, neginf=0)
         posed = faceted(
             original, norms, self.tips, slopes / np.maximum(norms.lengths(slopes), 1)[norms.owner], self.units
         )
-        return self._replace(problem=posed, start=posed.starting_at(verdict.x).start)
+        return self._replace(problem=posed), Outcome(held.x, multipliers=held.duals.multipliers)
 
     def is_exact(self, x: Array) -> bool:
         """Whether the pyramids equal the norms at x, so that a minimum there is one of the original problem."""
@@ -102,13 +106,8 @@ def solve_at_tips(
             if (outcome := minimise(candidate.problem.at(candidate.start))) is None:
                 continue
             verdict = verified(candidate.problem, outcome, monitor)
-            for _ in range(_REFINEMENTS):
-                if not (verdict.optimal and verdict.duals) or candidate.is_exact(verdict.x):
-                    break
-                candidate = candidate.refined(problem, verdict)
-                verdict = verified(
-                    candidate.problem, minimise(candidate.problem.at(candidate.start)) or outcome, monitor
-                )
+            if verdict.optimal and not candidate.is_exact(verdict.x) and (tilted := candidate.tilted(problem, outcome)):
+                candidate, verdict = tilted[0], verified(tilted[0].problem, tilted[1], monitor)
             if verdict.optimal and candidate.is_exact(verdict.x):
                 outcome = Outcome(verdict.x[: problem.n], ktnorm=outcome.ktnorm)
                 return used[-1], outcome, _restricted(verdict, problem)

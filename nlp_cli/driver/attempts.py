@@ -181,7 +181,8 @@ class LocalRun:
             message = account(problem, conflict, self.options)
             return Attempt.unmeasured(attempt.algorithm, outcome, message, conflict.proved)
         if conflict and not (own or self.options.classic):  # a feasible point exists after all
-            attempt = self._attempt(attempt.algorithm, conflict.x, self.options)
+            unbounded = self._judge.unbounded_from(attempt.algorithm, conflict.x)
+            attempt = unbounded or self._attempt(attempt.algorithm, conflict.x, self.options)
         if last and attempt.status is Status.INFEASIBLE:
             return replace(attempt, status=Status.STALLED, account="")
         return attempt

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlp_cli.checker.form import Form
-from nlp_cli.checker.optimality import Rejection, guarded
+from nlp_cli.checker.optimality import Rejection, is_feasible
 from nlp_cli.checker.point import Point
+from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Outcome, Status
@@ -92,6 +93,12 @@ class Judge:
             stop = Status.INFEASIBLE if violated else Status.STALLED
         return Attempt(algorithm, outcome, verdict, stop)
 
+    def unbounded_from(self, algorithm: str, x: Array) -> Attempt | None:
+        """For a linear or quadratic programme, one feasible point is enough to settle that."""
+        verdict = appraise(self.problem, outcome := Outcome(x, origin=x))
+        account = self._runaway(outcome, verdict) if self.problem.is_quadratic else ""
+        return Attempt(algorithm, outcome, verdict, Status.UNBOUNDED, account, True) if account else None
+
     def _runaway(self, outcome: Outcome, verdict: Verdict) -> str:
         """The account of a certificate of unboundedness, if one is found."""
         from nlp_cli.proposer import unbounded
@@ -125,7 +132,7 @@ class Judge:
                     self._sought_witness, conflict = True, find_conflict(self.problem, x, False, self.monitor)
                     x = conflict.x if conflict and not conflict.names else x
                 point = feasible_witness(form, x)
-                self._witness = point if point and point.defined and not guarded(point, stationary=False) else None
+                self._witness = point if point and point.defined and is_feasible(point) else None
         return self._witness
 
     def lower_than(self, verdict: Verdict) -> Verdict | None:

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlp_cli.checker.optimality import Rejection, guarded
+from nlp_cli.checker.optimality import Rejection, is_feasible
 from nlp_cli.checker.point import Point
 from nlp_cli.core.matrices.arrays import Array, finite, largest, scattered
 from nlp_cli.core.matrices.balls import TINY
@@ -56,7 +56,7 @@ def refuted(problem: Problem, verdict: Verdict, monitor: Monitor, refine: bool =
         if not (finite(outcome.x) and point.form.may_evaluate(outcome.x) and problem.value(outcome.x) < here.value):
             continue
         found = projected(point.form, z := point.form.variables(outcome.x), np.abs(z))
-        if not found or guarded(found, stationary=False) or not point.form.may_evaluate(found.z):
+        if not found or not is_feasible(found) or not point.form.may_evaluate(found.z):
             continue
         lower = standing(found)
         if not lower.value + lower.value_resolution < here.value - 2 * here.value_resolution:

@@ -31,7 +31,7 @@ _UNRESOLVED = 0.1  # the share of the residual that a singular matrix must leave
 _LINEAR = (0.3, 0.98)  # the ratios of successive steps at a minimum as flat as x**3 to x**50
 _SATURATED = 1e-6  # how near a solver brings the multiplier of an l1 term that is not 0 to its weight
 _TO_BOUNDARY = 0.99
-_UNCHANGED = 1e-7  # a relative step after which a costly factor is used again
+_UNCHANGED = 1e-4  # a change in the KKT matrix that still leaves each step four more digits
 _PROJECTIONS = 20
 
 
@@ -70,7 +70,7 @@ def polished(point: Point, stay: bool = False) -> Polished:
     passed: Point | None = None
     for count in range(_STEPS if point.defined else 0):
         residual = _residual(point, sides)
-        is_small = np.count_nonzero(sides[:n] == 0) <= KKT.DENSE_ORDER
+        is_small = np.count_nonzero(sides[:n] == 0) + np.count_nonzero(sides[n:]) <= KKT.DENSE_ORDER
         if _passes(point):
             if count or not (is_small and form.exact and residual.any()):
                 break
@@ -83,8 +83,7 @@ def polished(point: Point, stay: bool = False) -> Polished:
             break
         if not np.array_equal(sides, sides := _updated(point, sides, blocked)):
             residual, kkt = _residual(point, sides), None
-        costly = kkt and not (kkt.is_dense and form.exact)
-        if not (costly and kkt and np.array_equal(kkt.active, sides != 0) and _hardly_moved(point, kkt, steps[0])):
+        if not (kkt and _still_serves(kkt, point, sides != 0)):
             kkt = point.kkt(sides != 0)
         step = kkt.step(residual)
         if form.problem.without_objective:
@@ -147,9 +146,12 @@ def _error(point: Point) -> float:
     return float(np.log1p(np.fmin(np.abs(misses), 1 / TOLERANCE)).sum())
 
 
-def _hardly_moved(point: Point, kkt: KKT, step: Array) -> bool:
-    u = np.append(point.z, point.y)
-    return largest(step[kkt.unknowns] / kkt.scale) <= _UNCHANGED * largest(u[kkt.unknowns] / kkt.scale)
+def _still_serves(kkt: KKT, point: Point, active: Mask) -> bool:
+    """Whether a costly matrix can be used again: a black box's, or a sparse factor of one that has hardly changed."""
+    form = point.form
+    if (kkt.is_dense and form.exact) or not np.array_equal(kkt.active, active):
+        return False
+    return not form.exact or kkt.distance(point.hessian, form.jacobian(point.z, active[form.n :])) < _UNCHANGED
 
 
 def _with_ratio_test(point: Point, kkt: KKT, residual: Array, step: Array, sides: Array) -> tuple[Array, Array, Mask]:

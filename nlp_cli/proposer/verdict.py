@@ -145,7 +145,7 @@ def _own(form: Form, outcome: Outcome, reason: str, exactly: bool = False) -> Ve
         )
     elif point.violated[:n].any():
         verdict.reason, verdict.feasible = "it lies outside the bounds", False
-    elif objection := guarded(point, stationary=False):
+    elif objection := guarded(point, np.arange(len(point.violated)) >= n):
         verdict.reason, verdict.feasible = str(objection.rejection), False
     if outcome.multipliers:
         given = outcome.multipliers

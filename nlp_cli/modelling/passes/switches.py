@@ -24,11 +24,16 @@ def opened(
         operands = [copies.get(arg, operand) for arg, operand in zip(node.args, node.operands, strict=True)]
         if node.op == "call" and (switch := OPERATORS[node.data].switch):
             u = operands[0] - (operands[1] if len(operands) > 1 else switch.offset)
-            if (key := (graph.wrap(u), switch.periodic)) not in inputs:
-                inputs[key] = graph.variable(n + count + (0 if key[0].size is None else np.arange(key[0].size))), []
-                count += key[0].size or 1
-            side, kinds = inputs[key]
-            kinds.append(switch.piece is None)
+            side = u  # a constant, as in max(x, x), decides by itself
+            if isinstance(u, Node):
+                if (u, switch.periodic) not in inputs:
+                    inputs[u, switch.periodic] = (
+                        graph.variable(n + count + (0 if u.size is None else np.arange(u.size))),
+                        [],
+                    )
+                    count += u.size or 1
+                side, kinds = inputs[u, switch.periodic]
+                kinds.append(switch.piece is None)
             if switch.piece:
                 copies[node] = switch.piece(graph.call, side, *operands)
             else:

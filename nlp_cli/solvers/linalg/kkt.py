@@ -167,12 +167,13 @@ class KKT:
         d /= largest(d) or 1.0
         return self._whole(d * (d @ self._variables(z)) / (d @ d or 1.0))[: self.n]
 
+    def equals(self, hessian: Triplets, jacobian: Triplets) -> bool:
+        pairs = (hessian, self.hessian), (jacobian, self.jacobian)
+        return all(np.array_equal(a.values, b.values) and a.same_pattern(b) for a, b in pairs)
+
     def distance(self, hessian: Triplets, jacobian: Triplets) -> float:
         """An estimate of the spectral radius of K^-1 (L - K), for another matrix L of the same active set."""
-        if all(
-            a.same_pattern(b) and np.array_equal(a.values, b.values)
-            for a, b in ((hessian, self.hessian), (jacobian, self.jacobian))
-        ):
+        if self.equals(hessian, jacobian):
             return 0.0
         other, v = self._scaled(self._restricted(hessian, jacobian)), scattered(len(self.unknowns))
         for _ in range(2):
