@@ -44,6 +44,15 @@ def lost_constant(point: Point, inexact: Mask) -> Array | None:
         return None
     origin = Enclosed(form, Ball.of(np.zeros(n)))
     gradient = origin.gradient(Ball.of(0 * point.y), with_objective=bool(inexact[:n].any()))
+    if (
+        inexact[:n].any()
+        and (transcendental := form.problem.structure.transcendental) is not None
+        and transcendental.any()
+    ):
+        own = np.flatnonzero(
+            transcendental
+        )  # for these the origin means nothing, and the objective's own gradient serves
+        gradient[own] = point.enclosed.gradient(Ball.of(0 * point.y))[own]
     constants = joined([gradient, origin.constraints - point.limits()[n:]])
     least, tolerances = SIGNIFICANT * np.abs(constants.mid), _tolerances(point, inexact)
     has_constant = (inexact | point.active & (np.arange(len(inexact)) >= n)) & (constants.rad < least)
@@ -111,6 +120,8 @@ def open_valley(point: Point, way: Array) -> Array | None:
     rises = [lagrangian(end) - lagrangian(point) for end in ends]
     levels_off = transcendental is None or (way[: len(transcendental)] * transcendental).any()
     for move, end, rise, opposite in zip(moves, ends, rises, rises[::-1], strict=True):
-        if end.feasible and (rise.high < 0 or (levels_off and rise.low <= 0 < opposite.low)):
+        if end.feasible and (
+            rise.high < 0 or (levels_off and rise.low <= 0 and (opposite.low > 0 or opposite.mid == np.inf))
+        ):
             return move
     return None

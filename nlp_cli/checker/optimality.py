@@ -10,7 +10,7 @@ import numpy as np
 from nlp_cli.checker import degenerate
 from nlp_cli.checker.krawczyk import proved_radius
 from nlp_cli.checker.point import NEGLIGIBLE, Point
-from nlp_cli.core.matrices.arrays import Array, scattered
+from nlp_cli.core.matrices.arrays import Array, Mask, scattered
 from nlp_cli.solvers.linalg.kkt import KKT
 
 _MARGIN = (

@@ -66,7 +66,8 @@ class Verdict:
 
 
 def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
-    """Without `refine`, the verdict is on the solver's own point, which must lie close to the certified one."""
+    """Without `refine`, the solver's own point must lie close to the certified one. It is kept if it is feasible and
+    its objective is as good."""
     if not finite(outcome.x):
         return Verdict(outcome.x, Rejection.UNDEFINED)
     form = Form(problem)
@@ -85,11 +86,15 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
     verdict = certified(point, certificate, outcome.proved_global)
     if refine:
         return verdict
-    if not _is_close(Point(form, form.variables(outcome.x)), point):
-        return _own(form, outcome, Rejection.NOT_STATIONARY)
-    assert verdict.resolution is not None
-    resolution = verdict.resolution + np.abs(outcome.x - verdict.x)
-    return replace(verdict, x=outcome.x, value=problem.value(outcome.x), resolution=resolution)
+    own, move = Point(form, form.variables(outcome.x)), np.abs(outcome.x - verdict.x)
+    as_good = abs(problem.value(outcome.x) - verdict.value) <= verdict.margin and not problem.without_objective
+    if as_good and own.feasible and verdict.resolution is not None:
+        return replace(verdict, x=outcome.x, value=problem.value(outcome.x), resolution=verdict.resolution + move)
+    violations = np.where(own.violated, np.abs(own.values.mid - own.limits()), 0.0)
+    if as_good and (violations <= _CLOSE / TOLERANCE * point.values.rad).all():
+        return verdict
+    near = largest(move) <= _CLOSE * largest(verdict.x - problem.start)
+    return verdict if near else _own(form, outcome, Rejection.NOT_STATIONARY)
 
 
 def certified(point: Point, certificate: Certificate, unique: bool = False) -> Verdict:
@@ -184,16 +189,6 @@ def _rejected(verdict: Verdict, point: Point, step: Array, certificate: Certific
             worst = np.argmax(np.where(point.failed[:n], np.abs(point.gradient.mid / point.gradient.rad)[:n], -1.0))
             verdict.reason = f"the objective still slopes along {problem.variable_name(int(worst))}"
     return verdict
-
-
-def _is_close(own: Point, exact: Point) -> bool:
-    """In the objective or else in the variables, and in each constraint."""
-    form, n, move = own.form, own.form.n, np.abs(own.z - exact.z)
-    near = largest(move) <= _CLOSE * max(largest(exact.z), largest(exact.z[: form.problem.n] - form.problem.start))
-    violations = np.where(own.violated, np.abs(own.values.mid - own.limits()), 0.0)
-    if not (near or (violations <= _CLOSE / TOLERANCE * exact.values.rad).all()) or own.violated[:n].any():
-        return False
-    return bool(near or abs(own.value.mid - exact.value.mid) <= _CLOSE * abs(exact.value.mid) + exact.value.rad)
 
 
 def duals(point: Point, m: int) -> Duals:

@@ -155,4 +155,4 @@ def test_names_stay_text():
         shown = nlp(command, "problem.yaml").stdout
         assert "=1+1 [bold]<b>" in shown and "\x1b" not in shown and (command == "test" or "[/red]" in shown)
     nlp("solve", "problem.yaml", "--csv", "out.csv")
-    assert next(csv.DictReader(Path("out.csv").read_text().splitlines()))["name"] == "'" + name
+    assert next(csv.DictReader(Path("out.csv").read_text().splitlines()))["name"] == "'" + name.replace("\x1b", " ")

@@ -80,6 +80,14 @@ def finish(path: Path) -> Finish | None:
     return best
 
 
+def unfinished(path: Path) -> Finish:
+    """The iterate as it is, with exact zeros for the multipliers of the bounds whose gaps exceed them."""
+    form, y, active = path.form, path.y.copy(), path.point.gap < path.z
+    loose = np.flatnonzero(~_held(form, active)[form.n :])
+    y[form.rows[loose]] = 0.0 - form.signs[loose] * form.cost[loose]
+    return Finish(path.point, y, path.z * active, path.imbalance, path.errors.overall)
+
+
 def _held(form: Form, active: Mask) -> Mask:
     return form.on_variables(active * 1.0) > 0
 

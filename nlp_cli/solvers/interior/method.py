@@ -10,7 +10,7 @@ from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.core.running import memory
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.interior import start
-from nlp_cli.solvers.interior.face import Finish, finish, is_cheap
+from nlp_cli.solvers.interior.face import Finish, finish, is_cheap, unfinished
 from nlp_cli.solvers.interior.follow import PROMISING, follow
 from nlp_cli.solvers.interior.form import main_form
 from nlp_cli.solvers.interior.journal import Journal
@@ -68,7 +68,7 @@ def _converge(path: Path, journal: Journal, tolerances: tuple[float, ...]) -> tu
             break
     if best is None or best.error > max(path.errors.overall, tolerances[0]):
         met = path.errors.overall <= tolerances[0]
-        return Finish(path.point, path.y, path.z, path.imbalance, path.errors.overall), None if met else stop
+        return unfinished(path), None if met else stop
     if not np.array_equal(best.point.x, path.point.x):
         journal.monitor.iterations += not journal.spent
         journal.show(path.form, best.point, best.imbalance, "face")
