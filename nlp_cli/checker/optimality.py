@@ -129,7 +129,7 @@ def uncertainty(point: Point, kkt: KKT, sign: float = 1.0) -> Array:
     """The change in (z, y) when each equation is moved by its tolerance: an inequality inward, the others at random."""
     form, n, signs = point.form, point.form.n, sign * scattered(len(kkt.active))
     inward = np.where(form.lower == form.upper, signs, np.where(point.most > 0, 1.0, -1.0))
-    return kkt.step(np.append(point.gradient.rad * signs[:n], (point.values.rad * inward)[n:]))
+    return kkt.step(np.append(point.gradient_tolerance * signs[:n], (point.values.rad * inward)[n:]))
 
 
 def _is_steady(point: Point, kkt: KKT) -> bool:

@@ -18,6 +18,9 @@ from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.solvers.linalg.kkt import KKT
 
 TOLERANCE = 64 * EPSILON  # Newton's method ends within a few roundings, and dependent constraints share out a few more
+_DUAL_SLACK = (
+    16  # where a bound and its multiplier are both 0, the gradient inherits the forward error of the variables
+)
 NEGLIGIBLE = 1e-150  # the root of the underflow threshold: a width that stands for "next to none" in any units
 
 
@@ -55,6 +58,10 @@ class Point:
         return self.enclosed.gradient(widened(self.y))
 
     @cached_property
+    def gradient_tolerance(self) -> Array:
+        return self.gradient.rad * (_DUAL_SLACK if self.form.exact else 1)
+
+    @cached_property
     def defined(self) -> bool:
         """A derivative may be infinite only where it presses on a bound, as that of sqrt(x) does at 0."""
         if not (self.values.bounded.all() and self.form.may_evaluate(self.z) and self.value.bounded):
@@ -70,7 +77,7 @@ class Point:
     @cached_property
     def failed(self) -> Mask:
         """Stationarity in each variable, and then feasibility and complementarity for each c."""
-        multipliers = joined([-self.gradient, Ball.of(self.y)])
+        multipliers = joined([Ball(-self.gradient.mid, self.gradient_tolerance), Ball.of(self.y)])
         passed = (multipliers.low <= self.most) & (multipliers.high >= self.least) & multipliers.bounded
         passed[: self.form.n] |= self._pressed
         return ~passed | self.violated
@@ -79,7 +86,7 @@ class Point:
     def multipliers(self) -> Array:
         """Of all conditions. A bound takes up what is left of the gradient, unless that may be 0."""
         gradient, n = self.gradient, self.form.n
-        held = (self.least < self.most)[:n] & ~(gradient.bounded & (np.abs(gradient.mid) <= gradient.rad))
+        held = (self.least < self.most)[:n] & ~(gradient.bounded & (np.abs(gradient.mid) <= self.gradient_tolerance))
         return np.append(np.where(held, -gradient.mid, 0.0), self.y)
 
     @property

@@ -23,7 +23,7 @@ from nlp_cli.core.results.result import Multipliers
 from nlp_cli.solvers.linalg.kkt import KKT
 
 _STEPS = 40
-_PATIENCE, _SPARSE_PATIENCE = 8, 4  # steps that may fail to reduce the error; a sparse one costs a factorization
+_PATIENCE, _CHEAP = 10, 3000  # steps that may fail to reduce the error; half as many for a larger order than this
 _NOISE = 1 / 16  # of its tolerance: a residual so small is rounding, which a step would only spread to other equations
 _INSIDE = 1 / 4  # of its tolerance, by which a nonlinear inequality is kept inside its limit
 _CANCELLED = 1e-7  # a step that leaves this share of a value has left only its own error
@@ -65,34 +65,34 @@ def polished(point: Point, stay: bool = False) -> Polished:
 
     With `stay`, it is likely the answer already, so every constraint that is active there is held at first."""
     form, n = point.form, point.form.n
-    sides, steps = _suggested(point, stay), [np.zeros(len(form.lower))] * 2
-    blocked, kkt, least, idle = sides != 0, None, np.inf, 0
+    sides, steps, kkt = _suggested(point, stay), [np.zeros(len(form.lower))] * 2, None
     passed: Point | None = None
+    grew, least, idle = True, np.inf, 0
     for count in range(_STEPS if point.defined else 0):
-        residual = _residual(point, sides)
-        is_small = np.count_nonzero(sides[:n] == 0) + np.count_nonzero(sides[n:]) <= KKT.DENSE_ORDER
+        order = np.count_nonzero(sides[:n] == 0) + np.count_nonzero(sides[n:])
         if _passes(point):
-            if count or not (is_small and form.exact and residual.any()):
+            if count or not (order <= KKT.DENSE_ORDER and form.exact and _residual(point, sides).any()):
                 break
             passed = point  # one more step may give it the last digits
         elif passed:
             return Polished(passed, np.zeros(n))
         error = _error(point)
         least, idle = (error, 0) if error < 0.99 * least else (least, idle + 1)
-        if idle >= (_PATIENCE if is_small and form.exact else _SPARSE_PATIENCE):
+        if idle >= (_PATIENCE if order <= _CHEAP and form.exact else _PATIENCE // 2):
             break
-        if not np.array_equal(sides, sides := _updated(point, sides, blocked)):
-            residual, kkt = _residual(point, sides), None
+        # Conditions leave only once no more have to join, which keeps a degenerate active set from cycling.
+        joined = _with_violated(point, sides)
+        point, sides = (point, joined) if grew or (joined != sides).any() else _released(point, sides)
         if not (kkt and _still_serves(kkt, point, sides != 0)):
             kkt = point.kkt(sides != 0)
-        step = kkt.step(residual)
+        step = kkt.step(residual := _residual(point, sides))
         if form.problem.without_objective:
             step[n:] = 0.0
-        step, sides, blocked = _with_ratio_test(point, kkt, residual, step, sides)
-        if (following := _advanced(point, kkt, step, sides)) is None:
+        step, held = _with_ratio_test(point, kkt, residual, step, sides)
+        if (following := _advanced(point, kkt, step, held)) is None:
             break
-        steps = [step, steps[0]]
-        point, sides, blocked = following[0], following[1], blocked | following[2]
+        grew, steps = bool(((following[1] != 0) & (sides == 0)).any()), [step, steps[0]]
+        point, sides = following
         if not _passes(point):
             point = _tidied(point, kkt, *steps)
     return Polished(point, steps[0][:n])
@@ -112,15 +112,25 @@ def _suggested(point: Point, stay: bool) -> Array:
     return np.append(on_bound, np.where(y < 0, -1, 1) * held)
 
 
-def _updated(point: Point, sides: Array, blocked: Mask) -> Array:
-    """Hold what is violated, and release a bound that the gradient pulls away from, unless it has just blocked a step."""
-    form, n, failed = point.form, point.form.n, point.failed
-    on_bound = np.where(point.z <= form.lower[:n], -1, point.z >= form.upper[:n])
-    bounds = np.where(
-        failed[:n] & ~blocked[:n], 0, on_bound * ((sides[:n] != 0) | ~(failed | (point.multipliers == 0))[:n])
-    )
-    crossed = np.where(point.limits() == form.upper, 1, -1)[n:]
-    return np.append(bounds, np.where(failed[n:] & (sides[n:] == 0), crossed, sides[n:]))
+def _with_violated(point: Point, sides: Array) -> Array:
+    """Also hold each constraint that is violated, and each l1 term that has changed sign."""
+    form, crossed = point.form, point.failed & (sides == 0)
+    crossed[: form.n] = False
+    return np.where(crossed, np.where(point.limits() == form.upper, 1, -1), sides)
+
+
+def _ranges(form: Form, sides: Array) -> tuple[Array, Array]:
+    """Within which the multipliers of held conditions must lie."""
+    equal = form.lower == form.upper
+    return np.where(equal | (sides < 0), -form.weights, 0.0), np.where(equal | (sides > 0), form.weights, 0.0)
+
+
+def _released(point: Point, sides: Array) -> tuple[Point, Array]:
+    """Without the conditions whose multipliers are out of range."""
+    form, n, (floor, ceiling) = point.form, point.form.n, _ranges(point.form, sides)
+    y = np.where(sides[n:], np.clip(point.y, floor[n:], ceiling[n:]), point.y)
+    kept = np.append(~point.failed[:n], y == point.y)
+    return point if kept[n:].all() else Point(form, point.z, y), sides * kept
 
 
 def _targets(point: Point, sides: Array) -> Array:
@@ -140,10 +150,10 @@ def _residual(point: Point, sides: Array) -> Array:
 def _error(point: Point) -> float:
     """The digits by which the equations miss their tolerances, in all."""
     n, values, failed = point.form.n, point.values, point.failed
-    misses = np.append(point.gradient.mid / point.gradient.rad, ((values.mid - point.limits()) / values.rad)[n:])[
+    ratios = np.append(point.gradient.mid / point.gradient.rad, ((values.mid - point.limits()) / values.rad)[n:])[
         failed
     ]
-    return float(np.log1p(np.fmin(np.abs(misses), 1 / TOLERANCE)).sum())
+    return float(np.log(2 + np.fmin(np.abs(ratios), 1 / TOLERANCE)).sum())
 
 
 def _still_serves(kkt: KKT, point: Point, active: Mask) -> bool:
@@ -154,16 +164,18 @@ def _still_serves(kkt: KKT, point: Point, active: Mask) -> bool:
     return not form.exact or kkt.distance(point.hessian, form.jacobian(point.z, active[form.n :])) < _UNCHANGED
 
 
-def _with_ratio_test(point: Point, kkt: KKT, residual: Array, step: Array, sides: Array) -> tuple[Array, Array, Mask]:
-    """The step, lengthened along a ray of the singular matrix; the new sides; and which conditions blocked it."""
-    form, n, blocked = point.form, point.form.n, np.zeros(len(sides), bool)
+def _with_ratio_test(point: Point, kkt: KKT, residual: Array, step: Array, sides: Array) -> tuple[Array, Array]:
+    """The step, lengthened along a ray of the singular matrix, and the new sides."""
+    form, n = point.form, point.form.n
     left, scale = kkt.unresolved(residual, step), np.zeros(len(sides))
     scale[kkt.unknowns] = kkt.scale
     tolerance, sides = np.append(point.gradient.rad, point.values.rad[n:]), sides.copy()
 
     def stuck(part: slice) -> bool:
         scaled, size = np.abs(left * scale)[part], largest((residual * scale)[part])
-        return bool(((scaled > _UNRESOLVED * size) & (np.abs(left) > tolerance)[part]).any()) and size > 0
+        return bool(
+            ((scaled > _UNRESOLVED * size) & (np.abs(left) > tolerance)[part]).any()
+        ) and size > _NOISE * largest((tolerance * scale)[part])
 
     ray = left * scale**2 * (np.abs(left * scale) > _CANCELLED * largest(left * scale))
     if stuck(slice(n, None)) and not form.problem.without_objective:  # the held constraints conflict: release one
@@ -171,8 +183,7 @@ def _with_ratio_test(point: Point, kkt: KKT, residual: Array, step: Array, sides
         rates, multipliers = kkt.multiplier_change(ray), point.multipliers
         terms = kkt.jacobian.holding(np.abs(kkt.jacobian.values)).transposed_times(np.abs(ray[n:]))
         rates[:n] *= np.abs(rates[:n]) > _CANCELLED * terms
-        floor = np.where(form.lower == form.upper, -form.weights, np.where(sides > 0, 0.0, -form.weights))
-        ceiling = np.where(form.lower == form.upper, form.weights, np.where(sides < 0, 0.0, form.weights))
+        floor, ceiling = _ranges(form, sides)
         lengths = np.where(
             (sides != 0) & (rates != 0), (np.where(rates > 0, ceiling, floor) - multipliers) / rates, np.inf
         )
@@ -191,19 +202,16 @@ def _with_ratio_test(point: Point, kkt: KKT, residual: Array, step: Array, sides
         if length < np.inf:
             step, blocked = np.append(step[:n] + length * d, step[n:]), lengths <= length
             sides[blocked] = np.sign(rates[blocked])
-    return step, sides, blocked
+    return step, sides
 
 
-def _advanced(point: Point, kkt: KKT, step: Array, sides: Array) -> tuple[Point, Array, Mask] | None:
-    """The next point, its sides, and the bounds that cut the step off. If something is undefined at the whole step, as
+def _advanced(point: Point, kkt: KKT, step: Array, sides: Array) -> tuple[Point, Array] | None:
+    """The next point and its sides, with the bounds that cut the step off. If something is undefined at the whole step, as
     the gradient of x*log(x) is at 0, it stops short of those bounds, and then is halved."""
     form, n = point.form, point.form.n
     whole = np.append(point.z, point.y) + step
     whole[np.abs(whole) <= _CANCELLED * np.abs(step)] = 0.0
-    unequal, weights = (form.lower < form.upper)[n:], form.weights[n:]
-    y = np.clip(whole[n:], -weights, weights)
-    y[unequal & (y * sides[n:] <= 0)] = 0.0
-    held = sides[n:] * ~((y != whole[n:]) | (np.abs(y) == weights))
+    y = whole[n:]
     z = form.clipped(np.where(sides[:n], np.where(sides > 0, form.upper, form.lower)[:n], whole[:n]))
     on_bound = np.where(z <= form.lower[:n], -1, z >= form.upper[:n])
     cut = (on_bound != 0) & (z != whole[:n])
@@ -213,7 +221,7 @@ def _advanced(point: Point, kkt: KKT, step: Array, sides: Array) -> tuple[Point,
             trial = _inside(form, trial, kkt, _targets(point, sides))
         if (following := Point(form, trial, y)).defined:
             bounds = np.where(cut, on_bound, sides[:n]) * (trial == z)
-            return following, np.append(bounds, held), np.append(cut, np.zeros(len(y), bool))
+            return following, np.append(bounds, sides[n:])
     return None
 
 

@@ -23,6 +23,7 @@ _FLAT = 1e-8  # the shift of a sparse factor, and the least negative curvature t
 _DIFFERENCED = 1e-5  # both of those, where second derivatives are differences
 _DUAL_SHIFT = 1e-12  # lets the constraints be dependent
 _ACCURATE, _UNSTABLE = 1e-8, 1e-2  # residuals of a sparse solve: enough, and too much to go on without pivoting
+_PIVOTED = 2000  # the order up to which pivoting costs too little to do without
 _INVERSE_ITERATIONS = 3
 
 
@@ -191,11 +192,11 @@ class _Shifted:
         diagonal, signs = np.arange(len(primal)), np.where(primal, 1.0, -1.0)
         places = np.append(diagonal, self.lower.rows), np.append(diagonal, self.lower.columns)
         self.factor = Factor(len(primal), *places, signs, facts)
-        curvature = self._factor(shift, False)
+        curvature = self._factor(shift, len(primal) <= _PIVOTED)
         if not self.definite and curvature > _SINGULAR and shift == _FLAT:
             self._factor(_SINGULAR / 10, True)
             if not self.definite:
-                self._factor(shift, False)
+                self._factor(shift, len(primal) <= _PIVOTED)
 
     def _factor(self, shift: float, pivot: bool) -> float:
         """Inverse iteration shows whether the least curvature is above the shift. It returns that curvature."""
