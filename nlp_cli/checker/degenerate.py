@@ -27,7 +27,7 @@ def _influence(point: Point, conditions: Mask) -> Mask:
 
 def _tolerances(point: Point, inexact: Mask) -> Array:
     n = point.form.n
-    return np.append(point.gradient.rad if inexact[:n].any() else np.zeros(n), point.values.rad[n:])
+    return np.append(point.gradient_tolerance if inexact[:n].any() else np.zeros(n), point.values.rad[n:])
 
 
 def underflow(point: Point, inexact: Mask) -> Array | None:

@@ -13,9 +13,7 @@ from nlp_cli.checker.point import NEGLIGIBLE, Point
 from nlp_cli.core.matrices.arrays import Array, Mask, scattered
 from nlp_cli.solvers.linalg.kkt import KKT
 
-_MARGIN = (
-    16  # tolerances, over which the KKT matrix and the multipliers' signs must hold; the direction is only sampled
-)
+_MARGIN = 4  # tolerances, over which the KKT matrix and the signs must hold, since the direction is only sampled
 _CONTRACTION = 0.25  # Kantorovich's theorem asks for 1/2
 
 

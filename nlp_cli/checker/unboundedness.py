@@ -26,13 +26,13 @@ def _times(matrix: Triplets, vector: Ball) -> Ball:
 
 
 def by_ray(point: Point, d: Array) -> bool:
-    """For a linear or quadratic programme: from a feasible point, no condition blocks d, H d = 0 and g'd < 0."""
+    """For a linear or quadratic programme: from a feasible point, no condition blocks d, H d = 0 and g(0)'d < 0."""
     form, ray = point.form, widened(d)
     if not (form.problem.is_quadratic and is_feasible(point)):
         return False
     rates = joined([Ball.of(d), _times(form.jacobian(point.z, np.ones(len(point.y), bool)), ray)])
     blocked = ((rates.low > 0) & (form.upper < np.inf)) | ((rates.high < 0) & (form.lower > -np.inf))
-    bends, slope = _times(form.hessian(point.z, point.y), ray), (point.gradient * ray).sum()
+    bends, slope = _times(form.hessian(point.z, point.y), ray), (Point(form, 0 * point.z).gradient * ray).sum()
     if blocked.any() or (np.abs(bends.mid) > bends.rad).any() or not slope.high < 0:
         return False
     # H may be singular only by its own rounding. So as far out as the formula resolves, it must follow its tangent.

@@ -48,7 +48,7 @@ class LocalRun:
     def solve(self, algorithm: str, start: Array | None = None) -> Attempt:
         start = self.problem.start if start is None else start
         has_tips = self.problem.structure.norms and not (self.options.classic or self.options.feasible)
-        best = self._at_tips(algorithm, start) if has_tips else self._attempt(algorithm, start, self.options)
+        best = self._at_tips(algorithm, start) if has_tips else self._first(algorithm, start)
         if best.status is Status.INFEASIBLE and self.thorough:
             best = self._explained(best, last=False)
         if not (best.settled or self.options.classic or best.outcome.advice):
@@ -66,6 +66,17 @@ class LocalRun:
             self.tried.append(algorithm)
             return self._never_worse(attempt)
         return self.solve(algorithm, self.problem.starting_at(near.x).start)
+
+    def _first(self, algorithm: str, start: Array) -> Attempt:
+        """The interior method is slow to give up on an unbounded programme, which one LP can show. So it is paused."""
+        options = self.options
+        if algorithm == "interior" and options.miter is None and self.problem.is_quadratic:
+            brief = self._attempt(
+                algorithm, start, options._replace(miter=self.monitor.iterations + _RESTART_ITERATIONS)
+            )
+            if brief.status is not Status.ITERATION_LIMIT:
+                return brief
+        return self._attempt(algorithm, start, options)
 
     def _at_tips(self, algorithm: str, start: Array) -> Attempt:
         """A brief attempt on a problem with norms, if its objective has a slope; then one that allows for tips."""

@@ -17,13 +17,14 @@ import numpy as np
 from nlp_cli.checker.form import Form
 from nlp_cli.checker.optimality import fit_has_converged, uncertainty
 from nlp_cli.checker.point import TOLERANCE, Point
-from nlp_cli.core.matrices.arrays import Array, Mask, largest
+from nlp_cli.core.matrices.arrays import Array, Mask, finite, largest, row_norms
 from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.core.results.result import Multipliers
 from nlp_cli.solvers.linalg.kkt import KKT
 
 _STEPS = 40
 _PATIENCE, _CHEAP = 10, 3000  # steps that may fail to reduce the error; half as many for a larger order than this
+_PROGRESS = 0.99  # of the least error so far
 _NOISE = 1 / 16  # of its tolerance: a residual so small is rounding, which a step would only spread to other equations
 _INSIDE = 1 / 4  # of its tolerance, by which a nonlinear inequality is kept inside its limit
 _CANCELLED = 1e-7  # a step that leaves this share of a value has left only its own error
@@ -77,7 +78,7 @@ def polished(point: Point, stay: bool = False) -> Polished:
         elif passed:
             return Polished(passed, np.zeros(n))
         error = _error(point)
-        least, idle = (error, 0) if error < 0.99 * least else (least, idle + 1)
+        least, idle = (error, 0) if error < _PROGRESS * least else (least, idle + 1)
         if idle >= (_PATIENCE if order <= _CHEAP and form.exact else _PATIENCE // 2):
             break
         # Conditions leave only once no more have to join, which keeps a degenerate active set from cycling.
@@ -94,7 +95,7 @@ def polished(point: Point, stay: bool = False) -> Polished:
         grew, steps = bool(((following[1] != 0) & (sides == 0)).any()), [step, steps[0]]
         point, sides = following
         if not _passes(point):
-            point = _tidied(point, kkt, *steps)
+            point = _tidied(point, kkt, *steps, least)
     return Polished(point, steps[0][:n])
 
 
@@ -150,7 +151,7 @@ def _residual(point: Point, sides: Array) -> Array:
 def _error(point: Point) -> float:
     """The digits by which the equations miss their tolerances, in all."""
     n, values, failed = point.form.n, point.values, point.failed
-    ratios = np.append(point.gradient.mid / point.gradient.rad, ((values.mid - point.limits()) / values.rad)[n:])[
+    ratios = np.append(point.gradient.mid / point.gradient_tolerance, ((values.mid - point.limits()) / values.rad)[n:])[
         failed
     ]
     return float(np.log(2 + np.fmin(np.abs(ratios), 1 / TOLERANCE)).sum())
@@ -175,7 +176,7 @@ def _with_ratio_test(point: Point, kkt: KKT, residual: Array, step: Array, sides
         scaled, size = np.abs(left * scale)[part], largest((residual * scale)[part])
         return bool(
             ((scaled > _UNRESOLVED * size) & (np.abs(left) > tolerance)[part]).any()
-        ) and size > _NOISE * largest((tolerance * scale)[part])
+        ) and size > _NOISE * np.median((tolerance * scale)[part][scale[part] > 0])
 
     ray = left * scale**2 * (np.abs(left * scale) > _CANCELLED * largest(left * scale))
     if stuck(slice(n, None)) and not form.problem.without_objective:  # the held constraints conflict: release one
@@ -235,7 +236,7 @@ def _inside(form: Form, z: Array, kkt: KKT, targets: Array) -> Array:
     return z
 
 
-def _tidied(point: Point, kkt: KKT, step: Array, before: Array) -> Point:
+def _tidied(point: Point, kkt: KKT, step: Array, before: Array, least: float) -> Point:
     """Newton's method never reaches an exact 0, which the componentwise test needs, and nears a flat minimum only
     linearly. So try 0 for what is below its own uncertainty, and Aitken's limit where the steps shrink steadily."""
     form, n, u = point.form, point.form.n, np.append(point.z, point.y)
@@ -244,6 +245,8 @@ def _tidied(point: Point, kkt: KKT, step: Array, before: Array) -> Point:
     dust = np.abs(u) <= np.abs(uncertainty(point, kkt))
     tiny = np.concatenate([part <= 64 * TOLERANCE * largest(part) for part in (scaled[:n], scaled[n:])]) & (scaled > 0)
     trials = [np.where(dust, 0.0, u), np.where(dust | tiny, 0.0, u)]
+    if kkt.is_dense and kkt.active[n:].any() and not form.problem.without_objective:
+        trials.append(np.append(point.z, _fitted_multipliers(point, kkt.active)))
     ratio = step / before
     if (linear := (_LINEAR[0] < ratio) & (ratio < _LINEAR[1])).any():
         limit = np.where(linear, u + step * ratio / (1 - ratio), u)
@@ -259,11 +262,28 @@ def _tidied(point: Point, kkt: KKT, step: Array, before: Array) -> Point:
             continue
         tried.append(trial)
         other = Point(form, form.clipped(trial[:n]), trial[n:])
-        if other.defined and _error(other) < _error(best) and not _is_higher(other, point):
+        if other.defined and _error(other) < min(_error(best), _PROGRESS * least) and not _is_higher(other, point):
             best = other
         if not best.failed.any():
             break
     return best
+
+
+def _fitted_multipliers(point: Point, active: Mask) -> Array:
+    """Those that fit the gradient best, each component in units of its tolerance. At a very flat minimum, tiny ones can
+    cancel what is left of it."""
+    n, y = point.form.n, point.y.copy()
+    free, tolerance = ~active[:n] & point.gradient.bounded, point.gradient_tolerance
+    weights = 1 / np.maximum(tolerance, tolerance[tolerance > 0].min(initial=1.0))[free]
+    jacobian = point.form.jacobian(point.z, active[n:])
+    rows = (np.cumsum(active[n:]) - 1)[jacobian.rows]
+    matrix = (
+        Triplets(rows, jacobian.columns, jacobian.values, (int(active[n:].sum()), n)).dense().T[free] * weights[:, None]
+    )
+    if finite(matrix):
+        sizes = row_norms(matrix.T) if matrix.size else 1.0
+        y[active[n:]] -= np.linalg.lstsq(matrix / sizes, point.gradient.mid[free] * weights)[0] / sizes
+    return y
 
 
 def _is_higher(a: Point, b: Point) -> bool:

@@ -53,7 +53,7 @@ def along_ray(witness: Point) -> Unbounded | None:
     ).tocsr()
     below, above = (np.append(np.isfinite(limits), np.ones(n, bool)) for limits in (form.lower, form.upper))
     equal, single = np.flatnonzero((below & above)[n:]), np.flatnonzero((below ^ above)[n:])
-    signs, cost = np.where(above[n:][single], 1.0, -1.0), witness.gradient.mid * lengths
+    signs, cost = np.where(above[n:][single], 1.0, -1.0), Point(form, np.zeros(n)).gradient.mid * lengths
     if not (finite(cost) and cost.any()):
         return None
     box = np.column_stack((below[:n] - 1.0, 1.0 - above[:n]))
