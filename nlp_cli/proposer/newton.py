@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.checker.form import Form
+from nlp_cli.checker.krawczyk import ORDER
 from nlp_cli.checker.optimality import fit_has_converged, uncertainty
 from nlp_cli.checker.point import TOLERANCE, Point
 from nlp_cli.core.matrices.arrays import Array, Mask, finite, largest, row_norms
@@ -28,6 +29,7 @@ _PROGRESS = 0.99  # of the least error so far
 _NOISE = 1 / 16  # of its tolerance: a residual so small is rounding, which a step would only spread to other equations
 _INSIDE = 1 / 4  # of its tolerance, by which a nonlinear inequality is kept inside its limit
 _CANCELLED = 1e-7  # a step that leaves this share of a value has left only its own error
+_TINY = 1e-12
 _UNRESOLVED = 0.1  # the share of the residual that a singular matrix must leave for the active set to change
 _LINEAR = (0.3, 0.98)  # the ratios of successive steps at a minimum as flat as x**3 to x**50
 _SATURATED = 1e-6  # how near a solver brings the multiplier of an l1 term that is not 0 to its weight
@@ -66,6 +68,8 @@ def polished(point: Point, stay: bool = False) -> Polished:
 
     With `stay`, it is likely the answer already, so every constraint that is active there is held at first."""
     form, n = point.form, point.form.n
+    if point.defined and point.failed.any():
+        point = _best(point, [np.where(_tiny(point), 0.0, np.append(point.z, point.y))], np.inf)
     sides, steps, kkt = _suggested(point, stay), [np.zeros(len(form.lower))] * 2, None
     passed: Point | None = None
     grew, least, idle = True, np.inf, 0
@@ -89,7 +93,7 @@ def polished(point: Point, stay: bool = False) -> Polished:
         step = kkt.step(residual := _residual(point, sides))
         if form.problem.without_objective:
             step[n:] = 0.0
-        step, held = _with_ratio_test(point, kkt, residual, step, sides)
+        step, held = _with_ratio_test(point, kkt, residual, step, sides) if idle else (step, sides)
         if (following := _advanced(point, kkt, step, held)) is None:
             break
         grew, steps = bool(((following[1] != 0) & (sides == 0)).any()), [step, steps[0]]
@@ -240,12 +244,9 @@ def _tidied(point: Point, kkt: KKT, step: Array, before: Array, least: float) ->
     """Newton's method never reaches an exact 0, which the componentwise test needs, and nears a flat minimum only
     linearly. So try 0 for what is below its own uncertainty, and Aitken's limit where the steps shrink steadily."""
     form, n, u = point.form, point.form.n, np.append(point.z, point.y)
-    scaled = np.zeros(len(u))
-    scaled[kkt.unknowns] = np.abs(u[kkt.unknowns]) / kkt.scale
     dust = np.abs(u) <= np.abs(uncertainty(point, kkt))
-    tiny = np.concatenate([part <= 64 * TOLERANCE * largest(part) for part in (scaled[:n], scaled[n:])]) & (scaled > 0)
-    trials = [np.where(dust, 0.0, u), np.where(dust | tiny, 0.0, u)]
-    if kkt.is_dense and kkt.active[n:].any() and not form.problem.without_objective:
+    trials = [np.where(dust, 0.0, u), np.where(dust | _tiny(point), 0.0, u)]
+    if 0 < kkt.active[n:].sum() * n <= ORDER**2 and not form.problem.without_objective:
         trials.append(np.append(point.z, _fitted_multipliers(point, kkt.active)))
     ratio = step / before
     if (linear := (_LINEAR[0] < ratio) & (ratio < _LINEAR[1])).any():
@@ -256,13 +257,29 @@ def _tidied(point: Point, kkt: KKT, step: Array, before: Array, least: float) ->
         leaving := (ratio[:n] >= _LINEAR[1]) & np.isfinite(ahead) & point.failed[:n]
     ).any():  # as 1/x does, for a far bound
         trials.append(np.append(np.where(leaving, ahead, point.z), point.y))
-    best, tried = point, [u]
+    return _best(point, trials, _PROGRESS * least)
+
+
+def _tiny(point: Point) -> Mask:
+    """The variables and multipliers that are no more than the rounding of others, or of the way come."""
+    form, n, z, y = point.form, point.form.n, np.abs(point.z), np.abs(point.y)
+    forces = y * form.jacobian(point.z, y > 0).row_maxima()
+    sizes = np.abs(point.z[: form.problem.n] - form.problem.start)
+    return np.append(
+        z <= _TINY * np.append(sizes, z[len(sizes) : n]).clip(largest(z)), forces <= _TINY * largest(forces)
+    )
+
+
+def _best(point: Point, trials: list[Array], ceiling: float) -> Point:
+    """The trial (z, y) with the least error, if that is below the point's and the ceiling, and its objective no higher."""
+    form, n = point.form, point.form.n
+    best, tried = point, [np.append(point.z, point.y)]
     for trial in trials:
         if any(np.array_equal(trial, other) for other in tried):
             continue
         tried.append(trial)
         other = Point(form, form.clipped(trial[:n]), trial[n:])
-        if other.defined and _error(other) < min(_error(best), _PROGRESS * least) and not _is_higher(other, point):
+        if other.defined and _error(other) < min(_error(best), ceiling) and not is_higher(other, point):
             best = other
         if not best.failed.any():
             break
@@ -286,11 +303,11 @@ def _fitted_multipliers(point: Point, active: Mask) -> Array:
     return y
 
 
-def _is_higher(a: Point, b: Point) -> bool:
+def is_higher(a: Point, b: Point) -> bool:
     """By more than b's violations can account for."""
     n, values = b.form.n, b.values
     bought = np.abs(b.y) @ np.where(b.y != 0, (np.abs(values.mid - b.limits()) + values.rad)[n:], 0.0)
-    return bool((a.value - b.value).low > 2 * bought)
+    return bool((a.value - b.value).low > 2 * bought + _CANCELLED * abs(b.value.mid))
 
 
 def projected(form: Form, z: Array, lengths: Array) -> Point | None:

@@ -98,9 +98,10 @@ def beyond(witness: Point, x: Array, ray: Array | None) -> Unbounded | None:
 
 def _leaps(witness: Point, first: Point, direction: Array) -> Unbounded | None:
     form, points = first.form, [first]
+    yielding = np.where(direction, _DRIVES**0.5, 1.0)  # the other variables make room for those that leave
     for count in range(_LEAPS):
         z = form.clipped(points[-1].z + (_LEAP - 1) * direction)
-        point = projected(form, z, np.abs(z) + np.abs(direction))
+        point = projected(form, z, (np.abs(z) + np.abs(direction)) * yielding)
         while point and form.may_evaluate(point.z) and not point.value.bounded and (direction := direction / 2).any():
             if point.value.mid != -np.inf:  # otherwise it has overflowed, so take a shorter leap
                 return None

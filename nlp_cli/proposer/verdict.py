@@ -12,12 +12,14 @@ from nlp_cli.checker.form import Form
 from nlp_cli.checker.optimality import Certificate, Rejection, check, guarded
 from nlp_cli.checker.point import TOLERANCE, Point
 from nlp_cli.core.matrices.arrays import Array, Mask, finite, largest
+from nlp_cli.core.matrices.triplets import Triplets, summed
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers, Outcome
-from nlp_cli.proposer.newton import point_of, polished
+from nlp_cli.proposer.newton import is_higher, point_of, polished
 
 _CLOSE = 1e-6  # relative: how near a method's own point must be to the certified one, and how much lower is better
 _ROUGHLY = 1e-9  # of a constraint's terms: the violation of a point that is called feasible, though not optimal
+_ASTRAY = 1e6
 _MOVING = 1e-3  # of the largest relative change, for a variable to be named
 
 
@@ -72,13 +74,19 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
         return Verdict(outcome.x, Rejection.UNDEFINED)
     form = Form(problem)
     try:
-        point, step = polished(point_of(form, outcome.x, outcome.multipliers))
+        point, step = polished(given := point_of(form, outcome.x, outcome.multipliers))
+        if (
+            point is not given
+            and point.defined
+            and given.defined
+            and is_higher(point, given)
+            and _own(form, outcome, "").feasible
+        ):
+            point = given  # Newton's method is drawn to maxima too
         certificate = check(point, outcome.proved_global)
-        if not (certificate.rejection or certificate.strict or problem.without_objective):
-            # The checker looks along a valley from the origin. Seen from the start, it may be one-sided too.
-            way = point.kkt(point.strongly_active()).flat_part(point.z - form.variables(problem.start))
-            if way.any() and (leaving := open_valley(point, way)) is not None:
-                certificate = Certificate(Rejection.OPEN_VALLEY, direction=leaving)
+        is_flat = not (certificate.rejection or certificate.strict or problem.without_objective)
+        if is_flat and (leaving := _runaway(point)) is not None:
+            certificate = Certificate(Rejection.OPEN_VALLEY, direction=leaving)
     except np.linalg.LinAlgError:
         return _own(form, outcome, "its derivatives are too large to work with")
     if certificate.rejection:
@@ -95,6 +103,31 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
         return verdict
     near = largest(move) <= _CLOSE * largest(verdict.x - problem.start)
     return verdict if near else _own(form, outcome, Rejection.NOT_STATIONARY)
+
+
+def _runaway(point: Point) -> Array | None:
+    """What the start shows, and the checker cannot see: that a flat minimum lies far along a valley with no end.
+
+    Either the valley is one-sided along the way come; or a variable has gone so far that, by its derivative at the start,
+    it would have changed some function far more than anything did."""
+    form, problem = point.form, point.form.problem
+    start, nonlinear = form.variables(problem.start), ~form.linear[form.n :]
+    travel = point.z - start
+    if problem.is_quadratic or not (form.exact and travel.any()):
+        return None
+    way = point.kkt(point.strongly_active()).flat_part(travel)
+    if way.any() and (leaving := open_valley(point, way)) is not None:
+        return leaving
+    first = Point(form, start)
+    entries = form.jacobian(start, nonlinear)
+    gradient = np.full(form.n, len(nonlinear)), np.arange(form.n), first.gradient.mid
+    rows, columns, values, _ = Triplets.joined([entries, gradient], (len(nonlinear) + 1, form.n))
+    before, after = (np.append(p.values.mid[form.n :], p.value.mid) for p in (first, point))
+    effects = np.nan_to_num(np.abs(values * travel[columns]), posinf=0.0)
+    others = (np.abs(before) + np.abs(after) + summed(rows, effects, len(before)))[rows] - effects
+    leaving = travel * np.isin(np.arange(form.n), columns[effects > _ASTRAY * others])
+    leaving *= np.isinf(np.where(travel > 0, form.upper[: form.n], form.lower[: form.n]))
+    return leaving if leaving.any() else None
 
 
 def certified(point: Point, certificate: Certificate, unique: bool = False) -> Verdict:

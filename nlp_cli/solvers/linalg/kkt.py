@@ -83,7 +83,7 @@ class KKT:
         rest = np.nan_to_num(2 * rest[self.unknowns] * self.scale[:, None], posinf=0.0, neginf=0.0)
         _, sizes, turn = np.linalg.svd(np.sqrt(2) * np.linalg.qr(factor, mode="r"))
         sizes = np.append(sizes, np.zeros(len(turn) - len(sizes)))
-        basis = turn.T / np.maximum(sizes, np.sqrt(max(largest(rest), _SINGULAR)))
+        basis = turn.T / np.maximum(sizes, np.sqrt(max(largest(rest), _SINGULAR / 10)))
         values, vectors = np.linalg.eigh(np.diag(np.sum(basis**2, axis=0) * sizes**2) + basis.T @ rest @ basis)
         return values, basis @ vectors
 
@@ -132,10 +132,10 @@ class KKT:
         return normal + self._sparse.solve(right if self._sparse.definite else right - self._sparse.null_part(right, 1))
 
     def step(self, residual: Array) -> Array:
-        """The change in the variables and multipliers that removes this residual of the KKT equations. An entry that is
-        no more than the rounding of the largest is given as 0."""
+        """The change in the variables and multipliers that removes this residual of the KKT equations. Eigenvectors
+        mix unrelated entries, so with them an entry that is only the rounding of the largest is given as 0."""
         scaled = self._solve(-np.nan_to_num(residual[self.unknowns] * self.scale, posinf=0.0, neginf=0.0))
-        for part in (scaled[: self.free], scaled[self.free :]):
+        for part in (scaled[: self.free], scaled[self.free :]) if self.is_dense else ():
             part[np.abs(part) <= 16 * EPSILON * largest(part)] = 0.0
         return self._whole(scaled)
 

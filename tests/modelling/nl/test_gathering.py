@@ -67,7 +67,9 @@ def test_every_operator(copies):
             for e in group
         ]
         problem = nl_problem(nl_text([A, B] * copies, None, rows))
-        assert problem.constraints.values(problem.start) == pytest.approx([VALUES[e] for e in group] * copies), group
+        assert (problem.rewriting or problem).constraints.values(problem.start) == pytest.approx(
+            [VALUES[e] for e in group] * copies
+        ), group
 
 
 def random_shape(chance, depth):
@@ -139,7 +141,7 @@ def chain(n):
 
 def test_the_code_does_not_grow_with_the_model():
     small, large = (nl_problem(chain(n)) for n in (100, 3000))
-    for part in ("objective", "rows"):
+    for part in ("objective", "constraints"):
         assert len({len(getattr(p, part).second.program.code.co_code) for p in (small, large)}) == 1
     assert large.linear.tolist() == [i % 2 == 0 for i in range(2999)]
 
