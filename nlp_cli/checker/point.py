@@ -80,7 +80,20 @@ class Point:
         multipliers = joined([Ball(-self.gradient.mid, self.gradient_tolerance), Ball.of(self.y)])
         passed = (multipliers.low <= self.most) & (multipliers.high >= self.least) & multipliers.bounded
         passed[: self.form.n] |= self._pressed
+        passed[: self.form.n] |= self._gap_is_rounding(~passed[: self.form.n])
         return ~passed | self.violated
+
+    def _gap_is_rounding(self, failed: Mask) -> Mask:
+        """Where the Lagrangian is affine in a variable, the most that it can gain is |derivative| * distance to the bound
+        ahead. That duality gap may be as large as the rounding error of the objective."""
+        form, n, gradient = self.form, self.form.n, self.gradient
+        affine = (
+            failed & (gradient.rad < TOLERANCE / 2 * np.abs(gradient.mid)) & (self.z != 0)
+        )  # the box did not show in it
+        if not affine.any():
+            return affine
+        ahead = np.where(gradient.mid > 0, form.lower[:n], form.upper[:n])
+        return affine & (np.abs(gradient.mid * (ahead - self.z))[affine].sum() <= self.value.rad)
 
     @cached_property
     def multipliers(self) -> Array:

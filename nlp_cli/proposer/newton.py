@@ -91,6 +91,8 @@ def polished(point: Point, stay: bool = False) -> Polished:
         if not (kkt and _still_serves(kkt, point, sides != 0)):
             kkt = point.kkt(sides != 0)
         step = kkt.step(residual := _residual(point, sides))
+        if count and not kkt.is_dense and kkt.sharpened(kkt.unresolved(residual, step)):
+            step = kkt.step(residual)
         if form.problem.without_objective:
             step[n:] = 0.0
         step, held = _with_ratio_test(point, kkt, residual, step, sides) if idle else (step, sides)

@@ -145,6 +145,16 @@ class KKT:
         left[self.unknowns] = residual[self.unknowns] + self.matrix.times(step[self.unknowns] / self.scale) / self.scale
         return left
 
+    def sharpened(self, unresolved: Array) -> bool:
+        """Lower the shift of a sparse factor, if this residual shows constraints that are nearly but not truly dependent."""
+        v = unresolved[self.unknowns] * self.scale * ~self._primal
+        least = largest(self.matrix.times(v)) / (largest(v) or 1.0)  # about the least singular value of J
+        if self.is_dense or not _DUAL_SHIFT < least < np.sqrt(self._sparse.dual_shift / _UNSTABLE):
+            return False
+        self._sparse.dual_shift = least**2 * _ACCURATE
+        self._sparse.refactor(self._sparse.shift, True)
+        return True
+
     def multiplier_change(self, step: Array) -> Array:
         """Of every bound and constraint, for this step."""
         n = self.n
@@ -191,17 +201,18 @@ class _Shifted:
         self.matrix, self.primal, self.lower = matrix, primal, matrix.lower_triangle()
         diagonal, signs = np.arange(len(primal)), np.where(primal, 1.0, -1.0)
         places = np.append(diagonal, self.lower.rows), np.append(diagonal, self.lower.columns)
+        self.dual_shift = _DUAL_SHIFT
         self.factor = Factor(len(primal), *places, signs, facts)
-        curvature = self._factor(shift, len(primal) <= _PIVOTED)
+        curvature = self.refactor(shift, len(primal) <= _PIVOTED)
         if not self.definite and curvature > _SINGULAR and shift == _FLAT:
-            self._factor(_SINGULAR / 10, True)
+            self.refactor(_SINGULAR / 10, True)
             if not self.definite:
-                self._factor(shift, len(primal) <= _PIVOTED)
+                self.refactor(shift, len(primal) <= _PIVOTED)
 
-    def _factor(self, shift: float, pivot: bool) -> float:
+    def refactor(self, shift: float, pivot: bool) -> float:
         """Inverse iteration shows whether the least curvature is above the shift. It returns that curvature."""
         self.shift, factor = shift, self.factor
-        if not factor.refactor(np.append(np.where(self.primal, shift, -_DUAL_SHIFT), self.lower.values), pivot):
+        if not factor.refactor(np.append(np.where(self.primal, shift, -self.dual_shift), self.lower.values), pivot):
             raise np.linalg.LinAlgError("the KKT matrix could not be factored")
         d = scattered(len(self.primal)) * self.primal
         for _ in range(_INVERSE_ITERATIONS):
