@@ -28,7 +28,6 @@ _SHRINK = 16
 _STEPS = 8  # which brings the step down to a thousand units in the last place
 _AGREEMENT = 1e-4  # between two steps' slopes; the second is then 256 times better still
 _ROUNDING = 64 * EPSILON  # of the terms of the Lagrangian
-_SOLVED = 1e-9  # of the same: how well solving again finds the optimum
 _CORNER = 1e-2  # the relative difference from solving again that marks one
 _CONFIRMED = 2000  # variables, up to which each rate is checked by solving again
 
@@ -80,6 +79,7 @@ class _Study:
         self.problem, self.optimum, self.solve = problem, result.total, solve
         self.x, self.multipliers = result.primal_dual
         self.size = _size(problem, self.x, self.multipliers)
+        self.error = _ROUNDING * self.size + 4 * result.objective_resolution  # of a difference of optima
 
         @cache
         def copy(value: float) -> Problem | None:
@@ -97,7 +97,7 @@ class _Study:
         if slope and self.problem.n > _CONFIRMED:
             return slope.rate, False
         step = slope.step if slope else step
-        near, doubt = self._solved(value + step) - self.optimum, _SOLVED * self.size
+        near, doubt = self._solved(value + step) - self.optimum, self.error
         if slope and not abs(near - slope.rate * step) > _CORNER * abs(near) + doubt:
             return slope.rate, False
         far = self._solved(value + 2 * step) - self.optimum

@@ -130,7 +130,7 @@ class LocalRun:
             self.notes.append("The run was repeated with a BFGS Hessian.")
         elif algorithm not in self.tried:
             infeasible = best.status is Status.INFEASIBLE
-            ended = "found no feasible point" if infeasible else "did not reach a verified optimum"
+            ended = "found no feasible point" if infeasible else "did not reach an optimum"
             reason = f" ({best.outcome.message.rstrip('.')})" if best.status is Status.NOT_QUALIFIED else ""
             promise = "; its iterates need not be feasible" * (algorithm != "fsqp" and not self.options.feasible)
             self.notes.append(f"{self.tried[-1]} {ended}{reason}, so {algorithm} took over{promise}.")

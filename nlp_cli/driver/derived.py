@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, dense
-from nlp_cli.core.matrices.triplets import Triplets, summed
+from nlp_cli.core.matrices.arrays import EPSILON, Array, dense
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.entries import Entries
-from nlp_cli.core.results.result import Multipliers, Result
+from nlp_cli.core.results.result import Result
 from nlp_cli.driver.answer import written_rows
 
 _ROUNDING = 128 * EPSILON  # of a value that came from a linear solve
@@ -48,7 +47,7 @@ def _met_if_active(rows: Entries, problem: Problem, own: Array) -> Entries:
 
 @np.errstate(all="ignore")
 def resolve(result: Result, problem: Problem, rows: bool) -> None:
-    """How far the variables and defined values are known; with `rows`, the rows and multipliers too."""
+    """How far the variables and defined values are known; with `rows`, the constraints too."""
     own = result.variables.values
     resolution = _ROUNDING * np.abs(own)
     if result.resolution is not None:
@@ -64,10 +63,6 @@ def resolve(result: Result, problem: Problem, rows: bool) -> None:
     if rows:
         changes = [written_rows(problem, point) - result.constraints.values for point in nearby]
         result.written = result.written._replace(resolution=_greatest(changes))
-    if rows and result.primal_dual and not problem.rewriting and problem.residuals is None:
-        rows_idle, bounds_idle = _unpriced(problem, *result.primal_dual, nearby)
-        result.written = result.written._replace(unpriced=rows_idle)
-        result.variables = result.variables._replace(unpriced=bounds_idle)
 
 
 def _for_the_curve(problem: Problem, own: Array, resolution: Array) -> Array:
@@ -79,19 +74,6 @@ def _for_the_curve(problem: Problem, own: Array, resolution: Array) -> Array:
     needed = unseen / np.linalg.norm(slopes, axis=0)
     usual = np.fmax(resolution, np.fmin(_PRINTED * np.abs(own), _PRINTED_FRACTION))
     return np.fmin(usual, needed)
-
-
-def _unpriced(problem: Problem, x: Array, multipliers: Multipliers, nearby: list[Array]) -> tuple[Mask, Mask]:
-    """The rows and bounds whose multipliers balance no more slope than the objective's is in doubt by."""
-    pieces, rows, bounds, _ = multipliers
-    if not (rows.any() or bounds.any()):
-        return rows == 0, bounds == 0
-    slopes, jacobian = problem.objective.gradient(x, pieces), Triplets.of(problem.constraints.jacobian(x))
-    terms = np.abs(rows[jacobian.rows] * jacobian.values)
-    doubt = _ROUNDING * (np.abs(slopes) + summed(jacobian.columns, terms, problem.n))
-    doubt += _greatest([problem.objective.gradient(point, pieces) - slopes for point in nearby])
-    doubt[~np.isfinite(doubt)] = 0.0
-    return summed(jacobian.rows, 1.0 * (terms > doubt[jacobian.columns]), len(rows)) == 0, np.abs(bounds) <= doubt
 
 
 def _nearby(problem: Problem, own: Array, steps: Array) -> list[Array]:

@@ -8,6 +8,9 @@ from helpers import EXAMPLES, json_lines, nlp, problem_of, solve
 from pytest import approx
 
 import nlp_cli
+from nlp_cli.checker.form import Form
+from nlp_cli.checker.optimality import Rejection, check
+from nlp_cli.checker.point import Point
 from nlp_cli.core.options import Options
 from nlp_cli.core.results.result import Multipliers, Outcome
 from nlp_cli.core.running.events import Monitor
@@ -207,12 +210,12 @@ def test_a_variable_that_runs_away_is_named(problem, leaving):
 
 
 def test_a_better_point_that_was_seen_is_never_dropped():
-    """cos(x) has strict minima of -1. The start lies at the edge of a deeper well, where nothing can be verified."""
-    problem = problem_of(text({"x": 20}, "Piecewise((cos(x), x < 20), (-5 + x - 20, True))"))
+    """cos(x) has strict minima of -1. The start lies in a deeper well, which falls towards a jump and has no minimum."""
+    problem = problem_of(text({"x": 20.5}, "Piecewise((cos(x), x <= 20), (-5 + x - 20, True))"))
     run = LocalRun(problem, Options(), Monitor())
     with np.errstate(all="ignore"):
         attempt = run.solve("fsqp", np.array([3.0]))
-    assert attempt.status == "optimal" and attempt.verdict.value == approx(-1) and run.better.value == approx(-5)
+    assert attempt.status == "optimal" and attempt.verdict.value == approx(-1) and run.better.value <= -4.5
 
 
 def test_advice_is_untried_and_in_the_caller_s_terms():
@@ -221,10 +224,11 @@ def test_advice_is_untried_and_in_the_caller_s_terms():
     assert "--miter" in json_lines(nlp("solve", "problem.yaml", "--miter", 2, "--json").stdout)[0]["message"]
 
 
-@pytest.mark.parametrize("row", ["exp(x) == 0", "1e13*exp(-1e4/x)*(500 - x) == 0"])
-def test_underflow_is_no_root(row):
-    result = solve({"variables": {"x": 300}, "subject_to": [row]}, algorithm="sqp")
-    assert not result.success or result.x["x"] == approx(500)
+@pytest.mark.parametrize(("row", "x"), [("exp(x) == 0", -800), ("1e13*exp(-1e4/x)*(500 - x) == 0", 10)])
+@np.errstate(all="ignore")
+def test_underflow_is_no_root(row, x):
+    point = Point(Form(problem_of({"variables": ["x"], "subject_to": [row]})), np.array([x], float))
+    assert point.feasible and check(point).rejection is Rejection.UNDERFLOW
 
 
 def test_a_far_start_excuses_no_miss():
@@ -245,4 +249,7 @@ def test_the_terms_of_a_ratio_that_run_away_together_are_no_optimum():
     variables = {name: {"start": start} for name, start in zip("abcd", (25, 39, 41.5, 39), strict=True)}
     model = text(variables, "sum((a*(u**2 + u*b)/(u**2 + u*c + d) - y)**2)") | {"parameters": {"u": u, "y": y}}
     result = solve(model, algorithm="fsqp")
-    assert not result.success or result.objective == approx(3.0750560385e-4)
+    assert (result.status, result.objective) == (
+        "optimal",
+        approx(3.0750560385e-4),
+    ) or "never reaches" in result.message

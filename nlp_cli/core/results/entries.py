@@ -29,7 +29,6 @@ class Entries(NamedTuple):
     active: Mask
     linear: Mask
     resolution: Array | None = None  # the change in each value that the verdict cannot tell from none
-    unpriced: Mask | None = None  # where it cannot tell the multiplier from 0
 
     @classmethod
     def unlimited(cls, families: tuple[Family, ...], values: Array) -> Entries:

@@ -40,8 +40,8 @@ def resolved(value: float, resolution: float = 0.0, digits: int = DIGITS) -> str
     gets more than `digits`, so that its units and first decimals show."""
     if not math.isfinite(value):
         return number(value)
-    if abs(value) <= resolution:
-        return "0"
+    if abs(value) <= resolution or not value:  # only an exact 0 is printed as one
+        return number(value, 1)
     first = math.floor(math.log10(abs(value)))
     if digits - _FRACTION < first < MOST_DIGITS:
         digits = max(digits, min(first + 1 + _FRACTION, MOST_DIGITS))

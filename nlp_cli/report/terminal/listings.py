@@ -125,13 +125,11 @@ def _nearer_limit(entries: Entries, k: int) -> float:
 
 
 def value_text(entries: Entries, k: int, digits: int = DIGITS) -> str:
-    """A value as far as it is known. At a verified optimum, one that is at its limit is that limit."""
+    """A value as far as it is known."""
     if np.isnan(entries.values[k]):
         return "undefined"
     if entries.resolution is None:
         return resolved(entries.values[k], 0.0, _telling_digits(entries, k) or digits)
-    if entries.active[k]:
-        return resolved(_nearer_limit(entries, k), 0.0, min(digits, _LIMIT_DIGITS))
     return resolved(entries.values[k], entries.resolution[k], digits)
 
 
@@ -154,7 +152,7 @@ def _limit_texts(entries: Entries, k: int) -> list[str]:
 def _multiplier(entries: Entries, k: int) -> str:
     if not entries.active[k] or np.isnan(entries.multipliers[k]):
         return ""
-    return "0" if entries.unpriced is not None and entries.unpriced[k] else number(entries.multipliers[k], 6)
+    return number(entries.multipliers[k], 6)
 
 
 def _variable(entries: Entries, k: int, digits: int) -> Iterator[str]:
