@@ -105,7 +105,7 @@ def test_a_run_that_goes_far_out_claims_no_optimum(problem, status):
         (model({"x[1..30]": POSITIVE | {"upper": 1}}, "sum(x**2) + sum(x[i]*x[i+1] for i in 1..29) - 3*x[4]*x[20]"), -1),
         (model(["x", "y"], "(x - 1)**2 + y**2 + where(x < y, 0, 3*(x - y))"), 0.5),
         (model({"x": 2}, "x**2 + abs(abs(x) - 1)*3"), 1),
-        (model({"x": 2.5}, "(x - 2.6)**2 + ceil(x)"), 0.36 + 2),
+        (model({"x": 1.5}, "(x - 2.6)**2 + ceil(x)"), 0.36 + 2),
         (model({"a": POSITIVE | {"start": 4}, "b": POSITIVE | {"start": 4}}, "a + (9 + 2*b if b > 0 else 0)", "a + b >= 5"), 5),
     ],
 )

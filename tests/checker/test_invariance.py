@@ -22,7 +22,7 @@ CASES = [
     ("(x + y - 2)**2 + z**2", [], [], (-INF, INF), (1.5, 0.5, 0), "convexity"),
     ("(x*y - 1)**2 + z**2", [], [], (-INF, INF), (2, 0.5, 0), "weak"),
     ("x**4 + y**4 - z**4", [], [], (-1, 1), (0, 0, 0), "weak"),
-    ("(x - 1)**3 + y**2 + z**2", [], [], (-INF, INF), (1 + 1e-15, 0, 0), "weak"),
+    ("(x - 1)**3 + y**2 + z**2", [], [], (-INF, INF), (1 + 1e-15, 0, 0), Rejection.OPEN_VALLEY),
     ("x**2 + y**2 - z**2", [], [], (-1, 1), (0, 0, 0), Rejection.NEGATIVE_CURVATURE),
     ("x**2 + 2*y**2 + z**2", ["x**2 + y**2 - 1 == 0"], [-2], (-INF, INF), (0, 1, 0), Rejection.NEGATIVE_CURVATURE),
     ("x**2 + y**2 + z**2 - max(0, z)", [], [], (-INF, INF), (0, 0, 0), Rejection.SWITCH),
