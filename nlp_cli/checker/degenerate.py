@@ -44,21 +44,18 @@ def lost_constant(point: Point, inexact: Mask) -> Array | None:
         return None
     origin = Enclosed(form, Ball.of(np.zeros(n)))
     gradient = origin.gradient(Ball.of(0 * point.y), with_objective=bool(inexact[:n].any()))
-    if (
-        inexact[:n].any()
-        and (transcendental := form.problem.structure.transcendental) is not None
-        and transcendental.any()
-    ):
-        own = np.flatnonzero(
-            transcendental
-        )  # for these the origin means nothing, and the objective's own gradient serves
+    transcendental = form.problem.structure.transcendental
+    if inexact[:n].any() and transcendental is not None and transcendental.any():
+        # For a variable inside exp or sin, the origin means nothing, and the objective's own gradient serves.
+        own = np.flatnonzero(transcendental)
         gradient[own] = point.enclosed.gradient(Ball.of(0 * point.y))[own]
     constants = joined([gradient, origin.constraints - point.limits()[n:]])
     least, tolerances = SIGNIFICANT * np.abs(constants.mid), _tolerances(point, inexact)
     has_constant = (inexact | point.active & (np.arange(len(inexact)) >= n)) & (constants.rad < least)
     if not (lost := inexact & has_constant & (tolerances > least)).any():
         return None
-    # A constant may be mere rounding, as sin(pi) is. So only those unknowns count whose size no other constant bears out.
+    # A constant may be mere rounding, as sin(pi) is. So only those unknowns count whose size no other constant bears
+    # out.
     jacobian = form.jacobian(point.z, point.active[n:])
     entries = [(jacobian.rows + n, jacobian.columns, jacobian.values)]
     if inexact[:n].any():
@@ -71,8 +68,8 @@ def lost_constant(point: Point, inexact: Mask) -> Array | None:
 
 
 def unbounded_multipliers(point: Point, inexact: Mask) -> Array | None:
-    """To first order, the tolerances of the nonlinear constraints change the optimum by |y|'tolerance. That must be small
-    beside the objective. It is not where constraints are dependent, or where their gradients vanish."""
+    """To first order, the tolerances of the nonlinear constraints change the optimum by |y|'tolerance. That must be
+    small beside the objective. It is not where constraints are dependent, or where their gradients vanish."""
     form, n = point.form, point.form.n
     worth = np.abs(point.y) * point.values.rad[n:] * (inexact & ~form.linear)[n:]
     if not worth.any():
@@ -83,8 +80,8 @@ def unbounded_multipliers(point: Point, inexact: Mask) -> Array | None:
 
 
 def asymptote(point: Point, inexact: Mask) -> Array | None:
-    """s/(2 + s) >= 1 holds to rounding at s = 1e16. Such a constraint hardly depends on its variables any more, and stays
-    at its limit however far out they go."""
+    """s/(2 + s) >= 1 holds to rounding at s = 1e16. Such a constraint hardly depends on its variables any more, and
+    stays at its limit however far out they go."""
     form, n, z = point.form, point.form.n, point.z
     suspects = inexact & ~form.linear
     if not (suspects.any() and form.exact):

@@ -31,11 +31,8 @@ _DENSE_FIT = 300  # variables, up to which a fit is taken as its plain sum of sq
 class Form:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.n = problem, problem.n + problem.minimax
-        objective, rows, squares = (
-            problem.objective.independent(),
-            problem.constraints.independent(),
-            problem.structure.squares,
-        )
+        objective, rows = problem.objective.independent(), problem.constraints.independent()
+        squares = problem.structure.squares
         self.exact = objective.exact and rows.exact
         is_fit = squares and (squares.power != 1 or not rows.size or squares.residuals.size > problem.n)
         self.fit = squares.residuals if squares and is_fit and problem.n <= _DENSE_FIT else None

@@ -21,9 +21,10 @@ class Members(NamedTuple):
 
 
 def by_multipliers(problem: Problem, x: Array, y: Array) -> Members | None:
-    """Farkas's lemma. Every feasible point has L(x) = y'(c(x) - limit) <= 0, where y is positive at upper limits.
-    So there is none if the tangent plane of L at x is positive all over the bounds, provided that L is convex: otherwise
-    this shows only that there is none nearby. Each component of the gradient must cancel to rounding, or meet a bound."""
+    """Farkas's lemma. Every feasible point has L(x) = y'(c(x) - limit) <= 0, where y is positive at upper limits. So
+    there is none if the tangent plane of L at x is positive all over the bounds, provided that L is convex: otherwise
+    this shows only that there is none nearby. Each component of the gradient must cancel to rounding, or meet a
+    bound."""
     limits, enclosure = (
         np.where(y > 0, problem.constraint_upper, problem.constraint_lower),
         problem.constraints.enclose(widened(x)),

@@ -1,7 +1,7 @@
 """A proof that an exact strict local minimum lies beside a point (Krawczyk, 1969; Rump, Acta Numerica 19, 2010).
 
-Let F(u) = 0 be the KKT equations of the active set, in the free variables and the active multipliers u, and let [K] hold
-their matrix over the box u ± r. If, for some matrix R,
+Let F(u) = 0 be the KKT equations of the active set, in the free variables and the active multipliers u, and let [K]
+hold their matrix over the box u ± r. If, for some matrix R,
 
     |R F(u)| + |I - R [K]| r < r,
 
@@ -56,7 +56,8 @@ def proved_radius(point: Point, active: Mask) -> Array | None:
 
 
 def _keeps_active_set(point: Point, active: Mask, over: Enclosed, y: Ball) -> bool:
-    """Over the box, an active condition's multiplier stays strictly inside its range, and the others keep their sides."""
+    """Over the box, an active condition's multiplier stays strictly inside its range, and the others keep their
+    sides."""
     form, least, most = point.form, point.least, point.most
     values, multipliers = joined([over.box, over.constraints]), joined([-over.gradient(y), y])
     if not (values.bounded.all() and multipliers.bounded.all() and over.objective.bounded):

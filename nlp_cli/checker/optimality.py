@@ -33,15 +33,13 @@ class Rejection(StrEnum):
 
 
 class Certificate(NamedTuple):
-    """Without a `rejection`, the point is a minimum. One that is not `strict` and has no `proof` meets only the necessary
-    conditions, so the caller must look for lower points before it says `optimal`."""
+    """Without a `rejection`, the point is a minimum. One that is not `strict` and has no `proof` meets only the
+    necessary conditions, so the caller must look for lower points before it says `optimal`."""
 
     rejection: Rejection | None = None
     strict: bool = False
     proof: str | None = None  # "interval", "convexity" or "f-lipschitz"
-    radius: Array | None = (
-        None  # how far each variable may be from the exact minimum; a bound if the proof is "interval"
-    )
+    radius: Array | None = None  # each variable's distance from the exact minimum: a bound if proved by intervals
     direction: Array | None = None  # of the variables that a rejection speaks of, or along which the objective is flat
 
 
@@ -131,8 +129,8 @@ def uncertainty(point: Point, kkt: KKT, sign: float = 1.0) -> Array:
 
 
 def _is_steady(point: Point, kkt: KKT) -> bool:
-    """Kantorovich's condition, sampled: over the uncertainty of (z, y), the KKT matrix K changes by little beside itself.
-    It fails at an inflection and at the bottom of x**4, however positive the curvature at the point itself."""
+    """Kantorovich's condition, sampled: over the uncertainty of (z, y), the KKT matrix K changes by little beside
+    itself. It fails at an inflection and at the bottom of x**4, however positive the curvature at the point itself."""
     form, n = point.form, point.form.n
     for sign in (1.0, -1.0):
         step = _MARGIN * uncertainty(point, kkt, sign)

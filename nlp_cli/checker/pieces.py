@@ -90,7 +90,8 @@ def adjoining(problem: Problem, x: Array) -> tuple[list[Array], Mask] | None:
 
 
 def check_pieces(point: Point, multipliers: Callable[[Form], Array]) -> Certificate:
-    """`multipliers` proposes y at this point for a piece. A rejection's `direction` holds the sides of one that failed."""
+    """`multipliers` proposes y at this point for a piece. A rejection's `direction` holds the sides of one that
+    failed."""
     problem = point.form.problem
     x = point.z[: problem.n]
     if not (point.feasible and problem.structure.switches and (pieces := adjoining(problem, x))):

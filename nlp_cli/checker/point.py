@@ -18,9 +18,7 @@ from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.solvers.linalg.kkt import KKT
 
 TOLERANCE = 64 * EPSILON  # Newton's method ends within a few roundings, and dependent constraints share out a few more
-_DUAL_SLACK = (
-    16  # where a bound and its multiplier are both 0, the gradient inherits the forward error of the variables
-)
+_DUAL_SLACK = 16  # at a degenerate bound, the gradient inherits the forward error of the variables
 NEGLIGIBLE = 1e-150  # the root of the underflow threshold: a width that stands for "next to none" in any units
 
 
@@ -84,12 +82,11 @@ class Point:
         return ~passed | self.violated
 
     def _gap_is_rounding(self, failed: Mask) -> Mask:
-        """Where the Lagrangian is affine in a variable, the most that it can gain is |derivative| * distance to the bound
-        ahead. That duality gap may be as large as the rounding error of the objective."""
+        """Where the Lagrangian is affine in a variable, the most that it can gain is |derivative| * distance to the
+        bound ahead. That duality gap may be as large as the rounding error of the objective."""
         form, n, gradient = self.form, self.form.n, self.gradient
-        affine = (
-            failed & (gradient.rad < TOLERANCE / 2 * np.abs(gradient.mid)) & (self.z != 0)
-        )  # the box did not show in it
+        # A derivative that depended on its own variable would be at least as wide as the box.
+        affine = failed & (gradient.rad < TOLERANCE / 2 * np.abs(gradient.mid)) & (self.z != 0)
         if not affine.any():
             return affine
         ahead = np.where(gradient.mid > 0, form.lower[:n], form.upper[:n])

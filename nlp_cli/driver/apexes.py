@@ -48,8 +48,8 @@ class _Candidate(NamedTuple):
     units: Array
 
     def tilted(self, original: Problem, near: Outcome) -> tuple[_Candidate, Outcome] | None:
-        """Where an apex is only just held, its pyramid must have the very subgradient that holds it. That is found as the
-        multiplier of r = 0, by holding every norm at its apex."""
+        """Where an apex is only just held, its pyramid must have the very subgradient that holds it. That is found as
+        the multiplier of r = 0, by holding every norm at its apex."""
         norms, parts, upper = self.norms, self.tips[self.norms.owner], self.problem.upper.copy()
         upper[len(upper) - 2 * parts.sum() :] = 0.0
         held = verify(replace(self.problem, upper=upper), replace(near, x=np.minimum(near.x, upper)), refine=True)

@@ -116,7 +116,8 @@ class Judge:
         return wording.unbounded(problem, *evidence) if evidence else ""
 
     def _feasible_point(self, outcome: Outcome, verdict: Verdict) -> Point | None:
-        """Far out, constraints hold only to a relative precision. Whether they can hold at all is settled near the start."""
+        """Far out, constraints hold only to a relative precision. Whether they can hold at all is settled near the
+        start."""
         from nlp_cli.proposer.unbounded import feasible_witness
 
         form = Form(self.problem)

@@ -1,7 +1,7 @@
 """Descent from piece to piece, for a problem whose solver has stopped at or near a kink, a jump or a case.
 
-The smooth piece that holds the point is solved, which ends exactly on any border in the way. If the checker objects to a
-piece beyond that border, that one is solved next.
+The smooth piece that holds the point is solved, which ends exactly on any border in the way. If the checker objects to
+a piece beyond that border, that one is solved next.
 """
 
 from __future__ import annotations

@@ -76,8 +76,9 @@ def refuted(problem: Problem, verdict: Verdict, monitor: Monitor, refine: bool =
 
 
 def _scales(point: Point, travel: Array) -> Array:
-    """For each variable, the way that it has come; or, if more, the move that matters as much by the KKT matrix; or else
-    its range or size. The guesses shrink together until they change the Lagrangian by little more than the way did."""
+    """For each variable, the way that it has come; or, if more, the move that matters as much by the KKT matrix; or
+    else its range or size. The guesses shrink together until they change the Lagrangian by little more than the way
+    did."""
     form, problem, n = point.form, point.form.problem, len(travel)
     kkt, way, x = point.kkt(point.strongly_active()), np.abs(travel), point.z[:n]
     whole = np.append(way, np.zeros(form.n - n))
@@ -143,7 +144,8 @@ def _least_curved(point: Point, kkt: KKT, lengths: Array) -> Array:
 
 
 def _probes(point: Point, lengths: Array) -> Iterator[Array]:
-    """The first perturbation along the flat directions at which the Lagrangian is lower, after chord steps across them."""
+    """The first perturbation along the flat directions at which the Lagrangian is lower, after chord steps across
+    them."""
     form, n, y = point.form, point.form.n, point.y
     kkt, limits = point.kkt(point.strongly_active()), point.limits()
     flat = kkt.flat_part()

@@ -110,12 +110,10 @@ def qualify(result: Result) -> None:
         flaw = f"None of the search's local solves was verified: {endings}."
     else:
         if result.success and not result.proved_global:
-            result.message = (
-                f"Best found in {solves:,} local solves: a verified local optimum, not proved to be global."
-            )
+            result.message = f"Best found in {solves:,} local solves: a local optimum, not proved to be global."
         return
     if result.success:
         result.status, result.inform = Status.STALLED, inform_for(Status.STALLED)
-        result.message = f"{flaw} The point shown is a verified local optimum, but the search does not support it."
+        result.message = f"{flaw} The point shown is a local optimum, but the search does not support it."
     else:
         result.notes.append(flaw)

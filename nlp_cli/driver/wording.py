@@ -74,7 +74,8 @@ def unbounded(problem: Problem, heading: Array | None, variable: int, pole: floa
         name = problem.variable_name(variable)
         return f"{_improves(problem)} without limit as {name} nears {pole:.9g}. Bound it away from there."
     leaving = _variables(problem, heading, "{} goes to {}inf")
-    return f"{_improves(problem)} without limit{f' as {leaving}' * bool(leaving)}. A bound or a constraint is probably missing."
+    way = f" as {leaving}" * bool(leaving)
+    return f"{_improves(problem)} without limit{way}. A bound or a constraint is probably missing."
 
 
 def failure(problem: Problem, status: Status, outcome: Outcome, verdict: Verdict, history: History) -> str:
@@ -118,7 +119,7 @@ def _cause(problem: Problem, outcome: Outcome, verdict: Verdict, history: Histor
         edge = undefined(problem, outcome.undefined)
         return f"It is at the edge of a function's domain. {edge} Add a bound or a constraint that keeps clear of it."
     if not problem.structure.smooth:
-        return "The likely cause is a kink or a jump (abs, max, min, Piecewise); rewrite it with a variable and constraints."
+        return "The likely cause is a kink or a jump (abs, max, min, a case); rewrite it with constraints."
     if not problem.objective.exact:
         return "The function may be noisy or have a kink here, or a gradient that was given may be wrong."
     if options.gradient != "symbolic":

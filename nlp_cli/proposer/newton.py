@@ -4,8 +4,8 @@
     [J  0 ] [dy] = - [c - limit                 ]
 
 The solver's multipliers suggest the active set. A condition joins it when it is violated, and leaves it when its
-multiplier changes sign. Where the matrix is singular and the equations have no solution, a ratio test changes the set, as
-in the simplex method.
+multiplier changes sign. Where the matrix is singular and the equations have no solution, a ratio test changes the set,
+as in the simplex method.
 """
 
 from __future__ import annotations
@@ -213,8 +213,8 @@ def _with_ratio_test(point: Point, kkt: KKT, residual: Array, step: Array, sides
 
 
 def _advanced(point: Point, kkt: KKT, step: Array, sides: Array) -> tuple[Point, Array] | None:
-    """The next point and its sides, with the bounds that cut the step off. If something is undefined at the whole step, as
-    the gradient of x*log(x) is at 0, it stops short of those bounds, and then is halved."""
+    """The next point and its sides, with the bounds that cut the step off. If something is undefined at the whole step,
+    as the gradient of x*log(x) is at 0, it stops short of those bounds, and then is halved."""
     form, n = point.form, point.form.n
     whole = np.append(point.z, point.y) + step
     whole[np.abs(whole) <= _CANCELLED * np.abs(step)] = 0.0
@@ -273,7 +273,8 @@ def _tiny(point: Point) -> Mask:
 
 
 def _best(point: Point, trials: list[Array], ceiling: float) -> Point:
-    """The trial (z, y) with the least error, if that is below the point's and the ceiling, and its objective no higher."""
+    """The trial (z, y) with the least error, if that is below the point's and the ceiling, and its objective no
+    higher."""
     form, n = point.form, point.form.n
     best, tried = point, [np.append(point.z, point.y)]
     for trial in trials:

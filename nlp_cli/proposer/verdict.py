@@ -108,8 +108,8 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
 def _runaway(point: Point) -> Array | None:
     """What the start shows, and the checker cannot see: that a flat minimum lies far along a valley with no end.
 
-    Either the valley is one-sided along the way come; or a variable has gone so far that, by its derivative at the start,
-    it would have changed some function far more than anything did."""
+    Either the valley is one-sided along the way come; or a variable has gone so far that, by its derivative at the
+    start, it would have changed some function far more than anything did."""
     form, problem = point.form, point.form.problem
     start, nonlinear = form.variables(problem.start), ~form.linear[form.n :]
     travel = point.z - start

@@ -27,7 +27,10 @@ def model(variables, objective, *constraints):
         (model({"x": 1, "y": 0}, "x + 2*y", "x**2 + y**2 == 1"), lambda: [-1 / mp.sqrt(5), -2 / mp.sqrt(5)]),
         (model({"x": 0}, "max(exp(x), 3 - x)"), lambda: [3 - mp.lambertw(mp.exp(3))]),
         (model({"x": 1}, "abs(x**3 - 2) + x/10"), lambda: [mp.cbrt(2)]),
-        ({"variables": {"a": 1, "b": 0}, "subject_to": ["a*exp(7*b) == 2", "a*exp(9*b) == 8"]}, lambda: [2 / mp.mpf(128), mp.log(2)]),
+        (
+            {"variables": {"a": 1, "b": 0}, "subject_to": ["a*exp(7*b) == 2", "a*exp(9*b) == 8"]},
+            lambda: [2 / mp.mpf(128), mp.log(2)],
+        ),
     ],
 )
 def test_the_exact_solution_is_within_the_proved_radius(problem, exact):
@@ -66,7 +69,9 @@ def test_false_weights_prove_no_conflict():
     problem, x = problem_of(model({"x": POSITIVE, "y": 0}, "0", "x + y <= 1", "y >= 2")), np.zeros(2)
     members = by_multipliers(problem, x, np.array([1.0, -1.0]))
     assert (members.constraints.tolist(), members.lower.tolist(), members.upper.tolist()) == ([0, 1], [0], [])
-    assert not by_multipliers(problem, x, np.array([1.0, -1.001])) and not by_multipliers(problem, x, np.array([-1.0, 1.0]))
+    assert not by_multipliers(problem, x, np.array([1.0, -1.001])) and not by_multipliers(
+        problem, x, np.array([-1.0, 1.0])
+    )
 
 
 @np.errstate(all="ignore")
@@ -78,10 +83,16 @@ def test_false_evidence_of_unboundedness_is_refused():
     (start,) = points(model(["x", "y"], "(x - 2*y)**2 - x"), [(0, 0)])
     assert by_ray(start, np.array([2.0, 1.0])) and not by_ray(start, np.array([2.0, 1 + 1e-9]))
     leaps = 4.0 ** np.arange(45)
-    for problem, holds in [(model(["x"], "-log(x)"), True), (model(["x"], "1/x"), False), (model(["x"], "-x", "x <= 1e40"), False)]:
+    for problem, holds in [
+        (model(["x"], "-log(x)"), True),
+        (model(["x"], "1/x"), False),
+        (model(["x"], "-x", "x <= 1e40"), False),
+    ]:
         assert by_sequence((found := points(problem, leaps))[0], found) == holds
     for objective, holds in [("log(x)", True), ("sqrt(x)", False), ("x*log(x)", False)]:
-        assert by_pole((found := points(model(["x"], objective), 0.1 ** np.arange(3, 9)))[0], found, np.zeros(1)) == holds
+        assert (
+            by_pole((found := points(model(["x"], objective), 0.1 ** np.arange(3, 9)))[0], found, np.zeros(1)) == holds
+        )
 
 
 @pytest.mark.parametrize(
@@ -102,11 +113,21 @@ def test_a_run_that_goes_far_out_claims_no_optimum(problem, status):
     [
         (model({"x[1..60]": {"lower": -1, "upper": 1}}, "sum(x**4) - 2*x[60]**4"), -1),
         (model({"x[1..70]": 0}, "sum(x**2) - 2*max(0, x[70])"), -1),
-        (model({"x[1..30]": POSITIVE | {"upper": 1}}, "sum(x**2) + sum(x[i]*x[i+1] for i in 1..29) - 3*x[4]*x[20]"), -1),
+        (
+            model({"x[1..30]": POSITIVE | {"upper": 1}}, "sum(x**2) + sum(x[i]*x[i+1] for i in 1..29) - 3*x[4]*x[20]"),
+            -1,
+        ),
         (model(["x", "y"], "(x - 1)**2 + y**2 + where(x < y, 0, 3*(x - y))"), 0.5),
         (model({"x": 2}, "x**2 + abs(abs(x) - 1)*3"), 1),
         (model({"x": 1.5}, "(x - 2.6)**2 + ceil(x)"), 0.36 + 2),
-        (model({"a": POSITIVE | {"start": 4}, "b": POSITIVE | {"start": 4}}, "a + (9 + 2*b if b > 0 else 0)", "a + b >= 5"), 5),
+        (
+            model(
+                {"a": POSITIVE | {"start": 4}, "b": POSITIVE | {"start": 4}},
+                "a + (9 + 2*b if b > 0 else 0)",
+                "a + b >= 5",
+            ),
+            5,
+        ),
     ],
 )
 def test_saddles_kinks_and_jumps(problem, value):

@@ -1,4 +1,5 @@
-"""The checker's verdict on a point is the same in any order of the variables, in any units, and among unrelated ones."""
+"""The checker's verdict on a point is the same in any order of the variables, in any units, and among unrelated
+ones."""
 
 import re
 import zlib
@@ -18,7 +19,14 @@ CASES = [
     ("x + y + z**2", ["x**2 + y**2 - 2 <= 0"], [0.5], (-INF, INF), (-1, -1, 0), "interval"),
     ("x*y + x + y + 2*z", [], [], (0, 1), (0, 0, 0), "interval"),
     ("x**2 + y**2 + z**2", ["x*y*z - 1 == 0"], [-2], (0.1, 10), (1, 1, 1), "interval"),
-    ("x**2 + y**2 + cos(z)", ["x + y - 1 == 0", "2*x + 2*y - 2 == 0"], [-1, 0], (-INF, INF), (0.5, 0.5, np.pi), "strict"),
+    (
+        "x**2 + y**2 + cos(z)",
+        ["x + y - 1 == 0", "2*x + 2*y - 2 == 0"],
+        [-1, 0],
+        (-INF, INF),
+        (0.5, 0.5, np.pi),
+        "strict",
+    ),
     ("(x + y - 2)**2 + z**2", [], [], (-INF, INF), (1.5, 0.5, 0), "convexity"),
     ("(x*y - 1)**2 + z**2", [], [], (-INF, INF), (2, 0.5, 0), "weak"),
     ("x**4 + y**4 - z**4", [], [], (-1, 1), (0, 0, 0), "weak"),
@@ -41,7 +49,9 @@ CASES = [
 def verdict(case, random=None, others=0):
     objective, constraints, multipliers, box, point, _ = case
     order = random.permutation(3) if random else range(3)
-    units, (factor, *sizes) = (2.0 ** (random.integers(-40, 41, k) if random else np.zeros(k)) for k in (3, 1 + len(constraints)))
+    units, (factor, *sizes) = (
+        2.0 ** (random.integers(-40, 41, k) if random else np.zeros(k)) for k in (3, 1 + len(constraints))
+    )
 
     def written(text):
         return re.sub(r"\b[xyz]\b", lambda name: f"({name[0]}/{units['xyz'.index(name[0])]:.17g})", text)
@@ -50,7 +60,8 @@ def verdict(case, random=None, others=0):
     own = {"xyz"[j]: {"lower": f"{box[0] * units[j]:.17g}", "upper": f"{box[1] * units[j]:.17g}"} for j in order}
     model = {
         "variables": extra | own,
-        "minimize": f"{factor:.17g}*({written(objective)})" + f" + sum((w[i] - i)**2 for i in 1..{others})" * bool(others),
+        "minimize": f"{factor:.17g}*({written(objective)})"
+        + f" + sum((w[i] - i)**2 for i in 1..{others})" * bool(others),
         "subject_to": [f"{size:.17g}*({written(c[:-5])}){c[-5:]}" for c, size in zip(constraints, sizes, strict=True)],
     }
     x = np.append(np.arange(1.0, others + 1), (np.array(point) * units)[order])

@@ -210,7 +210,8 @@ def test_a_variable_that_runs_away_is_named(problem, leaving):
 
 
 def test_a_better_point_that_was_seen_is_never_dropped():
-    """cos(x) has strict minima of -1. The start lies in a deeper well, which falls towards a jump and has no minimum."""
+    """cos(x) has strict minima of -1. The start lies in a deeper well, which falls towards a jump and has no
+    minimum."""
     problem = problem_of(text({"x": 20.5}, "Piecewise((cos(x), x <= 20), (-5 + x - 20, True))"))
     run = LocalRun(problem, Options(), Monitor())
     with np.errstate(all="ignore"):

@@ -1,4 +1,5 @@
-"""The checker, with its restarts, is handed saddles, plateaus and near misses, with the multipliers that suit them best. None passes."""
+"""The checker, with its restarts, is handed saddles, plateaus and near misses, with the multipliers that suit them
+best. None passes."""
 
 import zlib
 

@@ -53,8 +53,8 @@ class Problem:
     """Minimise max(objective(x)) + sum(weights*|residuals(x)|)
     subject to constraint_lower <= constraints(x) <= constraint_upper and lower <= x <= upper.
 
-    A smooth problem has one objective component and no residuals; a minimax problem has several components.
-    With `vector` set, the components are instead separate criteria, judged by their sum. The start lies within the bounds.
+    A smooth problem has one objective component and no residuals; a minimax problem has several components. With
+    `vector` set, the components are instead separate criteria, judged by their sum. The start lies within the bounds.
     """
 
     start: Array

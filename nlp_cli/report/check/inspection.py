@@ -148,7 +148,8 @@ def _algorithms(console: Console, prepared: Prepared) -> None:
         else:
             lines.append((name, "no" if why else "yes", why or ""))
     section(console, table(("Algorithm", "Fits", ""), lines, (0, 1, 2)))
-    size = f"{plural(problem.declared, 'variable')} and {plural(sum(f.size for f in problem.statement.constraint_families), 'row')}."
+    constraints = sum(family.size for family in problem.statement.constraint_families)
+    size = f"{plural(problem.declared, 'variable')} and {plural(constraints, 'constraint')}."
     try:
         section(
             console,

@@ -19,4 +19,6 @@ def claim(problem: Problem, options: Options) -> str | None:
         return "the objective is smooth once its absolute values are rewritten"
     if problem.minimax:
         return "the objective is a maximum of smooth pieces (minimax)"
+    if not problem.structure.smooth:
+        return "the problem is smooth only between its kinks and jumps"
     return "the problem is smooth" + " once abs, max and min are rewritten" * bool(problem.rewriting)

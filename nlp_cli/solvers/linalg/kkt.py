@@ -1,8 +1,8 @@
 """The KKT matrix of an active set,  K = [[H, J'], [J, 0]]:  Newton's step, and the curvature along the constraints.
 
-H is positive definite on the null space of J exactly when K has as many positive eigenvalues as there are free variables
-(Gould, 1985), whatever the rank of J. K is equilibrated first, which changes no sign. A small one is taken apart into
-eigenvectors, and a large one is factored with a shift.
+H is positive definite on the null space of J exactly when K has as many positive eigenvalues as there are free
+variables (Gould, 1985), whatever the rank of J. K is equilibrated first, which changes no sign. A small one is taken
+apart into eigenvectors, and a large one is factored with a shift.
 
 Vectors run over all n variables and then all m constraints. Their entries outside the unknowns are ignored, or are 0.
 """
@@ -146,7 +146,8 @@ class KKT:
         return left
 
     def sharpened(self, unresolved: Array) -> bool:
-        """Lower the shift of a sparse factor, if this residual shows constraints that are nearly but not truly dependent."""
+        """Lower the shift of a sparse factor, if this residual shows constraints that are nearly but not truly
+        dependent."""
         v = unresolved[self.unknowns] * self.scale * ~self._primal
         least = largest(self.matrix.times(v)) / (largest(v) or 1.0)  # about the least singular value of J
         if self.is_dense or not _DUAL_SHIFT < least < np.sqrt(self._sparse.dual_shift / _UNSTABLE):

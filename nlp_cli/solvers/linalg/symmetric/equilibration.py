@@ -17,9 +17,10 @@ _LONGEST = 300.0  # of a logarithm: keeps the product of two scales finite
 def equilibrated(matrix: Triplets, primal: Mask) -> Array:
     """s such that the rows of diag(s) |K| diag(s) add up to about 1. The matrix has both triangles, and no zeros.
 
-    That is Sinkhorn and Knopp's iteration, which is slow from afar, so its start matters. A small matrix starts from least
-    squares on the logarithms of its entries (Curtis and Reid, 1972), which does not depend on the units. Tiny entries can
-    spoil that fit. The matrix then starts as it is, like a large one, if that gives it the greater determinant."""
+    That is Sinkhorn and Knopp's iteration, which is slow from afar, so its start matters. A small matrix starts from
+    least squares on the logarithms of its entries (Curtis and Reid, 1972), which does not depend on the units. Tiny
+    entries can spoil that fit. The matrix then starts as it is, like a large one, if that gives it the greater
+    determinant."""
     sizes, order, fitted = matrix.holding(np.abs(matrix.values)), len(primal), None
     if order <= _DIRECT:
         logs, pattern = np.log(sizes.values), sizes.holding(np.ones(len(sizes.rows))).dense()
