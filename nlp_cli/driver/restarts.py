@@ -20,7 +20,7 @@ from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Outcome
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver import choice
-from nlp_cli.proposer.newton import projected
+from nlp_cli.proposer.projection import projected
 from nlp_cli.proposer.verdict import Verdict, standing, verify
 from nlp_cli.solvers.linalg.kkt import KKT
 from nlp_cli.solvers.reformulations import auxiliary

@@ -12,7 +12,7 @@ from nlp_cli.checker.unboundedness import OVERFLOW, SPAN, by_pole, by_ray, by_se
 from nlp_cli.core.matrices.arrays import EPSILON, Array, finite, largest, moved
 from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.core.problems.problem import Problem
-from nlp_cli.proposer.newton import projected
+from nlp_cli.proposer.projection import projected
 from nlp_cli.solvers.linalg.kkt import KKT
 
 _LEAP = 4.0  # each is so many times the last

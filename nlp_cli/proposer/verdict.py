@@ -15,7 +15,8 @@ from nlp_cli.core.matrices.arrays import Array, Mask, finite, largest
 from nlp_cli.core.matrices.triplets import Triplets, summed
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers, Outcome
-from nlp_cli.proposer.newton import is_higher, point_of, polished
+from nlp_cli.proposer.extrapolation import is_higher
+from nlp_cli.proposer.newton import point_of, polished
 
 _CLOSE = 1e-6  # relative: how near a method's own point must be to the certified one, and how much lower is better
 _ROUGHLY = 1e-9  # of a constraint's terms: the violation of a point that is called feasible, though not optimal

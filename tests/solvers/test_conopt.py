@@ -53,7 +53,7 @@ def test_zeros_are_exact():
 )
 def test_where_the_printed_method_fails(text, answer):
     bare = solve(text, classic=True, rstrt=True)
-    assert not bare.success or bare.x["x"] == approx(answer, abs=1e-6)
+    assert bare.success == (answer is not None and bare.x["x"] == approx(answer, abs=1e-6))
     result = solve(text, algorithm="conopt")
     assert result.success and (
         result.objective == approx(-1) if answer is None else result.x["x"] == approx(answer, abs=1e-9)

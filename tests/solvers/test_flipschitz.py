@@ -104,7 +104,7 @@ def test_random_linear_instances_against_linprog(signs):
         truth = linprog(-c, A[~equal], b[~equal], A[equal], b[equal], box.T)
         endings[str(result.status)] += 1
         assert result.status in ("optimal", "infeasible", "not_qualified"), seed
-        assert not result.success or result.objective == approx(-truth.fun, abs=1e-7), seed
+        assert result.success == (truth.status == 0 and result.objective == approx(-truth.fun, abs=1e-7)), seed
         assert result.status != "infeasible" or truth.status == 2, seed
     assert endings["optimal"] > endings.total() / 4
 

@@ -1,0 +1,102 @@
+"""Shortcuts to the limit of Newton's iterates, where they only approach it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nlp_cli.checker.krawczyk import ORDER
+from nlp_cli.checker.optimality import uncertainty
+from nlp_cli.checker.point import TOLERANCE, Point
+from nlp_cli.core.matrices.arrays import Array, Mask, finite, largest, row_norms
+from nlp_cli.core.matrices.triplets import Triplets
+from nlp_cli.proposer.active_set import CANCELLED
+from nlp_cli.solvers.linalg.kkt import KKT
+
+PROGRESS = 0.99  # of the least error so far
+_TINY = 1e-12  # of the largest of its kind: what a solver leaves where 0 is meant
+_LINEAR = (0.3, 0.98)  # the ratios of successive steps at a minimum as flat as x**3 to x**50
+
+
+def kkt_error(point: Point) -> float:
+    """The digits by which the equations miss their tolerances, in all."""
+    n, values, failed = point.form.n, point.values, point.failed
+    ratios = np.append(point.gradient.mid / point.gradient_tolerance, ((values.mid - point.limits()) / values.rad)[n:])[
+        failed
+    ]
+    return float(np.log(2 + np.fmin(np.abs(ratios), 1 / TOLERANCE)).sum())
+
+
+def snapped(point: Point) -> Point:
+    """The point with exact zeros for its tiny variables and multipliers, if that brings it nearer to passing."""
+    return _best(point, [np.where(_tiny(point), 0.0, np.append(point.z, point.y))], np.inf)
+
+
+def tidied(point: Point, kkt: KKT, step: Array, before: Array, least: float) -> Point:
+    """Newton's method never reaches an exact 0, which the componentwise test needs, and nears a flat minimum only
+    linearly. So try 0 for what is below its own uncertainty, and Aitken's limit where the steps shrink steadily."""
+    form, n, u = point.form, point.form.n, np.append(point.z, point.y)
+    dust = np.abs(u) <= np.abs(uncertainty(point, kkt))
+    trials = [np.where(dust, 0.0, u), np.where(dust | _tiny(point), 0.0, u)]
+    if 0 < kkt.active[n:].sum() * n <= ORDER**2 and not form.problem.without_objective:
+        trials.append(np.append(point.z, _fitted_multipliers(point, kkt.active)))
+    ratio = step / before
+    if (linear := (_LINEAR[0] < ratio) & (ratio < _LINEAR[1])).any():
+        limit = np.where(linear, u + step * ratio / (1 - ratio), u)
+        trials += [np.where(dust | (np.abs(limit) < _LINEAR[0] * np.abs(u)), 0.0, limit), limit]
+    ahead = np.where(step > 0, form.upper, form.lower)[:n]
+    if (
+        leaving := (ratio[:n] >= _LINEAR[1]) & np.isfinite(ahead) & point.failed[:n]
+    ).any():  # as 1/x does, for a far bound
+        trials.append(np.append(np.where(leaving, ahead, point.z), point.y))
+    return _best(point, trials, PROGRESS * least)
+
+
+def _tiny(point: Point) -> Mask:
+    """The variables and multipliers that are no more than the rounding of others, or of the way come."""
+    form, n, z, y = point.form, point.form.n, np.abs(point.z), np.abs(point.y)
+    forces = y * form.jacobian(point.z, y > 0).row_maxima()
+    sizes = np.abs(point.z[: form.problem.n] - form.problem.start)
+    return np.append(
+        z <= _TINY * np.append(sizes, z[len(sizes) : n]).clip(largest(z)), forces <= _TINY * largest(forces)
+    )
+
+
+def _best(point: Point, trials: list[Array], ceiling: float) -> Point:
+    """The trial (z, y) with the least error, if that is below the point's and the ceiling, and its objective no
+    higher."""
+    form, n = point.form, point.form.n
+    best, tried = point, [np.append(point.z, point.y)]
+    for trial in trials:
+        if any(np.array_equal(trial, other) for other in tried):
+            continue
+        tried.append(trial)
+        other = Point(form, form.clipped(trial[:n]), trial[n:])
+        if other.defined and kkt_error(other) < min(kkt_error(best), ceiling) and not is_higher(other, point):
+            best = other
+        if not best.failed.any():
+            break
+    return best
+
+
+def _fitted_multipliers(point: Point, active: Mask) -> Array:
+    """Those that fit the gradient best, each component in units of its tolerance. At a very flat minimum, tiny ones can
+    cancel what is left of it."""
+    n, y = point.form.n, point.y.copy()
+    free, tolerance = ~active[:n] & point.gradient.bounded, point.gradient_tolerance
+    weights = 1 / np.maximum(tolerance, tolerance[tolerance > 0].min(initial=1.0))[free]
+    jacobian = point.form.jacobian(point.z, active[n:])
+    rows = (np.cumsum(active[n:]) - 1)[jacobian.rows]
+    matrix = (
+        Triplets(rows, jacobian.columns, jacobian.values, (int(active[n:].sum()), n)).dense().T[free] * weights[:, None]
+    )
+    if finite(matrix):
+        sizes = row_norms(matrix.T) if matrix.size else 1.0
+        y[active[n:]] -= np.linalg.lstsq(matrix / sizes, point.gradient.mid[free] * weights)[0] / sizes
+    return y
+
+
+def is_higher(a: Point, b: Point) -> bool:
+    """By more than b's violations can account for."""
+    n, values = b.form.n, b.values
+    bought = np.abs(b.y) @ np.where(b.y != 0, (np.abs(values.mid - b.limits()) + values.rad)[n:], 0.0)
+    return bool((a.value - b.value).low > 2 * bought + CANCELLED * abs(b.value.mid))
