@@ -76,7 +76,8 @@ def check(point: Point, unique: bool = False) -> Certificate:
     kkt = point.kkt(point.strongly_active(_MARGIN * np.abs(kkt.multiplier_change(uncertainty(point, kkt)))))
     step = uncertainty(point, kkt)
     radius = np.abs(step[:n]) + point.enclosed.box.rad
-    if kkt.definite and _is_steady(point, kkt):
+    unsteady = _unsteady(point, kkt) if kkt.definite else None
+    if kkt.definite and unsteady is None:
         dropped = ~kkt.active & (np.arange(len(active)) >= n)  # of which a regular matrix says nothing
         return guarded(point, dropped) or Certificate(None, True, proof, radius)
 
@@ -85,7 +86,7 @@ def check(point: Point, unique: bool = False) -> Certificate:
     if proof is None and kkt.indefinite and point.kkt(point.active).indefinite:
         return Certificate(Rejection.NEGATIVE_CURVATURE)
     undetermined = point.z * (radius > degenerate.SIGNIFICANT * np.abs(point.z))
-    for way in (kkt.projected(point.z, step[:n]) if kkt.definite else kkt.flat_part(point.z), undetermined):
+    for way in (kkt.flat_part(point.z) if unsteady is None else kkt.projected(point.z, unsteady), undetermined):
         if way.any() and (leaving := degenerate.open_valley(point, way)) is not None:
             return Certificate(Rejection.OPEN_VALLEY, direction=leaving)
     return Certificate(None, False, proof, radius, None if kkt.definite else kkt.flat_part())
@@ -128,16 +129,23 @@ def uncertainty(point: Point, kkt: KKT, sign: float = 1.0) -> Array:
     return kkt.step(np.append(point.gradient_tolerance * signs[:n], (point.values.rad * inward)[n:]))
 
 
-def _is_steady(point: Point, kkt: KKT) -> bool:
+def _unsteady(point: Point, kkt: KKT) -> Array | None:
     """Kantorovich's condition, sampled: over the uncertainty of (z, y), the KKT matrix K changes by little beside
-    itself. It fails at an inflection and at the bottom of x**4, however positive the curvature at the point itself."""
+    itself. It fails at an inflection and at the bottom of x**4, however positive the curvature at the point itself.
+
+    None if it holds; otherwise the direction inv(K) (K' - K) step, in which K changes most."""
     form, n = point.form, point.form.n
     for sign in (1.0, -1.0):
         step = _MARGIN * uncertainty(point, kkt, sign)
         step[kkt.unknowns] += sign * NEGLIGIBLE * kkt.scale
         z, y = form.clipped(point.z + step[:n]), point.y + step[n:]
-        if not (
-            form.may_evaluate(z) and kkt.distance(form.hessian(z, y), form.jacobian(z, kkt.active[n:])) < _CONTRACTION
-        ):
-            return False
-    return True
+        if not form.may_evaluate(z):
+            return step[:n]
+        hessian, jacobian, dz, dy = form.hessian(z, y), form.jacobian(z, kkt.active[n:]), step[:n], step[n:]
+        if not kkt.distance(hessian, jacobian) < _CONTRACTION:
+            new, old = (
+                np.append(H.times(dz) + J.transposed_times(dy), J.times(dz))
+                for H, J in ((hessian, jacobian), (kkt.hessian, kkt.jacobian))
+            )
+            return kkt.step(np.nan_to_num(new - old))[:n]
+    return None

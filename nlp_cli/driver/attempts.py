@@ -84,7 +84,8 @@ class LocalRun:
 
         problem, options, plain = self.problem, self.options, None
         if problem.objective.is_defined(start):
-            plain = self._attempt(algorithm, start, options._replace(miter=self.monitor.budget(options.miter, _BRIEF)))
+            limited = options._replace(miter=self.monitor.budget(options.miter, _BRIEF))
+            plain = self._attempt(algorithm, start, limited, brief=True)
             if plain.settled and not (plain.status is Status.OPTIMAL and is_near_a_tip(problem, plain.verdict.x)):
                 return plain
         if found := solve_at_tips(problem, start, options, self.monitor):
@@ -143,7 +144,7 @@ class LocalRun:
         stands = old.outcome.conflict and not new.verdict.feasible
         return new if not stands and new.rank(self.problem) < old.rank(self.problem) else old
 
-    def _attempt(self, algorithm: str, start: Array, options: Options) -> Attempt:
+    def _attempt(self, algorithm: str, start: Array, options: Options, brief: bool = False) -> Attempt:
         problem, solver, seen = self.problem, choice.solver(algorithm), self.problem
         if options.gradient != "symbolic":
             from nlp_cli.solvers.differences import differenced
@@ -164,7 +165,7 @@ class LocalRun:
                     self.notes.append(f"The start was moved. {undefined(problem, outcome.x)}")
                     start = nudged
                     continue
-            attempt = self._judge(algorithm, outcome)
+            attempt = self._judge(algorithm, outcome, brief)
             plateaus += attempt.verdict.ray is not None
             stays = attempt.settled or options.classic or attempt.status is Status.ITERATION_LIMIT
             if attempt.verdict.better is None or stays or plateaus > _PLATEAUS:

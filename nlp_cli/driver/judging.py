@@ -15,8 +15,8 @@ from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver import wording
-from nlp_cli.driver.restarts import verified
-from nlp_cli.proposer.verdict import Verdict, appraise
+from nlp_cli.driver.restarts import challenged
+from nlp_cli.proposer.verdict import Verdict, appraise, verify
 
 
 @dataclass(eq=False)
@@ -52,17 +52,19 @@ class Judge:
         self._sought_witness = self._sought_ray = False
         self._lowest: Verdict | None = None  # the best feasible point that an attempt ended at
 
-    def __call__(self, algorithm: str, outcome: Outcome) -> Attempt:
+    def __call__(self, algorithm: str, outcome: Outcome, brief: bool = False) -> Attempt:
+        """A `brief` attempt has a limit on its iterations, at which its point is not worth polishing."""
         problem, options, stop = self.problem, self.options, outcome.stop
         if stop in (Status.EVALUATION_ERROR, Status.INFEASIBLE, Status.NOT_QUALIFIED):
             at_start = stop is Status.EVALUATION_ERROR and np.array_equal(outcome.x, problem.start)
             return Attempt.unmeasured(algorithm, outcome, outcome.message, at_start or bool(outcome.conflict))
-        cut_short = stop is Status.ITERATION_LIMIT and (options.miter is not None or options.classic)
+        cut_short = stop is Status.ITERATION_LIMIT and (brief or options.miter is not None or options.classic)
         own_point = options.classic or options.eps is not None or bool(outcome.advice)  # as the user asked
         if cut_short:
             verdict = appraise(problem, outcome)
         else:
-            verdict = verified(problem, outcome, self.monitor, not own_point, self.thorough)
+            verdict = verify(problem, outcome, not own_point, options.classic)
+            verdict = challenged(problem, verdict, self.monitor, self.thorough)
         if (
             problem.structure.switches
             and verdict.defined
@@ -123,7 +125,7 @@ class Judge:
         form = Form(self.problem)
         for x in (
             outcome.origin,
-            verdict.x if verdict.feasible else None,
+            verdict.x,
             None if self._sought_witness else self.problem.start,
         ):
             if self._witness is None and x is not None:

@@ -35,16 +35,17 @@ _CORRECTIONS, _POWER_STEPS = 2, 50
 _VISIBLE = 1e-9  # of the objective: a fall that an uncorrected probe cannot owe to its own error
 
 
-def verified(
-    problem: Problem, outcome: Outcome, monitor: Monitor, refine: bool = True, thorough: bool = True
-) -> Verdict:
+def verified(problem: Problem, outcome: Outcome, monitor: Monitor) -> Verdict:
+    return challenged(problem, verify(problem, outcome, refine=True), monitor)
+
+
+def challenged(problem: Problem, verdict: Verdict, monitor: Monitor, thorough: bool = True) -> Verdict:
     """The checker's verdict, which for a weak optimum stands only if no lower point is found."""
-    verdict = verify(problem, outcome, refine)
     is_saddle = verdict.rejection in (Rejection.NEGATIVE_CURVATURE, Rejection.SWITCH) and verdict.feasible
-    return refuted(problem, verdict, monitor, refine) if is_saddle or (verdict.unconfirmed and thorough) else verdict
+    return refuted(problem, verdict, monitor) if is_saddle or (verdict.unconfirmed and thorough) else verdict
 
 
-def refuted(problem: Problem, verdict: Verdict, monitor: Monitor, refine: bool = True) -> Verdict:
+def refuted(problem: Problem, verdict: Verdict, monitor: Monitor) -> Verdict:
     """The verdict, with a `better` point if one is found."""
     point = verdict.point
     assert point

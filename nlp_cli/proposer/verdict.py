@@ -68,9 +68,9 @@ class Verdict:
         return self.optimal and self.second_order == "weak" and not self.proof
 
 
-def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
-    """Without `refine`, the solver's own point must lie close to the certified one. It is kept if it is feasible and
-    its objective is as good."""
+def verify(problem: Problem, outcome: Outcome, refine: bool = False, classic: bool = False) -> Verdict:
+    """Without `refine`, the solver's own point must lie close to the certified one. It is kept if its objective is as
+    good, and it is feasible or is the answer of a `classic` method."""
     if not finite(outcome.x):
         return Verdict(outcome.x, Rejection.UNDEFINED)
     form = Form(problem)
@@ -97,11 +97,11 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
         return verdict
     own, move = Point(form, form.variables(outcome.x)), np.abs(outcome.x - verdict.x)
     as_good = abs(problem.value(outcome.x) - verdict.value) <= verdict.margin and not problem.without_objective
-    if as_good and own.feasible and verdict.resolution is not None:
-        return replace(verdict, x=outcome.x, value=problem.value(outcome.x), resolution=verdict.resolution + move)
     violations = np.where(own.violated, np.abs(own.values.mid - own.limits()), 0.0)
     if as_good and (violations <= _CLOSE / TOLERANCE * point.values.rad).all():
-        return verdict
+        assert verdict.resolution is not None
+        kept = replace(verdict, x=outcome.x, value=problem.value(outcome.x), resolution=verdict.resolution + move)
+        return kept if own.feasible or classic else verdict
     near = largest(move) <= _CLOSE * largest(verdict.x - problem.start)
     return verdict if near else _own(form, outcome, Rejection.NOT_STATIONARY)
 
@@ -110,7 +110,7 @@ def _runaway(point: Point) -> Array | None:
     """What the start shows, and the checker cannot see: that a flat minimum lies far along a valley with no end.
 
     Either the valley is one-sided along the way come; or a variable has gone so far that, by its derivative at the
-    start, it would have changed some function far more than anything did."""
+    start, it would have changed some function far more than anything did, or would by the derivatives here."""
     form, problem = point.form, point.form.problem
     start, nonlinear = form.variables(problem.start), ~form.linear[form.n :]
     travel = point.z - start
@@ -125,7 +125,11 @@ def _runaway(point: Point) -> Array | None:
     rows, columns, values, _ = Triplets.joined([entries, gradient], (len(nonlinear) + 1, form.n))
     before, after = (np.append(p.values.mid[form.n :], p.value.mid) for p in (first, point))
     effects = np.nan_to_num(np.abs(values * travel[columns]), posinf=0.0)
-    others = (np.abs(before) + np.abs(after) + summed(rows, effects, len(before)))[rows] - effects
+    now = form.jacobian(point.z, nonlinear)
+    lasting = np.append(
+        now.holding(np.abs(now.values)).times(np.abs(travel)), np.abs(point.gradient.mid) @ np.abs(travel)
+    )
+    others = (np.abs(before) + np.abs(after) + lasting + summed(rows, effects, len(before)))[rows] - effects
     leaving = travel * np.isin(np.arange(form.n), columns[effects > _ASTRAY * others])
     leaving *= np.isinf(np.where(travel > 0, form.upper[: form.n], form.lower[: form.n]))
     return leaving if leaving.any() else None

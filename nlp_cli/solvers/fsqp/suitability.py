@@ -20,5 +20,5 @@ def claim(problem: Problem, options: Options) -> str | None:
     if problem.minimax:
         return "the objective is a maximum of smooth pieces (minimax)"
     if not problem.structure.smooth:
-        return "the problem is smooth only between its kinks and jumps"
+        return "the problem has kinks or jumps, with derivatives between them"
     return "the problem is smooth" + " once abs, max and min are rewritten" * bool(problem.rewriting)
