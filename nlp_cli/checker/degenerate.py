@@ -67,6 +67,13 @@ def lost_constant(point: Point, inexact: Mask) -> Array | None:
     return unsupported[:n] * _influence(point, lost) if lost.any() else None
 
 
+def inflated_tolerance(point: Point, undetermined: Array) -> bool:
+    """(x - 1)*y == 1 holds to rounding at x = 1, y = 1e15. Variables that the KKT equations do not determine must not
+    be what lets a constraint pass: with 0 in their place, it must still hold, or keep much of its tolerance."""
+    there = Point(point.form, point.form.clipped(point.z - undetermined))
+    return bool((there.violated & ~point.form.linear & (there.values.rad < SIGNIFICANT * point.values.rad)).any())
+
+
 def unbounded_multipliers(point: Point, inexact: Mask) -> Array | None:
     """To first order, the tolerances of the nonlinear constraints change the optimum by |y|'tolerance. That must be
     small beside the objective. It is not where constraints are dependent, or where their gradients vanish."""

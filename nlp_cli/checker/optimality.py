@@ -86,6 +86,8 @@ def check(point: Point, unique: bool = False) -> Certificate:
     if proof is None and kkt.indefinite and point.kkt(point.active).indefinite:
         return Certificate(Rejection.NEGATIVE_CURVATURE)
     undetermined = point.z * (radius > degenerate.SIGNIFICANT * np.abs(point.z))
+    if undetermined.any() and point.form.exact and degenerate.inflated_tolerance(point, undetermined):
+        return Certificate(Rejection.LOST_CONSTANT, direction=undetermined)
     for way in (kkt.flat_part(point.z) if unsteady is None else kkt.projected(point.z, unsteady), undetermined):
         if way.any() and (leaving := degenerate.open_valley(point, way)) is not None:
             return Certificate(Rejection.OPEN_VALLEY, direction=leaving)

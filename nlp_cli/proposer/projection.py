@@ -11,7 +11,8 @@ from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.proposer.active_set import CANCELLED, NOISE
 from nlp_cli.solvers.linalg.kkt import KKT
 
-_PROJECTIONS = 20
+_STEPS = 60  # from afar, each only halves the variables of a product
+_PATIENCE = 6  # steps in which the violation must halve
 
 
 def projected(form: Form, z: Array, lengths: Array) -> Point | None:
@@ -19,13 +20,17 @@ def projected(form: Form, z: Array, lengths: Array) -> Point | None:
     n, diagonal = form.n, np.arange(form.n)
     metric = Triplets(diagonal, diagonal, np.where(lengths > 0, lengths, 1.0) ** -2.0, (n, n))
     held = (form.lower == form.upper) & (form.weights == np.inf)
-    for _ in range(_PROJECTIONS):
+    history: list[float] = []
+    for _ in range(_STEPS):
         point = Point(form, form.clipped(z))
         if point.feasible or not point.values.bounded.all():
             break
         held = held | point.violated | np.append(point.z != z, np.zeros(len(point.y), bool))
         violation = np.where(held, point.values.mid - point.limits(), 0.0)
         violation[np.abs(violation) <= NOISE * point.values.rad] = 0.0
+        history.append(float(np.abs(violation).sum()))
+        if len(history) > _PATIENCE and not history[-1] < history[-1 - _PATIENCE] / 2:
+            break
         step = KKT(metric, form.jacobian(point.z, held[n:]), held).step(np.append(np.zeros(n), violation[n:]))[:n]
         z = np.where(np.abs(point.z + step) > CANCELLED * np.abs(step), point.z + step, 0.0)
     return point if point.feasible else None

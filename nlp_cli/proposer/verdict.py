@@ -110,7 +110,7 @@ def _runaway(point: Point) -> Array | None:
     """What the start shows, and the checker cannot see: that a flat minimum lies far along a valley with no end.
 
     Either the valley is one-sided along the way come; or a variable has gone so far that, by its derivative at the
-    start, it would have changed some function far more than anything did, or would by the derivatives here."""
+    start, it would have changed some function far more than anything did."""
     form, problem = point.form, point.form.problem
     start, nonlinear = form.variables(problem.start), ~form.linear[form.n :]
     travel = point.z - start
@@ -122,15 +122,15 @@ def _runaway(point: Point) -> Array | None:
     first = Point(form, start)
     entries = form.jacobian(start, nonlinear)
     gradient = np.full(form.n, len(nonlinear)), np.arange(form.n), first.gradient.mid
-    rows, columns, values, _ = Triplets.joined([entries, gradient], (len(nonlinear) + 1, form.n))
+    rows, columns, values, shape = Triplets.joined([entries, gradient], (len(nonlinear) + 1, form.n))
     before, after = (np.append(p.values.mid[form.n :], p.value.mid) for p in (first, point))
     effects = np.nan_to_num(np.abs(values * travel[columns]), posinf=0.0)
-    now = form.jacobian(point.z, nonlinear)
-    lasting = np.append(
-        now.holding(np.abs(now.values)).times(np.abs(travel)), np.abs(point.gradient.mid) @ np.abs(travel)
-    )
-    others = (np.abs(before) + np.abs(after) + lasting + summed(rows, effects, len(before)))[rows] - effects
-    leaving = travel * np.isin(np.arange(form.n), columns[effects > _ASTRAY * others])
+    others = (np.abs(before) + np.abs(after) + summed(rows, effects, len(before)))[rows] - effects
+    astray = effects > _ASTRAY * others
+    now = Triplets.joined([form.jacobian(point.z, nonlinear), (*gradient[:2], point.gradient.mid)], shape)
+    for k in np.flatnonzero(astray):  # a variable whose derivative has lasted is making up for a nonlinear term
+        astray[k] = abs(now.values[(now.rows == rows[k]) & (now.columns == columns[k])].sum()) < abs(values[k]) / 2
+    leaving = travel * np.isin(np.arange(form.n), columns[astray])
     leaving *= np.isinf(np.where(travel > 0, form.upper[: form.n], form.lower[: form.n]))
     return leaving if leaving.any() else None
 

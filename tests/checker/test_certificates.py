@@ -119,7 +119,7 @@ def test_a_run_that_goes_far_out_claims_no_optimum(problem, status):
         ),
         (model(["x", "y"], "(x - 1)**2 + y**2 + where(x < y, 0, 3*(x - y))"), 0.5),
         (model({"x": 2}, "x**2 + abs(abs(x) - 1)*3"), 1),
-        (model({"x": {"start": 1.5, "lower": 1.2, "upper": 2.5}}, "2*ceil(x) - x"), 2),
+        (model({"x": {"start": 1.5, "lower": 1.2, "upper": 3}}, "5*ceil(x) - x"), 8),
         (
             model(
                 {"a": POSITIVE | {"start": 4}, "b": POSITIVE | {"start": 4}},

@@ -39,6 +39,7 @@ CASES = [
     ("y**2 + z**2", ["x*exp(60*y + 60) - 5 == 0"], [0], (-INF, INF), (5.8e-22, 0, 0), Rejection.INFEASIBLE),
     ("(x - y)**2 - x - y + z**2", [], [], (-INF, INF), (5e18, 5e18, 0), Rejection.LOST_CONSTANT),
     ("z**2", ["1 - x + y <= 0", "x - y <= 0"], [0, 0], (-INF, INF), (1e17, 1e17, 0), Rejection.LOST_CONSTANT),
+    ("(x - 1)**2 + z**2", ["(x - 1)*y - 1 == 0"], [0], (-INF, INF), (1 + 4e-15, 2.5e14, 0), Rejection.LOST_CONSTANT),
     ("y**2 + z**2", ["1 - x/(2 + x) <= 0"], [0], (0, INF), (2e16, 0, 0), Rejection.ASYMPTOTE),
     ("2 - exp(-x**2) + y**2 + z**2", [], [], (-100, 100), (40, 0, 0), Rejection.UNDERFLOW),
     ("exp(-x - y) + (x - y)**2 + z**2", [], [], (-INF, INF), (30, 30, 0), Rejection.OPEN_VALLEY),
