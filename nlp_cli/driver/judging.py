@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -120,23 +121,23 @@ class Judge:
     def _feasible_point(self, outcome: Outcome, verdict: Verdict) -> Point | None:
         """Far out, constraints hold only to a relative precision. Whether they can hold at all is settled near the
         start."""
-        from nlp_cli.proposer.unbounded import feasible_witness
-
-        form = Form(self.problem)
-        for x in (
-            outcome.origin,
-            verdict.x,
-            None if self._sought_witness else self.problem.start,
-        ):
-            if self._witness is None and x is not None:
-                if x is self.problem.start and self.problem.violation(x):
-                    from nlp_cli.driver.conflicts import find_conflict
-
-                    self._sought_witness, conflict = True, find_conflict(self.problem, x, False, self.monitor)
-                    x = conflict.x if conflict and not conflict.names else x
-                point = feasible_witness(form, x)
-                self._witness = point if point and point.defined and is_feasible(point) else None
+        if self._witness is None:
+            points = self._maybe_feasible(outcome.origin, verdict.x)
+            self._witness = next((point for point in points if point and point.defined and is_feasible(point)), None)
         return self._witness
+
+    def _maybe_feasible(self, origin: Array | None, end: Array) -> Iterator[Point | None]:
+        from nlp_cli.driver.conflicts import find_conflict
+        from nlp_cli.proposer.unbounded import feasible_vertex, feasible_witness
+
+        problem, form = self.problem, Form(self.problem)
+        yield from (feasible_witness(form, x) for x in (origin, end) if x is not None)
+        if not self._sought_witness:
+            self._sought_witness = True
+            if problem.is_quadratic:
+                yield feasible_vertex(form)
+            elif conflict := find_conflict(problem, problem.start, False, self.monitor):
+                yield feasible_witness(form, conflict.x)
 
     def lower_than(self, verdict: Verdict) -> Verdict | None:
         """The lowest feasible point seen, among the start, the iterates and the attempts' ends, if it beats this."""

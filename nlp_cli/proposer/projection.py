@@ -6,7 +6,7 @@ import numpy as np
 
 from nlp_cli.checker.form import Form
 from nlp_cli.checker.point import Point
-from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.matrices.arrays import Array, Mask
 from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.proposer.active_set import CANCELLED, NOISE
 from nlp_cli.solvers.linalg.kkt import KKT
@@ -15,11 +15,14 @@ _STEPS = 60  # from afar, each only halves the variables of a product
 _PATIENCE = 6  # steps in which the violation must halve
 
 
-def projected(form: Form, z: Array, lengths: Array) -> Point | None:
-    """A feasible point near z, by Gauss-Newton steps that are shortest in these units. None if that fails."""
+def projected(form: Form, z: Array, lengths: Array, fixed: Mask | None = None) -> Point | None:
+    """A feasible point near z, by Gauss-Newton steps that are shortest in these units. None if that fails.
+
+    The `fixed` variables do not move."""
     n, diagonal = form.n, np.arange(form.n)
     metric = Triplets(diagonal, diagonal, np.where(lengths > 0, lengths, 1.0) ** -2.0, (n, n))
     held = (form.lower == form.upper) & (form.weights == np.inf)
+    held[:n] |= False if fixed is None else fixed
     history: list[float] = []
     for _ in range(_STEPS):
         point = Point(form, form.clipped(z))

@@ -38,32 +38,48 @@ def has_floor(problem: Problem) -> bool:
     return bool(problem.structure.squares or problem.constant_objective)
 
 
-def along_ray(witness: Point) -> Unbounded | None:
-    """For a linear or quadratic programme: minimise g'd over the recession cone, with H d = 0 and |d| <= 1."""
-    from scipy.optimize import linprog
+def _vertex(matrix: Triplets, cost: Array, lower: Array, upper: Array, is_cone: bool) -> tuple[Array, Array] | None:
+    """Minimise cost'z with z and matrix z within these limits, by HiGHS on the equilibrated problem; in a cone, also
+    with |z| <= 1 there. The solution, and how far it is inside each limit in those units."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import coo_array
 
+    m, n = matrix.shape
+    lengths, factors = np.split(KKT(Triplets.joined([], (n, n)), matrix, np.arange(n + m) >= n).scale, [n])
+    scaled = coo_array((matrix.values * factors[matrix.rows] * lengths[matrix.columns], matrix[:2]), (m, n)).tocsr()
+    lower, upper = (limits * np.append(1 / lengths, factors) for limits in (lower, upper))
+    box = Bounds(*np.clip([lower[:n], upper[:n]], *(-1, 1) if is_cone else (-np.inf, np.inf)))
+    cost = cost * lengths / (largest(cost * lengths) or 1.0)
+    z = milp(cost, bounds=box, constraints=[LinearConstraint(scaled, lower[n:], upper[n:])] * bool(m)).x
+    if z is None:
+        return None
+    z *= np.abs(z) > _LP_TOLERANCE * 1e-3 * largest(z)
+    values = np.append(z, scaled @ z)
+    return z * lengths, np.minimum(values - lower, upper - values)
+
+
+def feasible_vertex(form: Form) -> Point | None:
+    """Of linear constraints. Projections are slow to find the exact zeros of a degenerate one."""
+    n, m = form.n, len(form.lower) - form.n
+    constants = form.values(origin := np.zeros(n))
+    found = _vertex(
+        form.jacobian(origin, np.ones(m, bool)), origin, form.lower - constants, form.upper - constants, False
+    )
+    return found and projected(form, z := found[0], np.abs(z), (z == 0) | (found[1][:n] <= 0))
+
+
+def along_ray(witness: Point) -> Unbounded | None:
+    """For a linear or quadratic programme: minimise g'd over the recession cone, with H d = 0 and |d| <= 1."""
     form, n, m = witness.form, witness.form.n, len(witness.y)
     jacobian, hessian = form.jacobian(witness.z, np.ones(m, bool)), form.hessian(witness.z, witness.y)
     matrix = Triplets.joined([jacobian, (hessian.rows + m, *hessian[1:3])], (m + n, n))
-    no_hessian, everything = Triplets.joined([], (n, n)), np.arange(2 * n + m) >= n
-    lengths, factors = np.split(KKT(no_hessian, matrix, everything).scale, [n])
-    scaled = coo_array(
-        (matrix.values * factors[matrix.rows] * lengths[matrix.columns], matrix[:2]), matrix.shape
-    ).tocsr()
-    below, above = (np.append(np.isfinite(limits), np.ones(n, bool)) for limits in (form.lower, form.upper))
-    equal, single = np.flatnonzero((below & above)[n:]), np.flatnonzero((below ^ above)[n:])
-    signs, cost = np.where(above[n:][single], 1.0, -1.0), Point(form, np.zeros(n)).gradient.mid * lengths
-    if not (finite(cost) and cost.any()):
-        return None
-    box = np.column_stack((below[:n] - 1.0, 1.0 - above[:n]))
-    found = linprog(cost / largest(cost), scaled[single] * signs[:, None], 0 * signs, scaled[equal], 0.0 * equal, box)
-    if not found.success or found.fun >= 0:
+    lower, upper = (np.append(np.where(np.isinf(ends), ends, 0.0), np.zeros(n)) for ends in (form.lower, form.upper))
+    cost = Point(form, np.zeros(n)).gradient.mid
+    if not (finite(cost) and (found := _vertex(matrix, cost, lower, upper, True)) and cost @ found[0] < 0):
         return None
     # The constraints that are active along the ray must cancel to rounding.
-    d = found.x * (np.abs(found.x) > _LP_TOLERANCE * 1e-3)
-    active = np.append(d == 0, (np.abs(scaled @ d) <= _LP_TOLERANCE) & (below | above)[n:])
-    d *= lengths
+    d = found[0]
+    active = np.append(d == 0, found[1][n:] <= _LP_TOLERANCE)
     metric = Triplets(np.arange(n), np.arange(n), np.where(d, d, 1.0) ** -2.0, (n, n))
     kkt = KKT(metric, matrix.where(active[n:][matrix.rows]), active)
     for _ in range(3):
@@ -81,6 +97,8 @@ def beyond(witness: Point, x: Array, ray: Array | None) -> Unbounded | None:
     z = form.variables(x)
     travel = z - form.variables(problem.start)
     end = Point(form, z)
+    if not (end.feasible or form.linear.all()) and end.defined and form.objective.exact:
+        end = projected(form, z, np.abs(z)) or end
     if not form.may_evaluate(z):
         return None
     falls = np.nan_to_num(-end.gradient.mid * travel)
@@ -108,7 +126,8 @@ def _leaps(witness: Point, first: Point, direction: Array) -> Unbounded | None:
             point = projected(form, z := form.clipped(points[-1].z + (_LEAP - 1) * direction), np.abs(z))
         if point is None or not form.may_evaluate(point.z) or not point.value.mid < points[-1].value.mid:
             return None
-        direction = (point.z - points[-1].z) * _LEAP / (_LEAP - 1)
+        goes_on = (yielding < 1) | (np.abs(point.z) > np.abs(points[-1].z))  # not one that tends to 0, as 1/y does
+        direction = (point.z - points[-1].z) * goes_on * _LEAP / (_LEAP - 1)
         points.append(point)
         if not falls_steadily(points[-3:]):
             if count > _SETTLING:
