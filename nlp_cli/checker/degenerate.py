@@ -75,15 +75,17 @@ def inflated_tolerance(point: Point, undetermined: Array) -> bool:
 
 
 def unbounded_multipliers(point: Point, inexact: Mask) -> Array | None:
-    """To first order, the tolerances of the nonlinear constraints change the optimum by |y|'tolerance. That must be
-    small beside the objective. It is not where constraints are dependent, or where their gradients vanish."""
+    """Where constraints are dependent or their gradients vanish, multipliers magnify rounding. It must stay small in
+    the objective, which it changes by |y|'tolerance, and beside the terms g + J'y of each component of the gradient."""
     form, n = point.form, point.form.n
     worth = np.abs(point.y) * point.values.rad[n:] * (inexact & ~form.linear)[n:]
     if not worth.any():
         return None
-    gradient = point.enclosed.gradient(Ball.of(0 * point.y)).magnitude
-    size = point.value.magnitude + np.nan_to_num(gradient, posinf=0.0) @ np.abs(point.z)
-    return np.zeros(n) if worth.sum() > SIGNIFICANT * size else None
+    g, jacobian = point.enclosed.gradient(Ball.of(0 * point.y)), form.jacobian(point.z, point.y != 0)
+    size = point.value.magnitude + np.nan_to_num(g.magnitude, posinf=0.0) @ np.abs(point.z)
+    terms = g.magnitude + jacobian.holding(np.abs(jacobian.values)).transposed_times(np.abs(point.y))
+    blurred = inexact[:n] & (g.rad < SIGNIFICANT**2 * np.abs(g.mid)) & (point.gradient.rad > SIGNIFICANT * terms)
+    return np.zeros(n) if worth.sum() > SIGNIFICANT * size or blurred.any() else None
 
 
 def asymptote(point: Point, inexact: Mask) -> Array | None:

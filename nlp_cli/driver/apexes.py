@@ -1,7 +1,8 @@
 """Solving a problem whose Euclidean norms may be 0 at the answer, where they have no derivative.
 
-The norms are smoothed less and less, until it is plain which of them are heading for their tips and with what slopes.
-Those are then replaced by pyramids with the same tips, and that problem is solved and verified as any other is.
+The norms are smoothed less and less, until it is plain which of them are heading for their apexes and with what
+subgradients. Those are then replaced by pyramids with the same apexes, and that problem is solved and verified as any
+other is.
 """
 
 from __future__ import annotations
@@ -28,10 +29,10 @@ from nlp_cli.solvers.reformulations.apexes import faceted, smoothed
 
 _NARROWING = 0.1  # of the smoothing's widths, from one solve to the next
 _LEVELS = 30  # enough for a first width that is wrong by 1e18
-_SHRINKS = 0.3  # a norm at its tip shrinks with the width, or as its 2/3 power if it is only just held there
-_CLEAR = 10.0  # widths from its tip, at which a norm is clear of it
+_SHRINKS = 0.3  # a norm at its apex shrinks with the width, or as its 2/3 power if it is only just held there
+_CLEAR = 10.0  # widths from its apex, at which a norm is clear of it
 _EXACT = 1e-10  # the share of a norm's size by which its pyramid may fall short of it
-_NEAR = 1e-4  # of its natural size: a norm this small has so much curvature that it could excuse any slope
+_NEAR = 1e-4  # of its natural size: a norm this small has so much curvature that it could excuse any gradient
 _ITERATIONS = 200  # for each solve
 _ESCAPES = 5  # moves off stationary points that are no minima
 _CANDIDATES = 6
@@ -43,42 +44,48 @@ class _Candidate(NamedTuple):
     problem: Problem
     start: Array
     norms: Norms
-    tips: Mask
+    at_apex: Mask
     tolerances: Array
-    units: Array
+    scales: Array
 
     def tilted(self, original: Problem, near: Outcome) -> tuple[_Candidate, Outcome] | None:
         """Where an apex is only just held, its pyramid must have the very subgradient that holds it. That is found as
         the multiplier of r = 0, by holding every norm at its apex."""
-        norms, parts, upper = self.norms, self.tips[self.norms.owner], self.problem.upper.copy()
+        norms, parts, upper = self.norms, self.at_apex[self.norms.owner], self.problem.upper.copy()
         upper[len(upper) - 2 * parts.sum() :] = 0.0
         held = verify(replace(self.problem, upper=upper), replace(near, x=np.minimum(near.x, upper)), refine=True)
         if not (held.optimal and held.duals):
             return None
         own, heights = np.split(held.duals.multipliers.constraints[original.constraints.size :], [parts.sum()])
-        slopes = np.zeros(len(parts))
-        slopes[parts] = np.nan_to_num(own / heights[(np.cumsum(self.tips) - 1)[norms.owner[parts]]], posinf=0, neginf=0)
+        subgradients = np.zeros(len(parts))
+        subgradients[parts] = np.nan_to_num(
+            own / heights[(np.cumsum(self.at_apex) - 1)[norms.owner[parts]]], posinf=0, neginf=0
+        )
         posed = faceted(
-            original, norms, self.tips, slopes / np.maximum(norms.lengths(slopes), 1)[norms.owner], self.units
+            original,
+            norms,
+            self.at_apex,
+            subgradients / np.maximum(norms.lengths(subgradients), 1)[norms.owner],
+            self.scales,
         )
         return self._replace(problem=posed), Outcome(held.x, multipliers=held.duals.multipliers)
 
     def is_exact(self, x: Array) -> bool:
         """Whether the pyramids equal the norms at x, so that a minimum there is one of the original problem."""
-        norms, owner = self.norms, self.norms.owner[self.tips[self.norms.owner]]
-        own, heights, parts = np.split(x, len(x) - 2 * len(owner) - np.array([self.tips.sum(), 0]))
-        at_corner = summed(np.tile(owner, 2), parts, len(self.tips)) == 0
-        near = norms.lengths(norms.components(own))[self.tips] - heights <= self.tolerances[self.tips]
-        return bool((near | at_corner[self.tips]).all())
+        norms, owner = self.norms, self.norms.owner[self.at_apex[self.norms.owner]]
+        own, heights, parts = np.split(x, len(x) - 2 * len(owner) - np.array([self.at_apex.sum(), 0]))
+        at_corner = summed(np.tile(owner, 2), parts, len(self.at_apex)) == 0
+        near = norms.lengths(norms.components(own))[self.at_apex] - heights <= self.tolerances[self.at_apex]
+        return bool((near | at_corner[self.at_apex]).all())
 
 
-def is_near_a_tip(problem: Problem, x: Array) -> bool:
+def is_near_an_apex(problem: Problem, x: Array) -> bool:
     norms = problem.structure.norms
     assert norms is not None
     return bool((norms.lengths(norms.components(x)) < _NEAR * norm_sizes.natural_sizes(problem, norms)).any())
 
 
-def solve_at_tips(
+def solve_at_apexes(
     problem: Problem, near: Array, options: Options, monitor: Monitor
 ) -> tuple[str, Outcome, Verdict] | None:
     """The method that reached a verified optimum, and that optimum; or None. It is sought from `near`."""
@@ -127,15 +134,15 @@ def _methods(posed: Problem, options: Options) -> tuple[str, ...]:
 
 
 def _restricted(verdict: Verdict, problem: Problem) -> Verdict:
-    """Without the variables and rows that the pyramids added."""
+    """Without the variables and constraints that the pyramids added."""
     assert verdict.duals is not None and verdict.resolution is not None
-    n, m, (multipliers, rows, bounds), flat = problem.n, problem.constraints.size, verdict.duals, verdict.flat
+    n, m, (multipliers, active, bounds), flat = problem.n, problem.constraints.size, verdict.duals, verdict.flat
     multipliers = multipliers._replace(constraints=multipliers.constraints[:m], bounds=multipliers.bounds[:n])
     return replace(
         verdict,
         x=verdict.x[:n],
         value=problem.value(verdict.x[:n]),
-        duals=Duals(multipliers, rows[:m], bounds[:n]),
+        duals=Duals(multipliers, active[:m], bounds[:n]),
         flat=None if flat is None else flat[:n],
         resolution=verdict.resolution[:n],
     )
@@ -148,28 +155,30 @@ def _candidates(problem: Problem, near: Array, minimise: Callable[[Problem], Out
     counts = np.maximum(np.bincount(norms.owner, minlength=len(norms.pointed)), 1)
     widths, x = norm_sizes.natural_sizes(problem, norms), near
     earlier, sizes = None, np.zeros(len(counts))
-    given: list[tuple[int, bytes]] = []  # the same tips are tried again only after the slopes have gained two digits
+    given: list[
+        tuple[int, bytes]
+    ] = []  # the same apexes are tried again only after the subgradients have gained two digits
     for level in range(_LEVELS):
         widths = _NARROWING * widths
         outcome = minimise(smoothed(problem.at(x), norms, widths))
         if outcome is None or not finite(components := norms.components(outcome.x)):
             return
         lengths = norms.lengths(components)
-        slopes, sizes = components / np.hypot(lengths, widths)[norms.owner], np.maximum(sizes, lengths)
+        subgradients, sizes = components / np.hypot(lengths, widths)[norms.owner], np.maximum(sizes, lengths)
         x = reached = outcome.x
         if earlier:
             # The path of minima is nearly straight in the width.
             x = np.clip(reached + _NARROWING * (reached - earlier[0]), problem.lower, problem.upper)
             rounding = norm_sizes.rounding(norms, reached)
-            tips = norms.pointed & (lengths <= _SHRINKS * earlier[1] + _EXACT * widths + rounding)
-            room, tolerances = 1 - norms.lengths(slopes), _EXACT * sizes + rounding
-            steady = norms.lengths(slopes - earlier[2]) * _SHRINKS * np.sqrt(counts) < room
-            plain = np.where(tips, steady | (room * lengths < tolerances), lengths >= _CLEAR * widths)
-            if plain.all() and (level - 1, tips.tobytes()) not in given:
-                given.append((level, tips.tobytes()))
-                units = np.where(sizes > _EXACT * widths, sizes, widths)
-                posed = faceted(problem, norms, tips, slopes, units)
-                yield _Candidate(posed, posed.starting_at(x).start, norms, tips, tolerances, units)
+            at_apex = norms.pointed & (lengths <= _SHRINKS * earlier[1] + _EXACT * widths + rounding)
+            room, tolerances = 1 - norms.lengths(subgradients), _EXACT * sizes + rounding
+            steady = norms.lengths(subgradients - earlier[2]) * _SHRINKS * np.sqrt(counts) < room
+            plain = np.where(at_apex, steady | (room * lengths < tolerances), lengths >= _CLEAR * widths)
+            if plain.all() and (level - 1, at_apex.tobytes()) not in given:
+                given.append((level, at_apex.tobytes()))
+                scales = np.where(sizes > _EXACT * widths, sizes, widths)
+                posed = faceted(problem, norms, at_apex, subgradients, scales)
+                yield _Candidate(posed, posed.starting_at(x).start, norms, at_apex, tolerances, scales)
             if len(given) == _CANDIDATES or (widths <= rounding).all():
                 return
-        earlier = reached, lengths, slopes
+        earlier = reached, lengths, subgradients

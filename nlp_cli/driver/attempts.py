@@ -1,4 +1,15 @@
-"""One local solve, through to a verdict: moving off saddles, recovering from a bad start, and falling back."""
+"""One local solve, from a start to a status.
+
+An attempt runs one method and has its end judged (judging.py); if a lower point is found beside that, it goes on from
+there. Until an attempt settles the problem, these follow in turn:
+
+1. the first method, with norms treated at their apexes if there are any (apexes.py);
+2. if no feasible point was reached, the search for a conflict that can be proved (conflicts.py);
+3. the other methods, and a multistart (retries.py);
+4. if there is still no feasible point, the search for a local conflict.
+
+Last, the result is compared with the best feasible point that was seen on the way.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +23,7 @@ from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.core.running.events import Monitor, Started
-from nlp_cli.driver import choice
+from nlp_cli.driver import choice, wording
 from nlp_cli.driver.judging import Attempt, Judge
 from nlp_cli.driver.starts import Starts
 from nlp_cli.proposer.diagnosis import undefined
@@ -22,7 +33,7 @@ _ESCAPES = 30  # moves off stationary points that are no minima
 _PLATEAUS = 2  # of those, moves that only lead further out along a valley
 _NUDGES = 3
 _FAR_OUT = (Rejection.LOST_CONSTANT, Rejection.ASYMPTOTE, Rejection.UNDERFLOW)
-_BRIEF = 40  # iterations; a method that needs more on a problem with norms is probably circling a tip
+_BRIEF = 40  # iterations; a method that needs more on a problem with norms is probably circling an apex
 _RESTART_ITERATIONS = 200
 _PATIENCE = 3500  # iterations after which no further attempt is begun
 _NARROWED = 200  # variables up to which a method's own conflict is cut down by the general search
@@ -47,12 +58,12 @@ class LocalRun:
 
     def solve(self, algorithm: str, start: Array | None = None) -> Attempt:
         start = self.problem.start if start is None else start
-        has_tips = self.problem.structure.norms and not (self.options.classic or self.options.feasible)
-        best = self._at_tips(algorithm, start) if has_tips else self._first(algorithm, start)
+        has_norms = self.problem.structure.norms and not (self.options.classic or self.options.feasible)
+        best = self._at_apexes(algorithm, start) if has_norms else self._first(algorithm, start)
         if best.status is Status.INFEASIBLE and self.thorough:
             best = self._explained(best, last=False)
         if not (best.settled or self.options.classic or best.outcome.advice):
-            best = self._fallen_back(best, start)
+            best = self._retried(best, start)
         if best.status is Status.INFEASIBLE and self.thorough and not best.outcome.conflict:
             best = self._explained(best, last=True)
         return self._never_worse(best)
@@ -78,17 +89,17 @@ class LocalRun:
                 return brief
         return self._attempt(algorithm, start, options)
 
-    def _at_tips(self, algorithm: str, start: Array) -> Attempt:
-        """A brief attempt on a problem with norms, if its objective has a slope; then one that allows for tips."""
-        from nlp_cli.driver.apexes import is_near_a_tip, solve_at_tips
+    def _at_apexes(self, algorithm: str, start: Array) -> Attempt:
+        """A brief attempt on a problem with norms, if its objective has a gradient; then one that allows for apexes."""
+        from nlp_cli.driver.apexes import is_near_an_apex, solve_at_apexes
 
         problem, options, plain = self.problem, self.options, None
         if problem.objective.is_defined(start):
             limited = options._replace(miter=self.monitor.budget(options.miter, _BRIEF))
             plain = self._attempt(algorithm, start, limited, brief=True)
-            if plain.settled and not (plain.status is Status.OPTIMAL and is_near_a_tip(problem, plain.verdict.x)):
+            if plain.settled and not (plain.status is Status.OPTIMAL and is_near_an_apex(problem, plain.verdict.x)):
                 return plain
-        if found := solve_at_tips(problem, start, options, self.monitor):
+        if found := solve_at_apexes(problem, start, options, self.monitor):
             self.notes[:] = ["The norms were smoothed on the way, since they have no derivative where they are 0."]
             self.tried += [algorithm, found[0]]
             return Attempt(*found, Status.OPTIMAL, "", True)
@@ -96,26 +107,23 @@ class LocalRun:
             return plain
         return self._attempt(algorithm, plain.verdict.x if plain else start, options)
 
-    def _fallen_back(self, first: Attempt, given: Array) -> Attempt:
-        from nlp_cli.driver.fallbacks import FALLBACKS, Situation, adapted
+    def _retried(self, first: Attempt, given: Array) -> Attempt:
+        from nlp_cli.driver.retries import retries
 
         problem, options, best = self.problem, self.options, first
-        for listed in FALLBACKS:
+        for algorithm, distance in retries(problem, options, first, self.thorough):
             if best.settled or self._spent():
                 break
-            feasible, conflict = best.verdict.feasible, bool(best.outcome.conflict)
-            case = Situation(problem, options, first.algorithm, first.status, feasible, self.thorough, conflict)
-            if (fallback := adapted(listed, case)) is None:
-                continue
-            settings = options._replace(hessian="bfgs") if fallback.bfgs else options
-            if isinstance(fallback.start, str):
-                start = given if fallback.start == "given" or first.status is Status.NOT_QUALIFIED else first.verdict.x
-            else:
-                start = problem.starting_at(self._starts.thrown(given, fallback.start)).start
+            start = first.verdict.x if distance is None and first.status is not Status.NOT_QUALIFIED else given
+            settings = options
+            if distance:
+                start = problem.starting_at(self._starts.thrown(given, distance)).start
                 settings = options._replace(miter=self.monitor.budget(options.miter, _RESTART_ITERATIONS))
                 self.restarted = True
-            self._announce(fallback.algorithm, best, fallback.bfgs)
-            attempt = self._attempt(fallback.algorithm, start, settings)
+                self.notes.append("Other starts nearby were tried.")
+            elif algorithm not in self.tried:
+                self.notes.append(wording.took_over(self.tried[-1], algorithm, best.status, best.outcome, options))
+            attempt = self._attempt(algorithm, start, settings)
             if attempt.status is Status.ITERATION_LIMIT and settings.miter != options.miter:  # the limit was our own
                 attempt.status = Status.STALLED if attempt.verdict.feasible else Status.INFEASIBLE
             best = self._preferred(best, attempt)
@@ -123,18 +131,6 @@ class LocalRun:
 
     def _spent(self) -> bool:
         return self.monitor.iterations >= (_PATIENCE if self.options.miter is None else self.options.miter)
-
-    def _announce(self, algorithm: str, best: Attempt, bfgs: bool) -> None:
-        if self.restarted:
-            self.notes.append("Other starts nearby were tried.")
-        elif bfgs:
-            self.notes.append("The run was repeated with a BFGS Hessian.")
-        elif algorithm not in self.tried:
-            infeasible = best.status is Status.INFEASIBLE
-            ended = "found no feasible point" if infeasible else "did not reach an optimum"
-            reason = f" ({best.outcome.message.rstrip('.')})" if best.status is Status.NOT_QUALIFIED else ""
-            promise = "; its iterates need not be feasible" * (algorithm != "fsqp" and not self.options.feasible)
-            self.notes.append(f"{self.tried[-1]} {ended}{reason}, so {algorithm} took over{promise}.")
 
     def _preferred(self, old: Attempt, new: Attempt) -> Attempt:
         if old.status is Status.OPTIMAL:

@@ -141,6 +141,13 @@ def _untried(problem: Problem, history: History) -> str:
     return f" Try {' or '.join(ideas)}."
 
 
+def took_over(old: str, new: str, status: Status, outcome: Outcome, options: Options) -> str:
+    ended = "found no feasible point" if status is Status.INFEASIBLE else "did not reach an optimum"
+    reason = f" ({outcome.message.rstrip('.')})" if status is Status.NOT_QUALIFIED else ""
+    promise = "; its iterates need not be feasible" * (new != "fsqp" and not options.feasible)
+    return f"{old} {ended}{reason}, so {new} took over{promise}."
+
+
 def better_point(problem: Problem, better: Verdict) -> str:
     place = ", ".join(f"{problem.variable_name(j)} = {better.x[j]:.9g}" for j in range(min(problem.declared, _NAMED)))
     return (
