@@ -18,6 +18,7 @@ class Options(NamedTuple):
     classic: bool = False
     feasible: bool = False
     absolute_sigma: bool = False
+    likelihood: bool = False
     eps: float | None = None
     miter: int | None = None
     time_limit: float | None = None
@@ -134,6 +135,8 @@ TABLE = (  # in the order of --help: everyday flags first
     Option("classic", "Algorithm", "flag", "Run the paper's algorithm as printed, with nothing added."),
     Option("feasible", "Algorithm", "flag", "Once the inequalities hold, keep them at every iterate."),
     Option("absolute-sigma", "Algorithm", "flag", "In a fit's errors, take the weights as true."),
+    Option("likelihood", "Algorithm", "flag", "The objective is a log-likelihood, or its negative: give standard "
+           "errors and AIC."),
     Option("eps", "Algorithm", "float", "Stop when ktnorm is at most this. Without it, the test follows the "
            "problem's scale.", least=sys.float_info.epsilon),
     Option("miter", "Algorithm", "int", "The most iterations.", least=0),

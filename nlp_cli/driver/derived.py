@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, dense
 from nlp_cli.core.matrices.triplets import Triplets, summed
+from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.entries import Entries
 from nlp_cli.core.results.result import Multipliers, Result
@@ -36,6 +39,26 @@ def add_to(result: Result, problem: Problem) -> None:
         )
 
 
+def add_statistics(result: Result, problem: Problem, options: Options) -> None:
+    """The `fit` of a least-squares problem or a likelihood, at a feasible point; or else a note that says why."""
+    fit: dict[str, Any] | str | None = None
+    if options.likelihood:
+        from nlp_cli.solvers.lsq.likelihood import likelihood_statistics
+
+        fit = likelihood_statistics(problem, result)
+    elif problem.statement.sums_logarithms and result.success:
+        flag = "likelihood=True" if options.from_python else options.spelled("likelihood")
+        result.notes.append(f"If the objective is a log-likelihood, {flag} gives standard errors and AIC.")
+    if problem.structure.squares and not options.likelihood:
+        from nlp_cli.solvers.lsq.statistics import fit_statistics
+
+        fit = fit_statistics(problem, result, options.absolute_sigma)
+    if isinstance(fit, str):
+        result.notes.append(f"There are no standard errors: {fit}.")
+    elif fit:
+        result.details["fit"] = fit
+
+
 def _met_if_active(rows: Entries, problem: Problem, own: Array) -> Entries:
     """Away from an optimum, a row that misses its limit is active if the miss is rounding, and not otherwise."""
     miss = np.maximum(rows.lower - rows.values, rows.values - rows.upper)
@@ -53,7 +76,8 @@ def resolve(result: Result, problem: Problem, rows: bool) -> None:
     resolution = _ROUNDING * np.abs(own)
     if result.resolution is not None:
         resolution = np.fmax(resolution, result.resolution[: len(own)])
-    shown = _for_the_curve(problem, own, resolution) if "fit" in result.details else resolution
+    is_curve = "fit" in result.details and problem.structure.squares
+    shown = _for_the_curve(problem, own, resolution) if is_curve else resolution
     result.variables = result.variables._replace(resolution=shown)
     if not (rows or problem.statement.defined):
         return

@@ -18,6 +18,7 @@ from nlp_cli.core.running.events import Halt, Listener, Monitor
 from nlp_cli.driver import answer, wording
 from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.driver.choice import choose
+from nlp_cli.driver.derived import add_statistics
 from nlp_cli.driver.judging import Attempt
 
 if TYPE_CHECKING:
@@ -147,9 +148,6 @@ def _concluded(so_far: Result, run: LocalRun, attempt: Attempt) -> Result:
     if problem.vector and result.success and outcome.details.get("flipschitz", {}).get("case") != 2:
         result.notes.append("The point is Pareto optimal, as it optimises the sum; it may not be the only such point.")
     answer.fill_in(result, problem, verdict.x, verdict.duals)
-    if problem.structure.squares and verdict.feasible:
-        from nlp_cli.solvers.lsq.statistics import fit_statistics
-
-        if fit := fit_statistics(problem, result, options.absolute_sigma):
-            result.details["fit"] = fit
+    if verdict.feasible:
+        add_statistics(result, problem, options)
     return result

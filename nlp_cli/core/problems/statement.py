@@ -72,3 +72,4 @@ class Statement(NamedTuple):
     defined: Defined | None = None
     sides: Sides | None = None  # of the constraints as written
     inputs: Inputs | None = None  # the tables, sets and parameters that went into it
+    sums_logarithms: bool = False  # whether the objective is written as a log-likelihood would be

@@ -69,6 +69,7 @@ class Context(ABC):
         self.kinks: dict[Node, Expr] = {}  # where each abs, max and min was written
         self.jumps: list[Expr] = []  # discontinuous functions of the variables
         self.calls = 0
+        self.logarithms = 0  # the most terms over which a logarithm of the variables was taken
         self.has_arrays = False  # whether any arithmetic was on whole arrays
 
     @abstractmethod

@@ -52,9 +52,17 @@ def build(names: Namespace, explain: Callable[[Array], str | None], edit: Edit |
         sides=sides_of(given, problem.n),
         inputs=inputs(names),
         explain=explain,
+        sums_logarithms=_sums_logarithms(names),
         description=names.model.description,
         warnings=_warnings(names, nodes, left, given.constraints),
     )
+
+
+def _sums_logarithms(names: Namespace) -> bool:
+    """Whether it maximises, or negates, a sum with logarithms of more terms than there are variables."""
+    model = names.model
+    upward = model.maximize or (model.objective is not None and model.objective.text.startswith("-"))
+    return upward and names.lowering.logarithms > names.n
 
 
 def lower_objective(names: Namespace) -> Output:

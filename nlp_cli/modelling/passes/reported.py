@@ -18,7 +18,8 @@ if TYPE_CHECKING:  # a cached problem is used without the compiler
 
 
 class Reported(Function):
-    """A pickled copy leaves the graph behind, so it has a Jacobian only if it is `differentiable`."""
+    """A pickled copy leaves the graph behind. It has its Jacobian ready if it is `differentiable`, and otherwise keeps
+    a record of the expressions to write it from."""
 
     def __init__(self, graph: Graph, outputs: list[Output], n: int, differentiable: bool = False) -> None:
         self._source: tuple[Graph, list[Output], int] | None = graph, outputs, n
@@ -27,8 +28,15 @@ class Reported(Function):
         self.size, self.differentiable = sum(self._sizes), differentiable
 
     def __getstate__(self) -> dict[str, Any]:
-        finished = {"_program": self._program, "_compiled": self._compiled if self.differentiable else None}
-        return self.__dict__ | finished | {"_source": None}
+        state = self.__dict__ | {"_program": self._program, "_source": None}
+        if self.differentiable:
+            state["_compiled"] = self._compiled
+        elif self._source:
+            from nlp_cli.modelling.fitting.copies import recorded
+
+            graph, outputs, n = self._source
+            state["_record"] = recorded([(graph.wrap(value), size) for value, size in outputs]), n
+        return state
 
     @cached_property
     def _program(self) -> Program | None:
@@ -42,8 +50,12 @@ class Reported(Function):
     def _compiled(self) -> Function:
         from nlp_cli.algebra.compiler import compile_function
 
-        source = self._source
-        assert source
+        if (source := self._source) is None:
+            from nlp_cli.modelling.fitting.copies import replayed
+
+            tape, n = self.__dict__["_record"]
+            outputs = replayed(tape)
+            source = outputs[0][0].graph, outputs, n
         return exclusively(lambda: compile_function(*source))
 
     def values(self, x: Array) -> Array:

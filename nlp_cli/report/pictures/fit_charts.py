@@ -12,8 +12,8 @@ from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Result
 from nlp_cli.report.pictures.chart import Chart, Series, spans_decades
+from nlp_cli.solvers.lsq.covariance import point_of, spread
 from nlp_cli.solvers.lsq.linear import triangular
-from nlp_cli.solvers.lsq.statistics import point_of, spread
 
 _MOST_POINTS, _MOST_RUNS, _MOST_PASSES, _CURVE = 3000, 4, 10, 400
 _BAND_ROWS = 20_000  # a sample of so many gives the band to a hundredth of its width
@@ -47,7 +47,7 @@ class _Fit:
         self.curves = {"fit": self.x}
         self.errors = None
         self.suspects: Indices = np.zeros(0, np.intp)
-        if facts := result.details.get("fit"):
+        if (facts := result.details.get("fit")) and "aic" not in facts:
             self.suspects = np.array([entry["point"] - 1 for entry in facts["outliers"]], np.intp)
             sampled = self.formula.sample(_BAND_ROWS).residuals if residuals.size > _BAND_ROWS else residuals
             R, _ = triangular(dense(sampled.jacobian(self.x)), np.zeros(sampled.size))

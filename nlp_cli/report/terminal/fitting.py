@@ -1,4 +1,4 @@
-"""The report on a least-squares fit: errors, goodness, and what to beware of."""
+"""The report on a least-squares fit or a likelihood: errors, goodness, and what to beware of."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def with_error(value: float, error: float, sign: str = "±") -> str:
 def _worth_showing(result: Result) -> dict[str, Any] | None:
     """Few would call a sum of squares a fit unless it has plenty of terms, or else data that it cannot match."""
     fit, n = result.details.get("fit"), len(result.variables.values)
-    if fit is None or fit["absolute_sigma"] or fit["points"] > 2 * n:
+    if fit is None or "aic" in fit or fit["absolute_sigma"] or fit["points"] > 2 * n:
         return fit
     return fit if fit["points"] > n and fit["r2"] < 1 else None
 
@@ -52,13 +52,26 @@ def estimate(console: Console, result: Result, entries: Entries, k: int) -> str:
         places = family.subscripts[:, axis]  # type: ignore[index]
         error = error[str(key)] if isinstance(error, dict) else error[places[member] - places.min()]
     if math.isnan(error):
-        return "undetermined" if fit["dof"] or fit["absolute_sigma"] else ""
+        return "undetermined" if "aic" in fit or fit["dof"] or fit["absolute_sigma"] else ""
     return with_error(entries.values[k], error, "±" if console.encoding.startswith("utf") else "+/-")
 
 
 def show(console: Console, result: Result, fit: dict[str, Any]) -> None:
     if not _worth_showing(result):
         return
+    facts, basis = _likelihood(fit) if "aic" in fit else _goodness(fit)
+    lines = [text(f"Fit: {', '.join(facts)}."), text(basis, "dim")]
+    if pairs := list(_correlations(result, fit["correlation"])):
+        lines.append(text(f"Strongly correlated: {_some(pairs, '; ')}."))
+    section(console, *lines, *(text(line, "yellow") for line in _cautions(fit)))
+
+
+def _likelihood(fit: dict[str, Any]) -> tuple[list[str], str]:
+    facts = [f"log-likelihood {number(fit['log_likelihood'], 7)}", plural(fit["parameters"], "parameter")]
+    return [*facts, f"AIC {number(fit['aic'], 7)}"], "The errors are from the observed information."
+
+
+def _goodness(fit: dict[str, Any]) -> tuple[list[str], str]:
     freedom = f"{fit['dof']:,} degree{'s' * (fit['dof'] != 1)} of freedom"
     facts = [plural(fit["points"], "point"), freedom]
     if fit["dof"]:
@@ -66,15 +79,10 @@ def show(console: Console, result: Result, fit: dict[str, Any]) -> None:
     if not math.isnan(fit["r2"]):
         facts.append(f"R2 {_near_one(fit['r2'], 4)}")
     if fit["absolute_sigma"]:
-        basis = "The errors take the weights as true."
-    else:
-        basis = (
-            "The errors are scaled by the scatter of the residuals." if fit["dof"] else "No scatter is left for errors."
-        )
-    lines = [text(f"Fit: {', '.join(facts)}."), text(basis, "dim")]
-    if pairs := list(_correlations(result, fit["correlation"])):
-        lines.append(text(f"Strongly correlated: {_some(pairs, '; ')}."))
-    section(console, *lines, *(text(line, "yellow") for line in _cautions(fit)))
+        return facts, "The errors take the weights as true."
+    if not fit["dof"]:
+        return facts, "No scatter is left for errors."
+    return facts, "The errors are scaled by the scatter of the residuals."
 
 
 def _near_one(value: float, digits: int) -> str:
@@ -99,7 +107,7 @@ def _cautions(fit: dict[str, Any]) -> Iterator[str]:
             yield f"The data cannot tell {_some(group, ', ')} apart: other values fit as well. Fix one of them."
     if held := fit["at_bound"]:
         yield f"Held at a bound, so without an error: {_some(held, ', ')}."
-    if count := fit["outlier_count"]:
+    if count := fit.get("outlier_count"):
         yield f"{plural(count, 'suspected outlier')}: {_some(list(map(_outlier, fit['outliers'])), '; ', 3)}."
         yield "Outliers pull a least-squares fit. To resist them, sum abs(...) instead of squares: an l1 fit."
 

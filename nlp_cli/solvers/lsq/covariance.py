@@ -1,0 +1,113 @@
+"""The covariance of estimated parameters, and the standard errors that follow from it by the delta method.
+
+Active bounds and constraints are taken to hold exactly: with Z a basis of the directions that keep them, and I the
+information matrix, the covariance is Z (Z'IZ)^-1 Z'.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.matrices.arrays import Array, Mask, Matrix, dense
+from nlp_cli.core.problems.families import Family
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Result
+from nlp_cli.solvers.lsq.linear import RANK, lengths
+
+_INVOLVED = 1e-6  # the share of a gradient, along what the data do not see, that leaves a quantity undetermined
+_INDEPENDENT = 1e-10  # the least singular value of active constraints' unit normals that still constrains
+_INFORMED = 1e-12  # the least eigenvalue of an information matrix with a unit diagonal that is not rounding
+_CHUNK = 2000  # gradients that are made dense at once
+
+
+class Spread(NamedTuple):
+    """The parameters' covariance is root @ root.T for residuals of variance 1. Along `unseen` it is infinite."""
+
+    root: Array
+    unseen: Array  # orthonormal columns, once rows are multiplied by `units`
+    units: Array
+
+    def errors(self, gradients: Matrix) -> Array:
+        """The standard errors of quantities with these gradients; NaN for those that the data do not determine."""
+        found = [np.zeros(0)]
+        for first in range(0, gradients.shape[0], _CHUNK):
+            part = dense(gradients[first : first + _CHUNK])[:, : len(self.units)]
+            hidden = lengths((part @ self.unseen).T) > _INVOLVED * lengths((part / self.units).T)
+            found.append(np.where(hidden, np.nan, lengths((part @ self.root).T)))
+        return np.concatenate(found)
+
+
+def point_of(problem: Problem, result: Result) -> Array:
+    return problem.starting_at(result.variables.values).start
+
+
+def _free_directions(problem: Problem, result: Result, units: Array) -> Array:
+    """Z, with orthonormal columns, for the variables times `units`."""
+    free = ~result.variables.active
+    directions = np.eye(len(free))[:, free]
+    if result.constraints.active.any() and free.any():
+        constraints = problem.rewriting.constraints if problem.rewriting else problem.constraints
+        normals = dense(constraints.jacobian(point_of(problem, result))[np.flatnonzero(result.constraints.active)])
+        normals = np.nan_to_num(normals[:, : len(free)] / units)[:, free]
+        _, singular, Vt = np.linalg.svd(np.linalg.qr(np.nan_to_num(normals / lengths(normals.T)[:, None]), "r"))
+        directions = directions @ Vt[(singular > _INDEPENDENT).sum() :].T
+    return directions
+
+
+def spread(problem: Problem, result: Result, R: Array) -> Spread:
+    """From the triangular factor of a Jacobian, for which I = R'R."""
+    R = R[:, : problem.declared]
+    units = lengths(R)
+    units[units == 0] = 1.0
+    directions = _free_directions(problem, result, units)
+    _, singular, Vt = np.linalg.svd(R / units @ directions)
+    rank, axes = int((singular > RANK).sum()), directions @ Vt.T / units[:, None]
+    return Spread(axes[:, :rank] / singular[:rank], axes[:, rank:], units)
+
+
+def spread_from_information(problem: Problem, result: Result, information: Array) -> Spread:
+    free = ~result.variables.active
+    information = np.where(free & free[:, None], information, 0.0)  # it may be infinite at a bound
+    units = np.sqrt(np.abs(information.diagonal()))
+    units[units == 0] = 1.0
+    directions = _free_directions(problem, result, units)
+    values, vectors = np.linalg.eigh(directions.T @ (information / units / units[:, None]) @ directions)
+    seen, axes = values > _INFORMED, directions @ vectors / units[:, None]
+    return Spread(axes[:, seen] / np.sqrt(values[seen]), axes[:, ~seen], units)
+
+
+def estimates(problem: Problem, result: Result, found: Spread, sigma: float = 1.0) -> dict[str, Any]:
+    """What the JSON's `fit` has for least squares and for a likelihood alike."""
+    held, defined = result.variables.active, problem.statement.defined
+    errors = np.where(held, np.nan, found.errors(np.eye(len(held))))
+    unit = found.root / errors[:, None]
+    stderr = _by_name(problem.statement.variable_families, sigma * errors)
+    if defined:
+        stderr |= _by_name(defined.families, sigma * found.errors(defined.values.jacobian(point_of(problem, result))))
+    return {
+        "stderr": stderr,
+        "correlation": np.clip(unit @ unit.T, -1.0, 1.0),
+        "at_bound": _names(problem, held & (result.variables.lower < result.variables.upper)),
+        "undetermined": [_names(problem, group) for group in _confounded(found)],
+    }
+
+
+def _names(problem: Problem, chosen: Mask) -> list[str]:
+    return list(map(problem.variable_name, np.flatnonzero(chosen).tolist()))
+
+
+def _by_name(families: tuple[Family, ...], values: Array) -> dict[str, Any]:
+    return {family.name: family.nested(values) for family in families}
+
+
+def _confounded(found: Spread) -> list[Mask]:
+    """The sets of parameters that can change together and leave the residuals as they are."""
+    axes = found.unseen * found.units[:, None]
+    linked = np.abs(axes @ axes.T) > _INVOLVED**2 + RANK * len(axes)
+    groups: list[Mask] = []
+    for row in linked[linked.diagonal()]:
+        joined = [group for group in groups if (group & row).any()]
+        groups = [group for group in groups if not (group & row).any()] + [np.any([row, *joined], axis=0)]
+    return groups
