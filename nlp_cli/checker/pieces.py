@@ -44,7 +44,7 @@ def sides_at(problem: Problem, x: Array) -> tuple[Array, Mask, Array]:
     assert problem.structure.switches
     box = joined([widened(x) + Ball(0.0, NEGLIGIBLE), Ball.of(_arguments(problem, x))])
     u = problem.structure.switches.constraints.enclose(box).values[problem.constraints.size :]
-    breakpoints = np.where(problem.structure.switches.periodic, np.rint(u.mid), 0.0)
+    breakpoints = problem.structure.switches.nearest(u.mid)
     undecided = (u.rad > 0) & (u.low <= breakpoints) & (breakpoints <= u.high)
     return np.where(undecided, breakpoints, u.mid), undecided, 2 * u.rad
 
@@ -53,9 +53,8 @@ def piece(problem: Problem, sides: Array, confined: Mask) -> Problem:
     """The piece in which the arguments are near `sides`. The `confined` ones are kept there by further constraints."""
     switches, n, m = problem.structure.switches, problem.n, problem.constraints.size
     assert switches
-    inputs, own = np.append(problem.start, sides), sides[confined]
-    lower = np.where(switches.periodic[confined], np.floor(own), np.where(own < 0, -np.inf, 0.0))
-    upper = np.where(switches.periodic[confined], np.ceil(own), np.where(own > 0, np.inf, 0.0))
+    inputs = np.append(problem.start, sides)
+    lower, upper = (ends[confined] for ends in switches.around(sides))
     return replace(
         problem,
         objective=restricted(switches.objective, inputs, n),
@@ -79,11 +78,11 @@ def adjoining(problem: Problem, x: Array) -> tuple[list[Array], Mask] | None:
         return None
     found = [sides.copy() for _ in product(*choices)]
     for each, shifts in zip(found, product(*choices), strict=True):
-        each[undecided] += shifts
+        each[undecided] += shifts * problem.structure.switches.spacing[undecided]
     # Across one jump, another switch's argument may leap to its own breakpoint or beyond. That is not followed.
     for each in found:
         u = problem.structure.switches.constraints.values(np.append(x, each))[problem.constraints.size :]
-        same = np.where(problem.structure.switches.periodic, np.floor(u) == np.floor(each), np.sign(u) == np.sign(each))
+        same = np.equal(*map(problem.structure.switches.around, (u, each))).all(axis=0) & ~np.isnan(u)
         if not (np.where(undecided, np.abs(u - sides) <= tolerance, same) | np.isnan(each)).all():
             return None
     return found, undecided

@@ -27,7 +27,8 @@ def across_pieces(problem: Problem, verdict: Verdict, monitor: Monitor) -> Verdi
     assert problem.structure.switches
     form, x, m = Form(problem), verdict.x, problem.constraints.size
     sides, undecided, _ = sides_at(problem, x)
-    sides += undecided * ~problem.structure.switches.jumps / 4  # a kink has no piece of its own
+    switches = problem.structure.switches
+    sides += undecided * ~switches.jumps * switches.spacing / 4  # a kink has no piece of its own
     for _ in range(_PIECES):
         posed = piece(problem, sides, np.isfinite(sides))
         outcome = solved_aside(posed, x, monitor)

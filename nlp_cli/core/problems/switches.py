@@ -4,8 +4,16 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from nlp_cli.core.matrices.arrays import Mask
+import numpy as np
+
+from nlp_cli.core.matrices.arrays import Array, Mask
 from nlp_cli.core.problems.function import Function
+
+
+def knots_around(knots: Array, u: Array) -> tuple[Array, Array]:
+    """The last knot at or below u, and the first at or above it; infinite where there is none."""
+    ends = np.concatenate([[-np.inf], knots, [np.inf]])
+    return ends[np.searchsorted(knots, u, "right")], ends[np.searchsorted(knots, u, "left") + 1]
 
 
 class Switches(NamedTuple):
@@ -21,3 +29,24 @@ class Switches(NamedTuple):
     jumps: Mask  # which have a jump, and not only a kink
     periodic: Mask  # whether the breakpoints are all the integers, or else 0 alone
     complete: bool  # False if a maximum over a family is left, whose pieces are not listed
+    tables: tuple[tuple[slice, Array], ...] = ()  # runs of u whose breakpoints are instead these knots
+
+    def around(self, u: Array) -> tuple[Array, Array]:
+        """The breakpoints on the two sides of each u. Both are u itself if it is one."""
+        below = np.where(self.periodic, np.floor(u), np.where(u < 0, -np.inf, 0.0))
+        above = np.where(self.periodic, np.ceil(u), np.where(u > 0, np.inf, 0.0))
+        for run, knots in self.tables:
+            below[run], above[run] = knots_around(knots, u[run])
+        return below, above
+
+    def nearest(self, u: Array) -> Array:
+        below, above = self.around(u)
+        return np.where(u - below < above - u, below, above)
+
+    @property
+    def spacing(self) -> Array:
+        """The least distance between two breakpoints of each switch, or 1 if it has a single one."""
+        found = np.ones(len(self.linear))
+        for run, knots in self.tables:
+            found[run] = np.diff(knots).min()
+        return found
