@@ -13,13 +13,13 @@ import numpy as np
 from nlp_cli.algebra.assembly import Pattern, added, product
 from nlp_cli.algebra.groups import REDUCTIONS, Groups
 from nlp_cli.algebra.intervals import Interval
-from nlp_cli.algebra.operators import CONSTANTS, OPERATORS
+from nlp_cli.algebra.operators import CONSTANTS, Operator
 from nlp_cli.algebra.program import Program
 from nlp_cli.core.matrices.arrays import Array, Matrix, stack
 
 
-def _image(name: str, *arguments: Any) -> Interval:
-    return OPERATORS[name].image(*map(Interval.of, arguments))
+def _image(entry: Operator, *arguments: Any) -> Interval:
+    return entry.image(*map(Interval.of, arguments))
 
 
 def _reduced(name: str, values: Interval, groups: Groups | None = None) -> Interval:
@@ -27,7 +27,7 @@ def _reduced(name: str, values: Interval, groups: Groups | None = None) -> Inter
 
 
 def _run(program: Program, lower: Array, upper: Array) -> list[Interval]:
-    names = {name: partial(_image, name) for name in OPERATORS}
+    names = {name: partial(_image, entry) for name, entry in program.operators.items()}
     names |= {name: partial(_reduced, name) for name in ("total", "peak")}
     return list(map(Interval.of, program.bound_to(names | CONSTANTS)(Interval(lower, upper), None)))
 
@@ -36,7 +36,7 @@ def _run(program: Program, lower: Array, upper: Array) -> list[Interval]:
 def jacobian_range(
     program: Program, patterns: list[Pattern], lower: Array, upper: Array
 ) -> tuple[Matrix, Matrix] | None:
-    if any(name in OPERATORS and OPERATORS[name].switch for name in program.names) or "leader" in program.names:
+    if any(entry.switch for entry in program.operators.values()) or "leader" in program.names:
         return None  # the function may have a jump
     values, ranges = _run(program, lower, upper), []
     for pattern in patterns:

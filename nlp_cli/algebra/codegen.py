@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.algebra.graph import Node, Value, ordered
+from nlp_cli.algebra.operators import Unlisted
 from nlp_cli.algebra.program import Program
 
 _DEPTH = 40  # operators nested in one statement; Python's compiler recurses on them
@@ -82,6 +83,8 @@ class _Writer:
             case "powc":
                 return f"pow({args[0]}, {node.data!r})"
             case "call":
+                if isinstance(node.data, Unlisted):
+                    self.constants[str(node.data)] = node.data
                 return f"{node.data}({', '.join(args)})"
         return f"{node.op}({args[0]}{', ' + self._constant(node, node.data) if node.data else ''})"
 

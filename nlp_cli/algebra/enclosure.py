@@ -11,11 +11,12 @@ import numpy as np
 from nlp_cli.algebra.assembly import Pattern, spelled
 from nlp_cli.algebra.groups import Groups, leader, peak
 from nlp_cli.algebra.intervals import Interval
-from nlp_cli.algebra.operators import ALL, CONSTANTS, OPERATORS, Operator
+from nlp_cli.algebra.operators import ALL, CONSTANTS, Operator
 from nlp_cli.algebra.program import Matrices, Program
 from nlp_cli.core.matrices.arrays import EPSILON
 from nlp_cli.core.matrices.balls import TINY, Ball, joined, listed
 from nlp_cli.core.problems.function import Enclosure
+from nlp_cli.core.problems.switches import knots_around
 
 
 def applied(entry: Operator, report: Enclosure, *arguments: Any) -> Ball:
@@ -31,7 +32,8 @@ def applied(entry: Operator, report: Enclosure, *arguments: Any) -> Ball:
             ends[0] = Interval(np.maximum(first.low, low), np.minimum(first.high, high))
     if entry.switch:
         u = balls[0] - (balls[1] if entry.arity == 2 else entry.switch.offset)
-        nearest = np.rint(u.mid) * entry.switch.periodic
+        knots = entry.switch.knots
+        nearest = np.rint(u.mid) * entry.switch.periodic if knots is None else knots_around(knots, u.low)[1]
         varies = sum(ball.rad for ball in balls) > 0
         report.switches |= bool(np.any(varies & (u.low <= nearest) & (nearest <= u.high)))
     mid, image = entry.on_arrays(*(np.asarray(ball.mid) for ball in balls)), entry.image(*ends)
@@ -73,9 +75,7 @@ class CompiledEnclosure(Enclosure):
             self.values = listed(parts)
 
     def _run(self, program: Program, weights: Ball | None = None) -> list[Any]:
-        names: dict[str, Any] = {
-            name: partial(applied, OPERATORS[name], self) for name in program.names if name in OPERATORS
-        }
+        names: dict[str, Any] = {name: partial(applied, entry, self) for name, entry in program.operators.items()}
         names |= {"total": _total, "peak": partial(_peak, self), "leader": _leader}
         inputs: list[Any] = [self.x, weights]
         if program.scalar:  # plain floats are quicker

@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from nlp_cli.algebra.groups import Groups
-from nlp_cli.algebra.operators import ON_ARRAYS, ON_FLOATS, OPERATORS
+from nlp_cli.algebra.operators import ON_ARRAYS, OPERATORS
 from nlp_cli.core.matrices.arrays import Array, Indices
 from nlp_cli.core.running import limits
 
@@ -214,12 +214,13 @@ class Graph:
     def call(self, name: str, *operands: Value) -> Value:
         if any(isinstance(operand, Node) for operand in operands):
             return self._elementwise("call", operands, name)
+        entry = OPERATORS[name]
         if not any(isinstance(operand, np.ndarray) for operand in operands):
             try:
-                return float(ON_FLOATS[name](*map(float, operands)))
+                return float((entry.on_floats or entry.on_arrays)(*map(float, operands)))
             except (ArithmeticError, ValueError):
-                return float(ON_ARRAYS[name](*map(np.float64, operands)))
-        return ON_ARRAYS[name](*operands)
+                return float(entry.on_arrays(*map(np.float64, operands)))
+        return entry.on_arrays(*operands)
 
     def take(self, value: Value, index: int | Indices) -> Value:
         """Entries of a vector. A scalar stands for every entry, so it comes back as it is."""

@@ -15,7 +15,7 @@ import numpy as np
 from nlp_cli.algebra import intervals
 from nlp_cli.algebra.groups import REDUCTIONS
 from nlp_cli.algebra.intervals import Image, Interval, between_poles, monotone, turning_at_zero, wave
-from nlp_cli.core.matrices.arrays import EPSILON
+from nlp_cli.core.matrices.arrays import EPSILON, Array
 
 Span: TypeAlias = tuple[float, float]
 Rule: TypeAlias = Callable[..., Any]
@@ -28,8 +28,8 @@ _CEPHES = 1024.0  # and scipy.special's, in the worst of their ranges
 
 
 class Switch(NamedTuple):
-    """Where a function is not smooth: as u passes 0, or any integer if it is `periodic`. u is its first argument, less
-    its second or else less `offset`.
+    """Where a function is not smooth: as u passes 0, or any integer if it is `periodic`, or any of its `knots`.
+    u is its first argument, less its second or else less `offset`.
 
     At a kink, `piece(call, side, *arguments)` is the smooth function that it equals where u has the sign of `side`.
     Without a `piece`, it is constant between jumps."""
@@ -37,6 +37,7 @@ class Switch(NamedTuple):
     piece: Rule | None = None
     periodic: bool = False
     offset: float = 0.0
+    knots: Array | None = None
 
 
 class Operator(NamedTuple):
@@ -68,6 +69,19 @@ class Operator(NamedTuple):
     @property
     def jumps(self) -> bool:
         return bool(self.switch and not self.switch.piece)
+
+
+class Unlisted(str):
+    """The name of an operator that is made from a model's own data. It carries its entry, wherever it is sent."""
+
+    entry: Operator
+
+
+class _Table(dict[str, Operator]):
+    def __missing__(self, name: str) -> Operator:
+        if not isinstance(name, Unlisted):
+            raise KeyError(name)
+        return name.entry
 
 
 _AT_ZERO, _AT_INTEGERS = Switch(), Switch(periodic=True)
@@ -175,7 +189,7 @@ _STEEPENING: dict[str, Any] = {"convex": ABOVE, "concave": BELOW, "increasing": 
 _RISING: dict[str, Any] = {"concave": ALL, "increasing": ALL}
 
 # fmt: off
-OPERATORS: dict[str, Operator] = {
+OPERATORS: dict[str, Operator] = _Table({
     "sqrt": _smooth("sqrt", lambda call, u, f: 0.5 / f, lambda call, u, f, d: (-2.0 * d**2, d),
                     domain=ABOVE, homogeneity=1 / 2, **_RISING),
     "cbrt": _smooth("cbrt", lambda call, u, f: f**-2 / 3, lambda call, u, f, d: (-2 / 9 * f**-5, 1.0),
@@ -262,7 +276,7 @@ OPERATORS: dict[str, Operator] = {
     **{name: _test(name) for name in ("lt", "le", "gt", "ge")},
     "eq": _test("eq", intervals.equality),
     "ne": _test("ne", lambda a, b: 1.0 - intervals.equality(a, b)),
-}
+})
 # fmt: on
 
 # What generated code may name.

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlp_cli.algebra.assembly import Pattern
-from nlp_cli.algebra.operators import ON_ARRAYS, ON_FLOATS
+from nlp_cli.algebra.operators import ON_ARRAYS, ON_FLOATS, OPERATORS, Operator, Unlisted
 from nlp_cli.core.matrices.arrays import Array
 
 
@@ -26,7 +26,7 @@ class Program:
         return Program, (marshal.dumps(self.code), self.constants, self.scalar)
 
     def bound_to(self, primitives: dict[str, Any]) -> Any:
-        space = {**primitives, **self.constants, "__builtins__": {}}
+        space = {**self.constants, **primitives, "__builtins__": {}}
         exec(self.code, space)  # defines run(); the text came from codegen, never from the user
         return space["run"]
 
@@ -37,12 +37,21 @@ class Program:
         return tuple(name for name in run.co_names if name in ON_ARRAYS)
 
     @cached_property
+    def operators(self) -> dict[str, Operator]:
+        """The entries of the elementwise ones, and of those that are made from the model's own tables."""
+        unlisted = {name: own.entry for name, own in self.constants.items() if isinstance(own, Unlisted)}
+        return {name: OPERATORS[name] for name in self.names if name in OPERATORS} | unlisted
+
+    def _on_numbers(self, primitives: dict[str, Any]) -> Any:
+        return self.bound_to({name: entry.on_arrays for name, entry in self.operators.items()} | primitives)
+
+    @cached_property
     def _on_floats(self) -> Any:
-        return self.bound_to(ON_FLOATS)
+        return self._on_numbers(ON_FLOATS)
 
     @cached_property
     def on_arrays(self) -> Any:
-        return np.errstate(all="ignore")(self.bound_to(ON_ARRAYS))
+        return np.errstate(all="ignore")(self._on_numbers(ON_ARRAYS))
 
     def __call__(self, x: Array, weights: Array | None = None) -> list[Any]:
         if self.scalar:

@@ -12,7 +12,7 @@ from nlp_cli.core.errors import InputError, suggestion
 from nlp_cli.core.running import limits
 from nlp_cli.modelling.indexing.index import Members
 from nlp_cli.modelling.indexing.scope import Scope
-from nlp_cli.modelling.language import conditions, matrices, reductions
+from nlp_cli.modelling.language import conditions, interpolation, matrices, reductions
 from nlp_cli.modelling.language.context import Context, count_arguments
 from nlp_cli.reading.syntax import Expr
 
@@ -47,6 +47,7 @@ FUNCTIONS = frozenset(
         *_ON_ARRAYS,
         *_TESTS,
         *CASES,
+        *interpolation.FUNCTIONS,
         *reductions.FOLDS,
         "Sum",
         "Product",
@@ -67,6 +68,8 @@ def call(context: Context, expr: Expr, scope: Scope, keys: bool) -> Value | Memb
         raise expr.error(*NO_COMPARISON)
     if name in CASES:
         return conditions.cases(context, expr, scope, keys)
+    if name in interpolation.FUNCTIONS:
+        return interpolation.interpolated(context, expr, scope)
     if name in _ON_ARRAYS:
         return context.at_base(expr, scope, _ON_ARRAYS[name])
     if name in ("Sum", "Product"):
@@ -107,6 +110,8 @@ def _elementary(context: Context, name: str, expr: Expr, scope: Scope) -> Value:
     result = derived(context.graph, *operands) if derived else context.graph.call(name, *operands)
     if name in _ARITIES and OPERATORS[name].jumps and isinstance(result, Node):
         context.jumps.append(expr)
+    if name == "log" and isinstance(result, Node):
+        context.logarithms = max(context.logarithms, scope.size or 0)
     if name in ("abs", "maximum", "minimum"):
         reductions.note_kink(context, result, expr)
     return context.checked(expr, scope, result, operands)

@@ -49,7 +49,7 @@ def assemble(given: Formulation) -> Assembled:
     degrees = [spread(block.value.degree if isinstance(block.value, Node) else 0, block.size) for block in solved]
     outputs = objective + residuals + _outputs(solved)
     nodes, left = ordered(value for value, _ in outputs), kinks.remaining(outputs)
-    smooth = not (left or any(node.op == "call" and OPERATORS[node.data].jumps for node in nodes))
+    smooth = not (left or any(node.op == "call" and OPERATORS[node.data].switch and not node.is_kink for node in nodes))
     lower, upper = np.append(lower, np.full(helpers, -math.inf)), np.append(upper, np.full(helpers, math.inf))
     problem = Problem(
         np.append(start, np.zeros(helpers)),

@@ -17,15 +17,18 @@ def opened(
 ) -> Switches | None:
     """None if there are none. Functions that switch on the same argument share one input."""
     copies: dict[Node, Value] = {}
-    inputs: dict[tuple[Value, bool], tuple[Node, list[bool]]] = {}  # by (argument, periodic); and whether it jumps
-    count = 0
+    inputs: dict[tuple[Value, bool, bytes], tuple[Node, list[bool]]] = {}  # by u and breakpoints; whether it jumps
+    count, tables = 0, []
     nodes = ordered(value for value, _ in objective + rows + residuals)
     for node in nodes:
         operands = [copies.get(arg, operand) for arg, operand in zip(node.args, node.operands, strict=True)]
         if node.op == "call" and (switch := OPERATORS[node.data].switch):
             u = operands[0] - (operands[1] if len(operands) > 1 else switch.offset)
-            if (key := (graph.wrap(u), switch.periodic)) not in inputs:
+            knots = b"" if switch.knots is None else switch.knots.tobytes()
+            if (key := (graph.wrap(u), switch.periodic, knots)) not in inputs:
                 inputs[key] = graph.variable(n + count + (0 if key[0].size is None else np.arange(key[0].size))), []
+                if switch.knots is not None:
+                    tables.append((slice(count, count + (key[0].size or 1)), switch.knots))
                 count += key[0].size or 1
             side, kinds = inputs[key]
             kinds.append(switch.piece is None)
@@ -41,8 +44,8 @@ def opened(
     def copied(outputs: list[Output]) -> list[Output]:
         return [(copies.get(value, value) if isinstance(value, Node) else value, size) for value, size in outputs]
 
-    arguments = [(u, u.size) for u, _ in inputs]
-    facts = [(u.degree < 2, any(kinds), periodic) for (u, periodic), (_, kinds) in inputs.items()]
+    arguments = [(u, u.size) for u, *_ in inputs]
+    facts = [(u.degree < 2, any(kinds), periodic) for (u, periodic, _), (_, kinds) in inputs.items()]
     linear, jumps, periodic = np.repeat(facts, [size or 1 for _, size in arguments], axis=0).T
     return Switches(
         compile_function(graph, copied(objective), n + count),
@@ -52,4 +55,5 @@ def opened(
         jumps,
         periodic,
         all(node.op != "peak" for node in nodes),
+        tuple(tables),
     )
