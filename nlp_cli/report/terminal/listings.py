@@ -31,9 +31,8 @@ def show(console: Console, result: Result, full: bool) -> None:
     if result.without_objective:
         variables, rows = (part._replace(multipliers=part.multipliers * np.nan) for part in (variables, rows))
 
-    digits = (
-        MOST_DIGITS if result.success and "dof" in result.details.get("fit", ()) else DIGITS
-    )  # a fit's resolution limits them
+    is_curve = "dof" in result.details.get("fit", ())
+    digits = MOST_DIGITS if result.success and is_curve else DIGITS  # a fit's resolution limits them
 
     shown = listing.choose(variables, _off_bounds, "at a bound")
     headings: Sequence[str] = "Variable", _ESTIMATE, "Value", "Lower", "Upper", "At", "Multiplier"
