@@ -48,6 +48,7 @@ def refuted(problem: Problem, verdict: Verdict, monitor: Monitor, refine: bool =
     point = verdict.point
     assert point
     x, here = point.z[: problem.n], standing(point)
+    here.value = min(here.value, verdict.value)  # across a kink, Newton's method may have led uphill
     travel = x - problem.start
     lengths = _scales(point, travel)
     for start in _starts(problem, point, lengths, verdict.optimal):
