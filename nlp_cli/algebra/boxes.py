@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.algebra.assembly import Pattern, added, product
+from nlp_cli.algebra.functions.matrices import MATRIX_FUNCTIONS, Stack
 from nlp_cli.algebra.groups import REDUCTIONS, Groups
 from nlp_cli.algebra.intervals import Interval
 from nlp_cli.algebra.operators import CONSTANTS, Operator
@@ -26,9 +27,16 @@ def _reduced(name: str, values: Interval, groups: Groups | None = None) -> Inter
     return Interval(REDUCTIONS[name](values.low, groups), REDUCTIONS[name](values.high, groups))
 
 
+def _unbounded(stack: Stack, *_: Any) -> Interval:
+    far = np.full(stack.size or (), np.inf)
+    return Interval(-far, far)
+
+
 def _run(program: Program, lower: Array, upper: Array) -> list[Interval]:
     names = {name: partial(_image, entry) for name, entry in program.operators.items()}
-    names |= {name: partial(_reduced, name) for name in ("total", "peak")}
+    names |= {name: partial(_reduced, name) for name in ("total", "peak", "summit")} | dict.fromkeys(
+        MATRIX_FUNCTIONS, _unbounded
+    )
     return list(map(Interval.of, program.bound_to(names | CONSTANTS)(Interval(lower, upper), None)))
 
 

@@ -86,6 +86,8 @@ class _Writer:
                 if isinstance(node.data, Unlisted):
                     self.constants[str(node.data)] = node.data
                 return f"{node.data}({', '.join(args)})"
+            case "matrix":
+                return f"{node.data.name}({self._constant(node, node.data)}, {', '.join(args)})"
         return f"{node.op}({args[0]}{', ' + self._constant(node, node.data) if node.data else ''})"
 
     def _sum(self, node: Node, args: list[str]) -> str:

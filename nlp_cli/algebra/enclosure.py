@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.algebra.assembly import Pattern, spelled
-from nlp_cli.algebra.groups import Groups, leader, peak
+from nlp_cli.algebra.functions.matrices import MATRIX_FUNCTIONS, estimate
+from nlp_cli.algebra.groups import Groups, leader, peak, summit
 from nlp_cli.algebra.intervals import Interval
 from nlp_cli.algebra.operators import ALL, CONSTANTS, Operator
 from nlp_cli.algebra.program import Matrices, Program
@@ -24,6 +25,7 @@ def applied(entry: Operator, report: Enclosure, *arguments: Any) -> Ball:
     ball that reaches outside the domain, of which only the part inside is then taken."""
     balls = list(map(Ball.of, arguments))
     ends = [Interval(np.asarray(ball.low), np.asarray(ball.high)) for ball in balls]
+    report.rigorous &= entry.rigorous
     if entry.domain != ALL:
         (low, high), first = entry.domain, ends[0]
         outside = (first.low < low) | (first.high > high)
@@ -53,6 +55,11 @@ def _peak(report: Enclosure, values: Ball, groups: Groups | None = None) -> Ball
     return Ball(peak(values.mid, groups), peak(values.rad, groups))
 
 
+def _summit(values: Ball, groups: Groups | None = None) -> Ball:
+    """Any constant would do."""
+    return Ball.of(summit(values.mid, groups))
+
+
 def _leader(values: Ball, groups: Groups | None = None) -> Ball:
     """Unbounded for an entry that may or may not be the largest of its group."""
     marks, least = leader(values.mid, groups), peak(values.low, groups)
@@ -76,7 +83,9 @@ class CompiledEnclosure(Enclosure):
 
     def _run(self, program: Program, weights: Ball | None = None) -> list[Any]:
         names: dict[str, Any] = {name: partial(applied, entry, self) for name, entry in program.operators.items()}
-        names |= {"total": _total, "peak": partial(_peak, self), "leader": _leader}
+        names |= {"total": _total, "peak": partial(_peak, self), "leader": _leader, "summit": _summit}
+        if matrices := MATRIX_FUNCTIONS.keys() & program.names:
+            names, self.rigorous = names | dict.fromkeys(matrices, estimate), False
         inputs: list[Any] = [self.x, weights]
         if program.scalar:  # plain floats are quicker
             inputs = [ball and list(map(Ball, ball.mid.tolist(), ball.rad.tolist())) for ball in inputs]

@@ -13,6 +13,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from nlp_cli.algebra.functions.matrices import Stack
+from nlp_cli.algebra.functions.special import DEFERRED
 from nlp_cli.algebra.groups import Groups
 from nlp_cli.algebra.operators import ON_ARRAYS, OPERATORS
 from nlp_cli.core.matrices.arrays import Array, Indices
@@ -36,10 +38,12 @@ class Node:
     powc        the exponent              the base
     call        an operator's name        its arguments
     take        an index, or Indices      the vector to pick from
-    total peak leader   Groups or None    the vector to reduce
+    total peak leader summit   Groups or None    the vector to reduce
+    matrix      a Stack                   the matrices, and any right-hand sides
+    unit        None: the imaginary unit, which is gone before anything is compiled
     """
 
-    __slots__ = ("args", "data", "degree", "graph", "id", "kinked", "op", "size")
+    __slots__ = ("args", "complex", "data", "degree", "graph", "id", "kinked", "op", "size")
     __array_ufunc__ = None  # so that array * node comes to __rmul__
 
     def __init__(self, graph: Graph, op: str, args: tuple[Node, ...], data: Any, size: int | None, degree: int) -> None:
@@ -48,6 +52,7 @@ class Node:
         self.size = size  # None for a scalar
         self.degree = degree  # 0 constant, 1 affine, 2 anything else
         self.kinked: bool = self.is_kink or any(arg.kinked for arg in args)
+        self.complex: bool = graph.has_unit and (op == "unit" or any(arg.complex for arg in args))
 
     @property
     def is_kink(self) -> bool:
@@ -108,6 +113,9 @@ class Graph:
         self.nodes: dict[Any, Node] = {}
         self.entries = 0
         self.most_nodes = limits.GRAPH_NODES
+        self.has_unit = False
+        self.moduli: set[Node] = set()  # square roots of what is never negative
+        self.products: dict[Node, tuple[Node, int, Groups | None]] = {}  # the factors that each was multiplied out of
         self._arrays: dict[Any, list[Any]] = {}
 
     def _node(self, op: str, args: tuple[Node, ...], data: Any, size: int | None, degree: int, key: Any = None) -> Node:
@@ -155,6 +163,23 @@ class Graph:
 
     def variable(self, index: int | Indices) -> Node:
         return self._indexed("var", (), index, 1)
+
+    def unit(self) -> Node:
+        self.has_unit = True
+        return self._node("unit", (), None, None, 2)
+
+    def modulus(self, squares: Value) -> Value:
+        """The root of a sum of squares, which an even power undoes."""
+        if isinstance(root := self.call("sqrt", squares), Node):
+            self.moduli.add(root)
+        return root
+
+    def matrix(self, stack: Stack, *operands: Value, frozen: bool = False) -> Value:
+        """One that is `frozen` is computed at each point, but counts as a constant in derivatives."""
+        if not any(isinstance(operand, Node) for operand in operands):
+            return ON_ARRAYS[stack.name](stack, *operands)
+        args = tuple(map(self.wrap, operands))
+        return self._node("matrix", args, stack, stack.size, 0 if frozen else 2, (stack, frozen))
 
     def weight(self, first: int, size: int | None) -> Node:
         """Part of the weights of a weighted Hessian."""
@@ -209,10 +234,19 @@ class Graph:
             return base if exponent else 1.0
         if exponent % 2 == 0 and base.op == "call" and base.data == "abs":
             base = base.args[0]
+        elif exponent % 2 == 0 and self.moduli and (split := self._with_modulus(base)):
+            return self.multiply(self.power(split[0], exponent), self.power(split[1].args[0], exponent / 2))
         return self.call("sqrt", base) if exponent == 0.5 else self._elementwise("powc", (base,), float(exponent))
 
+    def _with_modulus(self, node: Node) -> tuple[Value, Node] | None:
+        """A constant and a modulus whose product is the node, if there are such."""
+        factor, node = unscaled(node)
+        if node.op == "mul" and (constants := [arg for arg in node.args if arg.op == "const"]):
+            factor, node = factor * constants[0].data, node.args[constants[0] is node.args[0]]
+        return (factor, node) if node in self.moduli else None
+
     def call(self, name: str, *operands: Value) -> Value:
-        if any(isinstance(operand, Node) for operand in operands):
+        if name == DEFERRED or any(isinstance(operand, Node) for operand in operands):
             return self._elementwise("call", operands, name)
         entry = OPERATORS[name]
         if not any(isinstance(operand, np.ndarray) for operand in operands):
@@ -248,7 +282,7 @@ class Graph:
             return ON_ARRAYS[op](value, groups)
         key = groups and (id(self._interned(groups.index)), groups.count)
         size = value.size if op == "leader" else None if groups is None else groups.count
-        return self._node(op, (value,), groups, size, value.degree if op == "total" else 2, key)
+        return self._node(op, (value,), groups, size, {"total": value.degree, "summit": 0}.get(op, 2), key)
 
     def apply(self, op: str, data: Any, operands: list[Value]) -> Value:
         """What a node of this kind and data stands for, on these operands."""
@@ -269,6 +303,8 @@ class Graph:
                 return self.call(data, *operands)
             case "take":
                 return self.take(operands[0], data)
+            case "matrix":
+                return self.matrix(data, *operands)
         return self.reduce(op, operands[0], data)
 
     def rebuilt(self, node: Node, operands: list[Value]) -> Value:

@@ -46,4 +46,9 @@ def leader(values: Array, groups: Groups | None = None) -> Array:
     return marks
 
 
-REDUCTIONS: dict[str, Any] = {"total": total, "peak": peak, "leader": leader}
+def summit(values: Array, groups: Groups | None = None) -> Any:
+    """The peak, or else 0, as a shift that cancels from the expression that holds it. It has no derivative or kink."""
+    return np.nan_to_num(peak(values, groups), posinf=0.0, neginf=0.0)
+
+
+REDUCTIONS: dict[str, Any] = {"total": total, "peak": peak, "leader": leader, "summit": summit}

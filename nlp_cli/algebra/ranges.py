@@ -80,6 +80,8 @@ class Ranges:
                 return args[0] * args[1]
             case "div":
                 return args[0] / args[1]
+            case "matrix":
+                return Interval(-np.inf, np.inf)
             case "total" | "peak":
                 whole = (np.broadcast_to(end, (node.args[0].size or 1,)) for end in (args[0].low, args[0].high))
                 return Interval(*(ON_ARRAYS[name](end, node.data) for end in whole))
@@ -96,7 +98,7 @@ class _OneMember(Ranges):
         self.whole, self.member = whole, member
 
     def _operands(self, node: Node) -> tuple[Node, ...]:
-        return () if node.size is None or node.op in ("take", "total", "peak") else node.args
+        return () if node.size is None or node.op in ("take", "total", "peak", "matrix") else node.args
 
     def _range(self, node: Node, args: list[Interval]) -> Any:
         if args:

@@ -177,8 +177,8 @@ class _Parser:
 
     def atom(self) -> Expr:
         kind, text, start, end = self.tokens[self.position]
-        if kind == "number":
-            if math.isinf(value := float(text)):
+        if kind in ("number", "imaginary"):
+            if math.isinf(value := float(text.removesuffix("j"))):
                 raise self.error(f"{text[:30]} is too large a number", "The limit is 1.8e308; for no bound write inf.")
             self.advance()
             return Expr(kind, value, (), self.snippet, start, end)
@@ -246,9 +246,11 @@ class _Parser:
             return self.error(f"expected {wanted}, but the text ends", SPLIT_AT_COMMA if self.snippet.inline else "")
         if before[1] in ("import", "lambda", "def", "from", "print") and kind in ("text", ":"):
             return self.error(f"expected {wanted}, not '{text}'", NOT_CODE)
-        if kind in ("name", "number", "(") and before[0] in ("name", "number", ")", "]"):
+        if kind in ("name", "number", "(") and before[0] in ("name", "number", "imaginary", ")", "]"):
             product = f"{before[1]}*{text}" + ("...)" if kind == "(" else "")
             hint = f"For a product write {product}"
+            if before[0] == "number" and text == "i":
+                hint += f"; for an imaginary number, {before[1]}j"
             if before[1] in ("import", "lambda", "def", "from", "print"):
                 hint = NOT_CODE
             return self.error(f"an operator is missing between '{before[1]}' and '{text}'", hint)

@@ -8,7 +8,9 @@ from typing import TypeAlias
 from nlp_cli.core.errors import InputError
 from nlp_cli.reading.source import Snippet
 
-Token: TypeAlias = tuple[str, str, int, int]  # kind (number, name, text, end, or the operator itself), text, start, end
+Token: TypeAlias = tuple[
+    str, str, int, int
+]  # kind (number, imaginary, name, text, end, or the operator itself), text, start, end
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LOWERED = str.maketrans(_RAISED + "⁻", "0123456789-")
@@ -20,7 +22,8 @@ _TIME = r"[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:?\d\d)?"
 # Nobody writes a subtraction so. 2000-10 could be one, so a month alone counts only with its leading zero.
 DATE = re.compile(rf"(?:1[5-9]|2\d)\d\d-(?:(?:0[1-9]|1[0-2])-(?:[0-2]\d|3[01])(?:{_TIME})?|0[1-9])")
 _TOKEN = re.compile(
-    rf"(?P<date>{DATE.pattern}(?![\w.]|\s*[*/^]))|(?P<number>{_NUMBER})|(?P<name>{NAME}|∞)|(?P<text>{_TEXT})"
+    rf"(?P<date>{DATE.pattern}(?![\w.]|\s*[*/^]))|(?P<imaginary>{_NUMBER}[jJ](?!\w))|(?P<number>{_NUMBER})"
+    rf"|(?P<name>{NAME}|∞)|(?P<text>{_TEXT})"
     r"|(?P<sign>\*\*|//|\.\.|\.T\b|[<>=!]=|=[<>]|[-+*/%^@:()\[\],<>=≤≥⩽⩾≠&|∈])"
     rf"|(?P<raised>⁻?[{_RAISED}]+)|(?P<other>\S)"
 )
@@ -37,7 +40,7 @@ _HINTS = dict.fromkeys('"“”‘’', "Close the quote.") | {
     ".": f"{NOT_CODE} Write exp(x), not math.exp(x) or np.exp(x), and sum(x), not x.sum().",
     ";": "Put each row or statement on a line of its own.",
     "√": "Write sqrt(...).",
-    "!": "For a factorial write gamma(n + 1).",
+    "!": "For a factorial write factorial(n).",
     "?": "If this was a Greek letter or a sign, it was lost on saving: type it again and save as UTF-8.",
 }
 
@@ -54,7 +57,7 @@ def tokenize(snippet: Snippet) -> list[Token]:
             tokens.append((_SIGNS.get(text, text), text, start, end))
         elif kind == "name":
             tokens.append((text if text in _KEYWORDS else kind, text, start, end))
-        elif kind == "number":
+        elif kind in ("number", "imaginary"):
             tokens.append((kind, text.lower().replace("d", "e"), start, end))
         elif kind == "date":
             tokens.append(("text", text, start, end))

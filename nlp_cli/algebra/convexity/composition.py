@@ -106,6 +106,8 @@ class _Proof:
                 self.convex(operand, reduced(node, terms) if name == "peak" else terms)
         elif name == "log":
             self._log(node.args[0], terms)
+        elif name == "matrix":
+            _require(node.data.name == "log_definite" and node.args[0].degree < 2 and terms.weights < 0)
         elif name == "log1p":
             self.convex(node.args[0], terms.where(terms.weights < 0))
             self._log(node.args[0], terms.where(terms.weights > 0))

@@ -13,6 +13,7 @@ from nlp_cli.modelling.declarations.headings import are_whole, crossed
 from nlp_cli.modelling.declarations.namespace import Namespace
 from nlp_cli.modelling.indexing.index import Index
 from nlp_cli.modelling.indexing.scope import Scope
+from nlp_cli.modelling.language import complexes
 from nlp_cli.modelling.language.conditions import as_comparison
 from nlp_cli.modelling.language.context import Context
 from nlp_cli.modelling.language.generators import Expansion, expand
@@ -41,7 +42,8 @@ def blocks(names: Namespace, lower: Array, upper: Array) -> list[Block]:
 
 
 def lower_row(names: Namespace, body: Expr) -> list[Block]:
-    """One block, or two (named .lower and .upper) for a range whose ends are not constant."""
+    """One block, or two (named .lower and .upper) for a range whose ends are not constant, or (.re and .im) for
+    a complex equation."""
     lowering, outer, expansion = names.lowering, Scope(), None
     if body.kind == "generator":
         expansion = expand(lowering, body.args[1:], outer)
@@ -80,6 +82,10 @@ def lower_row(names: Namespace, body: Expr) -> list[Block]:
         turned = isinstance(right, Node) and not isinstance(left, Node)
         return found._replace(limit=left if turned else right, sign=-1.0 if turned else 1.0)
 
+    if not direction and any(map(complexes.is_complex, sides)):
+        left, right = (complexes.parts(lowering, side, value) for side, value in zip(body.args, sides, strict=True))
+        return [difference(suffix, a, b, 0) for suffix, a, b in zip((".re", ".im"), left, right, strict=True)]
+    sides = [complexes.real(lowering, *side, "a side of an inequality") for side in zip(body.args, sides, strict=True)]
     if len(sides) == 2:
         return [difference("", sides[0], sides[1], direction)]
     low, middle, high = sides[::direction]

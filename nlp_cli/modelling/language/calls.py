@@ -4,16 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
+
+import numpy as np
 
 from nlp_cli.algebra.graph import Node, Value
 from nlp_cli.algebra.operators import OPERATORS
-from nlp_cli.core.errors import InputError, suggestion
+from nlp_cli.core.errors import InputError
 from nlp_cli.core.running import limits
 from nlp_cli.modelling.indexing.index import Members
 from nlp_cli.modelling.indexing.scope import Scope
-from nlp_cli.modelling.language import conditions, interpolation, matrices, reductions
+from nlp_cli.modelling.language import (
+    complexes,
+    conditions,
+    distributions,
+    interpolation,
+    linear_algebra,
+    matrices,
+    reductions,
+)
 from nlp_cli.modelling.language.context import Context, count_arguments
+from nlp_cli.modelling.language.undefined import TOO_LARGE
 from nlp_cli.reading.syntax import Expr
 
 _ARITIES = {name: entry.arity for name, entry in OPERATORS.items() if entry.spellings is not None}
@@ -32,12 +43,15 @@ _DERIVED: dict[tuple[str, int], Callable[..., Value]] = {
     ("hypot", 2): lambda g, a, b: g.call("sqrt", g.power(a, 2.0) + g.power(b, 2.0)),
     ("maximum", 2): lambda g, a, b: reductions.joined(g, "max", [a, b]),
     ("minimum", 2): lambda g, a, b: reductions.joined(g, "min", [a, b]),
+    **distributions.DERIVED,
     ("Rational", 1): lambda g, a: a,
     ("Rational", 2): lambda g, a, b: g.divide(a, b),
 }
 SPELLINGS = {other: name for name, entry in OPERATORS.items() for other in entry.spellings or ()}
 SPELLINGS |= {"Min": "min", "Max": "max"}
 _ON_ARRAYS = matrices.FUNCTIONS | dict.fromkeys(("mean", "var", "std"), reductions.moment) | {"norm": reductions.norm}
+_ON_ARRAYS |= linear_algebra.FUNCTIONS
+_GAMMAS = ("gamma", "factorial", "binomial", "beta")
 _TESTS, CASES = {*conditions.RELATIONS, *conditions.LOGIC}, ("Piecewise", "where")
 FUNCTIONS = frozenset(
     [
@@ -47,6 +61,8 @@ FUNCTIONS = frozenset(
         *_ON_ARRAYS,
         *_TESTS,
         *CASES,
+        *complexes.FUNCTIONS,
+        "logsumexp",
         *interpolation.FUNCTIONS,
         *reductions.FOLDS,
         "Sum",
@@ -54,7 +70,6 @@ FUNCTIONS = frozenset(
     ]
 )
 NO_COMPARISON = ("a comparison cannot stand here", "Rows go under subject_to; for cases write `a if x < 0 else b`.")
-_NEAR = 0.75  # how alike a function's name must be to be offered; there are many short ones
 
 
 def call(context: Context, expr: Expr, scope: Scope, keys: bool) -> Value | Members:
@@ -72,6 +87,10 @@ def call(context: Context, expr: Expr, scope: Scope, keys: bool) -> Value | Memb
         return interpolation.interpolated(context, expr, scope)
     if name in _ON_ARRAYS:
         return context.at_base(expr, scope, _ON_ARRAYS[name])
+    if name == "logsumexp":
+        return _log_sum_exp(context, expr, scope)
+    if name in ("log", "log10", "log2", *_GAMMAS):
+        return context.absorbed(partial(_elementary, context, name, expr, scope))
     if name in ("Sum", "Product"):
         name, expr = name.lower()[:4], expr.like("call", name, (_as_generator(expr),))
     return (_fold if name in reductions.FOLDS else _elementary)(context, name, expr, scope)
@@ -87,8 +106,9 @@ def _unknown(context: Context, expr: Expr, scope: Scope) -> InputError:
         return expr.error(
             "expected a range, such as 1..n", "A range includes both of its ends, and lists count from 1."
         )
-    known = [*sorted(FUNCTIONS - _TESTS), *context.names.functions]
-    hint = suggestion(name, known, "Only mathematical functions can be called; Python code is never run.", _NEAR)
+    from nlp_cli.modelling.language.hints import for_function
+
+    hint = for_function(name, sorted(FUNCTIONS - _TESTS), context.names.functions)
     return expr._replace(end=expr.start + len(name)).error(f"unknown function '{name}'", hint)
 
 
@@ -105,9 +125,14 @@ def _defined(context: Context, expr: Expr, scope: Scope, keys: bool) -> Value | 
 def _elementary(context: Context, name: str, expr: Expr, scope: Scope) -> Value:
     derived = _DERIVED.get((name, len(expr.args)))
     if not derived:
-        count_arguments(expr, _ARITIES.get(name) or max(count for known, count in _DERIVED if known == name))
+        count_arguments(expr, _ARITIES.get(name) or max((n for known, n in _DERIVED if known == name), default=1))
     operands = [context.value(arg, scope) for arg in expr.args]
+    if name in complexes.FUNCTIONS or (name == "abs" and complexes.is_complex(operands[0])):
+        return context.checked(expr, scope, complexes.applied(context, name, expr, operands[0]), [math.nan])
     result = derived(context.graph, *operands) if derived else context.graph.call(name, *operands)
+    if name in _GAMMAS and isinstance(result, Node) and not any(isinstance(u, Node) for u in operands):
+        largest = np.max(np.broadcast_arrays(*operands), axis=0)
+        context.overflow = context.undefined(expr, scope, largest == largest.max(), TOO_LARGE)
     if name in _ARITIES and OPERATORS[name].jumps and isinstance(result, Node):
         context.jumps.append(expr)
     if name == "log" and isinstance(result, Node):
@@ -115,6 +140,16 @@ def _elementary(context: Context, name: str, expr: Expr, scope: Scope) -> Value:
     if name in ("abs", "maximum", "minimum"):
         reductions.note_kink(context, result, expr)
     return context.checked(expr, scope, result, operands)
+
+
+def _log_sum_exp(context: Context, expr: Expr, scope: Scope) -> Value | Members:
+    """Over one array or generator; or of several values, member by member."""
+    if len(expr.args) == 1:
+        return context.at_base(expr, scope, reductions.log_sum_exp)
+    graph, terms = context.graph, [context.value(arg, scope) for arg in expr.args]
+    if not any(isinstance(term, Node) for term in terms):
+        return reduce(np.logaddexp, terms)
+    return graph.call("log", graph.linear((1.0, graph.call("exp", term)) for term in terms))
 
 
 def _as_generator(expr: Expr) -> Expr:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from nlp_cli.modelling.language.undefined import Undefined, cause_of, infinitely
 from nlp_cli.reading.dates import ORDER_ADVICE, Date, needs_order, read_date
 from nlp_cli.reading.model import Declaration
 from nlp_cli.reading.syntax import Expr
+
+if TYPE_CHECKING:
+    from nlp_cli.algebra.rewrites.complexes import Parts
 
 _Result = TypeVar("_Result")
 
@@ -70,6 +73,9 @@ class Context(ABC):
         self.jumps: list[Expr] = []  # discontinuous functions of the variables
         self.calls = 0
         self.logarithms = 0  # the most terms over which a logarithm of the variables was taken
+        self.parts: Parts | None = None  # of complex values, once there are any
+        self.overflow: Undefined | None = None  # of a gamma function, which a quotient or a logarithm may yet absorb
+        self.absorbing = 0  # the products and logarithms that are being lowered
         self.has_arrays = False  # whether any arithmetic was on whole arrays
 
     @abstractmethod
@@ -159,6 +165,8 @@ class Context(ABC):
 
     def constant(self, expr: Expr, scope: Scope, what: str, keys: bool = False) -> Any:
         value = self.value(expr, scope, keys)
+        if isinstance(value, Node) and value.complex:
+            raise expr.error(f"{what} must be real, but this is complex")
         if isinstance(value, Node):
             raise expr.error(f"{what} must be constant, but this depends on the variables")
         return value
@@ -233,6 +241,24 @@ class Context(ABC):
         if self.check_slopes and np.any(steep := infinitely_steep(expr, operands)) and self._varying(expr, scope):
             raise self.undefined(expr, scope, steep, "its slope is infinite there", "the derivative of ")
         return result
+
+    def absorbed(self, lower: Callable[[], Value]) -> Value:
+        """A product or a logarithm, within which a gamma function of constants may overflow if the whole does not."""
+        self.absorbing += 1
+        try:
+            result = lower()
+        finally:
+            self.absorbing -= 1
+        if self.overflow is None or not isinstance(result, Node) or result.complex:
+            return result
+        from nlp_cli.algebra.rewrites.logarithms import overflows, stable
+
+        found = stable(self.graph, [result])[0]
+        if overflows(found):
+            if not self.absorbing:
+                raise self.overflow
+            return result
+        return result if isinstance(found, Node) else found
 
     def _varying(self, expr: Expr, scope: Scope) -> list[Expr]:
         """The names in an expression that may depend on the variables."""

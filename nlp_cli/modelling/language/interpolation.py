@@ -16,7 +16,7 @@ from nlp_cli.modelling.language.context import Context, count_arguments
 from nlp_cli.reading.syntax import Expr
 
 if TYPE_CHECKING:
-    from nlp_cli.algebra.piecewise import Piecewise
+    from nlp_cli.algebra.functions.piecewise import Piecewise
 
 FUNCTIONS = ("interp", "pchip", "spline")
 
@@ -64,7 +64,7 @@ def _block(column: Members, k: int) -> Array:
 
 
 def _table(expr: Expr, xs: Array, ys: Array) -> Piecewise:
-    from nlp_cli.algebra import piecewise
+    from nlp_cli.algebra.functions import piecewise
 
     for values, arg in zip((xs, ys), expr.args[1:], strict=True):
         if not np.isfinite(values).all():

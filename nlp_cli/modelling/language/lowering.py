@@ -81,7 +81,7 @@ class Lowering(Context):
                     signed = ((1.0 if sign == "+" else -1.0, t) for sign, t in zip(expr.value, terms, strict=True))
                     return self.checked(expr, scope, self.graph.linear(signed), terms)
                 case "product":
-                    return self._product(expr, scope)
+                    return self.absorbed(partial(self._product, expr, scope))
                 case "power":
                     operands = [self.value(arg, scope) for arg in expr.args]
                     return self.checked(expr, scope, self.graph.power(*operands), operands)
@@ -93,6 +93,8 @@ class Lowering(Context):
                     found = calls.call(self, expr, scope, keys)
                 case "cases":
                     return conditions.cases(self, expr, scope, keys)
+                case "imaginary":
+                    return self.graph.unit() * expr.value
                 case "text":
                     found = self.symbols.code(expr.value)
                 case kind if kind in _ON_ARRAYS:

@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlp_cli.algebra.graph import Graph, Node, Value, size_of
-from nlp_cli.algebra.groups import Groups
+from nlp_cli.algebra.groups import Groups, summit
 from nlp_cli.modelling.indexing.index import Index, Members, check_count
 from nlp_cli.modelling.indexing.scope import Scope
+from nlp_cli.modelling.language import complexes
 from nlp_cli.modelling.language.context import Context, count_arguments
 from nlp_cli.modelling.language.generators import expand
 from nlp_cli.modelling.language.subscripts import pick
 from nlp_cli.reading.syntax import Expr
 
 FOLDS = ("sum", "prod", "max", "min")
+_FEW_FACTORS = 8  # so many do not overflow by their number, so the logarithm of their product is taken as written
 
 
 class Terms(NamedTuple):
@@ -105,7 +107,10 @@ def note_kink(context: Context, result: Value, expr: Expr) -> None:
 def _folded(graph: Graph, name: str, terms: Terms, item: Expr) -> Value:
     values, size, groups = terms[:3]
     if name in ("sum", "prod"):
-        return graph.total(values, size, groups) if name == "sum" else _product(graph, values, size, groups)
+        result = graph.total(values, size, groups) if name == "sum" else _product(graph, values, size, groups)
+        if name == "prod" and isinstance(result, Node) and result.id > graph.wrap(values).id and size > _FEW_FACTORS:
+            graph.products[result] = values, size, groups
+        return result
     if not np.all(terms.counts):
         raise item.error(f"this {name} runs over no terms")
     sign = -1.0 if name == "min" else 1.0  # min(a, b) is -max(-a, -b)
@@ -161,6 +166,17 @@ def moment(context: Context, expr: Expr, scope: Scope) -> Value | Members:
     return terms.shaped(context.checked(expr, scope if terms.shape is None else Scope(), result, operands))
 
 
+def log_sum_exp(context: Context, expr: Expr, scope: Scope) -> Value | Members:
+    """Constants are shifted here. Variables are when they are compiled, as in any logarithm of exponentials."""
+    graph, terms = context.graph, _needed(context, expr, scope)
+    values, size, groups = terms[:3]
+    shift = values if size_of(values) is None else 0.0 if isinstance(values, Node) else summit(values, groups)
+    total = graph.total(
+        graph.call("exp", values - (graph.take(shift, groups.index) if groups else shift)), size, groups
+    )
+    return terms.shaped(context.checked(expr, Scope(), shift + graph.call("log", total), [total]))
+
+
 def norm(context: Context, expr: Expr, scope: Scope) -> Value | Members:
     """norm(v) or norm(v, p), over all of an array's entries."""
     count_arguments(expr, 1, 2)
@@ -170,7 +186,10 @@ def norm(context: Context, expr: Expr, scope: Scope) -> Value | Members:
         raise expr.args[1].error("the order of a norm must be one number from 1 to inf", "A vector is written [x, y].")
 
     def raised(value: Value) -> Value:
-        note_kink(context, size := graph.call("abs", value), expr)
+        if complexes.is_complex(value):
+            size = complexes.applied(context, "abs", expr, value)
+        else:
+            note_kink(context, size := graph.call("abs", value), expr)
         return size if p == math.inf else graph.power(size, p)
 
     name, terms = "max" if p == math.inf else "sum", Terms(0.0, 0, None)

@@ -13,6 +13,8 @@ from nlp_cli.core.errors import InputError
 from nlp_cli.modelling.indexing.scope import entry
 from nlp_cli.reading.syntax import Expr
 
+TOO_LARGE = "it is too large for floating point (1.8e308)"
+
 
 class Undefined(InputError):
     """A part of an expression has no finite value."""
@@ -23,9 +25,11 @@ def cause_of(expr: Expr, operands: list[Value], term: int) -> str:
     numbers = [entry(operand, term) for operand in operands]
     if expr.kind == "power" and numbers[0] <= 0:
         return f"it raises {numbers[0]:.10g} to the power {numbers[1]:.10g}"
+    if expr.kind == "call" and numbers and math.isnan(numbers[0]):  # a part of a complex value
+        return "it divides by zero, or overflows"
     if expr.kind == "call" and numbers and not _is_entire(expr.value):
         return f"its argument is {' and '.join(f'{number:.10g}' for number in numbers)}"
-    return "it is too large for floating point (1.8e308)" if all(map(math.isfinite, numbers)) else "it has no limit"
+    return TOO_LARGE if all(map(math.isfinite, numbers)) else "it has no limit"
 
 
 def _is_entire(name: str) -> bool:

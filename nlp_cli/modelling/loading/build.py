@@ -21,6 +21,7 @@ from nlp_cli.modelling.fitting.recognition import annotate
 from nlp_cli.modelling.indexing.index import Members
 from nlp_cli.modelling.indexing.scope import Scope
 from nlp_cli.modelling.indexing.symbols import is_name
+from nlp_cli.modelling.language import complexes
 from nlp_cli.modelling.language.calls import CASES
 from nlp_cli.modelling.language.context import WholeArray
 from nlp_cli.modelling.language.generators import expand
@@ -75,7 +76,7 @@ def lower_objective(names: Namespace) -> Output:
             raise expr.error("this objective has no components")
         expr = expr.args[0]
     try:
-        value = names.lowering.value(expr, scope)
+        value = complexes.real(names.lowering, expr, names.lowering.value(expr, scope), "the objective")
     except WholeArray as met:
         raise met.fault("An objective is one number: add its terms up with sum(...).") from None
     if not isinstance(value, Node) and not np.isfinite(value).all():
@@ -102,8 +103,17 @@ def defined_values(names: Namespace, n: int, differentiable: bool) -> Defined | 
         found = names.known[heading.value]
         values, index = (found.values, found.index) if isinstance(found, Members) else (found, None)
         if isinstance(values, Node) if names.model.implicit else _holds_numbers(values):
-            outputs.append((values, index.size if index else None))
-            families.append(family_of(names.lowering, heading.value, index))
+            shown = {heading.value: values}
+            if complexes.is_complex(values):
+                shown = dict(
+                    zip(
+                        (f"{heading.value}.re", f"{heading.value}.im"),
+                        complexes.parts(names.lowering, heading, values),
+                        strict=True,
+                    )
+                )
+            outputs += [(part, index.size if index else None) for part in shown.values()]
+            families += [family_of(names.lowering, name, index) for name in shown]
     if not outputs:
         return None
     return Defined(Reported(names.lowering.graph, outputs, n, differentiable), _in_turn(families))

@@ -41,10 +41,12 @@ class Reported(Function):
     @cached_property
     def _program(self) -> Program | None:
         from nlp_cli.algebra.codegen import generate
+        from nlp_cli.algebra.compiler import evaluable
 
         assert self._source
         nodes = [value for (value, _), known in zip(self._source[1], self._constants, strict=True) if known is None]
-        return exclusively(lambda: generate(nodes)) if nodes else None
+        graph = self._source[0]
+        return exclusively(lambda: generate(list(map(graph.wrap, evaluable(graph, nodes))))) if nodes else None
 
     @cached_property
     def _compiled(self) -> Function:

@@ -90,7 +90,12 @@ def _transcendental(nodes: list[Node], n: int) -> Mask:
         smooth_call = node.op == "call" and node.data != "where" and not OPERATORS[node.data].switch
         if node.op == "var":
             found[node.data] |= node in under
-        elif node in under or smooth_call or (node.op == "powc" and (node.data < 0 or node.data % 1)):
+        elif (
+            node in under
+            or smooth_call
+            or node.op == "matrix"
+            or (node.op == "powc" and (node.data < 0 or node.data % 1))
+        ):
             under.update(node.args)
         elif node.op == "div":
             under.add(node.args[1])

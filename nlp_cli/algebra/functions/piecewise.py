@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from nlp_cli.algebra.functions.entries import NONE, Operator, Rule, Span, Switch, Unlisted
 from nlp_cli.algebra.intervals import Interval
-from nlp_cli.algebra.operators import NONE, Operator, Rule, Span, Switch, Unlisted
 from nlp_cli.core.matrices.arrays import EPSILON, Array
 
 _HORNER = 8 * EPSILON  # of the sum of a cubic's terms: the rounding of x - origin, and of three steps of Horner's rule

@@ -1,0 +1,1 @@
+"""What an operator is, and the operators that need more than a line: special functions, tables and matrices."""
