@@ -16,7 +16,7 @@ import numpy as np
 from nlp_cli.algebra.functions.matrices import Stack
 from nlp_cli.algebra.functions.special import DEFERRED
 from nlp_cli.algebra.groups import Groups
-from nlp_cli.algebra.operators import ON_ARRAYS, OPERATORS
+from nlp_cli.algebra.operators import ON_ARRAYS, OPERATORS, Unlisted
 from nlp_cli.core.matrices.arrays import Array, Indices
 from nlp_cli.core.running import limits
 
@@ -113,7 +113,7 @@ class Graph:
         self.nodes: dict[Any, Node] = {}
         self.entries = 0
         self.most_nodes = limits.GRAPH_NODES
-        self.has_unit = False
+        self.has_unit = self.has_tables = False
         self.moduli: set[Node] = set()  # square roots of what is never negative
         self.products: dict[Node, tuple[Node, int, Groups | None]] = {}  # the factors that each was multiplied out of
         self._arrays: dict[Any, list[Any]] = {}
@@ -247,6 +247,7 @@ class Graph:
 
     def call(self, name: str, *operands: Value) -> Value:
         if name == DEFERRED or any(isinstance(operand, Node) for operand in operands):
+            self.has_tables |= isinstance(name, Unlisted)
             return self._elementwise("call", operands, name)
         entry = OPERATORS[name]
         if not any(isinstance(operand, np.ndarray) for operand in operands):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, dense
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask
 from nlp_cli.core.matrices.triplets import Triplets, summed
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
@@ -98,9 +98,9 @@ def _for_the_curve(problem: Problem, own: Array, resolution: Array) -> Array:
     """Correlated parameters are each known poorly, yet they give the curve back only with many digits."""
     assert problem.structure.squares
     residuals, x = problem.structure.squares.residuals, problem.starting_at(own).start
-    slopes = dense(residuals.jacobian(x))[:, : len(own)]
+    slopes = residuals.jacobian(x)[:, : len(own)]
     unseen = max(_OF_SCATTER * np.linalg.norm(residuals.values(x)), _PRINTED * np.linalg.norm(slopes @ own))
-    needed = unseen / np.linalg.norm(slopes, axis=0)
+    needed = unseen / np.sqrt((slopes * slopes).sum(axis=0))
     usual = np.fmax(resolution, np.fmin(_PRINTED * np.abs(own), _PRINTED_FRACTION))
     return np.fmin(usual, needed)
 

@@ -16,7 +16,7 @@ from nlp_cli.core.matrices.arrays import dense
 X = sp.symbols("x0:4")  # not declared real, or sympy would bring in Abs
 POINT = np.array([0.3, 0.7, 1.1, 0.45])
 UNARY = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh sech asinh acosh atanh".split()
-UNARY += "erf erfc gamma loggamma cbrt".split()
+UNARY += "erf erfc gamma loggamma cbrt erfinv factorial digamma".split()
 BINARY = ["({} + {})", "({} - 2*{})", "({}*{})", "({}/{})", "({})**({})", "atan2({}, x2 + 1)*{}"]
 
 

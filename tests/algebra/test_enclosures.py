@@ -6,6 +6,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 from helpers import EFFORT, problem_of
+from scipy import special
 
 from nlp_cli.algebra.enclosure import applied
 from nlp_cli.algebra.intervals import Interval
@@ -18,6 +19,20 @@ EXACT = {
     "cbrt": lambda u: mp.sign(u) * mp.cbrt(abs(u)),
     "loggamma": lambda u: mp.log(abs(mp.gamma(u))),
     "trigamma": lambda u: mp.psi(1, u) if u > 0 else (mp.pi / mp.sinpi(u)) ** 2 - mp.psi(1, 1 - u),
+    "tetragamma": lambda u: mp.psi(2, u) if u > 0 else mp.psi(2, 1 - u) - 2 * mp.cospi(u) * (mp.pi / mp.sinpi(u)) ** 3,
+    "vast_gamma": mp.gamma,
+    "gammasign": lambda u: mp.sign(mp.gamma(u)),
+    "polarity": lambda u: u / abs(u),
+    "erfcx": lambda u: mp.erfc(u) * mp.exp(u * u),
+    "normcdf": mp.ncdf,
+    "norminv": lambda p: (
+        mp.findroot(lambda u: mp.log(mp.ncdf(u) / p), special.ndtri(float(p))) if 0 < p < 1 else mp.nan
+    ),
+    "lognormcdf": lambda u: mp.log(mp.ncdf(u)) if u < 0 else mp.log1p(-mp.ncdf(-u)),
+    "mills": lambda u: mp.npdf(u) / mp.ncdf(u),
+    "softplus": lambda u: mp.log1p(mp.exp(u)),
+    "larger": max,
+    "increment": lambda u: 0,
     "pow": mp.power,
     "xlogy": lambda a, b: a * mp.log(b) if a else 0,
     "ratio": lambda a, b: a / b if a else 0,
@@ -32,6 +47,35 @@ EXACT = {
     "eq": lambda a, b: a == b,
     "ne": lambda a, b: a != b,
 }
+RIGOROUS = [name for name, entry in OPERATORS.items() if entry.rigorous]
+
+
+def voigt(order, x, sigma, gamma):
+    def whole(z):
+        return mp.exp(-(z**2) / (2 * sigma**2)) * mp.erfc(-1j * z / (sigma * mp.sqrt(2))) / (sigma * mp.sqrt(2 * mp.pi))
+
+    return mp.diff(whole, x + 1j * gamma, order)
+
+
+ESTIMATED = {
+    "gammainc": lambda a, x: mp.gammainc(a, 0, x, regularized=True),
+    "betainc": lambda a, b, x: mp.betainc(a, b, 0, x, regularized=True),
+    "loggammainc": lambda a, x: mp.log(ESTIMATED["gammainc"](a, x)),
+    "loggammaincc": lambda a, x: mp.log1p(-ESTIMATED["gammainc"](a, x)),
+    "logbetainc": lambda a, b, x: mp.log(ESTIMATED["betainc"](a, b, x)),
+    **{f"bessel{kind}": getattr(mp, f"bessel{kind}") for kind in "jyik"},
+    "voigt": lambda *point: voigt(0, *point).real,
+}
+
+
+def estimated_value(name, point):
+    """f_01 is the derivative of f in its first two arguments, and voigt_imag2 a part of a second derivative."""
+    function, _, suffix = name.partition("_")
+    if suffix[:4] in ("real", "imag"):
+        return getattr(voigt(int(suffix[4]), *point), suffix[:4])
+    return mp.diff(ESTIMATED[function], point, [suffix.count(str(k)) for k in range(len(point))])
+
+
 SPECIAL = [0, 1, -1, 2, 0.5, -0.5, 3, np.pi / 2, np.pi, -1 / np.e, 1.4616321449683623, -2.5, 26.0, -745.0, 170.0]
 
 
@@ -60,7 +104,7 @@ def real_value(name, point):
     return value if isinstance(value, mp.mpf) and mp.isfinite(value) else None
 
 
-@pytest.mark.parametrize("name", OPERATORS)
+@pytest.mark.parametrize("name", RIGOROUS)
 @np.errstate(all="ignore")
 def test_an_operator_s_enclosure_holds_its_values(name):
     random, checked = np.random.default_rng(zlib.crc32(name.encode())), 0
@@ -74,7 +118,22 @@ def test_an_operator_s_enclosure_holds_its_values(name):
     assert checked > 30
 
 
-@pytest.mark.parametrize("name", [name for name, entry in OPERATORS.items() if entry.arity == 1 and not entry.switch])
+@pytest.mark.parametrize("name", [name for name in OPERATORS if name not in RIGOROUS])
+@np.errstate(all="ignore")
+def test_an_estimated_enclosure_holds_its_values_and_proves_nothing(name):
+    random, entry = np.random.default_rng(zlib.crc32(name.encode())), OPERATORS[name]
+    for _ in range(3 * EFFORT):
+        mids = 10 ** random.uniform(-1.3, 1.3, entry.arity)
+        mids[-1] = random.random() if "beta" in name else mids[-1]
+        balls, report = [Ball(mid, mid * random.choice([0, 1e-14])) for mid in mids.tolist()], Enclosure()
+        report.rigorous = True
+        found = applied(entry, report, *balls)
+        with mp.workprec(200):
+            value = estimated_value(name, [within(ball, random) for ball in balls])
+        assert holds(found, value) and abs(found.mid - value) < 1e-7 * (1 + abs(value)) and not report.rigorous, mids
+
+
+@pytest.mark.parametrize("name", [name for name, entry in OPERATORS.items() if entry.arity == 1 and entry.ulps])
 @np.errstate(all="ignore")
 def test_an_enclosure_of_a_point_is_narrow(name):
     u = 1.75 if name == "acosh" else 0.75

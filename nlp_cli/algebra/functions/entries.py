@@ -133,7 +133,8 @@ def estimated(f: Rule, arity: int, first: Rule | None = None, second: Rule | Non
             return found.unless(np.isnan(sum(values)) & ~_is_narrow(box), -np.inf, np.inf)
         return found.unless(~_is_narrow(box), -np.inf, np.inf)
 
-    return Operator(f, first, second, image, arity, ulps=CEPHES, rigorous=False, **facts)
+    quiet = np.errstate(all="ignore")(f)
+    return Operator(quiet, first, second, image, arity, ulps=CEPHES, rigorous=False, **facts)
 
 
 def _is_narrow(box: tuple[Interval, ...]) -> Any:

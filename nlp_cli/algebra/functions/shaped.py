@@ -80,8 +80,12 @@ def _log_tail(name: str, f: Rule, shapes: int, sign: float, density: Callable[..
         found = {(i, j): (call(f"{name}_{i}{j}", *arguments), 1.0) for i in range(shapes) for j in range(i, shapes)}
         return found | {(i, shapes): (own[-1], scores[i] - own[i]) for i in range(shapes + 1)}
 
+    def size(*arguments: Any) -> Any:
+        """Where T is next to 0 it changes by large factors, and truncation adds to the error of a difference."""
+        return (T := np.abs(f(*arguments))) + np.sqrt(T)
+
     entry = estimated(f, shapes + 1, first, second, monotone=True, spellings=None)
-    return {name: entry} | _partials(name, f, shapes, _shape_step, lambda *arguments: np.abs(f(*arguments)))
+    return {name: entry} | _partials(name, f, shapes, _shape_step, size)
 
 
 def _tail(name: str, shapes: int, density: Callable[..., Any]) -> Entries:

@@ -63,6 +63,7 @@ def _softplus(u: Any) -> Any:
     return np.maximum(u, 0.0) + np.log1p(np.exp(-np.abs(u)))
 
 
+@np.errstate(all="ignore")
 def _mills(u: Any) -> Any:
     """The inverse Mills ratio, normpdf(u)/normcdf(u)."""
     below = 2 / _ROOT_TAU / _erfcx(np.abs(u) / math.sqrt(2))
@@ -110,7 +111,7 @@ SPECIAL: dict[str, Operator] = {
                        lambda f: with_argument_error(monotone(lambda u: f(np.maximum(u, -1 / math.e)))),
                        ulps=CEPHES, domain=(-1 / math.e, math.inf), spellings=("LambertW",), **RISING),
     "tetragamma": Operator(_tetragamma, None, None, with_argument_error(between_poles(_tetragamma)),
-                           ulps=CEPHES, cancels=True, spellings=None),
+                           ulps=CEPHES / 2, cancels=True, spellings=None),
     "gammasign": _sign(_gammasign, between_poles(_gammasign)),
     "polarity": _sign(_polarity, lambda u: monotone(np.sign)(u).unless((u.low <= 0) & (u.high >= 0), -np.inf, np.inf)),
     "erfcx": smooth(_erfcx, lambda call, u, f: 2.0 * u * f - _ERF, lambda call, u, f, d: (2.0 * (f + u * d), 1.0),

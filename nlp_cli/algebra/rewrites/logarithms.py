@@ -18,6 +18,7 @@ from nlp_cli.algebra.terms import operation
 
 _GAMMAS = ("gamma", DEFERRED)
 _PRODUCTS = ("mul", "div", "powc", "pow")
+_LOW_POWER = 8  # up to it, a power of an ordinary number is ordinary
 _MOST_TERMS = 32  # of a sum that is opened to look for tails
 
 
@@ -121,7 +122,10 @@ class _Rewriter:
                 return self._times(a, b)
             case "powc" | "sqrt":
                 base, power = self.split(args[0], True), 0.5 if name == "sqrt" else node.data
-                return Scaled(graph.power(base.rest, power), power * base.exponent)
+                own = (
+                    self._power(base.rest, power) if abs(power) > _LOW_POWER else Scaled(graph.power(base.rest, power))
+                )
+                return self._times(own, Scaled(1.0, power * base.exponent))
             case "pow":
                 base = self.split(args[0], True)
                 return self._times(self._power(base.rest, u[1]), Scaled(1.0, graph.multiply(base.exponent, u[1])))

@@ -11,6 +11,7 @@ GENERATOR_TERMS = 30_000_000  # in one generator or family
 MODEL_ENTRIES = 400_000_000  # numbers held by all of a model's index and data arrays
 DERIVATIVE_ENTRIES = 200_000_000  # stored entries of one Jacobian or Hessian
 DENSE_VARIABLES = 2_000  # for the methods that factor a dense matrix
+GROUPED_VARIABLES = 20_000  # in a fit that is solved group by group
 DENSE_ENTRIES = 50_000_000  # rows times variables, for the same methods
 MATRIX_WORK = 8_000_000  # order**3, over all the matrices with variables in one det, logdet, inv or solve
 MODEL_WORK = 4_000_000_000  # operations times terms, while a model is expanded

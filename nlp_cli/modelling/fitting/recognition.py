@@ -33,11 +33,13 @@ def recognised(problem: Problem, graph: Graph, objective: list[Output], absolute
     squares = Squares(compile_function(graph, found.residuals, problem.n), found.factor, found.power, found.constant)
     if found.power == 1 and problem.n < min(len(found.residuals), _FEW):  # terms written out are slow to compile twice
         problem = replace(problem, objective=SummedSquares(squares))
-    return problem.knowing(squares=squares, formula=_formula(graph, found.residuals, problem.n))
+    return problem.knowing(squares=squares, formula=_formula(graph, found.residuals, problem.n, count))
 
 
-def _formula(graph: Graph, residuals: list[Output], n: int) -> GraphFormula | None:
-    return GraphFormula([(graph.wrap(r), size) for r, size in residuals], n) if n <= limits.DENSE_VARIABLES else None
+def _formula(graph: Graph, residuals: list[Output], n: int, squares: int = 0) -> GraphFormula | None:
+    """Beyond the dense methods' limit, only a fit to groups can use it, and that has data to spare."""
+    wanted = n <= limits.DENSE_VARIABLES or (n <= limits.GROUPED_VARIABLES and squares > 2 * n)
+    return GraphFormula([(graph.wrap(r), size) for r, size in residuals], n) if wanted else None
 
 
 def annotate(problem: Problem, columns: Mapping[str, Array], unstarted: Mask) -> None:

@@ -128,7 +128,10 @@ def _elementary(context: Context, name: str, expr: Expr, scope: Scope) -> Value:
         count_arguments(expr, _ARITIES.get(name) or max((n for known, n in _DERIVED if known == name), default=1))
     operands = [context.value(arg, scope) for arg in expr.args]
     if name in complexes.FUNCTIONS or (name == "abs" and complexes.is_complex(operands[0])):
-        return context.checked(expr, scope, complexes.applied(context, name, expr, operands[0]), [math.nan])
+        result = complexes.applied(context, name, expr, operands[0])
+        if not isinstance(result, Node) and not np.isfinite(result).all():
+            raise context.undefined(expr, scope, ~np.isfinite(result), "it divides by zero, or overflows")
+        return result
     result = derived(context.graph, *operands) if derived else context.graph.call(name, *operands)
     if name in _GAMMAS and isinstance(result, Node) and not any(isinstance(u, Node) for u in operands):
         largest = np.max(np.broadcast_arrays(*operands), axis=0)

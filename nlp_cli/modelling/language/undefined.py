@@ -25,8 +25,6 @@ def cause_of(expr: Expr, operands: list[Value], term: int) -> str:
     numbers = [entry(operand, term) for operand in operands]
     if expr.kind == "power" and numbers[0] <= 0:
         return f"it raises {numbers[0]:.10g} to the power {numbers[1]:.10g}"
-    if expr.kind == "call" and numbers and math.isnan(numbers[0]):  # a part of a complex value
-        return "it divides by zero, or overflows"
     if expr.kind == "call" and numbers and not _is_entire(expr.value):
         return f"its argument is {' and '.join(f'{number:.10g}' for number in numbers)}"
     return TOO_LARGE if all(map(math.isfinite, numbers)) else "it has no limit"

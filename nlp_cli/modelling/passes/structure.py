@@ -11,6 +11,7 @@ from nlp_cli.algebra.compiler import compile_function
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Graph, Node, ordered, spread
 from nlp_cli.algebra.operators import OPERATORS
+from nlp_cli.algebra.ranges import Ranges
 from nlp_cli.core.matrices.arrays import Array, Mask
 from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.problem import Problem, Rewriting, Structure
@@ -33,6 +34,10 @@ class Assembled(NamedTuple):
 def assemble(given: Formulation) -> Assembled:
     graph, start, lower, upper, written = given.graph, given.start, given.lower, given.upper, given.constraints
     sign, (value, size) = -1.0 if given.maximize else 1.0, given.objective
+    if graph.has_tables and isinstance(value, Node) and size is None:
+        from nlp_cli.modelling.passes.tables import as_maxima
+
+        value = sign * as_maxima(sign * value, Ranges(lower, upper))
     rewriter = kinks.Rewriter(graph, len(start))
     objective: list[Output] = [(sign * value, size)]
     absolute: list[Any] = []

@@ -17,6 +17,7 @@ from nlp_cli.report.terminal.console import number, plural, resolved, section, t
 
 _STRONG = 0.9  # a correlation that makes an error bar misleading on its own
 _LISTED = 6
+_SPARE = 4  # terms, beyond those that a small problem with equations has by chance
 _FIXED = range(-4, 10)  # the powers of ten at which a number is written without an exponent
 
 
@@ -37,6 +38,9 @@ def _worth_showing(result: Result) -> dict[str, Any] | None:
     """Few would call a sum of squares a fit unless it has plenty of terms, or else data that it cannot match."""
     fit, n = result.details.get("fit"), len(result.variables.values)
     if fit is None or "aic" in fit or fit["absolute_sigma"] or fit["points"] > 2 * n:
+        return fit
+    unknowns = n - int((result.constraints.lower == result.constraints.upper).sum())
+    if fit["points"] > 2 * unknowns + _SPARE and not math.isnan(fit["r2"]):
         return fit
     return fit if fit["points"] > n and fit["r2"] < 1 else None
 
@@ -92,6 +96,8 @@ def _near_one(value: float, digits: int) -> str:
 
 
 def _correlations(result: Result, matrix: Any) -> Iterator[str]:
+    if matrix is None:
+        return
     strength = np.triu(np.nan_to_num(np.abs(matrix)), 1)
     pairs = np.argwhere(strength >= _STRONG)
     for i, j in pairs[np.argsort(-strength[tuple(pairs.T)], kind="stable")[: _LISTED + 1]]:

@@ -11,8 +11,7 @@ from nlp_cli.core.matrices.arrays import dense, finite
 from nlp_cli.core.matrices.balls import Ball
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Result
-from nlp_cli.core.running import limits
-from nlp_cli.solvers.lsq.covariance import estimates, spread_from_information
+from nlp_cli.solvers.lsq.covariance import MOST_DENSE, estimates, spread_from_information
 
 _BESIDE = 1e-10  # relative: an optimum so near to a kink is on it
 
@@ -27,8 +26,8 @@ def likelihood_statistics(problem: Problem, result: Result) -> dict[str, Any] | 
     on_switch = not problem.structure.smooth and problem.objective.enclose(Ball(x, _BESIDE * np.abs(x))).switches
     if on_switch or problem.minimax or problem.residuals or problem.n > problem.declared:
         return "they need second derivatives, which the log-likelihood lacks at its kinks"
-    if problem.n > limits.DENSE_VARIABLES:
-        return f"they are given for at most {limits.DENSE_VARIABLES:,} variables"
+    if problem.n > MOST_DENSE:
+        return f"they are given for at most {MOST_DENSE:,} variables"
     information = dense(problem.objective.hessian(x, np.ones(1)))
     if multipliers.constraints.any():
         information = information + dense(problem.constraints.hessian(x, multipliers.constraints))

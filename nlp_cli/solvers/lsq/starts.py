@@ -14,6 +14,7 @@ from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.lsq.fitter import Fit, Fitter, Visit
+from nlp_cli.solvers.lsq.grouping import Grouping, grouping
 from nlp_cli.solvers.lsq.quality import Judge
 from nlp_cli.solvers.lsq.signs import with_signs_of
 from nlp_cli.solvers.lsq.suitability import asks_for_fsqp, has_dense_jacobian
@@ -65,11 +66,12 @@ class Fitting:
     def run(self, visit: Visit | None = None) -> Found:
         """`visit` sees each step that is taken on all of the data."""
         problem, formula, self.visit = self.problem, self.formula, visit
+        if not self.kind.robust and not has_dense_jacobian(problem) and (groups := grouping(problem)):
+            return self._by_groups(groups)
         if formula is None:
             return Found(self._finished(problem.start))
         if self.missing:
-            names = _listed([problem.variable_name(j) for j in self.missing])
-            return self._searched(formula, f"no start was given for {names}", None)
+            return self._searched(formula, self._unstarted(), None)
         if self.is_large:
             sample = formula.sample(min(_COARSE_ROWS, self.size // _THINNING))
             fitter = self.kind(problem, sample.residuals, self.monitor, sample.rows)
@@ -84,6 +86,28 @@ class Fitting:
         doubt = Judge(formula, self.size, None, self.kind.robust).doubt(local)
         return self._searched(formula, doubt, local) if doubt else Found(with_signs_of(self.given, local, self.whole))
 
+    def _unstarted(self) -> str:
+        return f"no start was given for {_listed([self.problem.variable_name(j) for j in self.missing[: _SHOWN + 1]])}"
+
+    def _by_groups(self, groups: Grouping) -> Found:
+        """Among so many groups, some are likely to have a poor start, so a search is always made."""
+        from nlp_cli.solvers.lsq.grouped import GroupedFitter
+
+        fitter, start = GroupedFitter(self.problem, groups, self.monitor, self.options.seed), self.problem.start
+        notes: tuple[str, ...] = ()
+        if self.formula:
+            start, why = (
+                fitter.search(start, self.given),
+                self._unstarted() if self.missing else "there are many groups",
+            )
+            notes = (self._note(fitter.draws, why, len(groups.variables)),)
+        steps = self.monitor.budget(self.options.miter, _STEPS) - self.monitor.iterations
+        return Found(fitter.fit(start, steps if self.visit else _STEPS, self.visit), notes)
+
+    def _note(self, draws: int, why: str, groups: int = 0) -> str:
+        each = f" in each of {groups:,} groups" * bool(groups)
+        return f"A search over {draws:,} starts{each} was made (seed {self.options.seed}), as {why}."
+
     def _finished(self, start: Array, near: bool = False) -> Fit:
         if near and not self.visit:  # only a start is wanted
             return Fit(start, np.zeros(0), 0.0)
@@ -93,12 +117,18 @@ class Fitting:
     def _searched(self, formula: Formula, why: str, local: Fit | None) -> Found:
         from nlp_cli.solvers.lsq.search import Search
 
+        if not self.kind.robust and (by := grouping(self.problem)) and (~self.whole.linear).sum() >= len(by.variables):
+            from nlp_cli.solvers.lsq.grouped import GroupedFitter
+
+            grouped = GroupedFitter(self.problem, by, self.monitor, self.options.seed)
+            found = self._finished(grouped.search(local.x if local else self.problem.start, self.given))
+            return Found(found, (self._note(grouped.draws, why, len(by.variables)),))
         problem, sample = self.problem, formula.sample(_SEARCHED_ROWS)
         judge, complete = Judge(formula, self.size, sample, self.kind.robust), len(sample.rows) == self.size
         fitter = self.kind(problem, sample.residuals, self.monitor, sample.rows)
         search = Search(fitter, sample, judge.misfit, lambda fit: judge.doubt(fit, strict=True), self.options.seed)
         fits = search.run(local.x if local else problem.start, self.given)
-        note = f"A search over {search.draws:,} starts was made (seed {self.options.seed}), as {why}."
+        note = self._note(search.draws, why)
 
         def holds(own: Fit | None, other: Fit) -> bool:
             return own is not None and own.cost * (1 - fitter.precision) <= other.cost + other.rounding
@@ -132,7 +162,7 @@ def start_despite_rows(problem: Problem, options: Options, monitor: Monitor) -> 
         problem.structure.squares
         and problem.structure.formula
         and problem.structure.formula.has_data
-        and has_dense_jacobian(problem)
+        and (has_dense_jacobian(problem) or grouping(problem))
     ):
         return None
     if (

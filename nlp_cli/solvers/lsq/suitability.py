@@ -5,6 +5,7 @@ from __future__ import annotations
 from nlp_cli.core.matrices.arrays import is_dense
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem, once_per_problem
+from nlp_cli.solvers.lsq.grouping import grouping
 from nlp_cli.solvers.steps.dense_limits import too_large
 
 _FEW = 100  # parameters, up to which a dense factor is quick however sparse the Jacobian is
@@ -16,11 +17,12 @@ def obstacle(problem: Problem) -> str | None:
         return "the objective is not a sum of squares"
     if problem.structure.squares is None or problem.constraints.size:
         return "it takes bounds, but no other constraints"
-    return too_large(problem, 0, problem.structure.squares.residuals.size)
+    why = too_large(problem, 0, problem.structure.squares.residuals.size)
+    return None if why and grouping(problem) else why
 
 
 def claim(problem: Problem, options: Options) -> str | None:
-    if asks_for_fsqp(options) or obstacle(problem) or not has_dense_jacobian(problem):
+    if asks_for_fsqp(options) or obstacle(problem) or not (has_dense_jacobian(problem) or grouping(problem)):
         return None
     return "the objective is a sum of squares"
 
