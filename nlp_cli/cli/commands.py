@@ -122,11 +122,12 @@ def _example_names(ctx: click.Context, parameter: click.Parameter, begun: str) -
 
 @nlp.command(short_help="List the bundled problems, or copy one.")
 @click.argument("name", required=False, shell_complete=_example_names)
-def examples(name: str | None) -> int:
+@click.option("--all", "everything", is_flag=True, help="Describe the papers' test problems too.")
+def examples(name: str | None, everything: bool) -> int:
     """List the bundled problems, or copy the one named, with its data, into the current folder."""
     from nlp_cli.cli.examples import copy, show
 
-    return copy(name) if name else show()
+    return copy(name) if name else show(everything)
 
 
 @nlp.command(short_help="Print the JSON Schema of problem files.")

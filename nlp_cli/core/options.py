@@ -121,7 +121,7 @@ TABLE = (  # in the order of --help: everyday flags first
            in_problem=False),
     Option("csv", "Output", "path", "Write a CSV row for each problem or point of a sweep.", in_problem=False),
     Option("plot", "Output", "path", "Draw the run or the sweep into this .png, .svg or .pdf file."),
-    Option("draw", "Output", "text", "What --plot shows: names, or 'A vs B', with commas between."),
+    Option("draw", "Output", "text", "What --plot shows: names, formulas or 'A vs B', with commas between."),
     Option("iprint", "Output", "int", "0 nothing, 1 the result, 2 each iteration, 3 each step of each.",
            least=0, most=3),
     Option("trace", "Output", "path", "Write a JSON line for each iterate to this file."),

@@ -132,8 +132,9 @@ DEFINED = {
 
 @pytest.mark.parametrize("text", CASES)
 def test_values_and_derivatives(text):
+    is_far = "1 - gammainc" in text or "1 - betainc" in text  # second differences of a logarithm of -1,000
     used = {name: body for name, body in DEFINED.items() if name[0] in text}
-    assert_agrees(compiled(text, **{"define": used} if used else {}), CASES[text])
+    assert_agrees(compiled(text, **{"define": used} if used else {}), CASES[text], rel=1e-4 if is_far else 1e-7)
 
 
 @pytest.mark.parametrize(

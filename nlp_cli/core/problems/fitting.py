@@ -123,5 +123,5 @@ class Formula(Protocol):
 
     def sample(self, most: int) -> Sample: ...
 
-    def curve(self, readings: Readings, at: Array) -> Function | None:
-        """The model at other values of `readings.at`, if it depends on the data through that alone."""
+    def curve(self, readings: Readings, at: Array, rows: Indices | None = None) -> Function | None:
+        """The model at other values of `readings.at`, if it depends on the data, or these rows, through that alone."""

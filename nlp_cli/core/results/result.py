@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -13,6 +13,8 @@ from nlp_cli.core.errors import InputError
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.problems.tables import TableRead
 from nlp_cli.core.results.entries import NO_ENTRIES, TIDY_COLUMNS, Entries, positions
+
+_TIED = 1e-9  # relative: objectives that print alike
 
 
 class Status(StrEnum):
@@ -175,6 +177,15 @@ class Result:
     @classmethod
     def invalid(cls, name: str, file: str, error: InputError) -> Result:
         return cls(name, Status.INVALID, str(error), file, inform=7, error=error)
+
+
+def best_of(results: Sequence[Result]) -> list[int]:
+    """Which of a sweep's optima are the best. There are none if all are as good."""
+    solved = {k: result for k, result in enumerate(results) if result.success and result.total is not None}
+    costs = {k: (result.total or 0.0) * (-1 if result.maximize else 1) for k, result in solved.items()}
+    least = min(costs.values(), default=0.0)
+    best = [k for k, cost in costs.items() if cost - least <= _TIED * abs(least) + solved[k].objective_resolution]
+    return best if len(best) < len(costs) else []
 
 
 class Expectation(NamedTuple):

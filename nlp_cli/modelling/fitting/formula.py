@@ -76,10 +76,15 @@ class GraphFormula:
         return GraphSample(outputs, rows, weights, self._compiled(outputs))
 
     @np.errstate(all="ignore")
-    def curve(self, readings: Readings, at: Array) -> Function | None:
+    def curve(self, readings: Readings, at: Array, rows: Indices | None = None) -> Function | None:
+        from nlp_cli.modelling.fitting.copies import Copier
         from nlp_cli.modelling.fitting.readings import curve
 
-        model = curve(self.outputs[self.spans.index(readings.span)][0], readings, at)
+        residual = self.outputs[self.spans.index(readings.span)][0]
+        if rows is not None and readings.at is not None:
+            residual = (copier := Copier()).graph.wrap(copier.rows(residual, rows))
+            readings = readings._replace(values=readings.values[rows], at=readings.at[rows])
+        model = curve(residual, readings, at)
         return self._compiled([(model, len(at))]) if model else None
 
     def _thinned(self, most: int) -> tuple[list[Output], Indices, Array]:

@@ -119,6 +119,9 @@ def _defined(context: Context, expr: Expr, scope: Scope, keys: bool) -> Value | 
     if context.calls > limits.FUNCTION_CALLS:
         raise expr.error(f"the model is too large: its definitions make more than {limits.FUNCTION_CALLS:,} calls")
     given = {name.value: context.array(arg, scope, True) for name, arg in zip(heading.args, expr.args, strict=True)}
+    if context.arguments is not None:
+        first = given[heading.args[0].value]
+        context.arguments[expr.value].append(first.values if isinstance(first, Members) else first)
     return context.array(body, Scope(scope.size, given), keys)
 
 

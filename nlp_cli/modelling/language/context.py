@@ -72,6 +72,7 @@ class Context(ABC):
         self.kinks: dict[Node, Expr] = {}  # where each abs, max and min was written
         self.jumps: list[Expr] = []  # discontinuous functions of the variables
         self.calls = 0
+        self.arguments: dict[str, list[Value]] | None = None  # the first of each call, if a picture needs them
         self.logarithms = 0  # the most terms over which a logarithm of the variables was taken
         self.parts: Parts | None = None  # of complex values, once there are any
         self.overflow: Undefined | None = None  # of a gamma function, which a quotient or a logarithm may yet absorb

@@ -43,14 +43,17 @@ class Explainer:
     ) -> None:
         self.source, self.overrides, self.files, self.codes_are_names = source, overrides, files, codes_are_names
 
+    def reading(self) -> Reading:
+        return _read(self.source, self.overrides, self.files or Files())._replace(codes_are_names=self.codes_are_names)
+
     def __call__(self, x: Array) -> str | None:
         from nlp_cli.modelling.loading.translation import explain
 
         try:
-            reading = _read(self.source, self.overrides, self.files or Files())
+            reading = self.reading()
         except InputError:  # the file has gone since it was loaded
             return None
-        return explain(reading._replace(codes_are_names=self.codes_are_names), x)
+        return explain(reading, x)
 
 
 class Template:

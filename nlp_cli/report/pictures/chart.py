@@ -9,6 +9,8 @@ import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array
 
+NAMED_GROUPS = 10  # so many have colours of their own, and are named in the legend
+
 
 class Series(NamedTuple):
     """`style` is line, path (a line with its points marked), points, marks (points that should stand out), bars,
@@ -19,6 +21,7 @@ class Series(NamedTuple):
     x: Array
     y: Array
     top: Array | None = None
+    group: int | None = None  # series of one group share a colour
 
 
 class Field(NamedTuple):

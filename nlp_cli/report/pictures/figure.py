@@ -11,7 +11,7 @@ import numpy as np
 
 from nlp_cli.core.errors import InputError, printable
 from nlp_cli.core.options import PLOT_SUFFIXES
-from nlp_cli.report.pictures.chart import Chart, Field, Heat, Series
+from nlp_cli.report.pictures.chart import NAMED_GROUPS, Chart, Field, Heat, Series
 
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.8},
@@ -95,6 +95,8 @@ def _draw(axes: Any, chart: Chart) -> None:
 def _plot(axes: Any, every: list[Series]) -> None:
     for series in every:
         style = _STYLES[series.style] | {"label": _plain(series.label)}
+        if series.group is not None:
+            style["color"] = f"C{series.group % NAMED_GROUPS}"
         if series.style == "band":
             axes.fill_between(series.x, series.y, series.top, **style)
         elif series.style == "bars":

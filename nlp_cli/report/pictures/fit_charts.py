@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -11,18 +12,20 @@ from nlp_cli.core.problems.fitting import Readings
 from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Result
-from nlp_cli.report.pictures.chart import Chart, Series, spans_decades
-from nlp_cli.solvers.lsq.covariance import point_of, spread
-from nlp_cli.solvers.lsq.linear import triangular
+from nlp_cli.report.pictures.chart import NAMED_GROUPS, Chart, Series, spans_decades
+from nlp_cli.solvers.lsq.covariance import Spread, point_of
+from nlp_cli.solvers.lsq.statistics import fit_spread
+from nlp_cli.solvers.lsq.suitability import has_dense_jacobian
 
 _MOST_POINTS, _MOST_RUNS, _MOST_PASSES, _CURVE = 3000, 4, 10, 400
+_MOST_GROUPS = 200
 _BAND_ROWS = 20_000  # a sample of so many gives the band to a hundredth of its width
 _NORMAL = 1.96  # standard errors that hold 95%
 _STUDENT = {1: 12.71, 2: 4.303, 3: 3.182}
 
 
 @np.errstate(all="ignore")
-def fit_charts(problem: Problem, result: Result) -> list[Chart]:
+def fit_charts(problem: Problem, result: Result, most_groups: int = _MOST_GROUPS) -> list[Chart]:
     """One for each run of data, or one of the residuals alone if they hold none. There are none if it is no fit."""
     formula, residuals = (
         problem.structure.formula,
@@ -34,7 +37,7 @@ def fit_charts(problem: Problem, result: Result) -> list[Chart]:
         return []
     fit = _Fit(problem, result, residuals)
     if runs := [run for run in formula.readings if len(run.values) > 2][:_MOST_RUNS]:
-        return [fit.chart(run) for run in runs]
+        return [fit.chart(run, most_groups) for run in runs]
     terms = np.arange(1.0, residuals.size + 1)
     return [Chart("Residuals", "term", "", fit.scatter(terms, fit.values, 0), whole_x=True)]
 
@@ -45,19 +48,62 @@ class _Fit:
         self.formula, self.residuals, self.x = problem.structure.formula, residuals, point_of(problem, result)
         self.values = residuals.values(self.x)
         self.curves = {"fit": self.x}
-        self.errors = None
+        self.problem, self.result, self.reach = problem, result, math.nan
         self.suspects: Indices = np.zeros(0, np.intp)
         if (facts := result.details.get("fit")) and "aic" not in facts:
             self.suspects = np.array([entry["point"] - 1 for entry in facts["outliers"]], np.intp)
-            sampled = self.formula.sample(_BAND_ROWS).residuals if residuals.size > _BAND_ROWS else residuals
-            R, _ = triangular(dense(sampled.jacobian(self.x)), np.zeros(sampled.size))
-            self.errors, self.reach = spread(problem, result, R).errors, _reach(facts)
-        else:
+            self.reach = _reach(facts)
+        elif not facts:
             self.curves = {"l1 fit": self.x}
             if contrast := result.details["l1"].get("least_squares"):
                 self.curves["least squares"] = contrast["values"]
 
-    def chart(self, run: Readings) -> Chart:
+    @cached_property
+    def spread(self) -> Spread | str:
+        is_long = self.residuals.size > _BAND_ROWS and has_dense_jacobian(self.problem)
+        sampled = self.formula.sample(_BAND_ROWS).residuals if is_long else self.residuals
+        return fit_spread(self.problem, self.result, self.x, sampled)
+
+    def _groups(self, run: Readings, most: int) -> tuple[list[tuple[str, Indices]], int]:
+        """The first sets of rows that depend on the same variables, each with those variables' keys; and how many
+        there are."""
+        pattern, n = self.residuals.jacobian_triplets(self.x), self.problem.n
+        signatures = np.bincount(pattern.rows, np.random.default_rng(0).random(n)[pattern.columns], self.residuals.size)
+        _, firsts, places, sizes = np.unique(signatures[run.span], True, True, True)
+        if len(sizes) < 2 or np.median(sizes) < 3:
+            return [], 0
+        counts, groups = np.bincount(pattern.columns, minlength=n), []
+        for k in np.argsort(firsts)[:most]:
+            used = pattern.columns[pattern.rows == run.span.start + firsts[k]]
+            names = [self.problem.variable_name(int(j)) for j in used if counts[j] < len(places)]
+            keys = dict.fromkeys(name.partition("[")[2].removesuffix("]") or name for name in names)
+            groups.append((", ".join(keys) or "the rest", np.flatnonzero(places == k)))
+        return groups, len(sizes)
+
+    def _by_group(self, run: Readings, at: Array, fitted: Array, most: int) -> tuple[str, list[Series], Indices] | None:
+        """A title, a curve with its data for each group, and the rows shown; None unless each group has a curve."""
+        (groups, count), series = self._groups(run, most), []
+        few = len(groups) <= NAMED_GROUPS
+        for k, (name, rows) in enumerate(groups):
+            rows = rows[np.argsort(at[rows], kind="stable")]
+            grid = (np.geomspace if spans_decades(at[rows]) else np.linspace)(at[rows[0]], at[rows[-1]], _CURVE)
+            if model := self.formula.curve(run, grid, rows):
+                lines = self._lines(grid, model, band=few and most > NAMED_GROUPS)
+            elif _passes(at[rows], fitted[rows]):
+                lines = [Series("", "line", at[rows], fitted[rows])]
+            else:
+                return None
+            own = next(line for line in lines if line.style == "line")
+            series += [line._replace(label="", group=k) for line in lines if line.style == "band"]
+            series.append(own._replace(label=name * few, group=k))
+            rows = rows[:: 1 + len(groups) * len(rows) // _MOST_POINTS]
+            series.append(Series("", "points", at[rows], run.values[rows], group=k))
+        if not groups:
+            return None
+        title = "The fit" + f" ({len(groups)} of {count:,} groups)" * (len(groups) < count)
+        return title, series, np.concatenate([rows for _, rows in groups])
+
+    def chart(self, run: Readings, most_groups: int) -> Chart:
         misses = -self.values[run.span] * np.sign(run.weights)  # data less model, weighted
         fitted = run.values + self.values[run.span] / run.weights
         label = "residual" if (np.abs(run.weights) == 1).all() else "weighted residual"
@@ -65,6 +111,11 @@ class _Fit:
         at = np.arange(1.0, len(fitted) + 1) if run.at is None else run.at
         grid = (np.geomspace if logarithmic else np.linspace)(at.min(), at.max(), _CURVE)
         model = None if run.at is None else self.formula.curve(run, grid)
+        if not model and run.at is not None and (found := self._by_group(run, at, fitted, most_groups)):
+            title, series, rows = found
+            shown = np.where(np.isin(np.arange(len(at)), rows), misses, np.nan)
+            strip = label, self._strip(at, shown, run)
+            return Chart(title, run.at_name, run.name, series, logarithmic_x=logarithmic, strip=strip)
         if model:
             series = self._lines(grid, model)
         elif passes := _passes(at, fitted):
@@ -77,17 +128,18 @@ class _Fit:
         strip = label, self._strip(at, misses, run)
         return Chart("The fit", run.at_name, run.name, series, logarithmic_x=logarithmic, strip=strip)
 
-    def _lines(self, at: Array, model: Function) -> list[Series]:
+    def _lines(self, at: Array, model: Function, band: bool = True) -> list[Series]:
         series = [Series(name, "line", at, model.values(x)) for name, x in self.curves.items()]
-        if self.errors and math.isfinite(self.reach):
-            width = self.reach * self.errors(model.jacobian(self.x))
+        if band and math.isfinite(self.reach) and isinstance(self.spread, Spread):
+            width = self.reach * self.spread.errors(model.jacobian(self.x))
             series.insert(0, Series("95% confidence band", "band", at, series[0].y - width, series[0].y + width))
         return series
 
     def scatter(self, at: Array, values: Array, first: int, label: str = "") -> list[Series]:
         """Some of the points, and all of those that are suspect."""
         suspects = self.suspects[(self.suspects >= first) & (self.suspects < first + len(at))] - first
-        shown = np.setdiff1d(np.arange(0, len(at), 1 + len(at) // _MOST_POINTS), suspects)
+        known = np.flatnonzero(~np.isnan(values))
+        shown = np.setdiff1d(known[:: 1 + len(known) // _MOST_POINTS], suspects)
         if label and len(shown) + len(suspects) < len(at):
             label += f" (1 in {1 + len(at) // _MOST_POINTS:,})"
         series = [Series(label, "points", at[shown], values[shown])]

@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from nlp_cli.core.errors import InputError
+import numpy as np
+
 from nlp_cli.core.problems.problem import Problem
-from nlp_cli.core.results.entries import not_found
 from nlp_cli.core.results.result import Result
 from nlp_cli.core.running.events import Iterate
 from nlp_cli.report.pictures import charts
-from nlp_cli.report.pictures.chart import Chart, Series
+from nlp_cli.report.pictures.chart import Chart
 from nlp_cli.report.pictures.family_charts import family_chart
 from nlp_cli.report.pictures.fit_charts import fit_charts
 from nlp_cli.report.pictures.sweep_charts import Sweep
@@ -21,18 +21,17 @@ _MOST = 6  # charts in a picture, unless more are asked for
 
 
 def of_run(problem: Problem, result: Result, iterates: Sequence[Iterate], wanted: str | None = None) -> list[Chart]:
+    if wanted:
+        from nlp_cli.report.pictures.requested import Requested
+
+        with np.errstate(all="ignore"):
+            return Requested(problem, result, _requests(wanted)).charts()
     families = {
         family.name: (entries, family)
         for entries in (result.variables, result.definitions)
         for family in entries.families
         if family.subscripts is not None and family.size > 1
     }
-    if wanted:
-        for name in (name for names in _requests(wanted) for name in names if name not in families):
-            raise not_found([family for _, family in families.values()], name, "family", "draw")
-        return [
-            _against(result, *names) if names[1:] else family_chart(*families[names[0]]) for names in _requests(wanted)
-        ]
     if "signal_set" in result.details:
         return [charts.constellation(result)]
     if fits := fit_charts(problem, result):
@@ -54,13 +53,5 @@ def of_sweep(results: Sequence[Result], wanted: str | None = None) -> list[Chart
 
 
 def _requests(wanted: str) -> list[list[str]]:
-    parts = re.split(r",(?![^\[]*\])", wanted)  # not the commas between subscripts
+    parts = re.split(r",(?![^\[]*\]|[^(]*\))", wanted)  # not the commas between subscripts or arguments
     return [re.split(r"\s+vs\.?\s+", part.strip(), maxsplit=1) for part in parts if part.strip()] or [[wanted]]
-
-
-def _against(result: Result, up: str, across: str) -> Chart:
-    """Two families over the same index, as a path: an orbit, or a profile along a grid."""
-    x, y = (result.value_of(name).ravel() for name in (across, up))
-    if len(x) != len(y):
-        raise InputError(f"cannot draw {up}, with {len(y):,} members, against {across}, with {len(x):,}")
-    return Chart(f"{up} against {across}", across, up, [Series("", "line", x, y)])

@@ -9,7 +9,7 @@ import numpy as np
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.problems.families import label
 from nlp_cli.core.results.entries import not_found, positions
-from nlp_cli.core.results.result import Result
+from nlp_cli.core.results.result import Result, best_of
 from nlp_cli.report.pictures.chart import Chart, Heat, Series, spans_decades
 
 OBJECTIVE = "objective"
@@ -56,6 +56,8 @@ class Sweep:
         if len(self.solved) < len(self.results):
             failed = np.array([not result.success for result in self.results])
             series.append(Series("no optimum", "gaps", self.x[failed], self.x[failed] * np.nan))
+        if quantity == OBJECTIVE and (best := best_of(self.results)):
+            series.append(Series("best", "marks", self.x[best], members[OBJECTIVE][best]))
         title = quantity + f" (the {_MOST_LINES} that move most)" * (len(members) > _MOST_LINES)
         logarithmic = not self.names and spans_decades(self.x)
         return Chart(title, self.along, "", series, logarithmic_x=logarithmic, names=self.names)

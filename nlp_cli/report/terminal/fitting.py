@@ -17,6 +17,7 @@ from nlp_cli.report.terminal.console import number, plural, resolved, section, t
 
 _STRONG = 0.9  # a correlation that makes an error bar misleading on its own
 _LISTED = 6
+_SKETCHED = 4  # groups, whose curves characters can keep apart
 _SPARE = 4  # terms, beyond those that a small problem with equations has by chance
 _FIXED = range(-4, 10)  # the powers of ten at which a number is written without an exponent
 
@@ -137,5 +138,5 @@ def show_picture(console: Console, problem: Problem, result: Result) -> None:
         from nlp_cli.report.pictures import sketch
         from nlp_cli.report.pictures.fit_charts import fit_charts
 
-        for chart in fit_charts(problem, result):
+        for chart in fit_charts(problem, result, _SKETCHED):
             section(console, sketch.draw(chart, console))

@@ -8,7 +8,7 @@ from itertools import chain, islice
 
 from rich.console import Console
 
-from nlp_cli.core.results.result import Result
+from nlp_cli.core.results.result import Result, best_of
 from nlp_cli.report.terminal.console import Cell, number, objective_text, resolved, section, status_text, table, text
 from nlp_cli.report.terminal.listings import value_text
 from nlp_cli.report.terminal.summary import data_lines
@@ -25,9 +25,11 @@ def show(console: Console, results: list[Result], full: bool) -> None:
     columns += [("Status", [status_text(r.status) for r in results]), ("Objective", list(map(objective_text, results)))]
     answers = [dict(islice(_answer(result), None if full else _CANDIDATES)) for result in results]
     values: list[Column] = [(name, [a.get(name, "-") for a in answers]) for name in dict.fromkeys(chain(*answers))]
+    best = best_of(results)
+    marks: list[Column] = [("", ["best" * (k in best) for k in range(len(results))])] if best else []
     if not full:
-        values = _fitting(values, console.width + 2 - sum(map(_width, columns)))
-    headings, cells = zip(*columns, *values, strict=True)
+        values = _fitting(values, console.width + 2 - sum(map(_width, columns + marks)))
+    headings, cells = zip(*columns, *values, *marks, strict=True)
     section(console, table(headings, zip(*cells, strict=True), (len(names),)))
     widest = max(results, key=lambda result: (result.success, len(result.variables.values)))
     if widest.success and (missing := list(_missing(widest, {name for name, _ in values}))):

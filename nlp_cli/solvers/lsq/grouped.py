@@ -198,7 +198,7 @@ def _scaled(grams: Array, free: Mask, damping: Array, own: int | None = None) ->
 
 
 def _arrowhead_step(matrix: Array, gradient: Array, own: int) -> Array:
-    """Minus the solution of [[A, B], [B', C]] p = g, where A is block diagonal and C is the sum of the groups' parts."""
+    """Minus the solution of [[A, B], [B', C]] p = g, for a block diagonal A, and C the sum of the groups' parts."""
     border = matrix[:, :own, own:]
     solved = np.linalg.solve(matrix[:, :own, :own], np.concatenate([border, gradient[:, :own, None]], axis=2))
     eliminated = np.einsum("gij,gik->jk", border, solved)
