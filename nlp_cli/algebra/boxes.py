@@ -33,7 +33,7 @@ def _unbounded(stack: Stack, *_: Any) -> Interval:
 
 
 def _run(program: Program, lower: Array, upper: Array) -> list[Interval]:
-    names = {name: partial(_image, entry) for name, entry in program.operators.items()}
+    names: dict[str, Any] = {name: partial(_image, entry) for name, entry in program.operators.items()}
     names |= {name: partial(_reduced, name) for name in ("total", "peak", "summit")} | dict.fromkeys(
         MATRIX_FUNCTIONS, _unbounded
     )

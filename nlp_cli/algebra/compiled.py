@@ -122,6 +122,26 @@ class CompiledFunction(Function):
         return jacobian_range(*self.first, lower, upper)
 
 
+class TwoOrders(CompiledFunction):
+    """Its gradient comes from an expression that is right to first order only, and its Hessian from a dearer one."""
+
+    def __init__(
+        self, program: Program, sizes: list[int | None], first: Differentiator, second: Differentiator
+    ) -> None:
+        super().__init__(program, sizes, False, first)
+        self._curved = CompiledFunction(program, sizes, False, second)
+
+    @property
+    def second(self) -> None:
+        return None
+
+    def hessian(self, x: Array, weights: Array) -> Matrix:
+        return self._curved.hessian(x, weights)
+
+    def hessian_triplets(self, x: Array, weights: Array) -> Triplets:
+        return self._curved.hessian_triplets(x, weights)
+
+
 def _combined(patterns: list[Pattern], values: list[list[Any]], right: Matrix) -> Matrix:
     """first + second @ right, without building either if it has no entries."""
     if not patterns[1].entries:

@@ -9,46 +9,47 @@ import numpy as np
 
 from nlp_cli.algebra.assembly import Pattern
 from nlp_cli.algebra.codegen import generate
-from nlp_cli.algebra.compiled import CompiledFunction
+from nlp_cli.algebra.compiled import CompiledFunction, TwoOrders
 from nlp_cli.algebra.derivatives import Derivatives, Layout, Output
+from nlp_cli.algebra.functions.matrices import MATRIX_FUNCTIONS
 from nlp_cli.algebra.functions.special import DEFERRED
 from nlp_cli.algebra.graph import Graph, Node, TooLarge, Value, ordered
 from nlp_cli.algebra.program import Matrices
 from nlp_cli.core.errors import InputError
 
-_REWRITTEN = ("log", "xlogy", "gamma", DEFERRED)
 _HESSIAN_NODES = 300_000  # beyond this, writing the Hessian out takes longer than differencing the gradient
 
 
 def compile_function(graph: Graph, outputs: list[Output], n: int) -> CompiledFunction:
-    outputs = [output for output in outputs if output[1] != 0]
-    affine = all(graph.wrap(value).degree < 2 for value, _ in outputs)
-    values = evaluable(graph, [value for value, _ in outputs])
-    outputs, nodes = (
-        [(value, size) for value, (_, size) in zip(values, outputs, strict=True)],
-        list(map(graph.wrap, values)),
-    )
-    return CompiledFunction(generate(nodes), [size for _, size in outputs], affine, Compiler(graph, outputs, n))
+    values, sizes = [value for value, size in outputs if size != 0], [size for _, size in outputs if size != 0]
+    affine = all(graph.wrap(value).degree < 2 for value in values)
+    values = values if affine else evaluable(graph, values)
+    program = generate(list(map(graph.wrap, values)))
+
+    def compiler(values: list[Value]) -> Compiler:
+        return Compiler(graph, list(zip(values, sizes, strict=True)), n)
+
+    if affine or MATRIX_FUNCTIONS.keys().isdisjoint(program.names):
+        return CompiledFunction(program, sizes, affine, compiler(values))
+    from nlp_cli.algebra.rewrites.matrices import expanded
+
+    first, second = (compiler(expanded(graph, values, curved)) for curved in (False, True))
+    return TwoOrders(program, sizes, first, second)
 
 
 def evaluable(graph: Graph, values: list[Value]) -> list[Value]:
     """The same values, in the form in which they are computed."""
-    if not any(node.op == "matrix" or (node.op == "call" and node.data in _REWRITTEN) for node in ordered(values)):
+    if not any(map(_may_be_rewritten, ordered(values))):
         return values
     from nlp_cli.algebra.rewrites.logarithms import stable
 
     return stable(graph, values)
 
 
-def _differentiable(graph: Graph, outputs: list[Output]) -> list[Output]:
-    copies: dict[Node, Value] = {}
-    for node in ordered(value for value, _ in outputs):
-        if node.op == "matrix" or (copies and any(arg in copies for arg in node.args)):
-            from nlp_cli.algebra.rewrites.matrices import to_second_order
-
-            operands = [copies.get(arg, operand) for arg, operand in zip(node.args, node.operands, strict=True)]
-            copies[node] = to_second_order(node, operands) if node.op == "matrix" else graph.rebuilt(node, operands)
-    return [(copies.get(value, value) if isinstance(value, Node) else value, size) for value, size in outputs]
+def _may_be_rewritten(node: Node) -> bool:
+    if node.op == "call" and node.data == "pow":
+        return node.size is not None and all(arg.degree for arg in node.args)
+    return node.op == "matrix" or (node.op == "call" and node.data in ("log", "xlogy", "gamma", DEFERRED))
 
 
 class Compiler:
@@ -58,7 +59,7 @@ class Compiler:
 
     @cached_property
     def _derivatives(self) -> Derivatives:
-        return Derivatives(self.graph, _differentiable(self.graph, self.outputs), self.n)
+        return Derivatives(self.graph, self.outputs, self.n)
 
     @np.errstate(all="ignore")
     def jacobian(self) -> Matrices:

@@ -8,6 +8,8 @@ import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array, Indices
 
+_FAR = 1e150  # beyond any exponent, and yet its square is finite
+
 
 class Groups:
     """Which of `count` results each entry of a vector goes to."""
@@ -47,8 +49,8 @@ def leader(values: Array, groups: Groups | None = None) -> Array:
 
 
 def summit(values: Array, groups: Groups | None = None) -> Any:
-    """The peak, or else 0, as a shift that cancels from the expression that holds it. It has no derivative or kink."""
-    return np.nan_to_num(peak(values, groups), posinf=0.0, neginf=0.0)
+    """The peak, kept finite, as a shift that cancels from the expression around it. It has no derivative or kink."""
+    return np.clip(peak(values, groups), -_FAR, _FAR)
 
 
 REDUCTIONS: dict[str, Any] = {"total": total, "peak": peak, "leader": leader, "summit": summit}

@@ -79,10 +79,11 @@ def adjoining(problem: Problem, x: Array) -> tuple[list[Array], Mask] | None:
     found = [sides.copy() for _ in product(*choices)]
     for each, shifts in zip(found, product(*choices), strict=True):
         each[undecided] += shifts * problem.structure.switches.spacing[undecided]
+    around = problem.structure.switches.around
     # Across one jump, another switch's argument may leap to its own breakpoint or beyond. That is not followed.
     for each in found:
         u = problem.structure.switches.constraints.values(np.append(x, each))[problem.constraints.size :]
-        same = np.equal(*map(problem.structure.switches.around, (u, each))).all(axis=0) & ~np.isnan(u)
+        same = np.equal(around(u), around(each)).all(axis=0) & ~np.isnan(u)
         if not (np.where(undecided, np.abs(u - sides) <= tolerance, same) | np.isnan(each)).all():
             return None
     return found, undecided

@@ -64,6 +64,7 @@ ESTIMATED = {
     "loggammaincc": lambda a, x: mp.log1p(-ESTIMATED["gammainc"](a, x)),
     "logbetainc": lambda a, b, x: mp.log(ESTIMATED["betainc"](a, b, x)),
     **{f"bessel{kind}": getattr(mp, f"bessel{kind}") for kind in "jyik"},
+    "besselicosh": lambda n, x: mp.besseli(n, x) / mp.cosh(x),
     "voigt": lambda *point: voigt(0, *point).real,
 }
 

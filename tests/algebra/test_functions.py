@@ -102,6 +102,16 @@ CASES = {
     "log(prod(c/(1 + (i - a)**2) for i in 1..150))": lambda a, b, c: sum(
         mp.log(c / (1 + (i - a) ** 2)) for i in range(1, 151)
     ),
+    "log(besseli(0, 900*b)*besseli(1, c))": lambda a, b, c: mp.log(mp.besseli(0, 900 * b) * mp.besseli(1, c)),
+    "log(normpdf(60*a) if b > 1 else normcdf(c))": lambda a, b, c: mp.log(mp.npdf(60 * a)),
+    "sum(([0, 2]/b)**a)": lambda a, b, c: (2 / b) ** a,
+    "sum(log(betainc(a, c, [0.5, 1]) - betainc(a, c, [0, 0.5])))": lambda a, b, c: mp.log(
+        mp.betainc(a, c, 0, 0.5, regularized=True) * mp.betainc(a, c, 0.5, 1, regularized=True)
+    ),
+    "log(1 - exp(-1e-20*a*b))": lambda a, b, c: mp.log(-mp.expm1(-1e-20 * a * b)),
+    "sum(log(normpdf(60*a*i) if i > 0 else normcdf(c)) for i in 0..2)": lambda a, b, c: mp.log(
+        mp.ncdf(c) * mp.npdf(60 * a) * mp.npdf(120 * a)
+    ),
     "log(-exp(a)*(b - 2)*c)": lambda a, b, c: a + mp.log((2 - b) * c),
     "abs(Z - (1 + 2j))**2 + arg(Z)*im(conj(Z)**3)": lambda *x: (
         abs(circuit(*x) - (1 + 2j)) ** 2 + mp.arg(circuit(*x)) * (circuit(*x).conjugate() ** 3).imag

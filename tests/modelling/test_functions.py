@@ -73,6 +73,13 @@ def test_a_fault_is_named(objective, said):
     assert said in f"{error} {error.hint}"
 
 
+@pytest.mark.parametrize("fault", ["log(5 - m)", "sinh(m)"])
+def test_an_overflow_that_is_absorbed_is_not_blamed(fault):
+    model = {"parameters": {"k": [400, 500]}, "variables": {"m": {"start": 900, "lower": 800}}}
+    result = solve(model | {"maximize": f"sum(log(m**k*exp(-m)/factorial(k))) - {fault}"})
+    assert result.status == "evaluation_error" and f"{fault} is undefined" in result.message
+
+
 def test_declared_names_win():
     model = {"variables": {"re": 1, "beta": 1}, "define": {"det(u)": "u**2"}, "minimize": "det(re - 2) + det(beta - 3)"}
     assert solve(model).x == approx({"re": 2, "beta": 3})

@@ -68,3 +68,37 @@ def test_a_sweep_is_drawn_with_a_gap_where_it_failed(monkeypatch):
     assert frontier.title == "gain against cost" and frontier.series[0].y[:2] == approx([2, 4])
     run = nlp("solve", path, "--sweep", "a=1,2", "--plot", "out.png", "--draw", "gian", "--jobs", 1)
     assert run.exit_code == 2 and "Did you mean 'gain'?" in run.stderr
+
+
+def wells():
+    order = np.random.default_rng(0).permutation(24)
+    well, t = (column[order] for column in np.divmod(np.arange(24), 8))
+    rows = "".join(f"W{g},{a},{(g + 1) * np.exp(-a / 3)},{a * a}\n" for g, a in zip(well, t, strict=True))
+    model = {"data": write("well,t,y,unused\n" + rows, "wells.csv"), "variables": {"A[well]": 1, "k": 1}}
+    return model | {"define": {"f(u)": "exp(-k*u)", "fit": "A[well]*f(t)"}, "minimize": "sum((fit - y)**2)"}
+
+
+@pytest.mark.parametrize("wanted", [None, "fit vs t"])
+def test_each_group_has_its_own_curve(wanted):
+    lines = {line.label: line for line in charts(wells(), wanted)[0].series if line.style == "line"}
+    assert sorted(lines) == ["W0", "W1", "W2"] and all(np.diff(line.x).min() > 0 for line in lines.values())
+    assert lines["W2"].y == approx(3 * np.exp(-lines["W2"].x / 3))
+
+
+def test_columns_and_functions_are_drawn():
+    column, function = charts(wells(), "unused vs t, f")
+    assert all(own.style == "points" and own.y == approx(own.x**2) for own in column.series)
+    (line,) = function.series
+    assert (line.x[0], line.x[-1]) == (0, 7) and line.y == approx(np.exp(-line.x / 3))
+
+
+@pytest.mark.parametrize(("angle", "style"), [("i/5", "line"), ("i**2", "points")])
+def test_points_are_joined_only_if_they_come_in_order(angle, style):
+    objective = f"sum((x[i] - cos({angle}))**2 + (y[i] - sin({angle}))**2 for i in 1..30)"
+    assert charts({"variables": ["x[1..30]", "y[1..30]"], "minimize": objective}, "y vs x")[0].series[0].style == style
+
+
+def test_a_sweep_marks_its_best_row():
+    path = write({"parameters": {"a": 0}, "variables": ["x"], "maximize": "-(a - 2)**2 - (x - a)**2"})
+    lines = nlp("solve", path, "--sweep", "a=1,2,4", "--jobs", 1).stdout.splitlines()
+    assert [line.split()[0] for line in lines if line.rstrip().endswith("best")] == ["2"]

@@ -74,7 +74,9 @@ class Operator(NamedTuple):
 class Unlisted(str):
     """The name of an operator that is made from a model's own data. It carries its entry, wherever it is sent."""
 
-    entry: Operator
+    @property
+    def entry(self) -> Operator:
+        raise NotImplementedError
 
 
 def smooth(

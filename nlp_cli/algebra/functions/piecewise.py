@@ -79,7 +79,7 @@ class Piecewise(Unlisted):
         slope, value, origin = (call(Piecewise(self.knots, c[None]), side) for c in (*self.coefficients, self.origins))
         return value + slope * (u - origin)
 
-    def _shape(self) -> dict[str, Span]:
+    def _shape(self) -> dict[str, Any]:
         """Of straight lines: the widest span that holds the whole table, on which each property holds."""
         slopes = self.coefficients[0]
         bends = np.diff(slopes)

@@ -141,6 +141,25 @@ def _bessel(name: str, library: str, below: float, above: float) -> Entries:
     return {name: entry} | _partials(name, f, 1, lambda n: _STEP, size)
 
 
+def _scaled_bessel() -> Operator:
+    """besseli(n, x)/cosh(x), which does not overflow. Its order is constant."""
+
+    def mean(call: Rule, n: Any, x: Any, step: float) -> Any:
+        return 0.5 * (call("besselicosh", n - step, x) + call("besselicosh", n + step, x))
+
+    def second(call: Rule, f: Any, n: Any, x: Any) -> dict[tuple[int, int], Any]:
+        t = call("tanh", x)
+        return {(1, 1): (0.5 * (mean(call, n, x, 2.0) - f) + 2.0 * t * (t * f - mean(call, n, x, 1.0)), 1.0)}
+
+    return estimated(
+        lambda n, x: special("ive")(n, x) * 2 / (1 + np.exp(-2 * np.abs(x))),
+        2,
+        lambda call, f, n, x: [0.0, mean(call, n, x, 1.0) - f * call("tanh", x)],
+        second,
+        spellings=None,
+    )
+
+
 def _voigt(order: int, x: Any, sigma: Any, gamma: Any) -> Any:
     """A derivative of F(z) = wofz(z/(sigma*sqrt(2)))/(sigma*sqrt(2*pi)) at z = x + i*gamma, whose real part is the
     profile. Since sigma**2*F' = i/pi - z*F, each follows from the two before it. That cancels far out, where
@@ -189,6 +208,7 @@ SHAPED: Entries = {
     **_bessel("bessely", "yv", 1, -1),
     **_bessel("besseli", "iv", 1, 1),
     **_bessel("besselk", "kv", -1, -1),
+    "besselicosh": _scaled_bessel(),
     "voigt": _voigt_part(0, np.real, _voigt_first, _voigt_second, homogeneity=-1),
     **{f"voigt_real{order}": _voigt_part(order, np.real, spellings=None) for order in (1, 2, 3, 4)},
     **{f"voigt_imag{order}": _voigt_part(order, np.imag, spellings=None) for order in (1, 2, 3)},

@@ -19,6 +19,7 @@ from nlp_cli.algebra.terms import operation
 _GAMMAS = ("gamma", DEFERRED)
 _PRODUCTS = ("mul", "div", "powc", "pow")
 _LOW_POWER = 8  # up to it, a power of an ordinary number is ordinary
+_ABSENT = 1e100  # below any exponent
 _MOST_TERMS = 32  # of a sum that is opened to look for tails
 
 
@@ -31,6 +32,9 @@ class Scaled(NamedTuple):
     @property
     def is_plain(self) -> bool:
         return isinstance(self.exponent, float) and not self.exponent
+
+    def is_just(self, value: Value) -> bool:
+        return self.is_plain and self.rest is value
 
 
 Tails = tuple[Scaled, Scaled]  # a probability p, and 1 - p
@@ -74,16 +78,30 @@ class _Rewriter:
         factors = args[:1] if name == "pow" else args
         if name in _GAMMAS or ((name in _PRODUCTS or name == "take") and self.gammas.intersection(factors)):
             self.gammas.add(node)
-        passes_on = name in (*_PRODUCTS, "lin", "take", "total", "sqrt") and self.wild.intersection(factors)
-        if passes_on or name in (*_GAMMAS, "exp", "normcdf", "erf", "erfc", "sigmoid", "gammainc", "betainc"):
+        passes_on = name in (*_PRODUCTS, "lin", "take", "total", "sqrt", "where") and self.wild.intersection(factors)
+        if passes_on or name in (
+            *_GAMMAS,
+            "exp",
+            "normcdf",
+            "erf",
+            "erfc",
+            "sigmoid",
+            "gammainc",
+            "betainc",
+            "besseli",
+        ):
             self.wild.add(node)
-        if name in ("log", "xlogy") and not (found := self.split(args[-1], True)).is_plain:
+        if name in ("log", "xlogy") and not self.split(args[-1], True).is_just(self.copy(args[-1])):
+            found = self.split(args[-1], True)
             count = self.copy(args[0]) if name == "xlogy" else 1.0
             logarithm = self.call("xlogy", count, found.rest) if name == "xlogy" else self.call("log", found.rest)
             self.copies[node] = graph.multiply(count, found.exponent) + logarithm
         elif name in _PRODUCTS and node in self.gammas:
             found = self.split(node, True)
             self.copies[node] = graph.multiply(found.rest, self.call("exp", found.exponent))
+        elif name == "pow" and args[0].degree and args[1].degree and np.any(zero := vanishing(args[0]) * 1.0):
+            base, power = map(self.copy, args)  # (t/b)**a has derivatives at t = 0, but the chain rule gives 0*inf
+            self.copies[node] = graph.power(base + zero, power) * graph.power(1.0 - zero, power)
         elif name == "matrix" and node.data.name == "det" and node.data.order <= EXPANDED:
             self.copies[node] = by_cofactors(graph, node.data, self.copy(args[0]))
         elif any(arg in self.copies for arg in args):
@@ -96,7 +114,8 @@ class _Rewriter:
                 found = self._split(node, powers) if powers or node in self.wild else None
             except RecursionError:  # a chain of hundreds of products is evaluated as it was written
                 found = None
-            self._splits[node, powers] = Scaled(self.copy(node)) if found is None or found.is_plain else found
+            is_new = found is not None and (node in self.wild or not found.is_plain)
+            self._splits[node, powers] = found if found and is_new else Scaled(self.copy(node))
         return self._splits[node, powers]
 
     def _split(self, node: Node, powers: bool) -> Scaled | None:
@@ -131,6 +150,11 @@ class _Rewriter:
                 return self._times(self._power(base.rest, u[1]), Scaled(1.0, graph.multiply(base.exponent, u[1])))
             case "take":
                 return Scaled(*(graph.take(part, node.data) for part in self.split(args[0], powers)))
+            case "where":
+                cases = zip(self.split(args[1], powers), self.split(args[2], powers), strict=True)
+                return Scaled(*(a if a is b else call("where", u[0], a, b) for a, b in cases))
+            case "besseli" if not args[0].degree:  # over cosh(x), which is exp(softplus(2*x) - x)/2
+                return Scaled(0.5 * call("besselicosh", *u), call("softplus", 2.0 * u[1]) - u[1])
             case "total" if not (terms := self.split(args[0], False)).is_plain:
                 shift, size = terms.exponent, args[0].size or 0
                 shift = shift if size_of(shift) is None else graph.reduce("summit", shift, node.data)
@@ -178,6 +202,11 @@ class _Rewriter:
         if len(terms) == 2 and terms[1].is_plain and all(isinstance(c, float) and c > 0 for c, _ in terms):
             a, b = (term.exponent + math.log(term.rest) for term in terms)
             return Scaled(1.0, b + self.call("softplus", a - b))
+        absent = (vanishing(self.graph.wrap(term.rest)) for term in terms)  # such a term must not set the shift
+        terms = [
+            Scaled(rest, power - _ABSENT * mask) if np.any(mask) else Scaled(rest, power)
+            for (rest, power), mask in zip(terms, absent, strict=True)
+        ]
         shift = terms[0].exponent
         for term in terms[1:]:
             shift = self.call("larger", shift, term.exponent)
@@ -220,8 +249,7 @@ class _Rewriter:
         def both(lower: Value, upper: Value) -> Tails:
             return Scaled(1.0, lower), Scaled(1.0, upper)
 
-        if name == "sigmoid" or (name == "div" and (odds := self._log_odds(node)) is not None):
-            odds = u[0] if name == "sigmoid" else odds
+        if (odds := u[0] if name == "sigmoid" else self._log_odds(node) if name == "div" else None) is not None:
             return both(-call("softplus", -odds), -call("softplus", odds))
         match name:
             case "normcdf":
@@ -258,6 +286,8 @@ def vanishing(node: Node, depth: int = 8) -> Any:
     node = unscaled(node)[1]
     if node.op == "const":
         return node.data == 0
+    if node.op == "total" and node.data:
+        return np.bincount(node.data.index, minlength=node.data.count) == 0
     if depth and node.op == "take":
         return found[node.data] if np.ndim(found := vanishing(node.args[0], depth - 1)) else found
     if depth and node.op in ("mul", "div"):

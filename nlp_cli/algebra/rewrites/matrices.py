@@ -16,7 +16,7 @@ from functools import cache
 import numpy as np
 
 from nlp_cli.algebra.functions.matrices import Stack
-from nlp_cli.algebra.graph import Graph, Node, Value
+from nlp_cli.algebra.graph import Graph, Node, Value, ordered
 from nlp_cli.algebra.groups import Groups
 
 EXPANDED = 6  # the order up to which a determinant is written out, and so has derivatives where it is 0 too
@@ -52,7 +52,18 @@ def identities(stack: Stack) -> Value:
     return np.tile(np.eye(stack.order).ravel(), stack.matrices)
 
 
-def to_second_order(node: Node, operands: list[Value]) -> Value:
+@np.errstate(all="ignore")
+def expanded(graph: Graph, roots: list[Value], curved: bool) -> list[Value]:
+    """To second order if `curved`, and otherwise to first order, which gives the gradient for less."""
+    copies: dict[Node, Value] = {}
+    for node in ordered(roots):
+        if node.op == "matrix" or any(arg in copies for arg in node.args):
+            operands = [copies.get(arg, operand) for arg, operand in zip(node.args, node.operands, strict=True)]
+            copies[node] = _expansion(node, operands, curved) if node.op == "matrix" else graph.rebuilt(node, operands)
+    return [copies.get(root, root) if isinstance(root, Node) else root for root in roots]
+
+
+def _expansion(node: Node, operands: list[Value], curved: bool) -> Value:
     graph, stack, A = node.graph, node.data, operands[0]
     n, here = stack.order, graph.matrix(stack, *operands, frozen=True)
     if stack.name == "det_sign":
@@ -65,10 +76,12 @@ def to_second_order(node: Node, operands: list[Value]) -> Value:
             return product(graph, stack, square, other, stack.width)
 
         D = times(X, changes[1] - times(changes[0], here))
-        return here + D - times(X, times(changes[0], D))
+        return here + D - times(X, times(changes[0], D)) if curved else here + D
     turned = np.arange(stack.matrices * n * n).reshape(-1, n, n).transpose(0, 2, 1).ravel()
     groups = Groups(np.arange(len(turned)) // n**2, stack.matrices) if stack.size else None
-    E = product(graph, stack, X, changes[0], n)
-    terms = graph.take(X, turned) * changes[0] - 0.5 * E * graph.take(E, turned)
+    terms = graph.take(X, turned) * changes[0]
+    if curved:
+        E = product(graph, stack, X, changes[0], n)
+        terms = terms - 0.5 * E * graph.take(E, turned)
     change = graph.total(terms, len(turned), groups)
     return here * graph.call("exp", change) if stack.name == "det" else here + change

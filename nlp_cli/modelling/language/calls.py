@@ -139,6 +139,7 @@ def _elementary(context: Context, name: str, expr: Expr, scope: Scope) -> Value:
     if name in _GAMMAS and isinstance(result, Node) and not any(isinstance(u, Node) for u in operands):
         largest = np.max(np.broadcast_arrays(*operands), axis=0)
         context.overflow = context.undefined(expr, scope, largest == largest.max(), TOO_LARGE)
+        context.overflow.rescalable = True
     if name in _ARITIES and OPERATORS[name].jumps and isinstance(result, Node):
         context.jumps.append(expr)
     if name == "log" and isinstance(result, Node):

@@ -18,7 +18,7 @@ from nlp_cli.modelling.indexing.alignment import aligned, is_wider
 from nlp_cli.modelling.indexing.index import Index, Members, check_count
 from nlp_cli.modelling.indexing.scope import ELEMENT, Scope, entry, picked
 from nlp_cli.modelling.indexing.symbols import Symbols, is_name
-from nlp_cli.modelling.language.undefined import Undefined, cause_of, infinitely_steep
+from nlp_cli.modelling.language.undefined import Undefined, cause_of, infinitely_steep, rescalable
 from nlp_cli.reading.dates import ORDER_ADVICE, Date, needs_order, read_date
 from nlp_cli.reading.model import Declaration
 from nlp_cli.reading.syntax import Expr
@@ -76,6 +76,7 @@ class Context(ABC):
         self.logarithms = 0  # the most terms over which a logarithm of the variables was taken
         self.parts: Parts | None = None  # of complex values, once there are any
         self.overflow: Undefined | None = None  # of a gamma function, which a quotient or a logarithm may yet absorb
+        self.lenient = False  # whether to pass over what is `rescalable`, in search of another fault
         self.absorbing = 0  # the products and logarithms that are being lowered
         self.has_arrays = False  # whether any arithmetic was on whole arrays
 
@@ -229,7 +230,7 @@ class Context(ABC):
     def checked(self, expr: Expr, scope: Scope, result: Value, operands: list[Value]) -> Value:
         """Refuse a constant that is NaN, or infinite though its operands were not."""
         if isinstance(result, Node):
-            if any(isinstance(operand, float) and math.isinf(operand) for operand in operands):
+            if not self.lenient and any(isinstance(operand, float) and math.isinf(operand) for operand in operands):
                 raise expr.error("infinity cannot be combined with variables", "It may only be a bound or a side.")
             return result
         if not (math.isfinite(result) if size_of(result) is None else np.isfinite(result).all()):
@@ -237,8 +238,13 @@ class Context(ABC):
             for operand in operands:
                 bad = bad & np.isfinite(operand)
             bad = bad | np.isnan(result)
+            excused = rescalable(expr, operands, result)
+            for operand in operands if self.lenient else ():
+                bad = bad & ~excused & np.isfinite(operand)
             if np.any(bad):
-                raise self.undefined(expr, scope, bad, cause_of(expr, operands, int(np.argmax(bad))))
+                error = self.undefined(expr, scope, bad, cause_of(expr, operands, int(np.argmax(bad))))
+                error.rescalable = bool(np.any(bad & excused))
+                raise error
         if self.check_slopes and np.any(steep := infinitely_steep(expr, operands)) and self._varying(expr, scope):
             raise self.undefined(expr, scope, steep, "its slope is infinite there", "the derivative of ")
         return result
@@ -256,7 +262,7 @@ class Context(ABC):
 
         found = stable(self.graph, [result])[0]
         if overflows(found):
-            if not self.absorbing:
+            if not (self.absorbing or self.lenient):
                 raise self.overflow
             return result
         return result if isinstance(found, Node) else found

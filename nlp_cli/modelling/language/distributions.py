@@ -33,14 +33,17 @@ def _normpdf(graph: Graph, x: Value, mean: Value = 0.0, sd: Value = 1.0) -> Valu
 
 
 def _incomplete(name: str, graph: Graph, *arguments: Value) -> Value:
-    """Where a constant factor holds x at 0, as in rate*t for t = 0, the density may be infinite and yet not matter."""
+    """Where constants hold x at an end, as in rate*t for t = 0, the density may be infinite and yet not matter."""
     from nlp_cli.algebra.rewrites.logarithms import vanishing
 
     *shapes, x = arguments
     zero = vanishing(graph.wrap(x)) * 1.0
-    if not np.any(zero):
+    one = 0.0 if isinstance(x, Node) else (x == (1.0 if name == "betainc" else math.inf)) * 1.0
+    if not np.any(zero + one):
         return graph.call(name, *arguments)
-    return graph.multiply(graph.call(name, *shapes, x + _BESIDE_ZERO * zero), 1.0 - zero)
+    inside = np.where(one, 0.5, x)[()] if np.any(one) else x
+    found = graph.multiply(graph.call(name, *shapes, inside + _BESIDE_ZERO * zero), 1.0 - zero - one)
+    return found + one if np.any(one) else found
 
 
 DERIVED: dict[tuple[str, int], Callable[..., Value]] = {

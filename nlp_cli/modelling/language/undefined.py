@@ -19,6 +19,15 @@ TOO_LARGE = "it is too large for floating point (1.8e308)"
 class Undefined(InputError):
     """A part of an expression has no finite value."""
 
+    rescalable = False  # it only overflowed or underflowed, in a way that a logarithm around it would have absorbed
+
+
+def rescalable(expr: Expr, operands: list[Value], result: Value) -> Any:
+    """Which entries of a result that is not finite may be so."""
+    if expr.kind == "call" and expr.value != "exp":
+        return (expr.value in ("log", "ln", "sum", "prod", "besseli", "normpdf")) & np.isinf(result)
+    return np.isinf(result) & (operands[0] != 0 if expr.kind == "power" else True)
+
 
 def cause_of(expr: Expr, operands: list[Value], term: int) -> str:
     """Why an operation on these constants has no finite value."""

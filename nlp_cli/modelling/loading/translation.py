@@ -95,13 +95,16 @@ def _loaded(names: Namespace, explain: Callable[[Array], str | None], edit: Edit
 
 @np.errstate(all="ignore")
 @_deep_stack()
-def explain(reading: Reading, x: Array) -> str | None:
-    """Evaluate the model as written at x, and name the first part with no value, or else with no derivative."""
+def explain(reading: Reading, x: Array, lenient: bool = False) -> str | None:
+    """Evaluate the model as written at x, and name the first part with no value, or else with no derivative.
+
+    An overflow that the compiled model may have avoided is named only if there is no other fault."""
     model = reading.model
     for slopes in (False, True):
         where = "a definition"
         try:
             names = Namespace(model, x, slopes)
+            names.lowering.lenient = lenient
             names.fill(*reading[1:])
             where = "the objective"
             lower_objective(names)
@@ -109,6 +112,8 @@ def explain(reading: Reading, x: Array) -> str | None:
                 where = f"row {row.name.text}" if row.name else "a row" if model.implicit else f"row c{position}"
                 lower_row(names, row.body)
         except Undefined as error:
+            if error.rescalable and not lenient and (other := explain(reading, x, True)):
+                return other
             return f"In {where}{f' (line {error.place.line})' if error.place else ''}, {error.message}."
         except InputError:
             return None

@@ -123,7 +123,8 @@ class _Fit:
             series = [line._replace(label=line.label * (k < len(lines) // len(passes))) for k, line in enumerate(lines)]
         else:
             at, logarithmic, run = fitted, False, run._replace(at_name=f"fitted {run.name}")
-            series = [Series("fit", "line", *[np.array([at.min(), at.max()])] * 2)]
+            ends = np.array([at.min(), at.max()])
+            series = [Series("fit", "line", ends, ends)]
         series += self.scatter(at, run.values, run.span.start, "data")
         strip = label, self._strip(at, misses, run)
         return Chart("The fit", run.at_name, run.name, series, logarithmic_x=logarithmic, strip=strip)

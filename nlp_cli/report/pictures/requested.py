@@ -24,10 +24,10 @@ class Requested:
     """Each request is what goes up, with `and` between several, and perhaps what goes across."""
 
     def __init__(self, problem: Problem, result: Result, requests: list[list[str]]) -> None:
-        self.requests = [(re.split(r"\s+and\s+", up), *across) for up, *across in requests]
+        self.requests = [(re.split(r"\s+and\s+", up), across) for up, *across in requests]
         every = (result.variables, result.definitions)
         self.families = {f.name: (e, f) for e in every for f in e.families if f.subscripts is not None and f.size > 1}
-        others = [text for ups, *across in self.requests for text in (*ups, *across) if text not in self.families]
+        others = [text for ups, across in self.requests for text in (*ups, *across) if text not in self.families]
         self.model: Evaluation | None = None
         if isinstance(explainer := problem.statement.explain, Explainer) and (others or result.data):
             self.model = Evaluation(explainer.reading(), result.variables.values, others)
@@ -35,7 +35,7 @@ class Requested:
             raise not_found([family for _, family in self.families.values()], others[0], "family", "draw")
 
     def charts(self) -> list[Chart]:
-        return [self._chart(*request) for request in self.requests]
+        return [self._chart(ups, *across) for ups, across in self.requests]
 
     def _quantity(self, text: str) -> Quantity:
         if text in self.families:

@@ -187,7 +187,7 @@ def _or_infinite(costs: Array) -> Array:
 def _scaled(grams: Array, free: Mask, damping: Array, own: int | None = None) -> tuple[Array, Array, Array]:
     """Each group's damped J'J and its J'r, for columns of length 1; and those lengths. Beyond the `own` columns, the
     length is that over all groups. A group in which anything is not finite stays where it is."""
-    free = free & np.isfinite(grams).all(axis=(1, 2))[:, None]
+    free = free & np.isfinite(grams.sum(axis=(1, 2)))[:, None]
     matrix = np.where(free[:, None] & free[..., None], grams[:, :-1, :-1], 0.0)
     squares, shares = matrix.diagonal(axis1=1, axis2=2).copy(), np.ones(free.shape[1])
     if own is not None:
