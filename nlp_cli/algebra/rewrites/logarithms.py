@@ -150,8 +150,9 @@ class _Rewriter:
                 return self._times(self._power(base.rest, u[1]), Scaled(1.0, graph.multiply(base.exponent, u[1])))
             case "take":
                 return Scaled(*(graph.take(part, node.data) for part in self.split(args[0], powers)))
-            case "where":
-                cases = zip(self.split(args[1], powers), self.split(args[2], powers), strict=True)
+            case "where" if node in self.wild:
+                one, other = (Scaled(0.0, -_ABSENT) if np.all(vanishing(arg)) else self.split(arg, powers) for arg in args[1:])
+                cases = zip(one, other, strict=True)
                 return Scaled(*(a if a is b else call("where", u[0], a, b) for a, b in cases))
             case "besseli" if not args[0].degree:  # over cosh(x), which is exp(softplus(2*x) - x)/2
                 return Scaled(0.5 * call("besselicosh", *u), call("softplus", 2.0 * u[1]) - u[1])
