@@ -151,7 +151,9 @@ class _Rewriter:
             case "take":
                 return Scaled(*(graph.take(part, node.data) for part in self.split(args[0], powers)))
             case "where" if node in self.wild:
-                one, other = (Scaled(0.0, -_ABSENT) if np.all(vanishing(arg)) else self.split(arg, powers) for arg in args[1:])
+                one, other = (
+                    Scaled(0.0, -_ABSENT) if np.all(vanishing(arg)) else self.split(arg, powers) for arg in args[1:]
+                )
                 cases = zip(one, other, strict=True)
                 return Scaled(*(a if a is b else call("where", u[0], a, b) for a, b in cases))
             case "besseli" if not args[0].degree:  # over cosh(x), which is exp(softplus(2*x) - x)/2

@@ -67,19 +67,24 @@ class GroupedFitter:
         """With each group's own linear parameters at their best, and its cost. If `loose`, each group also has the
         shared linear ones to itself, and they end at the median."""
         groups, free = self.groups, self.linear & (self.problem.lower < self.problem.upper) & (loose | ~self.is_shared)
-        table, step = groups.table(free), np.zeros(groups.variables.shape)
-        if not len(columns := np.flatnonzero(table.any(axis=0))):
-            return x, self.costs(x)
-        x = np.where(free, 0.0, x)
-        grams = groups.grams(self.residuals.jacobian_triplets(x), self.residuals.values(x), columns)
-        matrix, gradient, units = _scaled(grams, table[:, columns], np.full(len(grams), _LEAST_DAMPING))
-        along = -np.linalg.solve(matrix, gradient[..., None])[..., 0]
-        step[:, columns] = along / units
+        columns = np.flatnonzero(groups.table(free).any(axis=0))
+        x, step = np.where(free, 0.0, x), np.zeros(groups.variables.shape)
+        jacobian = self.residuals.jacobian_triplets(x)
+        undefined = np.zeros(len(step))  # a group with no derivative cannot be improved
+        undefined[groups.of_residual[jacobian.rows[~np.isfinite(jacobian.values)]]] = np.inf
+        if not len(columns):
+            return x, self.costs(x) + undefined
+        grams = groups.grams(jacobian, self.residuals.values(x), columns)
+        ends = (groups.table(end)[:, columns] for end in (self.problem.lower, self.problem.upper))
+        step[:, columns] = best = _bounded_solutions(grams, groups.table(free)[:, columns], *ends)
         if not loose:
-            return (x := self._moved(x, step)), self.costs(x)
+            return (x := self._moved(x, step)), self.costs(x) + undefined
         self.monitor.ncallf += 1
-        step[:, groups.own :] = np.median(step[:, groups.own :], axis=0)
-        return self._moved(x, step), _or_infinite(grams[:, -1, -1] + (gradient * along).sum(axis=1))
+        step[:, groups.own :], whole = (
+            np.median(step[:, groups.own :], axis=0),
+            np.column_stack([best, np.ones(len(best))]),
+        )
+        return self._moved(x, step), _or_infinite(np.einsum("gi,gij,gj->g", whole, grams, whole)) + undefined
 
     def _descended(
         self, x: Array, steps: int, tolerance: float, jointly: bool = False, visit: Visit | None = None
@@ -120,15 +125,15 @@ class GroupedFitter:
         given = np.where(self.linear, np.nan, given)
         firsts = [self._screened(self._drawn(held), True) for held in self._shared_starts(given, shared)]
         found = [self._settled(x) for x in (*([] if np.isnan(given[~self.linear]).any() else [start]), *firsts)]
-        costs = [float(self.costs(x).sum()) for x in found]
+        costs = [float(self._projected(x)[1].sum()) for x in found]
         x = found[next(k for k, cost in enumerate(costs) if cost * (1 - _ROUGH) <= min(costs))]
         idle, sizes = 0, self.groups.totals(np.ones(self.residuals.size))
         for _ in range(_MOST_ROUNDS if (~self.linear & ~self.is_shared).any() else 0):
-            starts, own = self._drawn(np.where(self.is_shared, x, np.nan)), self.costs(x)
+            starts, own = self._drawn(np.where(self.is_shared, x, np.nan)), self._projected(x)[1]
             for row in starts[: int(_BORROWED * _DRAWS)]:
                 row[:] = self._borrowed(x)
             other = self._descended(self._screened(starts), _STEPS, _ROUGH)[0]
-            better = self.costs(other) < own * (1 - _PROGRESS) - _TOLERANCE * np.median(own)
+            better = self._projected(other)[1] < own * (1 - _PROGRESS) - _TOLERANCE * np.min(own)
             x, idle = (self._settled(self._mixed(x, other, better)), 0) if better.any() else (x, idle + 1)
             if idle >= _PATIENCE * (_PERSISTENCE if (own / sizes).max() > _MISFIT * np.median(own / sizes) else 1):
                 break
@@ -195,6 +200,21 @@ def _scaled(grams: Array, free: Mask, damping: Array, own: int | None = None) ->
     units = np.where(squares > 0, np.sqrt(squares), 1.0)
     matrix = matrix / units[:, None] / units[..., None] + damping[:, None, None] * np.diag(shares)
     return matrix, np.where(free, grams[:, :-1, -1], 0.0) / units, units
+
+
+def _bounded_solutions(grams: Array, free: Mask, lower: Array, upper: Array) -> Array:
+    """Each group's linear least-squares solution. One that passes a bound is held there, and the rest solved again."""
+    best, free = np.zeros(free.shape), free.copy()
+    for _ in range(free.shape[1]):
+        matrix, gradient, units = _scaled(grams, free, np.full(len(grams), _LEAST_DAMPING))
+        pull = np.where(free, np.nan_to_num(np.einsum("gij,gj->gi", grams[:, :-1, :-1], best * ~free)), 0.0) / units
+        found = np.where(free, -np.linalg.solve(matrix, (gradient + pull)[..., None])[..., 0] / units, best)
+        best = np.where(free, np.clip(found, lower, upper), best)
+        excess = np.abs(found - best) * units
+        if not excess.any():
+            break
+        free &= (excess == 0) | (excess < excess.max(axis=1, keepdims=True))
+    return best
 
 
 def _arrowhead_step(matrix: Array, gradient: Array, own: int) -> Array:
