@@ -112,6 +112,13 @@ CASES = {
     "sum(log(normpdf(60*a*i) if i > 0 else normcdf(c)) for i in 0..2)": lambda a, b, c: mp.log(
         mp.ncdf(c) * mp.npdf(60 * a) * mp.npdf(120 * a)
     ),
+    "sum(log(gamma([150, 2] + a)/factorial([150, 2]) + c))": lambda a, b, c: sum(
+        mp.log(mp.gamma(k + a) / mp.factorial(k) + c) for k in (150, 2)
+    ),
+    "log(factorial(900)/prod(factorial([200, 300, 400]))*prod([a, b, c]**[200, 300, 400]))": lambda a, b, c: mp.log(
+        mp.factorial(900) * mp.fprod(p**k / mp.factorial(k) for p, k in ((a, 200), (b, 300), (c, 400)))
+    ),
+    "im(sqrt(-a*b + 0j))": lambda a, b, c: mp.sqrt(a * b),
     "log(-exp(a)*(b - 2)*c)": lambda a, b, c: a + mp.log((2 - b) * c),
     "abs(Z - (1 + 2j))**2 + arg(Z)*im(conj(Z)**3)": lambda *x: (
         abs(circuit(*x) - (1 + 2j)) ** 2 + mp.arg(circuit(*x)) * (circuit(*x).conjugate() ** 3).imag

@@ -20,6 +20,7 @@ _GAMMAS = ("gamma", DEFERRED)
 _PRODUCTS = ("mul", "div", "powc", "pow")
 _LOW_POWER = 8  # up to it, a power of an ordinary number is ordinary
 _ABSENT = 1e100  # below any exponent
+_ORDINARY = 30.0  # the logarithm of a constant of which several can be multiplied and squared
 _MOST_TERMS = 32  # of a sum that is opened to look for tails
 
 
@@ -76,6 +77,8 @@ class _Rewriter:
     def visit(self, node: Node) -> None:
         name, graph, args = operation(node), self.graph, node.args
         factors = args[:1] if name == "pow" else args
+        if node in graph.products:
+            name, factors = "mul", graph.products[node][:1]
         if name in _GAMMAS or ((name in _PRODUCTS or name == "take") and self.gammas.intersection(factors)):
             self.gammas.add(node)
         passes_on = name in (*_PRODUCTS, "lin", "take", "total", "sqrt", "where") and self.wild.intersection(factors)
@@ -126,6 +129,8 @@ class _Rewriter:
         if name != "exp" and node in self.wild and (tails := self._tails(node)):
             return tails[0]
         match name:
+            case "const":
+                return _constant(node.data)
             case "exp":
                 return Scaled(1.0, u[0])
             case _ if name in _GAMMAS:
@@ -164,7 +169,7 @@ class _Rewriter:
                 own = graph.take(shift, node.data.index) if node.data else shift
                 return Scaled(graph.total(self._shifted(terms, own), size, node.data), shift)
             case "lin" if len(args) == 1 and not node.data[1]:
-                return self._times(Scaled(node.data[0][0]), self.split(args[0], powers))
+                return self._times(_constant(node.data[0][0]), self.split(args[0], powers))
             case "lin" | "erfc" if node in self.wild:
                 return self._of_tails(node) or (self._of_terms(node) if name == "lin" else None)
         return None
@@ -197,7 +202,9 @@ class _Rewriter:
         return Scaled(self.call("cos", math.pi * negative), graph.total(magnitudes, size, groups))
 
     def _of_terms(self, node: Node) -> Scaled:
-        terms = [self._times(Scaled(c), self.split(arg, False)) for c, arg in zip(node.data[0], node.args, strict=True)]
+        terms = [
+            self._times(_constant(c), self.split(arg, False)) for c, arg in zip(node.data[0], node.args, strict=True)
+        ]
         return self._sum(terms + [Scaled(node.data[1])] * bool(node.data[1]))
 
     def _sum(self, terms: list[Scaled]) -> Scaled:
@@ -282,6 +289,12 @@ class _Rewriter:
             return None
         u = self.copy(below.args[0].args[0])
         return u if above is below.args[0] else -u if not above.degree and np.all(above.data == 1) else None
+
+
+def _constant(value: Any) -> Scaled:
+    """A vast or tiny one, such as a factorial, goes into the exponent."""
+    exponent = np.log(np.abs(value) + (value == 0))
+    return Scaled(np.sign(value), exponent) if _ORDINARY < np.abs(exponent).max(initial=0.0) < np.inf else Scaled(value)
 
 
 def vanishing(node: Node, depth: int = 8) -> Any:

@@ -63,7 +63,9 @@ def declare(context: Context, variable: Variable, first: int) -> Declared:
 def _attribute(context: Context, given: Expr, scope: Scope, index: Index | None, default: float) -> Any:
     """A mapping that is written out may leave members to the default."""
     found = over_heading(context, given, scope)
-    if isinstance(found.values if isinstance(found, Members) else found, Node):
+    if isinstance(values := found.values if isinstance(found, Members) else found, Node):
+        if values.complex:
+            raise given.error("variables are real", "For a complex unknown declare two, and define z as x + 1j*y.")
         raise given.error("a start or a bound must be constant, but this depends on the variables")
     if not isinstance(found, Members):
         return found

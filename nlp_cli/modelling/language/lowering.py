@@ -93,8 +93,9 @@ class Lowering(Context):
                     found = calls.call(self, expr, scope, keys)
                 case "cases":
                     return conditions.cases(self, expr, scope, keys)
-                case "imaginary":
-                    return self.graph.unit() * expr.value
+                case "imaginary":  # 0j is kept, since it makes the root of a negative number complex
+                    unit = self.graph.unit()
+                    return unit * expr.value if expr.value else unit - unit
                 case "text":
                     found = self.symbols.code(expr.value)
                 case kind if kind in _ON_ARRAYS:

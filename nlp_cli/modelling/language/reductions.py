@@ -18,7 +18,6 @@ from nlp_cli.modelling.language.subscripts import pick
 from nlp_cli.reading.syntax import Expr
 
 FOLDS = ("sum", "prod", "max", "min")
-_FEW_FACTORS = 8  # so many do not overflow by their number, so the logarithm of their product is taken as written
 
 
 class Terms(NamedTuple):
@@ -108,7 +107,7 @@ def _folded(graph: Graph, name: str, terms: Terms, item: Expr) -> Value:
     values, size, groups = terms[:3]
     if name in ("sum", "prod"):
         result = graph.total(values, size, groups) if name == "sum" else _product(graph, values, size, groups)
-        if name == "prod" and isinstance(result, Node) and result.id > graph.wrap(values).id and size > _FEW_FACTORS:
+        if name == "prod" and isinstance(result, Node) and result.id > graph.wrap(values).id:
             graph.products[result] = values, size, groups
         return result
     if not np.all(terms.counts):
