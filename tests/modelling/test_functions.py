@@ -169,3 +169,19 @@ def test_solve_goes_by_names():
     model = {"parameters": {"A": {"u": {"u": 2, "v": 1}, "v": {"v": 4, "u": 0}}, "b": {"v": 8, "u": 4}}}
     model |= {"variables": {"s": {"fixed": 1}}, "define": {"x": "solve(s*A, b)", "y": "solve(A, s*b)"}, "minimize": "s"}
     assert solve(model).defined == {"x": approx({"u": 1, "v": 2}), "y": approx({"u": 1, "v": 2})}
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [
+        "abs(x - 1j*z)**4 + (x + p)**2",
+        "(x + p)**2 + interp(x + p, [-1, 0, 1], [1, 0, 1])",
+        "det([[x + p, 1], [-1, x + p]])",
+    ],
+)
+def test_a_sweep(objective):
+    path = write({"parameters": {"p": 1, "z": "1j*p"}, "variables": {"x": 0.3}, "minimize": objective})
+    lines = json_lines(nlp("solve", path, "--sweep", "p=1,2,3", "--json", "--jobs", 1).stdout)
+    assert [line["x"]["x"] for line in lines] == approx([-1, -2, -3]) and all(
+        line["status"] == "optimal" for line in lines
+    )

@@ -17,6 +17,7 @@ from nlp_cli.algebra.rewrites.matrices import EXPANDED, by_cofactors
 from nlp_cli.algebra.terms import operation
 
 _GAMMAS = ("gamma", DEFERRED)
+_WILD = (*_GAMMAS, "exp", "normcdf", "erf", "erfc", "sigmoid", "gammainc", "betainc", "besseli")
 _PRODUCTS = ("mul", "div", "powc", "pow")
 _LOW_POWER = 8  # up to it, a power of an ordinary number is ordinary
 _ABSENT = 1e100  # below any exponent
@@ -82,17 +83,7 @@ class _Rewriter:
         if name in _GAMMAS or ((name in _PRODUCTS or name == "take") and self.gammas.intersection(factors)):
             self.gammas.add(node)
         passes_on = name in (*_PRODUCTS, "lin", "take", "total", "sqrt", "where") and self.wild.intersection(factors)
-        if passes_on or name in (
-            *_GAMMAS,
-            "exp",
-            "normcdf",
-            "erf",
-            "erfc",
-            "sigmoid",
-            "gammainc",
-            "betainc",
-            "besseli",
-        ):
+        if passes_on or name in _WILD:
             self.wild.add(node)
         if name in ("log", "xlogy") and not self.split(args[-1], True).is_just(self.copy(args[-1])):
             found = self.split(args[-1], True)

@@ -18,6 +18,7 @@ from nlp_cli.algebra.codegen import generate
 from nlp_cli.algebra.compiler import compile_function
 from nlp_cli.algebra.derivatives import has_cases
 from nlp_cli.algebra.graph import Node, TooLarge, Value, ordered
+from nlp_cli.algebra.operators import OPERATORS
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.matrices.arrays import Array, Matrix
 from nlp_cli.core.matrices.balls import Ball, joined
@@ -179,15 +180,25 @@ class _Compiled:
         roots = [value for value, _ in outputs + rows]
         nodes = ordered(roots)
         has_codes = names.data and any(table.met_codes for table in names.data.tables)
-        if names.n != n or has_codes or names.lowering.jumps or has_cases(nodes) or any(node.kinked for node in nodes):
+        if (
+            names.n != n
+            or has_codes
+            or names.lowering.jumps
+            or has_cases(nodes)
+            or any(node.kinked or (node.op == "call" and OPERATORS[node.data].switch) for node in nodes)
+        ):
             raise InputError("its structure may depend on the values")
         self.keeps_curvature = _keeps_curvature(nodes, uses)
         self.objective, self.rows = compile_function(graph, outputs, total), compile_function(graph, rows, total)
         self.defined, self.sides = defined_values(names, total, False), sides_of(given, total)
-        self._constants = generate([node for node, (x, p) in uses.items() if p and not x])
+        self._constants = generate([node for node, (x, p) in uses.items() if p and not x and not node.complex])
         read = {heading.value: names.known[heading.value] for heading, _ in reading.model.parameters}
         read = {name: found.values if isinstance(found, Members) else found for name, found in read.items()}
-        self._moving = {name: value for name, value in read.items() if isinstance(value, Node) and not uses[value][0]}
+        self._moving = {
+            name: value
+            for name, value in read.items()
+            if isinstance(value, Node) and not (uses[value][0] or value.complex)
+        }
         self._parameters = generate(list(self._moving.values()))
 
     def _at(self, values: Array) -> Array:
