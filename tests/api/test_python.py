@@ -62,7 +62,7 @@ def test_sympy_s_structures_are_recognised():
     assert "log(x - 1) is undefined at x = 0" in nlp_cli.from_sympy(sp.log(x - 1)).solve().message
 
 
-@pytest.mark.parametrize("arguments", [(x, [x + y == 1]), ("x**2",), (sp.I * x,), (sp.besselj(0, x),)])
+@pytest.mark.parametrize("arguments", [(x, [x + y == 1]), ("x**2",), (sp.I * x,), (sp.zeta(x),)])
 def test_what_from_sympy_refuses(arguments):
     with pytest.raises(nlp_cli.InputError):
         nlp_cli.from_sympy(*arguments)

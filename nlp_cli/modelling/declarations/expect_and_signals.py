@@ -18,6 +18,7 @@ from nlp_cli.modelling.declarations.headings import family_of
 from nlp_cli.modelling.declarations.namespace import Namespace
 from nlp_cli.modelling.indexing.index import Members
 from nlp_cli.modelling.indexing.scope import Scope
+from nlp_cli.modelling.language.complexes import real
 from nlp_cli.reading.parser import parse
 from nlp_cli.reading.syntax import Expr
 
@@ -125,6 +126,7 @@ def signal_spec(names: Namespace, given: dict[str, Expr]) -> SignalSpec:
 def _log_density(names: Namespace, expr: Expr) -> LogDensity:
     graph = names.lowering.graph
     value = names.lowering.value(expr, Scope(None, dict.fromkeys(("tau", "τ"), graph.variable(0))))
+    value = real(names.lowering, expr, value, "a density")
     if not isinstance(value, Node):
         raise expr.error("a density must depend on tau")
     density = LogDensity(generate([graph.wrap(_logarithm(graph, value))]))
