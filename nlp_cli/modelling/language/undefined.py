@@ -13,9 +13,20 @@ from nlp_cli.core.errors import InputError
 from nlp_cli.modelling.indexing.scope import entry
 from nlp_cli.reading.syntax import Expr
 
+TOO_LARGE = "it is too large for floating point (1.8e308)"
+
 
 class Undefined(InputError):
     """A part of an expression has no finite value."""
+
+    rescalable = False  # it only overflowed or underflowed, in a way that a logarithm around it would have absorbed
+
+
+def rescalable(expr: Expr, operands: list[Value], result: Value) -> Any:
+    """Which entries of a result that is not finite may be so."""
+    if expr.kind == "call" and expr.value != "exp":
+        return (expr.value in ("log", "ln", "sum", "prod", "besseli", "normpdf")) & np.isinf(result)
+    return np.isinf(result) & (operands[0] != 0 if expr.kind == "power" else True)
 
 
 def cause_of(expr: Expr, operands: list[Value], term: int) -> str:
@@ -25,7 +36,7 @@ def cause_of(expr: Expr, operands: list[Value], term: int) -> str:
         return f"it raises {numbers[0]:.10g} to the power {numbers[1]:.10g}"
     if expr.kind == "call" and numbers and not _is_entire(expr.value):
         return f"its argument is {' and '.join(f'{number:.10g}' for number in numbers)}"
-    return "it is too large for floating point (1.8e308)" if all(map(math.isfinite, numbers)) else "it has no limit"
+    return TOO_LARGE if all(map(math.isfinite, numbers)) else "it has no limit"
 
 
 def _is_entire(name: str) -> bool:

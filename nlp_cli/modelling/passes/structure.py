@@ -11,6 +11,7 @@ from nlp_cli.algebra.compiler import compile_function
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Graph, Node, ordered, spread
 from nlp_cli.algebra.operators import OPERATORS
+from nlp_cli.algebra.ranges import Ranges
 from nlp_cli.core.matrices.arrays import Array, Mask
 from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.problem import Problem, Rewriting, Structure
@@ -33,6 +34,10 @@ class Assembled(NamedTuple):
 def assemble(given: Formulation) -> Assembled:
     graph, start, lower, upper, written = given.graph, given.start, given.lower, given.upper, given.constraints
     sign, (value, size) = -1.0 if given.maximize else 1.0, given.objective
+    if graph.has_tables and isinstance(value, Node) and size is None:
+        from nlp_cli.modelling.passes.tables import as_maxima
+
+        value = sign * as_maxima(sign * value, Ranges(lower, upper))
     rewriter = kinks.Rewriter(graph, len(start))
     objective: list[Output] = [(sign * value, size)]
     absolute: list[Any] = []
@@ -49,7 +54,7 @@ def assemble(given: Formulation) -> Assembled:
     degrees = [spread(block.value.degree if isinstance(block.value, Node) else 0, block.size) for block in solved]
     outputs = objective + residuals + _outputs(solved)
     nodes, left = ordered(value for value, _ in outputs), kinks.remaining(outputs)
-    smooth = not (left or any(node.op == "call" and OPERATORS[node.data].jumps for node in nodes))
+    smooth = not (left or any(node.op == "call" and OPERATORS[node.data].switch and not node.is_kink for node in nodes))
     lower, upper = np.append(lower, np.full(helpers, -math.inf)), np.append(upper, np.full(helpers, math.inf))
     problem = Problem(
         np.append(start, np.zeros(helpers)),
@@ -90,7 +95,12 @@ def _transcendental(nodes: list[Node], n: int) -> Mask:
         smooth_call = node.op == "call" and node.data != "where" and not OPERATORS[node.data].switch
         if node.op == "var":
             found[node.data] |= node in under
-        elif node in under or smooth_call or (node.op == "powc" and (node.data < 0 or node.data % 1)):
+        elif (
+            node in under
+            or smooth_call
+            or node.op == "matrix"
+            or (node.op == "powc" and (node.data < 0 or node.data % 1))
+        ):
             under.update(node.args)
         elif node.op == "div":
             under.add(node.args[1])
