@@ -34,7 +34,7 @@ _PLATEAUS = 2  # of those, moves that only lead further out along a valley
 _NUDGES = 3
 _FAR_OUT = (Rejection.LOST_CONSTANT, Rejection.ASYMPTOTE, Rejection.UNDERFLOW)
 _BRIEF = 40  # iterations; a method that needs more on a problem with norms is probably circling an apex
-_RESTART_ITERATIONS = 200
+_RETRY_ITERATIONS, _RESTART_ITERATIONS = 500, 200  # for another method, and for each start of a multistart
 _PATIENCE = 3500  # iterations after which no further attempt is begun
 _NARROWED = 200  # variables up to which a method's own conflict is cut down by the general search
 
@@ -115,16 +115,15 @@ class LocalRun:
             if best.settled or self._spent():
                 break
             start = first.verdict.x if distance is None and first.status is not Status.NOT_QUALIFIED else given
-            settings = options
+            budget = self.monitor.budget(options.miter, _RESTART_ITERATIONS if distance else _RETRY_ITERATIONS)
             if distance:
                 start = problem.starting_at(self._starts.thrown(given, distance)).start
-                settings = options._replace(miter=self.monitor.budget(options.miter, _RESTART_ITERATIONS))
                 self.restarted = True
                 self.notes.append("Other starts nearby were tried.")
             elif algorithm not in self.tried:
                 self.notes.append(wording.took_over(self.tried[-1], algorithm, best.status, best.outcome, options))
-            attempt = self._attempt(algorithm, start, settings)
-            if attempt.status is Status.ITERATION_LIMIT and settings.miter != options.miter:  # the limit was our own
+            attempt = self._attempt(algorithm, start, options._replace(miter=budget))
+            if attempt.status is Status.ITERATION_LIMIT and budget != options.miter:  # the limit was our own
                 attempt.status = Status.STALLED if attempt.verdict.feasible else Status.INFEASIBLE
             best = self._preferred(best, attempt)
         return best
@@ -190,10 +189,14 @@ class LocalRun:
             return Attempt.unmeasured(attempt.algorithm, outcome, message, conflict.proved)
         if conflict and not (own or self.options.classic):  # a feasible point exists after all
             unbounded = self._judge.unbounded_from(attempt.algorithm, conflict.x)
-            attempt = unbounded or self._attempt(attempt.algorithm, conflict.x, self.options)
+            attempt = unbounded or self._from_feasible(attempt, conflict.x)
         if last and attempt.status is Status.INFEASIBLE:
             return replace(attempt, status=Status.STALLED, account="")
         return attempt
+
+    def _from_feasible(self, last: Attempt, x: Array) -> Attempt:
+        """FSQP does not leave the feasible set again, so it is preferred if it has been used."""
+        return self._attempt("fsqp" if "fsqp" in self.tried else last.algorithm, x, self.options)
 
     def _never_worse(self, best: Attempt) -> Attempt:
         """No point is returned that a feasible one already seen beats, unless it is a strict optimum."""
@@ -203,7 +206,7 @@ class LocalRun:
             return best
         if not self._spent():
             self.notes.append("A better feasible point had been seen on the way, so the run went on from there.")
-            again = self._attempt(best.algorithm, lower.x, self.options)
+            again = self._from_feasible(best, lower.x)
             if again.verdict.feasible and again.verdict.value <= lower.value + lower.margin:
                 lower = again.verdict
             if again.status is Status.UNBOUNDED or (again.settled and lower is again.verdict):
