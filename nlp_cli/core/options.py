@@ -100,7 +100,7 @@ class Option(NamedTuple):
 
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-ALGORITHMS = ("auto", "fsqp", "sqp", "interior", "conopt", "l1", "lsq", "flipschitz")
+ALGORITHMS = ("auto", "fsqp", "sqp", "interior", "highs", "conopt", "l1", "lsq", "flipschitz")
 _TINY = sys.float_info.min
 
 # fmt: off

@@ -15,7 +15,7 @@ from nlp_cli.core.problems.problem import Problem
 from nlp_cli.solvers import Solver
 
 # The first to claim a problem gets it, and the last claims any.
-_PRECEDENCE = ("lsq", "conopt", "flipschitz", "interior", "l1", "fsqp")
+_PRECEDENCE = ("lsq", "conopt", "flipschitz", "highs", "interior", "l1", "fsqp")
 _FEASIBLE = ("fsqp", "interior", "lsq")  # those whose iterates, once they meet the inequalities, go on meeting them
 
 

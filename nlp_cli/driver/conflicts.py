@@ -127,6 +127,8 @@ def _least(problem: Problem, rows: Mask, x: Array, monitor: Monitor) -> _Least |
     batch = _ROWS_PER_VARIABLE * problem.n + _SPARE_ROWS
     working = rows.copy() if rows.sum() <= batch else np.zeros_like(rows)
     methods = ["fsqp", "sqp", "interior"] if problem.n + min(rows.sum(), batch) <= _SMALL else ["interior"]
+    if problem.linear[rows].all():
+        methods.insert(len(methods) > 1, "highs")
     x = first = np.clip(x, problem.lower, problem.upper)
     floors = None
     for _ in range(_ROUNDS):

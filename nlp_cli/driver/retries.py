@@ -32,6 +32,8 @@ def retries(problem: Problem, options: Options, first: Attempt, thorough: bool) 
     if options.algorithm == "auto":
         methods = [name for name in ("sqp", "interior", "fsqp") if _suits(problem, options, name, first)]
         others = [name for name in methods if name != first.algorithm]
+        if first.algorithm != "highs" and _suits(problem, options, "highs", first):
+            yield Retry("highs")
         yield from (Retry(name) for name in reversed(others) if name != "interior")
         if thorough and "interior" in others:
             yield Retry("interior", 0.0)
@@ -48,4 +50,4 @@ def _suits(problem: Problem, options: Options, name: str, first: Attempt) -> boo
     is_large = problem.n > _QUICK_DENSE
     if name == "interior":  # it needs exact second derivatives
         return options.gradient == "symbolic" and problem.objective.exact and not (is_large and first.outcome.conflict)
-    return not (first.algorithm == "interior" and (is_large or first.outcome.conflict))
+    return name == "highs" or not (first.algorithm in ("interior", "highs") and (is_large or first.outcome.conflict))

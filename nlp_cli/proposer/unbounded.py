@@ -13,13 +13,13 @@ from nlp_cli.core.matrices.arrays import EPSILON, Array, finite, largest, moved
 from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.proposer.projection import projected
+from nlp_cli.solvers.linalg import lp
 from nlp_cli.solvers.linalg.kkt import KKT
 
 _LEAP = 4.0  # each is so many times the last
 _SETTLING = 6  # leaps whose falls may still shrink, while they settle onto the constraints
 _LEAPS = int(np.log(SPAN) / np.log(_LEAP)) + 2 * _SETTLING
 _DRIVES = 1e-6  # of the largest variable's part in the fall
-_LP_TOLERANCE = 1e-7  # HiGHS's own
 _EDGE = 1e-4  # of the way come: how near a pole must be
 _POLES = 3  # variables that are tried for one
 _DISTANCES = 1e4 * 10.0 ** np.arange(4, 0, -1)  # from a pole, in the least that can be resolved
@@ -38,34 +38,14 @@ def has_floor(problem: Problem) -> bool:
     return bool(problem.structure.squares or problem.constant_objective)
 
 
-def _vertex(matrix: Triplets, cost: Array, lower: Array, upper: Array, is_cone: bool) -> tuple[Array, Array] | None:
-    """Minimise cost'z with z and matrix z within these limits, by HiGHS on the equilibrated problem; in a cone, also
-    with |z| <= 1 there. The solution, and how far it is inside each limit in those units."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
-    from scipy.sparse import coo_array
-
-    m, n = matrix.shape
-    lengths, factors = np.split(KKT(Triplets.joined([], (n, n)), matrix, np.arange(n + m) >= n).scale, [n])
-    scaled = coo_array((matrix.values * factors[matrix.rows] * lengths[matrix.columns], matrix[:2]), (m, n)).tocsr()
-    lower, upper = (limits * np.append(1 / lengths, factors) for limits in (lower, upper))
-    box = Bounds(*np.clip([lower[:n], upper[:n]], *(-1, 1) if is_cone else (-np.inf, np.inf)))
-    cost = cost * lengths / (largest(cost * lengths) or 1.0)
-    z = milp(cost, bounds=box, constraints=[LinearConstraint(scaled, lower[n:], upper[n:])] * bool(m)).x
-    if z is None:
-        return None
-    z *= np.abs(z) > _LP_TOLERANCE * 1e-3 * largest(z)
-    values = np.append(z, scaled @ z)
-    return z * lengths, np.minimum(values - lower, upper - values)
-
-
 def feasible_vertex(form: Form) -> Point | None:
     """Of linear constraints. Projections are slow to find the exact zeros of a degenerate one."""
-    n, m = form.n, len(form.lower) - form.n
-    constants = form.values(origin := np.zeros(n))
-    found = _vertex(
-        form.jacobian(origin, np.ones(m, bool)), origin, form.lower - constants, form.upper - constants, False
-    )
-    return found and projected(form, z := found[0], np.abs(z), (z == 0) | (found[1][:n] <= 0))
+    origin, everything = np.zeros(form.n), np.ones(len(form.lower) - form.n, bool)
+    constants = form.values(origin)
+    found = lp.solve(origin, form.jacobian(origin, everything), form.lower - constants, form.upper - constants)
+    if isinstance(found, str):
+        return None
+    return projected(form, found.x, np.abs(found.x), (found.x == 0) | (found.room[: form.n] <= 0))
 
 
 def along_ray(witness: Point) -> Unbounded | None:
@@ -75,11 +55,13 @@ def along_ray(witness: Point) -> Unbounded | None:
     matrix = Triplets.joined([jacobian, (hessian.rows + m, *hessian[1:3])], (m + n, n))
     lower, upper = (np.append(np.where(np.isinf(ends), ends, 0.0), np.zeros(n)) for ends in (form.lower, form.upper))
     cost = Point(form, np.zeros(n)).gradient.mid
-    if not (finite(cost) and (found := _vertex(matrix, cost, lower, upper, True)) and cost @ found[0] < 0):
+    found = lp.solve(cost, matrix.merged(), lower, upper, cone=True) if finite(cost) else "failed"
+    if isinstance(found, str) or not cost @ found.x < 0:
         return None
     # The constraints that are active along the ray must cancel to rounding.
-    d = found[0]
-    active = np.append(d == 0, found[1][n:] <= _LP_TOLERANCE)
+    active = found.room <= lp.TOLERANCE
+    d = found.x * ~active[:n]
+    active[:n] = d == 0
     metric = Triplets(np.arange(n), np.arange(n), np.where(d, d, 1.0) ** -2.0, (n, n))
     kkt = KKT(metric, matrix.where(active[n:][matrix.rows]), active)
     for _ in range(3):

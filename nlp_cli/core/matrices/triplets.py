@@ -49,6 +49,11 @@ class Triplets(NamedTuple):
     def holding(self, values: Array) -> Triplets:
         return Triplets(self.rows, self.columns, values, self.shape)
 
+    def merged(self) -> Triplets:
+        """With each place once."""
+        keys, places = merged(self.rows * self.shape[1] + self.columns)
+        return Triplets(*np.divmod(keys, self.shape[1]), summed(places, self.values, len(keys)), self.shape)
+
     def lower_triangle(self) -> Triplets:
         return self.where(self.rows >= self.columns)
 
