@@ -67,6 +67,16 @@ def _leader(values: Ball, groups: Groups | None = None) -> Ball:
     return Ball(marks, np.where(rivals, np.inf, 0.0))
 
 
+class _Numbers:
+    """A vector's entries in plain floats, made when they are asked for: a program may use few of many."""
+
+    def __init__(self, ball: Ball) -> None:
+        self.mid, self.rad = ball.mid.item, ball.rad.item
+
+    def __getitem__(self, k: int) -> Ball:
+        return Ball(self.mid(k), self.rad(k))
+
+
 class CompiledEnclosure(Enclosure):
     """The chain rule is that of `derivatives.py`: with T = du/dx,  J = Jx + Ju T,  and H = M + M' for
     M = Mxx + T'(Mux + Muu T)."""
@@ -88,7 +98,7 @@ class CompiledEnclosure(Enclosure):
             names, self.rigorous = names | dict.fromkeys(matrices, estimate), False
         inputs: list[Any] = [self.x, weights]
         if program.scalar:  # plain floats are quicker
-            inputs = [ball and list(map(Ball, ball.mid.tolist(), ball.rad.tolist())) for ball in inputs]
+            inputs = [ball and _Numbers(ball) for ball in inputs]
         return program.bound_to(names | CONSTANTS)(*inputs)
 
     def _matrices(self, matrices: Matrices, weights: Ball | None = None) -> list[_Entries]:
