@@ -125,7 +125,10 @@ class LocalRun:
             attempt = self._attempt(algorithm, start, options._replace(miter=budget))
             if attempt.status is Status.ITERATION_LIMIT and budget != options.miter:  # the limit was our own
                 attempt.status = Status.STALLED if attempt.verdict.feasible else Status.INFEASIBLE
+            repeats = distance is not None and attempt.ends_as(best)
             best = self._preferred(best, attempt)
+            if repeats:  # the doubt is about the point, and not about the way to it
+                break
         return best
 
     def _spent(self) -> bool:

@@ -19,6 +19,8 @@ from nlp_cli.driver import wording
 from nlp_cli.driver.restarts import challenged
 from nlp_cli.proposer.verdict import Verdict, appraise, verify
 
+_ALIKE = 100  # margins, within which two runs that stalled have ended at one point
+
 
 @dataclass(eq=False)
 class Attempt:
@@ -36,6 +38,11 @@ class Attempt:
         """One that ended where the objective may not be asked."""
         verdict = Verdict(outcome.x, "it is not feasible")
         return cls(algorithm, outcome, verdict, outcome.stop or Status.STALLED, account, settled)
+
+    def ends_as(self, other: Attempt) -> bool:
+        """Whether both are feasible, with the same objective."""
+        own, theirs = self.verdict, other.verdict
+        return own.feasible and theirs.feasible and abs(own.value - theirs.value) <= _ALIKE * own.margin
 
     def rank(self, problem: Problem) -> tuple[bool, float]:
         """Feasible points first, by objective; then the others, by violation."""

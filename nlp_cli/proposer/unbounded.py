@@ -34,8 +34,11 @@ class Unbounded(NamedTuple):
 
 
 def has_floor(problem: Problem) -> bool:
-    """Sums of squares and of absolute values have one."""
-    return bool(problem.structure.squares or problem.constant_objective)
+    """Whether the objective is bounded below within the bounds, by its form or by interval arithmetic."""
+    if problem.structure.squares or problem.constant_objective:
+        return True
+    ends = problem.objective.value_range(problem.lower, problem.upper)
+    return ends is not None and finite(ends[0])
 
 
 def feasible_vertex(form: Form) -> Point | None:
