@@ -10,6 +10,7 @@ from nlp_cli.solvers.fsqp import arc
 from nlp_cli.solvers.fsqp.run import Inform, Run
 from nlp_cli.solvers.fsqp.subproblem import Subproblem
 from nlp_cli.solvers.steps.curvature import bfgs
+from nlp_cli.solvers.steps.scaling import Scaling
 
 _EPS = 1e-8  # as in the guide's example
 
@@ -24,7 +25,7 @@ class Classic(Run):
         # Step 0: initialization. Phase 1 has made x feasible.
         if not self.begin(x):
             return Outcome(x, Status.EVALUATION_ERROR)
-        self.take_measure(None)
+        self.scaling = Scaling(self.point, None)
         H, trials = np.eye(len(x)), self.trials
         while True:
             self.merit.recent.append(self.point)
@@ -33,7 +34,7 @@ class Classic(Run):
 
             # Step 1: computation of a search arc.
             # i. d0 and the Kuhn-Tucker vector. The guide counts the iteration that only stops.
-            model = Subproblem(self.point, self.lengths(), H, self.limits, scaled=False)
+            model = Subproblem(self.point, self.lengths(), H, scaled=False)
             d0 = self.direction(model)
             if self.visit(self.ktnorm if d0 else None):
                 return self.end(Inform.NORMAL)

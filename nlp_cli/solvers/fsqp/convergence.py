@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import EPSILON, Array, largest
+from nlp_cli.core.matrices.arrays import EPSILON, Array
 from nlp_cli.core.results.result import Multipliers
-from nlp_cli.solvers.steps.point import Point, balance
+from nlp_cli.solvers.steps.point import Point
 from nlp_cli.solvers.steps.scaling import IDLE, measured_noise
 
 _FINEST = 1e-12  # a step in lengths, or a force beside the largest, that the programs cannot tell from 0
@@ -14,9 +14,7 @@ _SHORT = 1e-6  # a step, in lengths, within which a small slope is believed to b
 _CANCELLATION = 30.0  # the constraints' forces count as sizes only up to this many times the objective's
 _NOISIEST = 1e-4  # of the objective; more than that is a slope on its way to infinity, not rounding
 _UNNOTICED = 1e3  # times the noise, or one part in so many of the tolerance
-_CUSP_FORCES = 1e7  # times the objective's
 _NOISY_STEPS = 3  # within the noise, after which a quasi-Newton step has nothing more to find
-CUSP_ALLOWANCE = 500  # times the usual tolerance
 
 
 class Convergence:
@@ -64,12 +62,12 @@ class Convergence:
         self.noisy_steps = self.noisy_steps + 1 if 0 < self.measured >= decrease else 0
         if not self.noisy_steps:
             return False
-        residual = balance(self._point, multipliers)[2]
+        residual = _kkt_errors(self._point, multipliers)[1]
         return self.noisy_steps > _NOISY_STEPS or bool((np.abs(residual) <= self._gradient_noise).all())
 
-    def is_negligible(self, fall: float, allowance: float = 1.0) -> bool:
+    def is_negligible(self, fall: float) -> bool:
         """Whether a fall in the objective is within tolerance, both of its value and of its size."""
-        needed = (fall / allowance - self.noise) / self.tolerance
+        needed = (fall - self.noise) / self.tolerance
         return needed <= max(abs(self._point.value), self._first_value) and needed <= self._size
 
     @property
@@ -95,13 +93,13 @@ class Convergence:
         self._blurred = self._blurred + 1 if steps.max() <= blur.max() else 0
         return self._blurred > 1 or bool((steps <= blur).all())
 
-    def is_stationary(self, multipliers: Multipliers, move: Array, allowance: float = 1.0) -> bool:
+    def is_stationary(self, multipliers: Multipliers, move: Array) -> bool:
         """Whether the multipliers are complementary, and each component of the Lagrangian's gradient negligible.
 
         It is if its terms cancel; or if the step is short, and it is small for the curvature or for the first slope.
         """
-        _, gap, residual, forces = balance(self._point, multipliers)
-        if not self.is_negligible(gap, allowance):
+        gap, residual, forces = _kkt_errors(self._point, multipliers)
+        if not self.is_negligible(gap):
             return False
         residual, lengths, tolerance = np.abs(residual), self._lengths, self.tolerance
         terms = self._slopes + np.minimum(forces, _CANCELLATION * self._size / lengths)
@@ -111,7 +109,16 @@ class Convergence:
         small = residual <= np.abs(self._hessian) @ (tolerance * lengths + blur) + _FINEST * self._first_slopes
         return bool((cancels | (small & (np.abs(move) <= _SHORT * lengths + blur))).all())
 
-    def nears_a_cusp(self, multipliers: Multipliers) -> bool:
-        """No multipliers exist at a cusp, so their estimates grow without limit on the way there."""
-        forces = np.abs(multipliers.constraints) @ np.abs(self._point.jacobian)
-        return largest(forces * self._lengths) > _CUSP_FORCES * largest(self._slopes * self._lengths) > 0
+
+def _kkt_errors(point: Point, multipliers: Multipliers) -> tuple[float, Array, Array]:
+    """The complementarity gap, the dual residual grad f + J'y + z, and the size |J|'|y| + |z| of its terms."""
+    problem, (pieces, y, z, _) = point.problem, multipliers
+    gap = float(pieces @ (point.value - point.pieces))
+    for signed, values, lower, upper in (
+        (y, point.rows, problem.constraint_lower, problem.constraint_upper),
+        (z, point.x, problem.lower, problem.upper),
+    ):
+        gap += float(np.abs(signed) @ np.nan_to_num(np.abs(np.where(signed > 0, upper, lower) - values), posinf=0.0))
+    gradient = pieces @ point.gradients + y @ point.jacobian
+    z = np.where(problem.lower == problem.upper, -gradient, z)  # no difference can be taken along a fixed variable
+    return gap, gradient + z, np.abs(y) @ np.abs(point.jacobian) + np.abs(z)

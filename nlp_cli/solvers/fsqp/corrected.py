@@ -8,7 +8,6 @@ from nlp_cli.core.matrices.arrays import EPSILON, Array, largest
 from nlp_cli.solvers.fsqp.arc import feasible_direction
 from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem
 from nlp_cli.solvers.fsqp.trials import Found, Trials
-from nlp_cli.solvers.fsqp.trust_box import WIDEST_RADIUS
 from nlp_cli.solvers.steps.point import Point
 
 _SUFFICIENT = 1e-4  # the share of the predicted fall that a step must achieve
@@ -16,7 +15,6 @@ _TRIALS = 60
 _SHARPEST, _MILDEST = 0.1, 0.5  # the limits of an interpolated cut in the step
 _AFTER_A_MISS = 0.3  # the cut when the rows could not be restored
 _SHORT_OF_A_BOUND = 0.9
-_ANOTHER_ROUNDING, _LAST_ROUNDING = 0.99, 0.975  # the cut where rounding decides, and the step that ends those tries
 _CORRECTIONS = 4  # of one trial point
 _SPENT = 0.25  # the share of the predicted fall that the soft rows' curvature may cost before it is corrected
 _MARGIN = 0.1  # how far inside a hard row a correction aims at most, as a share of the linearisation's error
@@ -51,32 +49,12 @@ def corrected_search(trials: Trials, model: Subproblem, step: Step, gain: float,
             if rise + t * gain > 0 and trials.undefined is not (point and point.x):
                 shrink = min(max(0.5 * t * gain / (rise + t * gain), _SHARPEST), _MILDEST)
             else:
-                shrink = (
-                    _SHORT_OF_A_BOUND if t == 1 else _MILDEST
-                )  # only a derivative is undefined, most likely on a bound
-        if gain <= noise:  # rounding decides, so a step of about the same length may have better luck
-            shrink = _ANOTHER_ROUNDING
-        if t < _LAST_ROUNDING if gain <= noise else t * gain <= noise or t * largest(step.d) < EPSILON:
+                shrink = _SHORT_OF_A_BOUND if t == 1 else _MILDEST  # only a derivative is undefined, as on a bound
+        if t * gain <= noise or t * largest(step.d) < EPSILON:
             break
         trials.monitor.check_time()
         t *= shrink
     return None
-
-
-def extended(trials: Trials, model: Subproblem, step: Step, found: Found) -> Found:
-    """Double a full step for as long as the objective falls and the rows hold.
-
-    Newton's steps only creep where the curvature fades or is negative: down exp(x) or x**4, or along a runaway.
-    """
-    room = np.where(step.values > 0, model.upper, model.lower) / step.values
-    free = ~model.equal & (np.abs(step.values) > _DUST * largest(step.d))
-    longest, best = min(room[free].min(initial=np.inf), WIDEST_RADIUS / largest(step.d)), found
-    while (t := 2 * best.t) <= longest:
-        point = trials.at(model, t * step.d)
-        if not (trials.admits(point) and trials.evaluate(point) and point.value < best.point.value):
-            break
-        best = Found(point, t)
-    return best if best is not found and best.point.differentiate() else found
 
 
 def _restored(

@@ -15,22 +15,12 @@ from nlp_cli.solvers.reformulations import auxiliary
 from nlp_cli.solvers.steps.point import Point
 from nlp_cli.solvers.steps.scaling import variable_lengths
 
-_STAGE = 45  # iterations; more than a stall takes to be noticed
 _INSIDE = 1e-2  # how far inside phase 1 aims, as a share of the worst miss
 _LEAST_MISS = 1e-6  # in lengths; a smaller one would aim within rounding of the boundary
 
 
 def phase_one(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Monitor, budget: int) -> Outcome:
     """Lower the largest miss of the `hard` rows until there is none. The outcome's `stop` is None on success."""
-    while True:  # the rows are weighed afresh now and then, since their sizes can change by orders on the way
-        stage = budget if options.classic else min(budget, monitor.iterations + _STAGE)
-        outcome = _seek(problem, x, hard, options, monitor, stage)
-        if outcome.stop is not Status.ITERATION_LIMIT or stage == budget:
-            return outcome
-        x = outcome.x
-
-
-def _seek(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Monitor, budget: int) -> Outcome:
     rows = problem.constraints.values(x)
     if not problem.violations(rows)[hard].any():
         return Outcome(x)

@@ -15,14 +15,14 @@ from nlp_cli.core.results.result import Multipliers, Outcome, Status
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.fsqp.merit import Merit
 from nlp_cli.solvers.fsqp.progress import Progress
-from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem, kept_limits
+from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem
 from nlp_cli.solvers.fsqp.trials import Trials
 from nlp_cli.solvers.steps.point import Point
 from nlp_cli.solvers.steps.scaling import Scaling, row_tolerances
 
 TOLERANCE = 1e-9
 _ROW_TOLERANCE = 1e-10  # in lengths
-STIFF = 1e3  # a curvature so large that a program's multipliers are those of a least-squares fit at the point
+_STIFF = 1e3  # a curvature so large that a program's multipliers are those of a least-squares fit at the point
 
 Watcher = Callable[[Point, float | None], bool]  # phase 1's: point, ktnorm -> whether to stop here
 
@@ -39,6 +39,8 @@ class Inform(IntEnum):
 
 class Run:
     """A minimisation from a point that meets the bounds, the linear rows and the `hard` nonlinear ones."""
+
+    scaling: Scaling
 
     def __init__(
         self, problem: Problem, hard: Mask, options: Options, monitor: Monitor, watcher: Watcher | None = None
@@ -68,10 +70,6 @@ class Run:
         highest = unit(len(point.pieces), point.pieces.argmax())
         self.multipliers = Multipliers(highest, np.zeros(len(point.rows)), np.zeros(len(x)))
         return True
-
-    def take_measure(self, hessian: Array | None) -> None:
-        self.scaling = Scaling(self.point, hessian)
-        self.limits = kept_limits(self.point, self.scaling.lengths)
 
     def direction(self, model: Subproblem, radius: float = math.inf) -> Step | None:
         """Step 1 i: d0, its multipliers, and the norm of the Kuhn-Tucker vector that they give."""
@@ -120,7 +118,7 @@ class Run:
     def estimate_multipliers(self, stiffness: float = 1.0) -> None:
         """First-order estimates, which owe nothing to the Hessian."""
         n = self.problem.n
-        model = Subproblem(self.point, self.lengths(), np.zeros((n, n)), self.limits)
+        model = Subproblem(self.point, self.lengths(), np.zeros((n, n)))
         missed = np.concatenate((np.zeros(n, bool), self.point.excess > 0))
         shift = np.where(missed, np.clip(0.0, model.lower, model.upper), 0.0)
         model.lower, model.upper = model.lower - shift, model.upper - shift
@@ -133,7 +131,7 @@ class Run:
     def end(self, inform: Inform) -> Outcome:
         if inform and self.progress.best.value < self.point.value:  # mode 1 may have climbed since
             self.point, self.ktnorm = self.progress.best, None
-            self.estimate_multipliers(STIFF)
+            self.estimate_multipliers(_STIFF)
         stop = {Inform.NORMAL: None, Inform.ITERATION_LIMIT: Status.ITERATION_LIMIT}.get(inform, Status.STALLED)
         evidence = self.multipliers, self.origin, self.ktnorm, self.trials.undefined
         return Outcome(self.point.x, stop, "", int(inform), *evidence)

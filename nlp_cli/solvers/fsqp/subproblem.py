@@ -6,16 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, Mask, largest
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, largest
 from nlp_cli.core.results.result import Multipliers
 from nlp_cli.solvers.fsqp.trust_box import WIDEST_RADIUS
 from nlp_cli.solvers.linalg import qp
-from nlp_cli.solvers.steps.curvature import convexified, independent, is_definite
+from nlp_cli.solvers.steps.curvature import convexified, is_definite
 from nlp_cli.solvers.steps.point import Point
 from nlp_cli.solvers.steps.scaling import IDLE
 
 _ETA = 0.1  # the paper's weight on keeping d1 near d0
-_DEPENDENT = 1e-13  # the singular value at which rows of length 1 repeat each other
 _HIDDEN = 1e-3  # the weight in the scale of a piece that is not yet the highest
 _STIFFEST = 1e-6  # the least slope that sets the objective's unit, as a share of the curvature
 _FURTHEST = 1e-8  # the least slope that sets a row's unit, as a share of its miss
@@ -35,34 +34,10 @@ class Step(NamedTuple):
     relaxed: bool  # the linearised rows could not all be met
 
 
-def kept_limits(point: Point, lengths: Array) -> Array:
-    """The lower and the upper limits of the variables and then the rows. Rows that follow from others are free."""
-    problem = point.problem
-    limits = np.hstack(([problem.lower, problem.upper], [problem.constraint_lower, problem.constraint_upper]))
-    limits[:, problem.n + _implied_rows(point, lengths)] = [[-np.inf], [np.inf]]
-    return limits
-
-
-def _implied_rows(point: Point, lengths: Array) -> Indices:
-    """Linear equalities that repeat others. Kept in a program, they would get arbitrary, huge multipliers."""
-    problem = point.problem
-    rows = np.flatnonzero(problem.linear & problem.equal)
-    if len(rows) < 2:
-        return rows[:0]
-    normals = point.jacobian[rows] * lengths * (problem.lower < problem.upper)
-    normals /= np.maximum(np.abs(normals).max(axis=1), 1e-300)[:, None]
-    if np.linalg.matrix_rank(normals, _DEPENDENT) == len(rows):
-        return rows[:0]
-    return np.delete(rows, independent(normals, problem.n, _DEPENDENT)[0])
-
-
 class Subproblem:
-    """The model at a point: x moves by lengths*d, the objective is in units of `unit`, and each row of its norm.
+    """The model at a point: x moves by lengths*d, the objective is in units of `unit`, and each row of its norm."""
 
-    `limits` are those of `kept_limits`.
-    """
-
-    def __init__(self, point: Point, lengths: Array, hessian: Array, limits: Array, scaled: bool = True) -> None:
+    def __init__(self, point: Point, lengths: Array, hessian: Array, scaled: bool = True) -> None:
         self.point, self.lengths, self.n = point, lengths, len(lengths)
         gradients, A = point.gradients * lengths, point.jacobian * lengths
         hessian = hessian * lengths * lengths[:, None]
@@ -79,8 +54,8 @@ class Subproblem:
         self.offsets = (point.pieces - point.value) / self.unit
         self.units = np.concatenate((lengths, self.norms))
         self.here = np.concatenate((point.x, point.rows))
-        self.lower, self.upper = (limits - self.here) / self.units
-        self.approach: Array | None = None  # the share of the way to each lower and upper bound that d0 may go
+        self.lower = (np.concatenate((point.problem.lower, point.problem.constraint_lower)) - self.here) / self.units
+        self.upper = (np.concatenate((point.problem.upper, point.problem.constraint_upper)) - self.here) / self.units
         self.equal = self.lower == self.upper
 
     def convexify(self, guess: Multipliers, damping: float) -> None:
@@ -118,9 +93,6 @@ class Subproblem:
         """d0. If the `soft` rows' linearisations are inconsistent, their limits give way by the least that will do."""
         n, H = self.n, self.H if H is None else H
         lower, upper = self.lower.copy(), self.upper.copy()
-        if self.approach is not None:
-            for side, share in zip((lower, upper), self.approach, strict=True):
-                side[:n] = np.where(share < 1, side[:n] * share, side[:n])
         np.maximum(lower[:n], -radius, out=lower[:n])
         np.minimum(upper[:n], radius, out=upper[:n])
         missed = bool(np.count_nonzero(self.point.excess[soft]))

@@ -14,7 +14,7 @@ from nlp_cli.solvers.interior.path import Path
 from nlp_cli.solvers.interior.restoration import restore
 
 _NEAR = 1e-6  # an error below which a failure is put down to rounding or degeneracy, and the face is tried instead
-PROMISING = 1e-3  # the same, where the steps have become short
+_PROMISING = 1e-3  # the same, where the steps have become short
 _PATIENCE = 10  # iterations there that lower neither error nor objective, or anywhere that move nothing
 _RETRIES = 3  # with a larger mu, after finding no step from a feasible point
 _FAR = 1e15  # times the start's size, or its length: no digit of the start is left
@@ -35,7 +35,7 @@ def follow(
             least, lowest, waited = min(error, least), min(value, lowest), 0
         if journal.spent:
             return Status.ITERATION_LIMIT
-        if path.idle > _PATIENCE or (waited > _PATIENCE and error < (PROMISING if path.length < _SHORT else _NEAR)):
+        if path.idle > _PATIENCE or (waited > _PATIENCE and error < (_PROMISING if path.length < _SHORT else _NEAR)):
             return Status.STALLED
         if largest(path.point.v[:n]) > far:
             return Status.UNBOUNDED

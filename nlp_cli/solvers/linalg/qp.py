@@ -11,12 +11,10 @@ from nlp_cli.core.matrices.arrays import Array
 
 _TOLERANCE = 1e-12  # daqp's own 1e-6 would let iterates leave the feasible set
 _ACCEPTED = 1e-10  # the miss allowed in a returned solution, for rows and steps of order 1
-_SINGULAR = 3.7e-11  # daqp's own
 # daqp takes a row for zero if a'inv(H)a is below this, and equalities for dependent at its root. Its own 1e-11 drops
 # rows when H is large; below 1e-24, the root is rounding and dependent equalities pass for independent.
 _ZERO = 1e-22
 _MANY_ROWS = 300
-_QUICK_NNLS = 600  # variables; scipy's nnls holds the interpreter's lock, so no time limit or Ctrl-C could end it
 _SOLVED = (1, 4)  # daqp's flags; 4 is an optimum that misses a row by rounding, which is checked here anyway
 _INFEASIBLE = -1  # the other flags mean cycling, an iteration limit, dependent equalities, or H not convex
 
@@ -62,21 +60,17 @@ def _whole(H: Array, g: Array, A: Array, lower: Array, upper: Array, persist: bo
     found, flag = _daqp(H, g, A, lower, upper)
     if found or (flag == _INFEASIBLE and not persist):
         return found
-    if flag != _INFEASIBLE and (found := _daqp(H, g, A, lower, upper, singular=1e-14)[0]):
-        return found  # it cycled between rows that are nearly, but not quite, parallel
     # Dependent equalities, or rows that look parallel in the metric of an ill-conditioned H.
     size = max(H.diagonal().max(), np.abs(g).max())
     for slack, shift in ((_TOLERANCE, 0.0), (_TOLERANCE, 1e-9), (_TOLERANCE * 10, 1e-6), (_TOLERANCE * 10, 1e-3)):
         found, _ = _daqp(H + shift * size * np.eye(len(g)), g, A, lower - slack, upper + slack)
         if found:
             return found
-    if not persist or len(g) > _QUICK_NNLS:
-        return None
-    return _least_distance(H + 1e-6 * size * np.eye(len(g)), g, A, lower, upper)
+    return None
 
 
 def _daqp(
-    H: Array, g: Array, A: Array, lower: Array, upper: Array, singular: float = _SINGULAR
+    H: Array, g: Array, A: Array, lower: Array, upper: Array
 ) -> tuple[Solution | None, int]:
     d, _, flag, info = daqp.solve(
         np.ascontiguousarray(H),
@@ -86,19 +80,13 @@ def _daqp(
         lower,
         np.zeros(len(lower), np.intc),
         primal_tol=_TOLERANCE,
-        sing_tol=singular,
         zero_tol=_ZERO,
         eps_prox=0,  # H is made definite by the caller
         iter_limit=1000 + 10 * len(lower),
     )
     if flag not in _SOLVED:
         return None, flag
-    multipliers, n = info["lam"], len(g)
-    if multipliers @ multipliers > 1e14:  # dependent rows that disagree by a rounding error give nonsense, unflagged
-        residual = H @ d + g + multipliers[:n] + multipliers[n:] @ A
-        if np.abs(residual).max() > 1e-4 * max(np.abs(g).max(), np.abs(H @ d).max()):
-            return None, flag
-    return _polished(d, multipliers, A, lower, upper), flag
+    return _polished(d, info["lam"], A, lower, upper), flag
 
 
 def _polished(d: Array, multipliers: Array, A: Array, lower: Array, upper: Array) -> Solution | None:
@@ -114,28 +102,6 @@ def _polished(d: Array, multipliers: Array, A: Array, lower: Array, upper: Array
         targets = np.where(multipliers > 0, upper, np.where(multipliers < 0, lower, np.clip(values, lower, upper)))
         d = d + np.linalg.lstsq(np.concatenate((np.eye(len(d)), A))[held], (targets - values)[held], rcond=1e-13)[0]
     return None
-
-
-def _least_distance(H: Array, g: Array, A: Array, lower: Array, upper: Array) -> Solution | None:
-    """Lawson and Hanson's reduction to non-negative least squares, which is slow but bears any degeneracy."""
-    from scipy.optimize import nnls
-
-    rows, limits = np.concatenate((np.eye(len(g)), A)), np.concatenate((lower, -upper))
-    sides = np.flatnonzero(np.isfinite(limits))
-    signs, owners = np.where(sides < len(lower), 1.0, -1.0), sides % len(lower)
-    normals = rows[owners] * signs[:, None]
-    try:
-        inverse = np.linalg.inv(np.linalg.cholesky(H))
-        free = -inverse.T @ (inverse @ g)
-        system = np.vstack((inverse @ normals.T, limits[sides] - _TOLERANCE - normals @ free))
-        weights = nnls(system, np.eye(len(system))[-1], maxiter=30 * len(sides))[0] if len(sides) else np.zeros(0)
-    except (np.linalg.LinAlgError, RuntimeError, ValueError):
-        return None
-    spare = 1 - system[-1] @ weights
-    if not spare > 1e-15:
-        return None
-    d = free + inverse.T @ (system[:-1] @ weights) / spare
-    return _polished(d, np.bincount(owners, -signs * weights / spare, len(lower)), A, lower, upper)
 
 
 def solve_minimax(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array, largest
@@ -56,11 +54,6 @@ def split(normals: Array) -> tuple[Array, Array]:
     count, n = normals.shape
     if not count or not n:
         return np.zeros((n, 0)), np.eye(n)
-    if count == 1 and (length := math.sqrt(normals[0] @ normals[0])) > _RANK:  # a reflection does it
-        mirror = normals[0] / length
-        mirror[0] += math.copysign(1.0, mirror[0])
-        axes = np.eye(n) - mirror * (mirror / abs(mirror[0]))[:, None]
-        return axes[:, :1], axes[:, 1:]
     _, values, axes = np.linalg.svd(np.linalg.qr(normals, mode="r") if count > 2 * n else normals)
     rank = np.count_nonzero(values > _RANK * max(values[0], 1.0))
     return axes[:rank].T, axes[rank:].T
