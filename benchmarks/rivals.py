@@ -29,13 +29,7 @@ def smooth(problem: Problem) -> Problem:
     problem = auxiliary.scalarised(problem)
     if problem.residuals is not None:
         return auxiliary.slack_form(problem)
-    if not problem.minimax:
-        return problem
-    count, level = problem.objective.size, auxiliary.Affine(np.eye(1, problem.n + 1, problem.n))
-    under = auxiliary.Picked(problem.objective, np.arange(count), added=-np.ones((count, 1)))
-    return auxiliary.with_ceilings(
-        problem, under, np.zeros(count, bool), np.array([problem.value(problem.start)]), level
-    )
+    return auxiliary.minimax_form(problem, problem.objective) if problem.minimax else problem
 
 
 def ours(problem: Problem, algorithm: str = "auto") -> Answer:
@@ -53,8 +47,8 @@ def slsqp(problem: Problem) -> Answer:
         ("ineq", chosen, -signs, limits),
     ):
         if len(rows):
-            part = auxiliary.Picked(whole.constraints, rows, factors, -factors * level)
-            constraints.append({"type": kind, "fun": part.values, "jac": part.jacobian})
+            part = auxiliary.one_sided(whole, rows, factors, level)
+            constraints.append({"type": kind, "fun": part.values, "jac": lambda x, part=part: dense(part.jacobian(x))})
     began = time.perf_counter()
     found = optimize.minimize(
         lambda x: whole.objective.values(x)[0],

@@ -26,7 +26,7 @@ from nlp_cli.core.running.events import Event, Halt, Iterate
 from nlp_cli.driver.solve import solve
 from nlp_cli.solvers.differences.function import Differenced, slopes
 from nlp_cli.solvers.differences.region import Region, Site
-from nlp_cli.solvers.reformulations import auxiliary
+from nlp_cli.solvers.reformulations.embedding import Affine, Joined
 
 _OWN_OPTIONS = ("mode", "M", "eps", "miter", "classic", "bigbnd", "time_limit", "gradient", "seed")
 _DIFFERENCE_STEP = 1e-6  # an `eps` up to this is likely meant for SLSQP, whose default is 1.5e-8
@@ -137,7 +137,7 @@ def _constraint(given: Any, x: Array, box: Region, options: table.Options) -> tu
         matrix = np.atleast_2d(_array(given.A))
         if matrix.shape[1] != len(x):
             raise InputError(f"a LinearConstraint has {matrix.shape[1]} columns for {len(x)} variables")
-        return auxiliary.Affine(matrix), given.lb, given.ub
+        return Affine(matrix), given.lb, given.ub
     if isinstance(given, optimize.NonlinearConstraint):
         values, jac, limits = _Callable(given.fun, ()), given.jac, (given.lb, given.ub)
     elif isinstance(given, dict) and str(given.get("type")).lower() in ("eq", "ineq") and callable(given.get("fun")):
@@ -161,7 +161,7 @@ def _problem(objective: _Callable, x0: Any, jac: Any, bounds: Any, constraints: 
     x = np.clip(_array(x0).ravel(), box.lower, box.upper)
     single = isinstance(constraints, Mapping) or not isinstance(constraints, Iterable)
     listed = ([constraints] if constraints else []) if single else constraints
-    parts: list[Function] = [auxiliary.Affine(np.zeros((0, n)))]
+    parts: list[Function] = [Affine(np.zeros((0, n)))]
     limits = [(np.zeros(0), np.zeros(0))]
     for k, given in enumerate(listed):
         part, low, high = _constraint(given, x, box, options)
@@ -170,7 +170,7 @@ def _problem(objective: _Callable, x0: Any, jac: Any, bounds: Any, constraints: 
     lower, upper = map(np.concatenate, zip(*limits, strict=True))
     linear = np.concatenate([np.full(part.size, part.affine) for part in parts])
     variables, named = (Family(name, 0, size, np.arange(size)[:, None]) for name, size in (("x", n), ("c", len(lower))))
-    rows = auxiliary.Joined(*parts)
+    rows = Joined(*parts)
     problem = Problem(
         x, box.lower, box.upper, objective, rows, lower, upper, linear, Statement("minimize", (variables,), (named,))
     )

@@ -14,6 +14,7 @@ from nlp_cli.core.problems.problem import Problem
 from nlp_cli.proposer.misses import balanced_sizes, row_rounding
 from nlp_cli.search.tally import Local
 from nlp_cli.solvers.reformulations import auxiliary
+from nlp_cli.solvers.reformulations.embedding import Affine
 from nlp_cli.solvers.steps.projection import project
 
 _TRIES = 20  # for a feasible point, before an infeasible one is handed to the local solver to mend
@@ -85,7 +86,7 @@ def bounding_box(problem: Problem, local: Local) -> tuple[Array, Array]:
         for j in np.flatnonzero(np.isinf(ends)).tolist():
             ends[j] = polytope.extreme(j, sign) if polytope else ends[j]
             if np.isinf(ends[j]) and not problem.linear.all():
-                posed = auxiliary.with_objective(problem, auxiliary.Affine(sign * unit(problem.n, j)[None]))
+                posed = auxiliary.with_objective(problem, Affine(sign * unit(problem.n, j)[None]))
                 found = local(posed.knowing(convex=_linear_objective(problem)), problem.start)
                 ends[j] = found.x[j] if found.verified else ends[j]
             if np.isinf(ends[j]):

@@ -17,7 +17,7 @@ from nlp_cli.core.problems.problem import Problem, SignalSpec, Structure
 from nlp_cli.core.problems.statement import Statement
 from nlp_cli.core.running import limits
 from nlp_cli.signals.noise import Kernel
-from nlp_cli.solvers.reformulations.auxiliary import Affine
+from nlp_cli.solvers.reformulations.embedding import Affine
 
 _ROUNDING = 1e-10  # of the amplitude
 _HULL_DIMENSIONS = 5  # beyond this, finding the facets costs more than keeping every sample's row

@@ -5,7 +5,7 @@ from pytest import approx
 from nlp_cli.core.problems.function import Function
 from nlp_cli.solvers.differences.function import Differenced
 from nlp_cli.solvers.differences.region import Region
-from nlp_cli.solvers.reformulations.auxiliary import Affine, Joined, Picked
+from nlp_cli.solvers.reformulations.embedding import Affine, Embedded, Joined
 
 FREE = Region(np.full(2, -np.inf), np.full(2, np.inf))
 POINT = np.array([0.3, 0.7])
@@ -43,7 +43,9 @@ def test_derivatives_in_any_units(unit, origin):
 
 @pytest.mark.parametrize("grain", [1e-13, 1e-10, 1e-7, 1e-5])
 def test_the_noise_is_found_and_bounds_the_errors(grain):
-    rows = Joined(Affine(np.ones((1, 2))), Picked(Differenced(Wave(grain=grain), FREE, False), np.array([0]), -2.0))
+    rows = Joined(
+        Affine(np.ones((1, 2))), Embedded(Differenced(Wave(grain=grain), FREE, False), np.zeros(2), factors=-2.0)
+    )
     own = rows.independent()
     values, slopes = own.noise(POINT)
     assert values[0] == 0 and grain / 10 <= values[1] <= 100 * grain

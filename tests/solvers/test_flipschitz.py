@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 import nlp_cli
 from nlp_cli.core.options import Options
 from nlp_cli.driver import solve as driver
-from nlp_cli.solvers.reformulations.auxiliary import Affine
+from nlp_cli.solvers.reformulations.embedding import Affine
 
 
 def boxed(objective, rows, n, low=-10, high=10):

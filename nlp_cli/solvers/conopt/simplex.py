@@ -10,7 +10,7 @@ import numpy as np
 from nlp_cli.core.matrices.arrays import Array, Indices, dense, finite
 from nlp_cli.core.problems.problem import Problem, once_per_problem
 from nlp_cli.core.results.result import Multipliers
-from nlp_cli.solvers.reformulations.auxiliary import Affine
+from nlp_cli.solvers.reformulations.embedding import Affine
 
 _SAME = 1e-13
 

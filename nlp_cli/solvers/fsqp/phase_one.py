@@ -12,6 +12,7 @@ from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.fsqp.classic import Classic
 from nlp_cli.solvers.fsqp.descent import Descent
 from nlp_cli.solvers.reformulations import auxiliary
+from nlp_cli.solvers.reformulations.embedding import Affine, Joined
 from nlp_cli.solvers.steps.point import Point
 from nlp_cli.solvers.steps.scaling import variable_lengths
 
@@ -29,18 +30,15 @@ def phase_one(problem: Problem, x: Array, hard: Mask, options: Options, monitor:
         return Outcome(x, Status.EVALUATION_ERROR)
     chosen, signs, limits = auxiliary.sides(problem, hard)
     base = auxiliary.with_rows(problem, problem.linear).at(x)
-    misses = signs * (rows[chosen] - limits)
     if options.classic:  # minimise zeta subject to g(x) <= zeta, from a point that is feasible in n + 1 variables
-        under = auxiliary.Picked(problem.constraints, chosen, signs, -signs * limits, -np.ones((len(chosen), 1)))
-        level = auxiliary.Affine(np.eye(1, problem.n + 1, problem.n))
-        seeking = auxiliary.with_ceilings(base, under, np.zeros(len(chosen), bool), misses.max(keepdims=True), level)
+        seeking = auxiliary.minimax_form(base, auxiliary.one_sided(problem, chosen, signs, limits))
     else:  # the same as a minimax problem, with rows of like size, and a floor that keeps it from going far inside
         sizes = (np.abs(jacobian) * variable_lengths(problem, x, rows, jacobian)).max(axis=1)[chosen]
-        sizes = np.maximum(sizes, np.abs(misses))
+        sizes = np.maximum(sizes, np.abs(rows[chosen] - limits))
         factors = signs / np.where(sizes > 0, sizes, 1.0)
-        pieces = auxiliary.Picked(problem.constraints, chosen, factors, -factors * limits)
-        floor = auxiliary.Affine(np.zeros((1, problem.n)), -_INSIDE * max(pieces.values(x).max(), _LEAST_MISS))
-        seeking = auxiliary.with_objective(base, auxiliary.Joined(pieces, floor))
+        pieces = auxiliary.one_sided(problem, chosen, factors, limits)
+        floor = Affine(np.zeros((1, problem.n)), -_INSIDE * max(pieces.values(x).max(), _LEAST_MISS))
+        seeking = auxiliary.with_objective(base, Joined(pieces, floor))
 
     def watcher(point: Point, ktnorm: float | None) -> bool:
         here = point.x[: problem.n]

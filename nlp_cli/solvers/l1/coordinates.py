@@ -11,7 +11,7 @@ from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Outcome
 from nlp_cli.solvers.lsq.linear import RANK, lengths, range_of, triangular
-from nlp_cli.solvers.reformulations.auxiliary import Affine
+from nlp_cli.solvers.reformulations.embedding import Affine
 
 
 class Coordinates:

@@ -11,6 +11,7 @@ from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.reformulations import auxiliary
+from nlp_cli.solvers.reformulations.embedding import Affine
 
 
 class Trial(NamedTuple):
@@ -36,11 +37,11 @@ class Terms:
         self.equal = problem.equal[rows]
         once = ~self.equal | (signs > 0)  # an equality is one term with slopes on both sides
         self.equal = self.equal[once]
-        self.sides = auxiliary.Picked(problem.constraints, rows[once], signs[once], -(signs * limits)[once])
+        self.sides = auxiliary.one_sided(problem, rows[once], signs[once], limits[once])
         self.penalised = slice(self.count, self.count + self.sides.size)
         walls = np.concatenate((np.eye(problem.n), -np.eye(problem.n)))
         ends = np.concatenate((problem.upper, -problem.lower))
-        self.box = auxiliary.Affine(walls[np.isfinite(ends)], -ends[np.isfinite(ends)])
+        self.box = Affine(walls[np.isfinite(ends)], -ends[np.isfinite(ends)])
         self.below = np.concatenate((-self.weights, np.zeros(self.sides.size + self.box.size)))
         self.above = np.concatenate((self.weights, np.zeros(self.sides.size), np.full(self.box.size, np.inf)))
         self.affine = problem.affine
@@ -67,7 +68,7 @@ class Terms:
         """The smooth part's gradient and the terms' Jacobian, or None if either is undefined."""
         gradient, jacobian = dense(self.problem.objective.jacobian(x))[0], dense(self.residuals.jacobian(x))
         if self.sides.size or self.box.size:
-            jacobian = np.concatenate((jacobian, self.sides.jacobian(x), self.box.matrix))
+            jacobian = np.concatenate((jacobian, dense(self.sides.jacobian(x)), self.box.matrix))
         return (gradient, jacobian) if finite(gradient) and finite(jacobian) else None
 
     def slopes(self, terms: Array) -> Array:

@@ -69,9 +69,7 @@ def _whole(H: Array, g: Array, A: Array, lower: Array, upper: Array, persist: bo
     return None
 
 
-def _daqp(
-    H: Array, g: Array, A: Array, lower: Array, upper: Array
-) -> tuple[Solution | None, int]:
+def _daqp(H: Array, g: Array, A: Array, lower: Array, upper: Array) -> tuple[Solution | None, int]:
     d, _, flag, info = daqp.solve(
         np.ascontiguousarray(H),
         np.ascontiguousarray(g),

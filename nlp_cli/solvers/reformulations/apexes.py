@@ -10,26 +10,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array, Indices, Mask
+from nlp_cli.core.matrices.arrays import Array, Mask
 from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.core.problems.convexity import Convexity
 from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.norms import Norms
 from nlp_cli.core.problems.problem import Problem, Rewriting
-from nlp_cli.solvers.reformulations.embedding import Embedded, no_entries
-
-
-def _embedded(inner: Function, count: int, inputs: Array, places: Indices, n: int) -> Function:
-    return Embedded(inner, np.arange(count), np.ones(count), inputs, places, no_entries(count, n))
+from nlp_cli.solvers.reformulations.embedding import Embedded, restricted
 
 
 def smoothed(problem: Problem, norms: Norms, widths: Array) -> Problem:
     """Each |r| becomes sqrt(|r|**2 + width**2) - width."""
-    inputs, places = norms.inputs(problem.start, widths**2, 1.0, -widths), np.arange(problem.n)
+    inputs = norms.inputs(problem.start, widths**2, 1.0, -widths)
     return replace(
         problem,
-        objective=_embedded(norms.objective, problem.objective.size, inputs, places, problem.n),
-        constraints=_embedded(norms.constraints, problem.constraints.size, inputs, places, problem.n),
+        objective=restricted(norms.objective, inputs, problem.n),
+        constraints=restricted(norms.constraints, inputs, problem.n, np.arange(problem.constraints.size)),
     ).knowing(norms=None, switches=None, squares=None, formula=None)
 
 
@@ -77,22 +73,23 @@ def faceted(problem: Problem, norms: Norms, tips: Mask, slopes: Array, units: Ar
     written = problem.rewriting or Rewriting(
         np.arange(m), problem.constraints, problem.constraint_lower, problem.constraint_upper, helpers
     )
-    residuals = problem.residuals
     factors = np.append(np.ones(m), 1 / units[owner])
     return replace(
         problem,
         start=np.concatenate((problem.start, -units[tips], np.full(k, 2.0), np.ones(k))),
         lower=np.concatenate((problem.lower, np.full(count, -np.inf), np.zeros(2 * k))),
         upper=np.append(problem.upper, np.full(count + 2 * k, np.inf)),
-        objective=_embedded(norms.objective, problem.objective.size, inputs, places, total),
-        constraints=Embedded(norms.constraints, np.append(np.arange(m), m + parts), factors, inputs, places, linear),
+        objective=Embedded(norms.objective, inputs, places=places),
+        constraints=Embedded(
+            norms.constraints, inputs, np.append(np.arange(m), m + parts), factors, 0.0, linear, places
+        ),
         constraint_lower=np.append(problem.constraint_lower, np.zeros(k + count)),
         constraint_upper=np.append(problem.constraint_upper, np.zeros(k + count)),
         linear=np.concatenate((problem.linear, norms.linear[parts], np.ones(count, bool))),
-        residuals=residuals and _embedded(residuals, residuals.size, problem.start, np.arange(n), total),
+        residuals=problem.residuals and Embedded(problem.residuals, problem.start),
         rewriting=written._replace(
             owner=np.append(written.owner, np.full(k + count, -1)),
-            constraints=_embedded(written.constraints, written.constraints.size, problem.start, np.arange(n), total),
+            constraints=Embedded(written.constraints, problem.start),
             helpers=helpers,
         ),
     ).knowing(

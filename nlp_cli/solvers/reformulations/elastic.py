@@ -12,7 +12,7 @@ from nlp_cli.core.problems.convexity import Convexity
 from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.problem import Problem, Structure
 from nlp_cli.core.problems.statement import Statement
-from nlp_cli.solvers.reformulations.embedding import Embedded, Linear
+from nlp_cli.solvers.reformulations.embedding import Affine, Embedded
 
 
 def elastic(problem: Problem, chosen: Indices, sizes: Array) -> Problem:
@@ -28,8 +28,8 @@ def elastic(problem: Problem, chosen: Indices, sizes: Array) -> Problem:
         np.append(problem.start, misses),
         np.append(problem.lower, np.zeros(len(rows))),
         np.append(problem.upper, np.full(len(rows), np.inf)),
-        Linear(Triplets.of(np.append(np.zeros(problem.n), np.ones(len(rows)))[None])),
-        Embedded(problem.constraints, chosen, 1 / sizes, problem.start, np.arange(problem.n), slacks),
+        Affine(np.append(np.zeros(problem.n), np.ones(len(rows)))[None]),
+        Embedded(problem.constraints, problem.start, chosen, 1 / sizes, linear=slacks),
         lower,
         upper,
         linear,
@@ -63,7 +63,7 @@ def centred(problem: Problem, sizes: Array) -> tuple[Problem, Array]:
         start=np.zeros(problem.n),
         lower=(problem.lower - x) / lengths,
         upper=(problem.upper - x) / lengths,
-        constraints=Linear(slopes.holding(slopes.values * lengths[slopes.columns])),
+        constraints=Affine(slopes.holding(slopes.values * lengths[slopes.columns])),
         constraint_lower=problem.constraint_lower - values,
         constraint_upper=problem.constraint_upper - values,
     ), lengths

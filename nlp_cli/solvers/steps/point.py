@@ -11,7 +11,6 @@ from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers
 
 
-
 class Point:
     """The rows are evaluated at once, and the objective only when asked: FSQP may not ask at an infeasible point."""
 
