@@ -17,6 +17,7 @@ from nlp_cli.solvers.conopt.simplex import Simplex, find_simplex
 from nlp_cli.solvers.fsqp.descent import Descent
 
 _HAND_OVER = 1e-4  # the duality gap, as a share of the gradient's spread, from which Newton steps in x finish
+_ZERO = 1e-14
 _STUCK = 0.01
 _FINISHING_ITERATIONS = 300
 
@@ -179,5 +180,8 @@ class _Method:
             self.monitor.budget(self.options.miter, _FINISHING_ITERATIONS),
         )
         outcome = Descent(plain, np.zeros(1, bool), self.options, self.monitor).run(x, budget)
+        rounded = np.where(outcome.x < _ZERO * self.total, 0.0, outcome.x)  # a bound with no multiplier is only neared
+        if (rounded != outcome.x).any() and plain.objective.is_defined(rounded):
+            outcome.x = rounded
         outcome.origin, outcome.inform = origin if outcome.multipliers else None, None
         return outcome

@@ -56,6 +56,7 @@ class Descent(Run):
             weights = weights + 1 / len(weights)
         hessian = known_hessian(problem.objective, point.x, weights)
         self.scaling = Scaling(point, hessian)
+        point.steepen(self.scaling.lengths)
         if hessian is None or not self.newton:
             self._reset_curvature(hessian)
         elif self.trials.nonlinear or len(point.pieces) > 1:
@@ -130,6 +131,7 @@ class Descent(Run):
         multipliers, new = self.multipliers, found.point
         residual = largest(self.residual) / (model.steepness or 1.0)
         self.box.update(step.d, found.t, largest((new.x - self.point.x) / model.lengths), residual)
+        new.steepen(self.scaling.lengths)
         if self.newton:
             self.point = new
             # The multipliers of a poor step would feed back into the Hessian, and grow without limit.

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from typing import Literal
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array, dense, finite, largest
+from nlp_cli.core.matrices.arrays import Array, Mask, dense, finite, largest
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers
+
+_STEEP = 1e4  # times the largest finite slope
 
 
 class Point:
@@ -17,6 +20,7 @@ class Point:
     pieces: Array
     gradients: Array  # of the pieces
     jacobian: Array  # of the rows
+    pinned: Mask | Literal[False] = False  # variables held at a bound by an infinite slope
 
     def __init__(self, problem: Problem, x: Array) -> None:
         self.problem, self.x = problem, x
@@ -39,7 +43,24 @@ class Point:
         problem, x = self.problem, self.x
         self.gradients = dense(problem.objective.jacobian(x))
         self.jacobian = dense(problem.constraints.jacobian(x)) if problem.constraints.size else np.zeros((0, len(x)))
-        return finite(self.gradients) and finite(self.jacobian)
+        return (finite(self.gradients) or self._pin()) and finite(self.jacobian)
+
+    def _pin(self) -> bool:
+        """An infinite slope that presses x against its bound, as that of x**0.6 at 0, is taken as merely large."""
+        problem, gradient = self.problem, self.gradients
+        pinned = np.isinf(gradient) & (self.x == np.where(gradient > 0, problem.lower, problem.upper))
+        rest = np.where(pinned, 0.0, gradient)
+        if len(gradient) > 1 or not finite(rest):
+            return False
+        self.gradients, self.pinned = np.where(pinned, np.sign(gradient), rest), pinned[0]
+        self.steepen(np.ones(len(self.x)))
+        return True
+
+    def steepen(self, lengths: Array) -> None:
+        """Make the pinned variables' slopes large beside the others, over these lengths."""
+        if self.pinned is not False:
+            steep = _STEEP * (largest(self.gradients * lengths * ~self.pinned) or abs(self.value) or 1.0) / lengths
+            self.gradients = np.where(self.pinned, np.sign(self.gradients) * steep, self.gradients)
 
 
 def lagrangian_hessian(problem: Problem, x: Array, multipliers: Multipliers) -> Array:

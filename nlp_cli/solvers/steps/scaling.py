@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import EPSILON, Array, Matrix, dense, finite
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Matrix, dense, finite, row_norms
 from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.solvers.steps.point import Point
@@ -21,6 +21,7 @@ _ROUNDING = 100 * EPSILON  # a sum this small beside its terms is taken for 0
 _CLEAR = 10.0  # times its error, for a differenced slope
 _SHORTEST = 1e-12  # no length is a smaller share of |x|, or steps would round to nothing
 IDLE = 1e-100  # the length of a variable that acts on nothing, which keeps it out of every scale
+_FAINTEST = 0.1  # the least share, of the length at which it would matter most, that a variable is lengthened to
 _REMEASURE = 4  # lengths are estimated again after 1, 4, 16, ... steps: starts are often special points
 
 
@@ -70,6 +71,7 @@ class Scaling:
     def __init__(self, point: Point, hessian: Array | None) -> None:
         self.origin, self.steps = point.x, 0
         self.typical = self.first = np.full(len(point.x), np.nan)
+        self._earlier: tuple[Array, Array] | None = None  # x and the Hessian's diagonal at the last estimate
         self._measure(point, hessian)
         self._set_lengths(point.x)
 
@@ -85,12 +87,35 @@ class Scaling:
         return float(np.fmax.reduce(np.abs(x - self.origin) / self.first, initial=0.0))
 
     def _measure(self, point: Point, hessian: Array | None) -> None:
-        slopes = Slopes(point.pieces, point.gradients, hessian)
+        gradients = point.gradients if point.pinned is False else point.gradients * ~point.pinned
+        slopes = Slopes(point.pieces, gradients, hessian)
         run = (self.origin, self.typical) if self.steps else None
         self.typical = _estimate(point.problem, point.x, point.rows, point.jacobian, slopes, run)
+        if hessian is not None and point.problem.structure.typical is None:
+            self._lengthen(point, np.abs(hessian.diagonal()))
         self.first = np.where(np.isnan(self.first), self.typical, self.first)
         self._least = np.fmax(np.maximum(self.typical, _SHORTEST * np.abs(point.x)), IDLE)
         self._due = _REMEASURE * self.steps if finite(self.typical) else 0
+
+    def _lengthen(self, point: Point, curvatures: Array) -> None:
+        """A variable that is near its own minimum shows only short distances, as the tail of a decaying state does.
+
+        Where its curvature has been seen to hold steady, it gets the length over which that curvature matters.
+        """
+        earlier, self._earlier = self._earlier, (point.x, curvatures)
+        if earlier is None:
+            return
+        steady = curvatures * np.abs(point.x - earlier[0]) / np.abs(curvatures - earlier[1])
+        size = np.fmin(np.fmax.reduce(curvatures * self.typical**2), abs(point.value))
+        width = point.problem.upper - point.problem.lower
+        least = _FAINTEST * np.minimum(np.minimum(steady, np.sqrt(size / curvatures)), width)
+        if (short := least > self.typical).any():
+            self.typical = np.where(short, least, self.typical)
+            # Variables with no curvature, in the same linear rows, must keep up.
+            terms = np.nan_to_num(np.abs(np.vstack((point.jacobian, point.gradients))) * self.typical)
+            shares = (terms / row_norms(terms)[:, None]).max(axis=0)
+            tied = (curvatures == 0) & (shares > 0) & point.jacobian[point.problem.linear].any(axis=0)
+            self.typical[tied] *= np.maximum(_FAINTEST / shares[tied], 1.0)
 
     def _set_lengths(self, x: Array) -> None:
         self.lengths = np.maximum(self._least, np.abs(x - self.origin))
