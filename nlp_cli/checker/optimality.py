@@ -10,12 +10,10 @@ import numpy as np
 from nlp_cli.checker import degenerate
 from nlp_cli.checker.krawczyk import proved_radius
 from nlp_cli.checker.point import NEGLIGIBLE, Point
-from nlp_cli.core.matrices.arrays import Array, scattered
+from nlp_cli.core.matrices.arrays import Array, Mask, scattered
 from nlp_cli.solvers.linalg.kkt import KKT
 
-_MARGIN = (
-    16  # tolerances, over which the KKT matrix and the multipliers' signs must hold; the direction is only sampled
-)
+_MARGIN = 4  # tolerances, over which the KKT matrix and the signs must hold, since the direction is only sampled
 _CONTRACTION = 0.25  # Kantorovich's theorem asks for 1/2
 
 
@@ -81,7 +79,8 @@ def check(point: Point, unique: bool = False) -> Certificate:
     step = uncertainty(point, kkt)
     radius = np.abs(step[:n]) + point.enclosed.box.rad
     if kkt.definite and _is_steady(point, kkt):
-        return Certificate(None, True, proof, radius)
+        dropped = ~kkt.active & (np.arange(len(active)) >= n)  # of which a regular matrix says nothing
+        return guarded(point, dropped) or Certificate(None, True, proof, radius)
 
     if objection := guarded(point):
         return objection
@@ -94,16 +93,24 @@ def check(point: Point, unique: bool = False) -> Certificate:
     return Certificate(None, False, proof, radius, None if kkt.definite else kkt.flat_part())
 
 
-def guarded(point: Point, stationary: bool = True) -> Certificate | None:
+def guarded(point: Point, among: Mask | None = None) -> Certificate | None:
     """The first guard against degenerate points that objects, if any does. They look at the equations that pass only by
-    their tolerance: among the constraints, and with `stationary` also among the components of the gradient."""
+    their tolerance, which are components of the gradient and constraints; or only at some constraints."""
     form, n, values = point.form, point.form.n, point.values
     inexact = (form.weights == np.inf) & ((values.low < form.lower) | (values.high > form.upper))
-    inexact[:n] = stationary and (point.multipliers[:n] == 0) & (point.gradient.rad > 0)
+    if among is None:
+        inexact[:n] = (point.multipliers[:n] == 0) & (point.gradient.rad > 0)
+    else:
+        inexact &= among
     for rejection, guard in _GUARDS if inexact.any() else ():
         if (direction := guard(point, inexact)) is not None:
             return Certificate(rejection, direction=direction)
     return None
+
+
+def is_feasible(point: Point) -> bool:
+    """To rounding, and not merely because that has grown large."""
+    return point.feasible and not guarded(point, np.arange(len(point.violated)) >= point.form.n)
 
 
 def fit_has_converged(point: Point) -> bool:
@@ -120,7 +127,7 @@ def uncertainty(point: Point, kkt: KKT, sign: float = 1.0) -> Array:
     """The change in (z, y) when each equation is moved by its tolerance: an inequality inward, the others at random."""
     form, n, signs = point.form, point.form.n, sign * scattered(len(kkt.active))
     inward = np.where(form.lower == form.upper, signs, np.where(point.most > 0, 1.0, -1.0))
-    return kkt.step(np.append(point.gradient.rad * signs[:n], (point.values.rad * inward)[n:]))
+    return kkt.step(np.append(point.gradient_tolerance * signs[:n], (point.values.rad * inward)[n:]))
 
 
 def _is_steady(point: Point, kkt: KKT) -> bool:

@@ -18,6 +18,9 @@ from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.solvers.linalg.kkt import KKT
 
 TOLERANCE = 64 * EPSILON  # Newton's method ends within a few roundings, and dependent constraints share out a few more
+_DUAL_SLACK = (
+    16  # where a bound and its multiplier are both 0, the gradient inherits the forward error of the variables
+)
 NEGLIGIBLE = 1e-150  # the root of the underflow threshold: a width that stands for "next to none" in any units
 
 
@@ -55,6 +58,10 @@ class Point:
         return self.enclosed.gradient(widened(self.y))
 
     @cached_property
+    def gradient_tolerance(self) -> Array:
+        return self.gradient.rad * (_DUAL_SLACK if self.form.exact else 1)
+
+    @cached_property
     def defined(self) -> bool:
         """A derivative may be infinite only where it presses on a bound, as that of sqrt(x) does at 0."""
         if not (self.values.bounded.all() and self.form.may_evaluate(self.z) and self.value.bounded):
@@ -70,7 +77,7 @@ class Point:
     @cached_property
     def failed(self) -> Mask:
         """Stationarity in each variable, and then feasibility and complementarity for each c."""
-        multipliers = joined([-self.gradient, Ball.of(self.y)])
+        multipliers = joined([Ball(-self.gradient.mid, self.gradient_tolerance), Ball.of(self.y)])
         passed = (multipliers.low <= self.most) & (multipliers.high >= self.least) & multipliers.bounded
         passed[: self.form.n] |= self._pressed
         return ~passed | self.violated
@@ -79,7 +86,7 @@ class Point:
     def multipliers(self) -> Array:
         """Of all conditions. A bound takes up what is left of the gradient, unless that may be 0."""
         gradient, n = self.gradient, self.form.n
-        held = (self.least < self.most)[:n] & ~(gradient.bounded & (np.abs(gradient.mid) <= gradient.rad))
+        held = (self.least < self.most)[:n] & ~(gradient.bounded & (np.abs(gradient.mid) <= self.gradient_tolerance))
         return np.append(np.where(held, -gradient.mid, 0.0), self.y)
 
     @property
@@ -111,13 +118,14 @@ class Point:
         """The KKT matrix of the problem in which these conditions hold as equations, and the others are dropped."""
         form, key = self.form, active.tobytes()
         if key not in self._factors:
-            root = None
+            jacobian, last, root = form.jacobian(self.z, active[form.n :]), form.last_factored, None
             if form.fit and not active[form.n :].any():
                 root = form.fit.jacobian(self.z), form.fit.hessian(self.z, form.fit.values(self.z))
-            jacobian = form.jacobian(self.z, active[form.n :])
-            self._factors[key] = KKT(self._hessian, jacobian, active, form.exact, form.problem.facts, root)
+            if not (last and np.array_equal(last.active, active) and last.equals(self.hessian, jacobian)):
+                last = form.last_factored = KKT(self.hessian, jacobian, active, form.exact, form.problem.facts, root)
+            self._factors[key] = last
         return self._factors[key]
 
     @cached_property
-    def _hessian(self) -> Triplets:
+    def hessian(self) -> Triplets:
         return self.form.hessian(self.z, self.y)

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlp_cli.checker.degenerate import SIGNIFICANT
 from nlp_cli.checker.form import Enclosed
-from nlp_cli.checker.optimality import guarded
+from nlp_cli.checker.optimality import is_feasible
 from nlp_cli.checker.point import Point, widened
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.matrices.balls import Ball, joined
@@ -26,13 +26,13 @@ def _times(matrix: Triplets, vector: Ball) -> Ball:
 
 
 def by_ray(point: Point, d: Array) -> bool:
-    """For a linear or quadratic programme: from a feasible point, no condition blocks d, H d = 0 and g'd < 0."""
+    """For a linear or quadratic programme: from a feasible point, no condition blocks d, H d = 0 and g(0)'d < 0."""
     form, ray = point.form, widened(d)
-    if not (form.problem.is_quadratic and point.feasible) or guarded(point, False):
+    if not (form.problem.is_quadratic and is_feasible(point)):
         return False
     rates = joined([Ball.of(d), _times(form.jacobian(point.z, np.ones(len(point.y), bool)), ray)])
     blocked = ((rates.low > 0) & (form.upper < np.inf)) | ((rates.high < 0) & (form.lower > -np.inf))
-    bends, slope = _times(form.hessian(point.z, point.y), ray), (point.gradient * ray).sum()
+    bends, slope = _times(form.hessian(point.z, point.y), ray), (Point(form, 0 * point.z).gradient * ray).sum()
     if blocked.any() or (np.abs(bends.mid) > bends.rad).any() or not slope.high < 0:
         return False
     # H may be singular only by its own rounding. So as far out as the formula resolves, it must follow its tangent.
@@ -52,13 +52,15 @@ def falls_steadily(points: Sequence[Point]) -> bool:
 
 def _is_evidence(witness: Point, points: Sequence[Point]) -> bool:
     """Far out, constraints hold only to a relative precision. So a `witness` must show that they can hold at all."""
-    return len(points) > _LEAST_FALLS and falls_steadily(points) and witness.feasible and not guarded(witness, False)
+    return len(points) > _LEAST_FALLS and falls_steadily(points) and is_feasible(witness)
 
 
 def by_sequence(witness: Point, points: Sequence[Point]) -> bool:
     """The objective falls steadily while the steps grow by SPAN, and no bound or linear constraint lies ahead."""
-    form, rates = points[0].form, points[-1].values - points[-2].values
+    form = points[0].form
+    before, rates = (b.values - a.values for a, b in pairwise([points[0], *points][-3:]))
     blocked = ((rates.low > 0) & (form.upper < np.inf)) | ((rates.high < 0) & (form.lower > -np.inf))
+    blocked &= np.abs(rates.mid) > _UNDIMINISHED * np.abs(before.mid)  # one that is only approached is not in the way
     first, last = np.abs(points[1].z - points[0].z), np.abs(points[-1].z - points[-2].z)
     leaves = (last >= SPAN * first) & (last > 0) | (points[-1].value.mid < -OVERFLOW)
     return (

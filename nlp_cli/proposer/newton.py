@@ -17,13 +17,14 @@ import numpy as np
 from nlp_cli.checker.form import Form
 from nlp_cli.checker.optimality import fit_has_converged, uncertainty
 from nlp_cli.checker.point import TOLERANCE, Point
-from nlp_cli.core.matrices.arrays import Array, Mask, largest
+from nlp_cli.core.matrices.arrays import Array, Mask, finite, largest, row_norms
 from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.core.results.result import Multipliers
 from nlp_cli.solvers.linalg.kkt import KKT
 
 _STEPS = 40
-_PATIENCE, _SPARSE_PATIENCE = 8, 4  # steps that may fail to reduce the error; a sparse one costs a factorization
+_PATIENCE, _CHEAP = 10, 3000  # steps that may fail to reduce the error; half as many for a larger order than this
+_PROGRESS = 0.99  # of the least error so far
 _NOISE = 1 / 16  # of its tolerance: a residual so small is rounding, which a step would only spread to other equations
 _INSIDE = 1 / 4  # of its tolerance, by which a nonlinear inequality is kept inside its limit
 _CANCELLED = 1e-7  # a step that leaves this share of a value has left only its own error
@@ -31,7 +32,7 @@ _UNRESOLVED = 0.1  # the share of the residual that a singular matrix must leave
 _LINEAR = (0.3, 0.98)  # the ratios of successive steps at a minimum as flat as x**3 to x**50
 _SATURATED = 1e-6  # how near a solver brings the multiplier of an l1 term that is not 0 to its weight
 _TO_BOUNDARY = 0.99
-_UNCHANGED = 1e-7  # a relative step after which a costly factor is used again
+_UNCHANGED = 1e-4  # a change in the KKT matrix that still leaves each step four more digits
 _PROJECTIONS = 20
 
 
@@ -65,37 +66,36 @@ def polished(point: Point, stay: bool = False) -> Polished:
 
     With `stay`, it is likely the answer already, so every constraint that is active there is held at first."""
     form, n = point.form, point.form.n
-    sides, steps = _suggested(point, stay), [np.zeros(len(form.lower))] * 2
-    blocked, kkt, least, idle = sides != 0, None, np.inf, 0
+    sides, steps, kkt = _suggested(point, stay), [np.zeros(len(form.lower))] * 2, None
     passed: Point | None = None
+    grew, least, idle = True, np.inf, 0
     for count in range(_STEPS if point.defined else 0):
-        residual = _residual(point, sides)
-        is_small = np.count_nonzero(sides[:n] == 0) <= KKT.DENSE_ORDER
+        order = np.count_nonzero(sides[:n] == 0) + np.count_nonzero(sides[n:])
         if _passes(point):
-            if count or not (is_small and form.exact and residual.any()):
+            if count or not (order <= KKT.DENSE_ORDER and form.exact and _residual(point, sides).any()):
                 break
             passed = point  # one more step may give it the last digits
         elif passed:
             return Polished(passed, np.zeros(n))
         error = _error(point)
-        least, idle = (error, 0) if error < 0.99 * least else (least, idle + 1)
-        if idle >= (_PATIENCE if is_small and form.exact else _SPARSE_PATIENCE):
+        least, idle = (error, 0) if error < _PROGRESS * least else (least, idle + 1)
+        if idle >= (_PATIENCE if order <= _CHEAP and form.exact else _PATIENCE // 2):
             break
-        if not np.array_equal(sides, sides := _updated(point, sides, blocked)):
-            residual, kkt = _residual(point, sides), None
-        costly = kkt and not (kkt.is_dense and form.exact)
-        if not (costly and kkt and np.array_equal(kkt.active, sides != 0) and _hardly_moved(point, kkt, steps[0])):
+        # Conditions leave only once no more have to join, which keeps a degenerate active set from cycling.
+        joined = _with_violated(point, sides)
+        point, sides = (point, joined) if grew or (joined != sides).any() else _released(point, sides)
+        if not (kkt and _still_serves(kkt, point, sides != 0)):
             kkt = point.kkt(sides != 0)
-        step = kkt.step(residual)
+        step = kkt.step(residual := _residual(point, sides))
         if form.problem.without_objective:
             step[n:] = 0.0
-        step, sides, blocked = _with_ratio_test(point, kkt, residual, step, sides)
-        if (following := _advanced(point, kkt, step, sides)) is None:
+        step, held = _with_ratio_test(point, kkt, residual, step, sides)
+        if (following := _advanced(point, kkt, step, held)) is None:
             break
-        steps = [step, steps[0]]
-        point, sides, blocked = following[0], following[1], blocked | following[2]
+        grew, steps = bool(((following[1] != 0) & (sides == 0)).any()), [step, steps[0]]
+        point, sides = following
         if not _passes(point):
-            point = _tidied(point, kkt, *steps)
+            point = _tidied(point, kkt, *steps, least)
     return Polished(point, steps[0][:n])
 
 
@@ -113,15 +113,25 @@ def _suggested(point: Point, stay: bool) -> Array:
     return np.append(on_bound, np.where(y < 0, -1, 1) * held)
 
 
-def _updated(point: Point, sides: Array, blocked: Mask) -> Array:
-    """Hold what is violated, and release a bound that the gradient pulls away from, unless it has just blocked a step."""
-    form, n, failed = point.form, point.form.n, point.failed
-    on_bound = np.where(point.z <= form.lower[:n], -1, point.z >= form.upper[:n])
-    bounds = np.where(
-        failed[:n] & ~blocked[:n], 0, on_bound * ((sides[:n] != 0) | ~(failed | (point.multipliers == 0))[:n])
-    )
-    crossed = np.where(point.limits() == form.upper, 1, -1)[n:]
-    return np.append(bounds, np.where(failed[n:] & (sides[n:] == 0), crossed, sides[n:]))
+def _with_violated(point: Point, sides: Array) -> Array:
+    """Also hold each constraint that is violated, and each l1 term that has changed sign."""
+    form, crossed = point.form, point.failed & (sides == 0)
+    crossed[: form.n] = False
+    return np.where(crossed, np.where(point.limits() == form.upper, 1, -1), sides)
+
+
+def _ranges(form: Form, sides: Array) -> tuple[Array, Array]:
+    """Within which the multipliers of held conditions must lie."""
+    equal = form.lower == form.upper
+    return np.where(equal | (sides < 0), -form.weights, 0.0), np.where(equal | (sides > 0), form.weights, 0.0)
+
+
+def _released(point: Point, sides: Array) -> tuple[Point, Array]:
+    """Without the conditions whose multipliers are out of range."""
+    form, n, (floor, ceiling) = point.form, point.form.n, _ranges(point.form, sides)
+    y = np.where(sides[n:], np.clip(point.y, floor[n:], ceiling[n:]), point.y)
+    kept = np.append(~point.failed[:n], y == point.y)
+    return point if kept[n:].all() else Point(form, point.z, y), sides * kept
 
 
 def _targets(point: Point, sides: Array) -> Array:
@@ -141,27 +151,32 @@ def _residual(point: Point, sides: Array) -> Array:
 def _error(point: Point) -> float:
     """The digits by which the equations miss their tolerances, in all."""
     n, values, failed = point.form.n, point.values, point.failed
-    misses = np.append(point.gradient.mid / point.gradient.rad, ((values.mid - point.limits()) / values.rad)[n:])[
+    ratios = np.append(point.gradient.mid / point.gradient_tolerance, ((values.mid - point.limits()) / values.rad)[n:])[
         failed
     ]
-    return float(np.log1p(np.fmin(np.abs(misses), 1 / TOLERANCE)).sum())
+    return float(np.log(2 + np.fmin(np.abs(ratios), 1 / TOLERANCE)).sum())
 
 
-def _hardly_moved(point: Point, kkt: KKT, step: Array) -> bool:
-    u = np.append(point.z, point.y)
-    return largest(step[kkt.unknowns] / kkt.scale) <= _UNCHANGED * largest(u[kkt.unknowns] / kkt.scale)
+def _still_serves(kkt: KKT, point: Point, active: Mask) -> bool:
+    """Whether a costly matrix can be used again: a black box's, or a sparse factor of one that has hardly changed."""
+    form = point.form
+    if (kkt.is_dense and form.exact) or not np.array_equal(kkt.active, active):
+        return False
+    return not form.exact or kkt.distance(point.hessian, form.jacobian(point.z, active[form.n :])) < _UNCHANGED
 
 
-def _with_ratio_test(point: Point, kkt: KKT, residual: Array, step: Array, sides: Array) -> tuple[Array, Array, Mask]:
-    """The step, lengthened along a ray of the singular matrix; the new sides; and which conditions blocked it."""
-    form, n, blocked = point.form, point.form.n, np.zeros(len(sides), bool)
+def _with_ratio_test(point: Point, kkt: KKT, residual: Array, step: Array, sides: Array) -> tuple[Array, Array]:
+    """The step, lengthened along a ray of the singular matrix, and the new sides."""
+    form, n = point.form, point.form.n
     left, scale = kkt.unresolved(residual, step), np.zeros(len(sides))
     scale[kkt.unknowns] = kkt.scale
     tolerance, sides = np.append(point.gradient.rad, point.values.rad[n:]), sides.copy()
 
     def stuck(part: slice) -> bool:
         scaled, size = np.abs(left * scale)[part], largest((residual * scale)[part])
-        return bool(((scaled > _UNRESOLVED * size) & (np.abs(left) > tolerance)[part]).any()) and size > 0
+        return bool(
+            ((scaled > _UNRESOLVED * size) & (np.abs(left) > tolerance)[part]).any()
+        ) and size > _NOISE * np.median((tolerance * scale)[part][scale[part] > 0])
 
     ray = left * scale**2 * (np.abs(left * scale) > _CANCELLED * largest(left * scale))
     if stuck(slice(n, None)) and not form.problem.without_objective:  # the held constraints conflict: release one
@@ -169,8 +184,7 @@ def _with_ratio_test(point: Point, kkt: KKT, residual: Array, step: Array, sides
         rates, multipliers = kkt.multiplier_change(ray), point.multipliers
         terms = kkt.jacobian.holding(np.abs(kkt.jacobian.values)).transposed_times(np.abs(ray[n:]))
         rates[:n] *= np.abs(rates[:n]) > _CANCELLED * terms
-        floor = np.where(form.lower == form.upper, -form.weights, np.where(sides > 0, 0.0, -form.weights))
-        ceiling = np.where(form.lower == form.upper, form.weights, np.where(sides < 0, 0.0, form.weights))
+        floor, ceiling = _ranges(form, sides)
         lengths = np.where(
             (sides != 0) & (rates != 0), (np.where(rates > 0, ceiling, floor) - multipliers) / rates, np.inf
         )
@@ -189,19 +203,16 @@ def _with_ratio_test(point: Point, kkt: KKT, residual: Array, step: Array, sides
         if length < np.inf:
             step, blocked = np.append(step[:n] + length * d, step[n:]), lengths <= length
             sides[blocked] = np.sign(rates[blocked])
-    return step, sides, blocked
+    return step, sides
 
 
-def _advanced(point: Point, kkt: KKT, step: Array, sides: Array) -> tuple[Point, Array, Mask] | None:
-    """The next point, its sides, and the bounds that cut the step off. If something is undefined at the whole step, as
+def _advanced(point: Point, kkt: KKT, step: Array, sides: Array) -> tuple[Point, Array] | None:
+    """The next point and its sides, with the bounds that cut the step off. If something is undefined at the whole step, as
     the gradient of x*log(x) is at 0, it stops short of those bounds, and then is halved."""
     form, n = point.form, point.form.n
     whole = np.append(point.z, point.y) + step
     whole[np.abs(whole) <= _CANCELLED * np.abs(step)] = 0.0
-    unequal, weights = (form.lower < form.upper)[n:], form.weights[n:]
-    y = np.clip(whole[n:], -weights, weights)
-    y[unequal & (y * sides[n:] <= 0)] = 0.0
-    held = sides[n:] * ~((y != whole[n:]) | (np.abs(y) == weights))
+    y = whole[n:]
     z = form.clipped(np.where(sides[:n], np.where(sides > 0, form.upper, form.lower)[:n], whole[:n]))
     on_bound = np.where(z <= form.lower[:n], -1, z >= form.upper[:n])
     cut = (on_bound != 0) & (z != whole[:n])
@@ -211,7 +222,7 @@ def _advanced(point: Point, kkt: KKT, step: Array, sides: Array) -> tuple[Point,
             trial = _inside(form, trial, kkt, _targets(point, sides))
         if (following := Point(form, trial, y)).defined:
             bounds = np.where(cut, on_bound, sides[:n]) * (trial == z)
-            return following, np.append(bounds, held), np.append(cut, np.zeros(len(y), bool))
+            return following, np.append(bounds, sides[n:])
     return None
 
 
@@ -225,7 +236,7 @@ def _inside(form: Form, z: Array, kkt: KKT, targets: Array) -> Array:
     return z
 
 
-def _tidied(point: Point, kkt: KKT, step: Array, before: Array) -> Point:
+def _tidied(point: Point, kkt: KKT, step: Array, before: Array, least: float) -> Point:
     """Newton's method never reaches an exact 0, which the componentwise test needs, and nears a flat minimum only
     linearly. So try 0 for what is below its own uncertainty, and Aitken's limit where the steps shrink steadily."""
     form, n, u = point.form, point.form.n, np.append(point.z, point.y)
@@ -234,6 +245,8 @@ def _tidied(point: Point, kkt: KKT, step: Array, before: Array) -> Point:
     dust = np.abs(u) <= np.abs(uncertainty(point, kkt))
     tiny = np.concatenate([part <= 64 * TOLERANCE * largest(part) for part in (scaled[:n], scaled[n:])]) & (scaled > 0)
     trials = [np.where(dust, 0.0, u), np.where(dust | tiny, 0.0, u)]
+    if kkt.is_dense and kkt.active[n:].any() and not form.problem.without_objective:
+        trials.append(np.append(point.z, _fitted_multipliers(point, kkt.active)))
     ratio = step / before
     if (linear := (_LINEAR[0] < ratio) & (ratio < _LINEAR[1])).any():
         limit = np.where(linear, u + step * ratio / (1 - ratio), u)
@@ -249,11 +262,28 @@ def _tidied(point: Point, kkt: KKT, step: Array, before: Array) -> Point:
             continue
         tried.append(trial)
         other = Point(form, form.clipped(trial[:n]), trial[n:])
-        if other.defined and _error(other) < _error(best) and not _is_higher(other, point):
+        if other.defined and _error(other) < min(_error(best), _PROGRESS * least) and not _is_higher(other, point):
             best = other
         if not best.failed.any():
             break
     return best
+
+
+def _fitted_multipliers(point: Point, active: Mask) -> Array:
+    """Those that fit the gradient best, each component in units of its tolerance. At a very flat minimum, tiny ones can
+    cancel what is left of it."""
+    n, y = point.form.n, point.y.copy()
+    free, tolerance = ~active[:n] & point.gradient.bounded, point.gradient_tolerance
+    weights = 1 / np.maximum(tolerance, tolerance[tolerance > 0].min(initial=1.0))[free]
+    jacobian = point.form.jacobian(point.z, active[n:])
+    rows = (np.cumsum(active[n:]) - 1)[jacobian.rows]
+    matrix = (
+        Triplets(rows, jacobian.columns, jacobian.values, (int(active[n:].sum()), n)).dense().T[free] * weights[:, None]
+    )
+    if finite(matrix):
+        sizes = row_norms(matrix.T) if matrix.size else 1.0
+        y[active[n:]] -= np.linalg.lstsq(matrix / sizes, point.gradient.mid[free] * weights)[0] / sizes
+    return y
 
 
 def _is_higher(a: Point, b: Point) -> bool:
