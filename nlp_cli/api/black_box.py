@@ -24,7 +24,7 @@ from nlp_cli.core.problems.statement import Statement
 from nlp_cli.core.results.result import Result, Status
 from nlp_cli.core.running.events import Event, Halt, Iterate
 from nlp_cli.driver.solve import solve
-from nlp_cli.solvers.differences.function import Differenced, slopes
+from nlp_cli.solvers.differences.function import Differenced, difference_jacobian
 from nlp_cli.solvers.differences.region import Region, Site
 from nlp_cli.solvers.reformulations.embedding import Affine, Joined
 
@@ -88,7 +88,7 @@ class _WithGradient(Differenced):
 
     def hessian(self, x: Array, weights: Array) -> Matrix:
         site = Site(lambda point: self.gradient(point, weights), self.region, x, self.gradient(x, weights))
-        columns = slopes(site, self.steps(x).central, central=True)
+        columns = difference_jacobian(site, self.steps(x).central, central=True)
         return (columns + columns.T) / 2
 
     def curvatures(self, x: Array) -> None:

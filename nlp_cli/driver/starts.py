@@ -12,9 +12,9 @@ from nlp_cli.core.matrices.arrays import Array, dense, finite, unit
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.driver import choice
 from nlp_cli.solvers.steps.projection import project
-from nlp_cli.solvers.steps.scaling import Slopes, bound_lengths, known_hessian, variable_lengths
+from nlp_cli.solvers.steps.scaling import Objective, bound_scales, known_hessian, variable_scales
 
-_NUDGES = (1e-4,) * 4 + (1e-2,) * 4 + (0.3,) * 4  # in lengths
+_NUDGES = (1e-4,) * 4 + (1e-2,) * 4 + (0.3,) * 4  # in scales
 _CLEARANCES = (0.3, 0.03, 1e-3, 1e-6)  # shares of the distance from a bound
 
 
@@ -29,20 +29,20 @@ class Starts:
     def thrown(self, x: Array, distance: float) -> Array:
         """A random point near x, reflected into the bounds."""
         problem = self.problem
-        step = distance * self.lengths(x) * self.random.uniform(-1, 1, problem.n)
+        step = distance * self.scales(x) * self.random.uniform(-1, 1, problem.n)
         outside = (x + step < problem.lower) | (x + step > problem.upper)
         return np.clip(x + np.where(outside, -step, step), problem.lower, problem.upper)
 
-    def lengths(self, x: Array) -> Array:
+    def scales(self, x: Array) -> Array:
         problem = self.problem
         if not choice.fits_dense_methods(problem):
-            return bound_lengths(problem, x)
-        rows, objective, slopes = problem.constraints.values(x), problem.objective, None
-        if objective.exact and not problem.violations(rows)[problem.inequality].any():
+            return bound_scales(problem, x)
+        values, objective, known = problem.constraints.values(x), problem.objective, None
+        if objective.exact and not problem.violations(values)[problem.inequality].any():
             pieces = objective.values(x)
             hessian = known_hessian(objective, x, unit(len(pieces), pieces.argmax()))
-            slopes = Slopes(pieces, dense(objective.jacobian(x)), hessian)
-        return variable_lengths(problem, x, rows, dense(problem.constraints.jacobian(x)), slopes)
+            known = Objective(pieces, dense(objective.jacobian(x)), hessian)
+        return variable_scales(problem, x, values, dense(problem.constraints.jacobian(x)), known)
 
     def nudged(self, x: Array) -> Array | None:
         """A point where all is defined, to replace x. A value that is undefined at the user's own start is mended
@@ -65,7 +65,7 @@ class Starts:
         return None
 
     def _projected(self, x: Array, share: float) -> Array | None:
-        """Onto the linear rows, keeping this share of each variable's distance from its bound, or else from 0."""
+        """Onto the linear constraints, keeping this share of each variable's distance from its bound, or from 0."""
         problem = self.problem
         if share:
             lower = np.where(np.isinf(problem.lower) & (x > 0), 0.0, problem.lower)

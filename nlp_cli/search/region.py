@@ -18,7 +18,7 @@ from nlp_cli.solvers.reformulations.embedding import Affine
 from nlp_cli.solvers.steps.projection import project
 
 _TRIES = 20  # for a feasible point, before an infeasible one is handed to the local solver to mend
-_MET = 1e-10  # the share of its change across the box by which a row may miss
+_MET = 1e-10  # the share of its change across the box by which a constraint may be violated
 _INFEASIBLE = 2  # linprog's status
 
 
@@ -27,7 +27,7 @@ class Region(Protocol):
 
     def sample(self, random: np.random.Generator, count: int) -> Array: ...
 
-    def miss(self, x: Array) -> float:
+    def violation(self, x: Array) -> float:
         """0 if the point meets the inequalities."""
 
     def log_volume(self) -> float: ...
@@ -48,13 +48,13 @@ class BoxRegion:
         self.tried = self.accepted = 1
         middle = problem.starting_at(self.lower + self.widths / 2).start
         spans = abs(problem.constraints.jacobian(middle))[:, : problem.declared] @ self.widths
-        self._row_spans = np.nan_to_num(spans, posinf=0.0)
+        self._spans = np.nan_to_num(spans, posinf=0.0)
 
-    def miss(self, x: Array) -> float:
-        """The largest miss of an inequality, as a share of its change across the box. Rounding does not count."""
-        excess = self.problem.violations(self.problem.constraints.values(x))
-        missed = ~self.equal & ~(excess <= _MET * self._row_spans)
-        return float((excess / np.where(self._row_spans > 0, self._row_spans, 1.0))[missed].max(initial=0.0))
+    def violation(self, x: Array) -> float:
+        """The largest violation of an inequality, as a share of its change across the box. Rounding does not count."""
+        violations = self.problem.violations(self.problem.constraints.values(x))
+        violated = ~self.equal & ~(violations <= _MET * self._spans)
+        return float((violations / np.where(self._spans > 0, self._spans, 1.0))[violated].max(initial=0.0))
 
     def sample(self, random: np.random.Generator, count: int) -> Array:
         return np.array([self._one(random) for _ in range(count)])
@@ -66,7 +66,7 @@ class BoxRegion:
             if (self.equal & problem.linear).any() and (projected := project(problem, x)) is not None:
                 x = projected
             self.tried += 1
-            if not self.miss(x):
+            if not self.violation(x):
                 self.accepted += 1
                 break
         return x
@@ -79,7 +79,7 @@ class BoxRegion:
 
 
 def bounding_box(problem: Problem, local: Local) -> tuple[Array, Array]:
-    """The user's variables' bounds. A missing one comes from the linear rows by an LP, or else from a local solve."""
+    """The declared variables' bounds. A missing one comes from an LP, or else from a local solve."""
     box = problem.lower[: problem.declared].copy(), problem.upper[: problem.declared].copy()
     polytope = _Polytope(problem) if problem.linear.any() and not finite(np.array(box)) else None
     for sign, ends in zip((1.0, -1.0), box, strict=True):
@@ -92,18 +92,18 @@ def bounding_box(problem: Problem, local: Local) -> tuple[Array, Array]:
             if np.isinf(ends[j]):
                 name, side = problem.variable_name(j), "lower" if sign > 0 else "upper"
                 message = f"a global search needs a bounded region, but {name} has no {side} bound"
-                raise InputError(message, None, f"Give {name} `lower` and `upper`, or rows that enclose it.")
+                raise InputError(message, None, f"Give {name} `lower` and `upper`, or constraints that enclose it.")
     return box[0], np.maximum(box[0], box[1])
 
 
 def _linear_objective(problem: Problem) -> Convexity:
     """What is proved of the problem once its objective is linear."""
-    rows = bool(problem.structure.convex and problem.structure.convex.constraints)
-    return Convexity(rows, rows, False)
+    convex = bool(problem.structure.convex and problem.structure.convex.constraints)
+    return Convexity(convex, convex, False)
 
 
 class _Polytope:
-    """The linear rows and the bounds, in units where the entries and the usual distance to a limit are near 1."""
+    """The linear constraints and the bounds, scaled so that entries and distances to limits are near 1."""
 
     def __init__(self, problem: Problem) -> None:
         self.start = x = problem.start
@@ -114,9 +114,9 @@ class _Polytope:
         if (clear := np.abs(room) > rounding).any():
             sizes = sizes * np.exp(np.log(np.abs(room / sizes)[clear]).mean())
         A = (signs / sizes)[:, None] * dense(jacobian[chosen])
-        self.lengths = 1 / row_norms(A.T)
-        self.A, self.b = A * self.lengths, room / sizes
-        self.bounds = np.column_stack((problem.lower - x, problem.upper - x)) / self.lengths[:, None]
+        self.scales = 1 / row_norms(A.T)
+        self.A, self.b = A * self.scales, room / sizes
+        self.bounds = np.column_stack((problem.lower - x, problem.upper - x)) / self.scales[:, None]
 
     def extreme(self, j: int, sign: float) -> float:
         """The least value of a variable (sign 1), or its greatest (-1)."""
@@ -126,6 +126,6 @@ class _Polytope:
             sign * unit(len(self.start), j), self.A, self.b, bounds=self.bounds, options={"presolve": False}
         )
         if found.success:
-            return float(self.start[j] + self.lengths[j] * found.x[j])
-        # Rows that conflict enclose nothing, and the local solves will say so.
+            return float(self.start[j] + self.scales[j] * found.x[j])
+        # Constraints that conflict enclose nothing, and the local solves will say so.
         return float(self.start[j]) if found.status == _INFEASIBLE else -sign * math.inf

@@ -27,6 +27,7 @@ def multistart(tally: Tally, region: Region, options: Options) -> None:
 
 
 def critical_distance(region: Region, samples: int, zeta: float) -> float:
+    """(Gamma(1 + n/2) * volume * zeta * log(N)/N)**(1/n) / sqrt(pi), for N samples in n dimensions."""
     n, samples = region.dimension, max(samples, 2)
     logarithm = math.lgamma(1 + n / 2) + region.log_volume() + math.log(zeta * math.log(samples) / samples)
     return math.exp(logarithm / n) / math.sqrt(math.pi)
@@ -59,8 +60,8 @@ def mlsl(tally: Tally, region: Region, options: Options) -> None:
 
 def _merit(tally: Tally, region: Region, x: Array) -> float:
     """The objective at a point that meets the inequalities. Others rank behind all of those, by their violation."""
-    if miss := region.miss(x):
-        return 1e200 * (1 + min(miss, 1e100)) if np.isfinite(miss) else math.inf
+    if violation := region.violation(x):
+        return 1e200 * (1 + min(violation, 1e100)) if np.isfinite(violation) else math.inf
     tally.monitor.ncallf += 1
     value = tally.problem.value(x)
     return value if math.isfinite(value) else math.inf

@@ -20,7 +20,7 @@ from nlp_cli.signals.noise import Kernel
 from nlp_cli.solvers.reformulations.embedding import Affine
 
 _ROUNDING = 1e-10  # of the amplitude
-_HULL_DIMENSIONS = 5  # beyond this, finding the facets costs more than keeping every sample's row
+_HULL_DIMENSIONS = 5  # beyond this, finding the facets costs more than keeping every sample's constraint
 _WORK = 50_000_000  # pairs times samples
 
 
@@ -56,15 +56,15 @@ class Distances(Function):
         return -self.kernel(self._samples(x)) @ self.weights
 
     def jacobian(self, x: Array) -> Matrix:
-        slopes = (self.kernel(self._samples(x), 1) * self.weights) @ self.rows
-        matrix, each = np.zeros((self.size, self.count, slopes.shape[1])), np.arange(self.size)
-        matrix[each, self.first], matrix[each, self.second] = -slopes, slopes
+        gradients = (self.kernel(self._samples(x), 1) * self.weights) @ self.rows
+        matrix, each = np.zeros((self.size, self.count, gradients.shape[1])), np.arange(self.size)
+        matrix[each, self.first], matrix[each, self.second] = -gradients, gradients
         return matrix.reshape(self.size, -1)
 
     def hessian(self, x: Array, weights: Array) -> Matrix:
         pairs, k = np.flatnonzero(weights), self.rows.shape[1]
-        bends = self.kernel(self._samples(x, pairs), 2) * self.weights * weights[pairs, None]
-        blocks = (self.rows.T * bends[:, None, :]) @ self.rows
+        curvatures = self.kernel(self._samples(x, pairs), 2) * self.weights * weights[pairs, None]
+        blocks = (self.rows.T * curvatures[:, None, :]) @ self.rows
         matrix, a, b = np.zeros((self.count, self.count, k, k)), self.first[pairs], self.second[pairs]
         np.add.at(matrix, (np.r_[a, b, a, b], np.r_[b, a, a, b]), np.concatenate((blocks, blocks, -blocks, -blocks)))
         return matrix.transpose(0, 2, 1, 3).reshape(len(x), len(x))
@@ -136,7 +136,7 @@ class Design:
         """Each point's peak sample, as a share of the amplitude."""
         return np.abs(points @ self.facets.T).max(axis=-1)
 
-    def miss(self, x: Array) -> float:
+    def violation(self, x: Array) -> float:
         return max(float(self.gauge(x.reshape(-1, self.K)).max()) - 1 - _ROUNDING, 0.0)
 
     def pulled_in(self, x: Array) -> Array:

@@ -23,7 +23,7 @@ class Screen:
         self.design, self.monitor = design, monitor
         grid = np.linspace(-design.reach, design.reach, _TABLE + 1)
         self.cell = grid[1] - grid[0]
-        self.values, self.slopes = (design.kernel(grid, order).astype(np.float32) for order in (0, 1))
+        self.values, self.derivatives = (design.kernel(grid, order).astype(np.float32) for order in (0, 1))
         # In these coordinates the samples have unit covariance, so the steps suit any basis.
         self.frame = np.linalg.inv(
             np.linalg.cholesky((design.rows.T * design.weights) @ design.rows / design.weights.sum())
@@ -62,10 +62,10 @@ class Screen:
         gaps = (self.incidence @ points.reshape(signals, -1)).reshape(-1, k)
         cells = (gaps @ self.rows.T + np.float32(_TABLE / 2 + 0.5)).astype(np.intp)
         distances = (self.values.take(cells, mode="clip") @ self.weights).reshape(-1, sets) + np.float32(1e-20)
-        slopes = self.slopes.take(cells, mode="clip") @ (self.rows * self.weights[:, None])
+        gradients = self.derivatives.take(cells, mode="clip") @ (self.rows * self.weights[:, None])
         least = distances.min(axis=0)
         shares = np.exp(np.maximum(sharp * np.log(least / distances), -30)) * (least / distances)
-        push = (self.incidence.T @ (shares.reshape(-1, 1) * slopes).reshape(len(shares), -1)).reshape(points.shape)
+        push = (self.incidence.T @ (shares.reshape(-1, 1) * gradients).reshape(len(shares), -1)).reshape(points.shape)
         return push / (np.sqrt((push * push).sum(axis=0) @ np.ones(k, np.float32)) + np.float32(1e-30))[:, None], least
 
     def _inside(self, points: Array) -> Array:

@@ -29,20 +29,20 @@ def conopt(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     if outcome.multipliers:
         gradient = dense(problem.objective.jacobian(outcome.x))[0]
         gap = float(outcome.x @ gradient - simplex.total * gradient.min())
-        price = float(outcome.multipliers.constraints[0])
+        multiplier = float(outcome.multipliers.constraints[0])
         outcome.details["conopt"] = {
             "duality_gap": max(gap, 0.0),
-            "xlam": -price * simplex.total,
+            "xlam": -multiplier * simplex.total,
             "support": int((outcome.x > 0).sum()),
         }
-        outcome.multipliers = simplex.multipliers(price, outcome.multipliers.bounds)
+        outcome.multipliers = simplex.multipliers(multiplier, outcome.multipliers.bounds)
     return outcome
 
 
 class _Method:
     def __init__(self, problem: Problem, simplex: Simplex, options: Options, monitor: Monitor) -> None:
         self.problem, self.simplex, self.options, self.monitor = problem, simplex, options, monitor
-        self.n, self.total, self.guarded = problem.n, simplex.total, not options.classic
+        self.n, self.total, self.safeguarded = problem.n, simplex.total, not options.classic
         self.squared = np.ones(self.n, bool)
         self.period = options.idn if options.idn >= 0 else min(10, self.n)
 
@@ -53,122 +53,127 @@ class _Method:
         self.monitor.ncallf += 1
         return float(self.problem.objective.values(self.total * x)[0])
 
-    def _slopes(self, x: Array) -> Array:
+    def _gradient(self, x: Array) -> Array:
         return self.total * dense(self.problem.objective.jacobian(self.total * x))[0]
 
-    def _G(self, y: Array, slopes: Array, lam: float) -> Array:
+    def _G(self, y: Array, gradient: Array, lam: float) -> Array:
         """The gradient of the Lagrangian in y."""
-        return np.where(self.squared, y, 1.0) * (slopes - lam)
+        return np.where(self.squared, y, 1.0) * (gradient - lam)
 
-    def _residual(self, y: Array, slopes: Array, lam: float) -> float:
-        return float((self._G(y, slopes, lam) ** 2).sum() + (1 - self._x(y).sum()) ** 2)
+    def _residual(self, y: Array, gradient: Array, lam: float) -> float:
+        return float((self._G(y, gradient, lam) ** 2).sum() + (1 - self._x(y).sum()) ** 2)
 
     def _start(self) -> Array:
         centre, given = np.full(self.n, 1 / self.n), np.maximum(self.problem.start, 0.0)
         restart = self.options.rstrt or self.options.xlam is not None
-        if not given.any() or not (self.guarded or restart):
+        if not given.any() or not (self.safeguarded or restart):
             return centre
-        if not self.guarded:
+        if not self.safeguarded:
             return given / self.total
         given = given / given.sum()
-        defined = finite(self.problem.objective.values(self.total * given)) and finite(self._slopes(given))
+        defined = finite(self.problem.objective.values(self.total * given)) and finite(self._gradient(given))
         return given if defined else (given + centre) / 2
 
     def run(self) -> Outcome:
         options, monitor, n = self.options, self.monitor, self.n
         x = self._start()
-        y, value, slopes = np.sqrt(2 * x), self._value(x), self._slopes(x)
-        if not (np.isfinite(value) and finite(slopes)):
+        y, value, gradient = np.sqrt(2 * x), self._value(x), self._gradient(x)
+        if not (np.isfinite(value) and finite(gradient)):
             return Outcome(self.total * x, Status.EVALUATION_ERROR)
-        origin, lam = self.total * x, float(x @ slopes) if options.xlam is None else options.xlam
-        central = self._slopes(np.full(n, 1 / n)) if self.guarded else slopes
-        self.spread = float(np.ptp(central if finite(central) else slopes)) or largest(slopes) or 1.0
-        self.B = Factored(np.eye(n) * (self.spread if self.guarded else 1.0))
+        origin, lam = self.total * x, float(x @ gradient) if options.xlam is None else options.xlam
+        central = self._gradient(np.full(n, 1 / n)) if self.safeguarded else gradient
+        self.spread = float(np.ptp(central if finite(central) else gradient)) or largest(gradient) or 1.0
+        self.B = Factored(np.eye(n) * (self.spread if self.safeguarded else 1.0))
         budget, k, stop = monitor.budget(options.miter, max(30, 2 * n)), 0, None
         while True:
-            residual, x = self._residual(y, slopes, lam), self._x(y)
-            gap = float(x @ slopes - slopes.min())
-            if self.guarded and (gap <= _HAND_OVER * self.spread or monitor.iterations >= budget):
+            residual, x = self._residual(y, gradient, lam), self._x(y)
+            gap = float(x @ gradient - gradient.min())
+            if self.safeguarded and (gap <= _HAND_OVER * self.spread or monitor.iterations >= budget):
                 break
             monitor.visit(self.total * x, value, self.problem.violation(self.total * x), residual**0.5)
-            if not self.guarded and (residual < options.stc or (options.eps and residual**0.5 <= options.eps)):
+            if not self.safeguarded and (residual < options.stc or (options.eps and residual**0.5 <= options.eps)):
                 break
             if monitor.iterations >= budget:
                 stop = Status.ITERATION_LIMIT
                 break
             # A zero y hides its multiplier, whatever the sign.
-            if self.guarded and np.linalg.norm(self._G(y, slopes, lam)) < _STUCK * gap:
-                found, k = self._escape(x, value, slopes, gap), 0
+            if self.safeguarded and np.linalg.norm(self._G(y, gradient, lam)) < _STUCK * gap:
+                found, k = self._escape(x, value, gradient, gap), 0
             else:
                 if self.period and k % self.period == 0:
-                    self.B = Factored(self._hessian(y, slopes, lam))
-                found, k = self._step(y, value, slopes, lam, residual), k + 1
+                    self.B = Factored(self._hessian(y, gradient, lam))
+                found, k = self._step(y, value, gradient, lam, residual), k + 1
             if found is None:
                 stop = Status.STALLED
                 break
             monitor.iterations += 1
-            y, value, slopes, lam = found
-            y = y if self.guarded else self._reject(y, slopes, lam)
-        if self.guarded:
+            y, value, gradient, lam = found
+            y = y if self.safeguarded else self._reject(y, gradient, lam)
+        if self.safeguarded:
             return self._finish(self.total * x, origin)
-        prices = np.where(x * self.spread < slopes - lam, lam - slopes, 0.0) / self.total
-        multipliers = Multipliers(np.ones(1), np.array([-lam / self.total]), prices)
+        bounds = np.where(x * self.spread < gradient - lam, lam - gradient, 0.0) / self.total
+        multipliers = Multipliers(np.ones(1), np.array([-lam / self.total]), bounds)
         classic = options.spelled("classic")
         advice = f"The printed method can stop at such points; without {classic}, safeguards prevent it."
         return Outcome(self.total * x, stop, "", None, multipliers, origin, residual**0.5, advice=advice)
 
-    def _hessian(self, y: Array, slopes: Array, lam: float) -> Array:
-        if not self.guarded:
-            h, base = self.options.dh or 1e-2, self._G(y, slopes, lam)
+    def _hessian(self, y: Array, gradient: Array, lam: float) -> Array:
+        if not self.safeguarded:
+            h, base = self.options.dh or 1e-2, self._G(y, gradient, lam)
             shifted = (moved(y, j, h) for j in range(self.n))
-            B = np.array([self._G(z, self._slopes(self._x(z)), lam) - base for z in shifted]) / h
+            B = np.array([self._G(z, self._gradient(self._x(z)), lam) - base for z in shifted]) / h
             return np.nan_to_num((B + B.T) / 2, posinf=0.0, neginf=0.0)
         H = self.total**2 * dense(self.problem.objective.hessian(self.total * self._x(y), np.ones(1)))
-        B = np.nan_to_num(H * y * y[:, None], posinf=0.0, neginf=0.0) + np.diag(np.abs(slopes - lam))
+        B = np.nan_to_num(H * y * y[:, None], posinf=0.0, neginf=0.0) + np.diag(np.abs(gradient - lam))
         tangent = np.eye(self.n) - np.outer(y, y) / 2
         return tangent @ B @ tangent + self.spread * np.outer(y, y) / 2
 
     def _step(
-        self, y: Array, value: float, slopes: Array, lam: float, residual: float
+        self, y: Array, value: float, gradient: Array, lam: float, residual: float
     ) -> tuple[Array, float, Array, float] | None:
-        """Steps 4 to 7: the multiplier update, the step in y, and BFGS."""
-        G, normal = self._G(y, slopes, lam), -np.where(self.squared, y, 1.0)
+        """Steps 4 to 7: the multiplier update, the step in y, and BFGS.
+
+        With G the Lagrangian's gradient and a that of 1 - sum(x): B dy + a dlam = -G, and a.dy = sum(x) - 1.
+        """
+        G, normal = self._G(y, gradient, lam), -np.where(self.squared, y, 1.0)
         p, q = self.B.solve(np.column_stack((G, normal))).T
         dlam = (1 - self._x(y).sum() - normal @ p) / (normal @ q)
         dy = -p - dlam * q
-        a = min(1.0, 1 / (np.linalg.norm(dy) or 1.0)) if self.guarded else 1.0
+        a = min(1.0, 1 / (np.linalg.norm(dy) or 1.0)) if self.safeguarded else 1.0
         for _ in range(40):
             trial = y + a * dy
-            trial = trial * np.sqrt(2 / (trial @ trial)) if self.guarded else trial
+            trial = trial * np.sqrt(2 / (trial @ trial)) if self.safeguarded else trial
             x = self._x(trial)
             new_value = self._value(x)
-            if not self.guarded or new_value <= value + 1e-4 * a * (G @ dy):
-                new_slopes = self._slopes(x)
-                new_lam = float(x @ new_slopes) if self.guarded else lam + a * dlam
-                falls = self.guarded or not self.options.dsnt or self._residual(trial, new_slopes, new_lam) < residual
-                if falls and np.isfinite(new_value) and finite(new_slopes):
-                    self.B.update(trial - y, self._G(trial, new_slopes, new_lam) - self._G(y, slopes, new_lam))
-                    return trial, new_value, new_slopes, new_lam
-                if not (self.guarded or self.options.dsnt):
+            if not self.safeguarded or new_value <= value + 1e-4 * a * (G @ dy):
+                new_gradient = self._gradient(x)
+                new_lam = float(x @ new_gradient) if self.safeguarded else lam + a * dlam
+                falls = (
+                    self.safeguarded or not self.options.dsnt or self._residual(trial, new_gradient, new_lam) < residual
+                )
+                if falls and np.isfinite(new_value) and finite(new_gradient):
+                    self.B.update(trial - y, self._G(trial, new_gradient, new_lam) - self._G(y, gradient, new_lam))
+                    return trial, new_value, new_gradient, new_lam
+                if not (self.safeguarded or self.options.dsnt):
                     break
             a /= 2
         return None
 
-    def _escape(self, x: Array, value: float, slopes: Array, gap: float) -> tuple[Array, float, Array, float] | None:
-        """Move towards the vertex that the gradient favours."""
+    def _escape(self, x: Array, value: float, gradient: Array, gap: float) -> tuple[Array, float, Array, float] | None:
+        """A Frank-Wolfe step: towards the vertex with the least entry of the gradient."""
         for a in 0.5 ** np.arange(1, 50):
-            trial = moved((1 - a) * x, int(slopes.argmin()), a)
+            trial = moved((1 - a) * x, int(gradient.argmin()), a)
             if (new_value := self._value(trial)) <= value - 1e-4 * a * gap and finite(
-                new_slopes := self._slopes(trial)
+                new_gradient := self._gradient(trial)
             ):
-                return np.sqrt(2 * trial), new_value, new_slopes, float(trial @ new_slopes)
+                return np.sqrt(2 * trial), new_value, new_gradient, float(trial @ new_gradient)
         return None
 
-    def _reject(self, y: Array, slopes: Array, lam: float) -> Array:
+    def _reject(self, y: Array, gradient: Array, lam: float) -> Array:
         """Step 8: stop squaring a variable when both it and its multiplier are near zero."""
         options, x = self.options, self._x(y)
-        threshold = abs(options.A[0]) * self._residual(y, slopes, lam) ** options.A[1]
-        squared = ~((np.abs(x) < min(1 / self.n, threshold)) & (np.abs(slopes - lam) < min(options.crc, threshold)))
+        threshold = abs(options.A[0]) * self._residual(y, gradient, lam) ** options.A[1]
+        squared = ~((np.abs(x) < min(1 / self.n, threshold)) & (np.abs(gradient - lam) < min(options.crc, threshold)))
         y = np.where(squared == self.squared, y, np.where(squared, np.sqrt(2 * np.abs(x)), x))
         self.squared = squared
         return y

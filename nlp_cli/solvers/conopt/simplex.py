@@ -1,4 +1,4 @@
-"""Recognising x >= 0, sum(x) = total however it was written, and translating multipliers back to those rows."""
+"""Recognising x >= 0, sum(x) = total however it was written, and translating multipliers back to those constraints."""
 
 from __future__ import annotations
 
@@ -17,26 +17,26 @@ _SAME = 1e-13
 
 class Simplex(NamedTuple):
     total: float
-    coefficients: Array  # each row's one non-zero coefficient
-    sum_rows: tuple[int, int]  # the rows that hold the sum up and down; one row if it is an equality
-    floors: Indices  # for each variable, the row that keeps it non-negative, or -1 if its bound does
+    coefficients: Array  # each constraint's one non-zero coefficient
+    sums: tuple[int, int]  # the constraints that hold the sum up and down; one constraint if it is an equality
+    floors: Indices  # for each variable, the constraint that keeps it non-negative, or -1 if its bound does
 
     def plain(self, problem: Problem, start: Array) -> Problem:
         n, level = problem.n, np.array([self.total])
         box = {"start": start, "lower": np.zeros(n), "upper": np.full(n, np.inf)}
-        rows = {
+        constraints = {
             "constraints": Affine(np.ones((1, n))),
             "constraint_lower": level,
             "constraint_upper": level,
             "linear": np.ones(1, bool),
         }
-        return replace(problem, **box, **rows)  # type: ignore[arg-type]
+        return replace(problem, **box, **constraints)  # type: ignore[arg-type]
 
-    def multipliers(self, price: float, bounds: Array) -> Multipliers:
-        rows, by_row = np.zeros(len(self.coefficients)), self.floors >= 0
-        rows[self.sum_rows[int(price > 0)]] = price
-        rows[self.floors[by_row]] = bounds[by_row]
-        return Multipliers(np.ones(1), rows / self.coefficients, np.where(by_row, 0.0, bounds))
+    def multipliers(self, multiplier: float, bounds: Array) -> Multipliers:
+        constraints, by_constraint = np.zeros(len(self.coefficients)), self.floors >= 0
+        constraints[self.sums[int(multiplier > 0)]] = multiplier
+        constraints[self.floors[by_constraint]] = bounds[by_constraint]
+        return Multipliers(np.ones(1), constraints / self.coefficients, np.where(by_constraint, 0.0, bounds))
 
 
 @once_per_problem
@@ -56,7 +56,7 @@ def find_simplex(problem: Problem) -> Simplex | str:
     )
     sums = np.flatnonzero(whole)
     if not len(sums) or not 0 < (total := low[sums].max()) < np.inf or abs(high[sums].min() - total) > _SAME * total:
-        return "no row fixes the sum of the variables at a positive total"
+        return "no constraint fixes the sum of the variables at a positive total"
     lower, upper, floors = problem.lower.copy(), problem.upper.copy(), np.full(n, -1)
     for i in np.flatnonzero(~whole):
         j = np.abs(A[i]).argmax()

@@ -17,11 +17,11 @@ from nlp_cli.solvers.differences.region import Region, Site
 from nlp_cli.solvers.differences.steps import Steps, carried, mesh_steps, observed_steps
 
 
-def slopes(site: Site, steps: Array, central: bool) -> Array:
+def difference_jacobian(site: Site, steps: Array, central: bool) -> Array:
     """The Jacobian at a site; NaN along a variable for which no difference could be taken."""
 
     def column(at: Site, j: int, step: float) -> Array | None:
-        return (found := at.parabola(j, step)) and found.slope if central else at.line(j, step)
+        return (found := at.parabola(j, step)) and found.derivative if central else at.line(j, step)
 
     columns = {j: column(site, j, steps[j]) for j in np.flatnonzero(steps).tolist()}
     if cornered := [j for j, found in columns.items() if found is None]:
@@ -44,18 +44,18 @@ def second_differences(site: Site, steps: Array, weights: Array) -> Array:
     x, moving = site.x, np.flatnonzero(steps).tolist()
     steps = (np.abs(x) + steps) - np.abs(x)  # so that both x + step and x - step are exact
 
-    def bend(move: Array) -> float:
+    def second_difference(move: Array) -> float:
         ends = x + move, x - move
         if not all(map(site.allows, ends)):
             return np.nan
         return float(weights @ sum(site.function(end) - site.base for end in ends))
 
     zero, hessian = np.zeros(len(x)), np.zeros((len(x), len(x)))
-    along = {j: bend(moved(zero, j, steps[j])) for j in moving}
+    along = {j: second_difference(moved(zero, j, steps[j])) for j in moving}
     for j in moving:
         hessian[j, j] = along[j] / steps[j] ** 2
     for i, j in combinations(moving, 2):
-        mixed = bend(moved(moved(zero, i, steps[i]), j, steps[j])) - along[i] - along[j]
+        mixed = second_difference(moved(moved(zero, i, steps[i]), j, steps[j])) - along[i] - along[j]
         hessian[i, j] = hessian[j, i] = mixed / (2 * steps[i] * steps[j])
     return hessian
 
@@ -86,7 +86,7 @@ class Differenced(Function):
 
     def jacobian(self, x: Array) -> Matrix:
         steps = self.steps(x)
-        return slopes(self._site(x), steps.central if self.central else steps.forward, self.central)
+        return difference_jacobian(self._site(x), steps.central if self.central else steps.forward, self.central)
 
     def hessian(self, x: Array, weights: Array) -> Matrix:
         return second_differences(self._site(x), self.steps(x).second, weights)
@@ -96,10 +96,10 @@ class Differenced(Function):
 
     def noise(self, x: Array) -> tuple[Array, Matrix]:
         steps = self.steps(x)
-        return np.maximum(steps.noise, EPSILON * np.abs(self.values(x))), steps.slope_errors
+        return np.maximum(steps.noise, EPSILON * np.abs(self.values(x))), steps.derivative_errors
 
     def independent(self) -> Function:
-        """Its steps are chosen where it is first asked, and kept for the verifier's probes and walks from there."""
+        """Its steps are chosen where it is first asked, and kept for the checker's later points."""
         other = copy.copy(self)
         other.central, other.classic, other._chosen = True, False, None
         return other
@@ -127,8 +127,8 @@ class Differenced(Function):
         return self.inner.values(x)
 
 
-class _Rows(Differenced):
-    """The coefficients of linear rows are data, not derivatives to estimate: noise in them would break feasibility."""
+class _Constraints(Differenced):
+    """The coefficients of linear constraints are taken as they are: noise in them would break feasibility."""
 
     def __init__(self, problem: Problem, central: bool, classic: bool, count: Callable[[], None]) -> None:
         super().__init__(problem.constraints, Region(problem.lower, problem.upper), central, classic, count)
@@ -150,13 +150,13 @@ def differenced(problem: Problem, kind: str, monitor: Monitor, classic: bool = F
     def count_objective() -> None:
         monitor.ncallf += 1
 
-    def count_rows() -> None:
+    def count_constraints() -> None:
         monitor.ncallc += nonlinear
 
-    rows = _Rows(problem, central, classic, count_rows) if nonlinear else problem.constraints
+    constraints = _Constraints(problem, central, classic, count_constraints) if nonlinear else problem.constraints
     objective, residuals = problem.objective, problem.residuals
     if not problem.constant_objective:
         objective = Differenced(objective, Region.of(problem), central, classic, count_objective)
     if residuals:
         residuals = Differenced(residuals, Region(problem.lower, problem.upper), central, classic, count_objective)
-    return replace(problem, objective=objective, constraints=rows, residuals=residuals)
+    return replace(problem, objective=objective, constraints=constraints, residuals=residuals)

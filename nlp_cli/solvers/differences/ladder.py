@@ -49,9 +49,9 @@ class Rung(NamedTuple):
     @property
     def broken(self) -> Mask:
         """Whether the next parabola is much unlike this one, over its own span."""
-        slope, curvature, reach = self.parabola.slope, self.parabola.curvature, RATIO * self.step
-        departure = np.abs(self.above.slope - slope) + np.abs(self.above.curvature - curvature) * reach
-        return departure > _UNLIKE * (np.abs(slope) + np.abs(curvature) * reach)
+        derivative, curvature, reach = self.parabola.derivative, self.parabola.curvature, RATIO * self.step
+        departure = np.abs(self.above.derivative - derivative) + np.abs(self.above.curvature - curvature) * reach
+        return departure > _UNLIKE * (np.abs(derivative) + np.abs(curvature) * reach)
 
 
 def least_steps(x: Array) -> Array:
@@ -71,15 +71,15 @@ def climb(site: Site, j: int) -> list[Rung]:
         return site.parabola(j, step(k))
 
     def is_level(k: int) -> bool:
-        return (found := parabola(k)) is not None and not (found.slope.any() or found.curvature.any())
+        return (found := parabola(k)) is not None and not (found.derivative.any() or found.curvature.any())
 
     def rung(k: int) -> Rung | None:
         if (here := parabola(k)) is None or (above := parabola(k + 1)) is None:
             return None
         h = step(k)
-        steepest = np.abs(here.slope) + np.abs(here.curvature) * h
+        steepest = np.abs(here.derivative) + np.abs(here.curvature) * h
         rounding = EPSILON * (np.abs(site.base) + steepest * (h + abs(site.x[j])))
-        error = np.abs(above.slope - here.slope) * h + np.abs(above.curvature - here.curvature) * h * h
+        error = np.abs(above.derivative - here.derivative) * h + np.abs(above.curvature - here.curvature) * h * h
         return Rung(h, here, above, steepest * h, np.maximum(error, rounding), rounding)
 
     def is_low_enough(k: int) -> bool:

@@ -10,16 +10,16 @@ import numpy as np
 from nlp_cli.core.matrices.arrays import Array, Mask, dense, finite, moved
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.solvers.linalg import qp
-from nlp_cli.solvers.steps.scaling import variable_lengths
+from nlp_cli.solvers.steps.scaling import variable_scales
 
-_ROOM = 3.0  # steps: two at once for a mixed difference, and one for the rows' curvature
+_ROOM = 3.0  # steps: two at once for a mixed difference, and one for the constraints' curvature
 _BOUND_ROOM = 1.1  # one, and its rounding
 _SHRINKS = 0.1 ** np.arange(7)
-_CLEARANCE = 1e-4  # in lengths
+_CLEARANCE = 1e-4  # in scales
 
 
 class Region(NamedTuple):
-    """A box, and perhaps the `kept` rows of a problem."""
+    """A box, and perhaps the `kept` constraints of a problem."""
 
     lower: Array
     upper: Array
@@ -31,7 +31,7 @@ class Region(NamedTuple):
         kept = problem.inequality
         return cls(problem.lower, problem.upper, problem if kept.any() else None, kept)
 
-    def misses(self, x: Array) -> Array:
+    def violations(self, x: Array) -> Array:
         problem = self.problem
         return np.where(self.kept, problem.violations(problem.constraints.values(x)), 0.0) if problem else np.zeros(0)
 
@@ -39,22 +39,22 @@ class Region(NamedTuple):
 class Parabola(NamedTuple):
     """Each component's derivatives along one variable. `side` is 1 or -1 if all points lay on that side, or else 0."""
 
-    slope: Array
+    derivative: Array
     curvature: Array
     side: int
 
 
 class Site:
-    """A point from which differences are taken. No step may miss a row by more than the point itself does."""
+    """A point from which differences are taken. No step may violate a constraint by more than the point itself does."""
 
     def __init__(self, function: Callable[[Array], Array], region: Region, x: Array, base: Array) -> None:
         self.function, self.region, self.x, self.base = function, region, x, base
-        self._misses = region.misses(x)
+        self._violations = region.violations(x)
 
     def allows(self, point: Array) -> bool:
         region = self.region
         boxed = (point >= region.lower).all() and (point <= region.upper).all()
-        return bool(boxed and (region.problem is None or (region.misses(point) <= self._misses).all()))
+        return bool(boxed and (region.problem is None or (region.violations(point) <= self._violations).all()))
 
     def at(self, point: Array) -> Site | None:
         if self.allows(point) and finite(base := self.function(point)):
@@ -62,10 +62,10 @@ class Site:
         return None
 
     def line(self, j: int, step: float) -> Array | None:
-        """The slope along x[j] from one more point, or None if neither side can be used."""
+        """The derivative along x[j] from one more point, or None if neither side can be used."""
         for point in (moved(self.x, j, step), moved(self.x, j, -step)):
-            if self.allows(point) and finite(slope := (self.function(point) - self.base) / (point[j] - self.x[j])):
-                return slope
+            if self.allows(point) and finite(derivative := (self.function(point) - self.base) / (point[j] - self.x[j])):
+                return derivative
         return None
 
     def parabola(self, j: int, step: float) -> Parabola | None:
@@ -86,11 +86,11 @@ class Site:
         A, lower, upper = np.zeros((0, len(x))), region.lower - x, region.upper - x
         units = np.where(steps > 0, steps, 1.0)
         if problem:
-            A, rows = dense(problem.constraints.jacobian(x)) * steps, problem.constraints.values(x)
+            A, values = dense(problem.constraints.jacobian(x)) * steps, problem.constraints.values(x)
             norms = np.abs(A).max(axis=1)
             kept = (norms > 0) & region.kept
-            lower = np.append(lower, (problem.constraint_lower - rows)[kept])
-            upper = np.append(upper, (problem.constraint_upper - rows)[kept])
+            lower = np.append(lower, (problem.constraint_lower - values)[kept])
+            upper = np.append(upper, (problem.constraint_upper - values)[kept])
             A, units = A[kept] / norms[kept, None], np.append(units, norms[kept])
         room = np.append(np.where(steps > 0, _BOUND_ROOM, 0.0), np.full(len(A), _ROOM))
         for share in _SHRINKS:
@@ -103,11 +103,11 @@ class Site:
         return None
 
     def loosened(self) -> Site:
-        """For a region with no interior. It gives up the linear rows, and those that are missed already."""
+        """For a region with no interior. It gives up the linear constraints, and those that are violated already."""
         region, problem = self.region, self.region.problem
         if problem is None:
             return self
-        kept = region.kept & ~problem.linear & (self._misses == 0)
+        kept = region.kept & ~problem.linear & (self._violations == 0)
         return Site(self.function, region._replace(kept=kept), self.x, self.base)
 
     def roomy(self, steps: Array) -> tuple[Site, Array]:
@@ -119,7 +119,7 @@ class Site:
         problem, x = self.region.problem, self.x
         if problem is None:
             return self
-        lengths = variable_lengths(problem, x, problem.constraints.values(x), dense(problem.constraints.jacobian(x)))
-        steps = _CLEARANCE * lengths * (problem.lower < problem.upper)
+        scales = variable_scales(problem, x, problem.constraints.values(x), dense(problem.constraints.jacobian(x)))
+        steps = _CLEARANCE * scales * (problem.lower < problem.upper)
         free = (self.allows(moved(x, j, step)) or self.allows(moved(x, j, -step)) for j, step in enumerate(steps))
         return self if all(free) else self.roomy(steps)[0]

@@ -22,7 +22,7 @@ _BELOW = RATIO ** np.arange(-2, 0.1, 0.25)  # and up to the lowest rung
 _INSIDE = 3.0  # steps by which a second difference may move off a boundary
 _ONE_SIDED = 4.0  # times the noise of a central difference: (3 + 4 + 1)/2
 _SIGNIFICANT = 20.0  # times the noise, of which a rung's error may hold about 5
-_BENT = 3.0  # times its error: a curvature that is known to be there
+_SURE = 3.0  # times its error: a curvature that is known to be there
 _AS_GOOD = 1.25  # times the least error; of such steps the shortest is taken
 _FORWARD_DIGITS = 1e8  # a forward step need change the function by no more than this many times its noise
 
@@ -34,7 +34,7 @@ class Steps(NamedTuple):
     central: Array
     second: Array
     noise: Array
-    slope_errors: Array
+    derivative_errors: Array
     curvatures: Array
 
 
@@ -56,11 +56,13 @@ def observed_steps(site: Site, central: bool) -> Steps:
         steps.central[j], errors, rung = _best_step(rungs, noise, 1, shortest[j], longest[j])
         steps.second[j], curvature_errors, wider = _best_step(rungs, noise, 2, shortest[j], longest[j])
         curvature = (wider.above if steps.second[j] > wider.step * RATIO**0.5 else wider.parabola).curvature
-        steps.curvatures[:, j] = curvature * (np.abs(curvature) > _BENT * curvature_errors)
-        own, bend = np.maximum(noise, rung.rounding), np.abs(curvature) + curvature_errors
-        needed = np.fmin(2 * np.sqrt(own / bend), _FORWARD_DIGITS * own / np.abs(rung.parabola.slope))
+        steps.curvatures[:, j] = curvature * (np.abs(curvature) > _SURE * curvature_errors)
+        own, curved = np.maximum(noise, rung.rounding), np.abs(curvature) + curvature_errors
+        needed = np.fmin(2 * np.sqrt(own / curved), _FORWARD_DIGITS * own / np.abs(rung.parabola.derivative))
         forward = steps.forward[j] = max(needed[needed > 0].min(initial=steps.central[j]), shortest[j])
-        steps.slope_errors[:, j] = errors if central else np.maximum(errors, bend * forward / 2 + 2 * own / forward)
+        steps.derivative_errors[:, j] = (
+            errors if central else np.maximum(errors, curved * forward / 2 + 2 * own / forward)
+        )
     return carried(steps._replace(noise=noise), site.region, site.x, site.x)
 
 
@@ -80,11 +82,11 @@ def _best_step(
         one_sided = bool(rung.above.side)
         weight = np.maximum(noise, rung.rounding) * (_ONE_SIDED if one_sided or order == 2 else 1.0)
         power = 1 if one_sided and order == 2 else 2
-        gap, blur = np.abs(rung.above[order - 1] - rung.parabola[order - 1]), weight / rung.step**order
+        gap, rounding = np.abs(rung.above[order - 1] - rung.parabola[order - 1]), weight / rung.step**order
         significant = rung.error > _SIGNIFICANT * weight
-        truncation = np.maximum((gap + blur) / (RATIO**power - 1) * (_INSIDE if power == 1 else 1.0), seen)
+        truncation = np.maximum((gap + rounding) / (RATIO**power - 1) * (_INSIDE if power == 1 else 1.0), seen)
         if one_sided and order == 1:  # the curvatures show the third derivative too, should the fourth hide it here
-            shown = np.abs(rung.above.curvature - rung.parabola.curvature) * rung.step - blur
+            shown = np.abs(rung.above.curvature - rung.parabola.curvature) * rung.step - rounding
             truncation = np.maximum(truncation, shown / (3 * (RATIO - 1)))
         # At a kink, or beyond the function's scale, no power of the step describes the error.
         truncation = np.where(significant & rung.broken, np.maximum(rung.error / rung.step**order, seen), truncation)
@@ -93,7 +95,7 @@ def _best_step(
             shares = np.append(1.0 if (significant & rung.broken).any() else _BELOW, _TRIED)
         for step in np.clip(shares * rung.step, shortest, longest).tolist():
             found.append((step, weight / step**order + truncation * (step / rung.step) ** power, rung))
-        seen = np.where(significant & (gap > blur), truncation, seen) * RATIO**power
+        seen = np.where(significant & (gap > rounding), truncation, seen) * RATIO**power
     errors = np.array([entry[1] for entry in found])[:, np.any([rung.change > 0 for rung in rungs], axis=0)]
     regrets = np.fmax.reduce(errors / errors.min(axis=0), axis=1, initial=1.0)
     return found[int(np.argmax(regrets <= _AS_GOOD * regrets.min()))]

@@ -3,8 +3,8 @@
 With J the Jacobian of F, a problem qualifies if condition 1 and one of cases 2, 3 and 4 hold:
   1  the objective improves with every z, and every row sum of |J| is below 1
   2  J >= 0
-  3  J <= 0, the objective's slopes are all equal, and every column sum of |J| is below 1
-  4  every column sum of |J| is below dmin/(dmin + dmax), for the extreme slopes of the objective
+  3  J <= 0, the objective's derivatives are all equal, and every column sum of |J| is below 1
+  4  every column sum of |J| is below dmin/(dmin + dmax), for the extreme derivatives of the objective
 """
 
 from __future__ import annotations
@@ -42,22 +42,22 @@ class _Range(NamedTuple):
 def qualify(problem: Problem) -> Qualification:
     form = Form(problem)
     if form.variable is None:
-        account = "the rows cannot be paired with the variables so that each holds its own variable back"
+        account = "the constraints cannot be paired with the variables so that each bounds its own variable"
         return Qualification(form, np.ones(problem.n), None, False, np.nan, account)
     rows = problem.constraints.jacobian_range(problem.lower, problem.upper)
-    gains = problem.objective.jacobian_range(problem.lower, problem.upper)
-    if rows and gains and all(map(finite, rows)):
+    gradients = problem.objective.jacobian_range(problem.lower, problem.upper)
+    if rows and gradients and all(map(finite, rows)):
         box = _Range(*_ordered(*map(form.arranged, rows)))
-        slopes = _ordered(*(scaled(sparse(end), -np.ones(end.shape[0]), form.sign) for end in gains))
-        found = _judged(form, [box], [slopes], True)
+        ends = _ordered(*(scaled(sparse(end), -np.ones(end.shape[0]), form.sign) for end in gradients))
+        found = _judged(form, [box], [ends], True)
         if found.case:
             return found
     ranges, samples = [], []
     for x in _samples(form):
-        matrix, gain = form.arranged(problem.constraints.jacobian(x)), sparse(problem.objective.jacobian(x))
-        if finite(matrix) and finite(gain):
+        matrix, gradient = form.arranged(problem.constraints.jacobian(x)), sparse(problem.objective.jacobian(x))
+        if finite(matrix) and finite(gradient):
             ranges.append(_Range(matrix, matrix, x))
-            samples.append((scaled(gain, -np.ones(gain.shape[0]), form.sign),) * 2)
+            samples.append((scaled(gradient, -np.ones(gradient.shape[0]), form.sign),) * 2)
     if not ranges:
         return Qualification(form, np.ones(problem.n), None, False, np.nan, "the derivatives are undefined in the box")
     return _judged(form, ranges, samples, False)
@@ -79,12 +79,12 @@ def _samples(form: Form) -> Iterator[Array]:
         yield low + (high - low) * (shares if k % 2 else shares.round())
 
 
-def _judged(form: Form, ranges: list[_Range], gains: list[Any], proved: bool) -> Qualification:
-    """Try gamma = 1/max(dG_i/dz_i), which makes J's diagonal non-negative; then 1/min, and then the rows as written."""
-    least = np.min([low.sum(axis=0) for low, _ in gains], axis=0)
-    most = np.max([high.sum(axis=0) for _, high in gains], axis=0)
+def _judged(form: Form, ranges: list[_Range], gradients: list[Any], proved: bool) -> Qualification:
+    """Try gamma = 1/max(dG_i/dz_i), which makes J's diagonal non-negative; then 1/min, and then 1."""
+    least = np.min([low.sum(axis=0) for low, _ in gradients], axis=0)
+    most = np.max([high.sum(axis=0) for _, high in gradients], axis=0)
     objective = ""
-    if not (least > 0).all() or min(low.min() for low, _ in gains) < 0:
+    if not (least > 0).all() or min(low.min() for low, _ in gradients) < 0:
         name = form.problem.variable_name(int(np.argmin(least)))
         objective = f"condition 1 fails: the objective does not improve steadily along {name}"
     diagonals = np.max([r.high.diagonal() for r in ranges], axis=0), np.min([r.low.diagonal() for r in ranges], axis=0)
@@ -125,7 +125,7 @@ def _check(form: Form, part: _Range, gamma: Array, least: float, most: float, fa
     def entry(matrix: Any, k: int) -> str:
         row = int(np.searchsorted(matrix.indptr, k, "right")) - 1
         return (
-            f"{form.name(row)} has slope {matrix.data[k]:.3g} in "
+            f"{form.name(row)} has derivative {matrix.data[k]:.3g} in "
             f"{form.problem.variable_name(int(matrix.indices[k]))}{at}"
         )
 
@@ -138,7 +138,7 @@ def _check(form: Form, part: _Range, gamma: Array, least: float, most: float, fa
         fail(3, "the objective is a vector")
         fail(4, "the objective is a vector")
     if most > least * (1 + _MARGIN):
-        fail(3, "the objective's slopes are not all equal")
+        fail(3, "the objective's derivatives are not all equal")
     if high.data.max(initial=0.0) > _MARGIN:
         fail(3, entry(high, int(high.data.argmax())))
     if not columns.max() < 1 - _MARGIN:

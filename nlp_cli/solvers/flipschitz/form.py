@@ -1,7 +1,7 @@
 """A problem in the paper's form: maximise over z subject to z <= F(z), or z = F(z), in a box.
 
-Here z is x with some signs changed, each row is paired with one variable, and F(z) = z - gamma*G(z), where G <= 0 are
-the rows. A variable with no row has only its bound.
+Here z is x with some signs changed, each constraint is paired with one variable, and F(z) = z - gamma*G(z), where
+G <= 0 are the constraints. A variable with no constraint has only its bound.
 """
 
 from __future__ import annotations
@@ -34,46 +34,50 @@ class Form:
         self.problem, n = problem, problem.n
         boxed = np.isfinite(problem.lower) & np.isfinite(problem.upper)
         self.middle = np.where(boxed, (problem.lower + problem.upper) / 2, problem.start)
-        self.sign = np.where(self.slopes(self.middle) > 0, -1.0, 1.0)
+        self.sign = np.where(self.gradient(self.middle) > 0, -1.0, 1.0)
         self.low, self.high = np.sort([self.sign * problem.lower, self.sign * problem.upper], axis=0)
         self.limit = np.where(np.isfinite(problem.constraint_upper), problem.constraint_upper, problem.constraint_lower)
         self.facing = np.where(np.isfinite(problem.constraint_upper), 1.0, -1.0)
         equal = problem.equal
         matrix = scaled(sparse(problem.constraints.jacobian(self.middle)), self.facing, self.sign)
-        self.variable = _pairing(matrix, equal)  # for each row; None if there is no pairing
+        self.variable = _pairing(matrix, equal)  # for each constraint; None if there is no pairing
         if self.variable is not None:
             self.facing *= np.where(equal & (matrix[np.arange(len(equal)), self.variable] < 0), -1.0, 1.0)
-            self.row = np.full(n, -1)
-            self.row[self.variable] = np.arange(len(equal))
-            self.has_row = self.row >= 0
-            self.equal = self.has_row & equal[self.row]
-            self.in_order = bool((self.row == np.arange(n)).all())
+            self.constraint = np.full(n, -1)
+            self.constraint[self.variable] = np.arange(len(equal))
+            self.has_constraint = self.constraint >= 0
+            self.equal = self.has_constraint & equal[self.constraint]
+            self.in_order = bool((self.constraint == np.arange(n)).all())
 
-    def slopes(self, x: Array) -> Array:
+    def gradient(self, x: Array) -> Array:
         """The gradient in x of what is minimised; for a vector objective, of its sum."""
         return self.problem.objective.gradient(x, np.ones(self.problem.objective.size))
 
     def G(self, z: Array) -> Array:
         values = self.facing * (self.problem.constraints.values(self.sign * z) - self.limit)
-        return np.where(self.has_row, values[self.row], -np.inf)
+        return np.where(self.has_constraint, values[self.constraint], -np.inf)
 
     def arranged(self, jacobian: Matrix) -> Any:
-        """A Jacobian of the rows in x, as one of G in z."""
+        """A Jacobian of the constraints in x, as one of G in z."""
         matrix = scaled(sparse(jacobian), self.facing, self.sign)
-        return matrix if self.in_order else scaled(matrix[self.row], self.has_row * 1.0)
+        return matrix if self.in_order else scaled(matrix[self.constraint], self.has_constraint * 1.0)
 
     def contraction(self, dG: Any, gamma: Array) -> Any:
         """F's Jacobian, from G's."""
         from scipy.sparse import diags_array
 
-        return sparse(diags_array(self.has_row * 1.0) - scaled(dG, gamma))
+        return sparse(diags_array(self.has_constraint * 1.0) - scaled(dG, gamma))
 
     def name(self, i: int) -> str:
-        return self.problem.constraint_name(int(self.row[i])) if self.has_row[i] else self.problem.variable_name(i)
+        return (
+            self.problem.constraint_name(int(self.constraint[i]))
+            if self.has_constraint[i]
+            else self.problem.variable_name(i)
+        )
 
 
 def _pairing(matrix: Any, equal: Any) -> Indices | None:
-    """For each row a variable that it holds back: its dominant one, or else the matching of largest product."""
+    """For each constraint a variable that it bounds: its dominant one, or else the matching of largest product."""
     counts = np.diff(matrix.indptr)
     owners = np.repeat(np.arange(len(counts)), counts)
     pull = np.nan_to_num(np.where(equal[owners], np.abs(matrix.data), np.maximum(matrix.data, 0.0)), posinf=1e300)

@@ -129,13 +129,13 @@ def lagrangian(mapping: Mapping, z: Array, options: Options) -> Iterator[Array]:
     The multipliers look one step ahead. Without that, the iteration circles for ever on a linear problem.
     """
     form, links = mapping.form, int(mapping.listeners().sum())
-    prices, unit = np.zeros(len(z)), largest(form.slopes(form.middle)) / (largest(form.middle) or 1.0) or 1.0
+    y, unit = np.zeros(len(z)), largest(form.gradient(form.middle)) / (largest(form.middle) or 1.0) or 1.0
     while True:
-        before = np.where(form.has_row, z - mapping.F(z), 0.0)
-        gradient = form.sign * form.slopes(form.sign * z) / unit + prices - prices @ mapping.jacobian(z)
+        before = np.where(form.has_constraint, z - mapping.F(z), 0.0)
+        gradient = form.sign * form.gradient(form.sign * z) / unit + y - y @ mapping.jacobian(z)
         z = mapping.clip(z - _BETA * gradient)
-        prices = prices + _BETA * (2 * np.where(form.has_row, z - mapping.F(z), 0.0) - before)
-        prices = np.where(form.equal, prices, np.maximum(prices, 0.0))
+        y = y + _BETA * (2 * np.where(form.has_constraint, z - mapping.F(z), 0.0) - before)
+        y = np.where(form.equal, y, np.maximum(y, 0.0))
         mapping.messages += 2 * links  # values and multipliers
         yield z
 

@@ -98,25 +98,25 @@ def _checked(mapping: Mapping, qualification: Qualification, z: Array, stop: Sta
     below, above = image < form.low - slack, image > form.high + slack * form.equal
     if not stop and below.any() and qualification.case == 2 and qualification.proved and exact:
         return _infeasible(mapping, z, int(np.argmax(form.low - image)), above)
-    if not stop and (missed := below | (above & form.equal)).any():
-        return refused(f"the fixed point misses {form.name(int(missed.argmax()))}, because a bound cuts it off")
-    gains = -form.sign * form.slopes(x)
-    prices = resolve(mapping.jacobian(z, ~above).T.tocsr(), gains)
-    if prices is None or not finite(prices):
-        return refused("the rows are dependent at the fixed point")
-    wrong = (prices < -_CLIPPED * largest(prices)) & ~form.equal & (form.low < form.high)
+    if not stop and (violated := below | (above & form.equal)).any():
+        return refused(f"the fixed point violates {form.name(int(violated.argmax()))}, because a bound cuts it off")
+    improvement = -form.sign * form.gradient(x)
+    y = resolve(mapping.jacobian(z, ~above).T.tocsr(), improvement)
+    if y is None or not finite(y):
+        return refused("the constraints are dependent at the fixed point")
+    wrong = (y < -_CLIPPED * largest(y)) & ~form.equal & (form.low < form.high)
     if not stop and wrong.any():
         return refused(
             f"the fixed point is not optimal: the multiplier of {form.name(int(wrong.argmax()))} has the wrong sign"
         )
-    rows = form.facing * (prices * mapping.gamma * ~above)[form.variable]
-    multipliers = Multipliers(np.ones(1), rows, form.sign * prices * above)
+    rows = form.facing * (y * mapping.gamma * ~above)[form.variable]
+    multipliers = Multipliers(np.ones(1), rows, form.sign * y * above)
     proved = exact and not stop and qualification.proved and bool(qualification.case)
     return Outcome(x, stop, "", None, multipliers, x, largest(mapping(z) - z), proved_global=proved)
 
 
 def _infeasible(mapping: Mapping, z: Array, i: int, capped: Any) -> Outcome:
-    """In case 2 every feasible point lies below z, and even z leaves row i short. What holds z down is the conflict."""
+    """In case 2 every feasible point lies below z, and even z violates constraint i. What bounds z is the conflict."""
     from scipy.sparse.csgraph import breadth_first_order
 
     form, problem = mapping.form, mapping.form.problem

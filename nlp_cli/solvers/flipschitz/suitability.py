@@ -16,7 +16,9 @@ def obstacle(problem: Problem) -> str | None:
     if problem.constant_objective:
         return "there is no objective"
     if not 0 < problem.constraints.size <= problem.n:
-        return f"it needs one row for each variable, but there are {problem.constraints.size:,} for {problem.n:,}"
+        return (
+            f"it needs one constraint for each variable, but there are {problem.constraints.size:,} for {problem.n:,}"
+        )
     ranged = np.isfinite(problem.constraint_lower) & np.isfinite(problem.constraint_upper) & problem.inequality
     return f"{problem.constraint_name(int(ranged.argmax()))} has two limits" if ranged.any() else None
 
@@ -28,5 +30,5 @@ def claim(problem: Problem, options: Options) -> str | None:
         from nlp_cli.solvers.flipschitz.conditions import qualify
 
         if qualify(problem).case:
-            return "the problem is large, with a row for each variable"
+            return "the problem is large, with a constraint for each variable"
     return None

@@ -18,7 +18,7 @@ _EPS = 1e-8  # as in the guide's example
 class Classic(Run):
     """The merit is the objective itself, unless there are nonlinear equalities, which the guide does not have."""
 
-    def lengths(self) -> Array:
+    def scales(self) -> Array:
         return np.ones(self.problem.n)
 
     def run(self, x: Array, budget: int) -> Outcome:
@@ -33,29 +33,29 @@ class Classic(Run):
                 return self.out_of_iterations()
 
             # Step 1: computation of a search arc.
-            # i. d0 and the Kuhn-Tucker vector. The guide counts the iteration that only stops.
-            model = Subproblem(self.point, self.lengths(), H, scaled=False)
+            # i. d0 and the KKT vector. The guide counts the iteration that only stops.
+            model = Subproblem(self.point, self.scales(), H, scaled=False)
             d0 = self.direction(model)
             if self.visit(self.ktnorm if d0 else None):
                 return self.end(Inform.NORMAL)
             self.monitor.iterations += 1
             if d0 is None:
                 return self.end(Inform.NO_D0)
-            gain = self.merit.update(model, d0)  # -<grad f, d0>
+            decrease = self.merit.update(model, d0)  # -<grad f, d0>
             if self.is_within(self.options.eps or _EPS):
                 return self.end(Inform.NORMAL)
             # ii. d1, a feasible direction of descent.
-            d1 = arc.feasible_direction(trials, model, d0, gain)
+            d1 = arc.feasible_direction(trials, model, d0, decrease)
             if d1 is None:
                 return self.end(Inform.NO_D1)
             # iii. d = (1 - rho) d0 + rho d1.
             d = arc.tilted(trials, model, d0.d, d1)
-            gain += model.slope(d0.d) - model.slope(d)  # -<grad f, d>
+            decrease += model.linear_change(d0.d) - model.linear_change(d)  # -<grad f, d>
             # iv. The correction dtilde.
             dtilde = arc.correction(trials, model, d)
 
             # Step 2: arc search.
-            found = arc.arc_search(trials, model, d, dtilde, gain)
+            found = arc.arc_search(trials, model, d, dtilde, decrease)
             if found is None:
                 return self.end(Inform.NO_PROGRESS)
 

@@ -1,4 +1,8 @@
-"""The default loop of FSQP, its phase 1 and SQP: scaled, with exact Hessians, in a trust box."""
+"""The default loop of FSQP, of its phase 1 and of SQP: a scaled line-search SQP with exact Hessians.
+
+Each iteration solves a convex QP for d0 within a trust box (subproblem.py), tests for convergence (convergence.py),
+searches along d0 (corrected.py) or else along the guide's arc (arc.py), and updates box, Hessian and scales.
+"""
 
 from __future__ import annotations
 
@@ -19,12 +23,12 @@ from nlp_cli.solvers.steps.curvature import bfgs
 from nlp_cli.solvers.steps.point import lagrangian_hessian
 from nlp_cli.solvers.steps.scaling import Scaling, known_hessian
 
-RUNAWAY = 1e20  # lengths from the start
+RUNAWAY = 1e20  # scales from the start
 _OVERFLOW = 1e250  # an objective from which the next step could overflow
 _DIFFERENCED_TOLERANCE = 1e-7
-_BIASED = 3  # idle iterations after which differences are suspected
-_LEAST_DIAGONAL = 0.1  # of the curvature that gives a step of one length
-_POOR_STEP = 0.1  # of d0
+_BIASED = 3  # iterations without progress after which forward differences are suspected
+_LEAST_DIAGONAL = 0.1  # of the curvature that gives a scaled step of 1
+_POOR_STEP = 0.1  # a step length t below which the QP's multipliers are not trusted
 _TILTED_BETA = 0.1  # the tilted search is only a fallback here, so it gives up sooner
 
 
@@ -52,11 +56,11 @@ class Descent(Run):
         self.box = TrustBox(problem.n)
         self.fresh = False  # whether no curvature has been learnt since the last reset
         weights = self.multipliers.pieces
-        if len(weights) > 1:  # a variable may bend only the pieces that are not the highest
+        if len(weights) > 1:  # a variable may have curvature only in pieces that are not the highest
             weights = weights + 1 / len(weights)
         hessian = known_hessian(problem.objective, point.x, weights)
         self.scaling = Scaling(point, hessian)
-        point.steepen(self.scaling.lengths)
+        point.steepen(self.scaling.scales)
         if hessian is None or not self.newton:
             self._reset_curvature(hessian)
         elif self.trials.nonlinear or len(point.pieces) > 1:
@@ -74,64 +78,64 @@ class Descent(Run):
         self.monitor.iterations += 1
         if step is None:
             return self._recover(Inform.NO_D0)
-        gain = self.merit.update(model, step)
-        test.observe(point, step.weights, self.hessian, self.scaling.lengths)
+        decrease = self.merit.update(model, step)
+        test.observe(point, step.weights, self.hessian, self.scaling.scales)
         if not self.exact:
-            self.trials.row_noise = test.take_noise(self.multipliers)
+            self.trials.constraint_noise = test.take_noise(self.multipliers)
             self.trials.noise = test.measured
         if eps := self.options.eps:
             if self.is_within(eps):
                 return Inform.NORMAL
-        elif self._converged(model, step, gain):
+        elif self._converged(model, step, decrease):
             return None if test.is_coarse and self._sharpened() else Inform.NORMAL
-        elif test.has_reached_noise(self.multipliers, gain) and self.meets_soft_rows():
+        elif test.has_reached_noise(self.multipliers, decrease) and self.meets_penalised():
             return None if self._sharpened() else Inform.NORMAL
         if self.scaling.reach(point.x) > RUNAWAY or point.value < -_OVERFLOW:
             return Inform.NO_PROGRESS
-        found = self._search(model, step, gain, test.noise)
+        found = self._search(model, step, decrease, test.noise)
         if isinstance(found, Inform):
-            return self._recover(found, retry=found is Inform.NO_D1 or gain > test.noise)
+            return self._recover(found, retry=found is Inform.NO_D1 or decrease > test.noise)
         self._move(model, step, found)
-        self.progress.record(self.point, test.unnoticed_fall)
+        self.progress.record(self.point, test.negligible_decrease)
         if self.progress.idle == _BIASED:
             self._sharpened()
         return self._recover(Inform.NO_PROGRESS, retry=False) if self.progress.ceased else None
 
-    def lengths(self) -> Array:
-        return self.scaling.lengths * self.box.stretch
+    def scales(self) -> Array:
+        return self.scaling.scales * self.box.stretch
 
     def _model(self) -> Subproblem:
-        model = Subproblem(self.point, self.lengths(), self.hessian)
-        model.convexify(self.multipliers, self.box.least_curvature(model.steepness))
+        model = Subproblem(self.point, self.scales(), self.hessian)
+        model.convexify(self.multipliers, self.box.least_curvature(model.gradient_norm))
         return model
 
-    def _search(self, model: Subproblem, step: Step, gain: float, noise: float) -> Found | Inform:
+    def _search(self, model: Subproblem, step: Step, decrease: float, noise: float) -> Found | Inform:
         """Along d0 with corrections; failing that, along the guide's tilted arc."""
         trials = self.trials
-        found = corrected_search(trials, model, step, gain, noise)
-        if found is None and trials.any_hard and gain > noise:
-            d1 = arc.feasible_direction(trials, model, step, gain)
+        found = corrected_search(trials, model, step, decrease, noise)
+        if found is None and trials.any_kept and decrease > noise:
+            d1 = arc.feasible_direction(trials, model, step, decrease)
             if d1 is None:
                 return Inform.NO_D1
             d = arc.tilted(trials, model, step.d, d1)
-            gain += model.slope(step.d) - model.slope(d)
-            found = arc.arc_search(trials, model, d, arc.correction(trials, model, d), gain, _TILTED_BETA)
+            decrease += model.linear_change(step.d) - model.linear_change(d)
+            found = arc.arc_search(trials, model, d, arc.correction(trials, model, d), decrease, _TILTED_BETA)
         return found or Inform.NO_PROGRESS
 
-    def _converged(self, model: Subproblem, step: Step, gain: float) -> bool:
+    def _converged(self, model: Subproblem, step: Step, decrease: float) -> bool:
         test = self.convergence
-        if not (test.is_negligible(gain) and self.meets_soft_rows()):
+        if not (test.is_negligible(decrease) and self.meets_penalised()):
             return False
-        move = step.d * model.lengths
-        is_rounding = self.newton and not step.pressure and test.is_lost_in_rounding(move)
+        move = step.d * model.scales
+        is_rounding = self.newton and not step.box_multiplier and test.is_lost_in_rounding(move)
         return is_rounding or test.is_stationary(self.multipliers, move)
 
     def _move(self, model: Subproblem, step: Step, found: Found) -> None:
-        """Take the step, and bring the box, the curvature and the lengths up to date."""
+        """Take the step, and bring the box, the curvature and the scales up to date."""
         multipliers, new = self.multipliers, found.point
-        residual = largest(self.residual) / (model.steepness or 1.0)
-        self.box.update(step.d, found.t, largest((new.x - self.point.x) / model.lengths), residual)
-        new.steepen(self.scaling.lengths)
+        residual = largest(self.residual) / (model.gradient_norm or 1.0)
+        self.box.update(step.d, found.t, largest((new.x - self.point.x) / model.scales), residual)
+        new.steepen(self.scaling.scales)
         if self.newton:
             self.point = new
             # The multipliers of a poor step would feed back into the Hessian, and grow without limit.
@@ -148,15 +152,15 @@ class Descent(Run):
         self.show_update(multipliers, self.hessian)
 
     def _reset_curvature(self, known: Array | None = None) -> None:
-        """To the diagonal with which the steepest variable steps one length."""
-        lengths = self.lengths()
-        diagonal = (largest(self.point.gradients * lengths) or 1.0) / lengths**2
+        """To the diagonal with which the steepest variable takes a scaled step of 1."""
+        scales = self.scales()
+        diagonal = (largest(self.point.gradients * scales) or 1.0) / scales**2
         if known is not None:
             diagonal = np.maximum(np.abs(known.diagonal()), _LEAST_DIAGONAL * diagonal)
         self.hessian, self.fresh = np.diag(diagonal), True
 
     def _recover(self, inform: Inform, retry: bool = True) -> Inform | None:
-        """Go on with better slopes or fresh curvature, once for each failure that follows progress."""
+        """Go on with central differences or a fresh Hessian, once for each failure that follows progress."""
         if self._sharpened():
             return None
         if retry and not self.fresh:

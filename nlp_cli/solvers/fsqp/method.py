@@ -1,4 +1,4 @@
-"""FSQP (Zhou and Tits, 1990), and the infeasible-path SQP that differs from it only in which rows must hold."""
+"""FSQP (Zhou and Tits, 1990), and the infeasible-path SQP that differs from it only in which constraints must hold."""
 
 from __future__ import annotations
 
@@ -21,37 +21,37 @@ _ITERATIONS = 1000
 
 
 def fsqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
-    """Once feasible, every iterate meets every inequality and every linear row."""
+    """Once feasible, every iterate meets every inequality and every linear constraint."""
     if problem.residuals is not None:
         return _through_slacks(problem, options, monitor, fsqp)
     return _solve(problem, problem.kept_feasible, options, monitor)
 
 
 def sqp(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
-    """Iterates meet the bounds and the linear rows; the others hold in the limit."""
+    """Iterates meet the bounds and the linear constraints; the others hold in the limit."""
     if problem.residuals is not None:
         return _through_slacks(problem, options, monitor, sqp)
     return _solve(problem, np.zeros(problem.constraints.size, bool), options, monitor)
 
 
-def _solve(problem: Problem, hard: Mask, options: Options, monitor: Monitor) -> Outcome:
+def _solve(problem: Problem, kept: Mask, options: Options, monitor: Monitor) -> Outcome:
     budget = monitor.budget(options.miter, _CLASSIC_ITERATIONS if options.classic else _ITERATIONS)
     x = project(problem, problem.start, scaled=not options.classic)
     if x is None:
         return linear_conflict(problem)
     if x is not problem.start:
         monitor.visit(problem.start, None, problem.violation(problem.start), phase=1)
-    if hard.any():
-        reached = phase_one(problem, x, hard, options, monitor, budget)
+    if kept.any():
+        reached = phase_one(problem, x, kept, options, monitor, budget)
         if reached.stop:
             return reached
         if reached.x is not x and not options.classic:
             problem.constraints.sharpen()  # difference steps that were chosen far outside may be no good here
         x = reached.x
-    outcome = (Classic if options.classic else Descent)(problem, hard, options, monitor).run(x, budget)
-    if outcome.stop and not options.classic:  # long steps drift off the linear rows, by the programs' tolerance
+    outcome = (Classic if options.classic else Descent)(problem, kept, options, monitor).run(x, budget)
+    if outcome.stop and not options.classic:  # long steps drift off the linear constraints, by the programs' tolerance
         back = project(problem, outcome.x)
-        if back is not None and not problem.violations(problem.constraints.values(back))[hard].any():
+        if back is not None and not problem.violations(problem.constraints.values(back))[kept].any():
             outcome.x = back
     return outcome
 
@@ -61,8 +61,10 @@ def _through_slacks(problem: Problem, options: Options, monitor: Monitor, solver
     with monitor.seen_as(problem):
         outcome = solver(auxiliary.slack_form(problem), options, monitor)
     if outcome.multipliers:
-        pieces, rows, bounds, _ = outcome.multipliers
-        outcome.multipliers = Multipliers(pieces, rows[:m], bounds[:n], np.subtract(*rows[m:].reshape(2, -1)))
+        pieces, constraints, bounds, _ = outcome.multipliers
+        outcome.multipliers = Multipliers(
+            pieces, constraints[:m], bounds[:n], np.subtract(*constraints[m:].reshape(2, -1))
+        )
     outcome.x = outcome.x[:n]
     outcome.origin, outcome.undefined = (None if x is None else x[:n] for x in (outcome.origin, outcome.undefined))
     return outcome

@@ -18,10 +18,10 @@ from nlp_cli.solvers.fsqp.progress import Progress
 from nlp_cli.solvers.fsqp.subproblem import Step, Subproblem
 from nlp_cli.solvers.fsqp.trials import Trials
 from nlp_cli.solvers.steps.point import Point
-from nlp_cli.solvers.steps.scaling import Scaling, row_tolerances
+from nlp_cli.solvers.steps.scaling import Scaling, constraint_tolerances
 
 TOLERANCE = 1e-9
-_ROW_TOLERANCE = 1e-10  # in lengths
+_FEASIBILITY = 1e-10  # in scales
 _STIFF = 1e3  # a curvature so large that a program's multipliers are those of a least-squares fit at the point
 
 Watcher = Callable[[Point, float | None], bool]  # phase 1's: point, ktnorm -> whether to stop here
@@ -38,47 +38,50 @@ class Inform(IntEnum):
 
 
 class Run:
-    """A minimisation from a point that meets the bounds, the linear rows and the `hard` nonlinear ones."""
+    """A minimisation from a point that meets the bounds, the linear constraints and the `kept` nonlinear ones.
+
+    Those are kept feasible at every iterate. The other nonlinear constraints are `penalised` in the merit function.
+    """
 
     scaling: Scaling
 
     def __init__(
-        self, problem: Problem, hard: Mask, options: Options, monitor: Monitor, watcher: Watcher | None = None
+        self, problem: Problem, kept: Mask, options: Options, monitor: Monitor, watcher: Watcher | None = None
     ) -> None:
         self.problem, self.options, self.monitor, self.watcher = problem, options, monitor, watcher
-        self.soft = ~problem.linear & ~hard
+        self.penalised = ~problem.linear & ~kept
         self.memory = options.M if options.mode else 0
-        self.merit = Merit(self.soft, self.memory)
-        self.trials = Trials(hard, self.merit, monitor, counted=watcher is None)
+        self.merit = Merit(self.penalised, self.memory)
+        self.trials = Trials(kept, self.merit, monitor, counted=watcher is None)
         self.ktnorm: float | None = None
 
     def run(self, x: Array, budget: int) -> Outcome:
         """`budget` is the count of iterations, on the monitor, at which to stop."""
         raise NotImplementedError
 
-    def lengths(self) -> Array:
-        """The unit in which each variable is measured at the iterate."""
+    def scales(self) -> Array:
+        """Each variable's scale at the iterate."""
         raise NotImplementedError
 
     def begin(self, x: Array) -> bool:
-        """Whether the functions and their slopes are defined at the start."""
+        """Whether the functions and their gradients are defined at the start."""
         point = self.point = Point(self.problem, x)
         self.monitor.ncallc += self.trials.nonlinear
-        if not (np.isfinite(point.rows).all() and self.trials.evaluate(point) and point.differentiate()):
+        if not (np.isfinite(point.constraints).all() and self.trials.evaluate(point) and point.differentiate()):
             return False
         self.origin, self.progress = x, Progress(point, self.merit, self.memory)
         highest = unit(len(point.pieces), point.pieces.argmax())
-        self.multipliers = Multipliers(highest, np.zeros(len(point.rows)), np.zeros(len(x)))
+        self.multipliers = Multipliers(highest, np.zeros(len(point.constraints)), np.zeros(len(x)))
         return True
 
     def direction(self, model: Subproblem, radius: float = math.inf) -> Step | None:
-        """Step 1 i: d0, its multipliers, and the norm of the Kuhn-Tucker vector that they give."""
+        """Step 1 i: d0, its multipliers, and the norm of the Lagrangian's gradient with them."""
         self.merit.rescale(model)
-        step = model.direction(self.soft, self.merit.scales, radius)
+        step = model.direction(self.penalised, self.merit.penalty_scales, radius)
         if step is not None:
             self.multipliers = model.multipliers(step)
             self.residual = model.lagrangian_gradient(step)
-            unscaled = self.residual * (model.unit / model.lengths)
+            unscaled = self.residual * (model.objective_scale / model.scales)
             self.ktnorm = math.sqrt(unscaled @ unscaled)
         return step
 
@@ -93,14 +96,14 @@ class Run:
 
     def is_within(self, eps: float) -> bool:
         """The guide's stopping test."""
-        return self.ktnorm is not None and self.ktnorm <= eps and self.meets_soft_rows()
+        return self.ktnorm is not None and self.ktnorm <= eps and self.meets_penalised()
 
-    def meets_soft_rows(self) -> bool:
+    def meets_penalised(self) -> bool:
         if self.merit.is_plain:
             return True
         point = self.point
-        tolerances = row_tolerances(point.jacobian, point.x, self.scaling.lengths, _ROW_TOLERANCE)
-        return bool((point.excess <= tolerances + self.trials.row_noise)[self.soft].all())
+        tolerances = constraint_tolerances(point.jacobian, point.x, self.scaling.scales, _FEASIBILITY)
+        return bool((point.violations <= tolerances + self.trials.constraint_noise)[self.penalised].all())
 
     def secant(self, new: Point) -> tuple[Array, Array]:
         """The step to a new point, and the change in the Lagrangian's gradient. Both ends take d0's multipliers."""
@@ -116,13 +119,15 @@ class Run:
             self.monitor.detail("hess", hessian)
 
     def estimate_multipliers(self, stiffness: float = 1.0) -> None:
-        """First-order estimates, which owe nothing to the Hessian."""
+        """First-order estimates: those of the QP with H = stiffness * I and the violations taken as 0."""
         n = self.problem.n
-        model = Subproblem(self.point, self.lengths(), np.zeros((n, n)))
-        missed = np.concatenate((np.zeros(n, bool), self.point.excess > 0))
-        shift = np.where(missed, np.clip(0.0, model.lower, model.upper), 0.0)
+        model = Subproblem(self.point, self.scales(), np.zeros((n, n)))
+        violated = np.concatenate((np.zeros(n, bool), self.point.violations > 0))
+        shift = np.where(violated, np.clip(0.0, model.lower, model.upper), 0.0)
         model.lower, model.upper = model.lower - shift, model.upper - shift
-        if step := model.direction(np.zeros_like(self.soft), self.merit.scales, math.inf, stiffness * np.eye(n)):
+        if step := model.direction(
+            np.zeros_like(self.penalised), self.merit.penalty_scales, math.inf, stiffness * np.eye(n)
+        ):
             self.multipliers = model.multipliers(step)
 
     def out_of_iterations(self) -> Outcome:

@@ -1,4 +1,4 @@
-"""The quadratic programs of one iteration of FSQP or SQP, in scaled variables and with rows of length 1."""
+"""The quadratic programs of one iteration of FSQP or SQP, in scaled variables and with gradients of norm 1."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from nlp_cli.solvers.steps.point import Point
 from nlp_cli.solvers.steps.scaling import IDLE
 
 _ETA = 0.1  # the paper's weight on keeping d1 near d0
-_HIDDEN = 1e-3  # the weight in the scale of a piece that is not yet the highest
-_STIFFEST = 1e-6  # the least slope that sets the objective's unit, as a share of the curvature
-_FURTHEST = 1e-8  # the least slope that sets a row's unit, as a share of its miss
-_ACROSS = 1e-2  # the least curvature across the active constraints, as a share of the slope
+_HIDDEN = 1e-3  # the weight, in the objective's scale, of a piece that is not yet the highest
+_STIFFEST = 1e-6  # the objective's least scale, as a share of its curvature
+_FURTHEST = 1e-8  # a constraint's least scale, as a share of its violation
+_ACROSS = 1e-2  # the least curvature across the active constraints, as a share of the gradient
 _CONDITION = 1e-11  # the least eigenvalue, as a share of the largest, of a Hessian that is used as it is
-_ELASTIC_DAMPING, _LEAST_DAMPING = 1e-3, 1e-10  # the weight of the step's length against the rows' misses
+_ELASTIC_DAMPING, _LEAST_DAMPING = 1e-3, 1e-10  # the weight of the step's length against the constraints' violations
 _UNSEEN, _SEEN = 1e-13, 1e-3  # a correction is magnified for the QP's absolute tolerance, but not from mere rounding
 _INNER_BOX = 0.8  # the share of the trust box that restoring feasibility may use, so that some freedom is left
 
@@ -28,39 +28,50 @@ _INNER_BOX = 0.8  # the share of the trust box that restoring feasibility may us
 class Step(NamedTuple):
     d: Array
     values: Array  # d, then A d
-    multipliers: Array  # of the true bounds and the rows
+    multipliers: Array  # of the true bounds and the constraints
     weights: Array  # of the objective's pieces
-    pressure: float  # the largest multiplier of the trust box
-    relaxed: bool  # the linearised rows could not all be met
+    box_multiplier: float  # the largest multiplier of the trust box
+    relaxed: bool  # the linearised constraints could not all be met
 
 
 class Subproblem:
-    """The model at a point: x moves by lengths*d, the objective is in units of `unit`, and each row of its norm."""
+    """The QP at a point: minimise max(offsets + G d) + d'Hd/2 subject to lower <= (d, A d) <= upper.
 
-    def __init__(self, point: Point, lengths: Array, hessian: Array, scaled: bool = True) -> None:
-        self.point, self.lengths, self.n = point, lengths, len(lengths)
-        gradients, A = point.gradients * lengths, point.jacobian * lengths
-        hessian = hessian * lengths * lengths[:, None]
+    x moves by scales * d. The objective is divided by `objective_scale`, and each constraint by its entry of `norms`.
+    """
+
+    def __init__(self, point: Point, scales: Array, hessian: Array, scaled: bool = True) -> None:
+        self.point, self.scales, self.n = point, scales, len(scales)
+        gradients, A = point.gradients * scales, point.jacobian * scales
+        hessian = hessian * scales * scales[:, None]
         # A steep piece far below the maximum has no say in the scale.
         slope = largest(gradients[point.pieces.argmax()])
         if len(gradients) > 1:
             slope = max(slope, _HIDDEN * largest(gradients[point.pieces >= point.value - slope]))
-        self.unit = (max(slope, _STIFFEST * largest(hessian)) or 1.0) if scaled else 1.0
-        self.steepness = slope / self.unit
-        self.norms = np.maximum(np.maximum.reduce(np.abs(A), 1), _FURTHEST * point.excess)
+        self.objective_scale = (max(slope, _STIFFEST * largest(hessian)) or 1.0) if scaled else 1.0
+        self.gradient_norm = slope / self.objective_scale
+        self.norms = np.maximum(np.maximum.reduce(np.abs(A), 1), _FURTHEST * point.violations)
         self.norms[self.norms == 0] = 1.0
-        self.row_units = self.norms if scaled else np.ones(len(A))  # in which the guide compares rows with steps
-        self.G, self.H, self.A = gradients / self.unit, hessian / self.unit, A / self.norms[:, None]
-        self.offsets = (point.pieces - point.value) / self.unit
-        self.units = np.concatenate((lengths, self.norms))
-        self.here = np.concatenate((point.x, point.rows))
-        self.lower = (np.concatenate((point.problem.lower, point.problem.constraint_lower)) - self.here) / self.units
-        self.upper = (np.concatenate((point.problem.upper, point.problem.constraint_upper)) - self.here) / self.units
+        self.constraint_scales = self.norms if scaled else np.ones(len(A))  # the guide does not scale them
+        self.G, self.H, self.A = (
+            gradients / self.objective_scale,
+            hessian / self.objective_scale,
+            A / self.norms[:, None],
+        )
+        self.offsets = (point.pieces - point.value) / self.objective_scale
+        self.all_scales = np.concatenate((scales, self.norms))
+        self.here = np.concatenate((point.x, point.constraints))
+        self.lower = (
+            np.concatenate((point.problem.lower, point.problem.constraint_lower)) - self.here
+        ) / self.all_scales
+        self.upper = (
+            np.concatenate((point.problem.upper, point.problem.constraint_upper)) - self.here
+        ) / self.all_scales
         self.equal = self.lower == self.upper
 
     def convexify(self, guess: Multipliers, damping: float) -> None:
         """`guess` tells which constraints are expected to be active. `damping` is the least curvature along them."""
-        slope = self.steepness
+        slope = self.gradient_norm
         across = max(_ACROSS * slope, damping)
         if is_definite(self.H, max(_ACROSS * across, damping, _CONDITION * self.H.diagonal().max())):
             return
@@ -72,7 +83,7 @@ class Subproblem:
         self.H = convexified(self.H, np.concatenate(normals), damping, across)
 
     def multipliers(self, step: Step) -> Multipliers:
-        unscaled = step.multipliers * (self.unit / self.units)
+        unscaled = step.multipliers * (self.objective_scale / self.all_scales)
         return Multipliers(step.weights, unscaled[self.n :], unscaled[: self.n])
 
     def lagrangian_gradient(self, step: Step) -> Array:
@@ -81,76 +92,76 @@ class Subproblem:
     def moved(self, d: Array) -> Array:
         """x after a step. One that ends on a bound lands on it exactly, and rounding never leaves the box."""
         problem, near = self.point.problem, 4 * EPSILON * np.abs(d)
-        move = self.lengths * d * (self.lengths > IDLE)  # or dust would be left in place of a zero
+        move = self.scales * d * (self.scales > IDLE)  # or rounding error would replace a zero
         x = np.where(d <= self.lower[: self.n] + near, problem.lower, self.point.x + move)
         return np.where(d >= self.upper[: self.n] - near, problem.upper, x)
 
-    def slope(self, d: Array) -> float:
+    def linear_change(self, d: Array) -> float:
         """The change in the objective that its linear model predicts."""
-        return float(np.maximum.reduce(self.offsets + self.G @ d)) * self.unit
+        return float(np.maximum.reduce(self.offsets + self.G @ d)) * self.objective_scale
 
-    def direction(self, soft: Mask, scales: Array, radius: float, H: Array | None = None) -> Step | None:
-        """d0. If the `soft` rows' linearisations are inconsistent, their limits give way by the least that will do."""
+    def direction(self, penalised: Mask, penalty_scales: Array, radius: float, H: Array | None = None) -> Step | None:
+        """d0, within |d| <= radius. If the QP is infeasible, `_elastic` shows how far to relax its limits."""
         n, H = self.n, self.H if H is None else H
         lower, upper = self.lower.copy(), self.upper.copy()
         np.maximum(lower[:n], -radius, out=lower[:n])
         np.minimum(upper[:n], radius, out=upper[:n])
-        missed = bool(np.count_nonzero(self.point.excess[soft]))
-        found = qp.solve_minimax(H, np.zeros(n), self.G, self.offsets, self.A, lower, upper, not missed)
+        violated = bool(np.count_nonzero(self.point.violations[penalised]))
+        found = qp.solve_minimax(H, np.zeros(n), self.G, self.offsets, self.A, lower, upper, not violated)
         relaxed = found is None
         if relaxed:
-            reached = self.A @ self._elastic(soft, scales, radius) if missed else np.zeros(len(self.A))
+            reached = self.A @ self._elastic(penalised, penalty_scales, radius) if violated else np.zeros(len(self.A))
             lower[n:] = np.where(self.equal[n:], reached, np.minimum(lower[n:], reached))
             upper[n:] = np.where(self.equal[n:], reached, np.maximum(upper[n:], reached))
             found = qp.solve_minimax(H, np.zeros(n), self.G, self.offsets, self.A, lower, upper, True)
         if found is None:
             return None
         (d, multipliers), weights = found
-        pressure = 0.0
+        box_multiplier = 0.0
         if largest(d) > _INNER_BOX * radius:
             boxed = np.where(multipliers[:n] > 0, self.upper[:n] > radius, self.lower[:n] < -radius)
-            pressure = largest(multipliers[:n][boxed])
+            box_multiplier = largest(multipliers[:n][boxed])
             multipliers[:n][boxed] = 0.0
-        return Step(d, np.concatenate((d, self.A @ d)), multipliers, weights, pressure, relaxed and missed)
+        return Step(d, np.concatenate((d, self.A @ d)), multipliers, weights, box_multiplier, relaxed and violated)
 
-    def _elastic(self, soft: Mask, scales: Array, radius: float) -> Array:
-        """The short step that leaves the least sum of squared misses, over `scales`, in the soft rows."""
-        n, rows = self.n, np.flatnonzero(soft)
-        A = np.zeros((len(self.A), n + len(rows)))
-        stretch = scales / self.norms[rows]
-        A[:, :n], A[rows, n + np.arange(len(rows))] = self.A, stretch
-        box, free = _INNER_BOX * radius, np.full(len(rows), np.inf)
+    def _elastic(self, penalised: Mask, penalty_scales: Array, radius: float) -> Array:
+        """Minimise |v / penalty_scales|**2 + damping |d|**2, for the linearised violations v that are penalised."""
+        n, constraints = self.n, np.flatnonzero(penalised)
+        A = np.zeros((len(self.A), n + len(constraints)))
+        stretch = penalty_scales / self.norms[constraints]
+        A[:, :n], A[constraints, n + np.arange(len(constraints))] = self.A, stretch
+        box, free = _INNER_BOX * radius, np.full(len(constraints), np.inf)
         lower = np.concatenate((np.maximum(self.lower[:n], -box), -free, self.lower[n:]))
         upper = np.concatenate((np.minimum(self.upper[:n], box), free, self.upper[n:]))
-        miss = float(np.linalg.norm(self.point.excess[rows] / scales))
-        damping = min(max(_ELASTIC_DAMPING * (miss / min(radius, WIDEST_RADIUS)) ** 2, _LEAST_DAMPING), 1.0)
-        H = np.diag(np.concatenate((np.full(n, damping), np.ones(len(rows)))))
+        violation = float(np.linalg.norm(self.point.violations[constraints] / penalty_scales))
+        damping = min(max(_ELASTIC_DAMPING * (violation / min(radius, WIDEST_RADIUS)) ** 2, _LEAST_DAMPING), 1.0)
+        H = np.diag(np.concatenate((np.full(n, damping), np.ones(len(constraints)))))
         found = qp.solve(H, np.zeros(len(H)), A, lower, upper, True)
         return found.d[:n] if found else np.zeros(n)
 
-    def first_order(self, step: Step, hard: Mask, soft: Mask, credit: float) -> Array | None:
-        """d1: minimise eta/2 |d0 - d1|^2 + gamma, where gamma bounds the linearised objective and `hard` rows.
+    def first_order(self, step: Step, kept: Mask, penalised: Mask, credit: float) -> Array | None:
+        """d1: minimise eta/2 |d0 - d1|^2 + gamma, where gamma bounds the linearised objective and `kept` constraints.
 
-        The `soft` rows move as they do along d0, and `credit` is the fall in penalty that this earns.
+        The `penalised` constraints move as they do along d0, and `credit` is the decrease in penalty that this earns.
         """
-        n, factors = self.n, self.norms / self.row_units
+        n, factors = self.n, self.norms / self.constraint_scales
         A, lower, upper = self.A * factors[:, None], self.lower[n:] * factors, self.upper[n:] * factors
-        above, below = hard & np.isfinite(upper), hard & np.isfinite(lower)
+        above, below = kept & np.isfinite(upper), kept & np.isfinite(lower)
         pieces = np.concatenate((self.G, A[above], -A[below]))
-        offsets = np.concatenate((self.offsets - credit / self.unit, -upper[above], lower[below]))
-        kept = np.concatenate((np.ones(n, bool), ~hard))
-        pinned = np.concatenate((np.zeros(n, bool), soft))
-        lows, highs = (np.where(pinned, step.values, limit)[kept] for limit in (self.lower, self.upper))
+        offsets = np.concatenate((self.offsets - credit / self.objective_scale, -upper[above], lower[below]))
+        limited = np.concatenate((np.ones(n, bool), ~kept))
+        pinned = np.concatenate((np.zeros(n, bool), penalised))
+        lows, highs = (np.where(pinned, step.values, limit)[limited] for limit in (self.lower, self.upper))
         found = qp.solve_minimax(
-            _ETA * np.eye(n), -_ETA * step.d, pieces, offsets, self.A[~hard], lows, highs, True, True
+            _ETA * np.eye(n), -_ETA * step.d, pieces, offsets, self.A[~kept], lows, highs, True, True
         )
         return found[0].d if found else None
 
     def correction(
         self, trial: Point, H: Array, g: Array, offsets: Array | None, lower: Array, upper: Array
     ) -> Array | None:
-        """The step from a trial point that meets these limits, with the rows' values taken there and slopes here."""
-        moved = (np.concatenate((trial.x, trial.rows)) - self.here) / self.units
+        """A second-order correction e: the QP with lower <= c(trial) - c(x) + J(x) e <= upper."""
+        moved = (np.concatenate((trial.x, trial.constraints)) - self.here) / self.all_scales
         if (lower > upper).any():
             return None
         lower, upper = lower - moved, upper - moved

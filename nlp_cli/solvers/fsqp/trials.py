@@ -1,4 +1,4 @@
-"""Trial points, counted and shown as the guide does. The objective is evaluated only where the hard rows hold."""
+"""Trial points, counted and shown as the guide does. The objective is evaluated only at feasible ones."""
 
 from __future__ import annotations
 
@@ -19,15 +19,15 @@ class Found(NamedTuple):
 
 
 class Trials:
-    """`hard` marks the nonlinear rows that every iterate must meet. `counted` is False in phase 1."""
+    """`kept` marks the nonlinear constraints that are kept feasible. `counted` is False in phase 1."""
 
-    def __init__(self, hard: Mask, merit: Merit, monitor: Monitor, counted: bool) -> None:
-        self.hard, self.merit, self.monitor, self.counted = hard, merit, monitor, counted
-        self.any_hard = bool(hard.any())
-        self.nonlinear = int((hard | merit.soft).sum())
+    def __init__(self, kept: Mask, merit: Merit, monitor: Monitor, counted: bool) -> None:
+        self.kept, self.merit, self.monitor, self.counted = kept, merit, monitor, counted
+        self.any_kept = bool(kept.any())
+        self.nonlinear = int((kept | merit.penalised).sum())
         self.undefined: Array | None = None  # the latest trial point at which something had no value
         self.noise = 0.0  # of a black box: by how much it may raise the merit, and each constraint
-        self.row_noise = np.zeros(len(hard))
+        self.constraint_noise = np.zeros(len(kept))
 
     def at(self, model: Subproblem, step: Array) -> Point:
         point = Point(model.point.problem, model.moved(step))
@@ -35,10 +35,10 @@ class Trials:
         return point
 
     def admits(self, point: Point) -> bool:
-        if self.nonlinear and not finite(point.rows):
+        if self.nonlinear and not finite(point.constraints):
             self.undefined = point.x
             return False
-        return not (self.any_hard and np.count_nonzero(point.excess[self.hard]))
+        return not (self.any_kept and np.count_nonzero(point.violations[self.kept]))
 
     def evaluate(self, point: Point) -> bool:
         if self.counted:
@@ -52,32 +52,32 @@ class Trials:
             self.undefined = point.x
         return defined
 
-    def accepts(self, point: Point, ceiling: float) -> bool:
-        if not self.merit(point) <= ceiling:
+    def accepts(self, point: Point, threshold: float) -> bool:
+        if not self.merit(point) <= threshold:
             return False
         if not (smooth := point.differentiate()):
             self.undefined = point.x
         return smooth
 
-    def show(self, t: float, point: Point, rows: Array) -> None:
+    def show(self, t: float, point: Point, constraints: Array) -> None:
         if self.monitor.detailed:
             self.monitor.detail("trial step", t)
             self.monitor.detail("trial point", point.x[: point.problem.declared])
-            if len(rows):
-                self.monitor.detail("trial constraints", rows)
+            if len(constraints):
+                self.monitor.detail("trial constraints", constraints)
 
     def show_direction(self, model: Subproblem, d0: Array, d1: Array, rho: float, d: Array) -> None:
         if self.monitor.detailed:
-            norms = [float(np.linalg.norm(model.lengths * direction)) for direction in (d0, d1, d)]
+            norms = [float(np.linalg.norm(model.scales * direction)) for direction in (d0, d1, d)]
             for item in (
                 ("d0norm", norms[0]),
                 ("d1norm", norms[1]),
-                ("d", model.lengths * d),
+                ("d", model.scales * d),
                 ("dnorm", norms[2]),
                 ("rho", rho),
             ):
                 self.monitor.detail(*item)
 
-    def show_correction(self, model: Subproblem, bend: Array) -> None:
-        self.monitor.detail("dtilde", model.lengths * bend)
-        self.monitor.detail("dtnorm", float(np.linalg.norm(model.lengths * bend)))
+    def show_correction(self, model: Subproblem, correction: Array) -> None:
+        self.monitor.detail("dtilde", model.scales * correction)
+        self.monitor.detail("dtnorm", float(np.linalg.norm(model.scales * correction)))

@@ -13,12 +13,12 @@ from nlp_cli.solvers.interior.newton import HUGE_MULTIPLIER
 from nlp_cli.solvers.interior.path import Path
 from nlp_cli.solvers.interior.restoration import restore
 
-_NEAR = 1e-6  # an error below which a failure is put down to rounding or degeneracy, and the face is tried instead
+_NEAR = 1e-6  # an error below which a failure is put down to rounding or degeneracy, and the run ends
 _PROMISING = 1e-3  # the same, where the steps have become short
 _PATIENCE = 10  # iterations there that lower neither error nor objective, or anywhere that move nothing
 _RETRIES = 3  # with a larger mu, after finding no step from a feasible point
-_FAR = 1e15  # times the start's size, or its length: no digit of the start is left
-_JAMMED, _SHORT = 8, 1e-3  # so many steps in a row that change the infeasibility by less than this share
+_FAR = 1e15  # times the start's size, or its scale: no digit of the start is left
+_JAMMED, _SHORT = 8, 1e-3  # so many steps in a constraint that change the infeasibility by less than this share
 _STRAINED = 0.1  # the same share, while the multipliers are huge
 
 

@@ -24,17 +24,19 @@ class Journal:
         self.monitor.iterations += 1
         for label, value in (("mu", path.barrier.mu), ("shift", path.newton.shift), ("step length", path.length)):
             self.monitor.detail(label, value)
-        self.show(path.form, path.point, path.imbalance, step)
+        self.show(path.form, path.point, path.dual_residual, step)
 
-    def show(self, form: Form, point: Point, imbalance: Array, step: str = "") -> None:
-        """`imbalance` is the Lagrangian's gradient. Phase 1 is any search for feasibility that guards no row."""
+    def show(self, form: Form, point: Point, dual_residual: Array, step: str = "") -> None:
+        """Phase 1 is any search for feasibility in which no constraint is kept feasible."""
         if self.silent:
             return self.monitor.check_time()
         model, objective, self.ktnorm = form.model, point.objective, None
-        seeking = form.anchor is not None and not form.guarded.any()
+        seeking = form.anchor is not None and not form.kept_feasible.any()
         if form.anchor is None:
-            self.ktnorm = float(np.linalg.norm(imbalance[: form.n] / model.units.lengths)) / model.units.objective
+            self.ktnorm = (
+                float(np.linalg.norm(dual_residual[: form.n] / model.scaling.variables)) / model.scaling.objective
+            )
         elif not seeking and objective is None:
             objective = model.objective(point.x, point.v)[2]
-        violation = float(model.problem.violations(point.own_rows).max(initial=0.0))
+        violation = float(model.problem.violations(point.own_constraints).max(initial=0.0))
         return self.monitor.visit(point.x, objective, violation, self.ktnorm, phase=2 - seeking, step=step)

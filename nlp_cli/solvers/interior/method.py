@@ -17,7 +17,7 @@ from nlp_cli.solvers.interior.model import ScaledProblem
 from nlp_cli.solvers.interior.phase_one import phase_one
 from nlp_cli.solvers.interior.presolve import Presolved
 
-_BYTES_PER_UNKNOWN = 600  # for each variable and row, however sparse the problem is
+_BYTES_PER_UNKNOWN = 600  # for each variable and constraint, however sparse the problem is
 _ITERATIONS = 3000
 _TOLERANCE = 1e-9  # of the scaled KKT error; the last digits are left to Newton's method on the active set
 
@@ -26,25 +26,25 @@ _TOLERANCE = 1e-9  # of the scaled KKT error; the last digits are left to Newton
 def interior(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     """With `options.feasible`, every iterate meets every inequality once one has."""
     journal = Journal(monitor, monitor.budget(options.miter, _ITERATIONS))
-    guarded = problem.inequality & options.feasible  # as bounds they would hold only to rounding
+    kept_feasible = problem.inequality & options.feasible  # as bounds they would hold only to rounding
     memory.require(
         _BYTES_PER_UNKNOWN * (problem.n + problem.constraints.size + (problem.residuals or problem.objective).size)
     )
-    presolved = Presolved(problem, ~guarded)
+    presolved = Presolved(problem, ~kept_feasible)
     x, push = problem.start, True
-    if guarded.any():
+    if kept_feasible.any():
         reached = _inside(problem, presolved, journal)
         if reached.stop:
             return _best_instead(reached, monitor)
         x, push = reached.x, False
     model = ScaledProblem(problem, presolved, monitor)
     v = start.placed(model, x, push)
-    form = main_form(model, np.append(guarded, np.zeros(model.m - model.own, bool)) & model.kept)
+    form = main_form(model, np.append(kept_feasible, np.zeros(model.m - model.own, bool)) & model.kept)
     point = start.first_point(form, v)
     if not (point.defined and form.differentiate(point)):
         return Outcome(point.x, Status.EVALUATION_ERROR)
     path = start.first_path(form, point)
-    journal.show(form, point, path.imbalance)
+    journal.show(form, point, path.dual_residual)
     stop = follow(path, journal, options.eps or _TOLERANCE)
     multipliers = model.multipliers(path.point.x, *path.active_multipliers())
     outcome = Outcome(path.point.x, stop, "", None, multipliers, point.x, journal.ktnorm, path.undefined)

@@ -1,7 +1,7 @@
-"""A problem as one smooth objective and one list of rows, in units of the method's choosing.
+"""A problem as one smooth objective and one list of constraints, scaled.
 
-The rows are the problem's own, then those that stand for its objective: the residuals of an l1 term, or for a minimax
-problem the pieces less a further variable, their ceiling.
+The constraints are the problem's own, then those that stand for its objective: the residuals of an l1 term, or for a
+minimax problem the pieces less an epigraph variable.
 """
 
 from __future__ import annotations
@@ -18,11 +18,11 @@ from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.interior.presolve import Presolved
 
 
-class Units(NamedTuple):
-    """The method sees x/lengths, rows*c(x) and objective*f(x). All are powers of two, so nothing is rounded."""
+class Scales(NamedTuple):
+    """The method sees x/variables, constraints*c(x) and objective*f(x). Powers of two, so nothing is rounded."""
 
-    lengths: Array
-    rows: Array
+    variables: Array
+    constraints: Array
     objective: float
 
 
@@ -48,62 +48,62 @@ class _Assembly:
 
 
 class ScaledProblem:
-    """Fixed variables and idle rows keep their places, but have no entries in any derivative."""
+    """Fixed variables and presolved constraints keep their places, but have no entries in any derivative."""
 
     def __init__(self, problem: Problem, presolved: Presolved, monitor: Monitor) -> None:
         self.problem, self.presolved, self.monitor = problem, presolved, monitor
         self.terms = problem.objective if problem.minimax else problem.residuals
         self.own, count = problem.constraints.size, self.terms.size if self.terms else 0
         self.n, self.m = problem.n + problem.minimax, self.own + count
-        ceiling = np.full(int(problem.minimax), np.inf)
-        self._lower, self._upper = np.append(presolved.lower, -ceiling), np.append(presolved.upper, ceiling)
-        self._row_lower = np.append(problem.constraint_lower, np.full(count, -np.inf if problem.minimax else 0.0))
-        self._row_upper = np.append(problem.constraint_upper, np.zeros(count))
+        epigraph = np.full(int(problem.minimax), np.inf)
+        self._lower, self._upper = np.append(presolved.lower, -epigraph), np.append(presolved.upper, epigraph)
+        self._c_lower = np.append(problem.constraint_lower, np.full(count, -np.inf if problem.minimax else 0.0))
+        self._c_upper = np.append(problem.constraint_upper, np.zeros(count))
         self.fixed, self.kept = self._lower == self._upper, np.append(presolved.kept, np.ones(count, bool))
         self._nonlinear = int(np.count_nonzero(~problem.linear))
         self._under = Triplets(np.arange(count), np.full(count, problem.n), -np.ones(count), (count, self.n))
 
-    def measure_in(self, units: Units) -> None:
-        self.units, self._factors = units, units.rows * self.kept
-        self.lower, self.upper = self._lower / units.lengths, self._upper / units.lengths
+    def rescale(self, scaling: Scales) -> None:
+        self.scaling, self._factors = scaling, scaling.constraints * self.kept
+        self.lower, self.upper = self._lower / scaling.variables, self._upper / scaling.variables
         self.constraint_lower, self.constraint_upper = (
-            np.where(self.kept, limits * units.rows, 0.0) for limits in (self._row_lower, self._row_upper)
+            np.where(self.kept, limits * scaling.constraints, 0.0) for limits in (self._c_lower, self._c_upper)
         )
-        self._lengths = units.lengths * ~self.fixed
-        self._jacobian = _Assembly((self.m, self.n), self._factors, self._lengths)
-        self._hessian = _Assembly((self.n, self.n), self._lengths, self._lengths)
+        self._scales = scaling.variables * ~self.fixed
+        self._jacobian = _Assembly((self.m, self.n), self._factors, self._scales)
+        self._hessian = _Assembly((self.n, self.n), self._scales, self._scales)
 
     def x(self, v: Array) -> Array:
         """The problem's variables."""
-        return v[: self.problem.n] * self.units.lengths[: self.problem.n]
+        return v[: self.problem.n] * self.scaling.variables[: self.problem.n]
 
-    def own_rows(self, x: Array) -> Array:
+    def own_constraints(self, x: Array) -> Array:
         """In the problem's units."""
         self.monitor.ncallc += self._nonlinear
         return self.problem.constraints.values(x) if self.own else np.zeros(0)
 
-    def scaled_rows(self, own: Array, terms: Array) -> Array:
-        return np.where(self.kept, np.concatenate([own, terms]) * self.units.rows, 0.0)
+    def scaled_constraints(self, own: Array, terms: Array) -> Array:
+        return np.where(self.kept, np.concatenate([own, terms]) * self.scaling.constraints, 0.0)
 
     def objective(self, x: Array, v: Array) -> tuple[float, Array, float]:
-        """The smooth objective in our units; and in the problem's, the further rows and the whole objective."""
+        """The scaled smooth objective; and unscaled, the further constraints and the whole objective."""
         problem = self.problem
         self.monitor.ncallf += 1
         pieces = problem.objective.values(x)
         if problem.minimax:
-            ceiling = v[problem.n] * self.units.lengths[-1]
-            return float(self.units.objective * ceiling), pieces - ceiling, float(pieces.max())
+            epigraph = v[problem.n] * self.scaling.variables[-1]
+            return float(self.scaling.objective * epigraph), pieces - epigraph, float(pieces.max())
         terms, value = self.terms.values(x) if self.terms else np.zeros(0), float(pieces.sum())
         absolute = 0.0 if problem.weights is None else float(problem.weights @ np.abs(terms))
-        return self.units.objective * value, terms, value + absolute
+        return self.scaling.objective * value, terms, value + absolute
 
     def gradient(self, x: Array) -> Array:
         problem = self.problem
         if problem.minimax:
-            slopes = np.append(np.zeros(problem.n), 1.0)
+            gradient = np.append(np.zeros(problem.n), 1.0)
         else:
-            slopes = problem.objective.jacobian_triplets(x).transposed_times(np.ones(problem.objective.size))
-        return np.where(self.fixed, 0.0, slopes * self._lengths * self.units.objective)
+            gradient = problem.objective.jacobian_triplets(x).transposed_times(np.ones(problem.objective.size))
+        return np.where(self.fixed, 0.0, gradient * self._scales * self.scaling.objective)
 
     def jacobian(self, x: Array) -> Triplets:
         parts = [self.problem.constraints.jacobian_triplets(x)] if self.own else []
@@ -117,21 +117,21 @@ class ScaledProblem:
         problem, weights = self.problem, y * self._factors
         weighted = [(problem.constraints, weights[: self.own]), (self.terms, weights[self.own :])]
         if with_objective and not problem.minimax:
-            weighted.append((problem.objective, np.full(problem.objective.size, self.units.objective)))
+            weighted.append((problem.objective, np.full(problem.objective.size, self.scaling.objective)))
         parts = [function.hessian_triplets(x, w) for function, w in weighted if function and not function.affine]
         found = self._hessian(parts, [0] * len(parts))
         return found if finite(found.values) else found.holding(np.nan_to_num(found.values, posinf=0.0, neginf=0.0))
 
     def multipliers(self, x: Array, y: Array, bounds: Array) -> Multipliers:
-        """In the problem's terms, from those of our rows and (positive at an upper one) of our bounds."""
-        problem, units = self.problem, self.units
-        rows, terms = np.split(y * self._factors / units.objective, [self.own])
+        """In the problem's terms, from those of our constraints and (positive at an upper one) of our bounds."""
+        problem, scaling = self.problem, self.scaling
+        rows, terms = np.split(y * self._factors / scaling.objective, [self.own])
         pieces = terms if problem.minimax else np.ones(problem.objective.size)
         residuals = terms if problem.residuals else None
-        bounds = (bounds[: self.n] / units.lengths / units.objective)[: problem.n]
+        bounds = (bounds[: self.n] / scaling.variables / scaling.objective)[: problem.n]
         if (fixed := self.fixed[: problem.n]).any():
             weighted = (problem.objective, pieces), (problem.constraints, rows), (problem.residuals, residuals)
-            slopes = sum(f.jacobian_triplets(x).transposed_times(w) for f, w in weighted if f and w is not None)
-            bounds = np.where(fixed, -np.nan_to_num(slopes, posinf=0.0, neginf=0.0), bounds)
+            gradient = sum(f.jacobian_triplets(x).transposed_times(w) for f, w in weighted if f and w is not None)
+            bounds = np.where(fixed, -np.nan_to_num(gradient, posinf=0.0, neginf=0.0), bounds)
         self.presolved.hand_back(rows, bounds)
         return Multipliers(pieces if problem.minimax else np.ones(1), rows, bounds, residuals)

@@ -3,7 +3,7 @@
     [ H + D + shift   A' ] [dv]   [first ]
     [ A          -damping] [dy] = [second]
 
-D is the barrier's diagonal, and infinite for a variable that is held. The auxiliary variables are eliminated, which
+D is the barrier's diagonal, and infinite for a fixed variable. The auxiliary variables are eliminated, which
 leaves only a diagonal term in their rows.
 """
 
@@ -21,11 +21,11 @@ _LEAST_SHIFT, _MOST_SHIFT = 1e-20, 1e40
 _HASTY_GROWTH, _GROWTH, _DECAY = 100.0, 8.0, 1 / 3
 _STEADY = 5  # rises of the shift before it grows hastily
 _LONGEST_SPELL = 16  # iterations for which pivoting is kept up before elimination without it is tried again
-_DAMPING = 1e-10  # for dependent rows, in a matrix scaled to entries near 1
+_DAMPING = 1e-10  # for dependent constraints, in a matrix scaled to entries near 1
 _HEAVY_DAMPING = 1e-7  # the same, where there is no pivoting: it outweighs the shift that stands in for that
 HUGE_MULTIPLIER = 1e8  # no step changes one by much more than this
-_HABIT = 3  # once a remedy has been needed so many times in a row, doing without it is tried only as rarely
-_ROW_SHARE = 1e-4  # how far a variable's entries in the rows count toward its scale, beside its curvature
+_HABIT = 3  # once a remedy has been needed so many times in a constraint, doing without it is tried only as rarely
+_JACOBIAN_SHARE = 1e-4  # how far a variable's Jacobian entries count toward its scale, beside its curvature
 _NEGLIGIBLE = 1e-11  # an absolute residual that will do, however small the right side
 _TINY = 1e-100  # stands for a zero that must be divided by
 _REFINED, _ACCURATE = 1e-6, 1e-3  # relative residuals: that which is aimed at, and that which will do
@@ -56,10 +56,10 @@ class Newton:
         decayed = max(_LEAST_SHIFT, _DECAY * self._last_shift)
         shift = decayed if self._shifted >= _HABIT and self._shifted % _HABIT else 0.0
         damping = _DAMPING if self._dependent > _HABIT and self._dependent % _HABIT else 0.0
-        self._give = np.abs(second) / HUGE_MULTIPLIER  # so that a row which cannot be met yields
-        bends = np.abs(hessian.values)
-        self._curvatures = (summed(hessian.rows, bends, form.n) + summed(hessian.columns, bends, form.n)) / 2
-        self._slopes = _ROW_SHARE * summed(jacobian.columns, jacobian.values**2, form.n)
+        self._relaxation = np.abs(second) / HUGE_MULTIPLIER  # so that a constraint which cannot be met yields
+        curvatures = np.abs(hessian.values)
+        self._curvatures = (summed(hessian.rows, curvatures, form.n) + summed(hessian.columns, curvatures, form.n)) / 2
+        self._column_norms = _JACOBIAN_SHARE * summed(jacobian.columns, jacobian.values**2, form.n)
         while shift < _MOST_SHIFT:
             form.model.monitor.check_time()
             step = self._attempt(hessian, jacobian, diagonal + shift, damping, first, second)
@@ -77,7 +77,7 @@ class Newton:
         return None
 
     def distrust(self) -> None:
-        """Take the rows as dependent. Rounding can hide that from the inertia, and it then shows as a useless step."""
+        """Take the constraints as dependent. Rounding can hide that from the inertia, and give a useless step."""
         self._dependent = _HABIT + 1
 
     def _analyse(self, hessian: Triplets, jacobian: Triplets) -> None:
@@ -93,8 +93,8 @@ class Newton:
         self, hessian: Triplets, jacobian: Triplets, diagonal: Array, damping: float, first: Array, second: Array
     ) -> tuple[Array, Array] | None:
         factor, wanted = self._factor, (self._form.n, self._form.m, 0)
-        # A guarded row's slack takes up the step's error in that row, and a slight one can then reverse the descent.
-        pivot = self._pivot_for > 0 or bool(self._form.guarded.any())
+        # Under --feasible a slack takes up the step's error, and even a slight one can then reverse the descent.
+        pivot = self._pivot_for > 0 or bool(self._form.kept_feasible.any())
         if not factor.refactor(self._scaled(hessian, jacobian, diagonal, damping), pivot=pivot):
             return None
         while factor.inertia == wanted or (factor.inertia.negative < self._form.m and not factor.pivoted):
@@ -114,11 +114,14 @@ class Newton:
         """The matrix's values, scaled so that the pivots would be about 1 if the variables went first."""
         form, n = self._form, self._form.n
         self._inverse = 1 / np.maximum(diagonal[n:], _TINY)
-        sizes = self._curvatures + diagonal[:n] + self._slopes
+        sizes = self._curvatures + diagonal[:n] + self._column_norms
         columns = 1 / np.sqrt(np.where(sizes > 0, sizes, 1.0))
-        entries, corner = jacobian.values * columns.take(jacobian.columns), form.on_rows(self._inverse) + self._give
+        entries, corner = (
+            jacobian.values * columns.take(jacobian.columns),
+            form.on_constraints(self._inverse) + self._relaxation,
+        )
         sizes = summed(jacobian.rows, entries**2, form.m) + corner
-        empty = sizes == 0  # nothing can move such a row, so its multiplier is left as it is
+        empty = sizes == 0  # nothing can move such a constraint, so its multiplier is left as it is
         rows = np.where(empty, 0.0, 1 / np.sqrt(sizes + empty))
         self._scales = np.concatenate([columns, rows])
         return np.concatenate(
@@ -133,9 +136,9 @@ class Newton:
     def solve(self, first: Array, second: Array) -> tuple[Array, Array]:
         """dv and dy, with the present factors."""
         form, n = self._form, self._form.n
-        right = np.concatenate([first[:n], second - form.on_rows(form.signs * self._inverse * first[n:])])
+        right = np.concatenate([first[:n], second - form.on_constraints(form.signs * self._inverse * first[n:])])
         right *= self._scales
         solution = self._scales * self._factor.solve(right, min(_REFINED, _CHAIN / len(right) ** 2))
         self._left = self._factor.error * largest(right)
         dy = solution[n:]
-        return np.concatenate([solution[:n], self._inverse * (first[n:] - form.signs * dy[form.rows])]), dy
+        return np.concatenate([solution[:n], self._inverse * (first[n:] - form.signs * dy[form.owners])]), dy

@@ -17,19 +17,19 @@ _SPREAD = 1e10  # how far a gap times its multiplier may stray from mu
 _LARGE_MULTIPLIER = 100.0  # beyond this on average, errors are taken relative to the multipliers
 _SMALLEST_SIZE = 1e-12  # an objective that flattens, as x**4 does, is followed until it has shrunk so far
 _NEAR = 1e-4  # a larger error is not worth comparing with rounding
-_CLEARANCE = 20  # roundings, by which a guarded row must be able to stay inside its limit
+_CLEARANCE = 20  # roundings, by which a constraint that is kept feasible must be able to stay inside its limit
 _BACK_OFF = 100.0  # times mu
 _NIL = 10 * EPSILON  # a step of no more than this share of each variable is rounding
 
 
 class Path:
-    """The iterate, with `y` for the multipliers of the rows and `z` for those of the bounds."""
+    """The iterate, with `y` for the multipliers of the constraints and `z` for those of the bounds."""
 
     def __init__(self, form: Form, newton: Newton, point: Point, y: Array, z: Array, mu: float) -> None:
         self.form, self.newton, self.filter = form, newton, Filter(point.infeasibility)
         self.undefined: Array | None = None  # the latest trial point at which something had no value
         self.length = 1.0  # of the last step
-        self.idle = 0  # steps in a row that changed nothing
+        self.idle = 0  # steps in a constraint that changed nothing
         self._smooth = True
         self.move_to(point, y, z)
         self.barrier = Barrier(mu, self.errors, adaptive=form.anchor is None)
@@ -37,19 +37,19 @@ class Path:
     def move_to(self, point: Point, y: Array, z: Array) -> None:
         form = self.form
         self.point, self.y, self.z = point, y, z
-        self.slopes, self.hessian = form.lagrangian_gradient(point, y), form.hessian(point, y)
-        self.imbalance = self.slopes - form.on_variables(form.sides * z)
+        self.gradient, self.hessian = form.lagrangian_gradient(point, y), form.hessian(point, y)
+        self.dual_residual = self.gradient - form.on_variables(form.sides * z)
         size = 1.0
         if form.anchor is None and not (form.model.problem.constant_objective and not form.model.terms):
             size = min(max(largest(point.gradient), largest(self.hessian.values), _SMALLEST_SIZE), 1.0)
         typical = (np.abs(y).sum() + z.sum()) / max(len(y) + len(z), 1)
         products = point.gap * z
-        squares = sum(float(part @ part) / max(len(part), 1) for part in (self.imbalance, point.residual, products))
+        squares = sum(float(part @ part) / max(len(part), 1) for part in (self.dual_residual, point.residual, products))
         scale = max(size, typical / _LARGE_MULTIPLIER)
-        if (dual := largest(self.imbalance)) < _NEAR * scale:
-            dual = form.dual_error(point, y, self.hessian, self.imbalance)
-        floor = _CLEARANCE * largest((y * point.rounding)[form.guarded])
-        self.errors = Errors(dual, point.miss * bool(point.infeasibility), products, squares, size, scale, floor)
+        if (dual := largest(self.dual_residual)) < _NEAR * scale:
+            dual = form.dual_error(point, y, self.hessian, self.dual_residual)
+        floor = _CLEARANCE * largest((y * point.rounding)[form.kept_feasible])
+        self.errors = Errors(dual, point.violation * bool(point.infeasibility), products, squares, size, scale, floor)
 
     def advance(self, tolerance: float) -> bool:
         """False if no acceptable step is found."""
@@ -74,7 +74,7 @@ class Path:
         form, gap, step, y = self.form, self.point.gap, self.factored(0.0), self.y.copy()
         active = step.gap / gap < step.z / self.z if step else gap < self.z
         free = np.flatnonzero(form.on_variables(active * 1.0)[form.n :] == 0)  # auxiliary variables off their bounds
-        y[form.rows[free]] = 0.0 - form.signs[free] * form.cost[free]
+        y[form.owners[free]] = 0.0 - form.signs[free] * form.cost[free]
         return y, -form.on_variables(form.sides * self.z * active)
 
     def _try(self) -> bool:
@@ -109,18 +109,21 @@ class Path:
         return self._search(step, targets, most_trials=1) if longer else None
 
     def _first(self, targets: Array | float, mu: float) -> Array:
+        """The right side's first block: minus the gradient of the barrier Lagrangian, for products of `targets`."""
         form = self.form
-        return form.on_variables(form.sides * (targets / self.point.gap - PULL * mu * form.one_sided)) - self.slopes
+        return form.on_variables(form.sides * (targets / self.point.gap - PULL * mu * form.one_sided)) - self.gradient
 
     def _step(self, targets: Array | float, residual: Array) -> Step:
         return self._completed(self.newton.solve(self._first(targets, self.barrier.mu), -residual), targets)
 
     def _completed(self, solution: tuple[Array, Array], targets: Array | float) -> Step:
+        """The step with dz, from the linearised complementarity z dgap + gap dz = targets - z gap."""
         gap = self.form.sides * solution[0][self.form.bounded]
         return Step(*solution, gap, (targets - self.z * gap) / self.point.gap - self.z)
 
     @property
     def share(self) -> float:
+        """The fraction-to-the-boundary parameter."""
         return min(max(_BOUNDARY[0], 1 - self.barrier.mu / self.errors.size), _BOUNDARY[1])
 
     def _search(self, step: Step, targets: Array | float, most_trials: float = math.inf) -> Found | None:

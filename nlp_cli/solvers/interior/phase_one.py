@@ -6,8 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array, Matrix
-from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.solvers.interior import start
@@ -16,29 +14,21 @@ from nlp_cli.solvers.interior.form import Anchor, Form, Point
 from nlp_cli.solvers.interior.journal import Journal
 from nlp_cli.solvers.interior.model import ScaledProblem
 from nlp_cli.solvers.interior.presolve import Presolved
+from nlp_cli.solvers.reformulations.embedding import Affine
 
 _PULL = 1e-2  # toward the start: weak beside the barrier, but it keeps an open region's centre near
 _TOLERANCE = 1e-12
-_ROOM = 0.5  # a row has arrived once it has this share of its slack's room
+_ROOM = 0.5  # phase 1 ends once each constraint is inside its limit by this share of its slack's gap
 _NO_INTERIOR = (
     "No point was found strictly inside the inequalities, which the interior method needs if it is to keep to them. "
     "If two of them pin a value, write one equality."
 )
 
 
-class _Nothing(Function):
-    size, affine = 1, True
-
-    def values(self, x: Array) -> Array:
-        return np.zeros(1)
-
-    def jacobian(self, x: Array) -> Matrix:
-        return np.zeros((1, len(x)))
-
-
 def phase_one(problem: Problem, presolved: Presolved, journal: Journal) -> Outcome:
     """The outcome's `stop` is None on success."""
-    bare = replace(problem, objective=_Nothing(), residuals=None, weights=None, constant_objective=True)
+    zero = Affine(np.zeros((1, problem.n)))
+    bare = replace(problem, objective=zero, residuals=None, weights=None, constant_objective=True)
     model = ScaledProblem(bare, presolved, journal.monitor)
     v = start.placed(model, problem.start, push=True)
     form = Form(model, np.zeros(model.m, bool), np.zeros(0, np.intp), np.zeros(0), Anchor(v, _PULL))
@@ -53,7 +43,7 @@ def phase_one(problem: Problem, presolved: Presolved, journal: Journal) -> Outco
     if inside(point, 0.0):
         return Outcome(point.x)
     path = start.first_path(form, point)
-    journal.show(form, point, path.imbalance)
+    journal.show(form, point, path.dual_residual)
     stop = follow(path, journal, _TOLERANCE, inside)
     if inside(path.point, 0.0):
         return Outcome(path.point.x)

@@ -17,14 +17,14 @@ _POWER_INFEASIBILITY, _POWER_MERIT = 1.1, 2.3
 _RANGE = 1e4  # infeasibility is too large at this times the start's, and small at the start's over this
 _SAFETY = 0.05  # on the step below which no trial can pass
 _CORRECTIONS, _CORRECTION_GAIN = 4, 0.99
-PULL = 1e-5  # times mu, a slope toward a lone bound, or the barrier would push an idle variable off for ever
+PULL = 1e-5  # times mu, a linear term toward a lone bound, or the barrier could push a variable off for ever
 
-_BLOCKED = 5  # searches in a row
+_BLOCKED = 5  # searches in a constraint
 _SHORTEST = 1e-14  # step length
 _BLOWN_UP = 1e5  # no gain in feasibility is worth a merit that rises by this factor
 _LEAP = 30.0  # times the largest residual
 _NEARLY_MET, _AS_PREDICTED = 1e-4, 0.1  # a residual, and a share of the Lagrangian's predicted fall
-_KEPT_GAP = 0.1  # a guarded row keeps at least this share of the room that the step predicted for it
+_KEPT_GAP = 0.1  # a constraint kept feasible keeps at least this share of the room that the step predicted for it
 
 
 class Step(NamedTuple):
@@ -48,6 +48,7 @@ def longest(values: Array, changes: Array, share: float) -> float:
 
 
 def merit(form: Form, point: Point, mu: float) -> float:
+    """The barrier function, f - mu sum(log(gap)), with the linear term of `PULL`."""
     return point.value - mu * float(np.log(point.gap).sum() - PULL * (point.gap @ form.one_sided))
 
 
@@ -55,7 +56,7 @@ class Filter:
     """Pairs of infeasibility and merit, each of which a new point must beat in one or the other."""
 
     def __init__(self, infeasibility: float) -> None:
-        self.ceiling, self.small = _RANGE * max(1.0, infeasibility), max(1.0, infeasibility) / _RANGE
+        self.most, self.small = _RANGE * max(1.0, infeasibility), max(1.0, infeasibility) / _RANGE
         self.pairs: list[tuple[float, float]] = []
         self.mu, self._blocked = math.nan, 0
 
@@ -68,13 +69,13 @@ class Filter:
         self.pairs.append(((1 - _MARGIN_INFEASIBILITY) * infeasibility, merit - _MARGIN_MERIT * infeasibility))
 
     def allows(self, infeasibility: float, merit: float) -> bool:
-        return infeasibility <= self.ceiling and all(infeasibility < a or merit <= b for a, b in self.pairs)
+        return infeasibility <= self.most and all(infeasibility < a or merit <= b for a, b in self.pairs)
 
     def note(self, blocked: bool, infeasibility: float) -> None:
-        """After a search. If old pairs alone keep cutting the steps, they are dropped, and the ceiling is lowered."""
+        """After a search. If old pairs alone keep cutting the steps, they are dropped, and `most` is lowered."""
         self._blocked = self._blocked + 1 if blocked else 0
-        if self._blocked >= _BLOCKED and self.ceiling > 10 * max(infeasibility, self.small):
-            self.pairs, self._blocked, self.ceiling = [], 0, self.ceiling / 10
+        if self._blocked >= _BLOCKED and self.most > 10 * max(infeasibility, self.small):
+            self.pairs, self._blocked, self.most = [], 0, self.most / 10
 
 
 class Search:
@@ -83,19 +84,24 @@ class Search:
     def __init__(
         self,
         form: Form,
-        sieve: Filter,
+        the_filter: Filter,
         point: Point,
         y: Array,
         step: Step,
         share: float,
         corrected: Callable[[Array], Step],
     ) -> None:
-        self.form, self.filter, self.point, self.step = form, sieve, point, step
+        self.form, self.filter, self.point, self.step = form, the_filter, point, step
         self.share, self.corrected, self.y = share, corrected, y + step.y
-        self.infeasibility, self.merit = point.infeasibility, merit(form, point, sieve.mu)
-        self.slope = float(point.gradient @ step.v - sieve.mu * (step.gap @ (1 / point.gap - PULL * form.one_sided)))
+        self.infeasibility, self.merit = point.infeasibility, merit(form, point, the_filter.mu)
+        self.slope = float(
+            point.gradient @ step.v - the_filter.mu * (step.gap @ (1 / point.gap - PULL * form.one_sided))
+        )
         terms = abs(self.merit) + float(np.abs(point.gradient) @ np.abs(point.v))
-        self.noise, self.row_noise = 10 * EPSILON * terms + float(np.abs(y) @ point.rounding), point.rounding.sum()
+        self.noise, self.constraint_noise = (
+            10 * EPSILON * terms + float(np.abs(y) @ point.rounding),
+            point.rounding.sum(),
+        )
         self.undefined: Array | None = None
         self._blocked = False  # whether the filter's memory alone refused the latest point to be refused
 
@@ -112,13 +118,16 @@ class Search:
             trial, residual = self.trial(self.step, length)
             if trial and self.accepts(trial, length):
                 return Found(trial, self.step, length, trials)
-            curved = trials == 1 and np.abs(residual).sum() >= self.infeasibility if trial else self.form.guarded.any()
+            curved = (
+                trials == 1 and np.abs(residual).sum() >= self.infeasibility if trial else self.form.kept_feasible.any()
+            )
             if curved and self.form.m and (found := self._correct(residual, length, trials)):
                 return found
             length /= 2
         return None
 
     def _least(self) -> float:
+        """The step length below which restoration begins."""
         least = _MARGIN_INFEASIBILITY
         if self.slope < 0:
             least = min(least, _MARGIN_MERIT * self.infeasibility / -self.slope)
@@ -127,14 +136,14 @@ class Search:
         return max(_SAFETY * least, _SHORTEST)
 
     def _correct(self, residual: Array, length: float, trials: int) -> Found | None:
-        """Bend the step back toward the rows, by what their curvature added at its end."""
-        base, bend, reach = self.point.unmet, np.zeros(self.form.m), length
+        """Second-order corrections: the step again, with the residual that curvature added at its end."""
+        base, added, reach = self.point.unmet, np.zeros(self.form.m), length
         for _ in range(_CORRECTIONS):
             if not finite(residual):
                 break
             before = np.abs(residual).sum()
-            bend = (residual - (1 - reach) * base) / reach + bend
-            step = self.corrected(base + bend)
+            added = (residual - (1 - reach) * base) / reach + added
+            step = self.corrected(base + added)
             reach = min(length, longest(self.point.gap, step.gap, self.share))
             trial, residual = self.trial(step, reach)
             if trial and self.accepts(trial, length):
@@ -151,10 +160,10 @@ class Search:
         if not point.defined:
             self.undefined = point.x if point.admitted else self.undefined
             return None, residual
-        if len(form.slacked):  # a slack takes its row's value if that is guarded, or gives it more room
+        if len(form.slacked):  # a slack takes its constraint's value if that is kept feasible, or if its gap grows
             predicted, change = point.gap, residual[form.slacked]
             roomier = np.isinf(np.where(change > 0, form.upper[form.slacks], form.lower[form.slacks]))
-            form.move_slacks(point, change * (roomier | form.guarded[form.slacked]))
+            form.move_slacks(point, change * (roomier | form.kept_feasible[form.slacked]))
             if not (point.gap >= _KEPT_GAP * predicted).all():
                 return None, residual
         return point, residual
@@ -162,7 +171,7 @@ class Search:
     def accepts(self, trial: Point, length: float) -> bool:
         """If so, the trial point has been differentiated, and the filter brought up to date."""
         infeasibility, value = (
-            max(trial.infeasibility - self.row_noise, 0.0),
+            max(trial.infeasibility - self.constraint_noise, 0.0),
             merit(self.form, trial, self.filter.mu) - self.noise,
         )
         descent = self.slope < 0 and (
@@ -175,12 +184,14 @@ class Search:
             better = infeasibility < (1 - _MARGIN_INFEASIBILITY) * self.infeasibility
             better = better or value <= self.merit - _MARGIN_MERIT * self.infeasibility
             better = better and value - self.merit <= _BLOWN_UP * max(1.0, abs(self.merit))
-        gained = self.merit - value + float(self.y @ (self.point.residual - trial.residual))  # by the Lagrangian
+        decrease = self.merit - value + float(self.y @ (self.point.residual - trial.residual))  # by the Lagrangian
         if better and infeasibility > max(self.infeasibility, self.filter.small):
-            better = gained >= 0 and self._pays(trial, value)  # or the merit fell only because the rows were let go
+            better = decrease >= 0 and self._pays(
+                trial, value
+            )  # or the merit fell only because the constraints were let go
         if not (better and self.filter.allows(infeasibility, value)):
             self._blocked = better
-            return self._is_maratos(trial, length, gained) and self.form.differentiate(trial)
+            return self._is_maratos(trial, length, decrease) and self.form.differentiate(trial)
         if not self.form.differentiate(trial):
             self.undefined = trial.x
             return False
@@ -189,12 +200,12 @@ class Search:
         return True
 
     def _pays(self, trial: Point, value: float) -> bool:
-        """A leap away from the rows must gain more than its residuals cost, each at its multiplier's size."""
+        """After a leap in the violation, the merit must have fallen by more than |y|.(the rise in |residual|)."""
         before, after = np.abs(self.point.residual), np.abs(trial.residual)
         leap = largest(after) > _LEAP * max(largest(before), _NEARLY_MET * _LEAP)
         return not leap or self.merit - value >= float(np.abs(self.y) @ (after - before))
 
-    def _is_maratos(self, trial: Point, length: float, gained: float) -> bool:
+    def _is_maratos(self, trial: Point, length: float, decrease: float) -> bool:
         """Near a solution, curvature may raise both measures along a step that lowers the Lagrangian as predicted."""
         predicted = length * (float(self.y @ self.point.residual) - self.slope)
-        return length > 1 / 2 and largest(trial.residual) < _NEARLY_MET and 0 < _AS_PREDICTED * predicted <= gained
+        return length > 1 / 2 and largest(trial.residual) < _NEARLY_MET and 0 < _AS_PREDICTED * predicted <= decrease

@@ -13,7 +13,7 @@ class Stop(NamedTuple):
     t: float
     term: int | None  # the one that becomes zero there, if any does
     passed: int
-    fall: float  # of the model
+    decrease: float  # of the model
 
 
 def along(values: Array, rates: Array, jumps: Array, slope: float, curvature: float, longest: float) -> Stop:

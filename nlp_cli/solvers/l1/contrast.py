@@ -25,11 +25,11 @@ def describe_fit(problem: Problem, x: Array) -> dict[str, Any]:
     values, families = problem.residuals.values(x), problem.statement.residual_families
     rounding = 4 * EPSILON * (abs(problem.residuals.jacobian(x)) @ np.abs(x))
     zero = np.abs(values) <= _ZERO * np.abs(values).mean() + rounding
-    misses = problem.weights * np.abs(values)
+    sizes = problem.weights * np.abs(values)
     # The n interpolated points say nothing of the scatter; further zeros mean that the data are exact.
-    scatter = np.sort(misses)[min(problem.n, int(zero.sum()), len(misses) - 1) :]
-    suspect = ~zero & (misses > _SUSPECT * NORMAL_MAD * np.median(scatter))
-    worst = [k for k in np.argsort(-misses, kind="stable")[:_LISTED] if not zero[k]]
+    scatter = np.sort(sizes)[min(problem.n, int(zero.sum()), len(sizes) - 1) :]
+    suspect = ~zero & (sizes > _SUSPECT * NORMAL_MAD * np.median(scatter))
+    worst = [k for k in np.argsort(-sizes, kind="stable")[:_LISTED] if not zero[k]]
     found = {
         "residuals": values,
         "interpolated": [label(families, int(k)) for k in np.flatnonzero(zero)[:1000]],
@@ -50,7 +50,7 @@ def describe_fit(problem: Problem, x: Array) -> dict[str, Any]:
 
 
 def least_squares(problem: Problem, x: Array) -> Array:
-    """The weighted least-squares fit nearest to x, within the bounds but ignoring rows."""
+    """The weighted least-squares fit nearest to x, within the bounds but ignoring constraints."""
     assert problem.residuals is not None and problem.weights is not None
     weighted = Weighted(problem.residuals, np.sqrt(problem.weights)) if np.ptp(problem.weights) else problem.residuals
     return Fitter(problem.at(x), weighted, Monitor()).fit(x, _STEPS, _CLOSE, near=not weighted.affine).x

@@ -53,8 +53,8 @@ class Coordinates:
             return z
         lower, upper = self.original.lower, self.original.upper
         x = self.original.start + self.basis @ z
-        blur = 8 * EPSILON * (np.abs(self.basis) @ np.abs(z))  # what is left of terms that cancel is a zero
-        x = np.clip(np.where(np.abs(x) < blur, 0.0, x), lower, upper)
+        rounding_error = 8 * EPSILON * (np.abs(self.basis) @ np.abs(z))  # what is left of terms that cancel is a zero
+        x = np.clip(np.where(np.abs(x) < rounding_error, 0.0, x), lower, upper)
         return np.where(z <= self.problem.lower, lower, np.where(z >= self.problem.upper, upper, x))
 
     def gradient(self, in_z: Array) -> Array:

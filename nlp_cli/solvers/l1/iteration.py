@@ -16,15 +16,15 @@ from nlp_cli.solvers.l1.coordinates import Coordinates
 from nlp_cli.solvers.l1.directions import Frame
 from nlp_cli.solvers.l1.terms import Terms, Trial
 from nlp_cli.solvers.steps.point import lagrangian_hessian
-from nlp_cli.solvers.steps.scaling import Slopes, row_tolerances, variable_lengths
+from nlp_cli.solvers.steps.scaling import Objective, constraint_tolerances, variable_scales
 
 _EPS = 0.01
 _FAR, _CLOSE = 0.1, 0.01  # the table's t12 and t23
 _FLOOR, _NEWTON_FLOOR = 1e-2, 1e-9  # the least curvature of each kind of horizontal step
-_ZERO = 1e-13  # in lengths
+_ZERO = 1e-13  # in scales
 _FINAL = "newton, final"
 _SUFFICIENT = 1e-4
-_PENALTY, _MOST_PENALTY = 10.0, 1e9  # in units of the objective's slope over the row's
+_PENALTY, _MOST_PENALTY = 10.0, 1e9  # times the objective's gradient norm over the constraint's
 _NONE: Indices = np.zeros(0, np.intp)
 
 
@@ -39,7 +39,7 @@ class Iteration:
         self.passed = len(self.terms.weights) if len(self.terms.weights) > 100 * problem.n else 0
         self.settled = False  # the last step was a Newton step, or ended with an accepted vertical one
         self.kind = ""
-        self.hidden_rounding = 0.0 if self.terms.affine else coordinates.rounding  # in lengths
+        self.hidden_rounding = 0.0 if self.terms.affine else coordinates.rounding  # in scales
 
     def run(self, budget: int) -> Outcome:
         problem, terms, monitor, x = self.problem, self.terms, self.monitor, self.problem.start
@@ -47,20 +47,20 @@ class Iteration:
         if not derivatives or math.isinf(self.here.merit):
             return Outcome(x, Status.EVALUATION_ERROR)
         self.derivatives = smooth, jacobian = derivatives
-        slopes, rows = np.abs(smooth) + terms.weights @ np.abs(jacobian[: terms.count]), problem.constraints
-        objective = Slopes(np.array([self.here.objective]), slopes[None], None)
-        typical = variable_lengths(problem, x, rows.values(x), dense(rows.jacobian(x)), objective)
+        gradient, constraints = np.abs(smooth) + terms.weights @ np.abs(jacobian[: terms.count]), problem.constraints
+        objective = Objective(np.array([self.here.objective]), gradient[None], None)
+        typical = variable_scales(problem, x, constraints.values(x), dense(constraints.jacobian(x)), objective)
         steepness = np.abs(jacobian[terms.penalised]) @ typical
-        unit_penalties = (largest(slopes * typical) or 1.0) / np.where(steepness > 0, steepness, 1.0)
+        unit_penalties = (largest(gradient * typical) or 1.0) / np.where(steepness > 0, steepness, 1.0)
         penalty, failures = _PENALTY, 0
         if terms.sides.size:
             terms.penalise(penalty * unit_penalties)
             self.here = terms.at(x)
         while True:
-            self.lengths = np.maximum(typical, np.abs(self.here.x - x))
-            self.rounding = max(self.hidden_rounding, 4 * EPSILON * largest(self.here.x / self.lengths))
-            frame = Frame(terms, self.here, self.derivatives, self.lengths, self.eps, self.carried, self.rounding)
-            self.slopes = frame.all_slopes()
+            self.scales = np.maximum(typical, np.abs(self.here.x - x))
+            self.rounding = max(self.hidden_rounding, 4 * EPSILON * largest(self.here.x / self.scales))
+            frame = Frame(terms, self.here, self.derivatives, self.scales, self.eps, self.carried, self.rounding)
+            self.subgradient = frame.full_subgradient()
             if not failures:
                 shown = self.coordinates.x(self.here.x)
                 monitor.visit(shown, self.here.objective, self.here.violation, self._ktnorm(frame), step=self.kind)
@@ -86,16 +86,18 @@ class Iteration:
             self.here, self.eps, failures = terms.at(self.here.x), _EPS, 1
 
     def _ktnorm(self, frame: Frame) -> float:
-        return float(np.linalg.norm(self.coordinates.gradient(frame.smooth + self.slopes @ frame.jacobian)))
+        return float(np.linalg.norm(self.coordinates.gradient(frame.smooth + self.subgradient @ frame.jacobian)))
 
     def _feasible(self, frame: Frame) -> bool:
         part = self.terms.penalised
         values = self.here.terms[part]
-        tolerances = row_tolerances(frame.jacobian[part], self.here.x, self.lengths, 1e-8)
+        tolerances = constraint_tolerances(frame.jacobian[part], self.here.x, self.scales, 1e-8)
         return bool((np.where(self.terms.equal, np.abs(values), values) <= tolerances).all())
 
     def _ended(self, origin: Array, frame: Frame, stop: Status | None) -> Outcome:
-        return Outcome(self.here.x, stop, "", None, self.terms.multipliers(self.slopes), origin, self._ktnorm(frame))
+        return Outcome(
+            self.here.x, stop, "", None, self.terms.multipliers(self.subgradient), origin, self._ktnorm(frame)
+        )
 
     def _step(self, frame: Frame) -> bool:
         """Take the first row of the table that applies and succeeds. True if the point is stationary instead."""
@@ -108,9 +110,9 @@ class Iteration:
             return False
         balanced = k is None and frame.rho <= self.tolerance * root
         if len(frame.near) > len(frame.active) and not balanced:
-            slopes, direction, left = frame.full_test()
+            subgradient, direction, left = frame.full_test()
             if balanced := left <= self.tolerance * root:
-                self.slopes = slopes
+                self.subgradient = subgradient
             elif k is not None and self._search(frame, direction, "steepest descent", frame.near):
                 return False
         if self.options.eps is not None:
@@ -118,7 +120,7 @@ class Iteration:
         if balanced and frame.farthest <= max(_ZERO, self.rounding):
             return True
         if not balanced and rho < _CLOSE and self.settled:
-            h = self._horizontal(frame, self.slopes, _NEWTON_FLOOR)
+            h = self._horizontal(frame, self.subgradient, _NEWTON_FLOOR)
             if self._newton(frame, h) or self._search(frame, h, "horizontal"):
                 return False
         if balanced or rho >= _FAR or not self._descend(frame):
@@ -126,70 +128,70 @@ class Iteration:
         return False
 
     def _descend(self, frame: Frame) -> bool:
-        return self._search(frame, self._horizontal(frame, frame.slopes, _FLOOR), "horizontal")
+        return self._search(frame, self._horizontal(frame, frame.subgradient, _FLOOR), "horizontal")
 
-    def _curvature(self, slopes: Array) -> Array:
+    def _curvature(self, subgradient: Array) -> Array:
         if self.terms.affine or self.passed > 20 * self.problem.n:  # the many breakpoints then outweigh it
             return np.zeros((self.problem.n, self.problem.n))
-        return lagrangian_hessian(self.problem, self.here.x, self.terms.multipliers(slopes))
+        return lagrangian_hessian(self.problem, self.here.x, self.terms.multipliers(subgradient))
 
-    def _horizontal(self, frame: Frame, slopes: Array, floor: float) -> Array:
+    def _horizontal(self, frame: Frame, subgradient: Array, floor: float) -> Array:
         """Where a search passes many breakpoints, they act as a curvature of about 1 in the frame's metric."""
-        self.Q = self._curvature(slopes)
+        self.Q = self._curvature(subgradient)
         return frame.horizontal(self.Q, max(floor, self.passed / (self.passed + 5)))
 
     def _noise(self, frame: Frame) -> float:
-        return 4 * EPSILON * abs(self.here.merit) + 1e-2 * max(4 * EPSILON, self.rounding) * frame.slope_size
+        return 4 * EPSILON * abs(self.here.merit) + 1e-2 * max(4 * EPSILON, self.rounding) * frame.gradient_size
 
     def _newton(self, frame: Frame, h: Array) -> bool:
-        """x + h + v, with v taken at x + h."""
-        if largest(h / self.lengths) > self.radius:
+        """The Newton step x + h + v: h is horizontal, and the vertical step v zeroes the active terms at x + h."""
+        if largest(h / self.scales) > self.radius:
             return False
         ahead = self.terms.at(self.here.x + h) if h.any() else self.here
         if math.isfinite(ahead.merit) and len(frame.active):
             ahead = self.terms.at(ahead.x + frame.vertical(ahead.terms, frame.active))
-        promised = -float((frame.smooth + self.slopes @ frame.jacobian) @ h)
-        moved = largest((ahead.x - self.here.x) / self.lengths) > 4 * EPSILON
-        # Near the solution the fall is lost in rounding; such a step is taken once, on trust.
-        fall, noise = self.here.merit - ahead.merit, self._noise(frame)
-        if not moved or not fall > _SUFFICIENT * promised - (0.0 if self.kind == _FINAL else noise):
+        promised = -float((frame.smooth + self.subgradient @ frame.jacobian) @ h)
+        moved = largest((ahead.x - self.here.x) / self.scales) > 4 * EPSILON
+        # Near the solution the decrease is lost in rounding; such a step is taken once, on trust.
+        decrease, noise = self.here.merit - ahead.merit, self._noise(frame)
+        if not moved or not decrease > _SUFFICIENT * promised - (0.0 if self.kind == _FINAL else noise):
             return False
         kind = "newton" if h.any() else "vertical"
-        return self._accept(ahead, kind if fall > noise else _FINAL, frame.active, True)
+        return self._accept(ahead, kind if decrease > noise else _FINAL, frame.active, True)
 
     def _search(self, frame: Frame, d: Array, kind: str, released: Indices | int | None = None) -> bool:
         """Search along d; then try a vertical step for the terms that stay active, and the one that joins them."""
-        terms, here, length = self.terms, self.here, largest(d / self.lengths)
+        terms, here, length = self.terms, self.here, largest(d / self.scales)
         if not 0 < length < math.inf:
             return False
         rates, values = frame.jacobian @ d, here.terms.copy()
-        held = frame.active if released is None else np.setdiff1d(frame.active, released)
-        values[frame.zero] = rates[held] = 0.0
-        rounding = 1e-11 * length * np.abs(frame.jacobian[frame.zero]) @ self.lengths
+        active = frame.active if released is None else np.setdiff1d(frame.active, released)
+        values[frame.zero] = rates[active] = 0.0
+        rounding = 1e-11 * length * np.abs(frame.jacobian[frame.zero]) @ self.scales
         rates[frame.zero[np.abs(rates[frame.zero]) <= rounding]] = 0.0
-        slopes = terms.slopes(np.where(values == 0, rates, values))
-        slope = float(frame.smooth @ d + slopes @ rates)
+        subgradient = terms.subgradient(np.where(values == 0, rates, values))
+        slope = float(frame.smooth @ d + subgradient @ rates)
         if not slope < 0:
             return False
-        curvature = max(float(d @ (self.Q if released is None else self._curvature(self.slopes)) @ d), 0.0)
+        curvature = max(float(d @ (self.Q if released is None else self._curvature(self.subgradient)) @ d), 0.0)
         stop = breakpoints.along(values, rates, terms.above - terms.below, slope, curvature, self.radius / length)
         t, entering, noise = stop.t, stop.term, self._noise(frame)
         for _ in range(30):
-            fall = stop.fall * t / stop.t
-            if fall <= noise and entering is None:
+            decrease = stop.decrease * t / stop.t
+            if decrease <= noise and entering is None:
                 return False
-            staying = held if entering is None else np.append(held, entering)
+            staying = active if entering is None else np.append(active, entering)
             trial, settled = self._with_vertical(frame, terms.at(here.x + t * d), staying)
             # A step that only picks up a term may gain nothing that rounding does not hide.
-            enough = trial.merit <= here.merit - _SUFFICIENT * fall + (noise if fall <= noise else 0.0)
+            enough = trial.merit <= here.merit - _SUFFICIENT * decrease + (noise if decrease <= noise else 0.0)
             name = kind + " + vertical" * (settled and not terms.affine)
-            if enough and self._accept(trial, name, staying if settled else _NONE, settled or not len(held)):
+            if enough and self._accept(trial, name, staying if settled else _NONE, settled or not len(active)):
                 self.passed = stop.passed
                 self.radius *= 2.0 if t * length >= self.radius * 0.99 else 1.0
-                if not settled and len(held):
+                if not settled and len(active):
                     self.eps /= 2
                 if isinstance(released, np.integer):  # so that the dropped term stays out
-                    gone = abs(trial.terms[released]) / (np.abs(frame.jacobian[released]) @ self.lengths)
+                    gone = abs(trial.terms[released]) / (np.abs(frame.jacobian[released]) @ self.scales)
                     self.eps = min(self.eps, gone / 2)
                 return True
             t, entering = t * 0.3, None

@@ -46,9 +46,9 @@ class RobustFitter(Fitter):
         self._expected: Array | None = None  # the residuals by which the latest starts were screened
 
     def _reweigh(self, residuals: Array, small: float = _SMALL) -> None:
-        misses = self.weights * np.abs(np.nan_to_num(residuals, nan=1.0, posinf=1.0, neginf=1.0))
-        floor = small * float(np.median(misses)) or float(misses.mean()) or 1.0
-        self.weighted.factors = self.weights / np.sqrt(np.maximum(misses / floor, 1.0))
+        sizes = self.weights * np.abs(np.nan_to_num(residuals, nan=1.0, posinf=1.0, neginf=1.0))
+        floor = small * float(np.median(sizes)) or float(sizes.mean()) or 1.0
+        self.weighted.factors = self.weights / np.sqrt(np.maximum(sizes / floor, 1.0))
 
     def sharpened(self, x: Array) -> Array:
         """Much nearer to the l1 fit, as ever smaller residuals gain weight. Unlike straight steps, it can follow a

@@ -1,4 +1,4 @@
-"""An l1 problem as one sum of hinges. Residuals, penalised rows and bounds differ only in their two slopes."""
+"""An l1 problem as one sum of hinges. Residuals, penalised constraints and bounds differ only in their two slopes."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class Trial(NamedTuple):
 
 
 class Terms:
-    """The merit is smooth(x) + sum(max(below*t, above*t)) over terms t(x): residuals, then sides of rows, then bounds.
+    """The merit is smooth(x) + sum(max(below*t, above*t)) over terms t(x): residuals, constraints, bounds.
 
     A residual's slopes are -w and w, and a side's are 0 and its penalty. A bound's penalty is infinite, so that no
     function is evaluated outside the box.
@@ -33,15 +33,15 @@ class Terms:
         assert problem.residuals is not None and problem.weights is not None
         self.problem, self.monitor, self.residuals, self.weights = problem, monitor, problem.residuals, problem.weights
         self.count = len(self.weights)
-        rows, signs, limits = auxiliary.sides(problem, np.ones(problem.constraints.size, bool))
-        self.equal = problem.equal[rows]
+        constraints, signs, limits = auxiliary.sides(problem, np.ones(problem.constraints.size, bool))
+        self.equal = problem.equal[constraints]
         once = ~self.equal | (signs > 0)  # an equality is one term with slopes on both sides
         self.equal = self.equal[once]
-        self.sides = auxiliary.one_sided(problem, rows[once], signs[once], limits[once])
+        self.sides = auxiliary.one_sided(problem, constraints[once], signs[once], limits[once])
         self.penalised = slice(self.count, self.count + self.sides.size)
-        walls = np.concatenate((np.eye(problem.n), -np.eye(problem.n)))
+        normals = np.concatenate((np.eye(problem.n), -np.eye(problem.n)))
         ends = np.concatenate((problem.upper, -problem.lower))
-        self.box = Affine(walls[np.isfinite(ends)], -ends[np.isfinite(ends)])
+        self.box = Affine(normals[np.isfinite(ends)], -ends[np.isfinite(ends)])
         self.below = np.concatenate((-self.weights, np.zeros(self.sides.size + self.box.size)))
         self.above = np.concatenate((self.weights, np.zeros(self.sides.size), np.full(self.box.size, np.inf)))
         self.affine = problem.affine
@@ -59,8 +59,11 @@ class Terms:
         if self.sides.size or self.box.size:
             self.monitor.ncallc += int((~problem.linear).sum())
             sides = self.sides.values(x)
-            misses = np.where(self.equal, np.abs(sides), np.maximum(sides, 0))
-            merit, violation = objective + float(self.above[self.penalised] @ misses), float(misses.max(initial=0.0))
+            violations = np.where(self.equal, np.abs(sides), np.maximum(sides, 0))
+            merit, violation = (
+                objective + float(self.above[self.penalised] @ violations),
+                float(violations.max(initial=0.0)),
+            )
             terms = np.concatenate((terms, sides, self.box.values(x)))
         return Trial(x, terms, objective, merit if np.isfinite(merit) else np.inf, violation)
 
@@ -71,13 +74,13 @@ class Terms:
             jacobian = np.concatenate((jacobian, dense(self.sides.jacobian(x)), self.box.matrix))
         return (gradient, jacobian) if finite(gradient) and finite(jacobian) else None
 
-    def slopes(self, terms: Array) -> Array:
+    def subgradient(self, terms: Array) -> Array:
         """Each hinge's slope on the side where it is; a term at 0 counts as below."""
         return np.where(terms > 0, self.above, self.below)
 
-    def multipliers(self, slopes: Array) -> Multipliers:
-        rows = np.bincount(
-            self.sides.chosen, slopes[self.penalised] * self.sides.factors, self.problem.constraints.size
+    def multipliers(self, subgradient: Array) -> Multipliers:
+        constraints = np.bincount(
+            self.sides.chosen, subgradient[self.penalised] * self.sides.factors, self.problem.constraints.size
         )
-        bounds = slopes[self.penalised.stop :] @ self.box.matrix
-        return Multipliers(np.ones(1), rows.astype(float), bounds, slopes[: self.count])
+        bounds = subgradient[self.penalised.stop :] @ self.box.matrix
+        return Multipliers(np.ones(1), constraints.astype(float), bounds, subgradient[: self.count])

@@ -1,4 +1,4 @@
-"""Two smooth problems that stand in for one whose norms may be at their tips.
+"""Two smooth problems that stand in for one whose norms may be at their apexes.
 
 In both, each norm is replaced by something that is never larger. So they are relaxations, and a minimum of either at
 which the replacements equal the norms is a minimum of the problem itself.
@@ -32,51 +32,51 @@ def smoothed(problem: Problem, norms: Norms, widths: Array) -> Problem:
 class _Helpers(Function):
     """The values of a faceted problem's helper variables, those of abs and max first."""
 
-    def __init__(self, problem: Problem, norms: Norms, tips: Mask, units: Array) -> None:
-        self.problem, self.norms, self.tips, self.units = problem, norms, tips, units
-        self.size = problem.n - problem.declared + int(tips.sum() + 2 * tips[norms.owner].sum())
+    def __init__(self, problem: Problem, norms: Norms, at_apex: Mask, scales: Array) -> None:
+        self.problem, self.norms, self.at_apex, self.scales = problem, norms, at_apex, scales
+        self.size = problem.n - problem.declared + int(at_apex.sum() + 2 * at_apex[norms.owner].sum())
 
     def values(self, x: Array) -> Array:
         problem, norms, x = self.problem, self.norms, x[: self.problem.n]
         components = norms.components(x)
-        parts = (components / self.units[norms.owner])[self.tips[norms.owner]]
+        parts = (components / self.scales[norms.owner])[self.at_apex[norms.owner]]
         earlier = problem.rewriting.helpers.values(x) if problem.rewriting else np.zeros(0)
-        return np.concatenate((earlier, norms.lengths(components)[self.tips], parts.clip(0), (-parts).clip(0)))
+        return np.concatenate((earlier, norms.lengths(components)[self.at_apex], parts.clip(0), (-parts).clip(0)))
 
 
-def faceted(problem: Problem, norms: Norms, tips: Mask, slopes: Array, units: Array) -> Problem:
-    """Each |r| among the `tips`, of k components, becomes u.r + (1 - |u|)*sum(abs(r))/sqrt(k), where u is its `slopes`.
+def faceted(problem: Problem, norms: Norms, at_apex: Mask, subgradients: Array, scales: Array) -> Problem:
+    """Each |r| that is `at_apex`, of k components, becomes u.r + (1 - |u|)*sum(abs(r))/sqrt(k), for its subgradient u.
 
-    That has a corner at r = 0 which holds any subgradient near u, so a solver finds the tip exactly, and ordinary
-    multipliers show that it is a minimum. The further variables are each tip's value, and then the positive and the
-    negative parts of the components; those and their rows are in the norm's `units`. Their start only
-    gives the verifier their sizes: `starting_at` gives them values that meet their rows.
+    That pyramid's subdifferential at r = 0 contains all vectors near u, so a solver finds the apex exactly, and
+    ordinary multipliers show that it is a minimum. The further variables are each such norm's value, and then the
+    positive and the negative parts of its components, in the norm's `scales`. Their start only shows their sizes:
+    `starting_at` gives them feasible values.
     """
-    n, m, count = problem.n, problem.constraints.size, int(tips.sum())
-    parts = np.flatnonzero(tips[norms.owner])
+    n, m, count = problem.n, problem.constraints.size, int(at_apex.sum())
+    parts = np.flatnonzero(at_apex[norms.owner])
     owner, k = norms.owner[parts], len(parts)
-    spread = ((1 - norms.lengths(slopes)) / np.sqrt(np.bincount(norms.owner, minlength=len(tips))))[owner]
-    total, own, tip_rows = n + count + 2 * k, m + np.arange(k), m + k + (np.cumsum(tips) - 1)[owner]
+    spread = ((1 - norms.lengths(subgradients)) / np.sqrt(np.bincount(norms.owner, minlength=len(at_apex))))[owner]
+    total, own, value_rows = n + count + 2 * k, m + np.arange(k), m + k + (np.cumsum(at_apex) - 1)[owner]
     positive, negative = n + count + np.arange(k), n + count + k + np.arange(k)
     blocks: tuple[tuple[Array, Array, Array], ...] = (
         (own, positive, -np.ones(k)),
         (own, negative, np.ones(k)),
-        (m + k + np.arange(count), n + np.arange(count), -1 / units[tips]),
-        (tip_rows, positive, spread + slopes[parts]),
-        (tip_rows, negative, spread - slopes[parts]),
+        (m + k + np.arange(count), n + np.arange(count), -1 / scales[at_apex]),
+        (value_rows, positive, spread + subgradients[parts]),
+        (value_rows, negative, spread - subgradients[parts]),
     )
     rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
     linear = Triplets(rows, columns, values, (m + k + count, total))
-    inputs = norms.inputs(problem.start, 1.0 * tips, 1.0 * ~tips, 0.0)
-    places = np.append(np.arange(n), n + 2 * len(tips) + np.flatnonzero(tips))
-    helpers = _Helpers(problem, norms, tips, units)
+    inputs = norms.inputs(problem.start, 1.0 * at_apex, 1.0 * ~at_apex, 0.0)
+    places = np.append(np.arange(n), n + 2 * len(at_apex) + np.flatnonzero(at_apex))
+    helpers = _Helpers(problem, norms, at_apex, scales)
     written = problem.rewriting or Rewriting(
         np.arange(m), problem.constraints, problem.constraint_lower, problem.constraint_upper, helpers
     )
-    factors = np.append(np.ones(m), 1 / units[owner])
+    factors = np.append(np.ones(m), 1 / scales[owner])
     return replace(
         problem,
-        start=np.concatenate((problem.start, -units[tips], np.full(k, 2.0), np.ones(k))),
+        start=np.concatenate((problem.start, -scales[at_apex], np.full(k, 2.0), np.ones(k))),
         lower=np.concatenate((problem.lower, np.full(count, -np.inf), np.zeros(2 * k))),
         upper=np.append(problem.upper, np.full(count + 2 * k, np.inf)),
         objective=Embedded(norms.objective, inputs, places=places),

@@ -13,15 +13,15 @@ from nlp_cli.core.problems.problem import Problem, Structure
 from nlp_cli.solvers.reformulations.embedding import Affine, Embedded, Joined, Summed
 
 
-def sides(problem: Problem, rows: Mask) -> tuple[Indices, Array, Array]:
-    """The finite limits of these rows as sign*(row - limit) <= 0: each one's row, sign and limit."""
+def sides(problem: Problem, selected: Mask) -> tuple[Indices, Array, Array]:
+    """The finite limits of these constraints as sign*(c - limit) <= 0: each one's index, sign and limit."""
     limits = np.column_stack((problem.constraint_upper, problem.constraint_lower))
-    chosen, side = np.nonzero(np.isfinite(limits) & rows[:, None])
+    chosen, side = np.nonzero(np.isfinite(limits) & selected[:, None])
     return chosen, 1.0 - 2 * side, limits[chosen, side]
 
 
-def with_rows(problem: Problem, kept: Mask) -> Problem:
-    """The problem with some of its rows only. Their names are lost."""
+def with_constraints(problem: Problem, kept: Mask) -> Problem:
+    """The problem with some of its constraints only. Their names are lost."""
     return replace(
         problem,
         constraints=Embedded(problem.constraints, problem.start, np.flatnonzero(kept)),

@@ -1,4 +1,4 @@
-"""The problem of missing the rows by as little as can be. It is sparse if the rows are."""
+"""The problem of least violation. It is sparse if the constraints are."""
 
 from __future__ import annotations
 
@@ -16,16 +16,19 @@ from nlp_cli.solvers.reformulations.embedding import Affine, Embedded
 
 
 def elastic(problem: Problem, chosen: Indices, sizes: Array) -> Problem:
-    """Minimise the sum of misses / sizes over the chosen rows, within the bounds, from a feasible start."""
+    """Minimise sum(p + n) subject to lower <= (c(x) / sizes)[chosen] + p - n <= upper, p, n >= 0 and the bounds.
+
+    The limits are scaled too, and the start is feasible.
+    """
     lower, upper = problem.constraint_lower[chosen] / sizes, problem.constraint_upper[chosen] / sizes
     values = problem.constraints.values(problem.start)[chosen] / sizes
     side, rows = np.nonzero(np.isfinite([lower, upper]))
-    misses = np.maximum(np.where(side, (values - upper)[rows], (lower - values)[rows]), 0.0)
+    violations = np.maximum(np.where(side, (values - upper)[rows], (lower - values)[rows]), 0.0)
     n, linear = problem.n + len(rows), problem.linear[chosen]
     slacks = Triplets(rows, np.arange(problem.n, n), 1.0 - 2 * side, (len(chosen), n))
     convex = bool(linear.all() or (problem.structure.convex and problem.structure.convex.constraints))
     return Problem(
-        np.append(problem.start, misses),
+        np.append(problem.start, violations),
         np.append(problem.lower, np.zeros(len(rows))),
         np.append(problem.upper, np.full(len(rows), np.inf)),
         Affine(np.append(np.zeros(problem.n), np.ones(len(rows)))[None]),
@@ -49,21 +52,24 @@ def elastic(problem: Problem, chosen: Indices, sizes: Array) -> Problem:
 
 
 def centred(problem: Problem, sizes: Array) -> tuple[Problem, Array]:
-    """The linear rows in z = (x - start)/lengths, and those lengths: what moves a row by its size, or spans the box."""
+    """The linear constraints in z = (x - start)/scales, and those scales.
+
+    A variable's scale moves some constraint by its size, or else spans its bounds.
+    """
     x = problem.start
-    values, slopes = problem.constraints.values(x), problem.constraints.jacobian_triplets(x)
-    slopes = slopes.holding(np.where(problem.linear[slopes.rows], slopes.values, 0.0))
+    values, jacobian = problem.constraints.values(x), problem.constraints.jacobian_triplets(x)
+    jacobian = jacobian.holding(np.where(problem.linear[jacobian.rows], jacobian.values, 0.0))
     steepest = Triplets(
-        slopes.columns, slopes.rows, slopes.values / sizes[slopes.rows], slopes.shape[::-1]
+        jacobian.columns, jacobian.rows, jacobian.values / sizes[jacobian.rows], jacobian.shape[::-1]
     ).row_maxima()
-    lengths = np.minimum(1 / steepest, problem.upper - problem.lower)
-    lengths = np.where((lengths > 0) & (lengths < np.inf), lengths, 1.0)
+    scales = np.minimum(1 / steepest, problem.upper - problem.lower)
+    scales = np.where((scales > 0) & (scales < np.inf), scales, 1.0)
     return replace(
         problem,
         start=np.zeros(problem.n),
-        lower=(problem.lower - x) / lengths,
-        upper=(problem.upper - x) / lengths,
-        constraints=Affine(slopes.holding(slopes.values * lengths[slopes.columns])),
+        lower=(problem.lower - x) / scales,
+        upper=(problem.upper - x) / scales,
+        constraints=Affine(jacobian.holding(jacobian.values * scales[jacobian.columns])),
         constraint_lower=problem.constraint_lower - values,
         constraint_upper=problem.constraint_upper - values,
-    ), lengths
+    ), scales

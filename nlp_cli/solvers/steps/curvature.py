@@ -77,8 +77,8 @@ def independent(normals: Array, most: int, tolerance: float) -> tuple[list[int],
 def convexified(W: Array, normals: Array, along: float, across: float) -> Array:
     """A positive definite matrix near W, with curvature at least `along` and `across` the active constraints.
 
-    Near a strict minimum W is already positive along them. Only the block across them changes then, which leaves
-    the Newton step as it is.
+    With Z a basis of their null space and Y one of their range, the eigenvalues of the reduced Hessian Z'WZ and of
+    its Schur complement are made positive. Near a strict minimum only the second changes, which keeps Newton's step.
     """
     Y, Z = split(normals)
     if not Y.size or not Z.size:

@@ -11,26 +11,26 @@ from nlp_cli.core.matrices.arrays import Array, Mask, dense, finite, largest
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers
 
-_STEEP = 1e4  # times the largest finite slope
+_STEEP = 1e4  # times the largest finite derivative
 
 
 class Point:
-    """The rows are evaluated at once, and the objective only when asked: FSQP may not ask at an infeasible point."""
+    """The constraints are evaluated at once, and the objective only when asked: FSQP asks only where it is feasible."""
 
     pieces: Array
     gradients: Array  # of the pieces
-    jacobian: Array  # of the rows
-    pinned: Mask | Literal[False] = False  # variables held at a bound by an infinite slope
+    jacobian: Array  # of the constraints
+    pinned: Mask | Literal[False] = False  # variables held at a bound by an infinite derivative
 
     def __init__(self, problem: Problem, x: Array) -> None:
         self.problem, self.x = problem, x
-        self.rows = problem.constraints.values(x) if problem.constraints.size else problem.constraint_lower
-        self.excess = problem.violations(self.rows)
+        self.constraints = problem.constraints.values(x) if problem.constraints.size else problem.constraint_lower
+        self.violations = problem.violations(self.constraints)
         self.value = math.nan
 
     @property
     def violation(self) -> float:
-        return largest(self.excess)
+        return largest(self.violations)
 
     def evaluate(self) -> bool:
         """Whether the objective is finite here."""
@@ -46,7 +46,7 @@ class Point:
         return (finite(self.gradients) or self._pin()) and finite(self.jacobian)
 
     def _pin(self) -> bool:
-        """An infinite slope that presses x against its bound, as that of x**0.6 at 0, is taken as merely large."""
+        """An infinite derivative that presses x against its bound, as that of x**0.6 at 0, is taken as merely large."""
         problem, gradient = self.problem, self.gradients
         pinned = np.isinf(gradient) & (self.x == np.where(gradient > 0, problem.lower, problem.upper))
         rest = np.where(pinned, 0.0, gradient)
@@ -56,10 +56,10 @@ class Point:
         self.steepen(np.ones(len(self.x)))
         return True
 
-    def steepen(self, lengths: Array) -> None:
-        """Make the pinned variables' slopes large beside the others, over these lengths."""
+    def steepen(self, scales: Array) -> None:
+        """Make the pinned variables' derivatives large beside the others, in these scales."""
         if self.pinned is not False:
-            steep = _STEEP * (largest(self.gradients * lengths * ~self.pinned) or abs(self.value) or 1.0) / lengths
+            steep = _STEEP * (largest(self.gradients * scales * ~self.pinned) or abs(self.value) or 1.0) / scales
             self.gradients = np.where(self.pinned, np.sign(self.gradients) * steep, self.gradients)
 
 

@@ -1,4 +1,4 @@
-"""The nearest point that meets the bounds and the linear rows. No objective is evaluated."""
+"""The nearest point that meets the bounds and the linear constraints. No objective is evaluated."""
 
 from __future__ import annotations
 
@@ -8,40 +8,42 @@ from nlp_cli.core.matrices.arrays import Array, dense, row_norms
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.solvers.linalg import qp
-from nlp_cli.solvers.steps.scaling import row_tolerances, variable_lengths
+from nlp_cli.solvers.steps.scaling import constraint_tolerances, variable_scales
 
-_TOLERANCE = 1e-12  # in lengths
+_TOLERANCE = 1e-12  # in scales
 _PASSES = 4  # a long move leaves a rounding error, which the next one removes
-_MAGNIFIED = 1e-6  # the least unit of such a pass, in lengths, which lifts its miss above the program's tolerance
+_MAGNIFIED = 1e-6  # the least scaled move of such a pass, which lifts its violation above the QP's tolerance
 
 
 def project(problem: Problem, x: Array, scaled: bool = True) -> Array | None:
-    """The nearest point that meets the bounds and the linear rows, or None if none was found.
+    """The nearest point that meets the bounds and the linear constraints, or None if none was found.
 
-    Distance is in the variables' own lengths, or without `scaled` in their units, as the FSQP guide has it.
+    It minimises |(y - x) / scales|; or without `scaled`, |y - x|, as the FSQP guide has it.
     """
     linear, start, n = problem.linear, x, problem.n
     if not linear.any():
         return x
     for done in range(_PASSES):
-        rows = problem.constraints.values(x)
-        excess = problem.violations(rows)[linear]
-        if not excess.any():
+        constraints = problem.constraints.values(x)
+        violations = problem.violations(constraints)[linear]
+        if not violations.any():
             return x
         if not done:
             jacobian = dense(problem.constraints.jacobian(x))
-            lengths, jacobian = variable_lengths(problem, x, rows, jacobian), jacobian[linear]
-        lengths = np.maximum(lengths, np.abs(x - start))
-        tolerances = row_tolerances(jacobian, x, lengths, _TOLERANCE * 10**done)
-        if (excess <= tolerances).all():
+            scales, jacobian = variable_scales(problem, x, constraints, jacobian), jacobian[linear]
+        scales = np.maximum(scales, np.abs(x - start))
+        tolerances = constraint_tolerances(jacobian, x, scales, _TOLERANCE * 10**done)
+        if (violations <= tolerances).all():
             return x
-        units = lengths if scaled else np.ones(n)
+        units = scales if scaled else np.ones(n)
         norms = row_norms(jacobian * units)
-        A, reach = jacobian * units / norms[:, None], max((excess / norms).max(), _MAGNIFIED if done else 1.0)
-        sizes, here = np.concatenate((units, norms)) * reach, np.concatenate((x, rows[linear]))
+        A, reach = jacobian * units / norms[:, None], max((violations / norms).max(), _MAGNIFIED if done else 1.0)
+        sizes, here = np.concatenate((units, norms)) * reach, np.concatenate((x, constraints[linear]))
         lower = (np.concatenate((problem.lower, problem.constraint_lower[linear])) - here) / sizes
         upper = (np.concatenate((problem.upper, problem.constraint_upper[linear])) - here) / sizes
-        slack = np.concatenate((np.zeros(n), tolerances / 2)) / sizes  # rows that repeat others differ by rounding
+        slack = (
+            np.concatenate((np.zeros(n), tolerances / 2)) / sizes
+        )  # constraints that repeat others differ by rounding
         found = qp.solve(np.eye(n), np.zeros(n), A, lower, upper)
         found = found or qp.solve(np.eye(n), np.zeros(n), A, lower - slack, upper + slack, persist=True)
         if found is None:
@@ -52,4 +54,4 @@ def project(problem: Problem, x: Array, scaled: bool = True) -> Array | None:
 
 def linear_conflict(problem: Problem) -> Outcome:
     """How a solver ends when `project` finds no point."""
-    return Outcome(problem.start, Status.INFEASIBLE, "the linear rows and bounds cannot all hold", 1)
+    return Outcome(problem.start, Status.INFEASIBLE, "the linear constraints and bounds cannot all hold", 1)

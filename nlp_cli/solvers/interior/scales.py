@@ -1,4 +1,4 @@
-"""The units that the method works in, from the derivatives at the start.
+"""The scales that the method works in, from the derivatives at the start.
 
 Newton's step needs none. They matter to the first distance from the bounds, the shift that corrects the inertia, the
 filter and the tolerances. One point says little about a problem, so the user's units stand unless it contradicts them.
@@ -10,51 +10,53 @@ import numpy as np
 
 from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, largest
 from nlp_cli.core.matrices.triplets import Triplets, summed
-from nlp_cli.solvers.interior.model import ScaledProblem, Units
+from nlp_cli.solvers.interior.model import ScaledProblem, Scales
 
-_ORDINARY = 100.0  # a length within this factor of 1 speaks for the user's unit
-_GENTLEST, _STEEPEST = 1.0, 100.0  # each function's largest slope is brought within these
+_ORDINARY = 100.0  # a scale within this factor of 1 speaks for the user's unit
+_GENTLEST, _STEEPEST = 1.0, 100.0  # each function's largest derivative is brought within these
 _RESOLVED = 1e3 * EPSILON  # a difference below this share of its terms is rounding
 _SUPPORT = 0.1  # the share of a family that must speak for its unit
 _FEW_FAMILIES = 50  # more than these are taken for the members of one, written out
-_ROUNDS = 3  # in which lengths are passed along the rows to variables that have none
+_ROUNDS = 3  # in which scales are passed along the constraints to variables that have none
 
 
-def choose_units(model: ScaledProblem, x: Array, lengths: Array | None = None) -> Units:
-    """The model is left in the user's units."""
-    model.measure_in(Units(np.ones(model.n), np.ones(model.m), 1.0))
+def choose_scales(model: ScaledProblem, x: Array, scales: Array | None = None) -> Scales:
+    """The model is left unscaled."""
+    model.rescale(Scales(np.ones(model.n), np.ones(model.m), 1.0))
     problem, terms = model.problem, model.terms.values(x) if model.terms else np.zeros(0)
-    values = model.scaled_rows(model.own_rows(x), terms - terms.max() if problem.minimax else terms)
-    away = np.minimum(np.abs(values - model.constraint_lower), np.abs(values - model.constraint_upper))
+    values = model.scaled_constraints(model.own_constraints(x), terms - terms.max() if problem.minimax else terms)
+    distance = np.minimum(np.abs(values - model.constraint_lower), np.abs(values - model.constraint_upper))
     jacobian, gradient, hessian = model.jacobian(x), model.gradient(x), model.hessian(x, np.zeros(model.m))
     jacobian = jacobian.holding(np.nan_to_num(np.abs(jacobian.values), posinf=0.0) * (jacobian.columns < problem.n))
-    if lengths is None:
-        lengths = _lengths(model, np.append(x, np.zeros(model.n - len(x))), away, jacobian, gradient, hessian)
-    slopes = jacobian.holding(jacobian.values * lengths[jacobian.columns]).row_maxima()
-    rows = _factors(slopes, away)
-    if problem.minimax:  # the pieces and their ceiling share the objective's unit
-        rows[model.own :] = objective = float(_factors(slopes[model.own :].max(), away[model.own :].max()))
-        return Units(np.append(lengths[:-1], 1 / objective), rows, objective)
-    slope = max(largest(gradient * lengths), largest(problem.weights / rows[model.own :]) if problem.residuals else 0)
-    bend = largest(hessian.values * lengths[hessian.rows] * lengths[hessian.columns])
-    return Units(lengths, rows, float(_factors(np.array(slope), bend)))
+    if scales is None:
+        scales = _variable_scales(
+            model, np.append(x, np.zeros(model.n - len(x))), distance, jacobian, gradient, hessian
+        )
+    norms = jacobian.holding(jacobian.values * scales[jacobian.columns]).row_maxima()
+    rows = _factors(norms, distance)
+    if problem.minimax:  # the pieces and their epigraph variable share the objective's scale
+        rows[model.own :] = objective = float(_factors(norms[model.own :].max(), distance[model.own :].max()))
+        return Scales(np.append(scales[:-1], 1 / objective), rows, objective)
+    steepest = max(largest(gradient * scales), largest(problem.weights / rows[model.own :]) if problem.residuals else 0)
+    curvature = largest(hessian.values * scales[hessian.rows] * scales[hessian.columns])
+    return Scales(scales, rows, float(_factors(np.array(steepest), curvature)))
 
 
-def _factors(slopes: Array, others: Array | float) -> Array:
-    """A slope may be small only by chance, so a function is not magnified beyond its `others` measure of size."""
-    sizes = np.where(slopes > _STEEPEST, slopes / _STEEPEST, np.minimum(np.maximum(slopes, others) / _GENTLEST, 1.0))
+def _factors(norms: Array, others: Array | float) -> Array:
+    """A gradient may be small only by chance, so a function is not magnified beyond its `others` measure of size."""
+    sizes = np.where(norms > _STEEPEST, norms / _STEEPEST, np.minimum(np.maximum(norms, others) / _GENTLEST, 1.0))
     return np.exp2(-np.round(np.log2(np.where((sizes > 0) & np.isfinite(sizes), sizes, 1.0))))
 
 
-def _lengths(
-    model: ScaledProblem, x: Array, away: Array, jacobian: Triplets, gradient: Array, hessian: Triplets
+def _variable_scales(
+    model: ScaledProblem, x: Array, distance: Array, jacobian: Triplets, gradient: Array, hessian: Triplets
 ) -> Array:
-    """The evidence is how far a variable is from its bounds, from meeting each row, and from the objective's least."""
+    """The geometric mean of |x_j - bound|, |c_i - limit| / |J_ij| and |g_j / H_jj|; but 1 if any of them is near 1."""
     n, diagonal = model.n, hessian.rows == hessian.columns
-    away = np.where(away > _RESOLVED * jacobian.times(np.abs(x)), away, 0.0)
-    bends = summed(hessian.rows[diagonal], hessian.values[diagonal], n)
-    own = [x - model.lower, model.upper - x, np.abs(gradient / bends)]
-    distances = np.concatenate([*own, away[jacobian.rows] / jacobian.values])
+    distance = np.where(distance > _RESOLVED * jacobian.times(np.abs(x)), distance, 0.0)
+    curvatures = summed(hessian.rows[diagonal], hessian.values[diagonal], n)
+    own = [x - model.lower, model.upper - x, np.abs(gradient / curvatures)]
+    distances = np.concatenate([*own, distance[jacobian.rows] / jacobian.values])
     variables = np.concatenate([*[np.arange(n)] * len(own), jacobian.columns])
     distances[~(distances > _RESOLVED * np.abs(x[variables]))] = np.nan
     least, most = np.where(x != 0, np.abs(x), np.inf), np.abs(x)
