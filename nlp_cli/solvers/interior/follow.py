@@ -16,7 +16,6 @@ from nlp_cli.solvers.interior.restoration import restore
 _NEAR = 1e-6  # an error below which a failure is put down to rounding or degeneracy, and the run ends
 _PROMISING = 1e-3  # the same, where the steps have become short
 _PATIENCE = 10  # iterations there that lower neither error nor objective, or anywhere that move nothing
-_RETRIES = 3  # with a larger mu, after finding no step from a feasible point
 _FAR = 1e15  # times the start's size, or its scale: no digit of the start is left
 _JAMMED, _SHORT = 8, 1e-3  # so many steps in a constraint that change the infeasibility by less than this share
 _STRAINED = 0.1  # the same share, while the multipliers are huge
@@ -27,7 +26,7 @@ def follow(
 ) -> Status | None:
     """Iterate until the error is within the tolerance, or a point has `arrived`; or say why not."""
     least = lowest = math.inf
-    waited, short, retries, n = 0, 0, 0, path.form.n
+    waited, short, n = 0, 0, path.form.n
     far = _FAR * max(1.0, largest(path.point.v[:n]))
     while (error := path.errors.overall) > tolerance and not arrived(path.point):
         value, waited = path.point.value, waited + 1
@@ -46,9 +45,7 @@ def follow(
             stayed = path.errors.primal > _NEAR and abs(path.point.infeasibility - before) < wanted * before
             short = short + 1 if stayed else 0
         elif path.errors.primal <= _NEAR:  # there is nothing to restore
-            if error < _NEAR or (retries := retries + 1) > _RETRIES:
-                return Status.STALLED
-            path.back_off()
+            return Status.STALLED
         elif stop := restore(path, journal):
             return stop
         else:

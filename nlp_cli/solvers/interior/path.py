@@ -18,7 +18,6 @@ _LARGE_MULTIPLIER = 100.0  # beyond this on average, errors are taken relative t
 _SMALLEST_SIZE = 1e-12  # an objective that flattens, as x**4 does, is followed until it has shrunk so far
 _NEAR = 1e-4  # a larger error is not worth comparing with rounding
 _CLEARANCE = 20  # roundings, by which a constraint that is kept feasible must be able to stay inside its limit
-_BACK_OFF = 100.0  # times mu
 _NIL = 10 * EPSILON  # a step of no more than this share of each variable is rounding
 
 
@@ -59,11 +58,6 @@ class Path:
         self.barrier.review(self.errors, tolerance, smooth=False, stuck=False)
         self.newton.distrust()
         return self._try()
-
-    def back_off(self) -> None:
-        """Aim further from the bounds, which also empties the filter."""
-        self.barrier.mu *= _BACK_OFF
-        self.idle, self._smooth = 0, False
 
     def active_multipliers(self) -> tuple[Array, Array]:
         """Those of the constraints and of the variables' bounds, with exact zeros outside the active set.

@@ -15,7 +15,6 @@ PUSH = 1e-2  # of a scale, or of the room between two bounds if that is less
 _FIRST_MU = 0.1
 _LARGEST_PRODUCT = 100.0  # of a gap and its multiplier, or a far bound would set mu for all
 _ROOM = 0.3  # a slack gets this share of its constraint's violation as room, or it would block the first steps
-_JOLT = 0.1  # scales
 _LARGE_MULTIPLIER = 1e3  # a first estimate above this, and far above the gradient's 1-norm, is replaced by 0
 
 
@@ -30,25 +29,11 @@ def placed(model: ScaledProblem, x: Array, push: bool) -> Array:
     given = np.append(x, np.zeros(model.n - len(x)))
     model.rescale(scaling := choose_scales(model, x))
     v = pushed(given / scaling.variables, model.lower, model.upper) if push else given / scaling.variables
-    if push and not model.problem.linear.all():
-        v = _off_flat_rows(model, v)
     if not np.array_equal(
         v * scaling.variables, given
     ):  # gradients on a bound may be nothing like those just inside it
         model.rescale(choose_scales(model, (v * scaling.variables)[: len(x)], scaling.variables))
     return v
-
-
-def _off_flat_rows(model: ScaledProblem, v: Array) -> Array:
-    """Perturb the variables of a violated constraint whose gradient vanishes, as that of x**2 >= 1 does at 0."""
-    x = model.x(v)
-    jacobian, violated = model.jacobian(x), model.problem.violations(model.own_constraints(x)) > 0
-    flat = np.append(violated, np.zeros(model.m - model.own, bool)) & (jacobian.row_maxima() == 0)
-    if not flat.any():
-        return v
-    jolt = np.zeros(model.n)
-    jolt[jacobian.columns[flat[jacobian.rows]]] = _JOLT
-    return pushed(v + jolt * np.random.default_rng(0).uniform(0.5, 1, model.n), model.lower, model.upper)
 
 
 def first_point(form: Form, v: Array) -> Point:
