@@ -48,16 +48,16 @@ def test_published_optima(name, feasible):
     assert loaded.problem.value(outcome.x) <= best + 1e-6 * max(abs(best), 1)
 
 
-def test_it_identifies_the_active_set_at_any_size():
+def test_it_ends_on_the_active_set_at_any_size():
     n = 3000
     i = np.arange(1, n + 1.0)
     expected = isotonic_regression(i / n + np.sin(i**2) / 4).x
     outcome, _ = run(problem_of(MONOTONE % n))
-    assert solve(MONOTONE % n).x["x"] == pytest.approx(expected, abs=1e-10)
+    assert outcome.x == pytest.approx(expected, abs=1e-10)
     assert not outcome.multipliers.constraints[np.diff(expected) > 0].any()
 
 
-def test_fixed_variables_dependent_rows_and_rows_that_are_bounds():
+def test_fixed_variables_dependent_constraints_and_those_that_are_bounds():
     outcome, _ = run(
         problem_of("""
         variables: {a: {lower: 2, upper: 2}, b: {lower: 0}, c: 5, d: 5, e: 4}
@@ -65,7 +65,7 @@ def test_fixed_variables_dependent_rows_and_rows_that_are_bounds():
         subject_to: ["2*b == 0", "c + d == a", "2*c + 2*d == 4", "4*e >= 1"]
         """)
     )
-    assert outcome.x == pytest.approx([2, 0, 1, 1, 0.25], abs=1e-8)
+    assert outcome.x == pytest.approx([2, 0, 1, 1, 0.25], abs=1e-10)
     rows = outcome.multipliers.constraints
     assert [rows[0], rows[1] + 2 * rows[2], rows[3]] == pytest.approx([-2.5, -2, -0.25])
 

@@ -13,8 +13,8 @@ from nlp_cli.solvers.interior.newton import HUGE_MULTIPLIER
 from nlp_cli.solvers.interior.path import Path
 from nlp_cli.solvers.interior.restoration import restore
 
-_NEAR = 1e-6  # an error below which a failure is put down to rounding or degeneracy, and the run ends
-_PROMISING = 1e-3  # the same, where the steps have become short
+_NEAR = 1e-6  # an error below which a failure is put down to rounding or degeneracy, and the finish begins
+PROMISING = 1e-3  # the same, where the steps have become short
 _PATIENCE = 10  # iterations there that lower neither error nor objective, or anywhere that move nothing
 _FAR = 1e15  # times the start's size, or its scale: no digit of the start is left
 _JAMMED, _SHORT = 8, 1e-3  # so many steps in a constraint that change the infeasibility by less than this share
@@ -34,7 +34,7 @@ def follow(
             least, lowest, waited = min(error, least), min(value, lowest), 0
         if journal.spent:
             return Status.ITERATION_LIMIT
-        if path.idle > _PATIENCE or (waited > _PATIENCE and error < (_PROMISING if path.length < _SHORT else _NEAR)):
+        if path.idle > _PATIENCE or (waited > _PATIENCE and error < (PROMISING if path.length < _SHORT else _NEAR)):
             return Status.STALLED
         if largest(path.point.v[:n]) > far:
             return Status.UNBOUNDED

@@ -10,16 +10,19 @@ from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.core.running import memory
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.interior import start
-from nlp_cli.solvers.interior.follow import follow
+from nlp_cli.solvers.interior.active_set import Finish, finish, is_cheap, unfinished
+from nlp_cli.solvers.interior.follow import PROMISING, follow
 from nlp_cli.solvers.interior.form import main_form
 from nlp_cli.solvers.interior.journal import Journal
 from nlp_cli.solvers.interior.model import ScaledProblem
+from nlp_cli.solvers.interior.path import Path
 from nlp_cli.solvers.interior.phase_one import phase_one
 from nlp_cli.solvers.interior.presolve import Presolved
 
 _BYTES_PER_UNKNOWN = 600  # for each variable and constraint, however sparse the problem is
 _ITERATIONS = 3000
-_TOLERANCE = 1e-9  # of the scaled KKT error; the last digits are left to Newton's method on the active set
+_TOLERANCES = (1e-8, 1e-10, 1e-12, 1e-14)  # the path is followed to each in turn, until the active set is clear
+_FINISHED = 1e-10  # the error of a point on the right active set
 
 
 @np.errstate(all="ignore")
@@ -45,12 +48,31 @@ def interior(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
         return Outcome(point.x, Status.EVALUATION_ERROR)
     path = start.first_path(form, point)
     journal.show(form, point, path.dual_residual)
-    stop = follow(path, journal, options.eps or _TOLERANCE)
-    multipliers = model.multipliers(path.point.x, *path.active_multipliers())
-    outcome = Outcome(path.point.x, stop, "", None, multipliers, point.x, journal.ktnorm, path.undefined)
+    end, stop = _converge(path, journal, (options.eps,) if options.eps else _TOLERANCES)
+    multipliers = model.multipliers(end.point.x, end.y, -form.on_variables(form.sides * end.z))
+    outcome = Outcome(end.point.x, stop, "", None, multipliers, point.x, journal.ktnorm, path.undefined)
     if stop is Status.INFEASIBLE:
         outcome.message, outcome.multipliers = "No feasible point was found.", None
     return _best_instead(outcome, monitor) if options.feasible and stop is Status.ITERATION_LIMIT else outcome
+
+
+def _converge(path: Path, journal: Journal, tolerances: tuple[float, ...]) -> tuple[Finish, Status | None]:
+    best = None
+    for tolerance in tolerances:
+        stop = follow(path, journal, tolerance)
+        if (stop and not (stop is Status.STALLED and path.errors.overall <= PROMISING)) or journal.spent:
+            break
+        found = finish(path)
+        best = found if found and (best is None or found.error < best.error) else best
+        if stop or (best and best.error <= (_TOLERANCES[-1] if is_cheap(path.form) else _FINISHED)):
+            break
+    if best is None or best.error > max(path.errors.overall, tolerances[0]):
+        met = path.errors.overall <= tolerances[0]
+        return unfinished(path), None if met else stop
+    if not np.array_equal(best.point.x, path.point.x):
+        journal.monitor.iterations += not journal.spent
+        journal.show(path.form, best.point, best.dual_residual, "active set")
+    return best, None
 
 
 def _inside(problem: Problem, presolved: Presolved, journal: Journal) -> Outcome:

@@ -3,7 +3,7 @@
     [ H + D + shift   A' ] [dv]   [first ]
     [ A          -damping] [dy] = [second]
 
-D is the barrier's diagonal, and infinite for a fixed variable. The auxiliary variables are eliminated, which
+D is the barrier's diagonal, and infinite for a fixed or active variable. The auxiliary variables are eliminated, which
 leaves only a diagonal term in their rows.
 """
 
@@ -48,8 +48,8 @@ class Newton:
     ) -> tuple[Array, Array] | None:
         """Factor with the least shift found to give a minimum's inertia, and solve. None if there is no such shift."""
         self._analyse(hessian, jacobian)
-        if form is not self._form:  # what the last matrices needed is no guide
-            self._last_shift, self._pivot_for, self._unstable = 0.0, 0, 0
+        if form is not self._form:
+            self.reconsider()
         self._form, self._pivot_for = form, self._pivot_for - 1
         diagonal = diagonal.copy()
         diagonal[: form.n] += np.where(form.model.fixed, np.inf, form.anchor.weight if form.anchor else 0.0)
@@ -75,6 +75,10 @@ class Newton:
             else:
                 shift = decayed if self._last_shift else min(largest(hessian.values) or 1.0, 1.0)
         return None
+
+    def reconsider(self) -> None:
+        """The next matrices are of another kind, so what the last ones needed is no guide."""
+        self._last_shift, self._pivot_for, self._unstable = 0.0, 0, 0
 
     def distrust(self) -> None:
         """Take the constraints as dependent. Rounding can hide that from the inertia, and give a useless step."""

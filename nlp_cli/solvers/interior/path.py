@@ -59,18 +59,6 @@ class Path:
         self.newton.distrust()
         return self._try()
 
-    def active_multipliers(self) -> tuple[Array, Array]:
-        """Those of the constraints and of the variables' bounds, with exact zeros outside the active set.
-
-        A bound is active if the affine step (mu = 0) lowers its gap by a larger share than its multiplier: the
-        Tapia indicators.
-        """
-        form, gap, step, y = self.form, self.point.gap, self.factored(0.0), self.y.copy()
-        active = step.gap / gap < step.z / self.z if step else gap < self.z
-        free = np.flatnonzero(form.on_variables(active * 1.0)[form.n :] == 0)  # auxiliary variables off their bounds
-        y[form.owners[free]] = 0.0 - form.signs[free] * form.cost[free]
-        return y, -form.on_variables(form.sides * self.z * active)
-
     def _try(self) -> bool:
         barrier, residual = self.barrier, self.point.unmet
         step, found = self.factored(0.0 if barrier.free else barrier.mu), None
