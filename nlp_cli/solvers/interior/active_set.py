@@ -105,7 +105,7 @@ def _gradient(form: Form, known: Point, hessian: Triplets, v: Array, y: Array) -
 
 
 def _placed(form: Form, v: Array, active: Mask, margins: Array) -> Point:
-    """The point with its active bounds met, and each free auxiliary variable fitted to its constraint. Updates `active`."""
+    """The point with its active bounds met, and each free auxiliary variable fitted. Updates `active`."""
     inset = np.concatenate([np.zeros(form.n), margins[form.owners]])[form.bounded]
     active |= form.gaps(v) < 0
     v[form.bounded[active]] = (form.bounds + form.sides * inset)[active]

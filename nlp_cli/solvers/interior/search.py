@@ -19,6 +19,7 @@ _SAFETY = 0.05  # on the step below which no trial can pass
 _CORRECTIONS, _CORRECTION_GAIN = 4, 0.99
 PULL = 1e-5  # times mu, a linear term toward a lone bound, or the barrier could push a variable off for ever
 
+_BLOCKED = 5  # searches in a row
 _SHORTEST = 1e-14  # step length
 _BLOWN_UP = 1e5  # no gain in feasibility is worth a merit that rises by this factor
 _LEAP = 30.0  # times the largest residual
@@ -57,7 +58,7 @@ class Filter:
     def __init__(self, infeasibility: float) -> None:
         self.most, self.small = _RANGE * max(1.0, infeasibility), max(1.0, infeasibility) / _RANGE
         self.pairs: list[tuple[float, float]] = []
-        self.mu = math.nan
+        self.mu, self._blocked = math.nan, 0
 
     def use(self, mu: float) -> None:
         """Merits under another mu say nothing of this one."""
@@ -69,6 +70,12 @@ class Filter:
 
     def allows(self, infeasibility: float, merit: float) -> bool:
         return infeasibility <= self.most and all(infeasibility < a or merit <= b for a, b in self.pairs)
+
+    def note(self, blocked: bool, infeasibility: float) -> None:
+        """After a search. If old pairs alone keep cutting the steps, they are dropped, and `most` is lowered."""
+        self._blocked = self._blocked + 1 if blocked else 0
+        if self._blocked >= _BLOCKED and self.most > 10 * max(infeasibility, self.small):
+            self.pairs, self._blocked, self.most = [], 0, self.most / 10
 
 
 class Search:
@@ -96,8 +103,14 @@ class Search:
             point.rounding.sum(),
         )
         self.undefined: Array | None = None
+        self._blocked = False  # whether the filter's old pairs alone refused the latest point to be refused
 
     def run(self, most_trials: float) -> Found | None:
+        found = self._backtrack(most_trials)
+        self.filter.note(self._blocked, self.infeasibility)
+        return found
+
+    def _backtrack(self, most_trials: float) -> Found | None:
         length, least, trials = longest(self.point.gap, self.step.gap, self.share), self._least(), 0
         while trials == 0 or (length >= least and trials < most_trials):
             self.form.model.monitor.check_time()
@@ -177,6 +190,7 @@ class Search:
                 trial, value
             )  # or the merit fell only because the constraints were let go
         if not (better and self.filter.allows(infeasibility, value)):
+            self._blocked = better
             return False
         if not self.form.differentiate(trial):
             self.undefined = trial.x
