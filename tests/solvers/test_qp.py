@@ -18,12 +18,12 @@ def program(seed, rows):
 
 
 def assert_optimal(H, g, A, lower, upper, found, tolerance=1e-9):
-    """For a convex program, the Kuhn-Tucker conditions are the definition of the answer."""
+    """For a convex program, the KKT conditions are the definition of the answer."""
     rows = np.vstack((np.eye(len(g)), A))
-    values, prices = rows @ found.d, found.multipliers
+    values, multipliers = rows @ found.d, found.multipliers
     assert (values >= lower - 1e-9).all() and (values <= upper + 1e-9).all()
-    assert H @ found.d + g + prices @ rows == approx(0 * g, abs=tolerance)
-    assert prices * (np.where(prices > 0, upper, lower) - values) == approx(0 * prices, abs=tolerance)
+    assert H @ found.d + g + multipliers @ rows == approx(0 * g, abs=tolerance)
+    assert multipliers * (np.where(multipliers > 0, upper, lower) - values) == approx(0 * multipliers, abs=tolerance)
 
 
 @pytest.mark.parametrize("rows", [6, 3000])
@@ -48,6 +48,13 @@ def test_an_optimum_that_daqp_calls_inexact_is_taken(monkeypatch):
     exact, data = qp.daqp.solve, program(0, 6)
     monkeypatch.setattr(qp.daqp, "solve", lambda *a, **k: (lambda d, f, _, info: (d, f, 4, info))(*exact(*a, **k)))
     assert_optimal(*data, qp.solve(*data))
+
+
+def test_the_fallback_stands_in_when_daqp_fails(monkeypatch):
+    monkeypatch.setattr(qp, "_daqp", lambda *_, **__: (None, -2))
+    for seed in range(20):
+        data = program(seed, 6)
+        assert_optimal(*data, qp.solve(*data, persist=True), tolerance=1e-4)
 
 
 def test_an_infeasible_program_has_no_solution():

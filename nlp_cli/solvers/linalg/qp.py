@@ -1,4 +1,4 @@
-"""Convex quadratic programs, by daqp (Arnström, Bemporad and Axehill), regularised where it fails."""
+"""Convex quadratic programs, by daqp (Arnström, Bemporad and Axehill), with fallbacks for when it fails."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ _ACCEPTED = 1e-10  # the violation allowed in a returned solution, for constrain
 # drops constraints when H is large; below 1e-24, the root is rounding and dependent equalities look independent.
 _ZERO = 1e-22
 _MANY = 300
+_QUICK_NNLS = 600  # variables; scipy's nnls holds the interpreter's lock, so no time limit or Ctrl-C could end it
 _SOLVED = (1, 4)  # daqp's flags; 4 is an optimum that violates a constraint by rounding, which is checked here
 _INFEASIBLE = -1  # the other flags mean cycling, an iteration limit, dependent equalities, or H not convex
 
@@ -27,7 +28,7 @@ class Solution(NamedTuple):
 def solve(H: Array, g: Array, A: Array, lower: Array, upper: Array, persist: bool = False) -> Solution | None:
     """Minimise d'Hd/2 + g'd subject to lower <= (d, A d) <= upper, for a positive definite H.
 
-    None means that no solution was found. `persist` is for programs known to have one: it regularises them.
+    None means that no solution was found. `persist` is for programs known to have one: it tries the fallbacks.
     """
     if len(A) > _MANY + 4 * len(g):
         return _by_working_set(H, g, A, lower, upper, persist)
@@ -66,7 +67,9 @@ def _whole(H: Array, g: Array, A: Array, lower: Array, upper: Array, persist: bo
         found, _ = _daqp(H + shift * size * np.eye(len(g)), g, A, lower - slack, upper + slack)
         if found:
             return found
-    return None
+    if not persist or len(g) > _QUICK_NNLS:
+        return None
+    return _least_distance(H + 1e-6 * size * np.eye(len(g)), g, A, lower, upper)
 
 
 def _daqp(H: Array, g: Array, A: Array, lower: Array, upper: Array) -> tuple[Solution | None, int]:
@@ -100,6 +103,28 @@ def _polished(d: Array, multipliers: Array, A: Array, lower: Array, upper: Array
         targets = np.where(multipliers > 0, upper, np.where(multipliers < 0, lower, np.clip(values, lower, upper)))
         d = d + np.linalg.lstsq(np.concatenate((np.eye(len(d)), A))[active], (targets - values)[active], rcond=1e-13)[0]
     return None
+
+
+def _least_distance(H: Array, g: Array, A: Array, lower: Array, upper: Array) -> Solution | None:
+    """Lawson and Hanson's reduction to non-negative least squares, which is slow but bears any degeneracy."""
+    from scipy.optimize import nnls
+
+    rows, limits = np.concatenate((np.eye(len(g)), A)), np.concatenate((lower, -upper))
+    sides = np.flatnonzero(np.isfinite(limits))
+    signs, owners = np.where(sides < len(lower), 1.0, -1.0), sides % len(lower)
+    normals = rows[owners] * signs[:, None]
+    try:
+        inverse = np.linalg.inv(np.linalg.cholesky(H))
+        free = -inverse.T @ (inverse @ g)
+        system = np.vstack((inverse @ normals.T, limits[sides] - _TOLERANCE - normals @ free))
+        weights = nnls(system, np.eye(len(system))[-1], maxiter=30 * len(sides))[0] if len(sides) else np.zeros(0)
+    except (np.linalg.LinAlgError, RuntimeError, ValueError):
+        return None
+    spare = 1 - system[-1] @ weights
+    if not spare > 1e-15:
+        return None
+    d = free + inverse.T @ (system[:-1] @ weights) / spare
+    return _polished(d, np.bincount(owners, -signs * weights / spare, len(lower)), A, lower, upper)
 
 
 def solve_minimax(
