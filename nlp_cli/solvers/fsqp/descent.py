@@ -28,6 +28,7 @@ _OVERFLOW = 1e250  # an objective from which the next step could overflow
 _DIFFERENCED_TOLERANCE = 1e-7
 _BIASED = 3  # iterations without progress after which forward differences are suspected
 _LEAST_DIAGONAL = 0.1  # of the curvature that gives a scaled step of 1
+_RESCALED = 1e4  # a scale that grows by this factor shows the curvature guessed for its variable to be wrong
 _POOR_STEP = 0.1  # a step length t below which the QP's multipliers are not trusted
 _TILTED_BETA = 0.1  # the tilted search is only a fallback here, so it gives up sooner
 
@@ -148,13 +149,19 @@ class Descent(Run):
                 self.hessian = self.hessian * (moved @ change) / (moved @ self.hessian @ moved)
             self.point, self.hessian = new, bfgs(self.hessian, moved, change)
         self.fresh = False
+        before = self.scaling.scales
         self.scaling.follow(new, self.hessian if self.newton else None)
+        if not self.newton and (reset := self.scaling.scales > _RESCALED * before).any():
+            self.hessian = self.hessian * ~reset * ~reset[:, None] + np.diag(self._plain_curvature() * reset)
         self.show_update(multipliers, self.hessian)
 
-    def _reset_curvature(self, known: Array | None = None) -> None:
-        """To the diagonal with which the steepest variable takes a scaled step of 1."""
+    def _plain_curvature(self) -> Array:
+        """The diagonal with which the steepest variable takes a scaled step of 1."""
         scales = self.scales()
-        diagonal = (largest(self.point.gradients * scales) or 1.0) / scales**2
+        return (largest(self.point.gradients * scales) or 1.0) / scales**2
+
+    def _reset_curvature(self, known: Array | None = None) -> None:
+        diagonal = self._plain_curvature()
         if known is not None:
             diagonal = np.maximum(np.abs(known.diagonal()), _LEAST_DIAGONAL * diagonal)
         self.hessian, self.fresh = np.diag(diagonal), True
