@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.algebra.assembly import Pattern, spelled
-from nlp_cli.algebra.groups import Groups, leader, peak
+from nlp_cli.algebra.functions.matrices import MATRIX_FUNCTIONS, estimate
+from nlp_cli.algebra.groups import Groups, leader, peak, summit
 from nlp_cli.algebra.intervals import Interval
-from nlp_cli.algebra.operators import ALL, CONSTANTS, OPERATORS, Operator
+from nlp_cli.algebra.operators import ALL, CONSTANTS, Operator
 from nlp_cli.algebra.program import Matrices, Program
 from nlp_cli.core.matrices.arrays import EPSILON
 from nlp_cli.core.matrices.balls import TINY, Ball, joined, listed
 from nlp_cli.core.problems.function import Enclosure
+from nlp_cli.core.problems.switches import knots_around
 
 
 def applied(entry: Operator, report: Enclosure, *arguments: Any) -> Ball:
@@ -23,6 +25,7 @@ def applied(entry: Operator, report: Enclosure, *arguments: Any) -> Ball:
     ball that reaches outside the domain, of which only the part inside is then taken."""
     balls = list(map(Ball.of, arguments))
     ends = [Interval(np.asarray(ball.low), np.asarray(ball.high)) for ball in balls]
+    report.rigorous &= entry.rigorous
     if entry.domain != ALL:
         (low, high), first = entry.domain, ends[0]
         outside = (first.low < low) | (first.high > high)
@@ -31,7 +34,8 @@ def applied(entry: Operator, report: Enclosure, *arguments: Any) -> Ball:
             ends[0] = Interval(np.maximum(first.low, low), np.minimum(first.high, high))
     if entry.switch:
         u = balls[0] - (balls[1] if entry.arity == 2 else entry.switch.offset)
-        nearest = np.rint(u.mid) * entry.switch.periodic
+        knots = entry.switch.knots
+        nearest = np.rint(u.mid) * entry.switch.periodic if knots is None else knots_around(knots, u.low)[1]
         varies = sum(ball.rad for ball in balls) > 0
         report.switches |= bool(np.any(varies & (u.low <= nearest) & (nearest <= u.high)))
     mid, image = entry.on_arrays(*(np.asarray(ball.mid) for ball in balls)), entry.image(*ends)
@@ -49,6 +53,11 @@ def _total(values: Ball, groups: Groups | None = None) -> Ball:
 def _peak(report: Enclosure, values: Ball, groups: Groups | None = None) -> Ball:
     report.switches |= bool(_leader(values, groups).rad.any())
     return Ball(peak(values.mid, groups), peak(values.rad, groups))
+
+
+def _summit(values: Ball, groups: Groups | None = None) -> Ball:
+    """Any constant would do."""
+    return Ball.of(summit(values.mid, groups))
 
 
 def _leader(values: Ball, groups: Groups | None = None) -> Ball:
@@ -73,10 +82,10 @@ class CompiledEnclosure(Enclosure):
             self.values = listed(parts)
 
     def _run(self, program: Program, weights: Ball | None = None) -> list[Any]:
-        names: dict[str, Any] = {
-            name: partial(applied, OPERATORS[name], self) for name in program.names if name in OPERATORS
-        }
-        names |= {"total": _total, "peak": partial(_peak, self), "leader": _leader}
+        names: dict[str, Any] = {name: partial(applied, entry, self) for name, entry in program.operators.items()}
+        names |= {"total": _total, "peak": partial(_peak, self), "leader": _leader, "summit": _summit}
+        if matrices := MATRIX_FUNCTIONS.keys() & program.names:
+            names, self.rigorous = names | dict.fromkeys(matrices, estimate), False
         inputs: list[Any] = [self.x, weights]
         if program.scalar:  # plain floats are quicker
             inputs = [ball and list(map(Ball, ball.mid.tolist(), ball.rad.tolist())) for ball in inputs]

@@ -18,6 +18,7 @@ class Options(NamedTuple):
     classic: bool = False
     feasible: bool = False
     absolute_sigma: bool = False
+    likelihood: bool = False
     eps: float | None = None
     miter: int | None = None
     time_limit: float | None = None
@@ -99,7 +100,7 @@ class Option(NamedTuple):
 
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-ALGORITHMS = ("auto", "fsqp", "sqp", "interior", "conopt", "l1", "lsq", "flipschitz")
+ALGORITHMS = ("auto", "fsqp", "sqp", "interior", "highs", "conopt", "l1", "lsq", "flipschitz")
 _TINY = sys.float_info.min
 
 # fmt: off
@@ -120,7 +121,7 @@ TABLE = (  # in the order of --help: everyday flags first
            in_problem=False),
     Option("csv", "Output", "path", "Write a CSV row for each problem or point of a sweep.", in_problem=False),
     Option("plot", "Output", "path", "Draw the run or the sweep into this .png, .svg or .pdf file."),
-    Option("draw", "Output", "text", "What --plot shows: names, or 'A vs B', with commas between."),
+    Option("draw", "Output", "text", "What --plot shows: names, formulas or 'A vs B', with commas between."),
     Option("iprint", "Output", "int", "0 nothing, 1 the result, 2 each iteration, 3 each step of each.",
            least=0, most=3),
     Option("trace", "Output", "path", "Write a JSON line for each iterate to this file."),
@@ -134,6 +135,8 @@ TABLE = (  # in the order of --help: everyday flags first
     Option("classic", "Algorithm", "flag", "Run the paper's algorithm as printed, with nothing added."),
     Option("feasible", "Algorithm", "flag", "Once the inequalities hold, keep them at every iterate."),
     Option("absolute-sigma", "Algorithm", "flag", "In a fit's errors, take the weights as true."),
+    Option("likelihood", "Algorithm", "flag", "The objective is a log-likelihood, or its negative: give standard "
+           "errors and AIC."),
     Option("eps", "Algorithm", "float", "Stop when ktnorm is at most this. Without it, the test follows the "
            "problem's scale.", least=sys.float_info.epsilon),
     Option("miter", "Algorithm", "int", "The most iterations.", least=0),
