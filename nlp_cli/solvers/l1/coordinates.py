@@ -11,7 +11,7 @@ from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Outcome
 from nlp_cli.solvers.lsq.linear import RANK, lengths, range_of, triangular
-from nlp_cli.solvers.reformulations.auxiliary import Affine
+from nlp_cli.solvers.reformulations.embedding import Affine
 
 
 class Coordinates:
@@ -53,8 +53,8 @@ class Coordinates:
             return z
         lower, upper = self.original.lower, self.original.upper
         x = self.original.start + self.basis @ z
-        blur = 8 * EPSILON * (np.abs(self.basis) @ np.abs(z))  # what is left of terms that cancel is a zero
-        x = np.clip(np.where(np.abs(x) < blur, 0.0, x), lower, upper)
+        rounding_error = 8 * EPSILON * (np.abs(self.basis) @ np.abs(z))  # what is left of terms that cancel is a zero
+        x = np.clip(np.where(np.abs(x) < rounding_error, 0.0, x), lower, upper)
         return np.where(z <= self.problem.lower, lower, np.where(z >= self.problem.upper, upper, x))
 
     def gradient(self, in_z: Array) -> Array:
