@@ -25,7 +25,7 @@ def shape(problem: Problem, x: Array) -> list[Array]:
         found.append(np.array([np.linalg.norm(jacobian)]))
     if problem.objective.exact:
         hessian = problem.objective.hessian_triplets(x, np.ones(problem.objective.size))
-        diagonal = hessian.values == hessian.columns
+        diagonal = hessian.rows == hessian.columns
         found.append(np.array([hessian.values[diagonal].sum(), np.sqrt((2 - diagonal) @ hessian.values**2)]))
     return found
 

@@ -24,7 +24,7 @@ class Convergence:
         self.tolerance = tolerance
         self._first_value, self._first_gradient = abs(start.value), np.abs(start.gradients).max(axis=0)
         self._first_size = 0.0
-        self._rounding_steps = 0  # steps in a constraint that rounding could account for
+        self._rounding_steps = 0  # steps in succession that rounding could account for
         self.noisy_steps = 0  # and those whose predicted decrease a black box's noise could hide
         self.measured, self._gradient_noise = 0.0, np.zeros(len(start.x))  # a black box's noise, in the Lagrangian
 

@@ -17,7 +17,7 @@ _NEAR = 1e-6  # an error below which a failure is put down to rounding or degene
 PROMISING = 1e-3  # the same, where the steps have become short
 _PATIENCE = 10  # iterations there that lower neither error nor objective, or anywhere that move nothing
 _FAR = 1e15  # times the start's size, or its scale: no digit of the start is left
-_JAMMED, _SHORT = 8, 1e-3  # so many steps in a constraint that change the infeasibility by less than this share
+_JAMMED, _SHORT = 8, 1e-3  # so many steps in succession that change the infeasibility by less than this share
 _STRAINED = 0.1  # the same share, while the multipliers are huge
 
 

@@ -28,7 +28,7 @@ class Path:
         self.form, self.newton, self.filter = form, newton, Filter(point.infeasibility)
         self.undefined: Array | None = None  # the latest trial point at which something had no value
         self.length = 1.0  # of the last step
-        self.idle = 0  # steps in a constraint that changed nothing
+        self.idle = 0  # steps in succession that changed nothing
         self._smooth = True
         self.move_to(point, y, z)
         self.barrier = Barrier(mu, self.errors, adaptive=form.anchor is None)
