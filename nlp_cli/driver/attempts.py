@@ -17,7 +17,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from nlp_cli.checker.optimality import Rejection
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
@@ -32,7 +31,6 @@ from nlp_cli.proposer.verdict import Verdict
 _ESCAPES = 30  # moves off stationary points that are no minima
 _PLATEAUS = 2  # of those, moves that only lead further out along a valley
 _NUDGES = 3
-_FAR_OUT = (Rejection.LOST_CONSTANT, Rejection.ASYMPTOTE, Rejection.UNDERFLOW)
 _BRIEF = 40  # iterations; a method that needs more on a problem with norms is probably circling an apex
 _RETRY_ITERATIONS, _RESTART_ITERATIONS = 500, 200  # for another method, and for each start of a multistart
 _PATIENCE = 3500  # iterations after which no further attempt is begun
@@ -182,8 +180,7 @@ class LocalRun:
         provable = provable or bool(problem.structure.convex and problem.structure.convex.constraints)
         if not last and (not provable or (own and problem.n > _NARROWED)):
             return attempt
-        near = problem.start if attempt.verdict.reason in _FAR_OUT else attempt.verdict.x
-        conflict = find_conflict(problem, near, False, self.monitor)
+        conflict = find_conflict(problem, attempt.verdict.x, False, self.monitor)
         if conflict and conflict.names:
             facts = {"infeasibility": {"proved": conflict.proved, "minimal": conflict.minimal}}
             outcome = Outcome(conflict.x, Status.INFEASIBLE, inform=2 - conflict.linear, conflict=conflict.names)

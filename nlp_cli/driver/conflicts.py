@@ -116,6 +116,8 @@ def _least_of_all(problem: Problem, x: Array, convex: bool, monitor: Monitor) ->
     everything, large = np.ones(problem.constraints.size, bool), problem.n > _SMALL
     first, second = (problem.start, x) if large else (x, problem.start)
     found = _least(problem, everything, first, monitor)
+    if found and not (found.members or large or appraise(problem, Outcome(found.x)).feasible):
+        found = None  # far out, the constraints were only lost in rounding
     if (found and (convex or large or not found.members)) or np.array_equal(first, second):
         return found
     other = _least(problem, everything, second, monitor)

@@ -15,6 +15,7 @@ from nlp_cli.proposer.verdict import Verdict
 
 _NAMED = 8
 _FINEST = 1e-99  # the least radius that is worth printing
+_SHARP = 1e-6  # a relative radius that says more than the absolute one; a variable at 0 has none
 _EDGE = 1e-5  # of the way come: how near an undefined trial point must be to have caused a stall
 
 
@@ -61,6 +62,10 @@ def optimal(problem: Problem, verdict: Verdict) -> str:
 def _proof(verdict: Verdict, what: str) -> str:
     if verdict.proof != "interval" or verdict.resolution is None:
         return ""
+    relative = largest(np.nan_to_num(verdict.resolution / verdict.x, posinf=1.0, neginf=1.0))
+    if 0 < relative < _SHARP:
+        digits = int(-np.log10(relative))
+        return f" Interval arithmetic proves that an exact {what} agrees with it to {digits} digits in every variable."
     radius = 10.0 ** np.ceil(np.log10(max(largest(verdict.resolution), _FINEST)))
     return f" Interval arithmetic proves that an exact {what} lies within {radius:.0e} of it in every variable."
 

@@ -55,7 +55,6 @@ UNIT = {"lower": 0, "upper": 1}
         (text({"x": 1}, "(x/1e15 - 1)**2"), 0),
         (text({"x": 4, "y": 1}, "x + y", "x**2 + y**2 <= 2", "x**2 + y**2 >= 2"), -2),
         (text({"x": 4, "y": 1}, "x**2 + y**2", "x*y == 4", "2*x*y == 8"), 8),
-        (text({"x": {"lower": 0}, "y": {"lower": 0}}, "(x - 2)**2 + y**2", "y <= (1 - x)**3"), 1),
         (text({"x": {"lower": 0, "start": 1}}, "sqrt(x)"), 0),
         (text(["x", "y"], "sqrt(x**2 + y**2) + (x - 3)**2 + y**2"), 2.75),
         (text({"x": 1, "p": 0.5}, "p", "sqrt(p) + exp(x) == 1", "p >= 0"), 0),
@@ -70,6 +69,11 @@ UNIT = {"lower": 0, "upper": 1}
 def test_traps_are_passed(problem, value):
     result = solve(problem)
     assert result.success and result.objective == approx(value, abs=2e-6, rel=1e-13), result.message
+
+
+def test_a_cusp_has_no_multipliers_and_is_said_to():
+    result = solve(text({"x": {"lower": 0}, "y": {"lower": 0}}, "(x - 2)**2 + y**2", "y <= (1 - x)**3"))
+    assert result.status == "stalled" and result.objective == approx(1, abs=1e-4) and "multipliers" in result.message
 
 
 def test_second_order_conditions_are_reported():

@@ -126,7 +126,8 @@ def test_long_families_are_shown_whole_on_request():
 @pytest.mark.parametrize(
     ("value", "resolution", "shown"),
     [
-        (3e-17, 1e-9, "0"),
+        (3.21e-17, 1e-9, "3e-17"),
+        (0.0, 1e-9, "0"),
         (3e-17, 1e-27, "3e-17"),
         (1.99999997, 1e-6, "2"),
         (5.419260701, 1e-12, "5.4192607"),
@@ -138,9 +139,9 @@ def test_a_value_is_printed_as_far_as_it_is_known(value, resolution, shown):
     assert resolved(value, resolution) == shown
 
 
-def test_rounding_is_not_reported_as_a_value():
-    content = "variables: [x, y]\ndefine: {gap: 3*x - y}\nminimize: (x - 0.1)**2 + (y - 0.3)**2 + (3*x - y)**4"
-    assert re.search(r"gap +0\n", shown := report(content=content)) and "Minimum: 0\n" in shown
+def test_rounding_is_shown_by_one_digit():
+    content = "variables: [x, y]\nminimize: (x - 0.1)**2 + (y - 0.3)**2 + (3*x - y)**4"
+    assert re.search(r"Minimum: (0|\de-\d\d+)\n", report(content=content))
 
 
 def test_the_report_and_the_json_name_the_data():

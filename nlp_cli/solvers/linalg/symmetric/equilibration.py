@@ -10,7 +10,7 @@ from nlp_cli.core.matrices.triplets import Triplets, summed
 _DIRECT = 500  # the order up to which dense normal equations are cheap
 _RIDGE = 1e-9  # they are singular if the matrix has no odd cycle, as that of a linear programme
 _OUTLIER = 8.0  # a scaled entry whose logarithm is beyond this has pulled the fit towards itself
-_SWEEPS = 12
+_SWEEPS, _REFITS = 12, 3
 _LONGEST = 300.0  # of a logarithm: keeps the product of two scales finite
 
 
@@ -19,14 +19,20 @@ def equilibrated(matrix: Triplets, primal: Mask) -> Array:
 
     That is Sinkhorn and Knopp's iteration, which is slow from afar, so its start matters. A small matrix starts from
     least squares on the logarithms of its entries (Curtis and Reid, 1972), which does not depend on the units. Tiny
-    entries can spoil that fit. The matrix then starts as it is, like a large one, if that gives it the greater
-    determinant."""
+    entries can spoil that fit, so it is repeated with less weight on them. The matrix then starts as it is, like a
+    large one, if that gives it the greater determinant."""
     sizes, order, fitted = matrix.holding(np.abs(matrix.values)), len(primal), None
     if order <= _DIRECT:
-        logs, pattern = np.log(sizes.values), sizes.holding(np.ones(len(sizes.rows))).dense()
-        s = np.linalg.solve(pattern + np.diag(pattern.sum(axis=1) + _RIDGE), -summed(sizes.rows, logs, order))
+        logs, weights = np.log(sizes.values), np.ones(len(sizes.rows))
+        for _ in range(_REFITS):
+            pattern = sizes.holding(weights).dense()
+            normal = pattern + np.diag(pattern.sum(axis=1) + _RIDGE)
+            s = np.linalg.solve(normal, -summed(sizes.rows, weights * logs, order))
+            if fits := largest(errors := logs + s[sizes.rows] + s[sizes.columns]) < _OUTLIER:
+                break
+            weights = np.maximum(-errors, 1.0) ** -2.0
         fitted = _balanced(sizes, np.exp(s.clip(-_LONGEST, _LONGEST)), _SWEEPS)
-        if largest(logs + s[sizes.rows] + s[sizes.columns]) < _OUTLIER:
+        if fits:
             return fitted
     scale = _balanced(sizes, np.ones(order), _SWEEPS // 2)
     if (curvatures := (sizes.times(scale * primal) * scale)[primal]).any():  # the slowest mode is the objective's unit
