@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,7 +16,7 @@ from nlp_cli.core.files import Files
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Expectation, Outcome, Result, Status
-from nlp_cli.core.running.events import Iterate, Listener
+from nlp_cli.core.running.events import Iterate, Listener, Transcribed
 from nlp_cli.core.running.stopping import Halt, load_in_time
 from nlp_cli.driver import derived
 from nlp_cli.driver.answer import inform_for
@@ -54,19 +54,36 @@ class Prepared(NamedTuple):
 
     def run(self, listeners: Iterable[Listener] = (), near: Outcome | None = None) -> Result:
         try:
-            result = solve(self.problem, self.options, listeners, self.design, near)
+            if self.problem.dynamics:
+                return self._run_dynamic(list(listeners))
+            return self._completed(solve(self.problem, self.options, listeners, self.design, near), self.problem)
         except InputError as error:
             raise _located(error, self.path) from None
+
+    def _run_dynamic(self, listeners: list[Listener]) -> Result:
+        from nlp_cli.driver.dynamics import presentation, refinement, verdict
+
+        run = refinement.Refinement(self.problem, self.options, listeners)
+        posed, result, *_ = run.run()
+        if posed.integrator:
+            verdict.conclude(run.rounds)
+        self._completed(result, posed.problem, posed.like)
+        for listener in listeners:
+            listener(Transcribed(posed.problem, result))
+        return presentation.presented(result, posed)
+
+    def _completed(self, result: Result, problem: Problem, posed: Callable[[Problem], Problem] = lambda p: p) -> Result:
+        """`posed` gives a copy that was loaded with other parameters the form that `problem` has."""
         result.file, result.load_seconds = self.path, self.load_seconds
         result.notes += [f"Left out, as asked: {', '.join(self.options.drop)}."] if self.options.drop else []
-        derived.add_to(result, self.problem)
+        derived.add_to(result, problem)
         if result.success and not self.options.json:  # only what is printed is rounded, and a sweep prints no rows
-            derived.resolve(result, self.problem, rows=not self.options.sweep)
+            derived.resolve(result, problem, rows=not self.options.sweep)
         if self.options.sensitivity and result.status is not Status.INTERRUPTED:
             from nlp_cli.batches import sensitivity
 
             task = self.task and self.task._replace(series=self.task.series or Series())
-            sensitivity.add_to(result, self.problem, self.options, task and partial(_changed, task))
+            sensitivity.add_to(result, problem, self.options, task and partial(_changed, task, posed))
         return result
 
 
@@ -108,8 +125,8 @@ def _load(task: Task, dropped: tuple[str, ...]) -> Loaded:
     return load(source, overrides | dict(task.swept), not task.given.get("no_cache"), task.files, edit)
 
 
-def _changed(task: Task, name: str, value: float) -> Problem:
-    return prepare(task._replace(swept=(*task.swept, (name, repr(value))))).problem
+def _changed(task: Task, posed: Callable[[Problem], Problem], name: str, value: float) -> Problem:
+    return posed(prepare(task._replace(swept=(*task.swept, (name, repr(value))))).problem)
 
 
 def prepare_in_time(task: Task) -> Prepared | Result:

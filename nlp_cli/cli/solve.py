@@ -16,7 +16,7 @@ from nlp_cli.cli.flags import complain
 from nlp_cli.core.errors import InputError, printable, suggestion
 from nlp_cli.core.options import Options
 from nlp_cli.core.results.result import Result
-from nlp_cli.core.running.events import Event, Iterate, Listener, Progress
+from nlp_cli.core.running.events import Event, Iterate, Listener, Progress, Transcribed
 from nlp_cli.core.running.interrupts import uninterrupted
 from nlp_cli.report.exports import machine
 
@@ -72,6 +72,7 @@ def _solve_one(prepared: Prepared) -> Result:
         figure.check(options.plot)
     listeners: list[Listener] = []
     iterates: list[Iterate] = []
+    solved: list[Transcribed] = []
     printing, searching = options.iprint > 0 and not options.json, bool(prepared.design or options.search)
     sketching = printing and options.iprint > 1 and not searching
     with ExitStack() as stack:
@@ -97,20 +98,23 @@ def _solve_one(prepared: Prepared) -> Result:
             from nlp_cli.report.terminal.progress import progress_line
 
             listeners.append(stack.enter_context(progress_line(sys.stderr, problem.statement.sign)))
+        if problem.dynamics:
+            listeners.append(lambda e: solved.append(e) if isinstance(e, Transcribed) else None)
         result = prepared.run(listeners)
+    fitted = solved[-1] if solved else Transcribed(problem, result)
     with suppress(KeyboardInterrupt), uninterrupted():  # the run is over, so a signal has nothing left to stop
         try:
             if options.json:
                 outputs.emit(machine.json_line(machine.as_dict(result)))
             elif printing:
                 guide.finish(result)
-                _report(prepared, result, iterates if sketching else [])
+                _report(prepared, result, fitted, iterates if sketching else [])
         finally:
             outputs.write_results(options, [result])
     if options.plot:
         from nlp_cli.report.pictures import selection as pictures
 
-        charts = pictures.of_run(problem, result, iterates, options.draw)
+        charts = pictures.of_run(problem, result, iterates, options.draw, fitted)
         with outputs.replacing(options.plot) as name:
             figure.save(charts, f"{result.name}: {result.status}", name)
     return result
@@ -134,7 +138,7 @@ def _progress_listener(stack: ExitStack, name: str) -> Listener:
     return lambda e: update(e.done, e.total, f"best {number(e.best)}") if isinstance(e, Progress) else None
 
 
-def _report(prepared: Prepared, result: Result, iterates: list[Iterate]) -> None:
+def _report(prepared: Prepared, result: Result, fitted: Transcribed, iterates: list[Iterate]) -> None:
     from nlp_cli.report.terminal import summary
     from nlp_cli.report.terminal.console import section, terminal
 
@@ -143,7 +147,11 @@ def _report(prepared: Prepared, result: Result, iterates: list[Iterate]) -> None
     if "fit" in result.details or "l1" in result.details:
         from nlp_cli.report.terminal import fitting
 
-        fitting.show_picture(console, prepared.problem, result)
+        fitting.show_picture(console, *fitted)
+    elif result.paths:
+        from nlp_cli.report.terminal import trajectory
+
+        trajectory.show_picture(console, result.paths)
     if len(iterates) > 2:
         from nlp_cli.report.pictures import charts, sketch
 

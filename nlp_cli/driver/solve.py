@@ -24,7 +24,7 @@ from nlp_cli.driver.judging import Attempt
 if TYPE_CHECKING:
     from nlp_cli.signals.design import Design
 
-_CUT_SHORT = {Status.TIME_LIMIT: "The time limit was reached", Status.INTERRUPTED: "The run was interrupted"}
+CUT_SHORT = {Status.TIME_LIMIT: "The time limit was reached", Status.INTERRUPTED: "The run was interrupted"}
 
 
 @np.errstate(all="ignore")
@@ -69,7 +69,7 @@ def solve(
         result = _cut_short(so_far, run, monitor, halt.status if isinstance(halt, Halt) else Status.INTERRUPTED)
     except MemoryError:
         raise InputError("there is not enough memory to solve this problem") from None
-    if searching and result.status not in _CUT_SHORT:
+    if searching and result.status not in CUT_SHORT:
         from nlp_cli.driver.searching import qualify
 
         qualify(result)
@@ -91,7 +91,7 @@ def _cut_short(so_far: Result, run: LocalRun, monitor: Monitor, status: Status) 
     result.algorithm, result.ktnorm = [so_far.algorithm, *run.tried][-1], seen and seen.ktnorm
     answer.fill_in(result, run.problem, seen.x if seen else run.problem.start, None)
     kind = "the best feasible one so far" if seen and seen.phase == 2 and seen.violation <= 1e-9 else "not feasible"
-    result.message = f"{_CUT_SHORT[status]}; the point shown is {kind if seen else 'the start'}."
+    result.message = f"{CUT_SHORT[status]}; the point shown is {kind if seen else 'the start'}."
     return result
 
 

@@ -28,6 +28,18 @@ class Variable(NamedTuple):
     fixed: Expr | None = None
 
 
+class Ode(NamedTuple):
+    """A state, and its derivative with respect to time."""
+
+    heading: Expr
+    rate: Expr
+    initial: Expr | None = None
+    final: Expr | None = None
+    start: Expr | None = None
+    lower: Expr | None = None
+    upper: Expr | None = None
+
+
 class Row(NamedTuple):
     name: Snippet | None
     body: Expr
@@ -43,6 +55,9 @@ class ParsedModel:
     parameters: list[Declaration] = field(default_factory=list)
     variables: list[Variable] = field(default_factory=list)
     definitions: list[Declaration] = field(default_factory=list)
+    odes: list[Ode] = field(default_factory=list)
+    controls: list[Variable] = field(default_factory=list)
+    time: dict[str, Expr] = field(default_factory=dict)  # `from` and `to`
     objective: Expr | None = None
     maximize: bool = False
     rows: list[Row] = field(default_factory=list)
@@ -57,11 +72,11 @@ class ParsedModel:
 
     def statements(self) -> Iterator[tuple[Expr, Expr]]:
         """Every expression, after the heading whose indices it may use; or after itself, if it has none."""
-        declared: list[Declaration | Variable] = [*self.sets, *self.parameters, *self.definitions, *self.variables]
-        for entry in declared:
+        declared: list[Declaration | Variable | Ode] = [*self.sets, *self.parameters, *self.definitions]
+        for entry in (*declared, *self.variables, *self.odes, *self.controls):
             parts = (part for part in (*entry.heading.args, *entry[1:]) if isinstance(part, Expr))
             yield from ((entry.heading, part) for part in parts)
-        for expr in filter(None, (self.objective, *(row.body for row in self.rows))):
+        for expr in filter(None, (self.objective, *(row.body for row in self.rows), *self.time.values())):
             yield expr, expr
 
     def expressions(self) -> Iterator[Expr]:

@@ -192,7 +192,8 @@ class _Parser:
             subscripts: tuple[Expr, ...] = ()
             while self.kind == "[":  # B[i][j] is B[i, j]
                 subscripts += self.bracketed(self.subscript)
-            return self.made("index" if subscripts else "name", text, subscripts, start)
+            found = self.made("index" if subscripts else "name", text, subscripts, start)
+            return self.made("at", text, (found, *self.bracketed()), start) if self.kind == "(" else found
         if kind not in _CLOSERS:
             raise self.unexpected("a number, a name or a bracket")
         items = self.bracketed()

@@ -18,6 +18,7 @@ class Expr(NamedTuple):
     text        what is in the quotes
     call        the function's name    its arguments
     index       the family's name      its subscripts
+    at          the family's name      a member of it, then the time: C[s](hours)
     sum         a sign for each term   the terms, however many
     product     * / % // for each      the factors
     matmul                             both sides of @

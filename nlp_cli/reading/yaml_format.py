@@ -6,7 +6,7 @@ import os
 import re
 
 from nlp_cli.core.errors import InputError
-from nlp_cli.reading.model import EXPECT_KEYS, Declaration, ParsedModel, Row, Variable
+from nlp_cli.reading.model import EXPECT_KEYS, Declaration, Ode, ParsedModel, Row, Variable
 from nlp_cli.reading.parser import parse, parse_heading
 from nlp_cli.reading.settings import read_options
 from nlp_cli.reading.source import Snippet, Source
@@ -16,11 +16,13 @@ from nlp_cli.reading.tables.layout import LAYOUT_KEYS, read_layout
 from nlp_cli.reading.values import expression, keyed, members, word
 from nlp_cli.reading.yaml_tree import Item, read_tree
 
-MODEL_KEYS = ("data", "variables", "define", "minimize", "maximize", "subject_to")
+MODEL_KEYS = ("data", "variables", "time", "controls", "odes", "define", "minimize", "maximize", "subject_to")
 _ABOUT_KEYS = ("name", "description", "source")
 KEYS = (*_ABOUT_KEYS, "sets", "parameters", *MODEL_KEYS, "signal_set", "algorithm", "options", "expect")
 ALIASES = {"minimise": "minimize", "maximise": "maximize", "constraints": "subject_to", "$schema": "$schema"}
 VARIABLE_KEYS = ("start", "lower", "upper", "fixed")
+ODE_KEYS = Ode._fields[1:]
+TIME_KEYS = ("from", "to")
 MATRIX_KEYS = ("file", *LAYOUT_KEYS)
 DATA_KEYS = ("file", "columns", "key", *LAYOUT_KEYS)
 EXPECTED_VALUES = ("x", "defined")
@@ -49,6 +51,7 @@ def read_document(tree: Item, stem: str) -> ParsedModel:
     model.parameters = [_declaration(*pair) for pair in _entries(top.get("parameters", nothing), "parameters")]
     model.definitions = [_declaration(*pair) for pair in _entries(top.get("define", nothing), "define")]
     model.variables = _variables(top.get("variables", nothing))
+    _dynamics(model, top, nothing)
     model.rows = _rows(top.get("subject_to", nothing))
     _objective(model, top)
     if "signal_set" in top:
@@ -100,17 +103,32 @@ def _declaration(key: Snippet, item: Item) -> Declaration:
     return Declaration(parse_heading(key), body)
 
 
-def _variables(item: Item) -> list[Variable]:
+def _variables(item: Item, what: str = "variable") -> list[Variable]:
     variables = []
     for part in item.listed():
         if part.kind == "text":
             variables.append(Variable(parse_heading(part.snippet)))
             continue
-        for key, entry in part.pairs("variables"):
+        for key, entry in part.pairs(what + "s"):
             is_start = entry.kind not in ("mapping", "empty")
-            fields = {"start": entry} if is_start else entry.fields(f"the variable '{key.text}'", VARIABLE_KEYS)
+            fields = {"start": entry} if is_start else entry.fields(f"the {what} '{key.text}'", VARIABLE_KEYS)
             variables.append(Variable(parse_heading(key), **{k: _attribute(v, k) for k, v in fields.items()}))
     return variables
+
+
+def _dynamics(model: ParsedModel, top: dict[str, Item], nothing: Item) -> None:
+    model.controls = _variables(top.get("controls", nothing), "control")
+    for key, entry in _entries(top.get("odes", nothing), "odes"):
+        fields = entry.fields(f"the state '{key.text}'", ODE_KEYS) if entry.kind == "mapping" else {}
+        if "rate" not in fields:
+            raise key.error(f"the state '{key.text}' needs a `rate`", "Write x: {rate: -k*x, initial: 1}.")
+        model.odes.append(Ode(parse_heading(key), **{k: _attribute(v, k) for k, v in fields.items()}))
+    if "time" in top:
+        if top["time"].kind != "mapping":
+            raise top["time"].snippet.error(
+                "`time` gives the two ends of the horizon", "Write time: {from: 0, to: 10}."
+            )
+        model.time = {key: expression(end, key) for key, end in top["time"].fields("time", TIME_KEYS).items()}
 
 
 def _attribute(item: Item, what: str) -> Expr:

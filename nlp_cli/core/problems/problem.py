@@ -72,6 +72,8 @@ class Problem:
     weights: Array | None = None  # positive
     constant_objective: bool = False  # `objective` ignores x: a pure l1 fit, or a search for a feasible point
     rewriting: Rewriting | None = None
+    # A modelling.dynamics.system.System. With one, the functions above stand empty until it has been transcribed.
+    dynamics: Any = None
     facts: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # see `once_per_problem`
 
     def knowing(self, **structure: Any) -> Problem:

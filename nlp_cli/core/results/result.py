@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from nlp_cli.core.errors import InputError
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.problems.tables import TableRead
 from nlp_cli.core.results.entries import NO_ENTRIES, TIDY_COLUMNS, Entries, positions
+
+if TYPE_CHECKING:
+    from nlp_cli.core.results.trajectory import Trajectory
 
 
 class Status(StrEnum):
@@ -115,6 +118,12 @@ class Result:
     data: tuple[TableRead, ...] = ()
     sensitivity: dict[str, float | None] | None = None  # by parameter, if asked for; None where there is no rate
     primal_dual: tuple[Array, Multipliers] | None = None  # the Problem's, helpers and all
+    paths: Trajectory | None = None  # of a model with differential equations
+
+    @property
+    def trajectory(self) -> dict[str, Any] | None:
+        """`t`, and each state and control at those times; None for a model without time."""
+        return self.paths and self.paths.by_name()
 
     @property
     def x(self) -> dict[str, Any]:
@@ -146,7 +155,8 @@ class Result:
     def tidy(self) -> list[tuple[Any, ...]]:
         """For each variable, constraint and defined value: kind, name, index, value, lower, upper, multiplier."""
         kinds = {"variable": self.variables, "constraint": self.written, "defined": self.definitions}
-        return [line for kind, entries in kinds.items() for line in entries.tidy(kind)]
+        lines = [line for kind, entries in kinds.items() for line in entries.tidy(kind)]
+        return lines + list(self.paths.tidy() if self.paths else ())
 
     def to_frame(self) -> Any:
         """`tidy()` as a pandas DataFrame."""

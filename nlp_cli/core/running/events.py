@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Result
 from nlp_cli.core.running.stopping import Clock, by_caller, stoppable
 from nlp_cli.core.running.stopping import Halt as Halt
 
@@ -51,7 +52,14 @@ class Progress(NamedTuple):
     best: float | None
 
 
-Event: TypeAlias = Started | Iterate | Detail | Progress
+class Transcribed(NamedTuple):
+    """A dynamic problem as it was last solved, and its result with nothing hidden. Charts of a fit need both."""
+
+    problem: Problem
+    result: Result
+
+
+Event: TypeAlias = Started | Iterate | Detail | Progress | Transcribed
 Listener: TypeAlias = Callable[[Event], None]
 T = TypeVar("T")
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nlp_cli.algebra.graph import Graph, size_of
+from nlp_cli.algebra.graph import Graph, Node, Value, size_of
 from nlp_cli.core.errors import COMPARED_NAMES, InputError, suggestion
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.running import limits
@@ -50,7 +50,7 @@ class Namespace:
         self.data: Data | None = None
         self.declared: list[Declared] = []
         self.n = self._stored = 0
-        self._open: set[str] = set()
+        self._open: list[str] = []  # the names that are being worked out, the outermost first
         self._overrides: dict[str, Expr] = {}
         self._sets = {heading.value for heading, _ in model.sets}
         self._parameters = {heading.value for heading, _ in model.parameters} | self._sets
@@ -125,20 +125,36 @@ class Namespace:
         if entry is None and name in CONSTANTS and not self.declares(name):
             return CONSTANTS[name]
         if name in self._open:
-            raise use.error(f"'{name}' is defined in terms of itself", "For a recurrence, use variables and == rows.")
-        self._open.add(name)
+            return self._met_again(use)
+        self._open.append(name)
         try:
             value = self._define(*entry) if entry else self._from_data(use)
             for label in (label for label in self._overrides if label.startswith(name + "[")):
                 value = settings.member_with(self.lowering, value, label, self._overrides[label])
         finally:
-            self._open.discard(name)
+            self._open.pop()
         if isinstance(value, Members) and isinstance(value.values, np.ndarray):
             self._stored += size_of(value.values) or 0
             if self._stored > limits.MODEL_ENTRIES:
                 raise too_many_numbers(use)
         self.known[name] = value
         return value
+
+    def _met_again(self, use: Expr) -> Any:
+        circle = " -> ".join([*self._open[self._open.index(use.value) :], use.value])
+        hint = "A recurrence has a subscript: h[t in 1..n]: 1 if t == 1 else a*h[t-1]."
+        raise use.error(f"'{use.value}' is defined in terms of itself: {circle}", hint)
+
+    @property
+    def timed(self) -> Collection[str]:
+        return ()
+
+    def in_time(self, expr: Expr, scope: Scope) -> Any:
+        hint = f"For a product write {expr.args[0].text}*(...). Only states and controls take a time."
+        raise expr.error("an operator is missing between ']' and '('", hint)
+
+    def partial_sums(self, expr: Expr, terms: Node, size: int) -> Value | None:
+        return None
 
     def require_numbers(self, name: str) -> None:
         for records, k in self.data.find(name) if self.data and name not in self.entries else ():

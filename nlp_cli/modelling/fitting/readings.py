@@ -79,9 +79,9 @@ def readings_of(residual: Node, span: slice, columns: Mapping[str, Array]) -> Re
     if not np.ndim(values):
         return None
     values, weights = (spread(part, span.stop - span.start) for part in (values, weights))
-    if not _name(values, columns) and _name(-values, columns):
+    if not column_name(values, columns) and column_name(-values, columns):
         values, weights = -values, -weights
-    name = _name(values, columns) or _name(np.exp(values), columns, "log({})") or "data"
+    name = column_name(values, columns) or column_name(np.exp(values), columns, "log({})") or "data"
     used = _columns_in(model)
     named = [column for column in columns.values() if len(column) == residual.size and not _alike(column, values)]
     candidates = [column for column in named if any(_alike(column, c) or _alike(column, -c) for c in used)] + named
@@ -89,8 +89,8 @@ def readings_of(residual: Node, span: slice, columns: Mapping[str, Array]) -> Re
     if not (used and candidates):
         return Readings(span, values, weights, name)
     at = next((at for at in candidates if all(_between(at, column) for column in used)), candidates[0])
-    at = -at if not _name(at, columns) and _name(-at, columns) else at
-    return Readings(span, values, weights, name, at, _name(at, columns) or "x")
+    at = -at if not column_name(at, columns) and column_name(-at, columns) else at
+    return Readings(span, values, weights, name, at, column_name(at, columns) or "x")
 
 
 def curve(residual: Node, readings: Readings, at: Array) -> Node | None:
@@ -117,7 +117,7 @@ def _alike(a: Array, b: Array) -> bool:
     return len(a) == len(b) and bool((np.abs(a[::step] - b[::step]) <= _SAME * np.abs(b[::step])).all())
 
 
-def _name(values: Array, columns: Mapping[str, Array], form: str = "{}") -> str:
+def column_name(values: Array, columns: Mapping[str, Array], form: str = "{}") -> str:
     """The name of the column that these values are, or else are picked from."""
     whole = (name for name, column in columns.items() if _alike(values, column))
     part = (n for n, column in columns.items() if len(column) != len(values) and np.isin(values[:20], column).all())

@@ -83,6 +83,8 @@ def _unknown(context: Context, expr: Expr, scope: Scope) -> InputError:
         return expr.error(
             f"'{name}' is not a function", f"For a product write {name}*(...); for a subscript, {name}[...]."
         )
+    if name == "integral":
+        return expr.error("an integral runs over time, and this model has none", "Add `time: {to: 1}`, or `odes`.")
     if name in ("range", "arange"):
         return expr.error(
             "expected a range, such as 1..n", "A range includes both of its ends, and lists count from 1."

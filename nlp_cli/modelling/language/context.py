@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -44,6 +44,16 @@ class Names(Protocol):
     """What a model declares."""
 
     functions: dict[str, Declaration]
+
+    @property
+    def timed(self) -> Collection[str]:
+        """The names that `in_time` gives a meaning when they are called: functions of time, and `integral`."""
+
+    def in_time(self, expr: Expr, scope: Scope) -> Value | Members:
+        """x(day), C[arm](hours) or integral(u**2)."""
+
+    def partial_sums(self, expr: Expr, terms: Node, size: int) -> Value | None:
+        """The cumulative sums of each run of `size` terms as a recurrence, or None if they are to be written out."""
 
     def resolve(self, use: Expr) -> Any:
         """A Value, Members, or the Declaration of a function."""

@@ -89,6 +89,8 @@ class Lowering(Context):
                     found = self.at_base(expr, scope, subscripts.sliced)
                 case "index":
                     found = subscripts.member(self, expr, scope)
+                case "call" | "at" if expr.kind == "at" or expr.value in self.names.timed:
+                    found = self.names.in_time(expr, scope)
                 case "call":
                     found = calls.call(self, expr, scope, keys)
                 case "cases":

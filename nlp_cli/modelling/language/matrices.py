@@ -115,7 +115,7 @@ def _cumsum(context: Context, expr: Expr, scope: Scope) -> Members:
     size, count = members.index.size, 1 if members.blocks is None else len(members.blocks)
     if not isinstance(members.values, Node):
         sums = spread(members.values, count * size).reshape(count, size).cumsum(axis=1).ravel()
-    else:
+    elif (sums := context.names.partial_sums(expr, members.values, size)) is None:
         check_count(expr, count * size * (size + 1) / 2)
         owners, places = runs(np.arange(1, size + 1))
         groups = Groups(_each(owners, count, size), count * size)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import accumulate
 
 import numpy as np
 
@@ -12,11 +11,12 @@ from nlp_cli.algebra.graph import Node
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.problem import Problem
-from nlp_cli.core.problems.statement import Defined, Sides
+from nlp_cli.core.problems.statement import Defined
 from nlp_cli.modelling.declarations import constraints as rows
 from nlp_cli.modelling.declarations.headings import family_of
 from nlp_cli.modelling.declarations.inputs import inputs
 from nlp_cli.modelling.declarations.namespace import Namespace
+from nlp_cli.modelling.dynamics.recurrences import Recurrences
 from nlp_cli.modelling.fitting.recognition import annotate
 from nlp_cli.modelling.indexing.index import Members
 from nlp_cli.modelling.indexing.scope import Scope
@@ -24,32 +24,40 @@ from nlp_cli.modelling.indexing.symbols import is_name
 from nlp_cli.modelling.language.calls import CASES
 from nlp_cli.modelling.language.context import WholeArray
 from nlp_cli.modelling.language.generators import expand
-from nlp_cli.modelling.passes.formulation import Block, Edit, Formulation
-from nlp_cli.modelling.passes.reported import Reported
+from nlp_cli.modelling.passes.formulation import Block, Edit, Formulation, defined_of, families_of, sides_of
 from nlp_cli.modelling.passes.structure import assemble
 from nlp_cli.reading.model import Declaration
 
 
 def formulate(names: Namespace, edit: Edit | None) -> Formulation:
     model, objective = names.model, lower_objective(names)
-    if not names.n:
+    if not (names.n or model.controls or any(not ode.initial for ode in model.odes)):
         raise model.whole.error("the problem has no variables", "Declare them under `variables`.")
-    start, lower, upper = (np.concatenate([declared[k] for declared in names.declared]) for k in (1, 2, 3))
+    start, lower, upper = (np.concatenate([[], *(declared[k] for declared in names.declared)]) for k in (1, 2, 3))
     written = rows.blocks(names, lower, upper)
     variables = start, lower, upper, tuple(declared.family for declared in names.declared)
-    families = _in_turn([Family(b.name, 0, len(b.lower), b.subscripts, b.labels) for b in written])
-    given = Formulation(model.name, names.lowering.graph, *variables, objective, model.maximize, written, families)
+    given = Formulation(
+        model.name, names.lowering.graph, *variables, objective, model.maximize, written, families_of(written)
+    )
     return edit(given) if edit else given
 
 
-def build(names: Namespace, explain: Callable[[Array], str | None], edit: Edit | None) -> Problem:
-    given = formulate(names, edit)
-    problem, nodes, left, *_ = assemble(given)
-    if problem.structure.formula:
-        annotate(problem, _columns(names), np.concatenate([declared.unstarted for declared in names.declared]))
+def build(names: Recurrences, explain: Callable[[Array], str | None], edit: Edit | None) -> Problem:
+    given = formulate(names, None)
+    unstarted = np.concatenate([np.zeros(0, bool), *(declared.unstarted for declared in names.declared)])
+    if names.is_static:
+        given = edit(given) if edit else given
+        problem, nodes, left, *_ = assemble(given)
+        if problem.structure.formula:
+            annotate(problem, _columns(names), unstarted)
+        defined = defined_values(names, problem.n, problem.structure.squares is not None)
+        problem = problem.stating(defined=defined, sides=sides_of(given, problem.n))
+    else:
+        from nlp_cli.modelling.dynamics.gathering import gathered
+
+        problem, nodes = gathered(names, given, _definitions(names), _columns(names), unstarted, edit)
+        left = []
     return problem.stating(
-        defined=defined_values(names, problem.n, problem.structure.squares is not None),
-        sides=sides_of(given, problem.n),
         inputs=inputs(names),
         explain=explain,
         sums_logarithms=_sums_logarithms(names),
@@ -83,38 +91,26 @@ def lower_objective(names: Namespace) -> Output:
     return value, scope.size
 
 
-def _in_turn(families: list[Family]) -> tuple[Family, ...]:
-    firsts = accumulate((family.size for family in families), initial=0)
-    return tuple(family._replace(first=first) for family, first in zip(families, firsts, strict=False))
-
-
 def _holds_numbers(values: object) -> bool:
     return isinstance(values, Node) or not (
         values is None or isinstance(values, Declaration) or np.any(is_name(values))
     )
 
 
-def defined_values(names: Namespace, n: int, differentiable: bool) -> Defined | None:
+def _definitions(names: Namespace) -> list[tuple[Family, Output]]:
     """In a file of sympy expressions, these are the names that `let` gives to expressions of the variables."""
-    outputs: list[Output] = []
-    families = []
+    definitions = []
     for heading, _ in names.model.parameters if names.model.implicit else names.model.definitions:
         found = names.known[heading.value]
         values, index = (found.values, found.index) if isinstance(found, Members) else (found, None)
         if isinstance(values, Node) if names.model.implicit else _holds_numbers(values):
-            outputs.append((values, index.size if index else None))
-            families.append(family_of(names.lowering, heading.value, index))
-    if not outputs:
-        return None
-    return Defined(Reported(names.lowering.graph, outputs, n, differentiable), _in_turn(families))
+            family = family_of(names.lowering, heading.value, index)
+            definitions.append((family, (values, index.size if index else None)))
+    return definitions
 
 
-def sides_of(given: Formulation, n: int) -> Sides:
-    limits = Reported(given.graph, [(block.limit, block.size) for block in given.constraints], n)
-    return Sides(
-        limits,
-        np.repeat([block.sign for block in given.constraints], [len(block.lower) for block in given.constraints]),
-    )
+def defined_values(names: Namespace, n: int, differentiable: bool) -> Defined | None:
+    return defined_of(names.lowering.graph, _definitions(names), n, differentiable)
 
 
 def _columns(names: Namespace) -> dict[str, Array]:

@@ -29,9 +29,9 @@ from nlp_cli.modelling.declarations.expect_and_signals import expectation
 from nlp_cli.modelling.declarations.namespace import Namespace
 from nlp_cli.modelling.indexing.index import Members
 from nlp_cli.modelling.loaded import Loaded
-from nlp_cli.modelling.loading.build import defined_values, formulate, sides_of
+from nlp_cli.modelling.loading.build import defined_values, formulate
 from nlp_cli.modelling.loading.translation import Reading
-from nlp_cli.modelling.passes.formulation import Edit
+from nlp_cli.modelling.passes.formulation import Edit, sides_of
 
 _NUDGE = 1e-4 * np.pi  # relative; far above rounding, and no number that a model would single out
 
@@ -154,7 +154,7 @@ class Parametric:
             return
         scalars = problem.statement.inputs.scalars if isinstance(problem, Problem) and problem.statement.inputs else {}
         self._refused = True
-        if isinstance(problem, Problem) and set(self._swept) <= set(scalars):
+        if isinstance(problem, Problem) and not problem.dynamics and set(self._swept) <= set(scalars):
             try:
                 self._compiled = _Compiled(self._reading, self._swept, problem.declared, self._edit)
             except (InputError, TooLarge):

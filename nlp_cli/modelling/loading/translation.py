@@ -15,7 +15,7 @@ from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.running import limits
 from nlp_cli.modelling.declarations import expect_and_signals
 from nlp_cli.modelling.declarations.constraints import lower_row
-from nlp_cli.modelling.declarations.namespace import Namespace
+from nlp_cli.modelling.dynamics.recurrences import Recurrences
 from nlp_cli.modelling.language.context import WholeArray
 from nlp_cli.modelling.language.undefined import Undefined
 from nlp_cli.modelling.loaded import Loaded
@@ -58,7 +58,7 @@ def translate(
 
     `explainer` makes Problem.explain, given which of the two it was.
     """
-    names = Namespace(reading.model)
+    names = _namespace(reading.model)
 
     def met_codes() -> bool:
         return bool(names.data and any(table.met_codes for table in names.data.tables))
@@ -83,7 +83,15 @@ def translate(
         return loaded
 
 
-def _loaded(names: Namespace, explain: Callable[[Array], str | None], edit: Edit | None) -> Loaded:
+def _namespace(model: ParsedModel) -> Recurrences:
+    if not (model.odes or model.controls or model.time):
+        return Recurrences(model)
+    from nlp_cli.modelling.dynamics.odes import Odes
+
+    return Odes(model)
+
+
+def _loaded(names: Recurrences, explain: Callable[[Array], str | None], edit: Edit | None) -> Loaded:
     model = names.model
     if model.signal_set is not None:
         spec = expect_and_signals.signal_spec(names, model.signal_set)
@@ -101,7 +109,7 @@ def explain(reading: Reading, x: Array) -> str | None:
     for slopes in (False, True):
         where = "a definition"
         try:
-            names = Namespace(model, x, slopes)
+            names = Recurrences(model, x, slopes)
             names.fill(*reading[1:])
             where = "the objective"
             lower_objective(names)

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Graph, Value
 from nlp_cli.core.matrices.arrays import Array, Indices
 from nlp_cli.core.problems.families import Family, Labels
+from nlp_cli.core.problems.statement import Defined, Sides
+from nlp_cli.modelling.passes.reported import Reported
 
 
 class Block(NamedTuple):
@@ -50,3 +55,27 @@ def numbered(named: list[tuple[str, Any]]) -> tuple[Family, ...]:
         families.append(Family(name, first, 1 if subscripts is None else len(subscripts), subscripts))
         first += families[-1].size
     return tuple(families)
+
+
+def in_turn(families: list[Family]) -> tuple[Family, ...]:
+    firsts = accumulate((family.size for family in families), initial=0)
+    return tuple(family._replace(first=first) for family, first in zip(families, firsts, strict=False))
+
+
+def families_of(blocks: list[Block]) -> tuple[Family, ...]:
+    return in_turn([Family(block.name, 0, len(block.lower), block.subscripts, block.labels) for block in blocks])
+
+
+def defined_of(graph: Graph, named: list[tuple[Family, Output]], n: int, differentiable: bool) -> Defined | None:
+    if not named:
+        return None
+    values = Reported(graph, [output for _, output in named], n, differentiable)
+    return Defined(values, in_turn([family for family, _ in named]))
+
+
+def sides_of(given: Formulation, n: int) -> Sides:
+    limits = Reported(given.graph, [(block.limit, block.size) for block in given.constraints], n)
+    return Sides(
+        limits,
+        np.repeat([block.sign for block in given.constraints], [len(block.lower) for block in given.constraints]),
+    )

@@ -28,6 +28,7 @@ class Assembled(NamedTuple):
     nodes: list[Node]  # all that the solvers' functions are made of
     kinks: list[Node]  # those that could not be rewritten
     absolute: list[Any]  # the objective's sums of absolute values: (weights, the abs node, its size)
+    residuals: list[Output]  # their arguments
 
 
 def assemble(given: Formulation) -> Assembled:
@@ -80,7 +81,7 @@ def assemble(given: Formulation) -> Assembled:
         ),
     )
     problem = recognised(problem, graph, objective, residuals)
-    return Assembled(problem.starting_at(start), nodes, left, absolute)
+    return Assembled(problem.starting_at(start), nodes, left, absolute, residuals)
 
 
 def _transcendental(nodes: list[Node], n: int) -> Mask:

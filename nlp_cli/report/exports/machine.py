@@ -91,6 +91,8 @@ def as_dict(result: Result) -> dict[str, Any]:
         "global": result.proved_global,
         "notes": result.notes,
     }
+    if result.paths:
+        found["trajectory"] = result.trajectory
     if result.data:
         found["data"] = [read._asdict() for read in result.data]
     if result.sensitivity is not None:

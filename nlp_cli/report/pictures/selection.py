@@ -9,18 +9,29 @@ from nlp_cli.core.errors import InputError
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.entries import not_found
 from nlp_cli.core.results.result import Result
-from nlp_cli.core.running.events import Iterate
+from nlp_cli.core.results.trajectory import Trajectory
+from nlp_cli.core.running.events import Iterate, Transcribed
 from nlp_cli.report.pictures import charts
 from nlp_cli.report.pictures.chart import Chart, Series
 from nlp_cli.report.pictures.family_charts import family_chart
 from nlp_cli.report.pictures.fit_charts import fit_charts
 from nlp_cli.report.pictures.sweep_charts import Sweep
+from nlp_cli.report.pictures.time_charts import time_chart, time_charts
 
 _TELLING = 3  # iterations, below which a chart of them says nothing
 _MOST = 6  # charts in a picture, unless more are asked for
 
 
-def of_run(problem: Problem, result: Result, iterates: Sequence[Iterate], wanted: str | None = None) -> list[Chart]:
+def of_run(
+    problem: Problem,
+    result: Result,
+    iterates: Sequence[Iterate],
+    wanted: str | None = None,
+    fitted: Transcribed | None = None,
+) -> list[Chart]:
+    """`fitted` is the problem and the result that a fit is drawn from, if they are not these."""
+    if result.paths:
+        return _in_time(result.paths, wanted) if wanted else _usual_in_time(result.paths, fitted)
     families = {
         family.name: (entries, family)
         for entries in (result.variables, result.definitions)
@@ -35,15 +46,35 @@ def of_run(problem: Problem, result: Result, iterates: Sequence[Iterate], wanted
         ]
     if "signal_set" in result.details:
         return [charts.constellation(result)]
-    if fits := fit_charts(problem, result):
+    if fits := fit_charts(*fitted or (problem, result)):
         return fits
-    if problem.n == problem.declared == 2:
+    if problem.n == problem.declared == 2 and not problem.dynamics:
         answer = [charts.path(problem, result, iterates)]
     else:
         answer = [family_chart(*pair) for pair in list(families.values())[: _MOST - 1]]
     if answer and result.iterations < _TELLING:
         return answer
     return [*(answer or [charts.variables(problem, iterates)]), charts.convergence(problem, iterates)]
+
+
+def _usual_in_time(trajectory: Trajectory, fitted: Transcribed | None) -> list[Chart]:
+    return [*(fit_charts(*fitted) if fitted else ()), *time_charts(trajectory)][:_MOST]
+
+
+def _in_time(trajectory: Trajectory, wanted: str) -> list[Chart]:
+    paths, found = {path.family.name: path for path in trajectory.paths}, []
+    for names in _requests(wanted):
+        for name in (name for name in names if name not in paths and (name != "t" or names[0] == "t")):
+            raise not_found([path.family for path in trajectory.paths], name, "state or control", "draw")
+        if names[1:] in ([], ["t"]):
+            found.append(time_chart(trajectory, [paths[names[0]]], names[0]))
+            continue
+        up, across = (paths[name].values for name in names)
+        if len(up) != len(across):
+            raise InputError(f"cannot draw {names[0]} against {names[1]}, which has other members")
+        lines = [Series("", "line", x, y) for x, y in zip(across, up, strict=True)]
+        found.append(Chart(" against ".join(names), names[1], names[0], lines))
+    return found
 
 
 def of_sweep(results: Sequence[Result], wanted: str | None = None) -> list[Chart]:

@@ -128,6 +128,12 @@ def _flat(x: Any) -> Iterator[float]:
         yield from (value for value in np.ravel(x).tolist() if not math.isnan(value))
 
 
+def _mesh(console: Console, result: Result, facts: dict[str, Any]) -> None:
+    from nlp_cli.report.terminal import trajectory
+
+    trajectory.show(console, result, facts)
+
+
 def _signal_set(console: Console, result: Result, facts: dict[str, Any]) -> None:
     from nlp_cli.report.pictures import charts, sketch
 
@@ -137,6 +143,7 @@ def _signal_set(console: Console, result: Result, facts: dict[str, Any]) -> None
 _VIEWS: dict[str, Callable[[Console, Result, dict[str, Any]], None]] = {
     "fit": fitting.show,
     "l1": _l1,
+    "mesh": _mesh,
     "conopt": _conopt,
     "minimax": _minimax,
     "flipschitz": _flipschitz,

@@ -1,0 +1,239 @@
+"""Solve on a mesh, integrate independently at the answer, refine, and solve again, until the two agree."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.core.errors import InputError
+from nlp_cli.core.matrices.arrays import Array, finite, largest
+from nlp_cli.core.options import Options
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Result, Status
+from nlp_cli.core.running.events import Event, Halt, Iterate, Listener, Monitor
+from nlp_cli.core.running.stopping import stoppable
+from nlp_cli.driver import answer
+from nlp_cli.driver.derived import add_statistics
+from nlp_cli.driver.dynamics import accuracy, starts
+from nlp_cli.driver.dynamics.accuracy import CONTROL, INTEGRATION, Errors
+from nlp_cli.driver.solve import CUT_SHORT, solve
+from nlp_cli.modelling.dynamics.integration import Integrator
+from nlp_cli.modelling.dynamics.mesh import divided
+from nlp_cli.modelling.dynamics.posing import Posed, is_best_reduced
+from nlp_cli.modelling.dynamics.system import System
+
+_MESHES = 10
+_INTERVALS, _STEERED_INTERVALS = 30_000, 3_000  # that refinement may add, without controls and with them
+_FAILURES = 3  # meshes on which a solve may fail, since the mesh may be the cause
+_GROWTH = 1.5  # of a control from one mesh to the next, which shows that it tends to an impulse
+
+
+class Round(NamedTuple):
+    """A solve on one mesh. `change` is that of the objective from a mesh half as fine, relative to it."""
+
+    posed: Posed
+    result: Result
+    x: Array
+    errors: Errors | None = None
+    change: float = 0.0
+    growing: str = ""  # a control that grows as the mesh is refined
+
+    @property
+    def agrees(self) -> bool:
+        return not self.errors or (self.errors.acceptable and self.change <= CONTROL and not self.growing)
+
+
+class Refinement:
+    def __init__(self, shell: Problem, options: Options, listeners: Iterable[Listener] = ()) -> None:
+        self.shell, self.options, self.listeners = shell, options, list(listeners)
+        self.system: System = shell.dynamics
+        self.monitor = Monitor([self._tell], options.time_limit)
+        self.integrator = Integrator(self.system) if self.system.horizon else None
+        self.reduced = is_best_reduced(self.system, options.likelihood)
+        self.rounds: list[Round] = []
+        self.notes: list[str] = []
+        self._before = 0  # the iterations that came before those of the solve under way
+
+    def _tell(self, event: Event) -> None:
+        """Listeners see one run, in the file's variables."""
+        if isinstance(event, Iterate):
+            event = event._replace(iteration=self._before + event.iteration, x=event.x[: self.shell.n])
+        for listener in self.listeners:
+            listener(event)
+
+    def first(self, x: Array | None = None, reduced: bool | None = None) -> Posed:
+        """On a first mesh. The reduced form is first tried without the constraints for all times, which seldom bind."""
+        reduced = self.reduced if reduced is None else reduced
+        if x is None:
+            free = [state.start for state in self.system.states if state.initial is None]
+            x = np.concatenate([self.shell.start, *map(np.nan_to_num, free)])
+        mesh = accuracy.first_mesh(self.system, self.integrator, x) if self.integrator else np.zeros(0)
+        return Posed(self.shell, mesh, self.integrator, reduced, always=not self.reduced)
+
+    @np.errstate(all="ignore")
+    def run(self) -> Round:
+        began = time.perf_counter()
+        try:
+            self._loop()
+        except (Halt, KeyboardInterrupt) as halt:
+            self._cut_short(halt.status if isinstance(halt, Halt) else Status.INTERRUPTED)
+        except MemoryError:
+            raise InputError("there is not enough memory to solve this problem") from None
+        last, monitor = self.rounds[-1], self.monitor
+        result = last.result
+        result.notes = list(dict.fromkeys([*result.warnings, *self.notes, *result.notes]))
+        result.iterations, result.ncallf, result.ncallc = monitor.iterations, monitor.ncallf, monitor.ncallc
+        result.solve_seconds = time.perf_counter() - began
+        return last
+
+    def _aside(self, work, *arguments):  # type: ignore[no-untyped-def]
+        """Work between the solves, which the time limit and Ctrl-C stop as they do a solve."""
+        return stoppable(np.errstate(all="ignore")(lambda: work(*arguments)), self.monitor.clock)
+
+    def _loop(self) -> None:
+        posed, x = self._aside(self._begin)
+        for _ in range(_MESHES):
+            self.rounds.append(self._solved(posed, x))
+            if self.rounds[-1].result.status in CUT_SHORT or not self.integrator:
+                break
+            self.rounds[-1] = self._aside(self._checked, self.rounds[-1])
+            if (following := self._aside(self._next)) is None:
+                break
+            posed, x = following
+        if self.rounds[-1].result.status not in CUT_SHORT:
+            self._aside(self._add_statistics)
+
+    def _begin(self) -> tuple[Posed, Array]:
+        posed = self.first()
+        if not self.reduced:
+            return posed, starts.simulated(posed, posed.problem.start)
+        search = starts.Search(posed, self.first, self.options, self.monitor)
+        posed, x = search.run()
+        self.notes += search.notes
+        if self.integrator and self.monitor.iterations + search.draws and finite(posed.whole(x)):
+            errors = accuracy.compared(posed, x)  # a fit is all but finished, so its mesh can be chosen now
+            if not errors.acceptable and not errors.failure:
+                posed = self._refined(posed, accuracy.pieces_for_accuracy(errors), errors) or posed
+        return posed, x
+
+    def _solved(self, posed: Posed, x: Array) -> Round:
+        monitor, options = self.monitor, self.options
+        problem = self._aside(lambda: posed.problem.starting_at(x))
+        options = options._replace(
+            time_limit=options.time_limit and monitor.remaining(),
+            miter=options.miter and max(options.miter - monitor.iterations, 0),
+            search=None if self.rounds else options.search,
+            likelihood=options.likelihood and self.reduced,
+        )
+        self._before = monitor.iterations
+        result = solve(problem, options, [self._tell] if self.listeners else [])
+        monitor.iterations += result.iterations
+        monitor.ncallf += result.ncallf
+        monitor.ncallc += result.ncallc
+        if self.rounds and "search" in (earlier := self.rounds[-1].result.details):
+            result.details["search"] = earlier["search"]
+        return Round(posed, result, result.variables.values)
+
+    def _checked(self, found: Round) -> Round:
+        posed, result, x = found[:3]
+        found = found._replace(errors=accuracy.compared(posed, x))
+        if not self.system.controls:
+            return found
+        if len(self.rounds) < 2 or not (before := self.rounds[-2]).result.success or not result.success:
+            return found._replace(change=np.inf)
+        on, now, then = posed.on, posed.whole(x), starts.carried(before.posed, before.x, posed)
+        assert result.total is not None and before.result.total is not None
+        change = abs(result.total - before.result.total) / (abs(result.total) or np.finfo(float).tiny)
+        moves = np.abs(now - then)[on.states].max(axis=0, initial=0.0) / np.abs(now[on.states]).max(axis=0, initial=0.0)
+        if result.objective_resolution * 4 >= abs(result.total - before.result.total):
+            change = 0.0
+        elif on.states.size and largest(np.nan_to_num(moves)) <= INTEGRATION:  # an objective of 0 has no relative error
+            change = min(change, INTEGRATION)
+        if before.posed.on.intervals * 2 > on.intervals:
+            change = max(change, before.change)
+        sizes = [np.abs(v[on.controls]).max(axis=(0, 1)) for v in (now, then)]
+        is_open = np.concatenate([np.isinf(c.upper - c.lower) for c in self.system.controls])
+        growing = np.flatnonzero(is_open & (sizes[0] > _GROWTH * sizes[1]) & (change > 0))
+        return found._replace(change=change, growing=on.control_name(growing[0]) if len(growing) else "")
+
+    def _next(self) -> tuple[Posed, Array] | None:
+        """The next problem and its start, unless this answer stands or no other mesh would help."""
+        posed, result, x, errors, *_ = last = self.rounds[-1]
+        assert errors
+        pieces = accuracy.pieces_for_accuracy(errors)
+        if result.success:
+            if last.agrees or (errors.failure and sum(bool(r.errors and r.errors.failure) for r in self.rounds) > 1):
+                return None
+            if last.change > CONTROL or last.growing:
+                pieces = np.maximum(pieces, accuracy.pieces_for_controls(posed.whole(x)[posed.on.controls]))
+            elif (
+                len(self.rounds) > 1
+                and (before := self.rounds[-2].errors)
+                and errors.excess > max(before.excess / 2, 1)
+            ):
+                pieces = np.maximum(pieces, 2)
+            finer = self._refined(posed, pieces, errors)
+            return finer and (finer, x if self.reduced else starts.carried(posed, x, finer))
+        failures = [found for found in self.rounds if not found.result.success]
+        if result.status in (Status.ITERATION_LIMIT, Status.NOT_QUALIFIED) and self.options.miter is not None:
+            return None
+        if self.reduced:
+            if (
+                len(failures) >= _FAILURES
+                or errors.failure
+                or (errors.acceptable and result.status is not Status.UNBOUNDED)
+            ):
+                return None
+            mesh = np.union1d(self.first(x).on.mesh, divided(posed.on.mesh, 1 + (len(failures) > 1)))
+            return Posed(self.shell, mesh, self.integrator, True, posed.always or errors.between > CONTROL), x
+        violations = [found.result.violation or 0.0 for found in failures if found.result.status is Status.INFEASIBLE]
+        closing = result.status is Status.INFEASIBLE and len(violations) > 1 and violations[-1] < violations[-2] / 2
+        if len(failures) >= _FAILURES and not closing:
+            return None
+        if not (finer := self._refined(posed, np.full(posed.on.intervals, 2), errors)):
+            return None
+        solved = [found for found in self.rounds if found.result.success]
+        if solved or closing:
+            return finer, starts.carried(*(solved or [last])[-1][:3:2], finer)  # type: ignore[call-arg]
+        return finer, (starts.straight if len(failures) == 1 else starts.simulated)(finer, finer.problem.start)
+
+    def _refined(self, posed: Posed, pieces: Array, errors: Errors) -> Posed | None:
+        """None if it would be too large."""
+        assert self.integrator
+        always = posed.always or (errors.between > CONTROL and errors.excess < errors.between / INTEGRATION)
+        most = _STEERED_INTERVALS if self.system.controls else _INTERVALS
+        if pieces.sum() > most + 2 * self.integrator.horizon.last:
+            return None
+        if always and not posed.always:  # the violations are no error of the mesh
+            pieces = accuracy.pieces_for_accuracy(errors._replace(outside=0 * errors.outside))
+        return Posed(self.shell, divided(posed.on.mesh, pieces), self.integrator, self.reduced, always)
+
+    def _add_statistics(self) -> None:
+        """The solves knew nothing of the data, so that none of them would search for starts again."""
+        posed, result, x = self.rounds[-1][:3]
+        if self.options.likelihood and not self.reduced:
+            result.notes.append(
+                "There are no standard errors: they need a few variables that decide the whole trajectory."
+            )
+        elif self.reduced and (observations := posed.observations(x)):
+            posed.problem = posed.problem.knowing(formula=observations)
+            is_feasible = result.success or not result.violation
+            if is_feasible and result.status is not Status.EVALUATION_ERROR and not self.options.likelihood:
+                add_statistics(result, posed.problem, self.options)
+
+    def _cut_short(self, status: Status) -> None:
+        """Between two solves."""
+        if not self.rounds:
+            places = np.arange(self.system.horizon.last + 1.0) if self.system.horizon else np.zeros(0)
+            posed = Posed(self.shell, places, self.integrator, False, False)
+            result = Result(self.shell.statement.name, status, warnings=self.shell.statement.warnings)
+            answer.fill_in(result, posed.problem, posed.problem.start, None)
+            result.objective = None
+            self.rounds.append(Round(posed, result, posed.problem.start))
+        result = self.rounds[-1].result
+        shown = "the start" if result.objective is None else "that of the last mesh, whose accuracy is not known"
+        result.status, result.inform = status, answer.inform_for(status)
+        result.message = f"{CUT_SHORT[status]}; the point shown is {shown}."

@@ -1,0 +1,170 @@
+"""The differential equations by an adaptive integrator, LSODA, which shares nothing with collocation but the rates."""
+
+from __future__ import annotations
+
+import warnings
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from nlp_cli.algebra.compiler import compile_function
+from nlp_cli.algebra.derivatives import Output
+from nlp_cli.algebra.graph import Graph, Value
+from nlp_cli.core.matrices.arrays import EPSILON, Array, finite
+from nlp_cli.core.problems.families import label
+from nlp_cli.core.problems.function import Function
+from nlp_cli.modelling.dynamics.mesh import Points
+from nlp_cli.modelling.dynamics.slots import TIME, filled
+from nlp_cli.modelling.dynamics.system import System
+
+INSIDE = 64 * EPSILON  # relative: a rate is asked so far inside an interval, to be on its own side of any jump
+_SMALL = 1e-6  # of a state's scale, below which its error is no longer held relative to its value
+_HUGE = 1e6  # times the size that a state began with
+
+
+class Accuracy(NamedTuple):
+    tolerance: float
+    steps: int  # between two of the times that are asked for
+
+
+ROUGH, FAIR, TIGHT = Accuracy(1e-4, 500), Accuracy(1e-7, 20_000), Accuracy(1e-11, 200_000)
+
+
+class Integrated(NamedTuple):
+    values: Array  # at each point: the states, and then the integrals so far. NaN from where it failed.
+    asked: list[float]  # the times at which the rates were asked for
+    failure: str = ""
+
+
+class Integrator:
+    def __init__(self, system: System) -> None:
+        assert system.horizon
+        self.horizon, self.n = system.horizon, len(system.given.start)
+        self.families = tuple(state.family for state in system.states)
+        self.free, self.count = system.free, len(system.free)
+        self._graph = graph = Graph()
+        self._slots: dict[int, Value] = {TIME: graph.variable(self.n)}
+        self.width = self.n + 1
+        for slot, family, *_ in (*system.states, *system.controls):
+            self._slots[slot] = graph.variable(self.width + np.arange(family.size))
+            self.width += family.size
+        sizes = [None if family.subscripts is None else family.size for family in self.families]
+        rates: list[Output] = [(state.rate, size) for state, size in zip(system.states, sizes, strict=True)]
+        self._rates = self.of_the_moment([*rates, *(integral.integrand for integral in system.integrals)])
+        initial = [
+            (0.0 if s.initial is None else s.initial, size) for s, size in zip(system.states, sizes, strict=True)
+        ]
+        self._initial = self.of_the_moment([(self.horizon.begin, None), (self.horizon.end, None), *initial])
+
+    def of_the_moment(self, outputs: list[Output]) -> Function:
+        """As a function of the variables, the time, the states and the controls."""
+        return compile_function(self._graph, filled(self._graph, outputs, self._slots), self.width)
+
+    def ends(self, x: Array) -> Array:
+        return self._initial.values(x[: self.n])[:2]
+
+    def initial(self, x: Array) -> Array:
+        """`x` has the file's variables, and then the initial values that are free."""
+        values = self._initial.values(x[: self.n])[2:].copy()
+        values[self.free] = x[self.n : self.n + self.free.sum()]
+        return values
+
+    @np.errstate(all="ignore")
+    def __call__(
+        self,
+        x: Array,
+        mesh: Array,
+        controls: Array,
+        points: Points,
+        accuracy: Accuracy,
+        scale: Array | None = None,
+        restarts: Array | None = None,
+    ) -> Integrated:
+        """`controls` has their values at both ends of each interval, and `scale` the size of each result.
+
+        With `restarts`, each interval begins afresh from the states given for it."""
+        ends, y = self.ends(x), np.append(self.initial(x), np.zeros(self._rates.size - self.count))
+        times, edges = self.horizon.times(points.places(mesh), ends), self.horizon.times(mesh, ends)
+        values, asked = np.full((len(times), len(y)), np.nan), list[float]()
+        for k in np.flatnonzero(~np.isfinite(y))[:1].tolist():
+            return Integrated(values, asked, f"The initial value of {label(self.families, k)} is undefined.")
+        if not (finite(edges) and ends[0] < ends[1] and (np.diff(edges) >= 0).all()):
+            message = f"The horizon, from {ends[0]:.6g} to {ends[1]:.6g}, does not hold the times that the model needs."
+            return Integrated(values, asked, message)
+        scale = np.abs(y) if scale is None else scale
+        least = _SMALL * np.where(scale > 0, scale, _SMALL * (scale.max(initial=0.0) or 1.0))
+        cuts = np.arange(len(mesh))
+        if restarts is None and not controls.size:
+            cuts = np.searchsorted(mesh, [0, *self.horizon.breaks, self.horizon.last])
+        rows = np.searchsorted(points.intervals, cuts)
+        for (first, last), (low, high) in zip(pairwise(cuts), pairwise(rows), strict=True):
+            y = y if restarts is None else restarts[first]
+            wanted = np.clip([edges[first], *times[low:high], edges[last]], edges[first], edges[last])
+            found, failure = self._across(x, y, wanted, controls[first], accuracy, least, asked)
+            values[low:high], y = found[1:-1], found[-1]
+            if failure:
+                return Integrated(values, asked, failure)
+        return Integrated(values, asked)
+
+    def _across(
+        self, x: Array, y: Array, times: Array, control: Array, accuracy: Accuracy, least: Array, asked: list[float]
+    ) -> tuple[Array, str]:
+        """Over a stretch in which the rates are smooth."""
+        from scipy.integrate import odeint
+
+        n, count, rates, begin, span = self.n, self.count, self._rates.values, times[0], times[-1] - times[0]
+        if not (len(y) and span > INSIDE * abs(begin)):
+            return np.tile(y, (len(times), 1)), ""
+        earliest, latest = begin + INSIDE * (abs(begin) or EPSILON * span), times[-1] - INSIDE * abs(times[-1])
+        w, slope, steered = np.append(x[:n], np.zeros(self.width - n)), (control[1] - control[0]) / span, control.size
+        last, watched = [begin, y, y], False
+
+        def rate(y: Array, elapsed: float) -> Array:
+            asked.append(t := begin + elapsed)
+            w[n], w[n + 1 : n + 1 + count] = earliest if t < earliest else latest if t > latest else t, y[:count]
+            if steered:
+                w[n + 1 + count :] = control[0] + slope * elapsed
+            found = rates(w)
+            if watched and finite(last[2]) and finite(y):
+                last[:] = t, y.copy(), found.copy()
+            return found
+
+        def attempt() -> tuple[Array, bool]:
+            tolerance, steps = accuracy
+            with warnings.catch_warnings(action="ignore"):
+                found, facts = odeint(
+                    rate,
+                    y,
+                    times - begin,
+                    full_output=True,
+                    rtol=tolerance,
+                    atol=tolerance * least,
+                    tcrit=[span],
+                    mxstep=steps,
+                )
+            return found, facts["message"] == "Integration successful." and finite(found)
+
+        found, succeeded = attempt()
+        if succeeded:
+            return found, ""
+        if accuracy is not ROUGH:
+            watched = True
+            attempt()
+        found[times >= last[0]] = np.nan
+        return found, self._failure(y, *last)
+
+    def _failure(self, first: Array, t: float, y: Array, rates: Array) -> str:
+        def name(k: int) -> str:
+            return label(self.families, k) if k < self.count else "an integral"
+
+        growth = np.abs(y) / (np.abs(first).max() or 1.0)
+        if growth.max() > _HUGE:
+            k = int(growth.argmax())
+            return f"{'The state ' * (k < self.count)}{name(k)} blows up near t = {t:.6g}.".replace("an int", "An int")
+        if not finite(rates):
+            k = int(np.isfinite(rates).argmin())
+            where = f", where it is {y[k]:.3g}" * (k < self.count)
+            return f"The rate of {name(k)} is undefined near t = {t:.6g}{where}."
+        k = int(np.nan_to_num(np.abs(rates) / np.fmax(np.abs(y), np.abs(first)), posinf=0.0).argmax())
+        return f"The integration cannot get past t = {t:.6g}, where {name(k)} changes too fast."
