@@ -21,6 +21,7 @@ from nlp_cli.modelling.fitting.recognition import annotate
 from nlp_cli.modelling.indexing.index import Members
 from nlp_cli.modelling.indexing.scope import Scope
 from nlp_cli.modelling.indexing.symbols import is_name
+from nlp_cli.modelling.language import complexes
 from nlp_cli.modelling.language.calls import CASES
 from nlp_cli.modelling.language.context import WholeArray
 from nlp_cli.modelling.language.generators import expand
@@ -83,7 +84,7 @@ def lower_objective(names: Namespace) -> Output:
             raise expr.error("this objective has no components")
         expr = expr.args[0]
     try:
-        value = names.lowering.value(expr, scope)
+        value = complexes.real(names.lowering, expr, names.lowering.value(expr, scope), "the objective")
     except WholeArray as met:
         raise met.fault("An objective is one number: add its terms up with sum(...).") from None
     if not isinstance(value, Node) and not np.isfinite(value).all():
@@ -104,8 +105,12 @@ def _definitions(names: Namespace) -> list[tuple[Family, Output]]:
         found = names.known[heading.value]
         values, index = (found.values, found.index) if isinstance(found, Members) else (found, None)
         if isinstance(values, Node) if names.model.implicit else _holds_numbers(values):
-            family = family_of(names.lowering, heading.value, index)
-            definitions.append((family, (values, index.size if index else None)))
+            shown = {heading.value: values}
+            if complexes.is_complex(values):
+                parts = complexes.parts(names.lowering, heading, values)
+                shown = dict(zip((f"{heading.value}.re", f"{heading.value}.im"), parts, strict=True))
+            size = index.size if index else None
+            definitions += [(family_of(names.lowering, name, index), (part, size)) for name, part in shown.items()]
     return definitions
 
 
