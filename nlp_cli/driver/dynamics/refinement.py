@@ -24,6 +24,7 @@ from nlp_cli.modelling.dynamics.integration import Integrator
 from nlp_cli.modelling.dynamics.mesh import divided
 from nlp_cli.modelling.dynamics.posing import Posed, is_best_reduced
 from nlp_cli.modelling.dynamics.system import System
+from nlp_cli.solvers.lsq.suitability import asks_for_fsqp
 
 _MESHES = 10
 _INTERVALS, _STEERED_INTERVALS = 30_000, 3_000  # that refinement may add, without controls and with them
@@ -128,8 +129,12 @@ class Refinement:
             search=None if self.rounds else options.search,
             likelihood=options.likelihood and self.reduced,
         )
+        is_sparse = options.algorithm == "auto" and self.integrator and not (self.reduced or problem.vector)
+        if is_sparse := is_sparse and not asks_for_fsqp(options):  # another mesh is a better fallback than a dense method
+            options = options._replace(algorithm="interior")
         self._before = monitor.iterations
         result = solve(problem, options, [self._tell] if self.listeners else [])
+        result.reason = "collocation makes the problem large and sparse" if is_sparse else result.reason
         monitor.iterations += result.iterations
         monitor.ncallf += result.ncallf
         monitor.ncallc += result.ncallc

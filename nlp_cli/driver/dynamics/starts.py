@@ -86,7 +86,7 @@ class Search:
         if options.search or options.classic or options.miter is not None:
             return self.posed, self.start
         if not (problem.structure.squares and self.observations and self.observations.has_data):
-            is_fit = options.likelihood or self.observations
+            is_fit = options.likelihood or (self.observations and self.observations.has_data)
             if self.missing.any() and (is_fit or not math.isfinite(self._cost(self.start))):
                 x = next(self._screened(self.missing), self.start)
                 self._note(f"no start was given for {self._names()}")

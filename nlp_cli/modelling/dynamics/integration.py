@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,14 +22,16 @@ from nlp_cli.modelling.dynamics.system import System
 INSIDE = 64 * EPSILON  # relative: a rate is asked so far inside an interval, to be on its own side of any jump
 _SMALL = 1e-6  # of a state's scale, below which its error is no longer held relative to its value
 _HUGE = 1e6  # times the size that a state began with
+_STEPS, _HEADWAY = 500, 1e-5  # so many steps must add this share to the time that has passed
 
 
 class Accuracy(NamedTuple):
     tolerance: float
-    steps: int  # between two of the times that are asked for
+    restarts: int  # each after _STEPS steps
+    explains: bool = True  # whether the cause of a failure is wanted
 
 
-ROUGH, FAIR, TIGHT = Accuracy(1e-4, 500), Accuracy(1e-7, 20_000), Accuracy(1e-11, 200_000)
+ROUGH, FAIR, TIGHT = Accuracy(1e-4, 2), Accuracy(1e-7, 100), Accuracy(1e-11, 1000)
 
 
 class Integrated(NamedTuple):
@@ -111,47 +114,30 @@ class Integrator:
         self, x: Array, y: Array, times: Array, control: Array, accuracy: Accuracy, least: Array, asked: list[float]
     ) -> tuple[Array, str]:
         """Over a stretch in which the rates are smooth."""
-        from scipy.integrate import odeint
-
         n, count, rates, begin, span = self.n, self.count, self._rates.values, times[0], times[-1] - times[0]
         if not (len(y) and span > INSIDE * abs(begin)):
             return np.tile(y, (len(times), 1)), ""
         earliest, latest = begin + INSIDE * (abs(begin) or EPSILON * span), times[-1] - INSIDE * abs(times[-1])
         w, slope, steered = np.append(x[:n], np.zeros(self.width - n)), (control[1] - control[0]) / span, control.size
-        last, watched = [begin, y, y], False
+        last = [begin, y, y]  # the latest time, states and rates, up to the first rate that is not finite
 
         def rate(y: Array, elapsed: float) -> Array:
             asked.append(t := begin + elapsed)
             w[n], w[n + 1 : n + 1 + count] = earliest if t < earliest else latest if t > latest else t, y[:count]
             if steered:
                 w[n + 1 + count :] = control[0] + slope * elapsed
-            found = rates(w)
-            if watched and finite(last[2]) and finite(y):
-                last[:] = t, y.copy(), found.copy()
+            return rates(w)
+
+        def watched(y: Array, elapsed: float) -> Array:
+            found = rate(y, elapsed)
+            if finite(last[2]) and finite(y):
+                last[:] = begin + elapsed, y.copy(), found.copy()
             return found
 
-        def attempt() -> tuple[Array, bool]:
-            tolerance, steps = accuracy
-            with warnings.catch_warnings(action="ignore"):
-                found, facts = odeint(
-                    rate,
-                    y,
-                    times - begin,
-                    full_output=True,
-                    rtol=tolerance,
-                    atol=tolerance * least,
-                    tcrit=[span],
-                    mxstep=steps,
-                )
-            return found, facts["message"] == "Integration successful." and finite(found)
-
-        found, succeeded = attempt()
-        if succeeded:
+        if finite(found := _lsoda(rate, y, times - begin, accuracy, least)):
             return found, ""
-        if accuracy is not ROUGH:
-            watched = True
-            attempt()
-        found[times >= last[0]] = np.nan
+        if accuracy.explains:
+            _lsoda(watched, y, times - begin, accuracy, least)
         return found, self._failure(y, *last)
 
     def _failure(self, first: Array, t: float, y: Array, rates: Array) -> str:
@@ -168,3 +154,27 @@ class Integrator:
             return f"The rate of {name(k)} is undefined near t = {t:.6g}{where}."
         k = int(np.nan_to_num(np.abs(rates) / np.fmax(np.abs(y), np.abs(first)), posinf=0.0).argmax())
         return f"The integration cannot get past t = {t:.6g}, where {name(k)} changes too fast."
+
+
+def _lsoda(rate: Callable[[Array, float], Array], y: Array, times: Array, accuracy: Accuracy, least: Array) -> Array:
+    """y at these times, and NaN from where it fails.
+
+    It begins afresh whenever it has taken many steps. Where the solution is a polynomial, LSODA never revises its first
+    estimate of the stiffness, and would keep to tiny steps for ever."""
+    from scipy.integrate import odeint
+
+    found, done, t = np.full((len(times), len(y)), np.nan), 0, 0.0
+    settings = {"rtol": accuracy.tolerance, "atol": accuracy.tolerance * least, "tcrit": times[-1:], "mxstep": _STEPS}
+    for _ in range(accuracy.restarts):
+        with warnings.catch_warnings(action="ignore"):
+            values, facts = odeint(rate, y, np.append(t, times[done:]), full_output=True, **settings)
+        if facts["message"] == "Integration successful.":
+            found[done:] = values[1:]
+            break
+        behind = (facts["tcur"] < times[done:]) & (times[done:] > t)
+        reached = int(behind.argmax())
+        found[done : done + reached] = values[1 : 1 + reached]
+        before, y, t, done = t, values[1 + reached], facts["tcur"][reached], done + reached
+        if not (facts["message"].startswith("Excess work") and finite(y) and t - before > _HEADWAY * t):
+            break
+    return found

@@ -57,7 +57,7 @@ class Simulation:
             self.stepper = Stepper(on.recurring, on.size - len(on.members), on.system.order)
 
     def __call__(self, x: Array, accuracy: Accuracy = FAIR) -> Array:
-        return self.attempt(x, accuracy)[0]
+        return self.attempt(x, accuracy._replace(explains=False))[0]
 
     def attempt(self, x: Array, accuracy: Accuracy = FAIR) -> tuple[Array, str]:
         """And what went wrong, if anything did."""
@@ -232,6 +232,8 @@ class Posed:
     def observations(self, x: Array) -> Observations | None:
         """Of a reduced problem that is a fit, in squares or in absolute values."""
         on, lifted = self.on, self.lifted
+        if slots_in([on.system.given.objective[0]]) & {integral.slot for integral in on.system.integrals}:
+            return None  # the terms of a quadrature are no data
         residuals = self._squares.residuals if self._squares else lifted.residuals * lifted.problem.constant_objective
         return Observations(residuals, on, self.times(x), self._compiled) if self.reduced and residuals else None
 
