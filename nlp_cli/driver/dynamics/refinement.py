@@ -130,7 +130,9 @@ class Refinement:
             likelihood=options.likelihood and self.reduced,
         )
         is_sparse = options.algorithm == "auto" and self.integrator and not (self.reduced or problem.vector)
-        if is_sparse := is_sparse and not asks_for_fsqp(options):  # another mesh is a better fallback than a dense method
+        if is_sparse := is_sparse and not asks_for_fsqp(
+            options
+        ):  # another mesh is a better fallback than a dense method
             options = options._replace(algorithm="interior")
         self._before = monitor.iterations
         result = solve(problem, options, [self._tell] if self.listeners else [])

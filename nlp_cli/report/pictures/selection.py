@@ -5,18 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from nlp_cli.core.errors import InputError
+import numpy as np
+
 from nlp_cli.core.problems.problem import Problem
-from nlp_cli.core.results.entries import not_found
 from nlp_cli.core.results.result import Result
-from nlp_cli.core.results.trajectory import Trajectory
 from nlp_cli.core.running.events import Iterate, Transcribed
 from nlp_cli.report.pictures import charts
-from nlp_cli.report.pictures.chart import Chart, Series
+from nlp_cli.report.pictures.chart import Chart
 from nlp_cli.report.pictures.family_charts import family_chart
 from nlp_cli.report.pictures.fit_charts import fit_charts
 from nlp_cli.report.pictures.sweep_charts import Sweep
-from nlp_cli.report.pictures.time_charts import time_chart, time_charts
+from nlp_cli.report.pictures.time_charts import requested_in_time, time_charts
 
 _TELLING = 3  # iterations, below which a chart of them says nothing
 _MOST = 6  # charts in a picture, unless more are asked for
@@ -27,26 +26,28 @@ def of_run(
     result: Result,
     iterates: Sequence[Iterate],
     wanted: str | None = None,
-    fitted: Transcribed | None = None,
+    solved: Transcribed | None = None,
 ) -> list[Chart]:
-    """`fitted` is the problem and the result that a fit is drawn from, if they are not these."""
+    """`solved` is what a dynamic problem became."""
+    fitted = solved or (problem, result)
+    if wanted:
+        from nlp_cli.report.pictures.requested import Requested
+
+        in_time = [requested_in_time(result.paths, names) for names in _requests(wanted)]
+        others = [names for names, chart in zip(_requests(wanted), in_time, strict=True) if not chart]
+        with np.errstate(all="ignore"):
+            return [*filter(None, in_time), *(Requested(*fitted, others).charts() if others else ())]
     if result.paths:
-        return _in_time(result.paths, wanted) if wanted else _usual_in_time(result.paths, fitted)
+        return [*fit_charts(*fitted), *time_charts(result.paths)][:_MOST]
     families = {
         family.name: (entries, family)
         for entries in (result.variables, result.definitions)
         for family in entries.families
         if family.subscripts is not None and family.size > 1
     }
-    if wanted:
-        for name in (name for names in _requests(wanted) for name in names if name not in families):
-            raise not_found([family for _, family in families.values()], name, "family", "draw")
-        return [
-            _against(result, *names) if names[1:] else family_chart(*families[names[0]]) for names in _requests(wanted)
-        ]
     if "signal_set" in result.details:
         return [charts.constellation(result)]
-    if fits := fit_charts(*fitted or (problem, result)):
+    if fits := fit_charts(*fitted):
         return fits
     if problem.n == problem.declared == 2 and not problem.dynamics:
         answer = [charts.path(problem, result, iterates)]
@@ -57,26 +58,6 @@ def of_run(
     return [*(answer or [charts.variables(problem, iterates)]), charts.convergence(problem, iterates)]
 
 
-def _usual_in_time(trajectory: Trajectory, fitted: Transcribed | None) -> list[Chart]:
-    return [*(fit_charts(*fitted) if fitted else ()), *time_charts(trajectory)][:_MOST]
-
-
-def _in_time(trajectory: Trajectory, wanted: str) -> list[Chart]:
-    paths, found = {path.family.name: path for path in trajectory.paths}, []
-    for names in _requests(wanted):
-        for name in (name for name in names if name not in paths and (name != "t" or names[0] == "t")):
-            raise not_found([path.family for path in trajectory.paths], name, "state or control", "draw")
-        if names[1:] in ([], ["t"]):
-            found.append(time_chart(trajectory, [paths[names[0]]], names[0]))
-            continue
-        up, across = (paths[name].values for name in names)
-        if len(up) != len(across):
-            raise InputError(f"cannot draw {names[0]} against {names[1]}, which has other members")
-        lines = [Series("", "line", x, y) for x, y in zip(across, up, strict=True)]
-        found.append(Chart(" against ".join(names), names[1], names[0], lines))
-    return found
-
-
 def of_sweep(results: Sequence[Result], wanted: str | None = None) -> list[Chart]:
     sweep = Sweep(results)
     if not wanted:
@@ -85,13 +66,5 @@ def of_sweep(results: Sequence[Result], wanted: str | None = None) -> list[Chart
 
 
 def _requests(wanted: str) -> list[list[str]]:
-    parts = re.split(r",(?![^\[]*\])", wanted)  # not the commas between subscripts
+    parts = re.split(r",(?![^\[]*\]|[^(]*\))", wanted)  # not the commas between subscripts or arguments
     return [re.split(r"\s+vs\.?\s+", part.strip(), maxsplit=1) for part in parts if part.strip()] or [[wanted]]
-
-
-def _against(result: Result, up: str, across: str) -> Chart:
-    """Two families over the same index, as a path: an orbit, or a profile along a grid."""
-    x, y = (result.value_of(name).ravel() for name in (across, up))
-    if len(x) != len(y):
-        raise InputError(f"cannot draw {up}, with {len(y):,} members, against {across}, with {len(x):,}")
-    return Chart(f"{up} against {across}", across, up, [Series("", "line", x, y)])

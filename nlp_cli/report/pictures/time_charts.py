@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from nlp_cli.core.errors import InputError
+from nlp_cli.core.results.entries import not_found
 from nlp_cli.core.results.trajectory import Path, Trajectory
 from nlp_cli.report.pictures.chart import Chart, Series
 
@@ -48,6 +50,22 @@ def time_charts(trajectory: Trajectory, kinds: tuple[str, ...] = ("state", "cont
             several = len(group) > 1 or group[0].family.size > 1
             charts.append(time_chart(trajectory, in_order, kind.capitalize() + "s" * several))
     return charts
+
+
+def requested_in_time(trajectory: Trajectory | None, names: list[str]) -> Chart | None:
+    """`x`, `x vs t`, or a phase portrait, `v vs x`. None if the first is no function of time."""
+    paths = {path.family.name: path for path in trajectory.paths} if trajectory else {}
+    if not trajectory or names[0] not in paths:
+        return None
+    if names[1:] in ([], ["t"]):
+        return time_chart(trajectory, [paths[names[0]]], names[0])
+    if names[1] not in paths:
+        raise not_found([path.family for path in trajectory.paths], names[1], "state or control", "draw")
+    up, across = (paths[name].values for name in names)
+    if len(up) != len(across):
+        raise InputError(f"cannot draw {names[0]} against {names[1]}, which has other members")
+    lines = [Series("", "line", x, y) for x, y in zip(across, up, strict=True)]
+    return Chart(" against ".join(names), names[1], names[0], lines)
 
 
 def _size(path: Path) -> float:
