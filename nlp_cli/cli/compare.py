@@ -28,12 +28,18 @@ _SECONDS = 30.0  # for each run, unless --time-limit says otherwise
 
 def run(path: str, given: dict[str, Any]) -> int:
     prepared = prepare(Task(or_example(path), given))
-    refused = {name: why for name in ALGORITHMS[1:] if (why := choice.obstacle(prepared.problem, name))}
-    if "flipschitz" not in refused and choice.choose(prepared.problem, prepared.options)[0] != "flipschitz":
+    problem = prepared.problem
+    if problem.dynamics:
+        from nlp_cli.driver.dynamics.refinement import Refinement
+
+        with np.errstate(all="ignore"):
+            problem = Refinement(problem, prepared.options).first().problem
+    refused = {name: why for name in ALGORITHMS[1:] if (why := choice.obstacle(problem, name))}
+    if "flipschitz" not in refused and choice.choose(problem, prepared.options)[0] != "flipschitz":
         from nlp_cli.solvers.flipschitz.conditions import qualify
 
         with np.errstate(all="ignore"):
-            found = qualify(prepared.problem)
+            found = qualify(problem)
         refused |= {} if found.case else {"flipschitz": found.account}
     fitting = [name for name in ALGORITHMS[1:] if name not in refused]
     if not fitting:

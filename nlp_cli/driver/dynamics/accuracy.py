@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array, largest, scattered
-from nlp_cli.modelling.dynamics.integration import FAIR, TIGHT, Integrator
+from nlp_cli.core.matrices.arrays import EPSILON, Array, largest, scattered
+from nlp_cli.modelling.dynamics.integration import FAIR, SMALL, TIGHT, Integrator
 from nlp_cli.modelling.dynamics.mesh import NODES, STAGES, Points, divided, graded
 from nlp_cli.modelling.dynamics.posing import Posed
 from nlp_cli.modelling.dynamics.slots import OWN, TIME, Along, evaluated
 from nlp_cli.modelling.dynamics.system import System
+from nlp_cli.modelling.dynamics.transcription import Transcription
 
 # Relative errors that a mesh may leave.
 INTEGRATION = 1e-6  # in the states, the integrals and the objective, beside the independent integration
@@ -25,7 +26,8 @@ _NODES = np.array([0, 2, 4])  # among the probes
 _ORDER = 6  # of an interval's own error
 _MOST_PIECES = 6
 _SWITCH, _SWITCHES = 0.2, 12  # a control switches where it moves by this share of its range; so many are followed
-_NUDGE = 1e-3  # of the states' scales, to find that of a constraint
+_NUDGE = 1e-3  # relative: a change of the trajectory that shows the size of an expression's terms
+_ROUNDING, _MARGIN = 4 * EPSILON, 10  # of a rate's terms; and times that, the least error that is asked of a state
 
 
 class Errors(NamedTuple):
@@ -69,18 +71,44 @@ def _scales(values: Array) -> Array:
     return np.nan_to_num(np.abs(values), posinf=0.0).max(axis=0, initial=0.0)
 
 
+def _nudged(values: Array) -> Array:
+    return values * (1 + _NUDGE * scattered(values.size).reshape(values.shape))
+
+
+def objective_scale(posed: Posed, v: Array) -> float:
+    """Its size; or where it is near 0, as that of a perfect fit is, the change that a slightly wrong trajectory makes."""
+    value, other = (posed.lifted.problem.value(posed.with_helpers(point)) for point in (v, _nudged(v)))
+    return float(np.fmax(abs(value), np.nan_to_num(abs(other - value), posinf=0.0))) or 1.0
+
+
+def _terms(on: Transcription, v: Array, increments: Array) -> Array:
+    """How much a nudge changes each state and integral. Where the terms of a rate cancel, as thrust and weight do in a
+    hover, that sets the scale of its errors. The state itself is then only noise, so it passes the change on."""
+    moved, sizes, noisy = _nudged(v), _scales(v[on.states]), np.zeros(on.states.shape[1], bool)
+    while True:
+        terms = np.nan_to_num(np.abs(on.increments(moved) - increments), posinf=0.0).sum(axis=0)
+        found = ~noisy & (sizes < _MARGIN * _ROUNDING / _NUDGE / INTEGRATION * terms[: len(sizes)])
+        if not found.any():
+            return terms
+        moved[on.states[:, found]] += terms[: len(sizes)][found]
+        noisy |= found
+
+
 def compared(posed: Posed, x: Array) -> Errors:
     """With controls, each interval is integrated from its own first state. Otherwise the errors of an unstable system,
     which the controls would have to correct in any case, would hide those of the mesh."""
     on, integrator, v = posed.on, posed.integrator, posed.whole(x)
     assert integrator
-    points, count = Points.each(on.mesh, _PROBES), integrator.count
-    own = np.hstack([v[on.states[::STAGES]], on.running_integrals(v)])
-    scales = _scales(own)
-    scales[:count] = _scales(v[on.states])
+    points, count, increments = Points.each(on.mesh, _PROBES), integrator.count, on.increments(v)
+    own = np.cumsum(np.pad(increments, ((1, 0), (0, 0))), axis=0)[::STAGES]
+    own[:, :count] = v[on.states[::STAGES]]
+    terms = _terms(on, v, increments)
+    rounding = _ROUNDING * terms / _NUDGE
+    scales = np.maximum(_scales(own), np.append(_MARGIN * rounding[:count] / INTEGRATION, terms[count:]))
+    least = np.maximum(SMALL * scales, rounding / TIGHT.tolerance / len(increments))
 
     def integrated(restarting: bool) -> tuple[Array, Array, str]:
-        run = integrator(v, on.mesh, v[on.controls], points, TIGHT, scales, own[:-1] if restarting else None)
+        run = integrator(v, on.mesh, v[on.controls], points, TIGHT, least, own[:-1] if restarting else None)
         values = run.values.reshape(on.intervals, len(_PROBES), -1)
         sizes = np.maximum(scales, _scales(values[:, -1]))
         errors = np.abs(values[:, -1] - own[1:]) / np.where(sizes > 0, sizes, 1.0)
@@ -92,7 +120,7 @@ def compared(posed: Posed, x: Array) -> Errors:
         other, lifted = v.copy(), posed.lifted.problem
         other[on.states[1:]] = states[:, _NODES].reshape(on.states[1:].shape)
         ours, theirs = (lifted.value(posed.with_helpers(point)) for point in (v, posed.simulation.stepped(other)))
-        objective = np.nan_to_num(abs(ours - theirs) / (abs(ours) or 1.0), nan=np.inf)
+        objective = np.nan_to_num(abs(ours - theirs) / objective_scale(posed, v), nan=np.inf, posinf=np.inf)
     outside = _outside(posed, v, points, states.reshape(len(points.fractions), count), scales[:count])
     found = Errors(worst, float(objective), largest(outside), errors.max(axis=1, initial=0.0), outside, failure)
     if found.excess > 1 and not (on.controls.size or failure):

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.matrices.arrays import Array, finite, largest
+from nlp_cli.core.matrices.arrays import Array, finite
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Result, Status
@@ -30,6 +30,8 @@ _MESHES = 10
 _INTERVALS, _STEERED_INTERVALS = 30_000, 3_000  # that refinement may add, without controls and with them
 _FAILURES = 3  # meshes on which a solve may fail, since the mesh may be the cause
 _GROWTH = 1.5  # of a control from one mesh to the next, which shows that it tends to an impulse
+_ITERATIONS = 100  # on one mesh in the reduced form, where each may take an integration
+_Found = TypeVar("_Found")
 
 
 class Round(NamedTuple):
@@ -90,12 +92,13 @@ class Refinement:
         result.solve_seconds = time.perf_counter() - began
         return last
 
-    def _aside(self, work, *arguments):  # type: ignore[no-untyped-def]
+    def _aside(self, work: Callable[..., _Found], *arguments: object) -> _Found:
         """Work between the solves, which the time limit and Ctrl-C stop as they do a solve."""
         return stoppable(np.errstate(all="ignore")(lambda: work(*arguments)), self.monitor.clock)
 
     def _loop(self) -> None:
         posed, x = self._aside(self._begin)
+        self._start = x
         for _ in range(_MESHES):
             self.rounds.append(self._solved(posed, x))
             if self.rounds[-1].result.status in CUT_SHORT or not self.integrator:
@@ -108,6 +111,11 @@ class Refinement:
             self._aside(self._add_statistics)
 
     def _begin(self) -> tuple[Posed, Array]:
+        if self.options.search and self.system.controls:
+            asked = self.options.spelled("global", self.options.search)
+            raise InputError(
+                f"{asked} draws variables, and cannot draw controls", None, "Give the controls other starts."
+            )
         posed = self.first()
         if not self.reduced:
             return posed, starts.simulated(posed, posed.problem.start)
@@ -122,12 +130,13 @@ class Refinement:
 
     def _solved(self, posed: Posed, x: Array) -> Round:
         monitor, options = self.monitor, self.options
-        problem = self._aside(lambda: posed.problem.starting_at(x))
+        problem = self._aside(lambda: posed.problem.stating(inputs=None, sums_logarithms=False).starting_at(x))
+        most = _ITERATIONS if self.reduced and self.integrator and not options.search else None
         options = options._replace(
             time_limit=options.time_limit and monitor.remaining(),
-            miter=options.miter and max(options.miter - monitor.iterations, 0),
+            miter=most if options.miter is None else max(options.miter - monitor.iterations, 0),
             search=None if self.rounds else options.search,
-            likelihood=options.likelihood and self.reduced,
+            likelihood=False,  # the statistics are added once, at the end
         )
         is_sparse = options.algorithm == "auto" and self.integrator and not (self.reduced or problem.vector)
         if is_sparse := is_sparse and not asks_for_fsqp(
@@ -136,6 +145,8 @@ class Refinement:
             options = options._replace(algorithm="interior")
         self._before = monitor.iterations
         result = solve(problem, options, [self._tell] if self.listeners else [])
+        if result.status is Status.ITERATION_LIMIT and options.miter == most and most:
+            result.message = f"No optimum was reached in {monitor.iterations + most:,} iterations. Try another start."
         result.reason = "collocation makes the problem large and sparse" if is_sparse else result.reason
         monitor.iterations += result.iterations
         monitor.ncallf += result.ncallf
@@ -149,62 +160,65 @@ class Refinement:
         found = found._replace(errors=accuracy.compared(posed, x))
         if not self.system.controls:
             return found
-        if len(self.rounds) < 2 or not (before := self.rounds[-2]).result.success or not result.success:
+        solved = [earlier for earlier in self.rounds[:-1] if earlier.result.success]
+        if not (solved and result.success):
             return found._replace(change=np.inf)
-        on, now, then = posed.on, posed.whole(x), starts.carried(before.posed, before.x, posed)
+        on, before = posed.on, solved[-1]
+        now, then = posed.whole(x), starts.carried(before.posed, before.x, posed)
         assert result.total is not None and before.result.total is not None
-        change = abs(result.total - before.result.total) / (abs(result.total) or np.finfo(float).tiny)
-        moves = np.abs(now - then)[on.states].max(axis=0, initial=0.0) / np.abs(now[on.states]).max(axis=0, initial=0.0)
-        if result.objective_resolution * 4 >= abs(result.total - before.result.total):
-            change = 0.0
-        elif on.states.size and largest(np.nan_to_num(moves)) <= INTEGRATION:  # an objective of 0 has no relative error
-            change = min(change, INTEGRATION)
-        if before.posed.on.intervals * 2 > on.intervals:
+        change = abs(result.total - before.result.total) / accuracy.objective_scale(posed, now)
+        if 2 * before.posed.on.intervals > on.intervals:  # only some intervals were cut, which shows less
             change = max(change, before.change)
         sizes = [np.abs(v[on.controls]).max(axis=(0, 1)) for v in (now, then)]
-        is_open = np.concatenate([np.isinf(c.upper - c.lower) for c in self.system.controls])
-        growing = np.flatnonzero(is_open & (sizes[0] > _GROWTH * sizes[1]) & (change > 0))
+        is_open = np.concatenate([np.isinf(control.upper - control.lower) for control in self.system.controls])
+        growing = np.flatnonzero(is_open & (sizes[0] > _GROWTH * sizes[1]) & (change > INTEGRATION))
         return found._replace(change=change, growing=on.control_name(growing[0]) if len(growing) else "")
 
     def _next(self) -> tuple[Posed, Array] | None:
         """The next problem and its start, unless this answer stands or no other mesh would help."""
-        posed, result, x, errors, *_ = last = self.rounds[-1]
+        posed, result, x, errors, change, growing = last = self.rounds[-1]
         assert errors
-        pieces = accuracy.pieces_for_accuracy(errors)
-        if result.success:
-            if last.agrees or (errors.failure and sum(bool(r.errors and r.errors.failure) for r in self.rounds) > 1):
+        if not result.success:
+            failures = [found for found in self.rounds if not found.result.success]
+            if result.status is Status.ITERATION_LIMIT and self.options.miter is not None:
                 return None
-            if last.change > CONTROL or last.growing:
-                pieces = np.maximum(pieces, accuracy.pieces_for_controls(posed.whole(x)[posed.on.controls]))
-            elif (
-                len(self.rounds) > 1
-                and (before := self.rounds[-2].errors)
-                and errors.excess > max(before.excess / 2, 1)
-            ):
-                pieces = np.maximum(pieces, 2)
-            finer = self._refined(posed, pieces, errors)
-            return finer and (finer, x if self.reduced else starts.carried(posed, x, finer))
-        failures = [found for found in self.rounds if not found.result.success]
-        if result.status in (Status.ITERATION_LIMIT, Status.NOT_QUALIFIED) and self.options.miter is not None:
+            return self._reduced_again(failures) if self.reduced else self._simultaneous_again(failures)
+        if last.agrees or sum(bool(found.errors and found.errors.failure) for found in self.rounds) > _FAILURES:
             return None
-        if self.reduced:
-            if (
-                len(failures) >= _FAILURES
-                or errors.failure
-                or (errors.acceptable and result.status is not Status.UNBOUNDED)
-            ):
-                return None
-            mesh = np.union1d(self.first(x).on.mesh, divided(posed.on.mesh, 1 + (len(failures) > 1)))
-            return Posed(self.shell, mesh, self.integrator, True, posed.always or errors.between > CONTROL), x
+        pieces, before = accuracy.pieces_for_accuracy(errors), self.rounds[-2:][0].errors
+        if change > CONTROL or growing:
+            pieces = np.maximum(pieces, accuracy.pieces_for_controls(posed.whole(x)[posed.on.controls]))
+        elif before and before is not errors and errors.excess > max(before.excess / 2, 1):
+            pieces = np.maximum(pieces, 2)  # the local errors have not shown where the fault lies
+        finer = self._refined(posed, pieces, errors)
+        return finer and (finer, x if self.reduced else starts.carried(posed, x, finer))
+
+    def _reduced_again(self, failures: list[Round]) -> tuple[Posed, Array] | None:
+        """On a mesh that suits the point that was reached, if the last did not, or with the constraints it broke."""
+        posed, result, x, errors, *_ = failures[-1]
+        assert errors
+        if len(failures) >= _FAILURES or errors.failure:
+            return None
+        if errors.acceptable and result.status is not Status.ITERATION_LIMIT:
+            return None
+        mesh = np.union1d(self.first(x).on.mesh, divided(posed.on.mesh, len(failures)))
+        always = posed.always or errors.between > CONTROL
+        x = self._start if always and not posed.always else x  # without them, it may have run far away
+        return Posed(self.shell, mesh, self.integrator, True, always), x
+
+    def _simultaneous_again(self, failures: list[Round]) -> tuple[Posed, Array] | None:
+        """On a mesh twice as fine: from the last feasible point, or else from another first trajectory.
+
+        A problem may be infeasible only on coarse meshes, so that goes on for as long as its violation keeps falling."""
+        last = failures[-1]
         violations = [found.result.violation or 0.0 for found in failures if found.result.status is Status.INFEASIBLE]
-        closing = result.status is Status.INFEASIBLE and len(violations) > 1 and violations[-1] < violations[-2] / 2
-        if len(failures) >= _FAILURES and not closing:
+        closing = last.result.status is Status.INFEASIBLE and violations[1:] and violations[-1] < violations[-2] / 2
+        assert last.errors
+        finer = self._refined(last.posed, np.full(last.posed.on.intervals, 2), last.errors)
+        if not finer or (len(failures) >= _FAILURES and not closing):
             return None
-        if not (finer := self._refined(posed, np.full(posed.on.intervals, 2), errors)):
-            return None
-        solved = [found for found in self.rounds if found.result.success]
-        if solved or closing:
-            return finer, starts.carried(*(solved or [last])[-1][:3:2], finer)  # type: ignore[call-arg]
+        if known := [found for found in self.rounds if found.result.success or (closing and found is last)]:
+            return finer, starts.carried(known[-1].posed, known[-1].x, finer)
         return finer, (starts.straight if len(failures) == 1 else starts.simulated)(finer, finer.problem.start)
 
     def _refined(self, posed: Posed, pieces: Array, errors: Errors) -> Posed | None:
@@ -221,15 +235,14 @@ class Refinement:
     def _add_statistics(self) -> None:
         """The solves knew nothing of the data, so that none of them would search for starts again."""
         posed, result, x = self.rounds[-1][:3]
-        if self.options.likelihood and not self.reduced:
-            result.notes.append(
-                "There are no standard errors: they need a few variables that decide the whole trajectory."
-            )
-        elif self.reduced and (observations := posed.observations(x)):
-            posed.problem = posed.problem.knowing(formula=observations)
-            is_feasible = result.success or not result.violation
-            if is_feasible and result.status is not Status.EVALUATION_ERROR and not self.options.likelihood:
-                add_statistics(result, posed.problem, self.options)
+        if not self.reduced:
+            why = "There are no standard errors: they need a few variables that decide the whole trajectory."
+            result.notes += [why] * self.options.likelihood
+            return
+        observations = posed.observations(x)
+        posed.problem = posed.problem.knowing(formula=observations)
+        if result.success or (result.violation == 0 and finite(posed.whole(x))):
+            add_statistics(result, posed.problem if observations else posed.problem.knowing(squares=None), self.options)
 
     def _cut_short(self, status: Status) -> None:
         """Between two solves."""

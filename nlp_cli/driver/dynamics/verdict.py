@@ -15,6 +15,7 @@ from nlp_cli.modelling.dynamics.transcription import AT
 from nlp_cli.proposer.diagnosis import listed
 
 _PLACE = re.compile(AT + r"\((\S+?)\)")
+_UNSETTLED = (Status.UNBOUNDED, Status.STALLED, Status.ITERATION_LIMIT)
 
 
 def conclude(rounds: list[Round]) -> None:
@@ -35,13 +36,17 @@ def conclude(rounds: list[Round]) -> None:
     elif result.status is Status.UNBOUNDED and (steered or last.agrees):
         way = "rises" if result.maximize else "falls"
         result.message = f"The objective {way} without limit on a mesh of {mesh}. A bound is probably missing."
-    elif result.status in (Status.UNBOUNDED, Status.STALLED) and errors and errors.failure and not steered:
+    elif result.status in _UNSETTLED and errors and errors.failure and not steered:
         result.status, result.message = Status.STALLED, f"The point shown is not an optimum. {errors.failure}"
-    elif result.status is Status.UNBOUNDED:
+    elif result.status is Status.UNBOUNDED or (
+        result.status in _UNSETTLED and errors and errors.excess > 1 and not steered and len(rounds) > 1
+    ):
         result.status, result.message = Status.STALLED, f"No optimum was found. {_disagreement(last)}"
     elif result.status in (Status.STALLED, Status.INFEASIBLE) and (failure := posed.simulation.attempt(x)[1]):
         result.notes.append(f"With the controls shown: {failure}")
     result.inform = result.inform if result.status is not Status.STALLED else inform_for(Status.STALLED)
+    if steered and not result.success:
+        result.message = result.message.replace(" or --algorithm auto", "")  # which was our own choice to make
     result.message, result.notes = in_time(last, result.message), [in_time(last, note) for note in result.notes]
     result.details["mesh"] = {"intervals": posed.on.intervals, "meshes": len(rounds)}
     if errors:
@@ -89,7 +94,7 @@ def _disagreement(found: Round) -> str:
         return f"{found.growing} grows as the mesh is refined, so the best control may be an impulse. Bound it."
     if errors.excess > 1:
         worst = max(errors.states, errors.objective)
-        return f"An independent integration still differs by {worst:.0e}; the equations may be chaotic or unstable."
+        return f"An independent integration still differs by {worst:.0e}; a state may blow up nearby, or be chaotic."
     if errors.between > CONTROL:
         return f"Between its points, a constraint is still violated by {errors.between:.0e} of its size."
     return f"The objective still changes by {found.change:.0e} of its size as the mesh is refined."

@@ -20,7 +20,7 @@ from nlp_cli.modelling.dynamics.slots import TIME, filled
 from nlp_cli.modelling.dynamics.system import System
 
 INSIDE = 64 * EPSILON  # relative: a rate is asked so far inside an interval, to be on its own side of any jump
-_SMALL = 1e-6  # of a state's scale, below which its error is no longer held relative to its value
+SMALL = 1e-6  # of a state's scale, below which its error is no longer held relative to its value
 _HUGE = 1e6  # times the size that a state began with
 _STEPS, _HEADWAY = 500, 1e-5  # so many steps must add this share to the time that has passed
 
@@ -52,15 +52,12 @@ class Integrator:
         for slot, family, *_ in (*system.states, *system.controls):
             self._slots[slot] = graph.variable(self.width + np.arange(family.size))
             self.width += family.size
-        sizes = [None if family.subscripts is None else family.size for family in self.families]
-        rates: list[Output] = [(state.rate, size) for state, size in zip(system.states, sizes, strict=True)]
-        self._rates = self.of_the_moment([*rates, *(integral.integrand for integral in system.integrals)])
-        initial = [
-            (0.0 if s.initial is None else s.initial, size) for s, size in zip(system.states, sizes, strict=True)
-        ]
-        self._initial = self.of_the_moment([(self.horizon.begin, None), (self.horizon.end, None), *initial])
+        rates = [state.output for state in system.states] + [integral.integrand for integral in system.integrals]
+        self._rates = self._compiled(rates)
+        initial = [(0.0 if state.initial is None else state.initial, state.output[1]) for state in system.states]
+        self._initial = self._compiled([(self.horizon.begin, None), (self.horizon.end, None), *initial])
 
-    def of_the_moment(self, outputs: list[Output]) -> Function:
+    def _compiled(self, outputs: list[Output]) -> Function:
         """As a function of the variables, the time, the states and the controls."""
         return compile_function(self._graph, filled(self._graph, outputs, self._slots), self.width)
 
@@ -81,10 +78,10 @@ class Integrator:
         controls: Array,
         points: Points,
         accuracy: Accuracy,
-        scale: Array | None = None,
+        least: Array | None = None,
         restarts: Array | None = None,
     ) -> Integrated:
-        """`controls` has their values at both ends of each interval, and `scale` the size of each result.
+        """`controls` has their values at both ends of each interval, and below `least`, the error of a result is absolute.
 
         With `restarts`, each interval begins afresh from the states given for it."""
         ends, y = self.ends(x), np.append(self.initial(x), np.zeros(self._rates.size - self.count))
@@ -95,8 +92,8 @@ class Integrator:
         if not (finite(edges) and ends[0] < ends[1] and (np.diff(edges) >= 0).all()):
             message = f"The horizon, from {ends[0]:.6g} to {ends[1]:.6g}, does not hold the times that the model needs."
             return Integrated(values, asked, message)
-        scale = np.abs(y) if scale is None else scale
-        least = _SMALL * np.where(scale > 0, scale, _SMALL * (scale.max(initial=0.0) or 1.0))
+        usual = SMALL * np.where(y != 0, np.abs(y), np.abs(y).max(initial=0.0) or SMALL)
+        least = usual if least is None else np.where(least > 0, least, usual)
         cuts = np.arange(len(mesh))
         if restarts is None and not controls.size:
             cuts = np.searchsorted(mesh, [0, *self.horizon.breaks, self.horizon.last])

@@ -88,10 +88,12 @@ class Observations:
         return {k: tuple(pairs[:, np.argsort(pairs[0])]) for k, pairs in joined.items()}
 
     @np.errstate(all="ignore")
-    def curve(self, readings: Readings, at: Array) -> Function | None:
-        on, (residual, rows) = self.on, self._model(readings)
+    def curve(self, readings: Readings, at: Array, rows: Indices | None = None) -> Function | None:
+        on, (residual, span) = self.on, self._model(readings)
+        own = slice(None) if rows is None else rows
+        rows = np.arange(span.start, span.stop)[own]
         model, values, _ = split(residual)
-        if not (on.system.horizon and self._states(model)):
+        if not (on.system.horizon and self._states(model)) or readings.at is None:
             return None
         points = Points.at(on.mesh, on.system.horizon.places(at, self.times[[0, -1]]))
         paths, copies = on.paths(points), dict[Node, Value]()
@@ -99,7 +101,7 @@ class Observations:
             data = node.data[rows] if node.op in ("var", "const") and node.size else node.data
             if node.op == "var" and self._states(node):
                 point, component = np.divmod(data - on.decided, on.states.shape[1])
-                if np.ptp(component) or not np.array_equal(self.times[point], readings.at):  # type: ignore[arg-type]
+                if np.ptp(component) or not np.array_equal(self.times[point], readings.at[own]):
                     return None
                 slot, family, *_ = next(s for s in on.system.states if component[0] < s.family.span.stop)
                 members = np.arange(len(at)) * family.size + component[0] - family.first
@@ -110,5 +112,5 @@ class Observations:
                 copies[node] = on.graph.apply(node.op, data, [copies[arg] for arg in node.args])
             else:
                 return None
-        sign = 1.0 if np.array_equal(values[rows], readings.values) else -1.0
+        sign = 1.0 if np.array_equal(values[rows], readings.values[own]) else -1.0
         return self.compiled([(sign * copies[model], len(at))])

@@ -21,6 +21,7 @@ from nlp_cli.modelling.dynamics.slots import OWN, TIME, Along, filled, placehold
 from nlp_cli.modelling.dynamics.system import Control, Integral, Sample, State
 from nlp_cli.modelling.indexing.index import Members, check_count
 from nlp_cli.modelling.indexing.scope import Scope
+from nlp_cli.modelling.language import complexes
 from nlp_cli.modelling.language.context import count_arguments
 from nlp_cli.modelling.passes.formulation import Block
 from nlp_cli.reading.model import Ode, ParsedModel, Variable
@@ -123,7 +124,7 @@ class Odes(Recurrences):
         for variable in self._paths.values():
             self.resolve(variable.heading)
         for variable in self.model.controls:
-            slot, (family, start, lower, upper, unstarted, _) = self._declared[variable.heading.value]
+            slot, (family, start, lower, upper, unstarted, *_) = self._declared[variable.heading.value]
             one_signed = np.isfinite(upper - lower) & ((lower >= 0) | (upper <= 0))
             start = np.clip(np.where(unstarted & one_signed, (lower + upper) / 2, start), lower, upper)
             self.controls.append(Control(slot, _after(family, self.controls), start, lower, upper))
@@ -131,16 +132,16 @@ class Odes(Recurrences):
             self.states.append(self._state(ode))
 
     def _state(self, ode: Ode) -> State:
-        slot, (family, start, lower, upper, unstarted, index) = self._declared[ode.heading.value]
+        slot, (family, start, lower, upper, unstarted, index, *_) = self._declared[ode.heading.value]
         graph, size = self.lowering.graph, index and index.size
 
         def attribute(expr: Expr) -> Value:
             if index is None:
-                return self.lowering.value(expr, Scope())
+                return self._real(expr, self.lowering.value(expr, Scope()))
             found = headings.family(self.lowering, ode.heading, expr)
             if found.index.size != size:
                 raise expr.error(f"this is an array for each member of '{family.name}'", "Add a subscript.")
-            return self.lowering.numeric(expr, found.values)
+            return self._real(expr, self.lowering.numeric(expr, found.values))
 
         def limit(name: str, value: Value, low: Any, high: Any, side: Value = 0.0) -> None:
             ends = spread(low, size), spread(high, size)
@@ -162,6 +163,9 @@ class Odes(Recurrences):
             limit("final", self._sampled(state, size, np.array([math.inf])) - target, 0.0, 0.0, target)
             final = final if isinstance(target, Node) else spread(target, size)
         return State(slot, _after(family, self.states), rate, initial, np.where(unstarted, np.nan, start), final)
+
+    def _real(self, expr: Expr, value: Value) -> Value:
+        return complexes.real(self.lowering, expr, value, "a function of time")
 
     def at_one_time(self, expr: Expr, value: Value) -> Value:
         if slots_in([value]) & self.running:
@@ -203,7 +207,7 @@ class Odes(Recurrences):
         lowering, graph = self.lowering, self.lowering.graph
         if self._is_integral(expr):
             count_arguments(expr, 1)
-            value = self.of_the_moment(expr, lowering.value(expr.args[0], scope))
+            value = self.of_the_moment(expr, self._real(expr, lowering.value(expr.args[0], scope)))
             self.integrals.append(Integral(slot := self.new_slot(), (value, size_of(value))))
             return placeholder(graph, slot, size_of(value))
         if expr.value not in self._functions_of_time:
@@ -225,7 +229,7 @@ class Odes(Recurrences):
         check_count(expr, len(times) * (size or 1))
         self._asked.append((expr, times[np.isfinite(times)]))
         places = (which.ravel() if np.ndim(when) else 0) * (size or 1) + member
-        return graph.take(self._sampled(whole, size, times), places)
+        return graph.take(self._sampled(self._real(expr, whole), size, times), places)
 
     def _member(self, subject: Expr, scope: Scope) -> Any:
         """Which member of a family a name with subscripts, or without, picks for each term."""

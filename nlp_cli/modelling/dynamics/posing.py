@@ -72,18 +72,9 @@ class Simulation:
         """With the members of the recurrences worked out from the rest."""
         return np.append(v[: -len(self.on.members)], self.stepper(v)) if self.stepper else v
 
-
-class _Explainer:
-    """Statement.explain: a trajectory that cannot be found is the likeliest cause of an undefined value."""
-
-    def __init__(self, simulation: Simulation, otherwise: Any) -> None:
-        self.simulation, self.otherwise = simulation, otherwise
-
-    def __call__(self, x: Array) -> str | None:
-        on = self.simulation.on
-        if on.system.horizon:
-            return self.simulation.attempt(x)[1] or None
-        return self.otherwise and self.otherwise(x[: on.n])
+    def failure(self, x: Array) -> str | None:
+        """Statement.explain: a trajectory that cannot be found is the likeliest cause of an undefined value."""
+        return self.attempt(x)[1] or None
 
 
 class Posed:
@@ -183,7 +174,7 @@ class Posed:
             residual_families=own.residual_families,
             defined=defined_of(on.graph, named, problem.n, False),
             sides=sides_of(self._given, problem.n),
-            explain=_Explainer(self.simulation, self.shell.statement.explain),
+            explain=self.simulation.failure if self.integrator else self.shell.statement.explain,
         )
         return self._reduced(problem) if self.reduced else problem.knowing(formula=None, squares=None)
 

@@ -6,6 +6,7 @@ them, they are stepped through at once, and the family is a constant like any ot
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,9 @@ from nlp_cli.modelling.declarations.headings import family_of, heading_index
 from nlp_cli.modelling.declarations.namespace import Namespace
 from nlp_cli.modelling.dynamics.slots import SPAN, TIME, filled, placeholder, slots_in
 from nlp_cli.modelling.indexing.index import Members
+from nlp_cli.modelling.language import complexes
 from nlp_cli.modelling.language.undefined import Undefined
+from nlp_cli.modelling.passes.formulation import in_turn
 from nlp_cli.reading.model import ParsedModel
 from nlp_cli.reading.syntax import Expr
 
@@ -31,6 +34,15 @@ class Recurrence(NamedTuple):
     slot: int
     family: Family
     body: Value
+
+
+def _numbered(recurrences: Sequence[Recurrence], first: int) -> tuple[dict[int, Node], list[Output]]:
+    """In a graph of their own: the members, by slot, as variables from `first` on; and their definitions."""
+    graph, families = Graph(), in_turn([recurrence.family for recurrence in recurrences])
+    slots = (recurrence.slot for recurrence in recurrences)
+    members = {s: graph.variable(first + f.first + np.arange(f.size)) for s, f in zip(slots, families, strict=True)}
+    bodies = filled(graph, [(recurrence.body, recurrence.family.size) for recurrence in recurrences], members)
+    return members, [(graph.wrap(value), size) for value, size in bodies]
 
 
 class Recurrences(Namespace):
@@ -77,7 +89,9 @@ class Recurrences(Namespace):
         if found.index.size != members.index.size or self.running & slots_in([found.values]):
             raise heading.error(f"each member of the recurrence '{heading.value}' must be one number")
         family = family_of(self.lowering, heading.value, members.index)
-        self._finished.append((heading, Recurrence(slot, family, found.values)))
+        self._finished.append(
+            (heading, Recurrence(slot, family, complexes.real(self.lowering, heading, found.values, "a recurrence")))
+        )
         if self._members:
             return members
         self.known[heading.value] = members
@@ -88,26 +102,21 @@ class Recurrences(Namespace):
         """All the families of a circle have been read."""
         from graphlib import CycleError
 
-        from nlp_cli.modelling.dynamics.stepping import Stepper, evaluation_order
+        from nlp_cli.modelling.dynamics.stepping import Stepper, evaluation_order, recurring
 
         headings, recurrences = zip(*self._finished, strict=True)
         self._finished = []
-        graph, families, first = Graph(), [], 0
-        for recurrence in recurrences:
-            families.append(recurrence.family._replace(first=first))
-            first += recurrence.family.size
-        beyond = self.new_slot() * SPAN
-        numbered = {
-            r.slot: graph.variable(beyond + f.first + np.arange(f.size))
-            for r, f in zip(recurrences, families, strict=True)
-        }
-        outputs: list[Output] = [(r.body, r.family.size) for r in recurrences]
-        bodies: list[Output] = [(graph.wrap(value), size) for value, size in filled(graph, outputs, numbered)]
+        families, beyond = in_turn([recurrence.family for recurrence in recurrences]), self.new_slot() * SPAN
+        numbered, bodies = _numbered(recurrences, beyond)
+        if any(node.op == "matrix" for node in recurring(bodies, beyond)):
+            raise headings[0].error(
+                "det, inv and solve cannot take the members of a recurrence within it", "Write them out."
+            )
         try:
             order = evaluation_order(bodies, beyond)
         except CycleError as error:
             circle = error.args[1][::-1]
-            names = [label(tuple(families), member) for member in circle[: _SHOWN + 1]]
+            names = [label(families, member) for member in circle[: _SHOWN + 1]]
             shown = " -> ".join(names if len(circle) <= _SHOWN + 1 else [*names[:_SHOWN], "...", names[0]])
             heading = next(h for h in headings if names[0].startswith(h.value + "["))
             hint = "A member may use any others, so long as none leads back to it. For equations, use variables."
@@ -119,14 +128,31 @@ class Recurrences(Namespace):
             return
         values = Stepper(bodies, beyond, order)(np.zeros(0))
         for member in order[~np.isfinite(values[order])][:1].tolist():
-            name = label(tuple(families), member)
+            name = label(families, member)
             heading = next(h for h in headings if name.startswith(h.value + "["))
             raise Undefined(f"{name} is {'undefined' if np.isnan(values[member]) else 'infinite'}", heading.place)
         constants = {f.name: self.known[f.name]._replace(values=values[f.span]) for f in families}
         self.known = {name: self.known[name] for name in self.known if name in self._known_before} | constants
 
+    def with_members(self, value: Value, size: int | None, x: Array) -> Value:
+        """An expression in which each member of a recurrence has its value at the variables x."""
+        if not self.recurrences:
+            return value
+        from nlp_cli.modelling.dynamics.stepping import Stepper
+
+        numbered, bodies = _numbered(self.recurrences, self.n)
+        values = Stepper(bodies, self.n, self.order)(x[: self.n])
+        given = {slot: values[members.data - self.n] for slot, members in numbered.items()}
+        return filled(self.lowering.graph, [(value, size)], given)[0][0]
+
     def partial_sums(self, expr: Expr, terms: Node, size: int) -> Value | None:
-        if size <= _WRITTEN_OUT or terms.size is None or self._members or self.running & slots_in([terms]):
+        if (
+            size <= _WRITTEN_OUT
+            or terms.size is None
+            or terms.complex
+            or self._members
+            or self.running & slots_in([terms])
+        ):
             return None
         graph, slot = self.lowering.graph, self.new_slot()
         sums, later = placeholder(graph, slot, terms.size), np.flatnonzero(np.arange(terms.size) % size)

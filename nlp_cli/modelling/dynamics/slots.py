@@ -13,7 +13,7 @@ import numpy as np
 
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Graph, Node, Value, ordered, spread
-from nlp_cli.algebra.groups import Groups
+from nlp_cli.algebra.groups import REDUCTIONS, Groups
 from nlp_cli.core.matrices.arrays import Array
 
 SPAN = 2**32  # indices in each slot; slot 0 holds the file's variables
@@ -70,12 +70,19 @@ def filled(graph: Graph, outputs: list[Output], given: Mapping[int, Value | Alon
             continue
         elif node.op == "take":
             copies[node] = graph.take(copies[node.args[0]], members(node.data, node.args[0].size or 1))
-        elif node.op in ("total", "peak"):
+        elif node.op in REDUCTIONS:
             terms, width = node.args[0].size or 0, node.size or 1
             groups = Groups(members(node.data.index if node.data else np.zeros(terms, np.intp), width), count * width)
             whole = copies[node.args[0]]
             is_sum = node.op == "total"
-            copies[node] = graph.total(whole, count * terms, groups) if is_sum else graph.reduce("peak", whole, groups)
+            copies[node] = graph.total(whole, count * terms, groups) if is_sum else graph.reduce(node.op, whole, groups)
+        elif node.op == "matrix":
+            stack = node.data
+            sizes = stack.matrices * stack.order**2, stack.size
+            operands = map(for_each_time, node.args, sizes)
+            copies[node] = graph.matrix(
+                stack._replace(matrices=count * stack.matrices), *operands, frozen=not node.degree
+            )
         else:
             copies[node] = graph.apply(node.op, node.data, [for_each_time(arg, node.size) for arg in node.args])
         repeated.add(node)

@@ -16,6 +16,7 @@ import numpy as np
 from nlp_cli.algebra.codegen import generate
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Node, ordered
+from nlp_cli.algebra.groups import REDUCTIONS
 from nlp_cli.algebra.operators import OPERATORS
 from nlp_cli.algebra.terms import members
 from nlp_cli.core.matrices.arrays import Array, Indices
@@ -27,7 +28,7 @@ def _sizes(bodies: list[Output]) -> list[int]:
     return [1 if size is None else size for _, size in bodies]
 
 
-def _recurring(bodies: list[Output], first: int) -> list[Node]:
+def recurring(bodies: list[Output], first: int) -> list[Node]:
     """The nodes that depend on members, arguments first."""
     found: dict[Node, None] = {}
     last = first + sum(_sizes(bodies))
@@ -50,7 +51,7 @@ def evaluation_order(bodies: list[Output], first: int) -> Indices:
             return entries, used
         return np.repeat(np.arange(size), len(used)), np.tile(used, size)
 
-    for node in _recurring(bodies, first):
+    for node in recurring(bodies, first):
         if node.op == "var":
             needs[node] = np.arange(node.size or 1), np.atleast_1d(node.data) - first
             continue
@@ -58,7 +59,7 @@ def evaluation_order(bodies: list[Output], first: int) -> Indices:
             entries, used = needs[node.args[0]]
             entries, pairs = members(entries, node.args[0].size or 1, np.atleast_1d(node.data))
             used = used[pairs]
-        elif node.op in ("total", "peak"):
+        elif node.op in REDUCTIONS:
             entries, used = needs[node.args[0]]
             entries = node.data.index[entries] if node.data else 0 * entries
         else:
@@ -83,7 +84,7 @@ class Stepper:
     def __init__(self, bodies: list[Output], first: int, order: Indices) -> None:
         self.first, self.order, self.sizes = first, order, _sizes(bodies)
         self.bodies = [value for value, _ in bodies]
-        self.nodes = _recurring(bodies, first)
+        self.nodes = recurring(bodies, first)
         self.uses = Counter([*(arg for node in self.nodes for arg in node.args), *self.bodies])
         self.inputs = list(self.uses.keys() - set(self.nodes))
         self.program = generate(self.inputs)
@@ -124,7 +125,7 @@ def _entry(node: Node, args: list[_Entry], z: list[Any], first: int) -> _Entry:
         source = z.__getitem__ if node.op == "var" else args[0]
         index = _listed(node.data - first * (node.op == "var"))
         return lambda i: source(index(i))
-    if node.op in ("total", "peak"):
+    if node.op in REDUCTIONS:
         groups = node.data.index if node.data else np.zeros(node.args[0].size or 0, np.intp)
         terms, reduce = np.argsort(groups, kind="stable").tolist(), sum if node.op == "total" else max
         ends = np.cumsum([0, *np.bincount(groups, minlength=node.size or 1)]).tolist()

@@ -26,6 +26,10 @@ class State(NamedTuple):
     start: Array  # NaN where none was given
     final: Array  # NaN where it is not a given number
 
+    @property
+    def output(self) -> Output:
+        return self.rate, None if self.family.subscripts is None else self.family.size
+
 
 class Control(NamedTuple):
     slot: int

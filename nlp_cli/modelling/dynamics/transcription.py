@@ -85,12 +85,15 @@ class Transcription:
     def controls_at(self, v: Array, points: Points) -> Array:
         return np.einsum("ij,ijk->ik", control_weights(points.fractions), v[self.controls[points.intervals]])
 
-    def running_integrals(self, v: Array) -> Array:
-        """Every integral, from the beginning to each point of the mesh."""
+    def increments(self, v: Array) -> Array:
+        """What each collocation point's rates add to every state, and then to every integral, by the quadrature."""
         count = STAGES * self.intervals
-        terms = evaluated([(value, count * width) for value, width in self._integrands], v, count)
-        sums = np.einsum("j,ijk->ik", WEIGHTS, terms.reshape(self.intervals, STAGES, -1))
-        return np.cumsum(np.pad(sums, ((1, 0), (0, 0))), axis=0)
+        terms = evaluated([(value, count * width) for value, width in self._rates + self._integrands], v, count)
+        return terms * np.tile(WEIGHTS, self.intervals)[:, None]
+
+    @cached_property
+    def _rates(self) -> list[tuple[Value, int]]:
+        return list(self._times_step([state.output for state in self.system.states]))
 
     @cached_property
     def _integrands(self) -> list[tuple[Value, int]]:
@@ -186,10 +189,7 @@ class Transcription:
             owners.append(decided.ravel())
 
         collocated, free = Points.each(self.mesh, NODES[1:]) if system.states else self.points, self.n
-        changes = self._times_step(
-            [(s.rate, None if s.family.subscripts is None else s.family.size) for s in system.states]
-        )
-        for state, (change, width) in zip(system.states, changes, strict=True):
+        for state, (change, width) in zip(system.states, self._rates, strict=True):
             family, initial = state.family, state.initial
             if initial is None:
                 initial, free = graph.variable(free + np.arange(width)), free + width
@@ -217,7 +217,19 @@ class Transcription:
         """Where a constraint for all times is imposed. It gets no more equations than the controls could meet."""
         if slots_in([block.value]) & {control.slot for control in self.system.controls}:
             return Points.each(self.mesh, (0.0, 1.0))
-        return Points.each(self.mesh, (1.0,), with_first=True) if (block.lower == block.upper).any() else self.points
+        fractions = NODES[-1:] if (block.lower == block.upper).any() else NODES[1:]
+        return Points.each(self.mesh, fractions, with_first=not self._holds_initially(block))
+
+    def _holds_initially(self, block: Block) -> bool:
+        """Whatever the variables are. To impose it there too would only make the constraints dependent."""
+        assert self.system.horizon
+        given = {TIME: self.system.horizon.begin} | {state.slot: state.initial for state in self.system.states}
+        given = {slot: value for slot, value in given.items() if not (value is None or isinstance(value, Node))}
+        if not slots_in([block.value]) <= given.keys():
+            return False
+        values, limits = evaluated([(block.value, block.size), (block.limit, block.size)], given, 1).reshape(2, -1)
+        rounding = INSIDE * np.abs(limits)
+        return bool(((block.lower - rounding <= values) & (values <= block.upper + rounding)).all())
 
     def constraint(self, block: Block) -> Block:
         sides: list[Output] = [(block.value, block.size), (block.limit, block.size)]

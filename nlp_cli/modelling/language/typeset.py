@@ -10,7 +10,7 @@ import sympy as sp
 
 from nlp_cli.algebra.operators import OPERATORS
 from nlp_cli.modelling.language.calls import SPELLINGS
-from nlp_cli.reading.model import ParsedModel
+from nlp_cli.reading.model import Ode, ParsedModel
 from nlp_cli.reading.syntax import Expr
 
 _MOST_NODES = 250  # a longer formula is shown as it was typed
@@ -41,6 +41,9 @@ class _Setter:
         self.variables = variables
         self.defined = {heading.value: (heading, body) for heading, body in model.definitions if isinstance(body, Expr)}
         self.declared = {*variables, *self.defined, *(heading.value for heading, _ in model.parameters)}
+        self.paths = {entry.heading.value for entry in (*model.odes, *model.controls)}
+        self.declared |= self.paths
+        self.horizon = model.time
         self.budget = 0
 
     def convert(self, expr: Expr, expand: bool, given: dict[str, Any]) -> Any:
@@ -63,6 +66,15 @@ class _Setter:
         if kind == "call" and value == "len":
             return sp.Symbol(expr.text)
         args = [self.convert(arg, expand, given) for arg in expr.args]
+        if kind == "call" and value == "integral" and value not in self.declared:
+            begin, end = (self.horizon.get(key) for key in ("from", "to"))
+            ends = (
+                self.convert(begin, expand, given) if begin else 0,
+                self.convert(end, expand, given) if end else sp.Symbol("end"),
+            )
+            return sp.Integral(*args, (sp.Symbol("t", real=True), *ends))
+        if kind == "at" or (kind == "call" and value in self.paths):
+            return sp.Function(expr.args[0].text if kind == "at" else value)(args[-1])
         if kind == "name" and value in given:
             return given[value]
         if expand and kind in ("name", "call", "index") and value in self.defined:
@@ -126,6 +138,14 @@ def _cut(text: str) -> str:
     return text if len(text) <= _MOST_TEXT else f"{text[:_MOST_TEXT]} ..."
 
 
+def _state_heading(ode: Ode) -> str:
+    """The state's name stands before its rate: `State x, from 1: dx/dt is`."""
+    ends = "".join(
+        f" {word} {end.text}" for word, end in (("from", ode.initial), ("to", ode.final)) if end and end.text
+    )
+    return f"State {ode.heading.text}{',' * bool(ends)}{ends}: d{ode.heading.value}/dt is"
+
+
 def typeset(
     model: ParsedModel, variables: list[str], width: int, unicode: bool, derivatives: bool = False
 ) -> Iterator[tuple[str, str]]:
@@ -139,6 +159,7 @@ def typeset(
         return "\n".join("    " + line.rstrip() for line in block.split("\n"))
 
     formulas = [(f"Where {heading.text} is", body, False) for heading, body in setter.defined.values()]
+    formulas += [(_state_heading(ode), ode.rate, False) for ode in model.odes]
     formulas += [("Maximize" if model.maximize else "Minimize", model.objective, True)] if model.objective else []
     for position, row in enumerate(model.rows, 1):
         formulas.append(
@@ -153,7 +174,7 @@ def typeset(
             heading, expr = f"{heading}, for {', '.join(clause.text for clause in expr.args[1:])}", expr.args[0]
         formula = setter.attempt(expr, False)
         block = indented(textwrap.fill(_cut(expr.full_text), width - 6) if formula is None else pretty(formula))
-        if derivatives and differentiate:
+        if derivatives and differentiate and not setter.paths:
             part, partials = setter.partials(expr)
             if not partials:
                 block += "\n  whose derivatives are too involved to show"

@@ -11,7 +11,7 @@ import numpy as np
 from nlp_cli.algebra.graph import Node, Value, size_of
 from nlp_cli.core.matrices.arrays import Array, Indices
 from nlp_cli.modelling.declarations.constraints import lower_row
-from nlp_cli.modelling.declarations.namespace import Namespace
+from nlp_cli.modelling.dynamics.recurrences import Recurrences
 from nlp_cli.modelling.indexing.index import Members
 from nlp_cli.modelling.indexing.scope import Scope
 from nlp_cli.modelling.language import complexes
@@ -39,7 +39,7 @@ class Evaluation:
     def __init__(self, reading: Reading, x: Array, texts: Iterable[str]) -> None:
         model, self.x = reading.model, x
         mentioned = [Row(None, _parsed(text)) for text in texts] if model.data else []
-        self.names = names = Namespace(replace(model, rows=model.rows + mentioned))
+        self.names = names = Recurrences(replace(model, rows=model.rows + mentioned))
         names.lowering.arguments = self._arguments = {name: list[Value]() for name in names.functions}
         names.fill(*reading[1:])
         lower_objective(names)
@@ -49,6 +49,7 @@ class Evaluation:
         self._keys = [known for known in names.known.values() if isinstance(known, Members) and known.domain]
 
     def _at_point(self, value: Value, size: int | None) -> Array:
+        value = self.names.with_members(value, size, self.x)
         return Reported(self.names.lowering.graph, [(value, size)], len(self.x)).values(self.x)
 
     def __call__(self, text: str) -> Quantity:

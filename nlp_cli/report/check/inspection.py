@@ -12,24 +12,14 @@ from nlp_cli.batches.tasks import Prepared
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.matrices.arrays import Array, dense, unit
 from nlp_cli.core.options import ALGORITHMS
-from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.driver import choice
 from nlp_cli.driver.answer import written_limits, written_objective, written_rows
 from nlp_cli.proposer.diagnosis import listed, undefined
-from nlp_cli.report.check.understood import LINES, rest, show_inputs, show_linear_rows
-from nlp_cli.report.terminal.console import number, plural, resolved, section, table, text
+from nlp_cli.report.check.understood import LINES, extent, name_and_size, rest, show_inputs, show_linear_rows
+from nlp_cli.report.terminal.console import number, plural, section, table, text
 
 _SPREAD = 1e6  # sizes further apart than this earn a warning
-
-
-def _span(values: Array) -> str:
-    low, high = resolved(values.min(initial=np.inf), 0.0, 7), resolved(values.max(initial=-np.inf), 0.0, 7)
-    return "" if not len(values) else low if low == high else f"{low} to {high}"
-
-
-def _name(family: Family) -> str:
-    return family.name if family.subscripts is None else f"{family.name} ({family.size:,})"
 
 
 @np.errstate(all="ignore")
@@ -41,19 +31,22 @@ def show(console: Console, prepared: Prepared, maths: Iterable[tuple[str, str]],
     if problem.statement.inputs:
         show_inputs(console, problem.statement.inputs)
     columns = [problem.start, problem.lower, problem.upper]
-    columns += [problem.statement.sign * _slopes(problem)] if derivatives else []
+    columns += [problem.statement.sign * _slopes(problem)] if derivatives and not problem.dynamics else []
     variables = [
-        (_name(family), *(_span(column[family.span]) for column in columns))
+        (name_and_size(family), *(extent(column[family.span]) for column in columns))
         for family in problem.statement.variable_families
     ]
-    section(
-        console,
-        table(("Variable", "Start", "Lower", "Upper", "Objective's slope")[: 1 + len(columns)], variables[:LINES]),
-        *rest(variables),
-    )
+    if variables:
+        headings = ("Variable", "Start", "Lower", "Upper", "Objective's slope")[: 1 + len(columns)]
+        section(console, table(headings, variables[:LINES]), *rest(variables))
     for heading, typeset in maths:
         section(console, text(heading, "bold"))
         console.print(text(typeset), no_wrap=True, overflow="ellipsis")
+    if problem.dynamics:
+        from nlp_cli.report.check import dynamics
+
+        dynamics.show(console, prepared)
+        return
     show_linear_rows(console, problem)
     _rows(console, problem)
     warnings = [*problem.statement.warnings, *_scaling(problem)]
@@ -86,10 +79,10 @@ def _rows(console: Console, problem: Problem) -> None:
         state = "holds" if not missed else "violated" if family.size == 1 else f"{missed:,} violated"
         lines.append(
             (
-                _name(family),
+                name_and_size(family),
                 kind,
                 "equality" if (lower[span] == upper[span]).all() else "inequality",
-                _span(left[span]),
+                extent(left[span]),
                 state,
             )
         )

@@ -24,6 +24,15 @@ def rest(lines: Sequence[object]) -> list[str]:
     return [f"... and {len(lines) - LINES:,} more"] * (len(lines) > LINES)
 
 
+def extent(values: Array) -> str:
+    low, high = resolved(values.min(initial=np.inf), 0.0, 7), resolved(values.max(initial=-np.inf), 0.0, 7)
+    return "" if not len(values) else low if low == high else f"{low} to {high}"
+
+
+def name_and_size(family: Family) -> str:
+    return family.name if family.subscripts is None else f"{family.name} ({family.size:,})"
+
+
 def show_inputs(console: Console, inputs: Inputs) -> None:
     lines: list[Cell] = []
     for read in inputs.tables:
