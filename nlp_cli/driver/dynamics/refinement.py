@@ -201,7 +201,7 @@ class Refinement:
             return None
         if errors.acceptable and result.status is not Status.ITERATION_LIMIT:
             return None
-        mesh = np.union1d(self.first(x).on.mesh, divided(posed.on.mesh, len(failures)))
+        mesh = np.union1d(self.first(x).on.mesh, divided(posed.on.mesh, accuracy.pieces_for_accuracy(errors)))
         always = posed.always or errors.between > CONTROL
         x = self._start if always and not posed.always else x  # without them, it may have run far away
         return Posed(self.shell, mesh, self.integrator, True, always), x

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from nlp_cli.core.matrices.arrays import EPSILON, Array, finite
 from nlp_cli.core.problems.families import label
 from nlp_cli.core.problems.function import Function
 from nlp_cli.modelling.dynamics.mesh import Points
-from nlp_cli.modelling.dynamics.slots import TIME, filled
+from nlp_cli.modelling.dynamics.slots import TIME, filled, slots_in
 from nlp_cli.modelling.dynamics.system import System
 
 INSIDE = 64 * EPSILON  # relative: a rate is asked so far inside an interval, to be on its own side of any jump
@@ -28,10 +28,11 @@ _STEPS, _HEADWAY = 500, 1e-5  # so many steps must add this share to the time th
 class Accuracy(NamedTuple):
     tolerance: float
     restarts: int  # each after _STEPS steps
+    looks: int  # the fewest steps over the horizon, where time itself drives a rate and a pulse could be stepped over
     explains: bool = True  # whether the cause of a failure is wanted
 
 
-ROUGH, FAIR, TIGHT = Accuracy(1e-4, 2), Accuracy(1e-7, 100), Accuracy(1e-11, 1000)
+ROUGH, FAIR, TIGHT = Accuracy(1e-4, 2, 50), Accuracy(1e-7, 100, 150), Accuracy(1e-11, 1000, 2000)
 
 
 class Integrated(NamedTuple):
@@ -53,7 +54,7 @@ class Integrator:
             self._slots[slot] = graph.variable(self.width + np.arange(family.size))
             self.width += family.size
         rates = [state.output for state in system.states] + [integral.integrand for integral in system.integrals]
-        self._rates = self._compiled(rates)
+        self._rates, self._is_driven = self._compiled(rates), TIME in slots_in(value for value, _ in rates)
         initial = [(0.0 if state.initial is None else state.initial, state.output[1]) for state in system.states]
         self._initial = self._compiled([(self.horizon.begin, None), (self.horizon.end, None), *initial])
 
@@ -94,6 +95,8 @@ class Integrator:
             return Integrated(values, asked, message)
         usual = SMALL * np.where(y != 0, np.abs(y), np.abs(y).max(initial=0.0) or SMALL)
         least = usual if least is None else np.where(least > 0, least, usual)
+        longest = (ends[1] - ends[0]) / accuracy.looks * self._is_driven
+        settings = {"rtol": accuracy.tolerance, "atol": accuracy.tolerance * least, "hmax": longest}
         cuts = np.arange(len(mesh))
         if restarts is None and not controls.size:
             cuts = np.searchsorted(mesh, [0, *self.horizon.breaks, self.horizon.last])
@@ -101,14 +104,14 @@ class Integrator:
         for (first, last), (low, high) in zip(pairwise(cuts), pairwise(rows), strict=True):
             y = y if restarts is None else restarts[first]
             wanted = np.clip([edges[first], *times[low:high], edges[last]], edges[first], edges[last])
-            found, failure = self._across(x, y, wanted, controls[first], accuracy, least, asked)
+            found, failure = self._across(x, y, wanted, controls[first], accuracy, settings, asked)
             values[low:high], y = found[1:-1], found[-1]
             if failure:
                 return Integrated(values, asked, failure)
         return Integrated(values, asked)
 
     def _across(
-        self, x: Array, y: Array, times: Array, control: Array, accuracy: Accuracy, least: Array, asked: list[float]
+        self, x: Array, y: Array, times: Array, control: Array, accuracy: Accuracy, settings: Any, asked: list[float]
     ) -> tuple[Array, str]:
         """Over a stretch in which the rates are smooth."""
         n, count, rates, begin, span = self.n, self.count, self._rates.values, times[0], times[-1] - times[0]
@@ -131,10 +134,10 @@ class Integrator:
                 last[:] = begin + elapsed, y.copy(), found.copy()
             return found
 
-        if finite(found := _lsoda(rate, y, times - begin, accuracy, least)):
+        if finite(found := _lsoda(rate, y, times - begin, accuracy.restarts, settings)):
             return found, ""
         if accuracy.explains:
-            _lsoda(watched, y, times - begin, accuracy, least)
+            _lsoda(watched, y, times - begin, accuracy.restarts, settings)
         return found, self._failure(y, *last)
 
     def _failure(self, first: Array, t: float, y: Array, rates: Array) -> str:
@@ -153,7 +156,7 @@ class Integrator:
         return f"The integration cannot get past t = {t:.6g}, where {name(k)} changes too fast."
 
 
-def _lsoda(rate: Callable[[Array, float], Array], y: Array, times: Array, accuracy: Accuracy, least: Array) -> Array:
+def _lsoda(rate: Callable[[Array, float], Array], y: Array, times: Array, restarts: int, settings: Any) -> Array:
     """y at these times, and NaN from where it fails.
 
     It begins afresh whenever it has taken many steps. Where the solution is a polynomial, LSODA never revises its first
@@ -161,8 +164,8 @@ def _lsoda(rate: Callable[[Array, float], Array], y: Array, times: Array, accura
     from scipy.integrate import odeint
 
     found, done, t = np.full((len(times), len(y)), np.nan), 0, 0.0
-    settings = {"rtol": accuracy.tolerance, "atol": accuracy.tolerance * least, "tcrit": times[-1:], "mxstep": _STEPS}
-    for _ in range(accuracy.restarts):
+    settings = settings | {"tcrit": times[-1:], "mxstep": _STEPS}
+    for _ in range(restarts):
         with warnings.catch_warnings(action="ignore"):
             values, facts = odeint(rate, y, np.append(t, times[done:]), full_output=True, **settings)
         if facts["message"] == "Integration successful.":
