@@ -217,7 +217,7 @@ class Transcription:
         """Where a constraint for all times is imposed. It gets no more equations than the controls could meet."""
         if slots_in([block.value]) & {control.slot for control in self.system.controls}:
             return Points.each(self.mesh, (0.0, 1.0))
-        fractions = NODES[-1:] if (block.lower == block.upper).any() else NODES[1:]
+        fractions = NODES[-1:] if (block.lower == block.upper).any() else NODES[1 + bool(self.system.controls) :]
         return Points.each(self.mesh, fractions, with_first=not self._holds_initially(block))
 
     def _holds_initially(self, block: Block) -> bool:
