@@ -11,6 +11,7 @@ from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.results.entries import Entries
 from nlp_cli.core.results.result import Result
 from nlp_cli.core.results.trajectory import Path, Trajectory
+from nlp_cli.driver.dynamics.accuracy import INTEGRATION
 from nlp_cli.modelling.dynamics.posing import Posed
 from nlp_cli.modelling.dynamics.slots import evaluated, slots_in
 from nlp_cli.modelling.passes.formulation import Block
@@ -20,7 +21,7 @@ from nlp_cli.modelling.passes.formulation import Block
 def presented(result: Result, posed: Posed) -> Result:
     """A copy."""
     n, families, v = posed.on.n, posed.shell.statement.variable_families, posed.whole(result.variables.values)
-    own = Entries(families, *(None if part is None else part[:n] for part in result.variables[1:]))  # type: ignore[arg-type]
+    own = _part(result.variables, slice(n))._replace(families=families)
     constraints, written = _constraints(result, posed, v)
     names = {family.name for family in families}
 
@@ -54,42 +55,36 @@ def presented(result: Result, posed: Posed) -> Result:
 def _constraints(result: Result, posed: Posed, v: Array) -> tuple[Entries, Entries]:
     """As they are solved, and as they are written."""
     given, spans = posed.on.system.given, {family.name: family.span for family in result.constraints.families[::-1]}
-    parts: tuple[list[Any], list[Any]] = [], []
+    pairs = [[_part(entries, slice(0)) for entries in (result.constraints, result.written)]]
     for block in given.constraints:
-        found = [_part(entries, spans.get(block.name)) for entries in (result.constraints, result.written)]
-        for whole, part in zip(
-            parts, _at_tightest(posed, block, v, found) if posed.on.holds_always(block) else found, strict=True
-        ):
-            whole.append(part)
-    empty = _part(result.constraints, slice(0))
+        pair = [_part(entries, spans.get(block.name, slice(0))) for entries in (result.constraints, result.written)]
+        pairs.append(_at_tightest(posed, block, v, pair[0]) if posed.on.holds_always(block) else pair)
     solved, written = (
-        Entries(given.constraint_families, *map(np.concatenate, zip(empty, *whole, strict=True))) for whole in parts
+        Entries(given.constraint_families, *map(np.concatenate, zip(*(part[1:] for part in parts), strict=True)))
+        for parts in zip(*pairs, strict=True)
     )
-    return solved, written._replace(unpriced=None if result.written.unpriced is None else written.unpriced)
+    return solved, written
 
 
-def _part(entries: Entries, span: slice | None) -> Any:
-    usual = np.zeros(len(entries.values)), np.zeros(len(entries.values), bool)
-    optional = (fill if column is None else column for column, fill in zip(entries[7:], usual, strict=True))
-    return span and [column[span] for column in (*entries[1:7], *optional)]
+def _part(entries: Entries, span: slice) -> Entries:
+    resolution = np.zeros(len(entries.values)) if entries.resolution is None else entries.resolution
+    return Entries((), *(column[span] for column in (*entries[1:7], resolution)))
 
 
-def _at_tightest(posed: Posed, block: Block, v: Array, found: list[Any]) -> list[Any]:
+def _at_tightest(posed: Posed, block: Block, v: Array, found: Entries) -> list[Entries]:
     """A constraint for all times, at the time when it has least room. Its multiplier is that of moving its limit at
-    all times at once."""
+    all times at once. `found` is empty if it was never imposed."""
     size, imposed = len(block.lower), posed.on.constraint(block)
     count = len(imposed.lower) // max(size, 1)
     values, limits = (evaluated([(side, imposed.size)], v, count) for side in (imposed.value, imposed.limit))
     tightest = np.nan_to_num(np.maximum(block.lower - values, values - block.upper), nan=np.inf).argmax(axis=0)
     value, limit = (table[tightest, np.arange(size)] for table in (values, limits))
-    multipliers, active = np.zeros(size), np.zeros(size, bool)
-    if found[0]:
-        multipliers, active = found[0][3].reshape(count, size).sum(axis=0), found[0][4].reshape(count, size).any(axis=0)
+    multipliers, active = found.multipliers.reshape(-1, size).sum(axis=0), found.active.reshape(-1, size).any(axis=0)
     low, high = (block.lower, block.upper) if block.sign > 0 else (-block.upper, -block.lower)
-    rest = active, np.zeros(size, bool), 1e-7 * np.abs(values + limits).max(axis=0), np.zeros(size, bool)
+    rest = active, np.zeros(size, bool), INTEGRATION / 10 * np.abs(values + limits).max(axis=0)
     return [
-        [value, block.lower, block.upper, multipliers, *rest],
-        [block.sign * value + limit, low + limit, high + limit, block.sign * multipliers + 0.0, *rest],
+        Entries((), value, block.lower, block.upper, multipliers, *rest),
+        Entries((), block.sign * value + limit, low + limit, high + limit, block.sign * multipliers + 0.0, *rest),
     ]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable
+from itertools import takewhile
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -21,14 +22,15 @@ from nlp_cli.driver.dynamics import accuracy, starts
 from nlp_cli.driver.dynamics.accuracy import CONTROL, INTEGRATION, Errors
 from nlp_cli.driver.solve import CUT_SHORT, solve
 from nlp_cli.modelling.dynamics.integration import Integrator
-from nlp_cli.modelling.dynamics.mesh import divided
+from nlp_cli.modelling.dynamics.mesh import divided, shifted
 from nlp_cli.modelling.dynamics.posing import Posed, is_best_reduced
 from nlp_cli.modelling.dynamics.system import System
 from nlp_cli.solvers.lsq.suitability import asks_for_fsqp
 
-_MESHES = 10
+_MESHES = 14
 _INTERVALS, _STEERED_INTERVALS = 30_000, 3_000  # that refinement may add, without controls and with them
-_FAILURES = 3  # meshes on which a solve may fail, since the mesh may be the cause
+_FAILURES = 3  # meshes in a row on which a solve may fail, since the mesh may be the cause
+_NEAR = 0.01  # of the states' scales
 _GROWTH = 1.5  # of a control from one mesh to the next, which shows that it tends to an impulse
 _ITERATIONS = 100  # on one mesh in the reduced form, where each may take an integration
 _Found = TypeVar("_Found")
@@ -43,6 +45,11 @@ class Round(NamedTuple):
     errors: Errors | None = None
     change: float = 0.0
     growing: str = ""  # a control that grows as the mesh is refined
+
+    @property
+    def is_near(self) -> bool:
+        """Whether it roughly follows the differential equations, and is no artefact of its mesh."""
+        return self.errors is not None and self.errors.states < _NEAR
 
     @property
     def agrees(self) -> bool:
@@ -107,6 +114,9 @@ class Refinement:
             if (following := self._aside(self._next)) is None:
                 break
             posed, x = following
+        near = [found for found in self.rounds if found.result.success and found.is_near]
+        if near and self.rounds[-1].result.status in (Status.STALLED, Status.EVALUATION_ERROR):
+            self.rounds.append(near[-1])  # an optimum of a coarser mesh is the better point to show
         if self.rounds[-1].result.status not in CUT_SHORT:
             self._aside(self._add_statistics)
 
@@ -179,11 +189,12 @@ class Refinement:
         posed, result, x, errors, change, growing = last = self.rounds[-1]
         assert errors
         if not result.success:
-            failures = [found for found in self.rounds if not found.result.success]
+            failures = list(takewhile(lambda found: not found.result.success, self.rounds[::-1]))[::-1]
             if result.status is Status.ITERATION_LIMIT and self.options.miter is not None:
                 return None
             return self._reduced_again(failures) if self.reduced else self._simultaneous_again(failures)
-        if last.agrees or sum(bool(found.errors and found.errors.failure) for found in self.rounds) > _FAILURES:
+        hopeless = [found for found in self.rounds if found.growing or (found.errors and found.errors.failure)]
+        if last.agrees or hopeless[_FAILURES - 1 :] and hopeless[-1] is last:
             return None
         pieces, before = accuracy.pieces_for_accuracy(errors), self.rounds[-2:][0].errors
         if change > CONTROL or growing:
@@ -207,19 +218,28 @@ class Refinement:
         return Posed(self.shell, mesh, self.integrator, True, always), x
 
     def _simultaneous_again(self, failures: list[Round]) -> tuple[Posed, Array] | None:
-        """On a mesh twice as fine: from the last feasible point, or else from another first trajectory.
+        """A stall beside an optimum is likely due to a switch that falls exactly on a point of the mesh, which makes the
+        multipliers degenerate, so the points are shifted. Otherwise the mesh is halved, and the start changed.
 
-        A problem may be infeasible only on coarse meshes, so that goes on for as long as its violation keeps falling."""
-        last = failures[-1]
+        A problem may be infeasible only on coarse meshes, so that goes on while its violation keeps falling."""
+        posed, result, x, errors, *_ = last = failures[-1]
+        assert errors
         violations = [found.result.violation or 0.0 for found in failures if found.result.status is Status.INFEASIBLE]
-        closing = last.result.status is Status.INFEASIBLE and violations[1:] and violations[-1] < violations[-2] / 2
-        assert last.errors
-        finer = self._refined(last.posed, np.full(last.posed.on.intervals, 2), last.errors)
-        if not finer or (len(failures) >= _FAILURES and not closing):
+        closing = result.status is Status.INFEASIBLE and violations[1:] and violations[-1] < violations[-2] / 2
+        if len(failures) >= _FAILURES and not closing:
             return None
-        if known := [found for found in self.rounds if found.result.success or (closing and found is last)]:
+        if result.status is Status.STALLED and last.is_near and any(found.result.success for found in self.rounds):
+            other = Posed(self.shell, shifted(posed.on.mesh, len(self.rounds)), self.integrator, False, True)
+            return other, starts.carried(posed, x, other)
+        known = [found for found in self.rounds if found.result.success and found.is_near] + [last] * bool(closing)
+        coarse, factor = (posed, 2) if known else (self.rounds[0].posed, 2 ** len(failures))
+        if not (finer := self._refined(coarse, np.full(coarse.on.intervals, factor), errors)):
+            return None
+        if known and (closing or len(failures) == 1):
             return finer, starts.carried(known[-1].posed, known[-1].x, finer)
-        return finer, (starts.straight if len(failures) == 1 else starts.simulated)(finer, finer.problem.start)
+        if len(failures) == 1:
+            return finer, starts.in_steps(finer, self.monitor)
+        return finer, starts.straight(finer, finer.problem.start)
 
     def _refined(self, posed: Posed, pieces: Array, errors: Errors) -> Posed | None:
         """None if it would be too large."""
@@ -255,5 +275,6 @@ class Refinement:
             self.rounds.append(Round(posed, result, posed.problem.start))
         result = self.rounds[-1].result
         shown = "the start" if result.objective is None else "that of the last mesh, whose accuracy is not known"
-        result.status, result.inform = status, answer.inform_for(status)
+        result.status, result.inform, result.conflict = status, answer.inform_for(status), ()
+        result.details.pop("infeasibility", None)
         result.message = f"{CUT_SHORT[status]}; the point shown is {shown}."

@@ -9,6 +9,7 @@ import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array, Mask, finite
 from nlp_cli.core.options import Options
+from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.running.events import Monitor, Started
 from nlp_cli.driver import choice
 from nlp_cli.modelling.dynamics.integration import ROUGH
@@ -42,6 +43,23 @@ def straight(posed: Posed, x: Array) -> Array:
         starts, finals = (np.concatenate([state[k] for state in on.system.states]) for k in (4, 5))
         v[on.states] = np.where(np.isnan(starts), first + shares * np.nan_to_num(finals - first), starts)
     return np.nan_to_num(posed.simulation.stepped(v), posinf=0.0, neginf=0.0)
+
+
+def in_steps(posed: Posed, monitor: Monitor) -> Array:
+    """v as it is best with controls that are constant on each interval. Those cannot exploit the mesh, as an angle does
+    that turns full circles between two collocation points."""
+    v = simulated(posed, posed.problem.start)
+    found = _roughly_solved(posed.in_steps(), v, monitor) if posed.on.controls.size else v
+    return found if finite(found) else v
+
+
+def _roughly_solved(problem: Problem, v: Array, monitor: Monitor) -> Array:
+    try:
+        options = Options(miter=_ITERATIONS, eps=_TOLERANCE)
+        found = choice.solver("interior")(problem.starting_at(v), options, monitor.quiet())
+    except np.linalg.LinAlgError:
+        return v
+    return np.clip(found.x, problem.lower, problem.upper)
 
 
 def carried(old: Posed, x: Array, new: Posed) -> Array:
@@ -152,12 +170,7 @@ class Search:
         v, times = simulated(posed, x), posed.times(x)
         for k, data in observed.items():
             v[posed.on.states[:, k]] = np.interp(times, *data)
-        problem = posed.problem.starting_at(v)
-        try:
-            found = choice.solver("interior")(problem, Options(miter=_ITERATIONS, eps=_TOLERANCE), self.monitor.quiet())
-        except np.linalg.LinAlgError:
-            return
-        if finite(x := np.clip(found.x, problem.lower, problem.upper)[: len(x)]):
+        if finite(x := _roughly_solved(posed.problem, v, self.monitor)[: len(x)]):
             yield self._fitted(self.pose(x, True), x)
 
     def _cost(self, x: Array) -> float:

@@ -11,6 +11,7 @@ from nlp_cli.core.results.result import Status
 from nlp_cli.driver.answer import inform_for
 from nlp_cli.driver.dynamics.accuracy import CONTROL
 from nlp_cli.driver.dynamics.refinement import Round
+from nlp_cli.driver.solve import CUT_SHORT
 from nlp_cli.modelling.dynamics.transcription import AT
 from nlp_cli.proposer.diagnosis import listed
 
@@ -30,6 +31,10 @@ def conclude(rounds: list[Round]) -> None:
     elif result.success:
         result.status, result.second_order = Status.STALLED, None
         result.message = f"The point shown is optimal only on its mesh of {mesh}. {_disagreement(last)}"
+    elif posed.integrator and not np.diff(posed.integrator.ends(x))[0] > 0 and result.status not in CUT_SHORT:
+        result.status, result.conflict = Status.STALLED, ()
+        result.message = "No optimum was found: the horizon has shrunk to nothing. Start it longer, or bound it."
+        result.details.pop("infeasibility", None)
     elif result.status is Status.INFEASIBLE and result.conflict:
         result.message = _conflict(last, mesh)
         result.details["infeasibility"] = {"proved": False, "minimal": False}
@@ -48,7 +53,7 @@ def conclude(rounds: list[Round]) -> None:
     if steered and not result.success:
         result.message = result.message.replace(" or --algorithm auto", "")  # which was our own choice to make
     result.message, result.notes = in_time(last, result.message), [in_time(last, note) for note in result.notes]
-    result.details["mesh"] = {"intervals": posed.on.intervals, "meshes": len(rounds)}
+    result.details["mesh"] = {"intervals": posed.on.intervals, "meshes": len({id(found.posed) for found in rounds})}
     if errors:
         known = {"state_error": errors.states, "objective_error": change if steered else errors.objective}
         result.details["mesh"] |= known | {"violation_between": errors.between}
@@ -97,6 +102,8 @@ def _disagreement(found: Round) -> str:
         return f"An independent integration still differs by {worst:.0e}; a state may blow up nearby, or be chaotic."
     if errors.between > CONTROL:
         return f"Between its points, a constraint is still violated by {errors.between:.0e} of its size."
+    if np.isinf(found.change):
+        return "No optimum was reached on a finer one."
     return f"The objective still changes by {found.change:.0e} of its size as the mesh is refined."
 
 

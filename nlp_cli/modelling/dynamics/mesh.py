@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlp_cli.algebra.graph import Value
-from nlp_cli.core.matrices.arrays import Array, Indices
+from nlp_cli.core.matrices.arrays import Array, Indices, scattered
 
 # Radau IIA with three stages: of order 5, and L-stable. On each interval a state is the cubic through these nodes.
 NODES = np.array([0.0, (4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0])
@@ -89,6 +89,13 @@ def divided(mesh: Array, pieces: Any) -> Array:
     """With each interval cut into so many equal pieces."""
     ends = np.append(0, np.cumsum(np.broadcast_to(pieces, len(mesh) - 1)))
     return np.interp(np.arange(ends[-1] + 1), ends, mesh)
+
+
+def shifted(mesh: Array, seed: int) -> Array:
+    """With every point but the anchors moved by up to a quarter of the way to its nearer neighbour."""
+    steps = np.diff(mesh)
+    moves = np.pad(np.minimum(steps[:-1], steps[1:]), 1) * scattered(len(mesh), seed) / 4
+    return mesh + moves * (mesh % 1 != 0)
 
 
 def graded(horizon: Horizon, places: Array, counts: Array) -> Array:

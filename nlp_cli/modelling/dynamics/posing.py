@@ -27,7 +27,7 @@ from nlp_cli.modelling.dynamics.slots import OWN, slots_in
 from nlp_cli.modelling.dynamics.system import System
 from nlp_cli.modelling.dynamics.transcription import InTime, Transcription, labels
 from nlp_cli.modelling.fitting.squares import sum_of_squares
-from nlp_cli.modelling.passes.formulation import Block, defined_of, in_turn, sides_of
+from nlp_cli.modelling.passes.formulation import Block, Formulation, defined_of, in_turn, sides_of
 from nlp_cli.modelling.passes.structure import Assembled, assemble
 
 _FEW = 200  # variables, up to which the dense sensitivities of all states cost less than a sparse KKT system
@@ -121,8 +121,12 @@ class Posed:
     @cached_property
     def lifted(self) -> Assembled:
         """In all of v; with the equations only in the simultaneous form."""
+        return assemble(self._given)
+
+    @cached_property
+    def _given(self) -> Formulation:
         on, given, (hidden, start, lower, upper) = self.on, self.on.system.given, self._hidden()
-        self._given = given._replace(
+        return given._replace(
             graph=on.graph,
             start=start,
             lower=lower,
@@ -134,7 +138,14 @@ class Posed:
                 [*map(on.constraint_family, self.imposed), *on.equations[1] * (not self.reduced)]
             ),
         )
-        return assemble(self._given)
+
+    def in_steps(self) -> Problem:
+        """The simultaneous form with each control constant on each interval."""
+        first, last = (self.on.graph.variable(self.on.controls[:, end].ravel()) for end in (0, 1))
+        zeros = np.zeros(self.on.controls.size // 2)
+        return assemble(
+            self._given._replace(constraints=[*self._blocks, Block("", last - first, len(zeros), zeros, zeros)])
+        ).problem
 
     @cached_property
     def elimination(self) -> Elimination:
