@@ -21,11 +21,12 @@ _RESOLVED = 1e-9  # in the states, below which the independent integration is no
 
 _FIRST = 20  # intervals of the first mesh, at least
 _THINNING = 3  # of the integrator's steps to one interval of the first mesh
-_PROBES = np.array([NODES[1], 0.4, NODES[2], 0.82, 1.0])  # of each interval: its nodes, and between them
-_NODES = np.array([0, 2, 4])  # among the probes
+_PROBES = np.array([0.08, NODES[1], 0.4, NODES[2], 0.82, 1.0])  # of each interval: its nodes, and between them
+_NODES = np.array([1, 3, 5])  # among the probes
 _ORDER = 6  # of an interval's own error
 _MOST_PIECES = 6
 _SWITCH, _SWITCHES = 0.2, 12  # a control switches where it moves by this share of its range; so many are followed
+_TYPICAL = 0.1  # of the greatest size of a constraint's terms, which they may have far from where it binds
 _NUDGE = 1e-3  # relative: a change of the trajectory that shows the size of an expression's terms
 _ROUNDING, _MARGIN = 4 * EPSILON, 10  # of a rate's terms; and times that, the least error that is asked of a state
 
@@ -147,7 +148,7 @@ def _outside(posed: Posed, v: Array, points: Points, states: Array, scales: Arra
 
     for k, block in enumerate(blocks):
         here = values(k, 0.0)
-        sizes = np.maximum(_scales(values(k, _NUDGE) - here) / _NUDGE, _scales(here))
+        sizes = np.maximum(_scales(values(k, _NUDGE) - here) / _NUDGE, _scales(here)) * _TYPICAL
         beyond = np.maximum(block.lower - here, here - block.upper) / np.where(sizes > 0, sizes, 1.0)
         found = np.fmax(found, beyond.max(axis=1, initial=0.0))
     return found.reshape(on.intervals, -1).max(axis=1)

@@ -47,8 +47,9 @@ def conclude(rounds: list[Round]) -> None:
         result.status in _UNSETTLED and errors and errors.excess > 1 and not steered and len(rounds) > 1
     ):
         result.status, result.message = Status.STALLED, f"No optimum was found. {_disagreement(last)}"
-    elif result.status in (Status.STALLED, Status.INFEASIBLE) and (failure := posed.simulation.attempt(x)[1]):
-        result.notes.append(f"With the controls shown: {failure}")
+    if steered and result.status in (Status.STALLED, Status.INFEASIBLE) and posed.times(x)[-1] > posed.times(x)[0]:
+        failure = posed.simulation.failure(x)
+        result.notes += [f"With the controls shown: {failure}"] * bool(failure)
     result.inform = result.inform if result.status is not Status.STALLED else inform_for(Status.STALLED)
     if steered and not result.success:
         result.message = result.message.replace(" or --algorithm auto", "")  # which was our own choice to make

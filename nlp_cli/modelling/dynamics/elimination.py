@@ -28,7 +28,7 @@ _ROUNDING = 64 * EPSILON  # of z
 
 
 class _Linearised:
-    """The equations at v = (p, z), with G_z factored."""
+    """The equations and their Jacobian at v = (p, z)."""
 
     def __init__(self, owner: Elimination, v: Array) -> None:
         self.owner, self.v = owner, v
@@ -37,9 +37,10 @@ class _Linearised:
         sizes = self.terms + _FLOOR * self.terms.max(initial=0.0) + np.finfo(float).tiny
         self.error = float(np.max(np.abs(self.residuals) / sizes, initial=0.0))
 
-    @cached_property
-    def _factor(self) -> Any:
-        """In the order of time, G_z is block triangular, so it needs no other ordering."""
+    def _factored(self) -> Any:
+        """In the order of time, G_z is block triangular, so it needs no other ordering.
+
+        A factor is never kept: SuperLU's memory belongs to the thread that made it, and a solve has its own thread."""
         from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
 
@@ -54,11 +55,11 @@ class _Linearised:
     def solve(self, right: Array, transposed: bool = False) -> Array:
         """G_z^-1 right, or that of its transpose."""
         rows, columns = (self.owner.equation_places, self.owner.places)[:: -1 if transposed else 1]
-        if self._factor is None:
+        if (factor := self._factored()) is None:
             return right * np.nan
         arranged = np.empty(right.shape, order="F")
         arranged[rows] = right
-        return self._factor.solve(arranged, "T" if transposed else "N")[columns]
+        return factor.solve(arranged, "T" if transposed else "N")[columns]
 
     @cached_property
     def sensitivities(self) -> Array:
@@ -68,8 +69,8 @@ class _Linearised:
     @cached_property
     def rounding(self) -> Array:
         """An estimate of the error in z."""
-        noise = self.solve(EPSILON * self.terms * scattered(len(self.terms)))
-        return _ROUNDING * np.abs(self.v[self.owner.n :]) + np.abs(noise) + np.abs(self.solve(self.residuals))
+        errors = self.solve(np.column_stack([EPSILON * self.terms * scattered(len(self.terms)), self.residuals]))
+        return _ROUNDING * np.abs(self.v[self.owner.n :]) + np.abs(errors).sum(axis=1)
 
 
 class Elimination:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +13,7 @@ from nlp_cli.algebra.graph import Graph, Value
 from nlp_cli.core.matrices.arrays import EPSILON, Array, finite
 from nlp_cli.core.problems.families import label
 from nlp_cli.core.problems.function import Function
+from nlp_cli.modelling.dynamics.lsoda import Settings, lsoda
 from nlp_cli.modelling.dynamics.mesh import Points
 from nlp_cli.modelling.dynamics.slots import TIME, filled, slots_in
 from nlp_cli.modelling.dynamics.system import System
@@ -22,12 +21,11 @@ from nlp_cli.modelling.dynamics.system import System
 INSIDE = 64 * EPSILON  # relative: a rate is asked so far inside an interval, to be on its own side of any jump
 SMALL = 1e-6  # of a state's scale, below which its error is no longer held relative to its value
 _HUGE = 1e6  # times the size that a state began with
-_STEPS, _HEADWAY = 500, 1e-5  # so many steps must add this share to the time that has passed
 
 
 class Accuracy(NamedTuple):
     tolerance: float
-    restarts: int  # each after _STEPS steps
+    restarts: int  # each after 500 steps
     looks: int  # the fewest steps over the horizon, where time itself drives a rate and a pulse could be stepped over
     explains: bool = True  # whether the cause of a failure is wanted
 
@@ -96,7 +94,7 @@ class Integrator:
         usual = SMALL * np.where(y != 0, np.abs(y), np.abs(y).max(initial=0.0) or SMALL)
         least = usual if least is None else np.where(least > 0, least, usual)
         longest = (ends[1] - ends[0]) / accuracy.looks * self._is_driven
-        settings = {"rtol": accuracy.tolerance, "atol": accuracy.tolerance * least, "hmax": longest}
+        settings = Settings(accuracy.tolerance, accuracy.tolerance * least, longest, accuracy.restarts)
         cuts = np.arange(len(mesh))
         if restarts is None and not controls.size:
             cuts = np.searchsorted(mesh, [0, *self.horizon.breaks, self.horizon.last])
@@ -104,14 +102,14 @@ class Integrator:
         for (first, last), (low, high) in zip(pairwise(cuts), pairwise(rows), strict=True):
             y = y if restarts is None else restarts[first]
             wanted = np.clip([edges[first], *times[low:high], edges[last]], edges[first], edges[last])
-            found, failure = self._across(x, y, wanted, controls[first], accuracy, settings, asked)
+            found, failure = self._across(x, y, wanted, controls[first], settings, accuracy.explains, asked)
             values[low:high], y = found[1:-1], found[-1]
             if failure:
                 return Integrated(values, asked, failure)
         return Integrated(values, asked)
 
     def _across(
-        self, x: Array, y: Array, times: Array, control: Array, accuracy: Accuracy, settings: Any, asked: list[float]
+        self, x: Array, y: Array, times: Array, control: Array, settings: Settings, explains: bool, asked: list[float]
     ) -> tuple[Array, str]:
         """Over a stretch in which the rates are smooth."""
         n, count, rates, begin, span = self.n, self.count, self._rates.values, times[0], times[-1] - times[0]
@@ -134,10 +132,10 @@ class Integrator:
                 last[:] = begin + elapsed, y.copy(), found.copy()
             return found
 
-        if finite(found := _lsoda(rate, y, times - begin, accuracy.restarts, settings)):
+        if finite(found := lsoda(rate, y, times - begin, settings)):
             return found, ""
-        if accuracy.explains:
-            _lsoda(watched, y, times - begin, accuracy.restarts, settings)
+        if explains:
+            lsoda(watched, y, times - begin, settings)
         return found, self._failure(y, *last)
 
     def _failure(self, first: Array, t: float, y: Array, rates: Array) -> str:
@@ -147,34 +145,10 @@ class Integrator:
         growth = np.abs(y) / (np.abs(first).max() or 1.0)
         if growth.max() > _HUGE:
             k = int(growth.argmax())
-            return f"{'The state ' * (k < self.count)}{name(k)} blows up near t = {t:.6g}.".replace("an int", "An int")
+            return f"{'The state ' * (k < self.count)}{name(k)} blows up near t = {t:.5g}.".replace("an int", "An int")
         if not finite(rates):
             k = int(np.isfinite(rates).argmin())
             where = f", where it is {y[k]:.3g}" * (k < self.count)
             return f"The rate of {name(k)} is undefined near t = {t:.6g}{where}."
         k = int(np.nan_to_num(np.abs(rates) / np.fmax(np.abs(y), np.abs(first)), posinf=0.0).argmax())
         return f"The integration cannot get past t = {t:.6g}, where {name(k)} changes too fast."
-
-
-def _lsoda(rate: Callable[[Array, float], Array], y: Array, times: Array, restarts: int, settings: Any) -> Array:
-    """y at these times, and NaN from where it fails.
-
-    It begins afresh whenever it has taken many steps. Where the solution is a polynomial, LSODA never revises its first
-    estimate of the stiffness, and would keep to tiny steps for ever."""
-    from scipy.integrate import odeint
-
-    found, done, t = np.full((len(times), len(y)), np.nan), 0, 0.0
-    settings = settings | {"tcrit": times[-1:], "mxstep": _STEPS}
-    for _ in range(restarts):
-        with warnings.catch_warnings(action="ignore"):
-            values, facts = odeint(rate, y, np.append(t, times[done:]), full_output=True, **settings)
-        if facts["message"] == "Integration successful.":
-            found[done:] = values[1:]
-            break
-        behind = (facts["tcur"] < times[done:]) & (times[done:] > t)
-        reached = int(behind.argmax())
-        found[done : done + reached] = values[1 : 1 + reached]
-        before, y, t, done = t, values[1 + reached], facts["tcur"][reached], done + reached
-        if not (facts["message"].startswith("Excess work") and finite(y) and t - before > _HEADWAY * t):
-            break
-    return found

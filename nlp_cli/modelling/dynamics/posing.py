@@ -14,7 +14,7 @@ import numpy as np
 
 from nlp_cli.algebra.compiler import compile_function
 from nlp_cli.algebra.derivatives import Output
-from nlp_cli.algebra.graph import Node
+from nlp_cli.algebra.graph import Graph, Node, ordered
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.fitting import Squares, SummedSquares
@@ -23,7 +23,7 @@ from nlp_cli.core.problems.problem import Problem, Structure
 from nlp_cli.modelling.dynamics.elimination import Eliminated, Elimination
 from nlp_cli.modelling.dynamics.integration import FAIR, Accuracy, Integrator
 from nlp_cli.modelling.dynamics.observations import Observations
-from nlp_cli.modelling.dynamics.slots import OWN, slots_in
+from nlp_cli.modelling.dynamics.slots import OWN, filled, slots_in
 from nlp_cli.modelling.dynamics.system import System
 from nlp_cli.modelling.dynamics.transcription import InTime, Transcription, labels
 from nlp_cli.modelling.fitting.squares import sum_of_squares
@@ -132,12 +132,21 @@ class Posed:
             lower=lower,
             upper=upper,
             variable_families=in_turn([*given.variable_families, *hidden]),
-            objective=on.whole([given.objective])[0],
+            objective=on.whole([self._with_data(given.objective) if self.reduced else given.objective])[0],
             constraints=self._blocks,
             constraint_families=in_turn(
                 [*map(on.constraint_family, self.imposed), *on.equations[1] * (not self.reduced)]
             ),
         )
+
+    def _with_data(self, objective: Output) -> Output:
+        """sum(error**2) is a fit if `error` is a recurrence that holds data, which shows once that is written out."""
+        if any(node.op == "const" and node.size for node in ordered([objective[0]])):
+            return objective
+        system = self.on.system
+        graph = Graph()
+        bodies = filled(graph, [(r.body, r.family.size) for r in system.recurrences], {})
+        return filled(graph, [objective], {r.slot: b for r, (b, _) in zip(system.recurrences, bodies, strict=True)})[0]
 
     def in_steps(self) -> Problem:
         """The simultaneous form with each control constant on each interval."""
