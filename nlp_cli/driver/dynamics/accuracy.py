@@ -23,6 +23,7 @@ _FIRST = 20  # intervals of the first mesh, at least
 _THINNING = 3  # of the integrator's steps to one interval of the first mesh
 _PROBES = np.array([0.08, NODES[1], 0.4, NODES[2], 0.82, 1.0])  # of each interval: its nodes, and between them
 _NODES = np.array([1, 3, 5])  # among the probes
+_BETWEEN = np.vander(np.arange(1, 101) / 100, len(_PROBES)) @ np.linalg.inv(np.vander(_PROBES))  # interpolates them
 _ORDER = 6  # of an interval's own error
 _MOST_PIECES = 6
 _SWITCH, _SWITCHES = 0.2, 12  # a control switches where it moves by this share of its range; so many are followed
@@ -132,10 +133,10 @@ def compared(posed: Posed, x: Array) -> Errors:
 def _outside(posed: Posed, v: Array, points: Points, states: Array, scales: Array) -> Array:
     """For each interval, the largest violation of a constraint for all times, as a share of the size of its terms."""
     on, system, count = posed.on, posed.on.system, len(points.fractions)
-    found = np.zeros(count)
+    found = np.zeros(on.intervals)
     blocks = [block for block in system.given.constraints if on.holds_always(block)]
     if not blocks:
-        return np.zeros(on.intervals)
+        return found
     controls = on.controls_at(v, points)
     time = evaluated([(on.paths(points)[TIME].value, count)], v, count).ravel()
 
@@ -149,9 +150,10 @@ def _outside(posed: Posed, v: Array, points: Points, states: Array, scales: Arra
     for k, block in enumerate(blocks):
         here = values(k, 0.0)
         sizes = np.maximum(_scales(values(k, _NUDGE) - here) / _NUDGE, _scales(here)) * _TYPICAL
-        beyond = np.maximum(block.lower - here, here - block.upper) / np.where(sizes > 0, sizes, 1.0)
-        found = np.fmax(found, beyond.max(axis=1, initial=0.0))
-    return found.reshape(on.intervals, -1).max(axis=1)
+        dense = _BETWEEN @ here.reshape(on.intervals, len(_PROBES), -1)  # a peak may lie just beside a probe
+        beyond = np.maximum(block.lower - dense.min(axis=1), dense.max(axis=1) - block.upper)
+        found = np.fmax(found, (beyond / np.where(sizes > 0, sizes, 1.0)).max(axis=1, initial=0.0))
+    return found
 
 
 def pieces_for_accuracy(errors: Errors) -> Array:
