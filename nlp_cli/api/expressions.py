@@ -23,6 +23,7 @@ class _Converter:
     def __init__(self, origin: str) -> None:
         self.origin = origin
         self.signs: dict[str, tuple[float | None, float | None]] = {}  # the bounds that symbols' assumptions imply
+        self.integers: set[str] = set()
 
     def __call__(self, value: Any) -> Expr:
         if isinstance(value, str):
@@ -33,6 +34,11 @@ class _Converter:
             return self._convert(sp.sympify(value, strict=True))
         except sp.SympifyError:
             raise InputError(f"expected a sympy expression or a number, not {value!r}") from None
+
+    def listed(self, values: Any) -> Expr:
+        if not isinstance(values, Iterable):
+            raise InputError(f"expected a list of values, not {values!r}")
+        return Expr("list", None, tuple(map(self, values)), Snippet.alone("", self.origin), 0, 0)
 
     def _convert(self, value: Any) -> Expr:
         def made(kind: str, detail: Any, args: Iterable[Any] = ()) -> Expr:
@@ -45,8 +51,9 @@ class _Converter:
             return made("number", float(bool(value)))
         if value.is_Symbol or (isinstance(value, sp.Indexed) and all(index.is_Integer for index in value.indices)):
             if value.is_integer:
-                raise InputError(f"{value} is declared an integer, but variables are continuous")
-            self.signs[str(value)] = 0 if value.is_nonnegative else None, 0 if value.is_nonpositive else None
+                self.integers.add(str(value))
+            least = int(bool(value.is_integer and value.is_nonzero))
+            self.signs[str(value)] = least if value.is_nonnegative else None, -least if value.is_nonpositive else None
             return made("name", str(value))
         if isinstance(value, sp.Sum | sp.Product):
             return self._convert(_written_out(value))
@@ -81,11 +88,13 @@ def from_sympy(
     *,
     start: Mapping[Any, float] | None = None,
     bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    values: Mapping[Any, Iterable[float]] | None = None,
     maximize: bool = False,
     name: str = "problem",
 ) -> Model:
     """The free symbols are the variables. Constraints are relations such as `x + y <= 1` or `Eq(x, y)`, in a list or
-    by name. `start` and `bounds` are keyed by symbol or by name; None is no bound."""
+    by name. `start` and `bounds` are keyed by symbol or by name; None is no bound. A symbol made with `integer=True`
+    is whole, and one in `values` takes one of those listed."""
     convert = _Converter(name)
     model = read.ParsedModel(name, Snippet.alone("", name), maximize=maximize)
     model.objective = None if objective is None else convert(objective)
@@ -95,18 +104,19 @@ def from_sympy(
             raise InputError(f"a constraint is simply {row}", None, "Python's == compares at once: write Eq(a, b).")
         model.rows.append(read.Row(None if key is None else Snippet.alone(str(key), name), convert(row)))
     symbols = {part.value: part for expr in model.expressions() for part in expr.walk() if part.kind == "name"}
-    if not all(isinstance(given or {}, Mapping) for given in (start, bounds)):
-        raise InputError("`start` and `bounds` must map symbols to values")
+    if not all(isinstance(given or {}, Mapping) for given in (start, bounds, values)):
+        raise InputError("`start`, `bounds` and `values` must map symbols to values")
     if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in (bounds or {}).values()):
         raise InputError("each of the `bounds` must be a pair (lower, upper)")
     starts = {str(key): value for key, value in (start or {}).items()}
     ends = {str(key): pair for key, pair in (bounds or {}).items()}
-    if stray := next((key for key in (*starts, *ends) if key not in symbols), None):
-        raise InputError(f"'{stray}' has a start or bounds, but is in no expression")
+    lists = {str(key): convert.listed(listed) for key, listed in (values or {}).items()}
+    if stray := next((key for key in (*starts, *ends, *lists) if key not in symbols), None):
+        raise InputError(f"'{stray}' has a start, bounds or values, but is in no expression")
     for key in sorted(symbols, key=natural_order):
         pairs = zip(ends.get(key, (None, None)), convert.signs[key], strict=True)
         given = starts.get(key), *(implied if end is None else end for end, implied in pairs)
-        model.variables.append(
-            read.Variable(symbols[key], *(None if value is None else convert(value) for value in given))
-        )
+        variable = read.Variable(symbols[key], *(None if value is None else convert(value) for value in given))
+        integer = convert(1) if key in convert.integers and key not in lists else None
+        model.variables.append(variable._replace(integer=integer, values=lists.get(key)))
     return Model(ready(Template(model).load(), {}))

@@ -20,6 +20,7 @@ from nlp_cli.core.running.events import Iterate, Listener
 from nlp_cli.core.running.stopping import Halt, load_in_time
 from nlp_cli.driver import derived
 from nlp_cli.driver.answer import inform_for
+from nlp_cli.driver.choice import proves
 from nlp_cli.driver.solve import solve
 from nlp_cli.modelling.loaded import Loaded
 from nlp_cli.modelling.loading.files import Template, load
@@ -171,7 +172,7 @@ def perform(task: Task) -> Finished:
 
 def _from_guess(prepared: Prepared, guess: Guess | None) -> Result | None:
     problem, options = prepared.problem, prepared.options
-    if guess is None or options.classic or options.search or prepared.design:
+    if guess is None or options.classic or options.search or prepared.design or proves(problem, options):
         return None
     if (near := guess.outcome(problem)) is None:
         return None

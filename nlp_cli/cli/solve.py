@@ -18,6 +18,7 @@ from nlp_cli.core.options import Options
 from nlp_cli.core.results.result import Result
 from nlp_cli.core.running.events import Event, Iterate, Listener, Progress
 from nlp_cli.core.running.interrupts import uninterrupted
+from nlp_cli.driver.choice import proves
 from nlp_cli.report.exports import machine
 
 
@@ -73,7 +74,8 @@ def _solve_one(prepared: Prepared) -> Result:
     listeners: list[Listener] = []
     iterates: list[Iterate] = []
     printing, searching = options.iprint > 0 and not options.json, bool(prepared.design or options.search)
-    sketching = printing and options.iprint > 1 and not searching
+    proving = proves(problem, options)
+    sketching = printing and options.iprint > 1 and not searching and not proving
     with ExitStack() as stack:
         if options.trace:
             trace = stack.enter_context(outputs.open_stream(options.trace))
@@ -90,10 +92,11 @@ def _solve_one(prepared: Prepared) -> Result:
         if printing:
             from nlp_cli.report.terminal.guide import GuidePrinter
 
-            listeners.append(guide := GuidePrinter(problem, options, click.echo))
-            if searching:
+            guide = GuidePrinter(problem, options._replace(blocks=False) if proving else options, click.echo)
+            listeners.append(guide)
+            if searching and not proving:
                 listeners.append(_progress_listener(stack, problem.statement.name))
-        if printing and options.iprint == 1 and not searching and sys.stderr.isatty():
+        if printing and (proving or (options.iprint == 1 and not searching)) and sys.stderr.isatty():
             from nlp_cli.report.terminal.progress import progress_line
 
             listeners.append(stack.enter_context(progress_line(sys.stderr, problem.statement.sign)))
@@ -144,6 +147,11 @@ def _report(prepared: Prepared, result: Result, iterates: list[Iterate]) -> None
         from nlp_cli.report.terminal import fitting
 
         fitting.show_picture(console, prepared.problem, result)
+    if "branch_and_bound" in result.details and prepared.options.iprint > 1:
+        from nlp_cli.report.pictures import charts, sketch
+
+        for chart in charts.bounds(result):
+            section(console, sketch.draw(chart, console))
     if len(iterates) > 2:
         from nlp_cli.report.pictures import charts, sketch
 

@@ -41,6 +41,8 @@ class Options(NamedTuple):
     loss: float = 0.0
     quantum: float = 0.0
     search: str | None = None
+    gap: float = 1e-4
+    relax: bool = False
     starts: int | None = None
     seed: int = 0
     zeta: float = 4.0
@@ -142,8 +144,10 @@ TABLE = (  # in the order of --help: everyday flags first
     Option("miter", "Algorithm", "int", "The most iterations.", least=0),
     Option("gradient", "Algorithm", "choice", "Exact derivatives, or finite differences.",
            ("symbolic", "forward", "central")),
-    Option("global", "Global search", "choice", "Search from many starts; es and homotopy are for signal sets.",
-           ("mlsl", "multistart", "es", "homotopy")),
+    Option("global", "Global search", "choice", "prove bounds the optimum by branch and bound. The others search from "
+           "many starts; es and homotopy are for signal sets.", ("prove", "mlsl", "multistart", "es", "homotopy")),
+    Option("gap", "Global search", "float", "The relative gap to the bound that counts as closed.", least=0, most=1),
+    Option("relax", "Global search", "flag", "Treat integer, binary and catalogue variables as continuous."),
     Option("starts", "Global search", "int", "How many starts or sample points.", least=1, most=1_000_000),
     Option("seed", "Global search", "int", "The seed of every random choice.", least=0),
     Option("zeta", "Global search", "float", "The factor in MLSL's critical distance.", least=_TINY),

@@ -49,6 +49,11 @@ def local_method(problem: Problem) -> str:
     return "sqp" if problem.objective.exact else "fsqp"
 
 
+def proves(problem: Problem, options: Options) -> bool:
+    """Whether the run is one of branch and bound."""
+    return options.search == "prove" or bool(problem.discrete and not options.relax)
+
+
 def choose(problem: Problem, options: Options) -> tuple[str, str]:
     """The algorithm, and the reason for it."""
     allowed = [name for name in _PRECEDENCE if keeps_feasible(problem, name) or not options.feasible]

@@ -78,6 +78,8 @@ def search(
     if design is None and name in ("es", "homotopy"):
         asked, *others = (options.spelled("global", each) for each in (name, "mlsl", "multistart"))
         raise InputError(f"{asked} is for signal sets only", None, f"Use {' or '.join(others)}.")
+    if name == "prove":
+        raise InputError(f"{options.spelled('global', name)} cannot take a signal set", None, "Leave it out.")
     region: Any = design or BoxRegion(
         problem, LocalSolver(options._replace(algorithm="auto", classic=False), "fsqp", monitor.remaining())
     )

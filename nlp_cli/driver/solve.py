@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +18,7 @@ from nlp_cli.core.results.result import Outcome, Result, Status
 from nlp_cli.core.running.events import Halt, Listener, Monitor
 from nlp_cli.driver import answer, wording
 from nlp_cli.driver.attempts import LocalRun
-from nlp_cli.driver.choice import choose
+from nlp_cli.driver.choice import choose, proves
 from nlp_cli.driver.derived import add_statistics
 from nlp_cli.driver.judging import Attempt
 
@@ -40,7 +41,9 @@ def solve(
     `near` is a point close to the optimum, with multipliers, to go on from."""
     began = time.perf_counter()
     problem = _with_infinite_bounds(problem, options.bigbnd or (1e10 if options.classic else INFINITE))
-    searching = design is not None or options.search is not None
+    problem = replace(problem, discrete=None) if options.relax and problem.discrete else problem
+    proving = proves(problem, options) and design is None
+    searching = (design is not None or options.search is not None) and not proving
     monitor = Monitor(listeners, options.time_limit, detailed=options.iprint == 3 and not searching)
     run = LocalRun(problem, options, monitor.quiet() if searching else monitor)
     so_far = Result(problem.statement.name, Status.STALLED, warnings=problem.statement.warnings)
@@ -64,7 +67,12 @@ def solve(
         return _concluded(so_far, run, run.solve(so_far.algorithm, start))
 
     try:
-        result = monitor.supervise(problem, work)
+        if proving:
+            from nlp_cli.driver.proving.proof import prove
+
+            result = prove(problem, options, monitor, partial(_concluded, so_far))
+        else:
+            result = monitor.supervise(problem, work)
     except (Halt, KeyboardInterrupt) as halt:
         result = _cut_short(so_far, run, monitor, halt.status if isinstance(halt, Halt) else Status.INTERRUPTED)
     except MemoryError:
@@ -73,6 +81,9 @@ def solve(
         from nlp_cli.driver.searching import qualify
 
         qualify(result)
+    if result.success and not (result.proved_global or searching or proving) and problem.structure.formulas:
+        first, second = (options.spelled("global", name) for name in ("prove", "multistart"))
+        result.advice = f"A better optimum may exist: try {first} or {second}."
     if design:
         result.details["signal_set"] = {"outline": design.outline(), "signals": design.M, "coefficients": design.K}
     result.iterations, result.ncallf, result.ncallc = monitor.iterations, monitor.ncallf, monitor.ncallc

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.checker.infeasibility import Members
-from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.matrices.arrays import Array, Indices
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.proposer.diagnosis import listed
@@ -28,22 +28,29 @@ class Conflict(NamedTuple):
     by_range: bool = False  # one row never reaches its limit, so no point comes nearest
 
 
+def _own_constraints(problem: Problem, members: Members) -> Indices:
+    chosen = members.constraints
+    return chosen[problem.rewriting.owner[chosen] >= 0] if problem.rewriting else chosen
+
+
+def member_names(problem: Problem, members: Members) -> tuple[str, ...]:
+    names = [problem.constraint_name(int(i)) for i in _own_constraints(problem, members)]
+    bounds = sorted([(j, "lower") for j in members.lower.tolist()] + [(j, "upper") for j in members.upper.tolist()])
+    return tuple(dict.fromkeys(names + [f"{problem.variable_name(j)}.{side}" for j, side in bounds]))
+
+
+def summarised(names: tuple[str, ...], worst: str = "") -> str:
+    return listed(_by_family(names, worst))
+
+
 def named(problem: Problem, x: Array, members: Members, proved: bool) -> Conflict:
     """The conflict in the user's terms."""
-    x = problem.starting_at(x).start
-    rows = (
-        members.constraints[problem.rewriting.owner[members.constraints] >= 0]
-        if problem.rewriting
-        else members.constraints
-    )
-    names = [problem.constraint_name(int(i)) for i in rows]
-    bounds = sorted([(j, "lower") for j in members.lower.tolist()] + [(j, "upper") for j in members.upper.tolist()])
-    names += [f"{problem.variable_name(j)}.{side}" for j, side in bounds]
+    x, rows = problem.starting_at(x).start, _own_constraints(problem, members)
     misses = np.nan_to_num(problem.violations(problem.constraints.values(x))[rows])
     order = np.argsort(-misses, kind="stable")
     missed = tuple(rows[order[misses[order] >= _SLIGHT * misses.max()]].tolist())
     linear = bool(problem.linear[members.constraints].all())
-    return Conflict(x, tuple(dict.fromkeys(names)), proved, members.minimal, linear, missed)
+    return Conflict(x, member_names(problem, members), proved, members.minimal, linear, missed)
 
 
 def _by_family(names: tuple[str, ...], worst: str) -> list[str]:
@@ -74,7 +81,7 @@ def account(problem: Problem, conflict: Conflict, options: Options) -> str:
         search = options.spelled("global", "multistart")
         standing = f"This is a local finding: nonlinear rows may hold elsewhere, so try another start or {search}."
     return (
-        f"{listed(_by_family(conflict.names, problem.constraint_name(worst)))} cannot hold{' together' * several}. "
+        f"{summarised(conflict.names, problem.constraint_name(worst))} cannot hold{' together' * several}. "
         f"The point shown comes nearest: it misses {problem.constraint_name(worst)} by {miss:.3g}{more}. {standing}"
         + ("" if conflict.minimal else " It was not checked that every member is needed.")
     )

@@ -26,6 +26,9 @@ class Variable(NamedTuple):
     lower: Expr | None = None
     upper: Expr | None = None
     fixed: Expr | None = None
+    integer: Expr | None = None
+    binary: Expr | None = None
+    values: Expr | None = None
 
 
 class Row(NamedTuple):

@@ -71,7 +71,7 @@ def problem_schema() -> dict[str, Any]:
         "sets": ("Lists of names or numbers, and ranges.", _one_or_many(_mapping(_VALUE))),
         "parameters": ("Constants, lists and families; --set overrides them.", constants),
         "data": ("Tables, whose columns become vectors and keys.", _one_or_many(table, _mapping(table))),
-        "variables": ("The unknowns, with optional start, lower and upper.", _one_or_many(_SCALAR, _mapping(variable))),
+        "variables": ("The unknowns, with their starts, bounds and kinds.", _one_or_many(_SCALAR, _mapping(variable))),
         "define": ("Named expressions, families and functions, which may use variables.", constants),
         "minimize": ("The objective, to be made small.", _SCALAR),
         "maximize": ("The objective, to be made large.", _SCALAR),

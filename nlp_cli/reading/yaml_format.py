@@ -6,6 +6,7 @@ import os
 import re
 
 from nlp_cli.core.errors import InputError
+from nlp_cli.core.options import SWITCHES
 from nlp_cli.reading.model import EXPECT_KEYS, Declaration, ParsedModel, Row, Variable
 from nlp_cli.reading.parser import parse, parse_heading
 from nlp_cli.reading.settings import read_options
@@ -20,7 +21,7 @@ MODEL_KEYS = ("data", "variables", "define", "minimize", "maximize", "subject_to
 _ABOUT_KEYS = ("name", "description", "source")
 KEYS = (*_ABOUT_KEYS, "sets", "parameters", *MODEL_KEYS, "signal_set", "algorithm", "options", "expect")
 ALIASES = {"minimise": "minimize", "maximise": "maximize", "constraints": "subject_to", "$schema": "$schema"}
-VARIABLE_KEYS = ("start", "lower", "upper", "fixed")
+VARIABLE_KEYS = ("start", "lower", "upper", "fixed", "integer", "binary", "values")
 MATRIX_KEYS = ("file", *LAYOUT_KEYS)
 DATA_KEYS = ("file", "columns", "key", *LAYOUT_KEYS)
 EXPECTED_VALUES = ("x", "defined")
@@ -109,8 +110,15 @@ def _variables(item: Item) -> list[Variable]:
         for key, entry in part.pairs("variables"):
             is_start = entry.kind not in ("mapping", "empty")
             fields = {"start": entry} if is_start else entry.fields(f"the variable '{key.text}'", VARIABLE_KEYS)
-            variables.append(Variable(parse_heading(key), **{k: _attribute(v, k) for k, v in fields.items()}))
+            variables.append(Variable(parse_heading(key), **{k: _variable_attribute(v, k) for k, v in fields.items()}))
     return variables
+
+
+def _variable_attribute(item: Item, what: str) -> Expr:
+    is_switch = what in ("integer", "binary") and item.kind == "text" and item.snippet.text.lower() in SWITCHES
+    if is_switch:
+        return word(item, what)._replace(kind="number", value=float(SWITCHES[item.snippet.text.lower()]))
+    return _attribute(item, what)
 
 
 def _attribute(item: Item, what: str) -> Expr:

@@ -11,6 +11,7 @@ import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array, Indices, Mask
 from nlp_cli.core.problems.convexity import Convexity
+from nlp_cli.core.problems.discrete import Discrete
 from nlp_cli.core.problems.families import label
 from nlp_cli.core.problems.fitting import Formula, Squares
 from nlp_cli.core.problems.function import Function
@@ -46,6 +47,7 @@ class Structure(NamedTuple):
     squares: Squares | None = None  # the same objective, where it is a sum of squares
     formula: Formula | None = None  # of the residuals of `squares`, or else of the l1 terms
     typical: Array | None = None  # each variable's scale
+    formulas: Any = None  # the expressions themselves, for SCIP; None for a black box
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,7 @@ class Problem:
     weights: Array | None = None  # positive
     constant_objective: bool = False  # `objective` ignores x: a pure l1 fit, or a search for a feasible point
     rewriting: Rewriting | None = None
+    discrete: Discrete | None = None  # which local solvers and the checker ignore
     facts: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # see `once_per_problem`
 
     def knowing(self, **structure: Any) -> Problem:

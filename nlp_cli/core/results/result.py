@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.matrices.arrays import Array, Mask
 from nlp_cli.core.problems.tables import TableRead
 from nlp_cli.core.results.entries import NO_ENTRIES, TIDY_COLUMNS, Entries, positions
 
@@ -97,8 +97,11 @@ class Result:
     violation: float | None = None
     ktnorm: float | None = None
     second_order: str | None = None  # "strict", "weak" (flat in some direction), "fails", or None if not examined
-    proof: str | None = None  # "interval", "convexity" or "f-lipschitz", if one holds for an optimum
+    proof: str | None = None  # "interval", "convexity", "f-lipschitz" or "bound", if one holds for an optimum
     proved_global: bool = False
+    bound: float | None = None  # no point is better; known only from branch and bound
+    gap: float | None = None  # between the objective and that bound, relative to the objective
+    discrete: Mask | None = None  # the variables that were fixed for the checker, and so for the multipliers
     resolution: Array | None = None  # for each variable, the change that the verdict cannot tell from none
     objective_resolution: float = 0.0
     conflict: tuple[str, ...] = ()
@@ -109,6 +112,7 @@ class Result:
     solve_seconds: float = 0.0
     warnings: tuple[str, ...] = ()  # about the problem as written
     notes: list[str] = field(default_factory=list)  # the warnings, then turns that the run took
+    advice: str = ""  # how to look for a better optimum than a local one
     details: dict[str, Any] = field(default_factory=dict)  # by topic: "l1", "search", ...; JSON types and arrays
     parameters: dict[str, str] = field(default_factory=dict)  # the values that a sweep gave this run
     error: InputError | None = None

@@ -51,7 +51,17 @@ class Progress(NamedTuple):
     best: float | None
 
 
-Event: TypeAlias = Started | Iterate | Detail | Progress
+class Bounds(NamedTuple):
+    """How far branch and bound has come. The values have the user's sign, and are None until there is one."""
+
+    seconds: float
+    nodes: int
+    best: float | None
+    bound: float | None
+    gap: float | None
+
+
+Event: TypeAlias = Started | Iterate | Detail | Progress | Bounds
 Listener: TypeAlias = Callable[[Event], None]
 T = TypeVar("T")
 

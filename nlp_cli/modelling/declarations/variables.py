@@ -11,11 +11,13 @@ import numpy as np
 
 from nlp_cli.algebra.graph import Node, spread
 from nlp_cli.core.matrices.arrays import Array, Mask
+from nlp_cli.core.problems.discrete import Discrete
 from nlp_cli.core.problems.families import Family
 from nlp_cli.core.running import limits
 from nlp_cli.modelling.declarations.headings import family_of, fitted, heading_index, over_heading
 from nlp_cli.modelling.indexing.index import Index, Members
 from nlp_cli.modelling.indexing.scope import Scope
+from nlp_cli.modelling.indexing.symbols import is_name
 from nlp_cli.modelling.language.context import Context
 from nlp_cli.reading.model import ParsedModel, Variable
 from nlp_cli.reading.syntax import Expr
@@ -30,6 +32,7 @@ class Declared(NamedTuple):
     upper: Array
     unstarted: Mask  # where the file gives no start
     keys: Index | None
+    discrete: Discrete | None = None
 
 
 def declare(context: Context, variable: Variable, first: int) -> Declared:
@@ -46,6 +49,15 @@ def declare(context: Context, variable: Variable, first: int) -> Declared:
     start, lower, upper = map(attribute, variable[1:4], (math.nan, -math.inf, math.inf))
     if variable.start and np.isinf(start).any():
         raise variable.start.error("a start must be a finite number")
+    catalogues: dict[int, Array] = {}
+    integer, binary = (_switch(given, attribute(given, 0.0)) for given in (variable.integer, variable.binary))
+    if binary.any():
+        lower, upper = np.where(binary, np.maximum(lower, 0), lower), np.where(binary, np.minimum(upper, 1), upper)
+    if variable.values:
+        if (integer | binary).any():
+            raise variable.values.error("a variable with `values` cannot also be `integer` or `binary`", "Keep one.")
+        catalogues = dict(enumerate(_catalogues(context, variable.values, scope, index)))
+    discrete = Discrete(np.flatnonzero(integer | binary | bool(catalogues)), catalogues)
     if variable.fixed:
         fixed = attribute(variable.fixed, math.nan)
         if (outside := (fixed < lower) | (fixed > upper) | np.isinf(fixed)).any():
@@ -57,7 +69,53 @@ def declare(context: Context, variable: Variable, first: int) -> Declared:
         message = f"the bounds of {family.label(k)} cross: lower is {lower[k]:.10g} and upper is {upper[k]:.10g}"
         raise (variable.lower or variable.upper or heading).error(message, "Swap them, or widen one.")
     unstarted = np.isnan(start)
-    return Declared(family, np.where(unstarted, 0.0, start), lower, upper, unstarted, index)
+    declared = Declared(family, np.where(unstarted, 0.0, start), lower, upper, unstarted, index)
+    return _restricted(declared, discrete, variable) if len(discrete.variables) else declared
+
+
+def _switch(given: Expr | None, values: Array) -> Mask:
+    if given and not np.isin(values, (0, 1)).all():
+        raise given.error(f"expected true or false, not '{given.text}'")
+    return values != 0
+
+
+def _catalogues(context: Context, given: Expr, scope: Scope, index: Index | None) -> list[Array]:
+    """Each member's values: one list for all, or a list for each, such as `sizes[p, :]` or {a: [1, 2], b: [3]}."""
+    count = index.size if index else 1
+    if given.kind == "mapping" and index and index.rank == 1:
+        lists = dict(zip((key for key, *_ in given.value), given.args, strict=True))
+        labels = [index.label(k, context.symbols) for k in range(count)]
+        if strays := sorted(set(labels) ^ set(lists)):
+            raise given.error(f"`values` needs a list for each member and no other, but they differ in '{strays[0]}'")
+        return [_catalogues(context, lists[label], Scope(), None)[0] for label in labels]
+    found = over_heading(context, given, scope)
+    values = found.values if isinstance(found, Members) else found
+    if isinstance(values, Node):
+        raise given.error("`values` must be constant, but this depends on the variables")
+    if values is None or np.any(is_name(values)) or not np.isfinite(values).all() or not np.size(values):
+        raise given.error("`values` must be a list of finite numbers", "Write {values: [0.5, 0.75, 2]}.")
+    if not isinstance(found, Members):
+        return list(spread(values, count)[:, None])
+    if found.blocks is None:
+        return [np.unique(values)] * count
+    return [np.unique(block) for block in np.reshape(values, (-1, found.index.size))[found.blocks]]
+
+
+def _restricted(declared: Declared, discrete: Discrete, variable: Variable) -> Declared:
+    """A catalogue's ends become bounds. An integer's stay as written, for the sake of the relaxation."""
+    family, least, most = declared.family, discrete.ceil(declared.lower), discrete.floor(declared.upper)
+    if (least > most).any():
+        k = int((least > most).argmax())
+        low, high = declared.lower[k], declared.upper[k]
+        where = f"is fixed at {low:.10g}" if low == high else f"lies between {low:.10g} and {high:.10g}"
+        what = "none of its `values`" if discrete.catalogues else "no whole number"
+        raise (variable.fixed or variable.values or variable.lower or variable.heading).error(
+            f"{family.label(k)} {where}, which leaves it {what}"
+        )
+    if discrete.catalogues:
+        declared = declared._replace(lower=least, upper=most)
+    catalogues = {family.first + k: values for k, values in discrete.catalogues.items()}
+    return declared._replace(discrete=Discrete(family.first + discrete.variables, catalogues))
 
 
 def _attribute(context: Context, given: Expr, scope: Scope, index: Index | None, default: float) -> Any:

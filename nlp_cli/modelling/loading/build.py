@@ -10,6 +10,7 @@ import numpy as np
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Node
 from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.problems.discrete import Discrete
 from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.problems.statement import Defined, Sides
@@ -39,6 +40,7 @@ def formulate(names: Namespace, edit: Edit | None) -> Formulation:
     variables = start, lower, upper, tuple(declared.family for declared in names.declared)
     families = _in_turn([Family(b.name, 0, len(b.lower), b.subscripts, b.labels) for b in written])
     given = Formulation(model.name, names.lowering.graph, *variables, objective, model.maximize, written, families)
+    given = given._replace(discrete=Discrete.joined([declared.discrete for declared in names.declared]))
     return edit(given) if edit else given
 
 

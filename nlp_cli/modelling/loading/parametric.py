@@ -31,6 +31,7 @@ from nlp_cli.modelling.indexing.index import Members
 from nlp_cli.modelling.loaded import Loaded
 from nlp_cli.modelling.loading.build import defined_values, formulate, sides_of
 from nlp_cli.modelling.loading.translation import Reading
+from nlp_cli.modelling.passes.formulas import Formulas
 from nlp_cli.modelling.passes.formulation import Edit
 
 _NUDGE = 1e-4 * np.pi  # relative; far above rounding, and no number that a model would single out
@@ -143,9 +144,9 @@ class Parametric:
         convex = (
             found.problem.structure.convex if compiled.keeps_curvature else _ProvedLater(lambda: self._plain(values))
         )
-        return found._replace(
-            problem=compiled.bound(found.problem, values).knowing(convex=convex).stating(explain=explain)
-        )
+        formulas = Formulas(lambda: self._plain(values).problem.structure.formulas)  # type: ignore[union-attr]
+        problem = compiled.bound(found.problem, values).knowing(convex=convex, formulas=formulas)
+        return found._replace(problem=problem.stating(explain=explain))
 
     def _compile(self, values: Array) -> None:
         try:

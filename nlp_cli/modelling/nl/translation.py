@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from nlp_cli.algebra.compiler import compile_function
+from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Graph, TooLarge
 from nlp_cli.core.errors import InputError, Place
 from nlp_cli.core.files import Files
 from nlp_cli.core.matrices.arrays import Array, Indices
+from nlp_cli.core.problems.discrete import Discrete
 from nlp_cli.core.problems.problem import Problem, Rewriting
 from nlp_cli.modelling.fitting.recognition import annotate
 from nlp_cli.modelling.loaded import Loaded
@@ -97,6 +99,8 @@ def _translated(model: NlModel, path: str, edit: Edit | None) -> Translated:
     outline = Formulation(
         name, graph, start, low, high, variable_families, (0, None), model.maximize, [], constraint_families
     )
+    integers = np.flatnonzero(np.isin(variables, [j for span in header.integers for j in span]))
+    outline = outline._replace(discrete=Discrete.joined([Discrete(integers, {})]))
     if edit:  # it takes rows out of families, so each row stands there as its number
         members = (rows[family.span] for family in constraint_families)
         outline = edit(outline._replace(constraints=[Block("", m, len(m), lower[m], upper[m]) for m in members]))
@@ -145,13 +149,14 @@ def _in_order(problem: Problem, graph: Graph, blocks: list[Block], places: list[
     if (moved[1:] > moved[:-1]).all():
         return problem
     parts = (added_into(graph, block.value, to, len(moved)) for block, to in zip(blocks, places, strict=True))
-    rows = compile_function(graph, [(graph.linear((1.0, part) for part in parts), len(moved))], problem.n)
+    outputs: list[Output] = [(graph.linear((1.0, part) for part in parts), len(moved))]
+    rows = compile_function(graph, outputs, problem.n)
     written, order = problem.rewriting or problem, np.argsort(moved)
     lower, upper = written.constraint_lower[order], written.constraint_upper[order]
     if not (problem.rewriting or problem.structure.norms or problem.structure.switches):
         return replace(
             problem, constraints=rows, constraint_lower=lower, constraint_upper=upper, linear=problem.linear[order]
-        )
+        ).knowing(formulas=problem.structure.formulas.with_constraints(outputs))
     # Other functions are laid out by block too, so the solvers keep that order, and only the answer is moved.
     if problem.rewriting:
         owner, helpers = np.append(moved, -1)[problem.rewriting.owner], problem.rewriting.helpers

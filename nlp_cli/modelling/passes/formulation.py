@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Graph, Value
 from nlp_cli.core.matrices.arrays import Array, Indices
+from nlp_cli.core.problems.discrete import Discrete
 from nlp_cli.core.problems.families import Family, Labels
 
 
@@ -38,6 +39,7 @@ class Formulation(NamedTuple):
     maximize: bool
     constraints: list[Block]
     constraint_families: tuple[Family, ...]
+    discrete: Discrete | None = None
 
 
 Edit: TypeAlias = Callable[[Formulation], Formulation]

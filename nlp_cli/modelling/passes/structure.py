@@ -18,6 +18,7 @@ from nlp_cli.core.problems.statement import Statement
 from nlp_cli.modelling.fitting.recognition import recognised
 from nlp_cli.modelling.passes import kinks
 from nlp_cli.modelling.passes.convexity import GraphConvexity
+from nlp_cli.modelling.passes.formulas import Expressions, Formulas
 from nlp_cli.modelling.passes.formulation import Block, Formulation, numbered
 from nlp_cli.modelling.passes.norms import exposed
 from nlp_cli.modelling.passes.switches import opened
@@ -49,7 +50,7 @@ def assemble(given: Formulation) -> Assembled:
     degrees = [spread(block.value.degree if isinstance(block.value, Node) else 0, block.size) for block in solved]
     outputs = objective + residuals + _outputs(solved)
     nodes, left = ordered(value for value, _ in outputs), kinks.remaining(outputs)
-    smooth = not (left or any(node.op == "call" and OPERATORS[node.data].switch and not node.is_kink for node in nodes))
+    smooth = is_smooth(nodes, left)
     lower, upper = np.append(lower, np.full(helpers, -math.inf)), np.append(upper, np.full(helpers, math.inf))
     problem = Problem(
         np.append(start, np.zeros(helpers)),
@@ -64,6 +65,7 @@ def assemble(given: Formulation) -> Assembled:
         weights=weights,
         constant_objective=not any(isinstance(piece, Node) for piece, _ in objective),
         rewriting=rewriting,
+        discrete=given.discrete,
         statement=Statement(
             given.name,
             variable_families=given.variable_families,
@@ -77,10 +79,15 @@ def assemble(given: Formulation) -> Assembled:
             transcendental=_transcendental(nodes, n),
             norms=exposed(graph, objective, solved, lower, upper),
             convex=GraphConvexity(objective, residuals, solved, lower, upper),
+            formulas=Formulas(Expressions(objective, residuals, _outputs(solved))),
         ),
     )
     problem = recognised(problem, graph, objective, residuals)
     return Assembled(problem.starting_at(start), nodes, left, absolute)
+
+
+def is_smooth(nodes: list[Node], kinked: list[Node]) -> bool:
+    return not (kinked or any(node.op == "call" and OPERATORS[node.data].switch and not node.is_kink for node in nodes))
 
 
 def _transcendental(nodes: list[Node], n: int) -> Mask:

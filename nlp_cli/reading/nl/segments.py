@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from nlp_cli.reading.nl.records import Records, runs
 from nlp_cli.reading.nl.text import text_records
 from nlp_cli.reading.nl.trees import Trees, read_trees
 
-_CONTINUOUS = "nlp solves continuous problems only."
+_BY_BINARIES = "Write them with binary variables instead."
 _LIMIT_WIDTHS = np.array([3, 2, 2, 1, 2, 3])  # the numbers in a line of limits of each kind, the kind included
 _RANGE, _UPPER, _LOWER, _FREE, _EQUAL, _COMPLEMENTS = range(6)
 _ORDERED_SETS = {"sos", "sosno"}  # the suffixes that carry them
@@ -65,10 +64,6 @@ def read_nl(path: str, files: Files) -> NlModel:
     columns = Labels(path, ".col", header.variables, 0, files)
     if not header.variables:
         raise InputError("the problem has no variables", Place(path))
-    if count := sum(map(len, header.integers)):
-        names = ", ".join(columns[j] for j in islice(chain(*header.integers), 3)) + ", ..." * (count > 3)
-        hint = f"{_CONTINUOUS} Fix them, or declare them continuous if the relaxation is what you want."
-        raise InputError(f"integer variables are not supported; the model has {count:,} ({names})", Place(path), hint)
     if header.binary:
         from nlp_cli.reading.nl.binary import binary_records
 
@@ -97,9 +92,9 @@ class _Segments:
         header, records = self.header, self.records
         n, m = header.variables, header.rows
         if len(logical := self._heads("L")):
-            raise InputError("logical constraints are not supported", records.place(logical[0]), _CONTINUOUS)
+            raise InputError("logical constraints are not supported", records.place(logical[0]), _BY_BINARIES)
         if _ORDERED_SETS & set(records.suffixes):
-            hint = f"{_CONTINUOUS} AMPL also writes such sets for piecewise-linear terms, unless pl_linearize is 0."
+            hint = f"{_BY_BINARIES} AMPL also writes such sets for piecewise-linear terms, unless pl_linearize is 0."
             raise InputError("special ordered sets (SOS) are not supported", Place(self.path), hint)
         trees, owners, defined = self._expressions()
         linear = [

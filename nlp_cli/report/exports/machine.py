@@ -89,8 +89,12 @@ def as_dict(result: Result) -> dict[str, Any]:
         "second_order": result.second_order,
         "proof": result.proof,
         "global": result.proved_global,
+        "bound": result.bound,
+        "gap": result.gap,
         "notes": result.notes,
     }
+    if result.advice:
+        found["advice"] = result.advice
     if result.data:
         found["data"] = [read._asdict() for read in result.data]
     if result.sensitivity is not None:
@@ -124,6 +128,7 @@ def csv_row(result: Result) -> dict[str, Any]:
         "seconds": round(result.load_seconds + result.solve_seconds, 6),
         "message": result.message,
     }
+    fixed |= {"bound": result.bound, "gap": result.gap} if "branch_and_bound" in result.details else {}
     row |= _swept(result, {*row, *fixed}) | fixed
     left_out = []
     for prefix, entries in (("x", result.variables), ("defined", result.definitions)):

@@ -30,6 +30,17 @@ def convergence(problem: Problem, iterates: Sequence[Iterate]) -> Chart:
     return Chart("Convergence", "iteration", "", series, logarithmic=True, whole_x=True)
 
 
+def bounds(result: Result) -> list[Chart]:
+    """How the best value and the bound closed in, if either was ever known. Each holds until the next."""
+    history, series = result.details["branch_and_bound"]["history"], []
+    seconds = np.array([entry["seconds"] for entry in history] + [result.solve_seconds])
+    for name in ("best", "bound"):
+        values = np.array([entry[name] for entry in history], float).repeat(2)
+        if (known := ~np.isnan(values)).any():
+            series.append(Series(name, "line", seconds.repeat(2)[1:-1][known], values[known]))
+    return [Chart("Best value and bound", "seconds", "objective", series)] if series else []
+
+
 def variables(problem: Problem, iterates: Sequence[Iterate]) -> Chart:
     steps, shown = np.array([point.iteration for point in iterates], float), range(min(problem.declared, 10))
     series = [

@@ -35,6 +35,9 @@ def of_run(problem: Problem, result: Result, iterates: Sequence[Iterate], wanted
         ]
     if "signal_set" in result.details:
         return [charts.constellation(result)]
+    if "branch_and_bound" in result.details:
+        answer = fit_charts(problem, result) or [family_chart(*pair) for pair in list(families.values())[: _MOST - 1]]
+        return [*answer, *charts.bounds(result)] or [charts.variables(problem, iterates)]
     if fits := fit_charts(problem, result):
         return fits
     if problem.n == problem.declared == 2:

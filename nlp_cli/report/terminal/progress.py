@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-from nlp_cli.core.running.events import Event, Iterate, Listener, Started
+from nlp_cli.core.running.events import Bounds, Event, Iterate, Listener, Started
 
 _QUIET = 1.0  # seconds before it first appears
 _REDRAW = 0.1
@@ -36,6 +36,12 @@ def progress_line(stream: TextIO, sign: float, quiet: float = _QUIET) -> Iterato
             state = "seeking feasibility" if event.objective is None else f"objective {sign * event.objective:.8g}"
             place = f"{now - began:.0f} s, {algorithm} iteration {event.iteration}"
             draw(f"{place}: {state}, violation {event.violation:.1e}")
+        elif isinstance(event, Bounds) and (now := time.monotonic()) >= due:
+            due = now + _REDRAW
+            best = "no point yet" if event.best is None else f"best {event.best:.8g}"
+            bound = "no bound yet" if event.bound is None else f"bound {event.bound:.8g}"
+            gap = "" if event.gap is None else f", gap {100 * event.gap:.3g}%"
+            draw(f"{now - began:.0f} s, {event.nodes:,} nodes: {best}, {bound}{gap}")
 
     try:
         yield listen

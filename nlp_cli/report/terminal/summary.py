@@ -24,17 +24,22 @@ def show(console: Console, result: Result, full: bool = False) -> None:
     listings.show(console, result, full)
     priced = result.success and not result.without_objective
     if priced and (result.constraints.active.any() or result.variables.active.any()):
-        section(console, text("A multiplier is the change in the optimum per unit rise in that limit.", "dim"))
+        held = "" if result.discrete is None else ", with the discrete variables held at these values"
+        section(console, text(f"A multiplier is the change in the optimum per unit rise in that limit{held}.", "dim"))
     if result.sensitivity:
         rates = ((name, "none" if rate is None else number(rate, 6)) for name, rate in result.sensitivity.items())
         section(console, table(("Parameter", "Change in the optimum per unit rise"), rates))
     details.show(console, result)
     if result.notes:
         section(console, *(text(f"Note: {note}", "yellow") for note in result.notes))
+    if result.advice:
+        section(console, text(result.advice, "dim"))
+    nodes = result.details.get("branch_and_bound", {}).get("nodes")
     closing = [
         *data_lines(result),
         f"Algorithm: {result.algorithm}" + ("." if result.took_over else f", because {result.reason}."),
-        f"{plural(result.iterations, 'iteration')}; {result.ncallf:,} objective and {result.ncallc:,} "
+        ("" if nodes is None else f"{plural(nodes, 'node')}; locally, ")
+        + f"{plural(result.iterations, 'iteration')}; {result.ncallf:,} objective and {result.ncallc:,} "
         "constraint evaluations.",
         f"Loaded in {duration(result.load_seconds)}, solved in {duration(result.solve_seconds)}.",
     ]

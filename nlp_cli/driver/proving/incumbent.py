@@ -1,0 +1,183 @@
+"""The best point so far. Whoever proposes one, its discrete variables are fixed, the others are solved for locally, and
+the checker judges the outcome."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from nlp_cli.checker.pieces import piece, sides_at
+from nlp_cli.core.errors import InputError
+from nlp_cli.core.matrices.arrays import Array, finite
+from nlp_cli.core.options import Options
+from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.results.result import Outcome, Status
+from nlp_cli.core.running.events import Halt, Monitor
+from nlp_cli.driver import choice
+from nlp_cli.driver.attempts import LocalRun
+from nlp_cli.driver.judging import Attempt, Judge
+from nlp_cli.driver.restarts import solved_aside
+from nlp_cli.proposer.verdict import appraise
+
+T = TypeVar("T")
+
+_AT_JUMP = 1e-5  # of its terms: an argument so near its breakpoint may be on it, within SCIP's tolerance
+_ITERATIONS = 150  # for a quick local solve; most that need more end nowhere
+
+
+class Found(NamedTuple):
+    """A local solve of the problem with its discrete variables fixed."""
+
+    run: LocalRun
+    attempt: Attempt
+
+    @property
+    def x(self) -> Array:
+        return self.attempt.verdict.x
+
+    @property
+    def value(self) -> float:
+        return self.attempt.verdict.value if self.attempt.verdict.feasible else np.inf
+
+    @property
+    def is_verified(self) -> bool:
+        return self.attempt.status is Status.OPTIMAL
+
+
+def fixed_at(problem: Problem, x: Array) -> Problem:
+    """The continuous problem that is left, with each discrete variable at its value nearest to x."""
+    if not (discrete := problem.discrete):
+        return problem
+    lower, upper, chosen = problem.lower.copy(), problem.upper.copy(), discrete.variables
+    nearest = discrete.nearest(np.clip(x, discrete.ceil(lower), discrete.floor(upper)))
+    lower[chosen] = upper[chosen] = nearest[chosen]
+    return replace(problem, lower=lower, upper=upper, discrete=None).starting_at(problem.start)
+
+
+class Incumbent:
+    """`lowest` is the best feasible point, and `verified` the best that is also a local optimum."""
+
+    def __init__(self, problem: Problem, options: Options, monitor: Monitor) -> None:
+        self.problem, self.options, self.monitor = problem, options, monitor
+        self.lowest: Found | None = None
+        self.verified: Found | None = None
+        self.unbounded: Found | None = None
+        self.seconds = np.inf  # for each local solve
+
+    @property
+    def value(self) -> float:
+        return self.lowest.value if self.lowest else np.inf
+
+    @property
+    def best(self) -> Found | None:
+        """The verified point, unless the other is clearly lower."""
+        found = self.verified
+        return found if found and found.value <= self.value + found.attempt.verdict.margin else self.lowest
+
+    def aside(self, work: Callable[[Monitor], T]) -> T | None:
+        """Local work within its share of the time; None if that ran out. Its counts are added to the run's."""
+        whole, own = self.monitor, Monitor(time_limit=min(self.seconds, self.monitor.remaining()))
+        try:
+            return work(own)
+        except Halt:
+            if own.remaining():  # it came from outside
+                raise
+            return None
+        finally:
+            whole.iterations += own.iterations
+            whole.ncallf, whole.ncallc = whole.ncallf + own.ncallf, whole.ncallc + own.ncallc
+            whole.check_time()
+
+    def solved(self, posed: Problem, x: Array, thorough: bool = False) -> Found | None:
+        """A local solve of a continuous problem. If it is run from a point that may be the answer, that is tried first."""
+
+        def work(monitor: Monitor) -> Found:
+            run, algorithm = LocalRun(posed, self.options, monitor, thorough), self._algorithm(posed)
+            if not thorough and appraise(posed, Outcome(x)).feasible:
+                attempt = Judge(posed, self.options, monitor, thorough)(algorithm, Outcome(x))
+                if attempt.status is Status.OPTIMAL or (posed.lower == posed.upper).all():
+                    return Found(run, attempt)
+            return Found(run, run.solve(algorithm, x))
+
+        return self.aside(work)
+
+    def _algorithm(self, posed: Problem) -> str:
+        try:
+            return choice.choose(posed, self.options)[0]
+        except InputError:  # the one that was asked for takes the problem, but not this form of it
+            return choice.local_method(posed)
+
+    def settle(self, x: Array, thorough: bool = False) -> Found | None:
+        """The best that comes of a proposed point, which is kept if it is the best so far."""
+        fixed, best = fixed_at(self.problem, x), None
+        x = fixed.starting_at(x).start
+        if (fixed.lower == fixed.upper).all() and not appraise(fixed, Outcome(x)).defined:
+            return None
+        for posed in self._forms(fixed):
+            for start in self._starts(posed, x):
+                if found := self.solved(posed, start, thorough):
+                    self.keep(found)
+                    best = min(best or found, found, key=lambda one: (not one.is_verified, one.value))
+            if best and (best.is_verified or self.unbounded):
+                break
+        return best
+
+    def _forms(self, fixed: Problem) -> Iterator[Problem]:
+        """Fixed by bounds, which needs no compiling; then, or at once if there are switches, by substitution."""
+        may_freeze = self.problem.discrete and not fixed.affine and self._expressions
+        if not (may_freeze and fixed.structure.switches):
+            yield fixed
+        if may_freeze:
+            from nlp_cli.modelling.passes.freezing import frozen
+
+            yield frozen(fixed, self._expressions)
+
+    @cached_property
+    def _expressions(self) -> Any:
+        return self.problem.structure.formulas and self.problem.structure.formulas()
+
+    def _starts(self, posed: Problem, x: Array) -> Iterator[Array]:
+        """x; and before it, if it is next to a jump, the best point that is exactly on that."""
+        if switches := posed.structure.switches:
+            u, _, _ = sides_at(posed, x)
+            jacobian = switches.constraints.jacobian(np.append(x, u))[posed.constraints.size :, : posed.n]
+            sizes = abs(jacobian) @ np.maximum(np.abs(x), np.minimum(posed.upper - posed.lower, 1.0))
+            near = switches.jumps & (np.abs(u - switches.nearest(u)) <= _AT_JUMP * sizes)
+            if near.any():
+                border = piece(posed, np.where(near, switches.nearest(u), u), switches.jumps & np.isfinite(u))
+                if (outcome := self.aside(lambda monitor: solved_aside(border, x, monitor))) and finite(outcome.x):
+                    yield outcome.x
+        yield x
+
+    def explore(self, x: Array) -> None:
+        """A quick local solve, which is judged only if it seems to beat the best."""
+        posed = fixed_at(self.problem, x)
+        method, start = choice.solver(choice.local_method(posed)), posed.starting_at(x)
+
+        def work(monitor: Monitor) -> Outcome | None:
+            try:
+                return method(start, Options(miter=_ITERATIONS), monitor)
+            except np.linalg.LinAlgError:
+                return None
+
+        outcome = self.aside(work)
+        if outcome and finite(outcome.x) and outcome.stop not in (Status.INFEASIBLE, Status.EVALUATION_ERROR):
+            target = self.verified.value - self.verified.attempt.verdict.margin if self.verified else np.inf
+            if posed.value(outcome.x) < target and (outcome.stop is None or appraise(posed, outcome).feasible):
+                self.settle(outcome.x)
+
+    def keep(self, found: Found) -> None:
+        if found.attempt.status is Status.UNBOUNDED:
+            self.unbounded = found
+            return
+        if found.is_verified and (not self.verified or found.value < self.verified.value):
+            self.verified = found
+        if found.value < self.value:
+            self.lowest = found
+            self.monitor.visit(found.x, found.value, found.run.problem.violation(found.x))
+        if better := found.run.better:
+            self.keep(Found(replace(found.run, better=None), Attempt("", Outcome(better.x), better, Status.STALLED)))
