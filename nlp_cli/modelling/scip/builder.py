@@ -54,7 +54,7 @@ class Builder:
         if not (job.discrete and is_discrete and (is_listed or high - low < _MOST_CHOICES)):
             return x
         choice = Choice(x, job.discrete.values(j, low, high))
-        if is_listed or (low, high) == (0, 1):
+        if is_listed:
             self.indicators(choice)
         return x.tabulated(choice, choice.values)
 

@@ -18,6 +18,8 @@ from nlp_cli.modelling.scip.functions import written
 from nlp_cli.modelling.scip.job import Job
 from nlp_cli.modelling.scip.sums import Sum, combined, common_choice
 
+_SPREAD = 1e4  # between a table's entries; beyond it, the integrality tolerance would swamp the least
+
 
 def read(model: Any, job: Job) -> tuple[Builder, float]:
     """With a lower bound on the objective by intervals, which SCIP would lose when it multiplies squares out."""
@@ -118,8 +120,8 @@ class _Reader:
     def _applied(
         self, function: Callable[..., Any], rule: Callable[..., Sum], operands: list[Sum], jumps: bool = False
     ) -> Sum:
-        """By its rule; or by a table, if it depends on one discrete variable and that is exact where the rule is not,
-        or needs no further variables."""
+        """By its rule; or, if it depends on one discrete variable, by a table of its values. That is exact at a jump,
+        needs no rule, and costs a catalogue no further variables."""
         if not any(u.terms for u in operands):
             return Sum.of(function(*(u.value for u in operands)))
         if not all(math.isfinite(u.constant) for u in operands):
@@ -127,7 +129,9 @@ class _Reader:
         if not (choice := common_choice(operands)):
             return rule(*operands)
         table = function(*(np.broadcast_to(u.table, choice.values.shape) for u in operands))
-        if not (choice.indicators or jumps) and np.isfinite(table).all():
+        sizes = np.abs(table[table != 0])
+        is_even = sizes.max(initial=0.0) <= _SPREAD * sizes.min(initial=np.inf)
+        if not (jumps or (is_even and not choice.variable.step)) and np.isfinite(table).all():
             try:
                 return rule(*operands).tabulated(choice, table)
             except Impassable:
