@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -19,13 +19,16 @@ from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.core.running.events import Halt, Monitor
 from nlp_cli.driver import choice
 from nlp_cli.driver.attempts import LocalRun
-from nlp_cli.driver.judging import Attempt, Judge
+from nlp_cli.driver.judging import Attempt
+from nlp_cli.driver.proving.vertex import by_linear_steps
 from nlp_cli.driver.restarts import solved_aside
-from nlp_cli.proposer.verdict import appraise
+from nlp_cli.proposer.verdict import Verdict, appraise, verify
 
 T = TypeVar("T")
 
 _AT_JUMP = 1e-5  # of its terms: an argument so near its breakpoint may be on it, within SCIP's tolerance
+_FEW = 12  # free variables, up to which Newton's steps are tried alone; the linear programmes are slow to import
+_POLISHING = 1e-5  # relative: by how much the objective may rise as SCIP's violations are removed
 _ITERATIONS = 150  # for a quick local solve; most that need more end nowhere
 
 
@@ -67,6 +70,7 @@ class Incumbent:
         self.verified: Found | None = None
         self.unbounded: Found | None = None
         self.seconds = np.inf  # for each local solve
+        self.sizes, self.floor = np.ones(problem.n), 0.0  # the variables' magnitudes, and the objective's least
 
     @property
     def value(self) -> float:
@@ -93,15 +97,11 @@ class Incumbent:
             whole.check_time()
 
     def solved(self, posed: Problem, x: Array, thorough: bool = False) -> Found | None:
-        """A local solve of a continuous problem. If it is run from a point that may be the answer, that is tried first."""
+        """A local solve of a continuous problem."""
 
         def work(monitor: Monitor) -> Found:
-            run, algorithm = LocalRun(posed, self.options, monitor, thorough), self._algorithm(posed)
-            if not thorough and appraise(posed, Outcome(x)).feasible:
-                attempt = Judge(posed, self.options, monitor, thorough)(algorithm, Outcome(x))
-                if attempt.status is Status.OPTIMAL or (posed.lower == posed.upper).all():
-                    return Found(run, attempt)
-            return Found(run, run.solve(algorithm, x))
+            run = LocalRun(posed, self.options, monitor, thorough)
+            return Found(run, run.solve(self._algorithm(posed), x))
 
         return self.aside(work)
 
@@ -111,27 +111,48 @@ class Incumbent:
         except InputError:  # the one that was asked for takes the problem, but not this form of it
             return choice.local_method(posed)
 
-    def settle(self, x: Array, thorough: bool = False) -> Found | None:
-        """The best that comes of a proposed point, which is kept if it is the best so far."""
+    def settle(self, x: Array, is_near: bool = True, thorough: bool = False) -> Found | None:
+        """The best that comes of a proposed point, which is kept if it is the best so far.
+
+        One that `is_near` an optimum may only need polishing."""
         fixed, best = fixed_at(self.problem, x), None
         x = fixed.starting_at(x).start
-        if (fixed.lower == fixed.upper).all() and not appraise(fixed, Outcome(x)).defined:
-            return None
-        for posed in self._forms(fixed):
+        for posed in self._forms(fixed, x):
             for start in self._starts(posed, x):
-                if found := self.solved(posed, start, thorough):
+                value = posed.value(start)
+                for found in self._attempts(posed, start, is_near and not thorough, thorough):
                     self.keep(found)
                     best = min(best or found, found, key=lambda one: (not one.is_verified, one.value))
+                    if found.is_verified and found.value <= value + _POLISHING * max(abs(value), self.floor):
+                        break
             if best and (best.is_verified or self.unbounded):
                 break
         return best
 
-    def _forms(self, fixed: Problem) -> Iterator[Problem]:
-        """Fixed by bounds, which needs no compiling; then, or at once if there are switches, by substitution."""
+    def _attempts(self, posed: Problem, x: Array, is_near: bool, thorough: bool) -> Iterator[Found]:
+        """The cheapest first: the checker's own Newton steps, those after linear programmes, and a whole local solve."""
+        free, run = np.count_nonzero(posed.lower < posed.upper), LocalRun(posed, self.options, self.monitor, False)
+
+        def found(verdict: Verdict) -> Found:
+            status = Status.OPTIMAL if verdict.optimal else Status.STALLED
+            return Found(run, Attempt(self._algorithm(posed), Outcome(verdict.x), verdict, status))
+
+        is_plain = posed.objective.size == 1 and not posed.residuals and posed.constraints.size > 0
+        if not free or (is_near and (free <= _FEW or not is_plain)):
+            yield found(verify(posed, Outcome(x), refine=True))
+        if free and is_near and is_plain and (near := self.aside(partial(by_linear_steps, posed, x, self.sizes))):
+            yield found(appraise(posed, near))
+            yield found(verify(posed, near, refine=True))
+        if free and (solved := self.solved(posed, x, thorough)):
+            yield solved
+
+    def _forms(self, fixed: Problem, x: Array) -> Iterator[Problem]:
+        """Fixed by bounds, which needs no compiling; then by substitution, and that alone where the first must fail."""
         may_freeze = self.problem.discrete and not fixed.affine and self._expressions
-        if not (may_freeze and fixed.structure.switches):
+        is_smooth = fixed.structure.smooth and fixed.objective.is_defined(x) and fixed.constraints.is_defined(x)
+        if is_smooth or not may_freeze:
             yield fixed
-        if may_freeze:
+        if may_freeze and not (is_smooth and (fixed.lower == fixed.upper).all() and fixed.violation(x)):
             from nlp_cli.modelling.passes.freezing import frozen
 
             yield frozen(fixed, self._expressions)

@@ -89,6 +89,15 @@ class _Proof:
         incumbent, state = self.incumbent, self.state
         return bool(incumbent.unbounded) or state.gap.is_closed(incumbent.value, state.trusted(incumbent.value))
 
+    @property
+    def is_proved(self) -> bool:
+        """Whether the gap is closed by a point that the checker has passed."""
+        found, state = self.incumbent.verified, self.state
+        return bool(
+            self.incumbent.unbounded
+            or (found and state.gap.is_closed(found.value, state.trusted(self.incumbent.value)))
+        )
+
     @np.errstate(all="ignore")
     def run(self) -> None:
         problem, state, incumbent = self.problem, self.state, self.incumbent
@@ -100,10 +109,11 @@ class _Proof:
         if state.local or incumbent.unbounded:
             return
         state.gap = Gap(self.options.gap, self.region.objective_size())
+        incumbent.floor = state.gap.denominator(0.0)
         ending = self._with_scip() if self._open() else ""
         if ending in ("infeasible", "unbounded") and not incumbent.unbounded and self._explain(ending):
             return
-        if not self.is_done:
+        if not self.is_proved:
             self._alone()
         self._tell()
 
@@ -127,13 +137,17 @@ class _Proof:
             outcome = incumbent.aside(lambda monitor: solved_aside(relaxed, problem.start, monitor))
             x = outcome.x if outcome and outcome.stop is None else problem.start
             if not problem.violation(problem.starting_at(problem.discrete.nearest(problem.start)).start):
-                incumbent.settle(problem.start)
+                incumbent.settle(problem.start, is_near=False)
         else:
-            found = incumbent.settle(problem.start, thorough=is_convex)
+            found = incumbent.settle(problem.start, is_near=False, thorough=is_convex)
             x = found.x if found and found.is_verified else problem.start
             if found and found.attempt.settled and (is_convex or found.attempt.verdict.proved_global):
                 self.state.local = found
+        self._measure(x)
+
+    def _measure(self, x: Array) -> None:
         self.region.measure(x)
+        self.incumbent.sizes = self.region.sizes
 
     # With SCIP
 
@@ -179,7 +193,7 @@ class _Proof:
                 break
             tolerance = tolerance if rescaled else TIGHT
             if incumbent.lowest:
-                self.region.measure(incumbent.lowest.x)
+                self._measure(incumbent.lowest.x)
         if ending == "optimal" and self.problem.structure.switches and not self.is_done:
             self._round(self._job()._replace(tolerance=TIGHT, margin=_MARGIN), iter(()))
         return ending
@@ -205,6 +219,9 @@ class _Proof:
             self._tell()
             if link.busy and self.elapsed < quiet:
                 continue
+            incumbent.seconds = min(
+                max(_QUIET, self.elapsed * _SHARE) if link.busy else np.inf, self.monitor.remaining() / 2
+            )
             self._polish(points)
             if incumbent.lowest and incumbent.value < offered:
                 offered, idle = incumbent.value, 0
@@ -223,7 +240,6 @@ class _Proof:
     def _polish(self, points: list[Array]) -> None:
         """SCIP's latest point; and earlier ones, while they promise more than we have."""
         incumbent, problem, is_latest = self.incumbent, self.problem, True
-        incumbent.seconds = np.inf
         while points:
             x, found = points.pop(), incumbent.verified
             target = found.value - found.attempt.verdict.margin if found else np.inf
@@ -300,21 +316,23 @@ class _Proof:
                 if tree:
                     state.nodes, state.own_bound = nodes + tree.nodes, tree.bound
                 self._tell()
-                if incumbent.unbounded:
+                if incumbent.unbounded or (self.is_proved and not tree):
                     return True
             return next(steps, False) is False
 
         tree, nodes, most = None, state.nodes, None if options.time_limit else _NODES
-        if problem.discrete:
+        if incumbent.lowest and not (incumbent.best and incumbent.best.is_verified):
+            incumbent.settle(incumbent.lowest.x, thorough=True)
+        if problem.discrete and not self.is_proved:
             if state.ending != "unbounded" and state.bound == -np.inf:
                 tree = Tree(incumbent, self.region.lower, self.region.upper, alone=True)
                 state.is_spent = not follow(tree.steps(), None if tree.enumerates else most)
-            if self.is_done or (tree and tree.bound == np.inf):
+            if self.is_proved or (tree and tree.bound == np.inf):
                 return
             state.is_spent |= not follow(descend(incumbent), _STARTS if state.ending == "unbounded" else most)
         if not (problem.is_convex or (problem.discrete and np.size(problem.discrete.variables) == problem.n)):
             follow(self._hops(), options.starts or _STARTS)
-        if not incumbent.unbounded:  # a weak optimum stands only if no lower point is found beside it
+        if not self.is_proved:  # a weak optimum stands only if no lower point is found beside it
             state.last = incumbent.settle(incumbent.best.x if incumbent.best else problem.start, thorough=True)
             if incumbent.verified and state.last and not state.last.is_verified:
                 incumbent.verified = None

@@ -75,7 +75,7 @@ class Tree:
             return []
         counts, x = discrete.counts(lower, upper), posed.starting_at(x).start
         if (counts == 1).all():
-            found = incumbent.settle(x, self.alone and not self._is_pure)
+            found = incumbent.settle(x, False, self.alone and not self._is_pure)
             self.is_sound &= (self._is_pure and posed.n == posed.declared) or self._bounds(found)
             return []
         if not self.enumerates or self.problem.is_convex:
@@ -85,7 +85,7 @@ class Tree:
                 x = found.x if found.value < np.inf else x
             distances = self._distances(x, counts)
             if found and found.value < np.inf and (distances.max() <= _WHOLE or self.nodes == 1):
-                incumbent.settle(x)
+                incumbent.settle(x, distances.max() <= _WHOLE)
             margin = found.attempt.verdict.margin if found else 0.0
             if not found or (found.value + margin >= incumbent.value and found.attempt.status is not Status.UNBOUNDED):
                 if self._bounds(found):
