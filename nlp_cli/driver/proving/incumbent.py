@@ -5,13 +5,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from nlp_cli.checker.pieces import piece, sides_at
-from nlp_cli.core.errors import InputError
 from nlp_cli.core.matrices.arrays import Array, finite
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
@@ -23,12 +22,15 @@ from nlp_cli.driver.judging import Attempt
 from nlp_cli.driver.proving.vertex import by_linear_steps
 from nlp_cli.driver.restarts import solved_aside
 from nlp_cli.proposer.verdict import Verdict, appraise, verify
+from nlp_cli.solvers.reformulations.auxiliary import scalarised
 
 T = TypeVar("T")
 
 _AT_JUMP = 1e-5  # of its terms: an argument so near its breakpoint may be on it, within SCIP's tolerance
 _FEW = 12  # free variables, up to which Newton's steps are tried alone; the linear programmes are slow to import
 _POLISHING = 1e-5  # relative: by how much the objective may rise as SCIP's violations are removed
+_SAME = 1e-6  # relative: values that differ by less belong to one optimum
+_DENSE = 250  # variables up to which SQP, which is dense, takes turns with the interior method
 _ITERATIONS = 150  # for a quick local solve; most that need more end nowhere
 
 
@@ -70,6 +72,7 @@ class Incumbent:
         self.verified: Found | None = None
         self.unbounded: Found | None = None
         self.seconds = np.inf  # for each local solve
+        self._effort: dict[str, int] = {}  # the iterations of each method so far
         self.sizes, self.floor = np.ones(problem.n), 0.0  # the variables' magnitudes, and the objective's least
 
     @property
@@ -106,10 +109,11 @@ class Incumbent:
         return self.aside(work)
 
     def _algorithm(self, posed: Problem) -> str:
-        try:
-            return choice.choose(posed, self.options)[0]
-        except InputError:  # the one that was asked for takes the problem, but not this form of it
-            return choice.local_method(posed)
+        name = choice.choose(posed, self.options)[0]
+        is_free = self.options.algorithm == "auto" and not self.options.feasible
+        return (
+            choice.local_method(posed) if is_free and name == "fsqp" else name
+        )  # its feasibility only costs time here
 
     def settle(self, x: Array, is_near: bool = True, thorough: bool = False) -> Found | None:
         """The best that comes of a proposed point, which is kept if it is the best so far.
@@ -140,7 +144,9 @@ class Incumbent:
         is_plain = posed.objective.size == 1 and not posed.residuals and posed.constraints.size > 0
         if not free or (is_near and (free <= _FEW or not is_plain)):
             yield found(verify(posed, Outcome(x), refine=True))
-        if free and is_near and is_plain and (near := self.aside(partial(by_linear_steps, posed, x, self.sizes))):
+        else:
+            yield found(appraise(posed, Outcome(x)))
+        if free and is_near and is_plain and (near := by_linear_steps(posed, x, self.sizes, self.monitor)):
             yield found(appraise(posed, near))
             yield found(verify(posed, near, refine=True))
         if free and (solved := self.solved(posed, x, thorough)):
@@ -174,22 +180,40 @@ class Incumbent:
                     yield outcome.x
         yield x
 
-    def explore(self, x: Array) -> None:
-        """A quick local solve, which is judged only if it seems to beat the best."""
-        posed = fixed_at(self.problem, x)
-        method, start = choice.solver(choice.local_method(posed)), posed.starting_at(x)
+    def quickly(self, posed: Problem, x: Array) -> Outcome | None:
+        """A local solve with no verdict. Each method fails where the other does well, so they get equally many iterations."""
+        posed = scalarised(posed).starting_at(x).knowing(formula=None)
+        methods = [choice.local_method(posed)]
+        if posed.objective.exact and not posed.residuals and posed.n <= _DENSE:
+            methods += [name for name in ("sqp", "interior") if not choice.obstacle(posed, name)]
+        method = min(methods, key=lambda name: self._effort.get(name, 0))
 
         def work(monitor: Monitor) -> Outcome | None:
             try:
-                return method(start, Options(miter=_ITERATIONS), monitor)
+                return choice.solver(method)(posed, Options(miter=_ITERATIONS), monitor)
             except np.linalg.LinAlgError:
                 return None
+            finally:
+                self._effort[method] = self._effort.get(method, 0) + monitor.iterations + 1
 
         outcome = self.aside(work)
-        if outcome and finite(outcome.x) and outcome.stop not in (Status.INFEASIBLE, Status.EVALUATION_ERROR):
-            target = self.verified.value - self.verified.attempt.verdict.margin if self.verified else np.inf
-            if posed.value(outcome.x) < target and (outcome.stop is None or appraise(posed, outcome).feasible):
+        return outcome if outcome and finite(outcome.x) else None
+
+    def explore(self, x: Array) -> None:
+        """A quick local solve, which is judged only if it seems to beat the best."""
+        posed = fixed_at(self.problem, x)
+        outcome = self.quickly(posed, x)
+        if outcome and outcome.stop not in (Status.INFEASIBLE, Status.EVALUATION_ERROR):
+            if self.promises(outcome.x) and (outcome.stop is None or appraise(posed, outcome).feasible):
                 self.settle(outcome.x)
+
+    def promises(self, x: Array) -> bool:
+        """Whether the objective there beats the best point's; or equals it, while that one has not been verified."""
+        best = self.best
+        if not best:
+            return True
+        margin = max(best.attempt.verdict.margin, _SAME * self.floor)
+        return not self.problem.value(x) >= best.value + (-margin if best.is_verified else margin)
 
     def keep(self, found: Found) -> None:
         if found.attempt.status is Status.UNBOUNDED:

@@ -26,10 +26,9 @@ from nlp_cli.driver.judging import Attempt
 from nlp_cli.driver.proving import conflict
 from nlp_cli.driver.proving.conclusion import State, concluded
 from nlp_cli.driver.proving.gap import Gap
-from nlp_cli.driver.proving.incumbent import Incumbent
+from nlp_cli.driver.proving.incumbent import Incumbent, fixed_at
 from nlp_cli.driver.proving.region import Region
 from nlp_cli.driver.proving.tree import Tree, descend
-from nlp_cli.driver.restarts import solved_aside
 from nlp_cli.modelling.scip.job import TIGHT, TOLERANCE, Job, Report
 from nlp_cli.modelling.scip.link import Link
 
@@ -74,6 +73,7 @@ class _Proof:
         self.incumbent = Incumbent(problem, options, monitor)
         self.state = State(Gap(options.gap, 1.0))
         self.link: Link | None = None
+        self.first: Array | None = None  # a point that seems feasible, which SCIP gets before the checker has seen it
 
     def close(self) -> None:
         link, self.link = self.link, None
@@ -106,7 +106,7 @@ class _Proof:
             self._open()
         self.region = Region(problem, self.options.seed)
         self._begin()
-        if state.local or incumbent.unbounded:
+        if state.local:
             return
         state.gap = Gap(self.options.gap, self.region.objective_size())
         incumbent.floor = state.gap.denominator(0.0)
@@ -128,22 +128,20 @@ class _Proof:
         return bool(self.link)
 
     def _begin(self) -> None:
-        """One local solve from the user's start, which shows the magnitudes, and settles a convex problem."""
+        """One local solve from the user's start. It settles a convex problem, and shows the magnitudes of any other."""
         problem, incumbent = self.problem, self.incumbent
-        is_convex = problem.is_convex and not problem.discrete
-        incumbent.seconds = np.inf if is_convex else min(_QUIET, self.monitor.remaining() * _SHARE)
-        if problem.discrete:
-            relaxed = replace(problem, discrete=None)
-            outcome = incumbent.aside(lambda monitor: solved_aside(relaxed, problem.start, monitor))
-            x = outcome.x if outcome and outcome.stop is None else problem.start
-            if not problem.violation(problem.starting_at(problem.discrete.nearest(problem.start)).start):
-                incumbent.settle(problem.start, is_near=False)
-        else:
-            found = incumbent.settle(problem.start, is_near=False, thorough=is_convex)
-            x = found.x if found and found.is_verified else problem.start
-            if found and found.attempt.settled and (is_convex or found.attempt.verdict.proved_global):
-                self.state.local = found
-        self._measure(x)
+        if problem.is_convex and not problem.discrete:
+            found = incumbent.solved(problem, problem.start, thorough=True)
+            self.state.local = found if found and found.attempt.settled else None
+            if self.state.local:
+                return
+        incumbent.seconds = min(_QUIET, self.monitor.remaining()) / 2
+        outcome = incumbent.quickly(replace(problem, discrete=None), problem.start)
+        self.first = outcome.x if outcome and outcome.stop is None else None
+        self._measure(problem.start if self.first is None else self.first)
+        if problem.discrete:  # the start may be an earlier answer
+            start = fixed_at(problem, problem.start).start
+            self.first = None if problem.violation(start) else start
 
     def _measure(self, x: Array) -> None:
         self.region.measure(x)
@@ -153,7 +151,9 @@ class _Proof:
 
     def _job(self) -> Job:
         problem, region, incumbent, gap = self.problem, self.region, self.incumbent, self.state.gap
-        scale = gap.scale(incumbent.value)
+        start = incumbent.lowest.x if incumbent.lowest else self.first
+        scale = gap.scale(np.inf if start is None else problem.value(start))
+        scale = scale if incumbent.lowest else max(scale, min(gap.scale(np.inf), 1.0))  # a first 0 is rarely the least
         wanted = _ROOM * min(gap.wanted, TOLERANCE if problem.discrete and gap.wanted <= Options().gap else 1.0)
         return Job(
             problem.structure.formulas,
@@ -166,7 +166,7 @@ class _Proof:
             problem.vector,
             region.sizes,
             scale,
-            incumbent.lowest.x if incumbent.lowest else None,
+            start,
             wanted,
             wanted * min(scale, gap.denominator(0.0)),
             seed=self.options.seed,
@@ -206,8 +206,10 @@ class _Proof:
         offered, nodes, last, points, closed = incumbent.value, state.nodes, Report(), list[Array](), np.inf
         quiet = self.elapsed + min(_QUIET, self.monitor.remaining() * _SHARE)
         incumbent.seconds, wait, idle = max(_QUIET, self.elapsed * _SHARE), 0.0, 0
+        self._settle_first()
         for _ in islice(search, _CHECKS * (not self.problem.discrete)):
-            pass
+            if self.elapsed > quiet:
+                break
         while link.busy and not incumbent.unbounded:
             self.monitor.check_time()
             for last in link.reports(_POLL if self.elapsed < quiet else wait):
@@ -237,14 +239,17 @@ class _Proof:
             self.close()
         return last
 
+    def _settle_first(self) -> None:
+        first, self.first = self.first, None
+        if first is not None:
+            self.incumbent.settle(first, is_near=not self.problem.discrete)
+
     def _polish(self, points: list[Array]) -> None:
         """SCIP's latest point; and earlier ones, while they promise more than we have."""
         incumbent, problem, is_latest = self.incumbent, self.problem, True
         while points:
-            x, found = points.pop(), incumbent.verified
-            target = found.value - found.attempt.verdict.margin if found else np.inf
-            may_jump = is_latest and not problem.structure.smooth  # then its value as written says little
-            if finite(x) and (may_jump or not problem.value(x) >= (target if is_latest else incumbent.value)):
+            x, may_jump = points.pop(), is_latest and not problem.structure.smooth  # then its value says little
+            if finite(x) and (may_jump or incumbent.promises(x)) and (is_latest or not self.is_proved):
                 incumbent.settle(x)
             is_latest = False
         self._tell()
@@ -309,6 +314,7 @@ class _Proof:
         """The search for the best point, where SCIP has left no proof."""
         problem, incumbent, state, options = self.problem, self.incumbent, self.state, self.options
         incumbent.seconds = np.inf
+        self._settle_first()
 
         def follow(steps: Iterator[None], most: int | None) -> bool:
             """Whether they came to their end, or need not."""

@@ -16,6 +16,7 @@ from nlp_cli.core.results.result import Multipliers, Outcome
 from nlp_cli.core.running.events import Monitor
 
 _RADII = (1e-3, 1e-5, 1e-7)  # each exceeds the violation that a step of the one before leaves, which is its square
+_CANCELLED = 1e-7  # of the radius, which is the tolerance of HiGHS: a variable that ends so near 0 is 0
 _PENALTY = 1e6  # on a violation, where every gradient has been scaled to 1; the constraints are elastic
 
 
@@ -61,5 +62,6 @@ def _step(problem: Problem, x: Array, radii: Array, seconds: float) -> Outcome |
     multipliers[above] += duals[: len(above)] / norms[above]
     multipliers[below] -= duals[len(above) :] / norms[below]
     reduced = found.lower.marginals[: problem.n] * (d <= low) + found.upper.marginals[: problem.n] * (d >= high)
-    x = np.where(d <= low, problem.lower, np.where(d >= high, problem.upper, x + radii * d))
+    moved = np.where(np.abs(x + radii * d) > _CANCELLED * radii, x + radii * d, 0.0)
+    x = np.where(d <= low, problem.lower, np.where(d >= high, problem.upper, moved))
     return Outcome(x, multipliers=Multipliers(np.ones(1), multipliers, -size * reduced / radii))
