@@ -47,6 +47,10 @@ def add_to(result: Result, problem: Problem, options: Options, changed: Callable
         why = "there is no verified optimum" if parameters else "the problem has no scalar parameters"
         result.notes.append(f"There are no sensitivities, as {why}.")
         return
+    if result.discrete is not None:
+        x, free = result.primal_dual[0], changed
+        problem, changed = _held(problem, x), lambda name, value: _held(free(name, value), x)
+        result.notes.append("The sensitivities hold for these values of the discrete variables.")
     clock = Clock(options.time_limit and options.time_limit - result.solve_seconds)
 
     def solve_again(other: Problem) -> Result:
@@ -68,6 +72,15 @@ def add_to(result: Result, problem: Problem, options: Options, changed: Callable
         result.notes.append("The run was cut short before all the sensitivities were found.")
         if not isinstance(halt, Halt) or halt.status is Status.INTERRUPTED:
             result.status = Status.INTERRUPTED
+
+
+def _held(other: Problem, x: Array) -> Problem:
+    """With its discrete variables fixed as at x, or at the nearest values that it allows."""
+    from nlp_cli.driver.proving.incumbent import fixed_at
+
+    if other.n != len(x):
+        raise InputError("the variables have changed")
+    return fixed_at(other, x)
 
 
 class _Study:

@@ -9,7 +9,7 @@ import click
 from nlp_cli.cli.flags import Command, given_options, table_flags
 from nlp_cli.core.version import __version__
 
-TOPICS = ("writing", "tables", "fitting", "fsqp", "conopt", "l1", "flipschitz", "signals")
+TOPICS = ("writing", "tables", "fitting", "integers", "fsqp", "conopt", "l1", "flipschitz", "signals")
 _SETTINGS = {"help_option_names": ["-h", "--help"]}
 _PATHS = click.Path(readable=False)  # a bad file must get its own result, not stop the command
 

@@ -54,7 +54,9 @@ def _runs(prepared: Prepared, algorithms: list[str]) -> Iterator[tuple[str, Resu
     options = prepared.options._replace(classic=False, time_limit=prepared.options.time_limit or _SECONDS)
     for algorithm in algorithms:
         # One untimed iteration first, so that the first row does not pay for imports and compiling.
-        prepared._replace(options=options._replace(algorithm=algorithm, miter=1, search=None), design=None).run()
+        prepared._replace(
+            options=options._replace(algorithm=algorithm, miter=1, search=None, relax=True), design=None
+        ).run()
         for variant in _VARIANTS.get(algorithm, [{}])[: 2 if prepared.design else None]:
             words = [
                 "classic" if key == "classic" else f"mode {value}" if key == "mode" else value

@@ -16,11 +16,13 @@ from nlp_cli.core.running.events import Bounds
 from nlp_cli.driver import answer
 from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.driver.judging import Attempt
+from nlp_cli.driver.proving.edges import Edge
 from nlp_cli.driver.proving.gap import Gap
 from nlp_cli.driver.proving.incumbent import Found, Incumbent, fixed_at
 from nlp_cli.proposer.infeasibility import member_names, summarised
 
 _HISTORY = 400  # entries, beyond which every other one is dropped
+_LOCAL_WARNINGS = ("derivatives cannot see.", "may stall at its kink.")  # their ends; a proof makes them idle
 _STOPS = {
     Status.TIME_LIMIT: "The time limit was reached",
     Status.INTERRUPTED: "The run was interrupted",
@@ -43,10 +45,12 @@ class State:
     last: Found | None = None  # the last local solve, which explains a failure
     conflict: Members | None = None
     near: Array | None = None  # the point to show with it
+    endless: Edge | None = None  # the best point is beaten as an integer goes to infinity
     is_spent: bool = False  # our own search ended at its limit
 
     def trusted(self, best: float) -> float:
         """The best bound that this value does not refute."""
+        best = min(best, self.endless.value) if self.endless else best
         bounds = [bound for bound in (self.bound, self.own_bound) if not self.gap.is_beaten(best, bound)]
         return min(max(bounds, default=-math.inf), best)
 
@@ -110,8 +114,14 @@ def _judge(result: Result, problem: Problem, state: State, best: Found, stop: St
             "that no point is feasible" if state.bound == math.inf else f"{problem.statement.sign * state.bound:.10g}"
         )
         result.notes.append(f"SCIP's bound ({claim}) is withdrawn, since the point shown beats it.")
-    if best.is_verified and is_closed:
+    if state.endless and not stop:
+        j, result.bound, result.gap = state.endless.variable, None, None
+        heading = f"{problem.variable_name(j)} goes to {math.copysign(math.inf, state.endless.x[j]):+}"
+        result.message = f"No optimum was found: the objective still improves as {heading}. Add a bound."
+        return Status.STALLED
+    if best.is_verified and is_closed and not state.endless:
         result.proved_global, result.proof = True, "bound"
+        result.notes = [note for note in result.notes if not note.endswith(_LOCAL_WARNINGS)]
         if not problem.without_objective:
             result.message = f"A global optimum was found, and proved by branch and bound.{limit}"
         return Status.OPTIMAL
@@ -171,12 +181,13 @@ def _with_own_bounds(result: Result, problem: Problem) -> Result:
         return result
     own, chosen = slice(problem.declared), np.isin(np.arange(problem.n), problem.discrete.variables)
     variables, lower, upper = result.variables, problem.lower[own], problem.upper[own]
+    held = chosen[own] | (variables.lower != lower) | (variables.upper != upper)
     at_bound = (variables.values == lower) | (variables.values == upper)
     result.variables = variables._replace(
         lower=lower,
         upper=upper,
-        active=np.where(chosen[own], at_bound, variables.active),
-        multipliers=np.where(chosen[own], np.nan, variables.multipliers),
+        active=np.where(held, at_bound, variables.active),
+        multipliers=np.where(held, np.nan, variables.multipliers),
     )
     if result.resolution is not None:
         result.resolution = np.where(chosen, 0.0, result.resolution)

@@ -19,6 +19,7 @@ from nlp_cli.core.running.events import Halt, Monitor
 from nlp_cli.driver import choice
 from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.driver.judging import Attempt
+from nlp_cli.driver.proving.region import tightened
 from nlp_cli.driver.proving.vertex import by_linear_steps
 from nlp_cli.driver.restarts import solved_aside
 from nlp_cli.proposer.verdict import Verdict, appraise, verify
@@ -122,7 +123,7 @@ class Incumbent:
         fixed, best = fixed_at(self.problem, x), None
         x = fixed.starting_at(x).start
         for posed in self._forms(fixed, x):
-            for start in self._starts(posed, x):
+            for start in self._starts(posed, posed.starting_at(x).start):
                 value = posed.value(start)
                 for found in self._attempts(posed, start, is_near and not thorough, thorough):
                     self.keep(found)
@@ -161,7 +162,9 @@ class Incumbent:
         if may_freeze and not (is_smooth and (fixed.lower == fixed.upper).all() and fixed.violation(x)):
             from nlp_cli.modelling.passes.freezing import frozen
 
-            yield frozen(fixed, self._expressions)
+            lower, upper = tightened(fixed)  # x <= 100*open fixes x too, where sqrt(x) has no derivative
+            lower, upper = np.where(lower == upper, [lower, upper], [fixed.lower, fixed.upper])
+            yield frozen(replace(fixed, lower=lower, upper=upper).starting_at(fixed.start), self._expressions)
 
     @cached_property
     def _expressions(self) -> Any:
@@ -221,8 +224,8 @@ class Incumbent:
             return
         if found.is_verified and (not self.verified or found.value < self.verified.value):
             self.verified = found
-        if found.value < self.value:
-            self.lowest = found
+        value, self.lowest = self.value, found if self.value >= found.value != np.inf else self.lowest
+        if found.value < value:
             self.monitor.visit(found.x, found.value, found.run.problem.violation(found.x))
         if better := found.run.better:
             self.keep(Found(replace(found.run, better=None), Attempt("", Outcome(better.x), better, Status.STALLED)))

@@ -25,8 +25,9 @@ from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.driver.judging import Attempt
 from nlp_cli.driver.proving import conflict
 from nlp_cli.driver.proving.conclusion import State, concluded
+from nlp_cli.driver.proving.edges import lowest_edge
 from nlp_cli.driver.proving.gap import Gap
-from nlp_cli.driver.proving.incumbent import Incumbent, fixed_at
+from nlp_cli.driver.proving.incumbent import Found, Incumbent, fixed_at
 from nlp_cli.driver.proving.region import Region
 from nlp_cli.driver.proving.tree import Tree, descend
 from nlp_cli.modelling.scip.job import TIGHT, TOLERANCE, Job, Report
@@ -43,6 +44,7 @@ _ROUNDS = 4
 _RESCALED = 32  # a scale that is off by this factor is worth another round
 _ROOM = 0.9  # of the gap is SCIP's to use; the rest is for what polishing adds to its point
 _MARGIN = 1e-7  # by which a point is sought beyond a strict inequality
+_ON_THE_WAY = 1e3  # in a variable's magnitudes
 _NARROWING = 10.0  # seconds for cutting a conflict down, or as long as it took to find
 
 
@@ -73,6 +75,7 @@ class _Proof:
         self.incumbent = Incumbent(problem, options, monitor)
         self.state = State(Gap(options.gap, 1.0))
         self.link: Link | None = None
+        self._looked_from: Found | None = None
         self.first: Array | None = None  # a point that seems feasible, which SCIP gets before the checker has seen it
 
     def close(self) -> None:
@@ -87,7 +90,8 @@ class _Proof:
     @property
     def is_done(self) -> bool:
         incumbent, state = self.incumbent, self.state
-        return bool(incumbent.unbounded) or state.gap.is_closed(incumbent.value, state.trusted(incumbent.value))
+        value = min(incumbent.value, state.endless.value if state.endless else np.inf)
+        return bool(incumbent.unbounded) or state.gap.is_closed(value, state.trusted(value))
 
     @property
     def is_proved(self) -> bool:
@@ -113,8 +117,9 @@ class _Proof:
         ending = self._with_scip() if self._open() else ""
         if ending in ("infeasible", "unbounded") and not incumbent.unbounded and self._explain(ending):
             return
-        if not self.is_proved:
+        if not (self.is_proved or state.endless):
             self._alone()
+        self._look_at_edges()
         self._tell()
 
     def _open(self) -> bool:
@@ -207,6 +212,7 @@ class _Proof:
         quiet = self.elapsed + min(_QUIET, self.monitor.remaining() * _SHARE)
         incumbent.seconds, wait, idle = max(_QUIET, self.elapsed * _SHARE), 0.0, 0
         self._settle_first()
+        self._look_at_edges()
         for _ in islice(search, _CHECKS * (not self.problem.discrete)):
             if self.elapsed > quiet:
                 break
@@ -216,8 +222,7 @@ class _Proof:
                 points += [] if last.x is None else [last.x]
                 state.nodes = max(state.nodes, nodes + last.nodes)
                 if job.scale and not job.margin:  # else it is the bound of a smaller problem
-                    is_coarse = job.scale > _RESCALED * state.gap.scale(incumbent.value)
-                    state.bound = max(state.bound, last.bound - is_coarse * job.tolerance * job.scale)
+                    state.bound = max(state.bound, last.bound)
             self._tell()
             if link.busy and self.elapsed < quiet:
                 continue
@@ -252,7 +257,31 @@ class _Proof:
             if finite(x) and (may_jump or incumbent.promises(x)) and (is_latest or not self.is_proved):
                 incumbent.settle(x)
             is_latest = False
+        self._look_at_edges()
         self._tell()
+
+    def _look_at_edges(self) -> None:
+        """Once for each best point."""
+        problem, incumbent, best = self.problem, self.incumbent, self.incumbent.best
+        if not best or best is self._looked_from:
+            return
+        self._looked_from, edge = best, lowest_edge(problem, best.x, best.value)
+        self.state.endless = edge if edge and edge.is_endless else None
+        if edge and (edge.is_endless or incumbent.promises(edge.x)):
+            if not edge.is_endless:
+                incumbent.settle(edge.x, is_near=False)
+            # Whether it falls without limit is seen on the way there, and not at the end.
+            part = np.clip(edge.x, best.x - _ON_THE_WAY * self.region.sizes, best.x + _ON_THE_WAY * self.region.sizes)
+            part = part if np.any(part != edge.x) else edge.x + (best.x - edge.x) / _ON_THE_WAY**2
+            posed = fixed_at(problem, best.x)
+            if edge.is_endless:
+                free = np.arange(problem.n) == edge.variable
+                lower, upper = np.where(free, [problem.lower, problem.upper], [posed.lower, posed.upper])
+                posed = replace(posed, lower=lower, upper=upper)
+            incumbent.seconds = np.inf
+            found = incumbent.solved(posed, posed.starting_at(part).start)
+            if found and found.attempt.status is Status.UNBOUNDED:
+                incumbent.keep(found)
 
     def _explain(self, ending: str) -> bool:
         """Whether SCIP's finding of no point, or of no bound, stands. Our own account is preferred where there is one."""

@@ -50,7 +50,16 @@ def declare(context: Context, variable: Variable, first: int) -> Declared:
     if variable.start and np.isinf(start).any():
         raise variable.start.error("a start must be a finite number")
     catalogues: dict[int, Array] = {}
-    integer, binary = (_switch(given, attribute(given, 0.0)) for given in (variable.integer, variable.binary))
+
+    def switch(given: Expr | None) -> Mask:
+        """True or false, for all or for each; or a test, such as `kind[i] == "crate"`."""
+        if given and given.kind in ("compare", "member", "and", "or", "not"):
+            given = given.like("cases", None, (given.like("number", 1.0), given, given.like("number", 0.0)))
+        if not np.isin(values := attribute(given, 0.0), (0, 1)).all() and given:
+            raise given.error(f"expected true or false, not '{given.text}'")
+        return values != 0
+
+    integer, binary = switch(variable.integer), switch(variable.binary)
     if binary.any():
         lower, upper = np.where(binary, np.maximum(lower, 0), lower), np.where(binary, np.minimum(upper, 1), upper)
     if variable.values:
@@ -71,12 +80,6 @@ def declare(context: Context, variable: Variable, first: int) -> Declared:
     unstarted = np.isnan(start)
     declared = Declared(family, np.where(unstarted, 0.0, start), lower, upper, unstarted, index)
     return _restricted(declared, discrete, variable) if len(discrete.variables) else declared
-
-
-def _switch(given: Expr | None, values: Array) -> Mask:
-    if given and not np.isin(values, (0, 1)).all():
-        raise given.error(f"expected true or false, not '{given.text}'")
-    return values != 0
 
 
 def _catalogues(context: Context, given: Expr, scope: Scope, index: Index | None) -> list[Array]:

@@ -13,6 +13,7 @@ from nlp_cli.algebra.piecewise import Piecewise
 from nlp_cli.modelling.scip.builder import Builder, Impassable
 from nlp_cli.modelling.scip.sums import Sum, combined
 
+_MOST_POWERS = 30  # values of a discrete exponent, up to which each may be a case of its own
 _SATURATED = 10.0  # beyond this, exp(2u) is too large to be handed to SCIP for the sake of tanh(u)
 
 
@@ -81,6 +82,15 @@ def _pow(b: Builder, base: Sum, exponent: Sum) -> Sum:
         return b.power(base, exponent.constant)
     if base.range.low > 0:
         return _exp(b, b.product(exponent, _log(b, base)))
+    if base.range.high == 0 == base.range.low and exponent.range.low > 0:
+        return Sum.of(0.0)
+    if exponent.choice and len(exponent.table) <= _MOST_POWERS:
+        parts = []
+        for test, p in zip(b.indicators(exponent.choice), exponent.table.tolist(), strict=True):
+            with b.case(test):
+                power = b.power(base, p)
+            parts.append((1.0, b.chosen(test, power)))
+        return combined(parts)
     raise Impassable("SCIP takes a variable exponent only on a base that its bounds keep above 0")
 
 

@@ -22,7 +22,7 @@ _SPREAD = 1e4  # between a table's entries; beyond it, the integrality tolerance
 
 
 def read(model: Any, job: Job) -> tuple[Builder, float]:
-    """With a lower bound on the objective by intervals, which SCIP would lose when it multiplies squares out."""
+    """With a lower bound on the objective by intervals, which is known before SCIP has any."""
     if (expressions := job.formulas()) is None:
         raise Impassable(f"SCIP is given no problem of more than {MOST_OPERATIONS:,} operations")
     builder = Builder(model, job)

@@ -18,6 +18,7 @@ from nlp_cli.modelling.scip.reader import read
 _PERIOD = 0.05  # seconds between reports of the bound
 _ENDINGS = dict.fromkeys(("optimal", "gaplimit", "primallimit"), "optimal") | {"infeasible": "infeasible"}
 _ENDINGS |= {"unbounded": "unbounded", "inforunbd": "unbounded"}
+_SMALL = 1 / 32  # a scaled bound below which the absolute tolerances matter, so that it is lowered by them
 _SEEDS = 2**31
 
 
@@ -27,6 +28,7 @@ def solve(job: Job, offers: deque[Array], tell: Callable[[Report], None]) -> Rep
     model.setParams(
         {
             "misc/catchctrlc": False,
+            "expr/pow/expandmaxexponent": 1,  # a square that is multiplied out loses its small values to cancellation
             "numerics/feastol": job.tolerance,
             "limits/gap": job.gap,
             "limits/absgap": job.absolute_gap / (job.scale or 1.0),
@@ -64,6 +66,7 @@ class _Exchange(scip.Heur):  # type: ignore[misc]
     def report(self, with_point: bool) -> Report:
         model = self.builder.model
         bound = model.getDualbound()
+        bound -= self.builder.job.tolerance * (abs(bound) < _SMALL)
         bound = math.copysign(math.inf, bound) if model.isInfinity(abs(bound)) else bound * self.scale
         x = self.builder.point(model.getBestSol()) if with_point else None
         return Report(max(bound, self.least), model.getNTotalNodes(), x)

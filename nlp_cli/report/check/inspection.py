@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from nlp_cli.batches.tasks import Prepared
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.matrices.arrays import Array, dense, unit
 from nlp_cli.core.options import ALGORITHMS
+from nlp_cli.core.problems.discrete import Discrete
 from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.driver import choice
@@ -51,6 +53,8 @@ def show(console: Console, prepared: Prepared, maths: Iterable[tuple[str, str]],
         table(("Variable", "Start", "Lower", "Upper", "Objective's slope")[: 1 + len(columns)], variables[:LINES]),
         *rest(variables),
     )
+    if problem.discrete:
+        section(console, *islice(_kinds(problem, problem.discrete), LINES))
     for heading, typeset in maths:
         section(console, text(heading, "bold"))
         console.print(text(typeset), no_wrap=True, overflow="ellipsis")
@@ -59,6 +63,17 @@ def show(console: Console, prepared: Prepared, maths: Iterable[tuple[str, str]],
     warnings = [*problem.statement.warnings, *_scaling(problem)]
     section(console, _start(problem), *(text(f"Warning: {warning}", "yellow") for warning in warnings))
     _algorithms(console, prepared)
+
+
+def _kinds(problem: Problem, discrete: Discrete) -> Iterator[str]:
+    chosen = np.isin(np.arange(problem.n), discrete.variables)
+    for family in problem.statement.variable_families:
+        if len(own := family.first + np.flatnonzero(chosen[family.span])):
+            kind = "binary" if (problem.lower[own] == 0).all() and (problem.upper[own] == 1).all() else "integer"
+            if family.first in discrete.catalogues:
+                values = np.unique(np.concatenate([discrete.catalogues[j] for j in own.tolist()]))
+                kind = "one of " + listed([resolved(value) for value in values]).replace(" and ", " or ")
+            yield f"{family.name} is {kind}" + f" in {len(own):,} of its members" * (len(own) < family.size) + "."
 
 
 def _slopes(problem: Problem) -> Array:
@@ -149,6 +164,9 @@ def _algorithms(console: Console, prepared: Prepared) -> None:
             lines.append((name, "no" if why else "yes", why or ""))
     section(console, table(("Algorithm", "Fits", ""), lines, (0, 1, 2)))
     size = f"{plural(problem.declared, 'variable')} and {plural(sum(f.size for f in problem.statement.constraint_families), 'row')}."
+    if choice.proves(problem, prepared.options):
+        section(console, f"{size} `nlp solve` will seek the global optimum, and a proof of it, by branch and bound.")
+        return
     try:
         section(
             console,
