@@ -14,5 +14,5 @@ subject_to:
   supply: sum(steam) >= demand
   most: steam <= capacity*lit
   least: steam >= 0.5*capacity*lit
-# By enumeration: `main` and `old`, the latter at its least load. 170 + 2*75 + 5*20 + 0.01*(75**2 + 20**2)
-expect: {objective: 480.25}
+expect:  # by enumeration: `main`, and `old` at its least load
+  objective: 170 + 2*75 + 5*20 + 0.01*(75**2 + 20**2)

@@ -1,4 +1,4 @@
-description: A water main from catalogue pipes, with a whole number of pumps to overcome its friction.
+description: A water main from catalogue pipes, with a whole number of pumps. Its friction is by Hazen and Williams.
 parameters:
   bores: [0.15, 0.2, 0.25, 0.3, 0.4, 0.5]            # m
   length: [4000, 2500, 1800]                         # m
@@ -7,9 +7,8 @@ variables:
   bore[1..3]: {values: bores}
   pumps: {integer: true, lower: 1, upper: 6}
 define:
-  head: sum(10.67*length*(flow/130)**1.852/bore**4.87)   # Hazen and Williams, m
+  head: sum(10.67*length*(flow/130)**1.852/bore**4.87)
 minimize: sum(900*length*bore**1.4) + 60000*pumps + 2500*head
 subject_to:
   lift: head <= 25*pumps
-# By enumeration of all 1,296 designs.
-expect: {objective: 1503243.292}
+expect: {objective: 1503243.292}  # by enumeration of all 1,296 designs

@@ -6,5 +6,4 @@ define:
   lorries: ceil(order/350)
 minimize: 5000*price + 5000/order*(50 + 120*lorries) + 0.1*price*order
 options: {global: prove}
-# By enumeration of the brackets: three full lorries.
-expect: {objective: 57000 + 5000/1050*410 + 1197, x: {order: 1050}}
+expect: {objective: 57000 + 5000/1050*410 + 1197, x: {order: 1050}}  # by enumeration: three full lorries

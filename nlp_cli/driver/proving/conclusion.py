@@ -154,7 +154,8 @@ def _judge(result: Result, problem: Problem, state: State, best: Found, stop: St
 def _judge_without_point(result: Result, problem: Problem, state: State, stop: Status | None) -> Status:
     allowed = " at any values that the discrete variables may take" * bool(problem.discrete)
     if state.ending == "infeasible" or state.own_bound == math.inf:
-        members = state.conflict or Members(np.arange(problem.constraints.size), *np.zeros((2, 0), np.intp), False)
+        bounded = (np.flatnonzero(np.isfinite(ends)) for ends in (problem.lower, problem.upper))
+        members = state.conflict or Members(np.arange(problem.constraints.size), next(bounded), next(bounded), False)
         result.conflict = names = member_names(problem, members)
         result.details["infeasibility"] = {"proved": True, "minimal": members.minimal}
         blamed = f"{summarised(names)} cannot hold{' together' * (len(names) > 1)}" if names else ""

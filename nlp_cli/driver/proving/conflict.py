@@ -29,7 +29,6 @@ def narrowed(problem: Problem, job: Job, ending: Callable[[Job], str], deadline:
         inherent[discrete.variables] = ((problem.lower == 0) & (problem.upper == 1))[discrete.variables]
         for j, values in discrete.catalogues.items():
             inherent[j] = problem.lower[j] == values[0] and problem.upper[j] == values[-1]
-    listed = np.isin(np.arange(n), list(discrete.catalogues) if discrete else [])
     is_own = problem.rewriting.owner >= 0 if problem.rewriting else np.ones(m, bool)
     candidates = kept & np.concatenate((is_own, ~inherent, ~inherent))
     trials, minimal = iter(range(_TRIALS)), True
@@ -43,8 +42,8 @@ def narrowed(problem: Problem, job: Job, ending: Callable[[Job], str], deadline:
         kept[some] = False
         constraints, lower, upper = np.split(kept, [m, m + n])
         lower, upper = np.where(lower, problem.lower, -np.inf), np.where(upper, problem.upper, np.inf)
-        for j in np.flatnonzero(listed) if discrete else ():
-            lower[j], upper[j] = discrete.values(j, lower[j], upper[j])[[0, -1]]  # type: ignore[union-attr]
+        for j, values in discrete.catalogues.items() if discrete else ():
+            lower[j], upper[j] = max(lower[j], values[0]), min(upper[j], values[-1])
         trial = job._replace(lower=lower, upper=upper, scale=None, start=None, nodes=_NODES)
         trial = trial._replace(
             constraint_lower=np.where(constraints, problem.constraint_lower, -np.inf),
@@ -61,4 +60,5 @@ def narrowed(problem: Problem, job: Job, ending: Callable[[Job], str], deadline:
 
     without(np.flatnonzero(candidates[:m]))
     without(m + np.flatnonzero(candidates[m:]))
-    return Members(*map(np.flatnonzero, np.split(kept & candidates, [m, m + n])), minimal)
+    constraints, lower, upper = map(np.flatnonzero, np.split(kept & candidates, [m, m + n]))
+    return Members(constraints, lower, upper, minimal)

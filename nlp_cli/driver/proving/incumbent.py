@@ -30,6 +30,7 @@ T = TypeVar("T")
 _AT_JUMP = 1e-5  # of its terms: an argument so near its breakpoint may be on it, within SCIP's tolerance
 _FEW = 12  # free variables, up to which Newton's steps are tried alone; the linear programmes are slow to import
 _POLISHING = 1e-5  # relative: by how much the objective may rise as SCIP's violations are removed
+_RETRIES = 3
 _SAME = 1e-6  # relative: values that differ by less belong to one optimum
 _DENSE = 250  # variables up to which SQP, which is dense, takes turns with the interior method
 _ITERATIONS = 150  # for a quick local solve; most that need more end nowhere
@@ -73,6 +74,7 @@ class Incumbent:
         self.verified: Found | None = None
         self.unbounded: Found | None = None
         self.seconds = np.inf  # for each local solve
+        self._refusals = 0  # how often the best value has been reached and not verified
         self._effort: dict[str, int] = {}  # the iterations of each method so far
         self.sizes, self.floor = np.ones(problem.n), 0.0  # the variables' magnitudes, and the objective's least
 
@@ -121,7 +123,7 @@ class Incumbent:
 
         One that `is_near` an optimum may only need polishing."""
         fixed, best = fixed_at(self.problem, x), None
-        x = fixed.starting_at(x).start
+        x, before = fixed.starting_at(x).start, self.value
         for posed in self._forms(fixed, x):
             for start in self._starts(posed, posed.starting_at(x).start):
                 value = posed.value(start)
@@ -132,6 +134,8 @@ class Incumbent:
                         break
             if best and (best.is_verified or self.unbounded):
                 break
+        is_same = not self.value < before - _POLISHING * max(abs(self.value), self.floor)
+        self._refusals = is_same * (self._refusals + bool(self.best and not self.best.is_verified))
         return best
 
     def _attempts(self, posed: Problem, x: Array, is_near: bool, thorough: bool) -> Iterator[Found]:
@@ -211,12 +215,12 @@ class Incumbent:
                 self.settle(outcome.x)
 
     def promises(self, x: Array) -> bool:
-        """Whether the objective there beats the best point's; or equals it, while that one has not been verified."""
+        """Whether the objective there beats the best point's; or equals it, while that one may yet be verified."""
         best = self.best
         if not best:
             return True
         margin = max(best.attempt.verdict.margin, _SAME * self.floor)
-        return not self.problem.value(x) >= best.value + (-margin if best.is_verified else margin)
+        return not self.problem.value(x) >= best.value + (-margin if best.is_verified or self._refusals >= _RETRIES else margin)
 
     def keep(self, found: Found) -> None:
         if found.attempt.status is Status.UNBOUNDED:

@@ -366,7 +366,7 @@ class _Proof:
                 return
             state.is_spent |= not follow(descend(incumbent), _STARTS if state.ending == "unbounded" else most)
         if not (problem.is_convex or (problem.discrete and np.size(problem.discrete.variables) == problem.n)):
-            follow(self._hops(), options.starts or _STARTS)
+            follow(self._hops(), _CHECKS if self.is_done else options.starts or _STARTS)
         if not self.is_proved:  # a weak optimum stands only if no lower point is found beside it
             state.last = incumbent.settle(incumbent.best.x if incumbent.best else problem.start, thorough=True)
             if incumbent.verified and state.last and not state.last.is_verified:

@@ -47,7 +47,6 @@ def test_every_form_of_a_file_reads_alike(content):
 @pytest.mark.parametrize(
     ("old", "new", "named"),
     [
-        (" 0 0 0 0 0\n 4", " 0 0 1 0 0\n 4", "integer variables are not supported; the model has 1 (y)"),
         ("r\n1 1\n", "r\n5 1 2\n", "complementarity is not supported; the row disc"),
         ("x2\n", "L0\no24\nv0\nv1\nx2\n", "logical constraints"),
         ("V2", "F0 0 1 gsl_sf_gamma\nV2", "imported function 'gsl_sf_gamma'"),

@@ -1,0 +1,35 @@
+"""Each function as SCIP gets it has the extremes that it has on a fine grid."""
+
+import numpy as np
+import pytest
+
+import nlp_cli
+from nlp_cli.algebra.operators import OPERATORS
+from nlp_cli.modelling.scip.functions import IMPASSABLE, RULES
+
+UNARY = [name for name in RULES if OPERATORS[name].arity == 1]
+OTHERS = {
+    "x**(x/2 + 1)": lambda x: x ** (x / 2 + 1),
+    "x*log(x)": lambda x: x * np.log(x),
+    "max(x, 1 - x, 0.8)": lambda x: np.maximum(np.maximum(x, 1 - x), 0.8),
+    "tanh(40*x - 20)": lambda x: np.tanh(40 * x - 20),
+    "interp(x, [0.5, 1, 2], [3, 0, 1])": lambda x: np.interp(x, [0.5, 1, 2], [3, 0, 1]),
+    "(sqrt(x - 1) if x >= 1 else 1/(x - 2) + 1)": lambda x: np.where(x >= 1, np.sqrt(abs(x - 1)), 1 / (x % 1 - 2) + 1),
+}
+
+
+def test_every_operator_is_written_or_declared_impassable():
+    assert sorted([*RULES, *IMPASSABLE]) == sorted(OPERATORS)
+
+
+@pytest.mark.parametrize("name", [*UNARY, *OTHERS])
+def test_the_bound_is_the_extreme(name):
+    low, high = (0.1, 3.0) if name in OTHERS else np.clip((-1.3, 1.4), *(np.add(OPERATORS[name].domain, (0.05, -0.05))))
+    text, function = (name, OTHERS[name]) if name in OTHERS else (f"{name}(x)", OPERATORS[name].on_arrays)
+    grid = np.linspace(low, high, 200_001)
+    for sense, extreme in (("minimize", np.min), ("maximize", np.max)):
+        model = {"variables": {"x": {"lower": low, "upper": high}, "n": {"binary": True}}, sense: f"{text} - 0.7*x + n"}
+        result = nlp_cli.solve(model)
+        expected = extreme(function(grid) - 0.7 * grid) + (sense == "maximize")
+        assert result.algorithm == "scip" and result.bound == pytest.approx(expected, abs=1e-4)
+        assert result.objective == pytest.approx(expected, abs=1e-4)
