@@ -9,9 +9,11 @@ import numpy as np
 
 from nlp_cli.algebra.assembly import Pattern
 from nlp_cli.algebra.codegen import generate
-from nlp_cli.algebra.compiled import CompiledFunction
+from nlp_cli.algebra.compiled import CompiledFunction, TwoOrders
 from nlp_cli.algebra.derivatives import Derivatives, Layout, Output
-from nlp_cli.algebra.graph import Graph, Node, TooLarge
+from nlp_cli.algebra.functions.matrices import MATRIX_FUNCTIONS
+from nlp_cli.algebra.functions.special import DEFERRED
+from nlp_cli.algebra.graph import Graph, Node, TooLarge, Value, ordered
 from nlp_cli.algebra.program import Matrices
 from nlp_cli.core.errors import InputError
 
@@ -19,10 +21,35 @@ _HESSIAN_NODES = 300_000  # beyond this, writing the Hessian out takes longer th
 
 
 def compile_function(graph: Graph, outputs: list[Output], n: int) -> CompiledFunction:
-    outputs = [output for output in outputs if output[1] != 0]
-    nodes = [graph.wrap(value) for value, _ in outputs]
-    affine = all(node.degree < 2 for node in nodes)
-    return CompiledFunction(generate(nodes), [size for _, size in outputs], affine, Compiler(graph, outputs, n))
+    values, sizes = [value for value, size in outputs if size != 0], [size for _, size in outputs if size != 0]
+    affine = all(graph.wrap(value).degree < 2 for value in values)
+    values = values if affine else evaluable(graph, values)
+    program = generate(list(map(graph.wrap, values)))
+
+    def compiler(values: list[Value]) -> Compiler:
+        return Compiler(graph, list(zip(values, sizes, strict=True)), n)
+
+    if affine or MATRIX_FUNCTIONS.keys().isdisjoint(program.names):
+        return CompiledFunction(program, sizes, affine, compiler(values))
+    from nlp_cli.algebra.rewrites.matrices import expanded
+
+    first, second = (compiler(expanded(graph, values, curved)) for curved in (False, True))
+    return TwoOrders(program, sizes, first, second)
+
+
+def evaluable(graph: Graph, values: list[Value]) -> list[Value]:
+    """The same values, in the form in which they are computed."""
+    if not any(map(_may_be_rewritten, ordered(values))):
+        return values
+    from nlp_cli.algebra.rewrites.logarithms import stable
+
+    return stable(graph, values)
+
+
+def _may_be_rewritten(node: Node) -> bool:
+    if node.op == "call" and node.data == "pow":
+        return node.size is not None and all(arg.degree for arg in node.args)
+    return node.op == "matrix" or (node.op == "call" and node.data in ("log", "xlogy", "gamma", DEFERRED))
 
 
 class Compiler:

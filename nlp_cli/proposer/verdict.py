@@ -15,7 +15,8 @@ from nlp_cli.core.matrices.arrays import Array, Mask, finite, largest
 from nlp_cli.core.matrices.triplets import Triplets, summed
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers, Outcome
-from nlp_cli.proposer.newton import is_higher, point_of, polished
+from nlp_cli.proposer.extrapolation import is_higher
+from nlp_cli.proposer.newton import point_of, polished
 
 _CLOSE = 1e-6  # relative: how near a method's own point must be to the certified one, and how much lower is better
 _ROUGHLY = 1e-9  # of a constraint's terms: the violation of a point that is called feasible, though not optimal
@@ -108,8 +109,8 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False) -> Verdict:
 def _runaway(point: Point) -> Array | None:
     """What the start shows, and the checker cannot see: that a flat minimum lies far along a valley with no end.
 
-    Either the valley is one-sided along the way come; or a variable has gone so far that, by its derivative at the start,
-    it would have changed some function far more than anything did."""
+    Either the valley is one-sided along the way come; or a variable has gone so far that, by its derivative at the
+    start, it would have changed some function far more than anything did."""
     form, problem = point.form, point.form.problem
     start, nonlinear = form.variables(problem.start), ~form.linear[form.n :]
     travel = point.z - start

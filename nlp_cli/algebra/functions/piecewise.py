@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from nlp_cli.algebra.functions.entries import NONE, Operator, Rule, Span, Switch, Unlisted
 from nlp_cli.algebra.intervals import Interval
-from nlp_cli.algebra.operators import NONE, Operator, Rule, Span, Switch, Unlisted
 from nlp_cli.core.matrices.arrays import EPSILON, Array
 
 _HORNER = 8 * EPSILON  # of the sum of a cubic's terms: the rounding of x - origin, and of three steps of Horner's rule
@@ -79,7 +79,7 @@ class Piecewise(Unlisted):
         slope, value, origin = (call(Piecewise(self.knots, c[None]), side) for c in (*self.coefficients, self.origins))
         return value + slope * (u - origin)
 
-    def _shape(self) -> dict[str, Span]:
+    def _shape(self) -> dict[str, Any]:
         """Of straight lines: the widest span that holds the whole table, on which each property holds."""
         slopes = self.coefficients[0]
         bends = np.diff(slopes)
