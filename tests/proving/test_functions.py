@@ -13,13 +13,15 @@ OTHERS = {
     "x*log(x)": lambda x: x * np.log(x),
     "max(x, 1 - x, 0.8)": lambda x: np.maximum(np.maximum(x, 1 - x), 0.8),
     "tanh(40*x - 20)": lambda x: np.tanh(40 * x - 20),
+    "softplus(30*x - 40) + sigmoid(20 - 30*x)": lambda x: np.logaddexp(30 * x - 40, 0) + 1 / (1 + np.exp(30 * x - 20)),
     "interp(x, [0.5, 1, 2], [3, 0, 1])": lambda x: np.interp(x, [0.5, 1, 2], [3, 0, 1]),
     "(sqrt(x - 1) if x >= 1 else 1/(x - 2) + 1)": lambda x: np.where(x >= 1, np.sqrt(abs(x - 1)), 1 / (x % 1 - 2) + 1),
 }
 
 
 def test_every_operator_is_written_or_declared_impassable():
-    assert sorted([*RULES, *IMPASSABLE]) == sorted(OPERATORS)
+    assert not IMPASSABLE & set(RULES) and {*RULES, *IMPASSABLE} <= set(OPERATORS)
+    assert [name for name in OPERATORS if name not in RULES and not {name, name.split("_")[0]} & IMPASSABLE] == []
 
 
 @pytest.mark.parametrize("name", [*UNARY, *OTHERS])

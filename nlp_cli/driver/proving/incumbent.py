@@ -184,7 +184,7 @@ class Incumbent:
             if near.any():
                 border = piece(posed, np.where(near, switches.nearest(u), u), switches.jumps & np.isfinite(u))
                 if (outcome := self.aside(lambda monitor: solved_aside(border, x, monitor))) and finite(outcome.x):
-                    yield outcome.x
+                    yield from [outcome.x][: not np.array_equal(outcome.x, x)]
         yield x
 
     def quickly(self, posed: Problem, x: Array) -> Outcome | None:

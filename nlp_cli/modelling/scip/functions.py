@@ -7,14 +7,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from nlp_cli.algebra.functions.piecewise import Piecewise
 from nlp_cli.algebra.intervals import Interval
 from nlp_cli.algebra.operators import OPERATORS
-from nlp_cli.algebra.piecewise import Piecewise
 from nlp_cli.modelling.scip.builder import Builder, Impassable
 from nlp_cli.modelling.scip.sums import Sum, combined
 
 _MOST_POWERS = 30  # values of a discrete exponent, up to which each may be a case of its own
-_SATURATED = 10.0  # beyond this, exp(2u) is too large to be handed to SCIP for the sake of tanh(u)
+_SATURATED = 10.0  # beyond this, exp(2u) is too large to be handed to SCIP for the sake of a function that levels off
 
 
 def _exp(b: Builder, u: Sum) -> Sum:
@@ -54,6 +54,17 @@ def _tanh(b: Builder, u: Sum) -> Sum:
         return 1 - 2 * b.power(_exp(b, 2 * u) + 1, -1.0)
     size = 2 * b.power(_exp(b, -2 * _abs(b, u)) + 1, -1.0) - 1
     return 2 * b.chosen(b.positive(u), size) - size
+
+
+def _sigmoid(b: Builder, u: Sum) -> Sum:
+    return b.power(_exp(b, -u) + 1, -1.0) if u.range.low >= -2 * _SATURATED else 0.5 * (1 + _tanh(b, 0.5 * u))
+
+
+def _softplus(b: Builder, u: Sum) -> Sum:
+    if u.range.high <= 2 * _SATURATED:
+        return _log(b, _exp(b, u) + 1)
+    size = _abs(b, u)
+    return 0.5 * (u + size) + _log(b, _exp(b, -size) + 1)
 
 
 def _sech(b: Builder, u: Sum) -> Sum:
@@ -166,10 +177,13 @@ RULES: dict[str, Callable[..., Sum]] = {
     "acosh": _inverse("acosh", lambda b, v, u: _cosh(b, v) - u),
     "atanh": lambda b, u: 0.5 * (_log(b, 1 + u) - _log(b, 1 - u)),
     "lambertw": _inverse("lambertw", lambda b, v, u: b.product(v, _exp(b, v)) - u),
+    "sigmoid": _sigmoid,
+    "softplus": _softplus,
     "pow": _pow,
     "xlogy": _xlogy,
     "abs": _abs,
     "maximum": lambda b, u, v: b.largest([u, v]),
+    "larger": lambda b, u, v: b.largest([u, v]),
     "where": lambda b, test, u, v: b.chosen(test, u) + b.chosen(1 - test, v),
     "sign": _sign,
     "floor": _floor,
@@ -183,8 +197,13 @@ RULES: dict[str, Callable[..., Sum]] = {
     "ne": lambda b, u, v: _differs(b, u - v),
 }
 
-# These are passed only as functions of one discrete variable, by a table of their values.
-IMPASSABLE = frozenset("erf erfc gamma loggamma digamma trigamma atan2 ratio".split())
+# These are passed only as functions of one discrete variable, by a table of their values. Each stands also for its
+# derivatives, whose names go on after an underscore.
+IMPASSABLE = frozenset(
+    """atan2 ratio increment polarity erf erfc erfcx erfinv normcdf norminv lognormcdf mills voigt
+    gamma vast_gamma loggamma gammasign digamma trigamma tetragamma gammainc loggammainc loggammaincc betainc logbetainc
+    besselj bessely besseli besselk besselicosh""".split()
+)
 
 
 def written(name: str, builder: Builder, *operands: Sum) -> Sum:

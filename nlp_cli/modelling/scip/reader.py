@@ -83,9 +83,11 @@ class _Reader:
             if node.op == "const":
                 return Sum.of(datum)
             return builder.variables[datum] if node.op == "var" else self.value(node.args[0], int(datum))
-        if node.op in ("total", "peak"):
+        if node.op == "matrix":
+            return written(data.name, builder)
+        if node.op in ("total", "peak", "summit"):
             parts = [self.value(node.args[0], member) for member in self._groups(node)[k]]
-            return builder.largest(parts) if node.op == "peak" else combined([(1.0, part) for part in parts])
+            return combined([(1.0, part) for part in parts]) if node.op == "total" else builder.largest(parts)
         if node.op == "call" and data == "where":
             test = self.value(node.args[0], k)
             cases = [self._case(held, branch, k) for held, branch in zip((test, 1 - test), node.args[1:], strict=True)]
