@@ -7,7 +7,7 @@ import nlp_cli
 from nlp_cli.algebra.operators import OPERATORS
 from nlp_cli.modelling.scip.functions import IMPASSABLE, RULES
 
-UNARY = [name for name in RULES if OPERATORS[name].arity == 1]
+UNARY = [name for name in RULES if OPERATORS[name].arity == 1 and not OPERATORS[name].jumps]
 OTHERS = {
     "x**(x/2 + 1)": lambda x: x ** (x / 2 + 1),
     "x*log(x)": lambda x: x * np.log(x),
@@ -15,13 +15,28 @@ OTHERS = {
     "tanh(40*x - 20)": lambda x: np.tanh(40 * x - 20),
     "softplus(30*x - 40) + sigmoid(20 - 30*x)": lambda x: np.logaddexp(30 * x - 40, 0) + 1 / (1 + np.exp(30 * x - 20)),
     "interp(x, [0.5, 1, 2], [3, 0, 1])": lambda x: np.interp(x, [0.5, 1, 2], [3, 0, 1]),
-    "(sqrt(x - 1) if x >= 1 else 1/(x - 2) + 1)": lambda x: np.where(x >= 1, np.sqrt(abs(x - 1)), 1 / (x % 1 - 2) + 1),
+    "(sqrt(x - 1) + 2 if x > 1 else 1/(x - 2))": lambda x: np.where(x > 1, abs(x - 1) ** 0.5 + 2, 1 / (x.clip(0, 1) - 2)),
 }
 
 
 def test_every_operator_is_written_or_declared_impassable():
     assert not IMPASSABLE & set(RULES) and {*RULES, *IMPASSABLE} <= set(OPERATORS)
     assert [name for name in OPERATORS if name not in RULES and not {name, name.split("_")[0]} & IMPASSABLE] == []
+
+
+@pytest.mark.parametrize(
+    ("objective", "least"),
+    [
+        ("0.7*x - floor(x)", -0.6),
+        ("ceil(x) - 0.7*x", -0.3),
+        ("round(x) + 3*(x - 0.1)**2", 0),
+        ("sign(x) + 3*(x + 0.2)**2", -1),
+    ],
+)
+def test_jumps(objective, least):
+    model = {"variables": {"x": {"lower": -1.3, "upper": 2.2 if "floor" in objective else 1.4}}, "minimize": objective}
+    result = nlp_cli.solve(model, search="prove")
+    assert result.proved_global and (result.objective, result.bound) == pytest.approx((least, least), abs=1e-4)
 
 
 @pytest.mark.parametrize("name", [*UNARY, *OTHERS])

@@ -86,7 +86,10 @@ class Incumbent:
     def best(self) -> Found | None:
         """The verified point, unless the other is clearly lower."""
         found = self.verified
-        return found if found and found.value <= self.value + found.attempt.verdict.margin else self.lowest
+        return found if found and found.value <= self.value + self._margin(found.value) else self.lowest
+
+    def _margin(self, value: float) -> float:
+        return _SAME * max(abs(value), self.floor)
 
     def aside(self, work: Callable[[Monitor], T]) -> T | None:
         """Local work within its share of the time; None if that ran out. Its counts are added to the run's."""
@@ -147,10 +150,9 @@ class Incumbent:
             return Found(run, Attempt(self._algorithm(posed), Outcome(verdict.x), verdict, status))
 
         is_plain = posed.objective.size == 1 and not posed.residuals and posed.constraints.size > 0
+        yield found(appraise(posed, Outcome(x)))
         if not free or (is_near and (free <= _FEW or not is_plain)):
             yield found(verify(posed, Outcome(x), refine=True))
-        else:
-            yield found(appraise(posed, Outcome(x)))
         if free and is_near and is_plain and (near := by_linear_steps(posed, x, self.sizes, self.monitor)):
             yield found(appraise(posed, near))
             yield found(verify(posed, near, refine=True))
@@ -219,7 +221,7 @@ class Incumbent:
         best = self.best
         if not best:
             return True
-        margin = max(best.attempt.verdict.margin, _SAME * self.floor)
+        margin = self._margin(best.value)
         return not self.problem.value(x) >= best.value + (-margin if best.is_verified or self._refusals >= _RETRIES else margin)
 
     def keep(self, found: Found) -> None:
