@@ -294,7 +294,8 @@ class _Proof:
             ending = "infeasible" if report and report.ending == "infeasible" else ending
             state.bound = -np.inf
         state.ending = ending
-        relaxed = incumbent.solved(replace(problem, discrete=None), problem.start, thorough=True)
+        may_prove = ending == "unbounded" or (problem.structure.convex and problem.structure.convex.constraints)
+        relaxed = incumbent.solved(replace(problem, discrete=None), problem.start, thorough=True) if may_prove else None
         if relaxed and not problem.discrete:
             incumbent.keep(relaxed)
         status = relaxed and relaxed.attempt.status
