@@ -74,6 +74,7 @@ class Incumbent:
         self.verified: Found | None = None
         self.unbounded: Found | None = None
         self.seconds = np.inf  # for each local solve
+        self.insists = True  # on verifying the best value; while SCIP works, a better one is the better use of time
         self._refusals = 0  # how often the best value has been reached and not verified
         self._effort: dict[str, int] = {}  # the iterations of each method so far
         self.sizes, self.floor = np.ones(problem.n), 0.0  # the variables' magnitudes, and the objective's least
@@ -121,16 +122,16 @@ class Incumbent:
             choice.local_method(posed) if is_free and name == "fsqp" else name
         )  # its feasibility only costs time here
 
-    def settle(self, x: Array, is_near: bool = True, thorough: bool = False) -> Found | None:
+    def settle(self, x: Array, is_near: bool = True, thorough: bool = False, is_solved: bool = False) -> Found | None:
         """The best that comes of a proposed point, which is kept if it is the best so far.
 
-        One that `is_near` an optimum may only need polishing."""
+        One that `is_near` an optimum may only need polishing, and one that `is_solved` gets no more."""
         fixed, best = fixed_at(self.problem, x), None
         x, before = fixed.starting_at(x).start, self.value
         for posed in self._forms(fixed, x):
             for start in self._starts(posed, posed.starting_at(x).start):
                 value = posed.value(start)
-                for found in self._attempts(posed, start, is_near and not thorough, thorough):
+                for found in self._attempts(posed, start, is_near and not thorough, thorough, is_solved):
                     self.keep(found)
                     best = min(best or found, found, key=lambda one: (not one.is_verified, one.value))
                     if found.is_verified and found.value <= value + _POLISHING * max(abs(value), self.floor):
@@ -141,7 +142,7 @@ class Incumbent:
         self._refusals = is_same * (self._refusals + bool(self.best and not self.best.is_verified))
         return best
 
-    def _attempts(self, posed: Problem, x: Array, is_near: bool, thorough: bool) -> Iterator[Found]:
+    def _attempts(self, posed: Problem, x: Array, is_near: bool, thorough: bool, is_solved: bool) -> Iterator[Found]:
         """The cheapest first: the checker's own Newton steps, those after linear programmes, and a whole local solve."""
         free, run = np.count_nonzero(posed.lower < posed.upper), LocalRun(posed, self.options, self.monitor, False)
 
@@ -156,7 +157,7 @@ class Incumbent:
         if free and is_near and is_plain and (near := by_linear_steps(posed, x, self.sizes, self.monitor)):
             yield found(appraise(posed, near))
             yield found(verify(posed, near, refine=True))
-        if free and (solved := self.solved(posed, x, thorough)):
+        if free and not is_solved and (solved := self.solved(posed, x, thorough)):
             yield solved
 
     def _forms(self, fixed: Problem, x: Array) -> Iterator[Problem]:
@@ -214,7 +215,7 @@ class Incumbent:
         outcome = self.quickly(posed, x)
         if outcome and outcome.stop not in (Status.INFEASIBLE, Status.EVALUATION_ERROR):
             if self.promises(outcome.x) and (outcome.stop is None or appraise(posed, outcome).feasible):
-                self.settle(outcome.x)
+                self.settle(outcome.x, is_solved=not self.insists and posed.structure.smooth)
 
     def promises(self, x: Array) -> bool:
         """Whether the objective there beats the best point's; or equals it, while that one may yet be verified."""
@@ -222,7 +223,9 @@ class Incumbent:
         if not best:
             return True
         margin = self._margin(best.value)
-        return not self.problem.value(x) >= best.value + (-margin if best.is_verified or self._refusals >= _RETRIES else margin)
+        return not self.problem.value(x) >= best.value + (
+            -margin if best.is_verified or not self.insists or self._refusals >= _RETRIES else margin
+        )
 
     def keep(self, found: Found) -> None:
         if found.attempt.status is Status.UNBOUNDED:

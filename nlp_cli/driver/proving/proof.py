@@ -183,13 +183,18 @@ class _Proof:
         search = self._search()
         for _ in range(_ROUNDS):
             job = self._job()._replace(tolerance=tolerance)
-            state.bound, state.obstacle = -np.inf, ""
+            state.bound = earlier = -np.inf if state.gap.is_beaten(incumbent.value, state.bound) else state.bound
             report = self._round(job, search)
+            if report.ending == "infeasible" and ending == "optimal":  # it had a point, which it has only lost
+                state.bound = earlier
+                break
             ending, state.obstacle = report.ending, report.reason
             if ending == "failed":
-                state.obstacle, state.bound = f"SCIP failed: {report.reason}", -np.inf
+                state.obstacle, state.bound = f"SCIP failed: {report.reason}", earlier
                 self.close()
                 self.link = Link()
+            for _ in islice(search, _CHECKS * (ending == "infeasible" and not incumbent.lowest)):
+                self._tell()
             if ending == "refused" or incumbent.unbounded or (ending == "infeasible" and not incumbent.lowest):
                 return ending
             assert job.scale
@@ -213,6 +218,7 @@ class _Proof:
         incumbent.seconds, wait, idle = max(_QUIET, self.elapsed * _SHARE), 0.0, 0
         self._settle_first()
         self._look_at_edges()
+        incumbent.insists = False
         for _ in islice(search, _CHECKS * (not self.problem.discrete)):
             if self.elapsed > quiet:
                 break
@@ -229,6 +235,7 @@ class _Proof:
             incumbent.seconds = min(
                 max(_QUIET, self.elapsed * _SHARE) if link.busy else np.inf, self.monitor.remaining() / 2
             )
+            incumbent.insists = not link.busy
             self._polish(points)
             if incumbent.lowest and incumbent.value < offered:
                 offered, idle = incumbent.value, 0
@@ -343,7 +350,7 @@ class _Proof:
     def _alone(self) -> None:
         """The search for the best point, where SCIP has left no proof."""
         problem, incumbent, state, options = self.problem, self.incumbent, self.state, self.options
-        incumbent.seconds = np.inf
+        incumbent.seconds, incumbent.insists = np.inf, True
         self._settle_first()
 
         def follow(steps: Iterator[None], most: int | None) -> bool:

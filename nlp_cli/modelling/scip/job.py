@@ -9,7 +9,7 @@ from nlp_cli.core.problems.discrete import Discrete
 from nlp_cli.modelling.passes.formulas import Formulas
 
 TOLERANCE = 1e-6  # SCIP's own for feasibility and integrality, which is absolute in a nonlinear constraint
-TIGHT = 1e-9  # the least that its LP solver supports
+TIGHT = 1e-8  # any less is too near the 1e-9 that it takes for 0, and it then loses feasible points
 
 
 class Job(NamedTuple):
