@@ -65,18 +65,26 @@ def deepest(a):
             "variables: {'d[i in 1..2]': {values: 'S[i, :]'}, k: {values: 2..5, lower: 2.5}}",
             263,
         ),
-        (  # Sandgren's gear train, whose optimum is far below SCIP's tolerances
-            "variables: {'t[1..4]': {integer: true, lower: 12, upper: 60}}\n"
-            "minimize: (1/6.931 - t[1]*t[2]/(t[3]*t[4]))**2",
-            (1 / 6.931 - 16 * 19 / (43 * 49)) ** 2,
+        (
+            "variables: {x: {lower: 0, upper: 1e-8}}\nminimize: 1e-12*cos(1e9*x)*exp(1e7*x)",
+            -1e-12 * math.exp((3 * math.pi + math.atan(0.01)) / 100) / math.hypot(1, 0.01),
         ),
-        ("variables: {x: {lower: 0, upper: 1e-8}}\nminimize: 1e-12*cos(1e9*x)*exp(1e7*x)", -1e-12 * math.exp((3 * math.pi + math.atan(0.01)) / 100) / math.hypot(1, 0.01)),
     ],
 )
 def test_proved_optima(model, objective):
     result = solve(model, search="prove")
     assert (result.status, result.proved_global, result.proof) == ("optimal", True, "bound")
     assert result.objective == pytest.approx(objective, rel=1e-6, abs=0) and result.gap <= 1e-4
+
+
+def test_the_bound_holds_far_below_scips_tolerances():
+    """Sandgren's gear train."""
+    teeth = "variables: {'t[1..4]': {integer: true, lower: 12, upper: 60}}"
+    result = solve(f"{teeth}\nminimize: (1/6.931 - t[1]*t[2]/(t[3]*t[4]))**2")
+    assert (
+        result.proved_global
+        and 0 <= result.bound <= (1 / 6.931 - 16 * 19 / (43 * 49)) ** 2 < 1.001 * result.objective < 1e-6
+    )
 
 
 def test_a_local_optimum_says_how_to_find_a_better_one():

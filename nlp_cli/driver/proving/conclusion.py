@@ -4,24 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from nlp_cli.checker.infeasibility import Members
-from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Outcome, Result, Status
-from nlp_cli.core.running.events import Bounds
 from nlp_cli.driver import answer
 from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.driver.judging import Attempt
-from nlp_cli.driver.proving.edges import Edge
-from nlp_cli.driver.proving.gap import Gap
-from nlp_cli.driver.proving.incumbent import Found, Incumbent, fixed_at
+from nlp_cli.driver.proving.incumbent import Found, fixed_at
+from nlp_cli.driver.proving.state import State
 from nlp_cli.proposer.infeasibility import member_names, summarised
 
-_HISTORY = 400  # entries, beyond which every other one is dropped
 _LOCAL_WARNINGS = ("derivatives cannot see.", "may stall at its kink.")  # their ends; a proof makes them idle
 _STOPS = {
     Status.TIME_LIMIT: "The time limit was reached",
@@ -30,46 +26,11 @@ _STOPS = {
 }
 
 
-@dataclass(eq=False)
-class State:
-    """All but the best point. Values are those of the minimisation."""
-
-    gap: Gap
-    bound: float = -math.inf  # SCIP's
-    own_bound: float = -math.inf  # that of our own tree
-    nodes: int = 0
-    history: list[Bounds] = field(default_factory=list)
-    obstacle: str = ""  # why SCIP gave no bound
-    ending: str = ""  # infeasible or unbounded, if SCIP found so
-    local: Found | None = None  # a local solve that settles the whole problem
-    last: Found | None = None  # the last local solve, which explains a failure
-    conflict: Members | None = None
-    near: Array | None = None  # the point to show with it
-    endless: Edge | None = None  # the best point is beaten as an integer goes to infinity
-    is_spent: bool = False  # our own search ended at its limit
-
-    def trusted(self, best: float) -> float:
-        """The best bound that this value does not refute."""
-        best = min(best, self.endless.value) if self.endless else best
-        bounds = [bound for bound in (self.bound, self.own_bound) if not self.gap.is_beaten(best, bound)]
-        return min(max(bounds, default=-math.inf), best)
-
-    def bounds(self, sign: float, best: float, seconds: float) -> Bounds:
-        bound = self.trusted(best)
-        values = sign * best + 0.0, sign * bound + 0.0, self.gap.between(best, bound)
-        return Bounds(seconds, self.nodes, *(value if math.isfinite(value) else None for value in values))
-
-    def record(self, entry: Bounds) -> None:
-        self.history = [*self.history[:: 1 + (len(self.history) >= _HISTORY)], entry]
-
-
 def concluded(
-    problem: Problem,
-    incumbent: Incumbent,
-    state: State,
-    stop: Status | None,
-    local: Callable[[LocalRun, Attempt], Result],
+    problem: Problem, state: State, stop: Status | None, local: Callable[[LocalRun, Attempt], Result]
 ) -> Result:
+    """`stop` is why the run was cut short, if it was."""
+    incumbent = state.incumbent
     options, best, verified = incumbent.options, incumbent.best, incumbent.verified
     if settled := state.local or incumbent.unbounded:
         result = local(*settled)
@@ -77,8 +38,7 @@ def concluded(
         if result.success:
             result.bound, result.gap = result.total, 0.0
         return _with_own_bounds(result, problem)
-    bound = state.trusted(incumbent.value)
-    best = verified if verified and state.gap.is_closed(verified.value, bound) else best
+    best = verified if state.is_proved else best
     shown = best or (None if state.conflict else state.last)
     if shown is None:
         fixed = fixed_at(problem, problem.start if state.near is None else state.near)
@@ -86,12 +46,11 @@ def concluded(
         shown = Found(LocalRun(fixed, options, incumbent.monitor), Attempt.unmeasured("", Outcome(x), "-"))
     result = _with_own_bounds(local(replace(shown.run, better=None), shown.attempt), problem)
     result.notes = list(result.warnings)
-    last = state.bounds(problem.statement.sign, best.value if best else math.inf, 0.0)
-    last = last._replace(seconds=state.history[-1].seconds if state.history else 0.0)
+    last = state.bounds(best.value if best else math.inf)
     result.bound, result.gap, result.proved_global = last.bound, last.gap, False
     result.algorithm, result.took_over = "branch and bound" if state.obstacle else "scip", False
     result.reason = "some variables are discrete" if problem.discrete else "a proof was asked for"
-    history = [entry._asdict() for entry in (*state.history[:-1], *state.history[-1:], last)]
+    history = [entry._asdict() for entry in (*state.history, last)]
     result.details["branch_and_bound"] = {"nodes": state.nodes, "history": history}
     stop = stop or (Status.ITERATION_LIMIT if state.is_spent else None)
     status = _judge(result, problem, state, best, stop) if best else _judge_without_point(result, problem, state, stop)
@@ -104,22 +63,22 @@ def concluded(
 
 def _judge(result: Result, problem: Problem, state: State, best: Found, stop: Status | None) -> Status:
     """The status, with its message, where there is a feasible point."""
-    bound, whose = state.trusted(best.value), "With the discrete variables fixed, it" if problem.discrete else "It"
-    is_closed, limit = state.gap.is_closed(best.value, bound), ""
+    whose = "With the discrete variables fixed, it" if problem.discrete else "It"
+    is_closed, limit = state.gap.is_closed(best.value, state.trusted), ""
     if result.bound is not None:
         side = "below" if problem.statement.sign > 0 else "above"
         limit = f" No point is {side} {result.bound:.10g}, a gap of {result.gap:.2g}."
     if state.gap.is_beaten(best.value, state.bound):
         claim = (
-            "that no point is feasible" if state.bound == math.inf else f"{problem.statement.sign * state.bound:.10g}"
+            f"bound of {problem.statement.sign * state.bound:.10g}" if state.bound < math.inf else "finding of no point"
         )
-        result.notes.append(f"SCIP's bound ({claim}) is withdrawn, since the point shown beats it.")
+        result.notes.append(f"SCIP's {claim} is withdrawn, since the point shown beats it.")
     if state.endless and not stop:
         j, result.bound, result.gap = state.endless.variable, None, None
         heading = f"{problem.variable_name(j)} goes to {math.copysign(math.inf, state.endless.x[j]):+}"
         result.message = f"No optimum was found: the objective still improves as {heading}. Add a bound."
         return Status.STALLED
-    if best.is_verified and is_closed and not state.endless:
+    if best.is_verified and is_closed and not state.endless and stop is not Status.INTERRUPTED:
         result.proved_global, result.proof = True, "bound"
         result.notes = [note for note in result.notes if not note.endswith(_LOCAL_WARNINGS)]
         if not problem.without_objective:

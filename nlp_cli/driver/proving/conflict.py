@@ -20,7 +20,7 @@ _TRIALS = 200
 
 
 def narrowed(problem: Problem, job: Job, ending: Callable[[Job], str], deadline: float) -> Members:
-    """`ending` has SCIP solve a job. That a variable is binary, or has a catalogue, is no bound that could be left out."""
+    """`ending` has SCIP solve a job. The ends of a binary variable or of a catalogue are never to blame."""
     n, m = problem.n, problem.constraints.size
     limits = np.concatenate((problem.lower, problem.upper))
     kept = np.append(np.ones(m, bool), np.isfinite(limits))

@@ -9,8 +9,8 @@ import numpy as np
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.problems.problem import Problem
 
-_FAR = 2.0**53  # the last integer that a float can count to
-_LOST = 2.0**40  # an integer so large has only stopped because its effect is lost in rounding
+_FAR = 1e12  # where 1 + 1/n still has a few digits of 1/n
+_LOST = 1e9  # an integer so large has only stopped because its effect is lost in rounding
 _BESIDE = 1e-150  # from a bound of 0; its square is still a number
 _MOST = 100  # variables that are tried
 

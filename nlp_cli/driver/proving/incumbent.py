@@ -30,7 +30,7 @@ T = TypeVar("T")
 _AT_JUMP = 1e-5  # of its terms: an argument so near its breakpoint may be on it, within SCIP's tolerance
 _FEW = 12  # free variables, up to which Newton's steps are tried alone; the linear programmes are slow to import
 _POLISHING = 1e-5  # relative: by how much the objective may rise as SCIP's violations are removed
-_RETRIES = 3
+_RETRIES = 3  # further points of the best value that go to the checker, if it has refused one
 _SAME = 1e-6  # relative: values that differ by less belong to one optimum
 _DENSE = 250  # variables up to which SQP, which is dense, takes turns with the interior method
 _ITERATIONS = 150  # for a quick local solve; most that need more end nowhere
@@ -53,6 +53,10 @@ class Found(NamedTuple):
     @property
     def is_verified(self) -> bool:
         return self.attempt.status is Status.OPTIMAL
+
+    @property
+    def is_proved_infeasible(self) -> bool:
+        return bool(self.attempt.outcome.details.get("infeasibility", {}).get("proved"))
 
 
 def fixed_at(problem: Problem, x: Array) -> Problem:
@@ -116,11 +120,10 @@ class Incumbent:
         return self.aside(work)
 
     def _algorithm(self, posed: Problem) -> str:
+        """As usual, but FSQP only on request: it spends long on keeping feasible."""
         name = choice.choose(posed, self.options)[0]
         is_free = self.options.algorithm == "auto" and not self.options.feasible
-        return (
-            choice.local_method(posed) if is_free and name == "fsqp" else name
-        )  # its feasibility only costs time here
+        return choice.local_method(posed) if is_free and name == "fsqp" else name
 
     def settle(self, x: Array, is_near: bool = True, thorough: bool = False, is_solved: bool = False) -> Found | None:
         """The best that comes of a proposed point, which is kept if it is the best so far.
@@ -143,7 +146,7 @@ class Incumbent:
         return best
 
     def _attempts(self, posed: Problem, x: Array, is_near: bool, thorough: bool, is_solved: bool) -> Iterator[Found]:
-        """The cheapest first: the checker's own Newton steps, those after linear programmes, and a whole local solve."""
+        """The cheapest first: the point itself, Newton's steps, those after linear programmes, and a local solve."""
         free, run = np.count_nonzero(posed.lower < posed.upper), LocalRun(posed, self.options, self.monitor, False)
 
         def found(verdict: Verdict) -> Found:
@@ -177,8 +180,9 @@ class Incumbent:
     def _expressions(self) -> Any:
         return self.problem.structure.formulas and self.problem.structure.formulas()
 
-    def _starts(self, posed: Problem, x: Array) -> Iterator[Array]:
+    def _starts(self, posed: Problem, x: Array) -> list[Array]:
         """x; and before it, if it is next to a jump, the best point that is exactly on that."""
+        starts = [x]
         if switches := posed.structure.switches:
             u, _, _ = sides_at(posed, x)
             jacobian = switches.constraints.jacobian(np.append(x, u))[posed.constraints.size :, : posed.n]
@@ -187,11 +191,11 @@ class Incumbent:
             if near.any():
                 border = piece(posed, np.where(near, switches.nearest(u), u), switches.jumps & np.isfinite(u))
                 if (outcome := self.aside(lambda monitor: solved_aside(border, x, monitor))) and finite(outcome.x):
-                    yield from [outcome.x][: not np.array_equal(outcome.x, x)]
-        yield x
+                    starts.insert(0, outcome.x)
+        return starts[-1:] if np.array_equal(starts[0], x) else starts
 
     def quickly(self, posed: Problem, x: Array) -> Outcome | None:
-        """A local solve with no verdict. Each method fails where the other does well, so they get equally many iterations."""
+        """A local solve with no verdict. Each method fails where the other does well, so they take turns."""
         posed = scalarised(posed).starting_at(x).knowing(formula=None)
         methods = [choice.local_method(posed)]
         if posed.objective.exact and not posed.residuals and posed.n <= _DENSE:
@@ -213,9 +217,8 @@ class Incumbent:
         """A quick local solve, which is judged only if it seems to beat the best."""
         posed = fixed_at(self.problem, x)
         outcome = self.quickly(posed, x)
-        if outcome and outcome.stop not in (Status.INFEASIBLE, Status.EVALUATION_ERROR):
-            if self.promises(outcome.x) and (outcome.stop is None or appraise(posed, outcome).feasible):
-                self.settle(outcome.x, is_solved=not self.insists and posed.structure.smooth)
+        if outcome and self.promises(outcome.x) and (outcome.stop is None or appraise(posed, outcome).feasible):
+            self.settle(outcome.x, is_solved=not self.insists and posed.structure.smooth)
 
     def promises(self, x: Array) -> bool:
         """Whether the objective there beats the best point's; or equals it, while that one may yet be verified."""

@@ -7,9 +7,8 @@ withdrawn if a point of ours beats it. A gap that its tolerances leave open is t
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
@@ -24,126 +23,105 @@ from nlp_cli.driver import choice
 from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.driver.judging import Attempt
 from nlp_cli.driver.proving import conflict
-from nlp_cli.driver.proving.conclusion import State, concluded
-from nlp_cli.driver.proving.edges import lowest_edge
+from nlp_cli.driver.proving.conclusion import concluded
 from nlp_cli.driver.proving.gap import Gap
-from nlp_cli.driver.proving.incumbent import Found, Incumbent, fixed_at
+from nlp_cli.driver.proving.incumbent import Incumbent, fixed_at
 from nlp_cli.driver.proving.region import Region
-from nlp_cli.driver.proving.tree import Tree, descend
+from nlp_cli.driver.proving.search import CHECKS, Search
+from nlp_cli.driver.proving.state import State
 from nlp_cli.modelling.scip.job import TIGHT, TOLERANCE, Job, Report
 from nlp_cli.modelling.scip.link import Link
 
-_QUIET = 1.0  # seconds in which SCIP works undisturbed, so that a quick run always gives the same answer
+_QUIET = 1.0  # seconds in which SCIP works undisturbed, so that a quick run gives the same answer each time
+_GRACE = 3.0  # seconds in which SCIP may go on to tell apart the points within a closed gap
 _POLL = 0.1  # seconds
-_SHARE = 0.25  # of the time so far, that one local solve of the search may take
-_CHECKS = 4  # random starts that test even the quickest proof
-_STARTS = 100  # when there is no bound to wait for
+_SHARE = 0.25  # of the time so far, that one local solve may take while SCIP works
 _PATIENCE = 60  # steps of the search that find nothing, after which it rests for as long as it works
-_NODES = 20_000  # of our own tree, without a time limit
 _ROUNDS = 4
 _RESCALED = 32  # a scale that is off by this factor is worth another round
 _ROOM = 0.9  # of the gap is SCIP's to use; the rest is for what polishing adds to its point
 _MARGIN = 1e-7  # by which a point is sought beyond a strict inequality
-_ON_THE_WAY = 1e3  # in a variable's magnitudes
 _NARROWING = 10.0  # seconds for cutting a conflict down, or as long as it took to find
 
 
 def prove(problem: Problem, options: Options, monitor: Monitor, local: Callable[[LocalRun, Attempt], Result]) -> Result:
     """`local` makes the result of a local solve."""
-    if problem.discrete and options.search not in (None, "prove"):
-        hint = f"Leave it out, or add {options.spelled('relax')} to treat them as continuous."
-        raise InputError(f"{options.spelled('global', options.search)} cannot take integer variables", None, hint)
-    proof, stop = _Proof(problem, options, monitor), None
+    proof, stop = _Proof(_rounded_inwards(problem, options), options, monitor), None
     try:
         stoppable(proof.run, monitor.clock)
     except (Halt, KeyboardInterrupt) as halt:
         stop = halt.status if isinstance(halt, Halt) else Status.INTERRUPTED
     finally:
-        proof.close()
-    state = replace(proof.state, history=list(proof.state.history))
-    return concluded(problem, proof.incumbent, state, stop, local)
+        proof.close(reusable=stop is None)
+    return concluded(problem, replace(proof.state), stop, local)  # a copy, since halted work may still write to it
+
+
+def _rounded_inwards(problem: Problem, options: Options) -> Problem:
+    """With bounds that the discrete variables can reach."""
+    if not problem.discrete:
+        return problem
+    if options.search not in (None, "prove"):
+        hint = f"Leave it out, or add {options.spelled('relax')} to treat them as continuous."
+        raise InputError(f"{options.spelled('global', options.search)} cannot take integer variables", None, hint)
+    lower, upper = problem.discrete.ceil(problem.lower), problem.discrete.floor(problem.upper)
+    for j in np.flatnonzero(lower > upper)[:1].tolist():
+        hint = f"It is discrete; {options.spelled('relax')} makes it continuous."
+        raise InputError(f"{problem.variable_name(j)} may not take the value {problem.lower[j]:.10g}", None, hint)
+    return replace(problem, lower=lower, upper=upper).starting_at(problem.start)
 
 
 class _Proof:
     def __init__(self, problem: Problem, options: Options, monitor: Monitor) -> None:
-        if discrete := problem.discrete:
-            lower, upper = discrete.ceil(problem.lower), discrete.floor(problem.upper)
-            for j in np.flatnonzero(lower > upper)[:1].tolist():
-                raise InputError(f"{problem.variable_name(j)} may not take the value {problem.lower[j]:.10g}")
-            problem = replace(problem, lower=lower, upper=upper).starting_at(problem.start)
         self.problem, self.options, self.monitor = problem, options, monitor
         self.incumbent = Incumbent(problem, options, monitor)
-        self.state = State(Gap(options.gap, 1.0))
+        self.state = State(self.incumbent, Gap(options.gap, 1.0))
         self.link: Link | None = None
-        self._looked_from: Found | None = None
         self.first: Array | None = None  # a point that seems feasible, which SCIP gets before the checker has seen it
-
-    def close(self) -> None:
-        link, self.link = self.link, None
-        if link:
-            link.close()
-
-    @property
-    def elapsed(self) -> float:
-        return time.monotonic() - self.monitor.clock.began
-
-    @property
-    def is_done(self) -> bool:
-        incumbent, state = self.incumbent, self.state
-        value = min(incumbent.value, state.endless.value if state.endless else np.inf)
-        return bool(incumbent.unbounded) or state.gap.is_closed(value, state.trusted(value))
-
-    @property
-    def is_proved(self) -> bool:
-        """Whether the gap is closed by a point that the checker has passed."""
-        found, state = self.incumbent.verified, self.state
-        return bool(
-            self.incumbent.unbounded
-            or (found and state.gap.is_closed(found.value, state.trusted(self.incumbent.value)))
-        )
 
     @np.errstate(all="ignore")
     def run(self) -> None:
         problem, state, incumbent = self.problem, self.state, self.incumbent
-        choice.choose(problem, self.options)
-        if not (problem.is_convex and not problem.discrete) and problem.structure.formulas:
-            self._open()
-        self.region = Region(problem, self.options.seed)
-        self._begin()
-        if state.local:
-            return
-        state.gap = Gap(self.options.gap, self.region.objective_size())
-        incumbent.floor = state.gap.denominator(0.0)
-        ending = self._with_scip() if self._open() else ""
-        if ending in ("infeasible", "unbounded") and not incumbent.unbounded and self._explain(ending):
-            return
-        if not (self.is_proved or state.endless):
-            self._alone()
-        self._look_at_edges()
-        self._tell()
-
-    def _open(self) -> bool:
-        if not self.problem.structure.formulas:
-            self.state.obstacle = "SCIP needs the formulas, and a black box has none"
-        elif not (self.link or self.state.obstacle):
-            try:
-                self.link = Link.opened()
-            except OSError as error:
-                self.state.obstacle = f"SCIP could not be started ({error.strerror})"
-        return bool(self.link)
-
-    def _begin(self) -> None:
-        """One local solve from the user's start. It settles a convex problem, and shows the magnitudes of any other."""
-        problem, incumbent = self.problem, self.incumbent
+        choice.choose(problem, self.options)  # which refuses an algorithm that does not fit
         if problem.is_convex and not problem.discrete:
             found = incumbent.solved(problem, problem.start, thorough=True)
-            self.state.local = found if found and found.attempt.settled else None
-            if self.state.local:
+            if found and found.attempt.settled:
+                state.local = found
                 return
+        self._open()
+        self.region = Region(problem, self.options.seed)
+        self._begin()
+        self.search = Search(state, self.region)
+        ending = self._rounds() if self.link else ""
+        if ending in ("infeasible", "unbounded") and not incumbent.unbounded and self._explain(ending):
+            return
+        self._settle_first()
+        if not (state.is_proved or state.endless):
+            self.search.finish()
+        self.search.look_at_edges()
+
+    def _open(self) -> None:
+        if not self.problem.structure.formulas:
+            self.state.obstacle = "SCIP needs the formulas, and a black box has none"
+            return
+        try:
+            self.link = Link.opened()
+        except OSError as error:
+            self.state.obstacle = f"SCIP could not be started ({error.strerror})"
+
+    def close(self, reusable: bool = False) -> None:
+        link, self.link = self.link, None
+        if link:
+            link.close(reusable)
+
+    def _begin(self) -> None:
+        """While SCIP's process starts: one local solve from the user's start, which shows the magnitudes."""
+        problem, incumbent = self.problem, self.incumbent
         incumbent.seconds = min(_QUIET, self.monitor.remaining()) / 2
         outcome = incumbent.quickly(replace(problem, discrete=None), problem.start)
         self.first = outcome.x if outcome and outcome.stop is None else None
         self._measure(problem.start if self.first is None else self.first)
+        self.state.gap = Gap(self.options.gap, self.region.objective_size())
+        incumbent.floor = self.state.gap.denominator(0.0)
         if problem.discrete:  # the start may be an earlier answer
             start = fixed_at(problem, problem.start).start
             self.first = None if problem.violation(start) else start
@@ -152,9 +130,13 @@ class _Proof:
         self.region.measure(x)
         self.incumbent.sizes = self.region.sizes
 
-    # With SCIP
+    def _settle_first(self) -> None:
+        first, self.first = self.first, None
+        if first is not None:
+            self.incumbent.settle(first, is_near=not self.problem.discrete)
 
     def _job(self) -> Job:
+        """Unless a wider gap is asked for, discrete choices are told apart as finely as SCIP can."""
         problem, region, incumbent, gap = self.problem, self.region, self.incumbent, self.state.gap
         start = incumbent.lowest.x if incumbent.lowest else self.first
         scale = gap.scale(np.inf if start is None else problem.value(start))
@@ -172,19 +154,18 @@ class _Proof:
             region.sizes,
             scale,
             start,
-            wanted,
-            wanted * min(scale, gap.denominator(0.0)),
+            gap=wanted,
+            absolute_gap=wanted * min(scale, gap.denominator(0.0)),
             seed=self.options.seed,
         )
 
-    def _with_scip(self) -> str:
-        """How SCIP's last round ended."""
+    def _rounds(self) -> str:
+        """Run SCIP, and again if its scale or its tolerances were too coarse. How it last ended."""
         incumbent, state, tolerance, ending = self.incumbent, self.state, TOLERANCE, ""
-        search = self._search()
         for _ in range(_ROUNDS):
             job = self._job()._replace(tolerance=tolerance)
-            state.bound = earlier = -np.inf if state.gap.is_beaten(incumbent.value, state.bound) else state.bound
-            report = self._round(job, search)
+            state.bound = earlier = -np.inf if state.gap.is_beaten(state.least, state.bound) else state.bound
+            report = self._round(job)
             if report.ending == "infeasible" and ending == "optimal":  # it had a point, which it has only lost
                 state.bound = earlier
                 break
@@ -192,130 +173,104 @@ class _Proof:
             if ending == "failed":
                 state.obstacle, state.bound = f"SCIP failed: {report.reason}", earlier
                 self.close()
-                self.link = Link()
-            for _ in islice(search, _CHECKS * (ending == "infeasible" and not incumbent.lowest)):
-                self._tell()
-            if ending == "refused" or incumbent.unbounded or (ending == "infeasible" and not incumbent.lowest):
-                return ending
-            assert job.scale
-            rescaled = ending == "optimal" and job.scale > _RESCALED * state.gap.scale(incumbent.value)
-            if ending in ("", "unbounded") or (not rescaled and (self.is_done or tolerance == TIGHT)):
+                self._open()
+            for _ in range(CHECKS * (ending == "infeasible" and not incumbent.lowest)):
+                self.search.step()
+            is_final = ending in ("", "refused", "unbounded") or (ending == "infeasible" and not incumbent.lowest)
+            is_coarse = ending == "optimal" and (job.scale or 0) > _RESCALED * state.gap.scale(incumbent.value)
+            if is_final or not self.link or (not is_coarse and (state.is_closed or tolerance == TIGHT)):
                 break
-            tolerance = tolerance if rescaled else TIGHT
+            tolerance = tolerance if is_coarse else TIGHT
             if incumbent.lowest:
                 self._measure(incumbent.lowest.x)
-        if ending == "optimal" and self.problem.structure.switches and not self.is_done:
-            self._round(self._job()._replace(tolerance=TIGHT, margin=_MARGIN), iter(()))
+        if ending == "optimal" and self.link and self.problem.structure.switches and not state.is_closed:
+            self._round(self._job()._replace(tolerance=TIGHT, margin=_MARGIN))
         return ending
 
-    def _round(self, job: Job, search: Iterator[None]) -> Report:
+    def _round(self, job: Job) -> Report:
         """SCIP's last report; one with no ending if the gap closed without it."""
         link, incumbent, state = self.link, self.incumbent, self.state
         assert link
         link.submit(job)
-        offered, nodes, last, points, closed = incumbent.value, state.nodes, Report(), list[Array](), np.inf
-        quiet = self.elapsed + min(_QUIET, self.monitor.remaining() * _SHARE)
-        incumbent.seconds, wait, idle = max(_QUIET, self.elapsed * _SHARE), 0.0, 0
+        quiet, nodes = state.elapsed + min(_QUIET, self.monitor.remaining() * _SHARE), state.nodes
+        offered, closed, wait, idle = incumbent.value, np.inf, 0.0, 0
+        last, points = Report(), list[Array]()
+        self._pace()
         self._settle_first()
-        self._look_at_edges()
-        incumbent.insists = False
-        for _ in islice(search, _CHECKS * (not self.problem.discrete)):
-            if self.elapsed > quiet:
-                break
+        self.search.look_at_edges()
+        for _ in range(CHECKS * (not self.problem.discrete)):
+            if state.elapsed < quiet:
+                self.search.step()
         while link.busy and not incumbent.unbounded:
             self.monitor.check_time()
-            for last in link.reports(_POLL if self.elapsed < quiet else wait):
+            for last in link.reports(_POLL if state.elapsed < quiet else wait):
                 points += [] if last.x is None else [last.x]
                 state.nodes = max(state.nodes, nodes + last.nodes)
-                if job.scale and not job.margin:  # else it is the bound of a smaller problem
+                if job.scale and not job.margin:  # else it is the bound of another problem
                     state.bound = max(state.bound, last.bound)
-            self._tell()
-            if link.busy and self.elapsed < quiet:
+            state.tell()
+            if link.busy and state.elapsed < quiet:
                 continue
-            incumbent.seconds = min(
-                max(_QUIET, self.elapsed * _SHARE) if link.busy else np.inf, self.monitor.remaining() / 2
-            )
-            incumbent.insists = not link.busy
             self._polish(points)
             if incumbent.lowest and incumbent.value < offered:
                 offered, idle = incumbent.value, 0
                 link.offer(incumbent.lowest.x)
-            closed = min(closed, self.elapsed) if self.is_done else np.inf
-            if self.elapsed > closed + _QUIET:  # SCIP has had a moment to tell apart the points within the gap
+            closed = min(closed, state.elapsed) if state.is_closed else np.inf
+            if state.elapsed > closed + _GRACE:
                 break
-            began, wait, idle = self.elapsed, _POLL, idle + 1
-            incumbent.seconds = min(max(_QUIET, began * _SHARE), self.monitor.remaining() / 2)
-            if link.busy and closed == np.inf and next(search, False) is None:
-                wait = (self.elapsed - began) * (idle > _PATIENCE)
+            began, wait, idle = state.elapsed, _POLL, idle + 1
+            self._pace()
+            if link.busy and not state.is_closed and self.search.step():
+                wait = (state.elapsed - began) * (idle > _PATIENCE)
         if link.busy:
             self.close()
-        return last
+        return last._replace(ending="") if incumbent.unbounded else last
 
-    def _settle_first(self) -> None:
-        first, self.first = self.first, None
-        if first is not None:
-            self.incumbent.settle(first, is_near=not self.problem.discrete)
+    def _pace(self) -> None:
+        """While SCIP works, no local solve may keep its points waiting for long."""
+        is_busy = bool(self.link and self.link.busy)
+        seconds = max(_QUIET, self.state.elapsed * _SHARE) if is_busy else np.inf
+        self.incumbent.seconds, self.incumbent.insists = min(seconds, self.monitor.remaining() / 2), not is_busy
 
     def _polish(self, points: list[Array]) -> None:
         """SCIP's latest point; and earlier ones, while they promise more than we have."""
-        incumbent, problem, is_latest = self.incumbent, self.problem, True
+        incumbent, is_latest = self.incumbent, True
+        self._pace()
         while points:
-            x, may_jump = points.pop(), is_latest and not problem.structure.smooth  # then its value says little
-            if finite(x) and (may_jump or incumbent.promises(x)) and (is_latest or not self.is_proved):
+            x, may_jump = points.pop(), is_latest and not self.problem.structure.smooth  # then its value says little
+            if finite(x) and (may_jump or incumbent.promises(x)) and (is_latest or not self.state.is_proved):
                 incumbent.settle(x)
             is_latest = False
-        self._look_at_edges()
-        self._tell()
-
-    def _look_at_edges(self) -> None:
-        """Once for each best point."""
-        problem, incumbent, best = self.problem, self.incumbent, self.incumbent.best
-        if not best or best is self._looked_from:
-            return
-        self._looked_from, edge = best, lowest_edge(problem, best.x, best.value)
-        self.state.endless = edge if edge and edge.is_endless else None
-        if edge and (edge.is_endless or incumbent.promises(edge.x)):
-            if not edge.is_endless:
-                incumbent.settle(edge.x, is_near=False)
-            # Whether it falls without limit is seen on the way there, and not at the end.
-            part = np.clip(edge.x, best.x - _ON_THE_WAY * self.region.sizes, best.x + _ON_THE_WAY * self.region.sizes)
-            part = part if np.any(part != edge.x) else edge.x + (best.x - edge.x) / _ON_THE_WAY**2
-            posed = fixed_at(problem, best.x)
-            if edge.is_endless:
-                free = np.arange(problem.n) == edge.variable
-                lower, upper = np.where(free, [problem.lower, problem.upper], [posed.lower, posed.upper])
-                posed = replace(posed, lower=lower, upper=upper)
-            incumbent.seconds = np.inf
-            found = incumbent.solved(posed, posed.starting_at(part).start)
-            if found and found.attempt.status is Status.UNBOUNDED:
-                incumbent.keep(found)
+        self.search.look_at_edges()
+        self.state.tell()
 
     def _explain(self, ending: str) -> bool:
-        """Whether SCIP's finding of no point, or of no bound, stands. Our own account is preferred where there is one."""
+        """Whether SCIP's finding of no point, or of no bound, stands. An account of our own is preferred."""
         problem, incumbent, state = self.problem, self.incumbent, self.state
+        if ending == "unbounded":  # which to SCIP means "or infeasible"
+            state.bound = -np.inf
+            if not incumbent.lowest and self._round(self._job()._replace(scale=None)).ending == "infeasible":
+                ending = "infeasible"
         if ending == "infeasible" and incumbent.lowest:
             return False
-        incumbent.seconds = max(_NARROWING * _SHARE, self.elapsed)
-        if ending == "unbounded":
-            report = self._round(self._job()._replace(scale=None), iter(())) if not incumbent.lowest else None
-            ending = "infeasible" if report and report.ending == "infeasible" else ending
-            state.bound = -np.inf
-        state.ending = ending
-        may_prove = ending == "unbounded" or (problem.structure.convex and problem.structure.convex.constraints)
-        relaxed = incumbent.solved(replace(problem, discrete=None), problem.start, thorough=True) if may_prove else None
+        state.ending, incumbent.seconds = ending, max(_NARROWING * _SHARE, state.elapsed)
+        relaxed, convex = None, problem.structure.convex
+        if ending == "unbounded" or (convex and convex.constraints):
+            relaxed = incumbent.solved(replace(problem, discrete=None), problem.start, thorough=True)
         if relaxed and not problem.discrete:
             incumbent.keep(relaxed)
-        status = relaxed and relaxed.attempt.status
         if ending == "unbounded":
             # With rational data, a feasible linear problem is unbounded if its relaxation is (Meyer, 1974).
-            if status is Status.UNBOUNDED and problem.affine and incumbent.lowest:
+            if relaxed and relaxed.attempt.status is Status.UNBOUNDED and problem.affine and incumbent.lowest:
                 state.local = relaxed
             return bool(state.local or incumbent.unbounded)
-        if relaxed and relaxed.attempt.outcome.details.get("infeasibility", {}).get("proved"):
+        if incumbent.lowest:
+            state.ending = ""
+        elif relaxed and relaxed.is_proved_infeasible:
             state.local = relaxed
-        elif not incumbent.lowest:
+        else:
             state.near = relaxed.x if relaxed else None
-            seconds = min(max(_NARROWING, self.elapsed), self.monitor.remaining() / 2)
+            seconds = min(max(_NARROWING, state.elapsed), self.monitor.remaining() / 2)
             state.conflict = conflict.narrowed(problem, self._job(), self._ending, time.monotonic() + seconds)
         return not incumbent.lowest
 
@@ -324,65 +279,7 @@ class _Proof:
         self.link.submit(job)
         while not ((reports := self.link.reports(_POLL)) and reports[-1].ending):
             self.monitor.check_time()
+        if reports[-1].ending == "failed":
+            self.close()
+            self._open()
         return reports[-1].ending
-
-    # Our own search
-
-    def _search(self) -> Iterator[None]:
-        """Without end, a local solve at each step: nodes of our own tree, in turn with hops from the best point."""
-        problem, region, incumbent = self.problem, self.region, self.incumbent
-        tree = Tree(incumbent, region.lower, region.upper, alone=False).steps() if problem.discrete else iter(())
-        is_free = np.delete(region.lower < region.upper, problem.discrete.variables if problem.discrete else [])
-        hops = self._hops() if is_free.any() and not problem.is_convex else iter(())
-        while busy := [source for source in (tree, hops) if next(source, False) is None]:
-            yield from (None for _ in busy[:1])
-
-    def _hops(self) -> Iterator[None]:
-        incumbent, problem = self.incumbent, self.problem
-        for share, way in self.region.moves():
-            centre = incumbent.lowest.x if incumbent.lowest else problem.start
-            x = self.region.moved(centre, share, way) if incumbent.lowest else self.region.anywhere(centre)
-            if incumbent.lowest and problem.discrete:
-                x[problem.discrete.variables] = centre[problem.discrete.variables]
-            incumbent.explore(x)
-            yield
-
-    def _alone(self) -> None:
-        """The search for the best point, where SCIP has left no proof."""
-        problem, incumbent, state, options = self.problem, self.incumbent, self.state, self.options
-        incumbent.seconds, incumbent.insists = np.inf, True
-        self._settle_first()
-
-        def follow(steps: Iterator[None], most: int | None) -> bool:
-            """Whether they came to their end, or need not."""
-            for _ in islice(steps, most):
-                if tree:
-                    state.nodes, state.own_bound = nodes + tree.nodes, tree.bound
-                self._tell()
-                if incumbent.unbounded or (self.is_proved and not tree):
-                    return True
-            return next(steps, False) is False
-
-        tree, nodes, most = None, state.nodes, None if options.time_limit else _NODES
-        if incumbent.lowest and not (incumbent.best and incumbent.best.is_verified):
-            incumbent.settle(incumbent.lowest.x, thorough=True)
-        if problem.discrete and not self.is_proved:
-            if state.ending != "unbounded" and state.bound == -np.inf:
-                tree = Tree(incumbent, self.region.lower, self.region.upper, alone=True)
-                state.is_spent = not follow(tree.steps(), None if tree.enumerates else most)
-            if self.is_proved or (tree and tree.bound == np.inf):
-                return
-            state.is_spent |= not follow(descend(incumbent), _STARTS if state.ending == "unbounded" else most)
-        if not (problem.is_convex or (problem.discrete and np.size(problem.discrete.variables) == problem.n)):
-            follow(self._hops(), _CHECKS if self.is_done else options.starts or _STARTS)
-        if not self.is_proved:  # a weak optimum stands only if no lower point is found beside it
-            state.last = incumbent.settle(incumbent.best.x if incumbent.best else problem.start, thorough=True)
-            if incumbent.verified and state.last and not state.last.is_verified:
-                incumbent.verified = None
-
-    def _tell(self) -> None:
-        state, value = self.state, self.incumbent.value
-        event = state.bounds(self.problem.statement.sign, value, self.elapsed)
-        if not state.history or state.history[-1][2:] != event[2:]:
-            state.record(event)
-        self.monitor.emit(event)

@@ -1,7 +1,7 @@
 """Branch and bound on the discrete variables alone, over local solves (Dakin, 1965; Gupta and Ravindran, 1985).
 
-It finds points while SCIP bounds, and stands in for SCIP where a function cannot be passed. A node is dropped soundly by
-interval bounds, or by its relaxation if the problem is convex. Dropping it on any other ground ends the proof.
+It finds points while SCIP bounds, and stands in for SCIP where a function cannot be passed. A node is dropped soundly
+by interval bounds, or by its relaxation if the problem is convex. Dropping it on any other ground ends the proof.
 """
 
 from __future__ import annotations
@@ -52,7 +52,7 @@ class Tree:
         return min(least, self._dropped, self.incumbent.value) if self.is_sound else -np.inf
 
     def steps(self) -> Iterator[None]:
-        """From the node with the least bound it dives to a leaf, which gives points early. It pauses after each node."""
+        """A dive from the node with the least bound to a leaf gives points early. It pauses after each node."""
         while self._open:
             children = self._branched(self._open[0])  # it stays open, and so counts in the bound, during the dive
             later: list[_Node] = []
@@ -108,9 +108,9 @@ class Tree:
 
     def _bounds(self, found: Found | None) -> bool:
         """Whether a local solve has settled its whole node: by a global optimum, or by a proved conflict."""
-        if found and found.attempt.status is Status.INFEASIBLE:
-            return bool(found.attempt.outcome.details.get("infeasibility", {}).get("proved"))
-        return bool(found and found.is_verified and found.attempt.verdict.proved_global)
+        return bool(
+            found and (found.is_proved_infeasible or (found.is_verified and found.attempt.verdict.proved_global))
+        )
 
     def _distances(self, x: Array, counts: Array) -> Array:
         """How far each variable is from its nearest value, in steps; -1 if it cannot be branched on."""

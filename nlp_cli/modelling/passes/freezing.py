@@ -1,6 +1,6 @@
 """A problem with the values of its fixed variables put into its nonlinear terms.
 
-Fixing by bounds leaves sqrt(n) without a derivative at n = 0, and `5 if n > 0 else 0` on a jump. Here both are constants.
+Fixing by bounds leaves sqrt(n) with no derivative at n = 0, and `5 if n > 0 else 0` on a jump. Here both are constants.
 Affine terms keep their variables, since the checker takes the tolerance of a constraint from the sizes of its terms.
 """
 

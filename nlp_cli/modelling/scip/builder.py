@@ -167,7 +167,7 @@ class Builder:
     def within(self, u: Sum, domain: Span, pole: bool = False) -> Sum:
         """An argument for a function with this domain, and perhaps a pole at its end or at 0.
 
-        SCIP keeps every argument in its domain. So inside a case, it gets a variable that is u only if the case holds."""
+        SCIP keeps every argument in its domain. So in a case, it gets a variable that is u only if the case holds."""
         low, high = max(domain[0], float(u.range.low)), min(domain[1], float(u.range.high))
         is_inside = (low, high) == (u.range.low, u.range.high) and not (pole and low <= 0 <= high)
         if is_inside or not (guard := self.guard()).terms:

@@ -65,8 +65,8 @@ class Link:
                 self.busy = not found[-1].ending
         return found
 
-    def close(self) -> None:
-        if self.busy or _idle:
+    def close(self, reusable: bool) -> None:
+        if self.busy or _idle or not reusable:
             self._end()
         else:
             _idle.append(self)
