@@ -61,6 +61,7 @@ def problem_schema() -> dict[str, Any]:
     table = {"anyOf": [_SCALAR, _record(keys.DATA_KEYS, columns=columns, key=_one_or_many(_SCALAR), **layout)]}
     constants = _one_or_many(_mapping({"anyOf": [_record(keys.MATRIX_KEYS, **layout), _VALUE]}))
     variable = {"anyOf": [_record(keys.VARIABLE_KEYS, _VALUE), _SCALAR, _LIST]}
+    control = {"anyOf": [_record(keys.CONTROL_KEYS, _VALUE), _SCALAR, _LIST]}
     noise = {"anyOf": [_choice(NOISES), _record(("density",))]}
     basis = {"anyOf": [_choice(BASES), _LIST]}
     settings = {row.flag: _option(row) for row in options.TABLE if row.in_problem}
@@ -71,9 +72,9 @@ def problem_schema() -> dict[str, Any]:
         "sets": ("Lists of names or numbers, and ranges.", _one_or_many(_mapping(_VALUE))),
         "parameters": ("Constants, lists and families; --set overrides them.", constants),
         "data": ("Tables, whose columns become vectors and keys.", _one_or_many(table, _mapping(table))),
-        "variables": ("The unknowns, with optional start, lower and upper.", _one_or_many(_SCALAR, _mapping(variable))),
+        "variables": ("The unknowns, with their starts, bounds and kinds.", _one_or_many(_SCALAR, _mapping(variable))),
         "time": ("The horizon of the differential equations.", _record(keys.TIME_KEYS)),
-        "controls": ("Functions of time that are to be chosen.", _one_or_many(_SCALAR, _mapping(variable))),
+        "controls": ("Functions of time that are to be chosen.", _one_or_many(_SCALAR, _mapping(control))),
         "odes": ("States, each with its rate of change.", _one_or_many(_mapping(_record(keys.ODE_KEYS, _VALUE)))),
         "define": ("Named expressions, families and functions, which may use variables.", constants),
         "minimize": ("The objective, to be made small.", _SCALAR),

@@ -6,6 +6,7 @@ import os
 import re
 
 from nlp_cli.core.errors import InputError
+from nlp_cli.core.options import SWITCHES
 from nlp_cli.reading.model import EXPECT_KEYS, Declaration, Ode, ParsedModel, Row, Variable
 from nlp_cli.reading.parser import parse, parse_heading
 from nlp_cli.reading.settings import read_options
@@ -20,7 +21,8 @@ MODEL_KEYS = ("data", "variables", "time", "controls", "odes", "define", "minimi
 _ABOUT_KEYS = ("name", "description", "source")
 KEYS = (*_ABOUT_KEYS, "sets", "parameters", *MODEL_KEYS, "signal_set", "algorithm", "options", "expect")
 ALIASES = {"minimise": "minimize", "maximise": "maximize", "constraints": "subject_to", "$schema": "$schema"}
-VARIABLE_KEYS = ("start", "lower", "upper", "fixed")
+VARIABLE_KEYS = ("start", "lower", "upper", "fixed", "integer", "binary", "values")
+CONTROL_KEYS = VARIABLE_KEYS[:4]
 ODE_KEYS = Ode._fields[1:]
 TIME_KEYS = ("from", "to")
 MATRIX_KEYS = ("file", *LAYOUT_KEYS)
@@ -103,7 +105,7 @@ def _declaration(key: Snippet, item: Item) -> Declaration:
     return Declaration(parse_heading(key), body)
 
 
-def _variables(item: Item, what: str = "variable") -> list[Variable]:
+def _variables(item: Item, what: str = "variable", keys: tuple[str, ...] = VARIABLE_KEYS) -> list[Variable]:
     variables = []
     for part in item.listed():
         if part.kind == "text":
@@ -111,13 +113,13 @@ def _variables(item: Item, what: str = "variable") -> list[Variable]:
             continue
         for key, entry in part.pairs(what + "s"):
             is_start = entry.kind not in ("mapping", "empty")
-            fields = {"start": entry} if is_start else entry.fields(f"the {what} '{key.text}'", VARIABLE_KEYS)
-            variables.append(Variable(parse_heading(key), **{k: _attribute(v, k) for k, v in fields.items()}))
+            fields = {"start": entry} if is_start else entry.fields(f"the {what} '{key.text}'", keys)
+            variables.append(Variable(parse_heading(key), **{k: _variable_attribute(v, k) for k, v in fields.items()}))
     return variables
 
 
 def _dynamics(model: ParsedModel, top: dict[str, Item], nothing: Item) -> None:
-    model.controls = _variables(top.get("controls", nothing), "control")
+    model.controls = _variables(top.get("controls", nothing), "control", CONTROL_KEYS)
     for key, entry in _entries(top.get("odes", nothing), "odes"):
         fields = entry.fields(f"the state '{key.text}'", ODE_KEYS) if entry.kind == "mapping" else {}
         if "rate" not in fields:
@@ -129,6 +131,13 @@ def _dynamics(model: ParsedModel, top: dict[str, Item], nothing: Item) -> None:
                 "`time` gives the two ends of the horizon", "Write time: {from: 0, to: 10}."
             )
         model.time = {key: expression(end, key) for key, end in top["time"].fields("time", TIME_KEYS).items()}
+
+
+def _variable_attribute(item: Item, what: str) -> Expr:
+    is_switch = what in ("integer", "binary") and item.kind == "text" and item.snippet.text.lower() in SWITCHES
+    if is_switch:
+        return word(item, what)._replace(kind="number", value=float(SWITCHES[item.snippet.text.lower()]))
+    return _attribute(item, what)
 
 
 def _attribute(item: Item, what: str) -> Expr:

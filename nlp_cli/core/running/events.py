@@ -59,7 +59,17 @@ class Transcribed(NamedTuple):
     result: Result
 
 
-Event: TypeAlias = Started | Iterate | Detail | Progress | Transcribed
+class Bounds(NamedTuple):
+    """How far branch and bound has come. The values have the user's sign, and are None until there is one."""
+
+    seconds: float
+    nodes: int
+    best: float | None
+    bound: float | None
+    gap: float | None
+
+
+Event: TypeAlias = Started | Iterate | Detail | Progress | Bounds | Transcribed
 Listener: TypeAlias = Callable[[Event], None]
 T = TypeVar("T")
 

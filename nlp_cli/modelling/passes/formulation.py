@@ -11,6 +11,7 @@ import numpy as np
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Graph, Value
 from nlp_cli.core.matrices.arrays import Array, Indices
+from nlp_cli.core.problems.discrete import Discrete
 from nlp_cli.core.problems.families import Family, Labels
 from nlp_cli.core.problems.statement import Defined, Sides
 from nlp_cli.modelling.passes.reported import Reported
@@ -43,6 +44,7 @@ class Formulation(NamedTuple):
     maximize: bool
     constraints: list[Block]
     constraint_families: tuple[Family, ...]
+    discrete: Discrete | None = None
 
 
 Edit: TypeAlias = Callable[[Formulation], Formulation]

@@ -47,6 +47,9 @@ def of_run(
     }
     if "signal_set" in result.details:
         return [charts.constellation(result)]
+    if "branch_and_bound" in result.details:
+        answer = fit_charts(*fitted) or [family_chart(*pair) for pair in list(families.values())[: _MOST - 1]]
+        return [*answer, *charts.bounds(result)] or [charts.variables(problem, iterates)]
     if fits := fit_charts(*fitted):
         return fits
     if problem.n == problem.declared == 2 and not problem.dynamics:
