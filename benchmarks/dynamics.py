@@ -1,5 +1,5 @@
-"""Whole processes: fits of differential equations beside solve_ivp inside least_squares, control problems beside CasADi's
-collocation with Ipopt, and recurrences of 10,000 and 100,000 steps."""
+"""Whole processes: fits of differential equations beside solve_ivp inside least_squares, control problems beside
+CasADi's collocation with Ipopt, and recurrences of 10,000 and 100,000 steps."""
 
 from __future__ import annotations
 

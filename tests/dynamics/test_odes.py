@@ -167,8 +167,8 @@ def test_the_answer_is_right_though_the_first_mesh_is_too_coarse(model, optimum)
     [
         # Full thrust, a cruise at the limit, and full braking.
         (
-            "variables: [T]\ntime: {to: T}\ncontrols: {a: {lower: -1.7, upper: 1}}\nminimize: T\nsubject_to: [v <= 15]\n"
-            "odes: {x: {rate: v, initial: 0, final: 300}, v: {rate: a, initial: 0, final: 0}}",
+            "variables: [T]\ntime: {to: T}\ncontrols: {a: {lower: -1.7, upper: 1}}\nminimize: T\n"
+            "subject_to: [v <= 15]\nodes: {x: {rate: v, initial: 0, final: 300}, v: {rate: a, initial: 0, final: 0}}",
             20 + 7.5 + 7.5 / 1.7,
         ),
         # A singular arc, along x = 0.
@@ -218,6 +218,12 @@ def test_a_limit_for_all_times_binds_a_design_without_controls():
     assert result.success and result.x["v0"] == pytest.approx(math.sqrt(2 * 9.81 * 2), rel=1e-4)
 
 
+def test_a_kink_in_a_rate_is_not_taken_for_a_minimum():
+    """At the start every derivative is 0, and the curvature is positive. The minima are at k = 5 and -5."""
+    result = solve("variables: {k: 0}\nodes: {x: {rate: k**2 - 10*abs(k), initial: 0}}\nminimize: x(1)")
+    assert result.success and result.objective == pytest.approx(-25)
+
+
 def test_multipliers_sensitivity_and_drop_are_in_the_files_names():
     result = solve(WALL, sensitivity=True)
     assert list(result.rows) == ["x.upper", "x.final", "v.final"] and result.x == {}
@@ -260,13 +266,29 @@ def test_a_conflict_names_each_thing_once_and_is_no_proof():
 @pytest.mark.parametrize(
     ("model", "status", "words"),
     [
-        ("variables: {k: 2}\nodes: {y: {rate: k*y**2, initial: 1}}\nminimize: y(1)", "evaluation_error", "y blows up near t = 0.5"),
-        ("variables: {k: 1}\nodes: {h: {rate: -k*sqrt(h) - 1, initial: 1}}\nminimize: h(5)", "evaluation_error", "rate of h is undefined"),
-        ("time: {to: 1}\ncontrols: [u]\nodes: {x: {rate: u, initial: 0}}\nmaximize: x(1)", "unbounded", "without limit"),
+        (
+            "variables: {k: 2}\nodes: {y: {rate: k*y**2, initial: 1}}\nminimize: y(1)",
+            "evaluation_error",
+            "y blows up near t = 0.5",
+        ),
+        (
+            "variables: {k: 1}\nodes: {h: {rate: -k*sqrt(h) - 1, initial: 1}}\nminimize: h(5)",
+            "evaluation_error",
+            "rate of h is undefined",
+        ),
+        (
+            "time: {to: 1}\ncontrols: [u]\nodes: {x: {rate: u, initial: 0}}\nmaximize: x(1)",
+            "unbounded",
+            "without limit",
+        ),
         # Every mesh has an optimum, but the problem has none.
-        ("time: {to: 1}\ncontrols: [u]\nodes: {x: {rate: u, initial: 1}}\nminimize: integral(x**2)", "stalled", "u grows"),
+        (
+            "time: {to: 1}\ncontrols: [u]\nodes: {x: {rate: u, initial: 1}}\nminimize: integral(x**2)",
+            "stalled",
+            "u grows",
+        ),
     ],
-)  # fmt: skip
+)
 def test_ill_posed_problems_are_explained(model, status, words):
     result = solve(model)
     assert result.status == status and words in result.message

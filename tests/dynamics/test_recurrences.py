@@ -116,3 +116,18 @@ def test_a_circle_is_shown(definitions, words):
 def test_a_member_that_overflows_is_named():
     result = solve("variables: {k: 2}\ndefine: {'h[t in 1..90]': 'k if t == 1 else h[t-1]**2'}\nminimize: h[90]")
     assert result.status == "evaluation_error" and "h[11] is infinite" in result.message
+
+
+def test_whole_variables_are_kept_whole():
+    """Batches of 7 must cover a need of 3 in each of six periods. The later they come, the less the stock."""
+    result = solve("""
+        variables: {"batches[1..6]": {integer: true, lower: 0, upper: 3}}
+        define:
+          stock[t in 0..6]: 0 if t == 0 else stock[t-1] + 7*batches[t] - 3
+        minimize: sum(stock)
+        subject_to: [stock >= 0]
+    """)
+    assert result.objective == pytest.approx(4 + 1 + 5 + 2 + 6 + 3) and result.proved_global
+    model = "variables: {k: {integer: true}}\nodes: {x: {rate: -k*x, initial: 1}}\nminimize: (x(1) - 0.5)**2"
+    assert "differential equations" in refusal(model).message
+    assert solve(model, relax=True).x["k"] == pytest.approx(math.log(2))

@@ -34,7 +34,7 @@ def teach(lesson: Lesson) -> None:
     trajectory.show_picture(lesson.console, result.paths)
     mesh = result.details["mesh"]
     lesson.say(
-        f"The lander falls, and then brakes as hard as it can. It lands at T = {result.x['T']:.4f} on {result.total:.4f} "
-        f"of fuel. {mesh['meshes']} meshes were needed, each finer than the last around the switch."
+        f"The lander falls, then brakes as hard as it can, and lands at T = {result.x['T']:.4f} "
+        f"on {result.total:.4f} of fuel. {mesh['meshes']} meshes were needed, each finer around the switch."
     )
     lesson.suggest("draw the path of the speed against the height.", '--plot lander.png --draw "speed vs height"')

@@ -78,7 +78,7 @@ def _nudged(values: Array) -> Array:
 
 
 def objective_scale(posed: Posed, v: Array) -> float:
-    """Its size; or where it is near 0, as that of a perfect fit is, the change that a slightly wrong trajectory makes."""
+    """Its size; or where it is near 0, as that of a perfect fit is, the change that a nudge makes."""
     value, other = (posed.lifted.problem.value(posed.with_helpers(point)) for point in (v, _nudged(v)))
     return float(np.fmax(abs(value), np.nan_to_num(abs(other - value), posinf=0.0))) or 1.0
 
@@ -157,7 +157,7 @@ def _outside(posed: Posed, v: Array, points: Points, states: Array, scales: Arra
 
 
 def pieces_for_accuracy(errors: Errors) -> Array:
-    """Into how many to cut each interval, so that all have the same error and their sum is well within the tolerance."""
+    """Into how many to cut each interval, so that their errors are equal, and their sum well within the tolerance."""
     pieces = np.where(errors.outside > CONTROL / 2, np.ceil(np.sqrt(2 * errors.outside / CONTROL)), 1.0)
     if errors.excess > 1:
         local = errors.local

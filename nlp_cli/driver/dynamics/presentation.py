@@ -68,7 +68,8 @@ def _constraints(result: Result, posed: Posed, v: Array) -> tuple[Entries, Entri
 
 def _part(entries: Entries, span: slice) -> Entries:
     resolution = np.zeros(len(entries.values)) if entries.resolution is None else entries.resolution
-    return Entries((), *(column[span] for column in (*entries[1:7], resolution)))
+    columns: list[Any] = [column[span] for column in (*entries[1:7], resolution)]
+    return Entries((), *columns)
 
 
 def _at_tightest(posed: Posed, block: Block, v: Array, found: Entries) -> list[Entries]:
@@ -81,7 +82,7 @@ def _at_tightest(posed: Posed, block: Block, v: Array, found: Entries) -> list[E
     value, limit = (table[tightest, np.arange(size)] for table in (values, limits))
     multipliers, active = found.multipliers.reshape(-1, size).sum(axis=0), found.active.reshape(-1, size).any(axis=0)
     low, high = (block.lower, block.upper) if block.sign > 0 else (-block.upper, -block.lower)
-    rest = active, np.zeros(size, bool), INTEGRATION / 10 * np.abs(values + limits).max(axis=0)
+    rest: Any = active, np.zeros(size, bool), INTEGRATION / 10 * np.abs(values + limits).max(axis=0)
     return [
         Entries((), value, block.lower, block.upper, multipliers, *rest),
         Entries((), block.sign * value + limit, low + limit, high + limit, block.sign * multipliers + 0.0, *rest),

@@ -17,6 +17,7 @@ from nlp_cli.core.results.result import Result, Status
 from nlp_cli.core.running.events import Event, Halt, Iterate, Listener, Monitor
 from nlp_cli.core.running.stopping import stoppable
 from nlp_cli.driver import answer
+from nlp_cli.driver.choice import proves
 from nlp_cli.driver.derived import add_statistics
 from nlp_cli.driver.dynamics import accuracy, starts
 from nlp_cli.driver.dynamics.accuracy import CONTROL, INTEGRATION, Errors
@@ -62,9 +63,11 @@ class Refinement:
         self.system: System = shell.dynamics
         self.monitor = Monitor([self._tell], options.time_limit)
         self.integrator = Integrator(self.system) if self.system.horizon else None
-        self.reduced = is_best_reduced(self.system, options.likelihood)
+        self.proving = proves(shell, options)  # which needs every equation as a formula
+        self.reduced = is_best_reduced(self.system, options.likelihood) and not self.proving
         self.rounds: list[Round] = []
         self.notes: list[str] = []
+        self._start = shell.start  # of the first solve
         self._before = 0  # the iterations that came before those of the solve under way
 
     def _tell(self, event: Event) -> None:
@@ -78,8 +81,7 @@ class Refinement:
         """On a first mesh. The reduced form is first tried without the constraints for all times, which seldom bind."""
         reduced = self.reduced if reduced is None else reduced
         if x is None:
-            free = [state.start for state in self.system.states if state.initial is None]
-            x = np.concatenate([self.shell.start, *map(np.nan_to_num, free)])
+            x = np.append(self.shell.start, np.nan_to_num(self.system.free_starts))
         mesh = accuracy.first_mesh(self.system, self.integrator, x) if self.integrator else np.zeros(0)
         return Posed(self.shell, mesh, self.integrator, reduced, always=not self.reduced)
 
@@ -121,11 +123,13 @@ class Refinement:
             self._aside(self._add_statistics)
 
     def _begin(self) -> tuple[Posed, Array]:
+        if self.proving and self.integrator:
+            message = "no optimum can be proved global in a model with differential equations"
+            hint = f"Use {self.options.spelled('relax')}, or make each whole variable a parameter and sweep it."
+            raise InputError(message, None, hint if self.shell.discrete else "")
         if self.options.search and self.system.controls:
             asked = self.options.spelled("global", self.options.search)
-            raise InputError(
-                f"{asked} draws variables, and cannot draw controls", None, "Give the controls other starts."
-            )
+            raise InputError(f"{asked} cannot draw controls at random", None, "Give the controls other starts.")
         posed = self.first()
         if not self.reduced:
             return posed, starts.simulated(posed, posed.problem.start)
@@ -148,11 +152,9 @@ class Refinement:
             search=None if self.rounds else options.search,
             likelihood=False,  # the statistics are added once, at the end
         )
-        is_sparse = options.algorithm == "auto" and self.integrator and not (self.reduced or problem.vector)
-        if is_sparse := is_sparse and not asks_for_fsqp(
-            options
-        ):  # another mesh is a better fallback than a dense method
-            options = options._replace(algorithm="interior")
+        is_open = options.algorithm == "auto" and not (asks_for_fsqp(options) or problem.vector)
+        if is_sparse := is_open and self.integrator and not self.reduced:
+            options = options._replace(algorithm="interior")  # another mesh is a better fallback than a dense method
         self._before = monitor.iterations
         result = solve(problem, options, [self._tell] if self.listeners else [])
         if result.status is Status.ITERATION_LIMIT and options.miter == most and most:
@@ -194,7 +196,7 @@ class Refinement:
                 return None
             return self._reduced_again(failures) if self.reduced else self._simultaneous_again(failures)
         hopeless = [found for found in self.rounds if found.growing or (found.errors and found.errors.failure)]
-        if last.agrees or hopeless[_FAILURES - 1 :] and hopeless[-1] is last:
+        if last.agrees or (len(hopeless) >= _FAILURES and hopeless[-1] is last):
             return None
         pieces, before = accuracy.pieces_for_accuracy(errors), self.rounds[-2:][0].errors
         if change > CONTROL or growing:
@@ -202,7 +204,7 @@ class Refinement:
         elif before and before is not errors and errors.excess > max(before.excess / 2, 1):
             pieces = np.maximum(pieces, 2)  # the local errors have not shown where the fault lies
         finer = self._refined(posed, pieces, errors)
-        return finer and (finer, x if self.reduced else starts.carried(posed, x, finer))
+        return (finer, x if self.reduced else starts.carried(posed, x, finer)) if finer else None
 
     def _reduced_again(self, failures: list[Round]) -> tuple[Posed, Array] | None:
         """On a mesh that suits the point that was reached, if the last did not, or with the constraints it broke."""
@@ -218,8 +220,8 @@ class Refinement:
         return Posed(self.shell, mesh, self.integrator, True, always), x
 
     def _simultaneous_again(self, failures: list[Round]) -> tuple[Posed, Array] | None:
-        """A stall beside an optimum is likely due to a switch that falls exactly on a point of the mesh, which makes the
-        multipliers degenerate, so the points are shifted. Otherwise the mesh is halved, and the start changed.
+        """A stall beside an optimum is likely due to a switch that falls exactly on a point of the mesh, which makes
+        the multipliers degenerate, so the points are shifted. Otherwise the mesh is halved, and the start changed.
 
         A problem may be infeasible only on coarse meshes, so that goes on while its violation keeps falling."""
         posed, result, x, errors, *_ = last = failures[-1]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from nlp_cli.driver import choice
 from nlp_cli.modelling.dynamics.integration import ROUGH
 from nlp_cli.modelling.dynamics.mesh import Points
 from nlp_cli.modelling.dynamics.posing import Posed
+from nlp_cli.proposer.diagnosis import listed
 from nlp_cli.solvers.lsq.fitter import Fit, Fitter
 from nlp_cli.solvers.lsq.quality import Judge
 
@@ -91,8 +93,7 @@ class Search:
         self.draws = 0
         system, shell = posed.on.system, posed.shell
         self.missing: Mask = system.unstarted & (shell.start == np.clip(system.given.start, shell.lower, shell.upper))
-        free = np.concatenate([[], *(state.start for state in system.states if state.initial is None)])
-        self.missing = np.append(self.missing & (shell.lower < shell.upper), np.isnan(free))
+        self.missing = np.append(self.missing & (shell.lower < shell.upper), np.isnan(system.free_starts))
         observed = self.observations.observed() if self.observations and self.missing.any() else {}
         for j, k in posed.on.initial_values().items():
             if self.missing[j] and k in observed:
@@ -111,7 +112,8 @@ class Search:
                 return self.pose(x, True), x
             return self.posed, self.start
         why = f"no start was given for {self._names()}" if self.missing.any() else ""
-        best, doubts = None, []
+        best: tuple[Posed, Fit, str] | None = None
+        doubts = []
         for posed, fit in self._fits():
             doubt = Judge(self.observations, len(fit.residuals), None, False).doubt(fit)
             doubts.append(doubt)
@@ -128,8 +130,6 @@ class Search:
         return (self.posed, self.start) if spoils or math.isinf(fit.cost) else (posed, fit.x)
 
     def _names(self) -> str:
-        from nlp_cli.proposer.diagnosis import listed
-
         return listed([self.posed.problem.variable_name(j) for j in np.flatnonzero(self.missing).tolist()])
 
     def _note(self, why: str) -> None:
@@ -142,9 +142,7 @@ class Search:
             yield from self._from_the_data(self.start)
         for batch in range(_BATCHES):
             some = self.missing.any() and batch < _BATCHES / 2
-            starts = [
-                x for x, _ in zip(self._screened(self.missing if some else everything), range(_POLISHED), strict=False)
-            ]
+            starts = list(islice(self._screened(self.missing if some else everything), _POLISHED))
             for x in starts:
                 yield self._fitted(self.pose(x, True), x)
             yield from self._from_the_data(starts[0]) if starts else [self._fitted(self.posed, self.start)]

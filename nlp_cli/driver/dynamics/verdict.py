@@ -16,7 +16,7 @@ from nlp_cli.modelling.dynamics.transcription import AT
 from nlp_cli.proposer.diagnosis import listed
 
 _PLACE = re.compile(AT + r"\((\S+?)\)")
-_UNSETTLED = (Status.UNBOUNDED, Status.STALLED, Status.ITERATION_LIMIT)
+_UNSETTLED = (Status.STALLED, Status.ITERATION_LIMIT)
 
 
 def conclude(rounds: list[Round]) -> None:
@@ -25,9 +25,10 @@ def conclude(rounds: list[Round]) -> None:
     steered = bool(posed.on.system.controls)
     result.proof, result.proved_global = None, False
     mesh = f"{posed.on.intervals:,} intervals"
+    blames_mesh = not steered and errors and (errors.failure or (rounds[1:] and not last.agrees))
     if result.success and last.agrees:
-        result.message = _optimum(last, mesh)
         result.second_order = None if steered else result.second_order
+        result.message = _optimum(last, mesh)
     elif result.success:
         result.status, result.second_order = Status.STALLED, None
         result.message = f"The point shown is optimal only on its mesh of {mesh}. {_disagreement(last)}"
@@ -38,21 +39,19 @@ def conclude(rounds: list[Round]) -> None:
     elif result.status is Status.INFEASIBLE and result.conflict:
         result.message = _conflict(last, mesh)
         result.details["infeasibility"] = {"proved": False, "minimal": False}
-    elif result.status is Status.UNBOUNDED and (steered or last.agrees):
+    elif result.status is Status.UNBOUNDED and (last.is_near if steered else last.agrees):
         way = "rises" if result.maximize else "falls"
         result.message = f"The objective {way} without limit on a mesh of {mesh}. A bound is probably missing."
-    elif result.status in _UNSETTLED and errors and errors.failure and not steered:
-        result.status, result.message = Status.STALLED, f"The point shown is not an optimum. {errors.failure}"
-    elif result.status is Status.UNBOUNDED or (
-        result.status in _UNSETTLED and errors and errors.excess > 1 and not steered and len(rounds) > 1
-    ):
+    elif steered and result.status in (Status.UNBOUNDED, Status.STALLED):
+        result.status = Status.STALLED
+        advice = "Give the controls and states starts nearer to the answer, or bounds."
+        result.message = f"No optimum was reached on meshes of up to {mesh}. {advice}"
+    elif result.status is Status.UNBOUNDED or (result.status in _UNSETTLED and blames_mesh):
         result.status, result.message = Status.STALLED, f"No optimum was found. {_disagreement(last)}"
     if steered and result.status in (Status.STALLED, Status.INFEASIBLE) and posed.times(x)[-1] > posed.times(x)[0]:
         failure = posed.simulation.failure(x)
         result.notes += [f"With the controls shown: {failure}"] * bool(failure)
     result.inform = result.inform if result.status is not Status.STALLED else inform_for(Status.STALLED)
-    if steered and not result.success:
-        result.message = result.message.replace(" or --algorithm auto", "")  # which was our own choice to make
     result.message, result.notes = in_time(last, result.message), [in_time(last, note) for note in result.notes]
     result.details["mesh"] = {"intervals": posed.on.intervals, "meshes": len({id(found.posed) for found in rounds})}
     if errors:
@@ -83,11 +82,11 @@ def _optimum(found: Round, mesh: str) -> str:
     agreement = f"an independent integration agrees with it to {max(errors.states, 1e-12):.0e}"
     if found.posed.problem.without_objective:
         return f"A feasible trajectory was found on a mesh of {mesh}, and {agreement}."
-    flat = re.search(r" The objective is flat along (?!.*" + AT + r").*?(?=, and no|, so other)", result.message)
+    flat = " Curvature does not decide it, so other points nearby may be as good." * (result.second_order == "weak")
     finer = " Halving the mesh no longer changes the objective." * bool(found.posed.on.system.controls)
     return (
         f"A local optimum was found, on evidence: the KKT conditions hold on a mesh of {mesh}, and {agreement}."
-        f"{finer}{flat[0] + '.' if flat else ''}"
+        f"{finer}{flat}"
     )
 
 

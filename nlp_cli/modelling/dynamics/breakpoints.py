@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from nlp_cli.algebra.codegen import generate
+from nlp_cli.algebra.functions.entries import Switch
 from nlp_cli.algebra.graph import Graph, Node, Value, ordered
-from nlp_cli.algebra.operators import OPERATORS, Switch
+from nlp_cli.algebra.operators import OPERATORS
 from nlp_cli.core.matrices.arrays import EPSILON, Array
 from nlp_cli.modelling.dynamics.slots import TIME, Along, filled, slots_in
 

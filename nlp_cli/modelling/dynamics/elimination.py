@@ -87,10 +87,12 @@ class Elimination:
         order: Indices,
         simulate: Callable[[Array], Array],
         exact: bool,
+        smooth: bool,
     ) -> None:
-        """A simulation that is `exact` meets the equations, and G_z is then triangular."""
+        """A simulation that is `exact` meets the equations, and G_z is then triangular. Equations that are not
+        `smooth` have kinks or jumps."""
         self.equations, self.n, self.simulate, self.pivoting = equations, n, simulate, 0.0 if exact else 0.1
-        self.places = np.argsort(order)
+        self.places, self.smooth = np.argsort(order), smooth
         self.equation_places = self.places[decides - n]
         self._last: tuple[bytes, _Linearised | None] = b"-", None
         self._near: _Linearised | None = None
@@ -122,7 +124,7 @@ class Elimination:
             step = here.solve(here.residuals)
             if not (length := np.linalg.norm(step)) < size and not here.error <= _SOLVED:
                 break
-            before, size, v = here.error, length, np.append(v[: self.n], v[self.n :] - step)
+            before, size, v = here.error, float(length), np.append(v[: self.n], v[self.n :] - step)
         return None
 
 
@@ -184,6 +186,8 @@ class _Estimated(Enclosure):
         radius = np.abs(here.sensitivities) @ x.rad[:n] + here.rounding
         self.whole = function.function.enclose(Ball(v, np.concatenate([x.rad[:n], radius, x.rad[n:]])))
         self.values, self.switches = self.whole.values, self.whole.switches
+        if not function.elimination.smooth:
+            self.switches |= function.elimination.equations.enclose(Ball(here.v, np.append(x.rad[:n], radius))).switches
 
     def gradient(self, weights: Ball) -> Ball:
         function, sensitivities, whole = self.function, self.here.sensitivities, self.whole.gradient(weights)

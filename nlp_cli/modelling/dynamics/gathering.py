@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -60,7 +61,7 @@ def gathered(
     box, none = (given.lower, given.upper), np.zeros(0)
     functions = _Untranscribed(1), _Untranscribed(0)
     problem = Problem(np.clip(given.start, *box), *box, *functions, none, none, none > 0, statement, dynamics=system)
-    return problem, ordered(roots)
+    return replace(problem, discrete=given.discrete), ordered(roots)
 
 
 def _with_time(names: Odes, system: System) -> System:
@@ -83,13 +84,13 @@ def _with_time(names: Odes, system: System) -> System:
                 start[end.data] = beside + way * max(abs(beside), 1.0)
             if way * ((given.lower if way > 0 else given.upper)[end.data] - beside) >= 0:
                 continue
-        limits = np.array([[0.0], [math.inf]] if way > 0 else [[-math.inf], [0.0]])
-        blocks.append(Block(f"{HORIZON}.{key}", end - beside, None, *limits, limit=beside))
+        low, high = np.array([[0.0], [math.inf]] if way > 0 else [[-math.inf], [0.0]])
+        blocks.append(Block(f"{HORIZON}.{key}", end - beside, None, low, high, limit=beside))
     given = given._replace(start=start, constraints=blocks, constraint_families=families_of(blocks))
     if len({block.name for block in blocks}) < len(blocks):
         raise model.whole.error("a constraint has the name of a state's bound or final value", "Rename it.")
-    parts = map(tuple, (names.states, names.controls, names.samples, names.integrals))
-    return System(given, *system[1:6], horizon, *parts)  # type: ignore[arg-type]
+    system = system._replace(given=given, horizon=horizon, states=tuple(names.states), controls=tuple(names.controls))
+    return system._replace(samples=tuple(names.samples), integrals=tuple(names.integrals))
 
 
 def _edited(system: System, edit: Edit) -> System:

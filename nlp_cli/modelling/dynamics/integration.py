@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Integrator:
         self._graph = graph = Graph()
         self._slots: dict[int, Value] = {TIME: graph.variable(self.n)}
         self.width = self.n + 1
-        for slot, family, *_ in (*system.states, *system.controls):
+        for slot, family in [state[:2] for state in system.states] + [control[:2] for control in system.controls]:
             self._slots[slot] = graph.variable(self.width + np.arange(family.size))
             self.width += family.size
         rates = [state.output for state in system.states] + [integral.integrand for integral in system.integrals]
@@ -80,7 +80,7 @@ class Integrator:
         least: Array | None = None,
         restarts: Array | None = None,
     ) -> Integrated:
-        """`controls` has their values at both ends of each interval, and below `least`, the error of a result is absolute.
+        """`controls` has their values at both ends of each interval. Below `least`, a result's error is absolute.
 
         With `restarts`, each interval begins afresh from the states given for it."""
         ends, y = self.ends(x), np.append(self.initial(x), np.zeros(self._rates.size - self.count))
@@ -117,7 +117,7 @@ class Integrator:
             return np.tile(y, (len(times), 1)), ""
         earliest, latest = begin + INSIDE * (abs(begin) or EPSILON * span), times[-1] - INSIDE * abs(times[-1])
         w, slope, steered = np.append(x[:n], np.zeros(self.width - n)), (control[1] - control[0]) / span, control.size
-        last = [begin, y, y]  # the latest time, states and rates, up to the first rate that is not finite
+        last: list[Any] = [begin, y, y]  # the latest time, states and rates, up to the first rate that is not finite
 
         def rate(y: Array, elapsed: float) -> Array:
             asked.append(t := begin + elapsed)

@@ -27,8 +27,8 @@ class Settings(NamedTuple):
 
 @cache
 def _odeint() -> Any:
-    """scipy.integrate.odeint. That package imports most of scipy, which takes longer than a small fit. So its one module
-    is imported through an empty package that shares the folder, unless scipy has moved it."""
+    """scipy.integrate.odeint. That package imports most of scipy, which takes longer than a small fit. So its one
+    module is imported through an empty package that shares the folder, unless scipy has moved it."""
     import scipy
 
     package = sys.modules["_nlp_integrate"] = ModuleType("_nlp_integrate")

@@ -45,7 +45,7 @@ class Odes(Recurrences):
         self._paths = {v.heading.value: v for v in model.controls}
         self._paths |= {o.heading.value: Variable(o.heading, o.start, o.lower, o.upper) for o in model.odes}
         self._declared: dict[str, tuple[int, Declared]] = {}
-        for heading in (entry.heading for entry in (*model.controls, *model.odes)):
+        for heading in [*(control.heading for control in model.controls), *(ode.heading for ode in model.odes)]:
             if heading.value == "t":
                 raise heading.error("'t' is the running time, so a state or control needs another name")
             self._check_new(heading)
@@ -109,7 +109,7 @@ class Odes(Recurrences):
             self._open.pop()
             self._declared[name], self._widths[slot] = (slot, declared), declared.family.size
             self.running.add(slot)
-            value = placeholder(self.lowering.graph, slot, declared.keys and declared.keys.size)
+            value = placeholder(self.lowering.graph, slot, declared.keys.size if declared.keys else None)
             self.known[name] = value if declared.keys is None else Members(value, declared.keys)
         return super().resolve(use)
 
@@ -133,7 +133,7 @@ class Odes(Recurrences):
 
     def _state(self, ode: Ode) -> State:
         slot, (family, start, lower, upper, unstarted, index, *_) = self._declared[ode.heading.value]
-        graph, size = self.lowering.graph, index and index.size
+        graph, size = self.lowering.graph, index.size if index else None
 
         def attribute(expr: Expr) -> Value:
             if index is None:

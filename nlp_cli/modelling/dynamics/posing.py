@@ -15,6 +15,7 @@ import numpy as np
 from nlp_cli.algebra.compiler import compile_function
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Graph, Node, ordered
+from nlp_cli.algebra.operators import OPERATORS
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.fitting import Squares, SummedSquares
@@ -101,7 +102,7 @@ class Posed:
         start, lower, upper = np.zeros(on.size), np.full(on.size, -np.inf), np.full(on.size, np.inf)
         start[: on.n], lower[: on.n], upper[: on.n] = shell.start, shell.lower, shell.upper
         free = [state for state in system.states if state.initial is None]
-        start[on.n : on.n + system.free.sum()] = np.nan_to_num(np.concatenate([[], *(state.start for state in free)]))
+        start[on.n : on.n + system.free.sum()] = np.nan_to_num(system.free_starts)
         for _, family, *columns in system.controls:
             for whole, column in zip((start, lower, upper), columns, strict=True):
                 whole[on.controls[:, :, family.span]] = column
@@ -152,16 +153,17 @@ class Posed:
         """The simultaneous form with each control constant on each interval."""
         first, last = (self.on.graph.variable(self.on.controls[:, end].ravel()) for end in (0, 1))
         zeros = np.zeros(self.on.controls.size // 2)
-        return assemble(
-            self._given._replace(constraints=[*self._blocks, Block("", last - first, len(zeros), zeros, zeros)])
-        ).problem
+        level = Block("", last - first, len(zeros), zeros, zeros)
+        return assemble(self._given._replace(constraints=[*self._blocks, level])).problem
 
     @cached_property
     def elimination(self) -> Elimination:
         on, (blocks, _, decides) = self.on, self.on.equations
         equations = compile_function(on.graph, [(block.value, block.size) for block in blocks], on.size)
         order = np.append(np.arange(on.states.size), on.states.size + on.system.order)
-        return Elimination(equations, on.decided, decides, order, self.simulation, not on.states.size)
+        nodes = ordered(block.value for block in blocks)
+        smooth = not any(node.is_kink or (node.op == "call" and OPERATORS[node.data].switch) for node in nodes)
+        return Elimination(equations, on.decided, decides, order, self.simulation, not on.states.size, smooth)
 
     def _compiled(self, outputs: list[Output]) -> Function:
         return Eliminated(compile_function(self.on.graph, outputs, self.lifted.problem.n), self.elimination)
@@ -196,7 +198,10 @@ class Posed:
             sides=sides_of(self._given, problem.n),
             explain=self.simulation.failure if self.integrator else self.shell.statement.explain,
         )
-        return self._reduced(problem) if self.reduced else problem.knowing(formula=None, squares=None)
+        if self.reduced:
+            return self._reduced(problem)
+        formulas = None if self.integrator else problem.structure.formulas  # a bound on one mesh would prove nothing
+        return problem.knowing(formula=None, squares=None, formulas=formulas)
 
     @cached_property
     def _squares(self) -> Any:
@@ -209,7 +214,8 @@ class Posed:
 
         def reduced(holder: Any, *fields: str) -> Any:
             """A copy with these of its functions reduced."""
-            found = {f: Eliminated(own, self.elimination) for f in fields if holder and (own := getattr(holder, f))}
+            own = {name: getattr(holder, name) for name in fields if holder}
+            found: dict[str, Any] = {name: Eliminated(f, self.elimination) for name, f in own.items() if f}
             return holder and (replace(holder, **found) if isinstance(holder, Problem) else holder._replace(**found))
 
         problem = reduced(whole, "objective", "constraints", "residuals")
@@ -229,8 +235,8 @@ class Posed:
             linear=whole.linear & (plain > 0),
             rewriting=reduced(whole.rewriting, "constraints", "helpers"),
             structure=Structure(
-                structure.smooth,
-                switches and switches._replace(linear=switches.linear & False),
+                structure.smooth and self.elimination.smooth,
+                switches._replace(linear=switches.linear & False) if switches and self.elimination.smooth else None,
                 norms and norms._replace(linear=norms.linear & False),
                 squares=squares,
             ),

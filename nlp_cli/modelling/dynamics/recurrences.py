@@ -52,7 +52,7 @@ class Recurrences(Namespace):
         self.order: Indices = np.zeros(0, np.intp)  # in which all of their members can be worked out
         self.running = {TIME}  # the slots that are functions of time
         self._slots = TIME
-        self._members: dict[str, tuple[int, Members]] = {}  # the slot of each family that is not finished yet
+        self._members: dict[str, tuple[int, Any]] = {}  # the slot and the Members of each unfinished family
         self._finished: list[tuple[Expr, Recurrence]] = []  # those that wait for the rest of their circle
         self._known_before: set[str] = set()
 
@@ -72,11 +72,11 @@ class Recurrences(Namespace):
         if not self._members:
             self._known_before = set(self.known)
         for name in (name for name in families if name not in self._members):
-            self._members[name] = slot, _ = self.new_slot(), None  # type: ignore[assignment]
+            self._members[name] = (slot := self.new_slot()), None
             index = heading_index(self.lowering, self.entries[name].heading)[1]
             self._members[name] = slot, Members(placeholder(self.lowering.graph, slot, index.size), index)
         if use.value not in families:  # it has no heading to give its shape, but the families that it uses now have
-            return self._define(*self.entries[use.value])  # type: ignore[arg-type]
+            return self._define(*self.entries[use.value])
         if (members := self._members[use.value][1]) is None:  # its heading uses it
             return super()._met_again(use)
         return members

@@ -138,11 +138,13 @@ def _entry(node: Node, args: list[_Entry], z: list[Any], first: int) -> _Entry:
     if node.op == "mul":
         left, right = args
         return lambda i: left(i) * right(i)
+    quick: Any
+    safe: Any
     if node.op == "div":
         quick, safe = operator.truediv, np.divide
     else:
         rule = OPERATORS["pow" if node.op == "powc" else node.data]
-        quick, safe = rule.on_floats or rule.on_arrays, rule.on_arrays  # type: ignore[assignment]
+        quick, safe = rule.on_floats or rule.on_arrays, rule.on_arrays
         args = [*args, _listed(node.data)] if node.op == "powc" else args
 
     def applied(i: int) -> Any:

@@ -73,6 +73,11 @@ class System(NamedTuple):
         return {TIME, *(state.slot for state in self.states), *(control.slot for control in self.controls)}
 
     @property
+    def free_starts(self) -> Array:
+        """The starts of the initial values that are free; NaN where none was given."""
+        return np.concatenate([[], *(state.start for state in self.states if state.initial is None)])
+
+    @property
     def free(self) -> Mask:
         """Which states have no initial value."""
         return np.repeat([s.initial is None for s in self.states], [s.family.size for s in self.states]).astype(bool)

@@ -156,10 +156,10 @@ class Transcription:
         system, graph, found, first = self.system, self.graph, {}, 0
         for slot, family, _ in system.recurrences:
             found[slot], first = graph.variable(self.members[first : first + family.size]), first + family.size
-        at_times: dict[int, dict[int, Along]] = {}
+        at_times: dict[bytes, dict[int, Along]] = {}
         for slot, source, times in system.samples:
             assert system.horizon
-            if (key := hash(times.tobytes())) not in at_times:
+            if (key := times.tobytes()) not in at_times:
                 at_times[key] = self.paths(Points.at(self.mesh, system.horizon.anchor(times) * 1.0), inside=False)
             found[slot] = at_times[key][source].value
         for (slot, (_, size)), (value, width) in zip(system.integrals, self._integrands, strict=True):

@@ -113,6 +113,7 @@ def _diff(context: Context, expr: Expr, scope: Scope) -> Members:
 def _cumsum(context: Context, expr: Expr, scope: Scope) -> Members:
     members = _vector(context, expr, scope)
     size, count = members.index.size, 1 if members.blocks is None else len(members.blocks)
+    sums: Value
     if not isinstance(members.values, Node):
         sums = spread(members.values, count * size).reshape(count, size).cumsum(axis=1).ravel()
     elif (sums := context.names.partial_sums(expr, members.values, size)) is None:

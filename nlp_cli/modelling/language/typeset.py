@@ -41,7 +41,7 @@ class _Setter:
         self.variables = variables
         self.defined = {heading.value: (heading, body) for heading, body in model.definitions if isinstance(body, Expr)}
         self.declared = {*variables, *self.defined, *(heading.value for heading, _ in model.parameters)}
-        self.paths = {entry.heading.value for entry in (*model.odes, *model.controls)}
+        self.paths = {ode.heading.value for ode in model.odes} | {control.heading.value for control in model.controls}
         self.declared |= self.paths
         self.horizon = model.time
         self.budget = 0
@@ -139,7 +139,6 @@ def _cut(text: str) -> str:
 
 
 def _state_heading(ode: Ode) -> str:
-    """The state's name stands before its rate: `State x, from 1: dx/dt is`."""
     ends = "".join(
         f" {word} {end.text}" for word, end in (("from", ode.initial), ("to", ode.final)) if end and end.text
     )

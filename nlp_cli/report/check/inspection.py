@@ -19,7 +19,7 @@ from nlp_cli.driver import choice
 from nlp_cli.driver.answer import written_limits, written_objective, written_rows
 from nlp_cli.proposer.diagnosis import listed, undefined
 from nlp_cli.report.check.understood import LINES, extent, name_and_size, rest, show_inputs, show_linear_rows
-from nlp_cli.report.terminal.console import number, plural, section, table, text
+from nlp_cli.report.terminal.console import number, plural, resolved, section, table, text
 
 _SPREAD = 1e6  # sizes further apart than this earn a warning
 
