@@ -34,7 +34,7 @@ def test_examples_and_links(path):
             run = nlp(*shlex.split(command))
             printed = [line.rstrip() for line in run.stdout.splitlines()]
             assert run.exit_code == 0 and set(shown.splitlines()) - {"..."} <= set(printed), command
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)(?!`)", text):
         linked = path.parent / target if target else path
         assert linked.exists(), target
         headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE) if anchor else [""]

@@ -142,6 +142,11 @@ class Refinement:
                 posed = self._refined(posed, accuracy.pieces_for_accuracy(errors), errors) or posed
         return posed, x
 
+    def reason_for_interior(self, problem: Problem) -> str:
+        """If that method alone is to be used. Another mesh is then a better fallback than a dense method."""
+        is_open = self.options.algorithm == "auto" and not (asks_for_fsqp(self.options) or problem.vector)
+        return "collocation makes the problem large and sparse" * bool(is_open and self.integrator and not self.reduced)
+
     def _solved(self, posed: Posed, x: Array) -> Round:
         monitor, options = self.monitor, self.options
         problem = self._aside(lambda: posed.problem.stating(inputs=None, sums_logarithms=False).starting_at(x))
@@ -152,14 +157,13 @@ class Refinement:
             search=None if self.rounds else options.search,
             likelihood=False,  # the statistics are added once, at the end
         )
-        is_open = options.algorithm == "auto" and not (asks_for_fsqp(options) or problem.vector)
-        if is_sparse := is_open and self.integrator and not self.reduced:
-            options = options._replace(algorithm="interior")  # another mesh is a better fallback than a dense method
+        if reason := self.reason_for_interior(problem):
+            options = options._replace(algorithm="interior")
         self._before = monitor.iterations
         result = solve(problem, options, [self._tell] if self.listeners else [])
         if result.status is Status.ITERATION_LIMIT and options.miter == most and most:
             result.message = f"No optimum was reached in {monitor.iterations + most:,} iterations. Try another start."
-        result.reason = "collocation makes the problem large and sparse" if is_sparse else result.reason
+        result.reason = reason or result.reason
         monitor.iterations += result.iterations
         monitor.ncallf += result.ncallf
         monitor.ncallc += result.ncallc

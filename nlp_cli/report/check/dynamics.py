@@ -6,8 +6,10 @@ import numpy as np
 from rich.console import Console
 
 from nlp_cli.batches.tasks import Prepared
+from nlp_cli.core.errors import InputError
 from nlp_cli.core.matrices.arrays import finite
 from nlp_cli.driver.answer import written_objective
+from nlp_cli.driver.choice import choose
 from nlp_cli.driver.dynamics.refinement import Refinement
 from nlp_cli.report.check.understood import LINES, extent, name_and_size, rest
 from nlp_cli.report.terminal.console import number, plural, section, table, text
@@ -37,11 +39,11 @@ def show(console: Console, prepared: Prepared) -> None:
         value = float(np.sum(written_objective(lifted, posed.with_helpers(v))))
         lines.append(f"Simulated from the start, the objective is {number(value, 6)}.")
     section(console, *lines, *(text(f"Warning: {line}", "yellow") for line in prepared.problem.statement.warnings))
-    form = (
-        "the variables alone, finding the trajectory anew for each trial"
-        if run.reduced
-        else "the whole trajectory at once"
-    )
-    section(
-        console, f"`nlp solve` will solve for {form}" + ", and refine the mesh as needed" * bool(run.integrator) + "."
-    )
+    form = "the variables alone" if run.reduced else "the whole trajectory at once"
+    refines = ", on meshes that are refined as needed" * bool(run.integrator)
+    try:
+        reason = run.reason_for_interior(posed.problem)
+        name, reason = ("interior", reason) if reason else choose(posed.problem, prepared.options)
+        section(console, f"`nlp solve` will use {name}, because {reason}. It solves for {form}{refines}.")
+    except InputError as error:
+        section(console, f"{error.message}. {error.hint}")
