@@ -206,7 +206,7 @@ def test_ctrl_c_gives_the_best_point_and_the_bound_and_leaves_no_process():
 def test_the_progress_line():
     with progress_line(stream := io.StringIO(), 1.0, quiet=0) as listen:
         listen(Bounds(3.0, 1200, 10.0, 9.5, 0.05))
-    assert "1,200 nodes: best 10, bound 9.5, gap 5%" in stream.getvalue()
+    assert "node 1,200: best 10, bound 9.5, gap 5%" in stream.getvalue()
 
 
 def test_from_sympy():

@@ -67,7 +67,7 @@ def _judge(result: Result, problem: Problem, state: State, best: Found, stop: St
     is_closed, limit = state.gap.is_closed(best.value, state.trusted), ""
     if result.bound is not None:
         side = "below" if problem.statement.sign > 0 else "above"
-        limit = f" No point is {side} {result.bound:.10g}, a gap of {result.gap:.2g}."
+        limit = f" No point is {side} {result.bound:.10g}, a relative gap of {result.gap:.2g}."
     if state.gap.is_beaten(best.value, state.bound):
         claim = (
             f"bound of {problem.statement.sign * state.bound:.10g}" if state.bound < math.inf else "finding of no point"

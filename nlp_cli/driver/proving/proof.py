@@ -101,7 +101,7 @@ class _Proof:
 
     def _open(self) -> None:
         if not self.problem.structure.formulas:
-            self.state.obstacle = "SCIP needs the formulas, and a black box has none"
+            self.state.obstacle = "SCIP needs formulas, and this problem is not given by them alone"
             return
         try:
             self.link = Link.opened()

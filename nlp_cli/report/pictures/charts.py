@@ -12,6 +12,7 @@ from nlp_cli.core.running.events import Iterate
 from nlp_cli.report.pictures.chart import Chart, Field, Series
 
 _GRID = 141
+_REACH = 10  # times the final best value or bound
 
 
 def convergence(problem: Problem, iterates: Sequence[Iterate]) -> Chart:
@@ -31,13 +32,14 @@ def convergence(problem: Problem, iterates: Sequence[Iterate]) -> Chart:
 
 
 def bounds(result: Result) -> list[Chart]:
-    """How the best value and the bound closed in, if either was ever known. Each holds until the next."""
+    """How the best value and the bound closed in. Each holds until the next; wild early ones are left out."""
     history, series = result.details["branch_and_bound"]["history"], []
     seconds = np.array([entry["seconds"] for entry in history] + [result.solve_seconds])
+    reach = _REACH * max(abs(history[-1][name] or 0.0) for name in ("best", "bound")) or np.inf
     for name in ("best", "bound"):
         values = np.array([entry[name] for entry in history], float).repeat(2)
-        if (known := ~np.isnan(values)).any():
-            series.append(Series(name, "line", seconds.repeat(2)[1:-1][known], values[known]))
+        if (shown := np.abs(values) <= reach).any():
+            series.append(Series(name, "line", seconds.repeat(2)[1:-1][shown], values[shown]))
     return [Chart("Best value and bound", "seconds", "objective", series)] if series else []
 
 

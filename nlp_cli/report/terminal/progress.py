@@ -41,7 +41,7 @@ def progress_line(stream: TextIO, sign: float, quiet: float = _QUIET) -> Iterato
             best = "no point yet" if event.best is None else f"best {event.best:.8g}"
             bound = "no bound yet" if event.bound is None else f"bound {event.bound:.8g}"
             gap = "" if event.gap is None else f", gap {100 * event.gap:.3g}%"
-            draw(f"{now - began:.0f} s, {event.nodes:,} nodes: {best}, {bound}{gap}")
+            draw(f"{now - began:.0f} s, node {event.nodes:,}: {best}, {bound}{gap}")
 
     try:
         yield listen
