@@ -132,10 +132,10 @@ def test_the_running_time_wins_over_a_column_and_jumps_and_knots_are_points_of_t
     table("input.csv", t=np.array([0, 1.3, 2.9, 7.0]), flow=np.array([0, 2, 0.5, 1.0]))
     result = solve("""
         data: input.csv
-        parameters: {knots: t}
+        define: {dose: 100 if t - 3*floor(t/3) < 0.001 else 0}
         variables: [k]
-        odes: {x: {rate: "k*interp(t, knots, flow) + (100 if t - 3*floor(t/3) < 0.001 else 0)", initial: 0}}
-        subject_to: [x(7) == 10]
+        odes: {x: {rate: "k*interp(t, t, flow) + dose", initial: 0}}
+        subject_to: [x(max(t)) == 10]
     """)
     assert result.x["k"] == pytest.approx((10 - 0.3) / (1.3 + 1.6 * 1.25 + 4.1 * 0.75), rel=1e-9)
     assert all(np.isclose(result.trajectory["t"], knot, rtol=1e-12).any() for knot in (1.3, 2.9, 3.001, 6))

@@ -21,7 +21,7 @@ from nlp_cli.modelling.dynamics.slots import OWN, TIME, Along, filled, placehold
 from nlp_cli.modelling.dynamics.system import Control, Integral, Sample, State
 from nlp_cli.modelling.indexing.index import Members, check_count
 from nlp_cli.modelling.indexing.scope import Scope
-from nlp_cli.modelling.language import complexes
+from nlp_cli.modelling.language import complexes, interpolation
 from nlp_cli.modelling.language.context import count_arguments
 from nlp_cli.modelling.passes.formulation import Block
 from nlp_cli.reading.model import Ode, ParsedModel, Variable
@@ -29,6 +29,7 @@ from nlp_cli.reading.shelf import Shelf
 from nlp_cli.reading.syntax import Expr
 
 _SAME = 16 * EPSILON  # relative: times so near are one
+_OVER_ARRAYS = ("sum", "prod", "max", "min", "mean", "var", "std", "norm", "len")
 
 
 class Odes(Recurrences):
@@ -71,15 +72,29 @@ class Odes(Recurrences):
         return expr.kind == "call" and expr.value == "integral" and "integral" not in self.entries
 
     @cached_property
+    def _flowing(self) -> list[Expr]:
+        """The rates and the integrals."""
+        integrals = (part for expr in self.model.expressions() for part in expr.walk() if self._is_integral(part))
+        return [*(ode.rate for ode in self.model.odes), *integrals]
+
+    @cached_property
     def _functions_of_time(self) -> set[str]:
-        """The states and controls, and the definitions that use them."""
+        """The states and controls, and the definitions that use them or the running time.
+
+        Where a column is called t, a definition has the running time only if a rate uses it and it sums nothing."""
         found = set(self._paths) | (set() if self.declares("t") else {"t"})
         definitions = [(h, body) for h, body in self.model.definitions if h.kind != "call" and isinstance(body, Expr)]
-        while new := {
-            h.value for h, body in definitions if h.value not in found and self._bare(body, found - h.bound())
-        }:
+        used = set().union(*(expr.names() for expr in self._flowing))
+        for heading, body in definitions:
+            sums = any(part.kind == "call" and part.value in _OVER_ARRAYS for part in body.walk())
+            is_free = "t" not in heading.bound() | body.bound()
+            if heading.value in used and is_free and not sums and "t" not in self.entries and any(_times_in(body)):
+                found.add(heading.value)
+        while True:
+            new = {heading.value for heading, body in definitions if self._bare(body, found - heading.bound())} - found
+            if not new:
+                return found - {"t"}
             found |= new
-        return found - {"t"}
 
     @cached_property
     def timed(self) -> Collection[str]:
@@ -89,10 +104,9 @@ class Odes(Recurrences):
     def _running_time(self) -> set[int]:
         """The identities of those `t` in the text that are the running time, even if a column has that name."""
         model, timed = self.model, self._functions_of_time
-        places = [ode.rate for ode in model.odes] + [row.body for row in model.rows if self._bare(row.body, timed)]
+        places = self._flowing + [row.body for row in model.rows if self._bare(row.body, timed)]
         places += [body for heading, body in model.definitions if heading.value in timed and isinstance(body, Expr)]
-        places += [part for expr in model.expressions() for part in expr.walk() if self._is_integral(part)]
-        return {id(part) for expr in places for part in expr.walk() if part.kind == "name" and part.value == "t"}
+        return {id(part) for expr in places for part in _times_in(expr)}
 
     def varies(self, name: str) -> bool:
         return name == "t" or super().varies(name)
@@ -302,3 +316,15 @@ class Odes(Recurrences):
 
 def _after(family: Family, earlier: list[State] | list[Control]) -> Family:
     return family._replace(first=earlier[-1].family.span.stop if earlier else 0)
+
+
+def _times_in(expr: Expr) -> Iterator[Expr]:
+    """Each `t`, except where only a column could stand: in the table of interp(t, t, y), or as in max(t)."""
+    pending = [expr]
+    for part in pending:
+        if part.kind == "name" and part.value == "t":
+            yield part
+        elif part.kind == "call" and part.value in interpolation.FUNCTIONS:
+            pending += part.args[:1]
+        elif not (part.kind == "call" and part.value in _OVER_ARRAYS and [arg.kind for arg in part.args] == ["name"]):
+            pending += part.args
