@@ -48,7 +48,7 @@ def presented(result: Result, posed: Posed) -> Result:
         resolution=None if result.resolution is None else result.resolution[:n],
         details=details,
         primal_dual=None,
-        paths=_trajectory(posed, v) if posed.integrator else None,
+        paths=_trajectory(posed, v) if posed.integrator and result.violation is not None else None,
     )
 
 

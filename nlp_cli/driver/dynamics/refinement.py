@@ -271,16 +271,18 @@ class Refinement:
             add_statistics(result, posed.problem if observations else posed.problem.knowing(squares=None), self.options)
 
     def _cut_short(self, status: Status) -> None:
-        """Between two solves."""
+        """Between two solves, or before the first."""
+        shown = "that of the last mesh, whose accuracy is not known"
         if not self.rounds:
             places = np.arange(self.system.horizon.last + 1.0) if self.system.horizon else np.zeros(0)
-            posed = Posed(self.shell, places, self.integrator, False, False)
+            posed, seen = Posed(self.shell, places, self.integrator, False, False), self.monitor.best
+            x = posed.with_helpers(starts.straight(posed, seen.x if seen else posed.problem.start))
             result = Result(self.shell.statement.name, status, warnings=self.shell.statement.warnings)
-            answer.fill_in(result, posed.problem, posed.problem.start, None)
-            result.objective = None
-            self.rounds.append(Round(posed, result, posed.problem.start))
+            answer.fill_in(result, posed.problem, x, None)
+            result.objective = seen.objective * self.shell.statement.sign if seen and seen.objective else None
+            result.violation, shown = None, "the best one so far" if seen else "the start"
+            self.rounds.append(Round(posed, result, x))
         result = self.rounds[-1].result
-        shown = "the start" if result.objective is None else "that of the last mesh, whose accuracy is not known"
         result.status, result.inform, result.conflict = status, answer.inform_for(status), ()
         result.details.pop("infeasibility", None)
         result.message = f"{CUT_SHORT[status]}; the point shown is {shown}."

@@ -11,14 +11,14 @@ from nlp_cli.report.pictures.chart import Chart, Series
 
 _MOST_LINES = 8  # in one chart
 _ALIKE = 30  # the ratio of sizes up to which two functions of time can share an axis
-_DECADES = 0.01  # a horizon of which this share holds most of the mesh's points gets a logarithmic axis
+_DECADES = 0.003  # a horizon whose first such share holds a third of the mesh's points gets a logarithmic axis
 
 
 def time_chart(trajectory: Trajectory, paths: list[Path], title: str) -> Chart:
     """With each bound that is reached."""
     times = trajectory.times
-    logarithmic = times[0] >= 0 and np.median(times) < _DECADES * times[-1]
-    shown = times > 0 if logarithmic else slice(None)
+    logarithmic = times[0] >= 0 and times[len(times) // 3] < _DECADES * times[-1]
+    shown = times > times[len(times) // 30] if logarithmic else slice(None)
     members = [(path, k) for path in paths for k in range(path.family.size)]
     kept = members[:: -(-len(members) // _MOST_LINES)]
     series = [
