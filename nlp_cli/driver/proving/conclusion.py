@@ -16,6 +16,7 @@ from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.driver.judging import Attempt
 from nlp_cli.driver.proving.incumbent import Found, fixed_at
 from nlp_cli.driver.proving.state import State
+from nlp_cli.proposer.diagnosis import undefined
 from nlp_cli.proposer.infeasibility import member_names, summarised
 
 _LOCAL_WARNINGS = ("derivatives cannot see.", "may stall at its kink.")  # their ends; a proof makes them idle
@@ -39,7 +40,7 @@ def concluded(
             result.bound, result.gap = result.total, 0.0
         return _with_own_bounds(result, problem)
     best = verified if state.is_proved else best
-    shown = best or (None if state.conflict else state.last)
+    shown = best or (None if state.conflict else incumbent.nearest or state.last)
     if shown is None:
         fixed = fixed_at(problem, problem.start if state.near is None else state.near)
         x = fixed.starting_at(problem.start if state.near is None else state.near).start
@@ -123,15 +124,17 @@ def _judge_without_point(result: Result, problem: Problem, state: State, stop: S
             f"Branch and bound proves this.{' It was not checked that every member is needed.' * (not members.minimal)}"
         )
         return Status.INFEASIBLE
+    nearest = f" The point shown violates a constraint by {result.violation:.2g}." if result.violation else ""
     if stop:
         limit = "" if result.bound is None else f" No point is better than {result.bound:.10g}."
-        result.message = f"{_STOPS[stop]} before a feasible point was found.{limit}"
+        result.message = f"{_STOPS[stop]} before a feasible point was found.{limit}{nearest}"
         return stop
     if state.last and state.last.attempt.status is Status.EVALUATION_ERROR:
+        result.message = f"{undefined(problem, state.last.x)} Start where it is defined, or add a bound."
         return Status.EVALUATION_ERROR
     result.conflict, why = (), state.obstacle or "the points that SCIP finds are feasible only within its tolerances"
     result.details.pop("infeasibility", None)
-    result.message = f"No feasible point was found. There is no proof that none exists, because {why}."
+    result.message = f"No feasible point was found. There is no proof that none exists, because {why}.{nearest}"
     return Status.STALLED
 
 

@@ -77,6 +77,7 @@ class Incumbent:
         self.lowest: Found | None = None
         self.verified: Found | None = None
         self.unbounded: Found | None = None
+        self.nearest: Found | None = None  # to being feasible, while no point is
         self.seconds = np.inf  # for each local solve
         self.insists = True  # on verifying the best value; while SCIP works, a better one is the better use of time
         self._refusals = 0  # how often the best value has been reached and not verified
@@ -234,6 +235,9 @@ class Incumbent:
         if found.attempt.status is Status.UNBOUNDED:
             self.unbounded = found
             return
+        if found.value == np.inf and not self.lowest and finite(found.x):
+            seen = filter(None, (self.nearest, found))
+            self.nearest = min(seen, key=lambda one: one.attempt.rank(self.problem))
         if found.is_verified and (not self.verified or found.value < self.verified.value):
             self.verified = found
         value, self.lowest = self.value, found if self.value >= found.value != np.inf else self.lowest

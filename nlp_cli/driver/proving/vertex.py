@@ -15,8 +15,8 @@ from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers, Outcome
 from nlp_cli.core.running.events import Monitor
 
-_RADII = (1e-3, 1e-5, 1e-7)  # each exceeds the violation that a step of the one before leaves, which is its square
-_CANCELLED = 1e-7  # of the radius, which is the tolerance of HiGHS: a variable that ends so near 0 is 0
+_RADII = (1e-3, 1e-5, 1e-7, 1e-9)  # each exceeds the violation that a step of the one before leaves, which is its square
+_ZERO = 1e-11  # of its scale: a variable that ends so near 0 is 0, since the checker's tolerances are relative
 _PENALTY = 1e6  # on a violation, where every gradient has been scaled to 1; the constraints are elastic
 
 
@@ -27,6 +27,8 @@ def by_linear_steps(problem: Problem, x: Array, scales: Array, monitor: Monitor)
         monitor.check_time()
         x = outcome.x if outcome else x
         outcome = _step(problem, x, radius * np.maximum(np.abs(x), scales), monitor.remaining()) or outcome
+        if outcome:
+            outcome.x = np.clip(outcome.x * (np.abs(outcome.x) > _ZERO * scales), problem.lower, problem.upper)
     return outcome
 
 
@@ -48,20 +50,22 @@ def _step(problem: Problem, x: Array, radii: Array, seconds: float) -> Outcome |
     room = problem.constraint_upper - values, values - problem.constraint_lower
     above, below = (np.flatnonzero((side <= reach) & (norms > 0)) for side in room)
     count, (low, high) = len(above) + len(below), ((end - x) / radii for end in (problem.lower, problem.upper))
-    found = linprog(
-        np.append(cost / size, np.full(count, _PENALTY)),
-        hstack([vstack([matrix[above], -matrix[below]]), -eye_array(count)]) if count else None,
+    sides, reaches = vstack([matrix[above], -matrix[below]]), np.minimum([high, -low], 1) * free
+    found = linprog(  # in the rise and the fall of each variable, so that one with no reason to move stays
+        np.concatenate((cost / size, -cost / size, np.full(count, _PENALTY))),
+        hstack([sides, -sides, -eye_array(count)]) if count else None,
         np.append((room[0] / norms)[above], (room[1] / norms)[below]) if count else None,
-        bounds=np.vstack([(np.clip([low, high], -1, 1) * free).T, np.tile([0, np.inf], (count, 1))]),
+        bounds=[(0, most) for most in np.append(reaches, np.full(count, np.inf)).tolist()],
         method="highs-ds",
         options={"time_limit": seconds},
     )
     if not found.success:
         return None
-    d, multipliers, duals = found.x[: problem.n], np.zeros(len(values)), -size * found.ineqlin.marginals
+    d = found.x[: problem.n] - found.x[problem.n : 2 * problem.n]
+    multipliers, duals = np.zeros(len(values)), -size * found.ineqlin.marginals
     multipliers[above] += duals[: len(above)] / norms[above]
     multipliers[below] -= duals[len(above) :] / norms[below]
-    reduced = found.lower.marginals[: problem.n] * (d <= low) + found.upper.marginals[: problem.n] * (d >= high)
-    moved = np.where(np.abs(x + radii * d) > _CANCELLED * radii, x + radii * d, 0.0)
-    x = np.where(d <= low, problem.lower, np.where(d >= high, problem.upper, moved))
-    return Outcome(x, multipliers=Multipliers(np.ones(1), multipliers, -size * reduced / radii))
+    reduced = (cost + entries.transposed_times(multipliers)) / radii
+    reduced *= ((d <= low) & (reduced > 0)) | ((d >= high) & (reduced < 0))
+    x = np.where(d <= low, problem.lower, np.where(d >= high, problem.upper, x + radii * d))
+    return Outcome(x, multipliers=Multipliers(np.ones(1), multipliers, -reduced))
