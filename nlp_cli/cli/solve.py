@@ -16,8 +16,9 @@ from nlp_cli.cli.flags import complain
 from nlp_cli.core.errors import InputError, printable, suggestion
 from nlp_cli.core.options import Options
 from nlp_cli.core.results.result import Result
-from nlp_cli.core.running.events import Event, Iterate, Listener, Progress
+from nlp_cli.core.running.events import Event, Iterate, Listener, Progress, Transcribed
 from nlp_cli.core.running.interrupts import uninterrupted
+from nlp_cli.driver.choice import proves
 from nlp_cli.report.exports import machine
 
 
@@ -72,8 +73,10 @@ def _solve_one(prepared: Prepared) -> Result:
         figure.check(options.plot)
     listeners: list[Listener] = []
     iterates: list[Iterate] = []
+    solved: list[Transcribed] = []
     printing, searching = options.iprint > 0 and not options.json, bool(prepared.design or options.search)
-    sketching = printing and options.iprint > 1 and not searching
+    proving = proves(problem, options)
+    sketching = printing and options.iprint > 1 and not searching and not proving
     with ExitStack() as stack:
         if options.trace:
             trace = stack.enter_context(outputs.open_stream(options.trace))
@@ -90,27 +93,31 @@ def _solve_one(prepared: Prepared) -> Result:
         if printing:
             from nlp_cli.report.terminal.guide import GuidePrinter
 
-            listeners.append(guide := GuidePrinter(problem, options, click.echo))
-            if searching:
+            guide = GuidePrinter(problem, options._replace(blocks=False) if proving else options, click.echo)
+            listeners.append(guide)
+            if searching and not proving:
                 listeners.append(_progress_listener(stack, problem.statement.name))
-        if printing and options.iprint == 1 and not searching and sys.stderr.isatty():
+        if printing and (proving or (options.iprint == 1 and not searching)) and sys.stderr.isatty():
             from nlp_cli.report.terminal.progress import progress_line
 
             listeners.append(stack.enter_context(progress_line(sys.stderr, problem.statement.sign)))
+        if problem.dynamics:
+            listeners.append(lambda e: solved.append(e) if isinstance(e, Transcribed) else None)
         result = prepared.run(listeners)
+    fitted = solved[-1] if solved else Transcribed(problem, result)
     with suppress(KeyboardInterrupt), uninterrupted():  # the run is over, so a signal has nothing left to stop
         try:
             if options.json:
                 outputs.emit(machine.json_line(machine.as_dict(result)))
             elif printing:
                 guide.finish(result)
-                _report(prepared, result, iterates if sketching else [])
+                _report(prepared, result, fitted, iterates if sketching else [])
         finally:
             outputs.write_results(options, [result])
     if options.plot:
         from nlp_cli.report.pictures import selection as pictures
 
-        charts = pictures.of_run(problem, result, iterates, options.draw)
+        charts = pictures.of_run(problem, result, iterates, options.draw, fitted)
         with outputs.replacing(options.plot) as name:
             figure.save(charts, f"{result.name}: {result.status}", name)
     return result
@@ -134,7 +141,7 @@ def _progress_listener(stack: ExitStack, name: str) -> Listener:
     return lambda e: update(e.done, e.total, f"best {number(e.best)}") if isinstance(e, Progress) else None
 
 
-def _report(prepared: Prepared, result: Result, iterates: list[Iterate]) -> None:
+def _report(prepared: Prepared, result: Result, fitted: Transcribed, iterates: list[Iterate]) -> None:
     from nlp_cli.report.terminal import summary
     from nlp_cli.report.terminal.console import section, terminal
 
@@ -143,7 +150,16 @@ def _report(prepared: Prepared, result: Result, iterates: list[Iterate]) -> None
     if "fit" in result.details or "l1" in result.details:
         from nlp_cli.report.terminal import fitting
 
-        fitting.show_picture(console, prepared.problem, result)
+        fitting.show_picture(console, *fitted)
+    elif result.paths:
+        from nlp_cli.report.terminal import trajectory
+
+        trajectory.show_picture(console, result.paths)
+    if "branch_and_bound" in result.details and prepared.options.iprint > 1:
+        from nlp_cli.report.pictures import charts, sketch
+
+        for chart in charts.bounds(result):
+            section(console, sketch.draw(chart, console))
     if len(iterates) > 2:
         from nlp_cli.report.pictures import charts, sketch
 

@@ -5,14 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.matrices.arrays import Array, Mask
 from nlp_cli.core.problems.tables import TableRead
 from nlp_cli.core.results.entries import NO_ENTRIES, TIDY_COLUMNS, Entries, positions
+
+if TYPE_CHECKING:
+    from nlp_cli.core.results.trajectory import Trajectory
 
 _TIED = 1e-9  # relative: objectives that print alike
 
@@ -99,8 +102,11 @@ class Result:
     violation: float | None = None
     ktnorm: float | None = None
     second_order: str | None = None  # "strict", "weak" (flat in some direction), "fails", or None if not examined
-    proof: str | None = None  # "interval", "convexity" or "f-lipschitz", if one holds for an optimum
+    proof: str | None = None  # "interval", "convexity", "f-lipschitz" or "bound", if one holds for an optimum
     proved_global: bool = False
+    bound: float | None = None  # no point is better; known only from branch and bound
+    gap: float | None = None  # between the objective and that bound, relative to the objective
+    discrete: Mask | None = None  # the variables that were fixed for the checker, and so for the multipliers
     resolution: Array | None = None  # for each variable, the change that the verdict cannot tell from none
     objective_resolution: float = 0.0
     conflict: tuple[str, ...] = ()
@@ -111,12 +117,19 @@ class Result:
     solve_seconds: float = 0.0
     warnings: tuple[str, ...] = ()  # about the problem as written
     notes: list[str] = field(default_factory=list)  # the warnings, then turns that the run took
+    advice: str = ""  # how to look for a better optimum than a local one
     details: dict[str, Any] = field(default_factory=dict)  # by topic: "l1", "search", ...; JSON types and arrays
     parameters: dict[str, str] = field(default_factory=dict)  # the values that a sweep gave this run
     error: InputError | None = None
     data: tuple[TableRead, ...] = ()
     sensitivity: dict[str, float | None] | None = None  # by parameter, if asked for; None where there is no rate
     primal_dual: tuple[Array, Multipliers] | None = None  # the Problem's, helpers and all
+    paths: Trajectory | None = None  # of a model with differential equations
+
+    @property
+    def trajectory(self) -> dict[str, Any] | None:
+        """`t`, and each state and control at those times; None for a model without time."""
+        return self.paths and self.paths.by_name()
 
     @property
     def x(self) -> dict[str, Any]:
@@ -148,7 +161,8 @@ class Result:
     def tidy(self) -> list[tuple[Any, ...]]:
         """For each variable, constraint and defined value: kind, name, index, value, lower, upper, multiplier."""
         kinds = {"variable": self.variables, "constraint": self.written, "defined": self.definitions}
-        return [line for kind, entries in kinds.items() for line in entries.tidy(kind)]
+        lines = [line for kind, entries in kinds.items() for line in entries.tidy(kind)]
+        return lines + list(self.paths.tidy() if self.paths else ())
 
     def to_frame(self) -> Any:
         """`tidy()` as a pandas DataFrame."""
