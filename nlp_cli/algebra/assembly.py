@@ -119,7 +119,9 @@ def _add(matrix: Any, rows: Any, columns: Any, value: Any) -> None:
 def check_entries(entries: float) -> None:
     if entries > limits.DERIVATIVE_ENTRIES:
         message = f"a derivative matrix would have {entries:,.0f} entries; the limit is {limits.DERIVATIVE_ENTRIES:,}"
-        raise InputError(message, None, "If many rows use one long sum, make that sum a variable tied by one row.")
+        raise InputError(
+            message, None, "If many constraints use one long sum, make that sum a variable tied by one constraint."
+        )
 
 
 def product(left: Matrix, right: Matrix) -> Matrix:

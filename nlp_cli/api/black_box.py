@@ -74,7 +74,7 @@ class _Callable(Function):
 
 
 class _WithGradient(Differenced):
-    """Only the second derivatives, which the verifier needs, are differences."""
+    """Only the second derivatives, which the checker needs, are differences."""
 
     def __init__(self, inner: Function, gradient: _Callable, region: Region) -> None:
         super().__init__(inner, region, central=True)
@@ -147,7 +147,7 @@ def _constraint(given: Any, x: Array, box: Region, options: table.Options) -> tu
         raise InputError(
             "a constraint must be a LinearConstraint, a NonlinearConstraint, or a dict with `type` and `fun`"
         )
-    # Where it is undefined there is no telling how many rows it has, so look nearby too.
+    # Where it is undefined there is no telling how many constraints it has, so look nearby too.
     nearby = (np.clip(x + reach * np.maximum(np.abs(x), 1), box.lower, box.upper) for reach in (0, 1e-2, -1e-2, 1, -1))
     values.size = next(
         (len(found) for found in map(values.values, nearby) if not (found.size and np.isnan(found).all())), 1

@@ -58,7 +58,7 @@ class Model:
 
     def _variant(self, given: dict[str, Any]) -> Model:
         if not (task := self._prepared.task):
-            raise InputError("only a model from load() has parameters to set and rows to drop")
+            raise InputError("only a model from load() has parameters to set and constraints to drop")
         swept, given = (*task.swept, *given.get("set", ())), table.layered(task.given, given | {"set": ()})
         return Model(prepare(task._replace(given=given, swept=tuple(dict(swept).items()), series=self._series)))
 

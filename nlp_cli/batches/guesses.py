@@ -19,7 +19,9 @@ _STILL = 1e-6  # of a variable: less movement than this is the solver's error
 class Span(NamedTuple):
     """The optimum's path from one anchor to the next."""
 
-    stencil: Array  # a row for each anchor nearby: x, then the multipliers of the bounds, the pieces and the rows
+    stencil: (
+        Array  # a row for each anchor nearby: x, then the multipliers of the bounds, the pieces and the constraints
+    )
     left: Array
     right: Array
     widths: Array  # how far each variable moves over the whole sweep
@@ -55,7 +57,7 @@ def guesses(values: Array, anchors: Mapping[int, Result]) -> Iterator[tuple[int,
     """`values` are the parameter's, in order, and `anchors` are the results at some positions among them."""
     solved = {k: result.primal_dual for k, result in anchors.items() if result.success and result.primal_dual}
     packed = {k: np.concatenate((x, y.bounds, y.pieces, y.constraints)) for k, (x, y) in solved.items()}
-    packed = {k: row for k, row in packed.items() if np.isfinite(row).all()}  # an infinite slope has no neighbours
+    packed = {k: row for k, row in packed.items() if np.isfinite(row).all()}  # an infinite derivative has no neighbours
     if len({(len(solved[k][0]), len(row)) for k, row in packed.items()}) != 1:
         return  # the parameter changes the model's shape
     optima, order = np.array([solved[k][0] for k in packed]), list(anchors)

@@ -1,9 +1,9 @@
 """--sensitivity: the rate at which the optimum changes with each scalar parameter.
 
-By the envelope theorem it is the Lagrangian's slope in that parameter, with the point and its multipliers held. The
-slope is differenced between copies of the problem, so a parameter may stand anywhere: in a bound, a limit, a weight or
-another parameter. Where the multipliers are not unique the optimum has a corner, and only solving again finds the rate
-for a rise.
+By the envelope theorem it is the Lagrangian's derivative in that parameter, with the point and its multipliers held.
+The derivative is differenced between copies of the problem, so a parameter may stand anywhere: in a bound, a limit, a
+weight or another parameter. Where the multipliers are not unique the optimum has a corner, and only solving again finds
+the rate for a rise.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ from nlp_cli.driver.solve import solve
 _FIRST_STEP = 1e-4  # of the parameter
 _SHRINK = 16
 _STEPS = 8  # which brings the step down to a thousand units in the last place
-_AGREEMENT = 1e-4  # between two steps' slopes; the second is then 256 times better still
+_AGREEMENT = 1e-4  # between two steps' derivatives; the second is then 256 times better still
 _ROUNDING = 64 * EPSILON  # of the terms of the Lagrangian
 _CORNER = 1e-2  # the relative difference from solving again that marks one
 _CONFIRMED = 2000  # variables, up to which each rate is checked by solving again
@@ -182,5 +182,5 @@ def _size(problem: Problem, x: Array, multipliers: Multipliers) -> float:
 
 
 def _finite_sum(terms: Array) -> float:
-    """A variable that an infinite slope pins to its bound has an infinite multiplier."""
+    """A variable that an infinite derivative pins to its bound has an infinite multiplier."""
     return float(np.abs(terms[np.isfinite(terms)]).sum())

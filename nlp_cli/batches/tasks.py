@@ -78,7 +78,9 @@ class Prepared(NamedTuple):
         result.file, result.load_seconds = self.path, self.load_seconds
         result.notes += [f"Left out, as asked: {', '.join(self.options.drop)}."] if self.options.drop else []
         derived.add_to(result, problem)
-        if result.success and not self.options.json:  # only what is printed is rounded, and a sweep prints no rows
+        if (
+            result.success and not self.options.json
+        ):  # only what is printed is rounded, and a sweep prints no constraints
             derived.resolve(result, problem, rows=not self.options.sweep)
         if self.options.sensitivity and result.status is not Status.INTERRUPTED:
             from nlp_cli.batches import sensitivity

@@ -133,8 +133,7 @@ def _deliver(stream: Iterator[Finished], take: Callable[[Finished], None]) -> No
 def solve_many(paths: Sequence[str], given: dict[str, Any]) -> int:
     batch = Batch(paths, given)
     if plot := batch.options.plot:
-        from nlp_cli.report.pictures import figure
-        from nlp_cli.report.pictures import selection as pictures
+        from nlp_cli.report.pictures import figure, selection
 
         if len(batch.files) > 1 or not batch.options.sweep:
             raise InputError("--plot draws one problem or its sweep, but this is a batch", None, "Use --csv for that.")
@@ -149,5 +148,5 @@ def solve_many(paths: Sequence[str], given: dict[str, Any]) -> int:
         batch.close(f"{tables.totals(batch.results, batch.seconds)}{skipped}.")
     if plot and batch.results:
         with outputs.replacing(plot) as name:
-            figure.save(pictures.of_sweep(batch.results, batch.options.draw), batch.results[0].name, name)
+            figure.save(selection.of_sweep(batch.results, batch.options.draw), batch.results[0].name, name)
     return batch.exit_code(all(result.success for result in batch.results))

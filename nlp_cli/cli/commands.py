@@ -85,8 +85,8 @@ def test(paths: tuple[str, ...], junit: str | None, save: str | None, against: s
 @click.argument("file", type=_PATHS)
 @click.option("--derivatives", is_flag=True, help="Also show the derivatives of each formula.")
 def check(file: str, derivatives: bool, **flags: Any) -> int:
-    """Show the problem as it is understood: what was read, the variables and rows, the state of the start, and which
-    algorithms fit."""
+    """Show the problem as it is understood: what was read, the variables and constraints, the state of the start, and
+    which algorithms fit."""
     from nlp_cli.cli.check import run
 
     return run(file, given_options(flags), derivatives)

@@ -115,9 +115,9 @@ def _solve_one(prepared: Prepared) -> Result:
         finally:
             outputs.write_results(options, [result])
     if options.plot:
-        from nlp_cli.report.pictures import selection as pictures
+        from nlp_cli.report.pictures import selection
 
-        charts = pictures.of_run(problem, result, iterates, options.draw, fitted)
+        charts = selection.of_run(problem, result, iterates, options.draw, fitted)
         with outputs.replacing(options.plot) as name:
             figure.save(charts, f"{result.name}: {result.status}", name)
     return result

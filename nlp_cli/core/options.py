@@ -110,7 +110,7 @@ TABLE = (  # in the order of --help: everyday flags first
     Option("set", "Input", "assignments", "Override a parameter. May be repeated."),
     Option("fix", "Input", "assignments", "Hold a variable, or a family, at a value. May be repeated.",
            in_problem=False),
-    Option("drop", "Input", "names", "Leave out a row, a family of rows, or a bound such as x.upper. May be repeated.",
+    Option("drop", "Input", "names", "Leave out a constraint, a family, or a bound such as x.upper. May be repeated.",
            in_problem=False),
     Option("start", "Input", "path", "Begin from an earlier --json result, matched by name.", in_problem=False),
     Option("config", "Input", "text", "A file of options, or the name of a bundled one."),

@@ -1,4 +1,4 @@
-"""A point of the Problem, translated back into the user's variables, rows and signs."""
+"""A point of the Problem, translated back into the user's variables, constraints and signs."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def written_objective(problem: Problem, x: Array) -> float | list[float]:
 
 
 def fill_in(result: Result, problem: Problem, x: Array, duals: Duals | None) -> None:
-    """The point, its rows and its multipliers. Those are NaN without evidence for them."""
+    """The point, its constraints and its multipliers. Those are NaN without evidence for them."""
     own, rewriting = slice(problem.declared), problem.rewriting
     rows = written_rows(problem, x)
     lower, upper = written_limits(problem)
@@ -76,5 +76,5 @@ def fill_in(result: Result, problem: Problem, x: Array, duals: Duals | None) -> 
     result.violation = float(np.concatenate(misses).max(initial=0.0)) + 0.0
     result.maximize = problem.statement.sign < 0
     result.primal_dual = (x, duals.multipliers) if duals else None
-    if problem.objective.exact or duals or not result.violation:  # a black box may be undefined outside its rows
+    if problem.objective.exact or duals or not result.violation:  # a black box may be undefined outside its constraints
         result.objective = written_objective(problem, x)

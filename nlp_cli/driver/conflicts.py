@@ -19,32 +19,33 @@ from nlp_cli.driver import choice
 from nlp_cli.driver.restarts import verified
 from nlp_cli.proposer.farkas import certificate
 from nlp_cli.proposer.infeasibility import Conflict, named
-from nlp_cli.proposer.misses import clear_misses, row_sizes
 from nlp_cli.proposer.verdict import appraise
+from nlp_cli.proposer.violations import clear_violations, constraint_sizes
 from nlp_cli.solvers.reformulations.apexes import smoothed
 from nlp_cli.solvers.reformulations.elastic import centred, elastic
 from nlp_cli.solvers.reformulations.norm_sizes import natural_sizes
 
-_ROUNDS = 12  # each rescales what is left of the violation to 1, and takes in the rows that are now missed
+_ROUNDS = 12  # each rescales what is left of the violation to 1, and takes in the constraints that are now violated
 _ITERATIONS = 300
-_SMALL = 150  # variables and rows, up to which the dense methods go first
-_ROWS_PER_VARIABLE = 10  # where there are more, the search works on those that are missed most
-_SPARE_ROWS = 100
+_SMALL = 150  # variables and constraints, up to which the dense methods go first
+_CONSTRAINTS_PER_VARIABLE = 10  # where there are more, the search works on those that are violated most
+_SPARE = 100
 _RESOLVED = 1e-3  # a violation that has shrunk further in one round is too near the solver's tolerance to be judged
-_MET = 1e-12  # and a curved row's that is this share of the way travelled is none
+_MET = 1e-12  # and a curved constraint's that is this share of the way travelled is none
 _PROGRESS = 0.9  # a round that leaves more of it is not repeated
 _WIDTH = 1e-3  # of a norm's natural size
-_TIE = 0.999  # where it is all the same, a limit is missed rather than an equation, which is often a law
+_TIE = 0.999  # where it is all the same, a limit is violated rather than an equation, which is often a law
 _MOST_TRIALS = 40  # members of a nonlinear conflict that are each tested for need
 
 
 class _Least(NamedTuple):
     x: Array
-    members: Members | None  # None if the rows are met
+    members: Members | None  # None if the constraints are met
 
 
 def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) -> Conflict | None:
-    """A conflict among the linear rows, or among all rows near x. It has no names if its point meets those rows.
+    """A conflict among the linear constraints, or among all constraints near x. It has no names if its point meets
+    those constraints.
 
     None if neither could be shown.
     """
@@ -124,30 +125,32 @@ def _least_of_all(problem: Problem, x: Array, convex: bool, monitor: Monitor) ->
     return other if other and not (found and other.members) else found
 
 
-def _least(problem: Problem, rows: Mask, x: Array, monitor: Monitor) -> _Least | None:
-    """Minimise the violation of these rows, until they are met or shown to conflict."""
-    batch = _ROWS_PER_VARIABLE * problem.n + _SPARE_ROWS
-    working = rows.copy() if rows.sum() <= batch else np.zeros_like(rows)
-    methods = ["fsqp", "sqp", "interior"] if problem.n + min(rows.sum(), batch) <= _SMALL else ["interior"]
-    if problem.linear[rows].all():
+def _least(problem: Problem, constraints: Mask, x: Array, monitor: Monitor) -> _Least | None:
+    """Minimise the violation of these constraints, until they are met or shown to conflict."""
+    batch = _CONSTRAINTS_PER_VARIABLE * problem.n + _SPARE
+    working = constraints.copy() if constraints.sum() <= batch else np.zeros_like(constraints)
+    methods = ["fsqp", "sqp", "interior"] if problem.n + min(constraints.sum(), batch) <= _SMALL else ["interior"]
+    if problem.linear[constraints].all():
         methods.insert(len(methods) > 1, "highs")
     x = first = np.clip(x, problem.lower, problem.upper)
     floors = None
     for _ in range(_ROUNDS):
-        misses, jacobian = np.where(rows, clear_misses(problem, x), 0.0), problem.constraints.jacobian(x)
+        violations, jacobian = np.where(constraints, clear_violations(problem, x), 0.0), problem.constraints.jacobian(x)
         travelled = np.nan_to_num(abs(jacobian) @ np.abs(x - first), posinf=0.0)
-        misses[(misses <= _MET * travelled) & ~problem.linear] = 0.0
+        violations[(violations <= _MET * travelled) & ~problem.linear] = 0.0
         if floors is not None:
-            misses[misses + abs(jacobian) @ np.abs(x) <= floors] = 0.0
-        if not misses.any():
+            violations[violations + abs(jacobian) @ np.abs(x) <= floors] = 0.0
+        if not violations.any():
             return _Least(x, None)
-        if not (methods and finite(misses)):
+        if not (methods and finite(violations)):
             break
-        sizes = row_sizes(jacobian, misses) * np.where(problem.equal, _TIE, 1.0)
-        if floors is None:  # a solver's rounding spills into rows that were met, even where all their terms are 0
-            floors = np.where(misses > 0, 0.0, EPSILON * sizes)
-        waiting = np.flatnonzero((misses > 0) & ~working)
-        working[waiting[np.argsort(-(misses / sizes)[waiting], kind="stable")[:batch]]] = True
+        sizes = constraint_sizes(jacobian, violations) * np.where(problem.equal, _TIE, 1.0)
+        if (
+            floors is None
+        ):  # a solver's rounding spills into constraints that were met, even where all their terms are 0
+            floors = np.where(violations > 0, 0.0, EPSILON * sizes)
+        waiting = np.flatnonzero((violations > 0) & ~working)
+        working[waiting[np.argsort(-(violations / sizes)[waiting], kind="stable")[:batch]]] = True
         x, left, members = _descend(problem.at(x), np.flatnonzero(working), sizes, methods[0], monitor)
         if members:
             return _Least(x, members)
@@ -161,12 +164,12 @@ def _descend(
 ) -> tuple[Array, float, Members | None]:
     """One round: the point reached, the share of the violation that is left, and the conflict if one is shown."""
     linear = problem.linear[chosen].all()
-    seen, lengths = centred(problem, sizes) if linear else (problem, None)
+    seen, scales = centred(problem, sizes) if linear else (problem, None)
     posed = elastic(seen, chosen, sizes[chosen])
     outcome = choice.solver(method)(posed, Options(miter=_ITERATIONS), monitor.quiet())
-    x = outcome.x[: problem.n] if lengths is None else problem.start + lengths * outcome.x[: problem.n]
+    x = outcome.x[: problem.n] if scales is None else problem.start + scales * outcome.x[: problem.n]
     x = np.clip(x, problem.lower, problem.upper)
-    left = float((clear_misses(problem, x) / sizes)[chosen].sum() / posed.value(posed.start))
+    left = float((clear_violations(problem, x) / sizes)[chosen].sum() / posed.value(posed.start))
     if not np.isfinite(left):
         return problem.start, 1.0, None
     if outcome.multipliers is None or left < _RESOLVED:
@@ -189,14 +192,14 @@ def _reduced(problem: Problem, x: Array, members: Members, monitor: Monitor) -> 
     kept[np.concatenate((members.lower, n + members.upper, 2 * n + members.constraints))] = True
     if kept.sum() > _MOST_TRIALS or n > _SMALL:
         return members
-    minimal, (lower, upper, rows) = True, np.split(kept, [n, 2 * n])
+    minimal, (lower, upper, constraints) = True, np.split(kept, [n, 2 * n])
     for k in np.flatnonzero(kept):
         kept[k] = False
         low, high = np.where(lower, problem.lower, -np.inf), np.where(upper, problem.upper, np.inf)
         convex = problem.structure.convex and problem.structure.convex.without(
             (low < problem.lower) | (high > problem.upper)
         )
-        trial = _least(replace(problem, lower=low, upper=high).knowing(convex=convex), rows, x, monitor)
+        trial = _least(replace(problem, lower=low, upper=high).knowing(convex=convex), constraints, x, monitor)
         kept[k] = not (trial and trial.members)
         minimal &= trial is not None
-    return Members(np.flatnonzero(rows), np.flatnonzero(lower), np.flatnonzero(upper), minimal)
+    return Members(np.flatnonzero(constraints), np.flatnonzero(lower), np.flatnonzero(upper), minimal)

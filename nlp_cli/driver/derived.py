@@ -1,4 +1,5 @@
-"""What follows from the final point of a problem file: defined values, rows as written, and how far each is known."""
+"""What follows from the final point of a problem file: defined values, constraints as written, and how far each is
+known."""
 
 from __future__ import annotations
 
@@ -59,7 +60,7 @@ def add_statistics(result: Result, problem: Problem, options: Options) -> None:
 
 
 def _met_if_active(rows: Entries, problem: Problem, own: Array) -> Entries:
-    """Away from an optimum, a row that misses its limit is active if the miss is rounding, and not otherwise."""
+    """Away from an optimum, a constraint that is violated is active if the violation is rounding, and not otherwise."""
     miss = np.maximum(rows.lower - rows.values, rows.values - rows.upper)
     if (miss <= 0).all():
         return rows

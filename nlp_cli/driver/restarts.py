@@ -52,8 +52,8 @@ def refuted(problem: Problem, verdict: Verdict, monitor: Monitor) -> Verdict:
     x, here = point.z[: problem.n], standing(point)
     here.value = min(here.value, verdict.value)  # across a kink, Newton's method may have led uphill
     travel = x - problem.start
-    lengths = _scales(point, travel)
-    for start in _starts(problem, point, lengths, verdict.optimal):
+    scales = _scales(point, travel)
+    for start in _starts(problem, point, scales, verdict.optimal):
         outcome = solved_aside(problem, start, monitor)
         if not (finite(outcome.x) and point.form.may_evaluate(outcome.x) and problem.value(outcome.x) < here.value):
             continue
@@ -63,7 +63,7 @@ def refuted(problem: Problem, verdict: Verdict, monitor: Monitor) -> Verdict:
         lower = standing(found)
         if not lower.value + lower.value_resolution < here.value - 2 * here.value_resolution:
             continue
-        if verdict.optimal and largest((lower.x - x) / lengths) < _SAME * min(_RADII):
+        if verdict.optimal and largest((lower.x - x) / scales) < _SAME * min(_RADII):
             continue
         # A fall that is next to nothing, and leads further out, is that of a valley with no end.
         move, slight = lower.x - x, here.value - lower.value < _VISIBLE * abs(problem.value(start) - here.value)
@@ -104,20 +104,20 @@ def _scales(point: Point, travel: Array) -> Array:
     return np.maximum(np.maximum(way, guesses), TINY)
 
 
-def _starts(problem: Problem, point: Point, lengths: Array, may_probe: bool) -> Iterator[Array]:
+def _starts(problem: Problem, point: Point, scales: Array, may_probe: bool) -> Iterator[Array]:
     x, random = point.z[: problem.n], np.random.default_rng(0)
     kkt = point.kkt(point.strongly_active())
     is_small = problem.n <= _SMALL or len(kkt.matrix.values) <= _SPARSE
     if not is_small and may_probe and not kkt.indefinite:
-        yield from _probes(point, lengths)
+        yield from _probes(point, scales)
         return
     if kkt.indefinite:
-        yield problem.starting_at(x + _RADII[0] * lengths * _least_curved(point, kkt, lengths)).start
-    scales = [radius * lengths for radius in _RADII]
-    scales.append(_RADII[-1] * np.minimum(_scales(point, 0 * x), lengths))  # far along a valley, these are much shorter
+        yield problem.starting_at(x + _RADII[0] * scales * _least_curved(point, kkt, scales)).start
+    reaches = [radius * scales for radius in _RADII]
+    reaches.append(_RADII[-1] * np.minimum(_scales(point, 0 * x), scales))  # far along a valley, these are much shorter
     # Each variable has a pattern of signs of its own, so that any two of the first eight meet with both products.
     patterns, first = 2 * random.permutation(problem.n), random.choice([-1, 1], problem.n)
-    for k, scale in enumerate(scales if is_small else scales[:1]):
+    for k, scale in enumerate(reaches if is_small else reaches[:1]):
         step = scale * random.uniform(_SAME, 1, problem.n) * first * (1 - 2 * (patterns >> k & 1))
         for sign in (1, -1):
             outside = (x + sign * step < problem.lower) | (x + sign * step > problem.upper)
@@ -125,16 +125,16 @@ def _starts(problem: Problem, point: Point, lengths: Array, may_probe: bool) -> 
             step = step * np.where(outside, random.random(problem.n), 1.0)  # or a reflection would repeat itself
 
 
-def _least_curved(point: Point, kkt: KKT, lengths: Array) -> Array:
-    """A direction d within the bounds, in units of `lengths`, with a low d'Hd/d'd: the power method, with projections.
+def _least_curved(point: Point, kkt: KKT, scales: Array) -> Array:
+    """A direction d within the bounds, in units of `scales`, with a low d'Hd/d'd: the power method, with projections.
 
     Copositivity is hard in general. But a variable on a bound is of no use unless its row of H has a negative entry."""
-    n, hessian = len(lengths), kkt.hessian
+    n, hessian = len(scales), kkt.hessian
     inward = (point.least[:n] < 0) * 1.0 - (point.most[:n] > 0)
     hessian = hessian.where((hessian.rows < n) & (hessian.columns < n) & np.isfinite(hessian.values))._replace(
         shape=(n, n)
     )
-    scale = lengths * ~kkt.active[:n]
+    scale = scales * ~kkt.active[:n]
     hessian = hessian.holding(hessian.values * scale[hessian.rows] * scale[hessian.columns])
     useful = hessian.values * inward[hessian.rows] * inward[hessian.columns] <= 0
     d = hessian.holding(np.abs(hessian.values) * useful).times(np.ones(n)) * np.where(inward, inward, scattered(n))
@@ -145,7 +145,7 @@ def _least_curved(point: Point, kkt: KKT, lengths: Array) -> Array:
     return d
 
 
-def _probes(point: Point, lengths: Array) -> Iterator[Array]:
+def _probes(point: Point, scales: Array) -> Iterator[Array]:
     """The first perturbation along the flat directions at which the Lagrangian is lower, after chord steps across
     them."""
     form, n, y = point.form, point.form.n, point.y
@@ -153,7 +153,7 @@ def _probes(point: Point, lengths: Array) -> Iterator[Array]:
     flat = kkt.flat_part()
     if not flat.any():
         return
-    flat /= largest(flat[: len(lengths)] / lengths)
+    flat /= largest(flat[: len(scales)] / scales)
     floor = point.value.low - _VISIBLE * abs(point.value.mid) - np.abs(y) @ point.values.rad[n:]
     for radius in np.outer(_RADII[:2], (1, -1)).ravel():
         z = form.clipped(point.z + radius * flat)
@@ -164,10 +164,10 @@ def _probes(point: Point, lengths: Array) -> Iterator[Array]:
         values = form.values(z)
         beyond = np.abs(values - np.clip(values, form.lower, form.upper))[n:]
         if (
-            form.problem.value(z[: len(lengths)]) + np.abs(y) @ beyond < floor
+            form.problem.value(z[: len(scales)]) + np.abs(y) @ beyond < floor
             and not beyond[~kkt.active[n:] & (y == 0)].any()
         ):
-            yield z[: len(lengths)]
+            yield z[: len(scales)]
             return
 
 

@@ -59,9 +59,9 @@ def solve(
 
             start = search(problem, design, so_far.algorithm, options, monitor, so_far.details)
         elif problem.structure.squares and problem.constraints.size:
-            from nlp_cli.solvers.lsq.starts import start_despite_rows
+            from nlp_cli.solvers.lsq.starts import start_despite_constraints
 
-            if found := start_despite_rows(problem, options, monitor):
+            if found := start_despite_constraints(problem, options, monitor):
                 start = problem.starting_at(found.fit.x).start
                 run.notes += found.notes
         return _concluded(so_far, run, run.solve(so_far.algorithm, start))

@@ -25,5 +25,7 @@ def undefined(problem: Problem, x: Array) -> str:
         return explained
     rows = problem.constraints.values(x)
     if not finite(rows):
-        return f"Row {problem.constraint_name(int(np.isfinite(rows).argmin()))} has no finite value."
-    return "The objective or its slope has no finite value, or the inequalities leave no room for a difference step."
+        return f"Constraint {problem.constraint_name(int(np.isfinite(rows).argmin()))} has no finite value."
+    return (
+        "The objective or its derivative has no finite value, or the inequalities leave no room for a difference step."
+    )

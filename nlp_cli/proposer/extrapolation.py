@@ -35,14 +35,14 @@ def tidied(point: Point, kkt: KKT, step: Array, before: Array, least: float) -> 
     """Newton's method never reaches an exact 0, which the componentwise test needs, and nears a flat minimum only
     linearly. So try 0 for what is below its own uncertainty, and Aitken's limit where the steps shrink steadily."""
     form, n, u = point.form, point.form.n, np.append(point.z, point.y)
-    dust = np.abs(u) <= np.abs(uncertainty(point, kkt))
-    trials = [np.where(dust, 0.0, u), np.where(dust | _tiny(point), 0.0, u)]
+    noise = np.abs(u) <= np.abs(uncertainty(point, kkt))
+    trials = [np.where(noise, 0.0, u), np.where(noise | _tiny(point), 0.0, u)]
     if 0 < kkt.active[n:].sum() * n <= ORDER**2 and not form.problem.without_objective:
         trials.append(np.append(point.z, _fitted_multipliers(point, kkt.active)))
     ratio = step / before
     if (linear := (_LINEAR[0] < ratio) & (ratio < _LINEAR[1])).any():
         limit = np.where(linear, u + step * ratio / (1 - ratio), u)
-        trials += [np.where(dust | (np.abs(limit) < _LINEAR[0] * np.abs(u)), 0.0, limit), limit]
+        trials += [np.where(noise | (np.abs(limit) < _LINEAR[0] * np.abs(u)), 0.0, limit), limit]
     ahead = np.where(step > 0, form.upper, form.lower)[:n]
     if (
         leaving := (ratio[:n] >= _LINEAR[1]) & np.isfinite(ahead) & point.failed[:n]

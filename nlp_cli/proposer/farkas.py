@@ -1,7 +1,7 @@
 """The search for a Farkas certificate: a proof that linear constraints and bounds cannot hold together.
 
-Write each limit as g(x) <= 0. If positive weights y make the slopes of sum(y*g) cancel and its value is positive,
-no point meets them all. Slopes must cancel to rounding in each variable, and the value must be clear of rounding.
+Write each limit as g(x) <= 0. If positive weights y make the derivatives of sum(y*g) cancel and its value is positive,
+no point meets them all. Derivatives must cancel to rounding in each variable, and the value must be clear of rounding.
 """
 
 from __future__ import annotations
@@ -15,11 +15,11 @@ from nlp_cli.checker.infeasibility import Members, by_multipliers
 from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, Mask, largest
 from nlp_cli.core.matrices.triplets import Triplets, summed
 from nlp_cli.core.problems.problem import Problem
-from nlp_cli.proposer.misses import row_rounding
+from nlp_cli.proposer.violations import constraint_rounding
 from nlp_cli.solvers.linalg.symmetric import Factor
 
 _CANCELLED = 32 * EPSILON  # of a variable's terms
-_BOUND_SHARE = 1e-4  # a slope that leaves more of its terms than this is held by a bound, and is no solver's error
+_BOUND_SHARE = 1e-4  # a derivative that leaves more of its terms than this is held by a bound, and is no solver's error
 _DAMPING = 1e-10  # singular values below this count as 0, in a matrix whose rows have length 1
 _SPURIOUS = 1e-3  # a weight that a correction shrinks this far was only the solver's error
 _CORRECTIONS = 30
@@ -28,14 +28,14 @@ _LEAST_WORK = 3_000  # this much
 
 
 def certificate(problem: Problem, x: Array, weights: Array, check_time: Callable[[], None]) -> Members | None:
-    """Make a proof from rough weights for the linear rows, positive at upper limits. None if that fails."""
+    """Make a proof from rough weights for the linear constraints, positive at upper limits. None if that fails."""
     m, values, jacobian = problem.constraints.size, problem.constraints.values(x), problem.constraints.jacobian(x)
     limits = np.where(weights > 0, problem.constraint_upper, problem.constraint_lower)
     weights = np.where(problem.linear & np.isfinite(limits), weights, 0.0)
-    slopes = Triplets.of(jacobian)
-    rows, columns, entries = (part[weights[slopes.rows] * slopes.values != 0] for part in slopes[:3])
+    gradients = Triplets.of(jacobian)
+    rows, columns, entries = (part[weights[gradients.rows] * gradients.values != 0] for part in gradients[:3])
 
-    # The bounds follow the rows as further members, and take up the slopes that are left.
+    # The bounds follow the constraints as further members, and take up the derivatives that are left.
     left, terms = (summed(columns, part, problem.n) for part in (entries * weights[rows], abs(entries * weights[rows])))
     bounds = np.where(left < 0, problem.upper, problem.lower)
     held = np.flatnonzero(np.isfinite(bounds) & (np.abs(left) > _BOUND_SHARE * terms))
@@ -43,7 +43,7 @@ def certificate(problem: Problem, x: Array, weights: Array, check_time: Callable
     system = _System(
         Triplets(rows, np.append(columns, held), entries, (m + len(held), problem.n)),
         np.append(values - limits, (x - bounds)[held]),
-        np.append(row_rounding(problem, x, values, jacobian), EPSILON * np.abs(bounds[held])),
+        np.append(constraint_rounding(problem, x, values, jacobian), EPSILON * np.abs(bounds[held])),
         np.append(problem.equal, (problem.lower == problem.upper)[held]),
         check_time,
     )
@@ -56,7 +56,7 @@ def certificate(problem: Problem, x: Array, weights: Array, check_time: Callable
 
 
 class _System(NamedTuple):
-    slopes: Triplets  # members by variables
+    gradients: Triplets  # members by variables
     excess: Array  # each member's value less its limit
     rounding: Array
     two_sided: Mask  # equalities, whose weights may change sign
@@ -100,9 +100,9 @@ class _System(NamedTuple):
         return y, False
 
     def _terms(self, y: Array) -> tuple[Indices, Triplets]:
-        """The members that have a weight, and their weighted slopes, each variable's scaled to length 1."""
-        members, values = np.flatnonzero(y), self.slopes.values * y[self.slopes.rows]
-        rows, columns, values = (part[values != 0] for part in (self.slopes.rows, self.slopes.columns, values))
+        """The members that have a weight, and their weighted derivatives, each variable's scaled to length 1."""
+        members, values = np.flatnonzero(y), self.gradients.values * y[self.gradients.rows]
+        rows, columns, values = (part[values != 0] for part in (self.gradients.rows, self.gradients.columns, values))
         used, columns = np.unique(columns, return_inverse=True)
         values = values / summed(columns, np.abs(values), len(used))[columns]  # so that the squares stay in range
         values = values / np.sqrt(summed(columns, values**2, len(used)))[columns]

@@ -1,4 +1,4 @@
-"""Rows and bounds that cannot hold together: their names, and the account of them."""
+"""Constraints and bounds that cannot hold together: their names, and the account of them."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.proposer.diagnosis import listed
 
-_SLIGHT = 1e-3  # of the worst miss
+_SLIGHT = 1e-3  # of the worst violation
 _NAMED = 8  # members; more are counted by family
 
 
@@ -24,8 +24,8 @@ class Conflict(NamedTuple):
     proved: bool
     minimal: bool = True
     linear: bool = True
-    missed: tuple[int, ...] = ()  # the rows among them that x misses, the worst first
-    by_range: bool = False  # one row never reaches its limit, so no point comes nearest
+    violated: tuple[int, ...] = ()  # the constraints among them that x violates, the worst first
+    by_range: bool = False  # one constraint never reaches its limit, so no point comes nearest
 
 
 def _own_constraints(problem: Problem, members: Members) -> Indices:
@@ -45,16 +45,16 @@ def summarised(names: tuple[str, ...], worst: str = "") -> str:
 
 def named(problem: Problem, x: Array, members: Members, proved: bool) -> Conflict:
     """The conflict in the user's terms."""
-    x, rows = problem.starting_at(x).start, _own_constraints(problem, members)
-    misses = np.nan_to_num(problem.violations(problem.constraints.values(x))[rows])
-    order = np.argsort(-misses, kind="stable")
-    missed = tuple(rows[order[misses[order] >= _SLIGHT * misses.max()]].tolist())
+    x, constraints = problem.starting_at(x).start, _own_constraints(problem, members)
+    violations = np.nan_to_num(problem.violations(problem.constraints.values(x))[constraints])
+    order = np.argsort(-violations, kind="stable")
+    violated = tuple(constraints[order[violations[order] >= _SLIGHT * violations.max()]].tolist())
     linear = bool(problem.linear[members.constraints].all())
-    return Conflict(x, member_names(problem, members), proved, members.minimal, linear, missed)
+    return Conflict(x, member_names(problem, members), proved, members.minimal, linear, violated)
 
 
 def _by_family(names: tuple[str, ...], worst: str) -> list[str]:
-    """The missed row's family, and then the smallest: a lone limit says more than a thousand steps do."""
+    """The violated constraint's family, and then the smallest: a lone limit says more than a thousand steps do."""
     if len(names) <= _NAMED:
         return list(names)
     families: dict[str, list[str]] = {}
@@ -69,8 +69,8 @@ def account(problem: Problem, conflict: Conflict, options: Options) -> str:
     if conflict.by_range:
         where = f" within {listed(conflict.names[1:])}" if len(conflict.names) > 1 else ""
         return f"{conflict.names[0]} cannot hold, whatever values its variables take{where}. Its range proves this."
-    worst, others = conflict.missed[0], len(set(map(problem.constraint_name, conflict.missed))) - 1
-    miss = problem.violations(problem.constraints.values(conflict.x))[worst]
+    worst, others = conflict.violated[0], len(set(map(problem.constraint_name, conflict.violated))) - 1
+    violation = problem.violations(problem.constraints.values(conflict.x))[worst]
     more = f", and {others:,} more by no more than that" * bool(others)
     several = len(conflict.names) > 1
     if conflict.proved:
@@ -79,9 +79,12 @@ def account(problem: Problem, conflict: Conflict, options: Options) -> str:
         )
     else:
         search = options.spelled("global", "multistart")
-        standing = f"This is a local finding: nonlinear rows may hold elsewhere, so try another start or {search}."
+        standing = (
+            f"This is a local finding: nonlinear constraints may hold elsewhere, so try another start or {search}."
+        )
     return (
         f"{summarised(conflict.names, problem.constraint_name(worst))} cannot hold{' together' * several}. "
-        f"The point shown comes nearest: it misses {problem.constraint_name(worst)} by {miss:.3g}{more}. {standing}"
+        f"The point shown comes nearest: it violates {problem.constraint_name(worst)} by {violation:.3g}{more}. "
+        + standing
         + ("" if conflict.minimal else " It was not checked that every member is needed.")
     )

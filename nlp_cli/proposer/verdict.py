@@ -225,7 +225,7 @@ def _rejected(verdict: Verdict, point: Point, step: Array, certificate: Certific
         verdict.reason = Rejection.NOT_STATIONARY
         if point.defined and point.failed[:n].any():
             worst = np.argmax(np.where(point.failed[:n], np.abs(point.gradient.mid / point.gradient.rad)[:n], -1.0))
-            verdict.reason = f"the objective still slopes along {problem.variable_name(int(worst))}"
+            verdict.reason = f"the gradient is not zero in {problem.variable_name(int(worst))}"
     return verdict
 
 

@@ -17,7 +17,7 @@ from nlp_cli.reading.tokens import NAME, plain_signs
 _KEYWORDS = ("let", "minimize", "maximize", "subject to", "start", "expect", "algorithm", "options")
 _STATEMENT = re.compile(
     r"(m(?:in|ax)imi[sz]e|subject[ _]+to|s\.t\.|constraints)(?!\w)\s*:?"
-    # These are also good names for variables and rows, so a name must follow them.
+    # These are also good names for variables and constraints, so a name must follow them.
     rf"|(let|start|expect|algorithm|options?)(?:\s+|\s*:\s*(?=[^<>≤≥]*$)(?!.*==))(?={NAME})",
     re.IGNORECASE,
 )
@@ -51,7 +51,7 @@ def read_lines(source: Source, stem: str) -> ParsedModel:
         elif rest.text.strip():
             model.rows.append(_row(rest))
     if not model.objective and not model.rows:
-        raise model.whole.error("the file states no problem", "Write `minimize ...`, some rows, or both.")
+        raise model.whole.error("the file states no problem", "Write `minimize ...`, some constraints, or both.")
     model.options = read_options(settings, in_problem=True)
     return model
 

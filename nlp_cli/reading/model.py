@@ -64,7 +64,7 @@ class ParsedModel:
     objective: Expr | None = None
     maximize: bool = False
     rows: list[Row] = field(default_factory=list)
-    implicit: bool = False  # free symbols are variables, and a row on one variable is a bound
+    implicit: bool = False  # free symbols are variables, and a constraint on one variable is a bound
     signal_set: dict[str, Expr] | None = None
     options: dict[str, Any] = field(default_factory=dict)
     expect: dict[str, Expr] | None = None

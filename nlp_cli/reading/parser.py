@@ -24,7 +24,7 @@ SPLIT_AT_COMMA = "Inside [ ] or { }, YAML splits text at every comma. Put the wh
 
 
 def parse(snippet: Snippet) -> Expr:
-    """One expression, row, or generator of them."""
+    """One expression, constraint, or generator of them."""
     parser = _Parser(snippet)
     return parser.finish(parser.generated())
 
@@ -256,10 +256,10 @@ class _Parser:
                 hint = NOT_CODE
             return self.error(f"an operator is missing between '{before[1]}' and '{text}'", hint)
         hints = {
-            ",": DECIMAL_COMMA if self.splits_a_number() else "Put each row on a line of its own.",
+            ",": DECIMAL_COMMA if self.splits_a_number() else "Put each constraint on a line of its own.",
             "or": "For an absolute value write abs(...)." if text == "|" else "",
             "if": "Cases are written `a if x < 0 else b`, and a filter follows its `for`.",
-            ":": f"Put a space after the colon of a row's name. A range is written 1..n. {NOT_CODE}",
+            ":": f"Put a space after the colon of a constraint's name. A range is written 1..n. {NOT_CODE}",
             "[": "Only a name takes a subscript: name this under `define`." if before[0] == ")" else "",
             ")": "This bracket closes nothing." if wanted.endswith("the end") else "",
         }

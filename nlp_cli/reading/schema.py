@@ -79,7 +79,7 @@ def problem_schema() -> dict[str, Any]:
         "define": ("Named expressions, families and functions, which may use variables.", constants),
         "minimize": ("The objective, to be made small.", _SCALAR),
         "maximize": ("The objective, to be made large.", _SCALAR),
-        "subject_to": ("Rows with <=, >= or ==, optionally named.", _one_or_many(_SCALAR, _mapping(_SCALAR))),
+        "subject_to": ("Constraints with <=, >= or ==, optionally named.", _one_or_many(_SCALAR, _mapping(_SCALAR))),
         "signal_set": ("A signal-set design.", _record(keys.SIGNAL_KEYS, noise=noise, basis=basis)),
         "algorithm": ("The method; auto reads the problem's structure.", _choice(options.ALGORITHMS)),
         "options": ("Options of `nlp solve`, by flag name.", _record(tuple(settings), **settings)),

@@ -38,7 +38,7 @@ _HINTS = dict.fromkeys('"“”‘’', "Close the quote.") | {
     "{": "Group with ( ), and subscript with [ ]. A set is written [a, b] or 1..n.",
     "}": "Group with ( ), and subscript with [ ].",
     ".": f"{NOT_CODE} Write exp(x), not math.exp(x) or np.exp(x), and sum(x), not x.sum().",
-    ";": "Put each row or statement on a line of its own.",
+    ";": "Put each constraint or statement on a line of its own.",
     "√": "Write sqrt(...).",
     "!": "For a factorial write factorial(n).",
     "?": "If this was a Greek letter or a sign, it was lost on saving: type it again and save as UTF-8.",

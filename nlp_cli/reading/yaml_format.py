@@ -155,21 +155,25 @@ def _objective(model: ParsedModel, top: dict[str, Item]) -> None:
 def _rows(item: Item) -> list[Row]:
     if item.folded:
         # Lines such as `-x <= 1` fold into one text, which could parse as something else.
-        raise item.snippet.error("these rows run together as one", "Start each with a dash and a space: `- x <= 1`.")
+        raise item.snippet.error(
+            "these constraints run together as one", "Start each with a dash and a space: `- x <= 1`."
+        )
     rows = []
     for part in item.listed():
         if part.kind == "mapping":
             rows += [_named_row(name, body) for name, body in part.pairs("subject_to")]
         elif part.kind == "list":
-            raise part.snippet.error("a row cannot be a list", "If the second dash is a minus sign, drop its space.")
+            raise part.snippet.error(
+                "a constraint cannot be a list", "If the second dash is a minus sign, drop its space."
+            )
         elif part.kind == "text":
-            rows.append(Row(None, _row(part, "a row")))
+            rows.append(Row(None, _row(part, "a constraint")))
     return rows
 
 
 def _named_row(name: Snippet, item: Item) -> Row:
     """`cap[i in 1..n]: x[i] <= 1` is `cap: x[i] <= 1 for i in 1..n`. Any other name is only text."""
-    body = _row(item, f"the row '{name.text}'")
+    body = _row(item, f"the constraint '{name.text}'")
     match = _INDEXED_NAME.fullmatch(name.text.strip())
     if match and body.kind != "generator" and body.names() & set(re.findall(r"\w+", name.text[match.end(1) :])):
         clauses = parse_heading(name).args
@@ -185,7 +189,7 @@ def _row(item: Item, what: str) -> Expr:
         if text.lstrip().startswith("- ") and _COMPARISON.search(text):
             place = snippet.source.place(line, text.index("-"))
             raise InputError(
-                "this row is indented further, so it runs into the one above", place, "Line the dashes up."
+                "this constraint is indented further, so it runs into the one above", place, "Line the dashes up."
             )
     return parse(snippet)
 

@@ -11,7 +11,7 @@ from nlp_cli.core.errors import InputError
 from nlp_cli.core.matrices.arrays import Array, dense, finite, row_norms, unit
 from nlp_cli.core.problems.convexity import Convexity
 from nlp_cli.core.problems.problem import Problem
-from nlp_cli.proposer.misses import balanced_sizes, row_rounding
+from nlp_cli.proposer.violations import balanced_sizes, row_rounding
 from nlp_cli.search.tally import Local
 from nlp_cli.solvers.reformulations import auxiliary
 from nlp_cli.solvers.reformulations.embedding import Affine

@@ -1,4 +1,4 @@
-description: The conditions hold, yet the fixed point (1, 0) misses the second row. The optimum is (0.5, 0).
+description: The conditions hold, yet the fixed point (1, 0) misses the second constraint. The optimum is (0.5, 0).
 variables:
   x1: {lower: 0, upper: 2}
   x2: {lower: 0, upper: 2}

@@ -1,4 +1,4 @@
-description: Problem p43 with its rows moved into the objective as an exact penalty, so the minimum is the same.
+description: Problem p43 with its constraints moved into the objective as an exact penalty, so the minimum is the same.
 variables: [a, b, c, d]
 define:
   f: a**2 + b**2 + 2*c**2 + d**2 - 5*a - 5*b - 21*c + 7*d

@@ -1,4 +1,4 @@
-description: The nearest point outside a cylinder; a bound and the row touch at the solution.
+description: The nearest point outside a cylinder; a bound and the constraint touch at the solution.
 source: Hock and Schittkowski, problem 30.
 variables:
   x1: {start: 1, lower: 1, upper: 10}

@@ -120,7 +120,7 @@ class _Proof:
         elif node.op == "call" and not is_monomial(node):
             self._function(node.args[0], terms, OPERATORS[name])
         else:
-            # -abs(x) is linear for x >= 0, but the slope of 0 that it is given at 0 would be no subgradient.
+            # -abs(x) is linear for x >= 0, but the derivative of 0 that it is given at 0 would be no subgradient.
             _require(is_monomial(node) and (name != "abs" or terms.weights > 0))
             signs = self.ranges.signs(node, terms)
             _require(signs)

@@ -12,7 +12,7 @@ def teach(lesson: Lesson) -> None:
     section(lesson.console, *(text(f"  {line}", "cyan") for line in (*lines[:4], "...")))
     lesson.present(
         "resonance",
-        "To fit a peak, name the columns and the parameters, and add up the squared misses.",
+        "To fit a peak, name the columns and the parameters, and add up the squared residuals.",
         "Nothing is rescaled, and there are no starting values.",
     )
     result = lesson.solve()

@@ -14,7 +14,7 @@ def teach(lesson: Lesson) -> None:
     )
     result = lesson.solve(iteration="sync", eps=1e-8)
     lesson.say(
-        "In each round, every radio sets its power to just what its own row demands. No one sees the whole problem."
+        "In each round, every radio sets its power to what its own constraint demands. No one sees the whole problem."
     )
     lesson.draw(charts.variables(lesson.problem, lesson.iterates[:9]))
     details.show(lesson.console, result)

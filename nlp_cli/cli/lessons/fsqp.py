@@ -19,7 +19,7 @@ def teach(lesson: Lesson) -> None:
     lesson.draw(charts.convergence(lesson.problem, lesson.iterates))
     lesson.say(
         f"The violation is 0 throughout, and ktnorm, the error in the optimality conditions, falls ever faster. At the "
-        f"minimum of {number(result.total)} the row is active, with multiplier "
+        f"minimum of {number(result.total)} the constraint is active, with multiplier "
         f"{result.constraints.multipliers[0]:.3g}: "
         "raising its 25 a little would change the minimum at that rate."
     )

@@ -11,7 +11,7 @@ def teach(lesson: Lesson) -> None:
     lesson.present(
         "milk",
         "The problem file uses their headings. A column of text is a set of names, and keys the columns beside it:",
-        "There is a variable for each road, and none where there is no road. `sent <= output` is a row for each "
+        "There is a variable for each road, and none where there is no road. `sent <= output` is a constraint for each "
         "dairy; the two sides line up by name.",
     )
     result = lesson.solve(sensitivity=True)

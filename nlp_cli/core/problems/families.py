@@ -1,4 +1,4 @@
-"""Named runs of variables or rows."""
+"""Named runs of variables or constraints."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ Labels: TypeAlias = tuple[tuple[Key, ...] | None, ...]
 
 
 class Family(NamedTuple):
-    """A named run of variables or rows. `subscripts` has a row of them per member, and is None for a scalar.
+    """A named run of variables or constraints. `subscripts` has a row of them per member, and is None for a scalar.
 
     `labels` is empty if the subscripts are plain numbers. Otherwise it has an entry for each axis: None for plain
     numbers, or the names along it, and then that column of `subscripts` holds places among those names.
@@ -121,6 +121,6 @@ class Family(NamedTuple):
 
 
 def label(families: tuple[Family, ...], position: int) -> str:
-    """The user's name for one variable or row, such as `p[3]` or `ship[Leeds,York]`."""
+    """The user's name for one variable or constraint, such as `p[3]` or `ship[Leeds,York]`."""
     family = next(f for f in families if f.first <= position < f.first + f.size)
     return family.label(position - family.first)

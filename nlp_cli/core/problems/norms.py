@@ -1,4 +1,4 @@
-"""A problem's Euclidean norms, laid open so that they can be smoothed or replaced near their tips."""
+"""A problem's Euclidean norms, laid open so that they can be smoothed or replaced near their apexes."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from nlp_cli.core.problems.function import Function
 class Norms(NamedTuple):
     """The problem's functions with each norm |r| as kept*sqrt(|r|**2 + pad) + added.
 
-    They take x and then every norm's `pad`, `kept` and `added`. The components of every r follow the rows.
+    They take x and then every norm's `pad`, `kept` and `added`. The components of every r follow the constraints.
     """
 
     objective: Function

@@ -116,12 +116,12 @@ class Problem:
 
     @property
     def equal(self) -> Mask:
-        """Which rows are equalities."""
+        """Which constraints are equalities."""
         return self.constraint_lower == self.constraint_upper
 
     @property
     def inequality(self) -> Mask:
-        """Which rows have room between their limits."""
+        """Which constraints have room between their limits."""
         return self.constraint_lower < self.constraint_upper
 
     @property
@@ -131,7 +131,7 @@ class Problem:
 
     @property
     def affine(self) -> bool:
-        """Whether the objective's pieces, the rows and any residuals all are."""
+        """Whether the objective's pieces, the constraints and any residuals all are."""
         return self.objective.affine and bool(self.linear.all()) and (not self.residuals or self.residuals.affine)
 
     def value(self, x: Array) -> float:
@@ -143,11 +143,11 @@ class Problem:
         return total
 
     def violations(self, values: Array) -> Array:
-        """By how much each row misses its limits, given the rows' values; NaN where it is undefined."""
+        """By how much each constraint is violated, given the constraints' values; NaN where it is undefined."""
         return np.maximum(np.maximum(self.constraint_lower - values, values - self.constraint_upper), 0.0)
 
     def violation(self, x: Array) -> float:
-        """The largest miss of a row or bound, in its own units."""
+        """The largest violation of a constraint or bound, in its own units."""
         misses = (self.violations(self.constraints.values(x)), self.lower - x, x - self.upper)
         return float(np.concatenate(misses).max(initial=0.0))
 

@@ -14,13 +14,13 @@ from nlp_cli.core.problems.tables import TableRead
 
 
 class Sides(NamedTuple):
-    """A row's value is one side less the other. This gives them back, for every row of the file."""
+    """A constraint's value is one side less the other. This gives them back, for every constraint of the file."""
 
     limits: Function  # the side that reads as the limit: the right one, unless only the left is constant
     signs: Array  # -1 where that is the left one
 
     def at(self, x: Array, values: Array, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
-        """The rows' values and limits as people read them: 500, -inf and 600 for `sent <= 600`."""
+        """The constraints' values and limits as people read them: 500, -inf and 600 for `sent <= 600`."""
         limits, turned = self.limits.values(x), self.signs < 0
         low, high = np.where(turned, -upper, lower), np.where(turned, -lower, upper)
         return self.signs * values + limits, low + limits, high + limits

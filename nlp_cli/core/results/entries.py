@@ -1,4 +1,4 @@
-"""Variables, rows or defined values at the final point, and finding them by name."""
+"""Variables, constraints or defined values at the final point, and finding them by name."""
 
 from __future__ import annotations
 

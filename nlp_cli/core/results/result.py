@@ -38,9 +38,9 @@ def run_label(name: str, swept: Iterable[tuple[str, str]]) -> str:
 
 
 class Multipliers(NamedTuple):
-    """The weights of the Lagrangian pieces.objective + residuals.r + rows.c + bounds.x.
+    """The weights of the Lagrangian pieces.objective + residuals.r + constraints.c + bounds.x.
 
-    Those of rows and bounds are positive at an upper limit and negative at a lower one.
+    Those of constraints and bounds are positive at an upper limit and negative at a lower one.
     """
 
     pieces: Array
@@ -51,9 +51,9 @@ class Multipliers(NamedTuple):
 
 @dataclass(eq=False)
 class Outcome:
-    """Where a solver stopped, and why. `stop` is None if its own test was met: only the verifier says optimal.
+    """Where a solver stopped, and why. `stop` is None if its own test was met: only the checker says optimal.
 
-    The multipliers are the solver's evidence, which the verifier checks.
+    The multipliers are the solver's evidence, which the checker checks.
     """
 
     x: Array
@@ -94,7 +94,7 @@ class Result:
     inform: int = 0
     objective: float | list[float] | None = None  # a list for a vector objective
     maximize: bool = False
-    without_objective: bool = False  # equations, or rows of which any feasible point will do
+    without_objective: bool = False  # equations, or constraints of which any feasible point will do
     variables: Entries = NO_ENTRIES
     constraints: Entries = NO_ENTRIES
     written: Entries = NO_ENTRIES  # the constraints as people read them: 500 of at most 600, not -100 of at most 0

@@ -73,7 +73,7 @@ Event: TypeAlias = Started | Iterate | Detail | Progress | Bounds | Transcribed
 Listener: TypeAlias = Callable[[Event], None]
 T = TypeVar("T")
 
-_SMALL = 200  # variables, rows and pieces, up to which no call into C is long enough to delay Ctrl-C
+_SMALL = 200  # variables, constraints and pieces, up to which no call into C is long enough to delay Ctrl-C
 _FEASIBLE = 1e-9  # the violation below which iterates are ranked by objective
 
 

@@ -1,4 +1,4 @@
-"""A model's constraints into blocks of rows: lower <= value <= upper."""
+"""A model's constraints into blocks of constraints: lower <= value <= upper."""
 
 from __future__ import annotations
 
@@ -24,24 +24,24 @@ _DIRECTIONS = {"<=": 1, "<": 1, ">=": -1, ">": -1, "==": 0}
 
 
 def blocks(names: Namespace, lower: Array, upper: Array) -> list[Block]:
-    """In a file with no declarations, rows that only bound one variable go into `lower` and `upper` instead."""
+    """In a file with no declarations, constraints that only bound one variable go into `lower` and `upper` instead."""
     found: dict[str, Block] = {}
     position = 0
     for row in names.model.rows:
-        parts = lower_row(names, row.body)
+        parts = lower_constraint(names, row.body)
         if names.model.implicit:
             parts = [part for part in parts if not _became_bound(names, part, row.body, lower, upper)]
         position += bool(parts)
         for part in parts:
             name = (row.name.text.strip() if row.name else f"c{position}") + part.name
             if name in found:
-                hint = "Rename one; unnamed rows are called c1, c2, ... by position."
-                raise (row.name or row.body).error(f"two rows are named '{name}'", hint)
+                hint = "Rename one; unnamed constraints are called c1, c2, ... by position."
+                raise (row.name or row.body).error(f"two constraints are named '{name}'", hint)
             found[name] = part._replace(name=name)
     return list(found.values())
 
 
-def lower_row(names: Namespace, body: Expr) -> list[Block]:
+def lower_constraint(names: Namespace, body: Expr) -> list[Block]:
     """One block, or two (named .lower and .upper) for a range whose ends are not constant, or (.re and .im) for
     a complex equation."""
     lowering, outer, expansion = names.lowering, Scope(), None
@@ -52,12 +52,14 @@ def lower_row(names: Namespace, body: Expr) -> list[Block]:
     if body.kind != "compare":
         if body.kind not in ("and", "or", "not", "member"):
             lowering.array(body, outer)  # a fault inside it is the likelier cause
-        raise body.error("a row needs one comparison: <=, >= or ==", "Write each row on a line of its own.")
+        raise body.error(
+            "a constraint needs one comparison: <=, >= or ==", "Write each constraint on a line of its own."
+        )
     if "!=" in body.value:
         raise body.error("'!=' cannot be a constraint", "Choose the side that is wanted: <= or >=.")
     directions = {_DIRECTIONS[operator] for operator in body.value}
     if len(body.args) > 3 or (len(body.args) == 3 and directions not in ({1}, {-1})):
-        raise body.error("a range reads a <= expression <= b", "Write anything else as separate rows.")
+        raise body.error("a range reads a <= expression <= b", "Write anything else as separate constraints.")
     direction = directions.pop()
     sides, scope = lowering.elementwise(body, outer, lambda inner: [lowering.value(side, inner) for side in body.args])
     if expansion and scope.elements:
@@ -69,7 +71,9 @@ def lower_row(names: Namespace, body: Expr) -> list[Block]:
         wrong = (low > high) | (low == math.inf) | (high == -math.inf)
         if wrong.any():
             k = int(wrong.argmax())
-            raise body.error(f"the limits of this row cross{lowering.describe(scope, k)}: {low[k]:g} and {high[k]:g}")
+            raise body.error(
+                f"the limits of this constraint cross{lowering.describe(scope, k)}: {low[k]:g} and {high[k]:g}"
+            )
         return Block(suffix, value, scope.size, low, high, *subscripts)
 
     def difference(suffix: str, left: Value, right: Value, way: int) -> Block:
@@ -101,13 +105,15 @@ def _cases_inside(body: Expr) -> Expr:
     first, *rest = body.args
     if any(branch.kind == "compare" for branch in (*rest[1::2], rest[-1])):
         raise body.error(
-            "a row cannot switch between comparisons", "Write a row for each, with a filter after its `for`."
+            "a constraint cannot switch between comparisons",
+            "Write a constraint for each, with a filter after its `for`.",
         )
     return body.like("compare", first.value, (*first.args[:-1], body.like("cases", None, (first.args[-1], *rest))))
 
 
 def _subscripts(context: Context, expansion: Expansion | None, elements: Index | None) -> tuple[Indices | None, Labels]:
-    """The indices of a row's `for`, then the keys of its arrays. Indices that are not whole give way to a count."""
+    """The indices of a constraint's `for`, then the keys of its arrays. Indices that are not whole give way to a
+    count."""
     columns, keyed = (expansion.columns(context), expansion.keyed) if expansion else ([], False)
     if not keyed and not all(map(are_whole, columns)):
         columns = [np.arange(1.0, len(columns[0]) + 1)]
@@ -139,5 +145,5 @@ def _became_bound(names: Namespace, block: Block, body: Expr, lower: Array, uppe
             f"the bounds of {names.declared[j].family.name} cross: lower is {lower[j]:.10g} and upper is "
             f"{upper[j]:.10g}"
         )
-        raise body.error(message, "Check this row against the earlier bound.")
+        raise body.error(message, "Check this constraint against the earlier bound.")
     return True

@@ -12,8 +12,7 @@ from nlp_cli.algebra.graph import Graph, Node, Value, size_of
 from nlp_cli.core.errors import COMPARED_NAMES, InputError, suggestion
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.running import limits
-from nlp_cli.modelling.declarations import headings as declarations
-from nlp_cli.modelling.declarations import settings
+from nlp_cli.modelling.declarations import headings, settings
 from nlp_cli.modelling.declarations.variables import Declared, declare, free_symbols
 from nlp_cli.modelling.indexing.index import Members
 from nlp_cli.modelling.indexing.scope import Scope
@@ -121,7 +120,9 @@ class Namespace:
             return self.known[name]
         entry = self.entries.get(name)
         if isinstance(entry, Variable):
-            raise use.error(f"'{name}' is a variable, but this place needs a constant", "Write it as a row instead.")
+            raise use.error(
+                f"'{name}' is a variable, but this place needs a constant", "Write it as a constraint instead."
+            )
         if entry is None and name in CONSTANTS and not self.declares(name):
             return CONSTANTS[name]
         if name in self._open:
@@ -200,7 +201,7 @@ class Namespace:
         given = self.data.matrix(body, heading) if self.data and isinstance(body, DataFile) else body
         assert not isinstance(given, DataFile)
         if heading.kind == "index":
-            return declarations.family(self.lowering, heading, given)
+            return headings.family(self.lowering, heading, given)
         if isinstance(given, Members):
             return given
         code = self._as_name(given) if given.kind in ("name", "text") else None

@@ -69,7 +69,10 @@ FUNCTIONS = frozenset(
         "Product",
     ]
 )
-NO_COMPARISON = ("a comparison cannot stand here", "Rows go under subject_to; for cases write `a if x < 0 else b`.")
+NO_COMPARISON = (
+    "a comparison cannot stand here",
+    "Constraints go under subject_to; for cases write `a if x < 0 else b`.",
+)
 
 
 def call(context: Context, expr: Expr, scope: Scope, keys: bool) -> Value | Members:

@@ -256,7 +256,7 @@ class Context(ABC):
                 error.rescalable = bool(np.any(bad & excused))
                 raise error
         if self.check_slopes and np.any(steep := infinitely_steep(expr, operands)) and self._varying(expr, scope):
-            raise self.undefined(expr, scope, steep, "its slope is infinite there", "the derivative of ")
+            raise self.undefined(expr, scope, steep, "its derivative is infinite there", "the derivative of ")
         return result
 
     def absorbed(self, lower: Callable[[], Value]) -> Value:

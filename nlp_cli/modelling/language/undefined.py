@@ -1,4 +1,4 @@
-"""Why an operation on numbers has no value, or no slope."""
+"""Why an operation on numbers has no value, or no derivative."""
 
 from __future__ import annotations
 

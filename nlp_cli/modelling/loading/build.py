@@ -13,7 +13,7 @@ from nlp_cli.core.problems.discrete import Discrete
 from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.problems.statement import Defined
-from nlp_cli.modelling.declarations import constraints as rows
+from nlp_cli.modelling.declarations import constraints
 from nlp_cli.modelling.declarations.headings import family_of
 from nlp_cli.modelling.declarations.inputs import inputs
 from nlp_cli.modelling.declarations.namespace import Namespace
@@ -36,7 +36,7 @@ def formulate(names: Namespace, edit: Edit | None) -> Formulation:
     if not (names.n or model.controls or any(not ode.initial for ode in model.odes)):
         raise model.whole.error("the problem has no variables", "Declare them under `variables`.")
     start, lower, upper = (np.concatenate([[], *(declared[k] for declared in names.declared)]) for k in (1, 2, 3))
-    written = rows.blocks(names, lower, upper)
+    written = constraints.blocks(names, lower, upper)
     variables = start, lower, upper, tuple(declared.family for declared in names.declared)
     given = Formulation(
         model.name, names.lowering.graph, *variables, objective, model.maximize, written, families_of(written)

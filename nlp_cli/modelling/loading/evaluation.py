@@ -10,7 +10,7 @@ import numpy as np
 
 from nlp_cli.algebra.graph import Node, Value, size_of
 from nlp_cli.core.matrices.arrays import Array, Indices
-from nlp_cli.modelling.declarations.constraints import lower_row
+from nlp_cli.modelling.declarations.constraints import lower_constraint
 from nlp_cli.modelling.dynamics.recurrences import Recurrences
 from nlp_cli.modelling.indexing.index import Members
 from nlp_cli.modelling.indexing.scope import Scope
@@ -44,7 +44,7 @@ class Evaluation:
         names.fill(*reading[1:])
         lower_objective(names)
         for row in model.rows:
-            lower_row(names, row.body)
+            lower_constraint(names, row.body)
         names.lowering.arguments = None
         self._keys = [known for known in names.known.values() if isinstance(known, Members) and known.domain]
 

@@ -220,7 +220,7 @@ class _Compiled:
         return tuple(signs)
 
     def fits(self, plain: Problem) -> bool:
-        """Whether a plain load has these very rows, and no other functions, which would hold the values too."""
+        """Whether a plain load has these very constraints, and no other functions, which would hold the values too."""
         blocks = self.given.constraints
         limits = (np.concatenate([[], *(block[k] for block in blocks)]) for k in (3, 4))
         return (

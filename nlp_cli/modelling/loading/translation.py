@@ -14,7 +14,7 @@ from nlp_cli.core.errors import InputError
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.running import limits
 from nlp_cli.modelling.declarations import expect_and_signals
-from nlp_cli.modelling.declarations.constraints import lower_row
+from nlp_cli.modelling.declarations.constraints import lower_constraint
 from nlp_cli.modelling.dynamics.recurrences import Recurrences
 from nlp_cli.modelling.language.context import WholeArray
 from nlp_cli.modelling.language.undefined import Undefined
@@ -117,8 +117,14 @@ def explain(reading: Reading, x: Array, lenient: bool = False) -> str | None:
             where = "the objective"
             lower_objective(names)
             for position, row in enumerate(model.rows, 1):
-                where = f"row {row.name.text}" if row.name else "a row" if model.implicit else f"row c{position}"
-                lower_row(names, row.body)
+                where = (
+                    f"constraint {row.name.text}"
+                    if row.name
+                    else "a constraint"
+                    if model.implicit
+                    else f"constraint c{position}"
+                )
+                lower_constraint(names, row.body)
         except Undefined as error:
             if error.rescalable and not lenient and (other := explain(reading, x, True)):
                 return other

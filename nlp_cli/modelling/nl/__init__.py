@@ -1,1 +1,1 @@
-"""An .nl model, in which every row is written out, gathered into families and made a Problem."""
+"""An .nl model, in which every constraint is written out, gathered into families and made a Problem."""

@@ -68,13 +68,13 @@ def _traits(sums: Sums, terms: Indices) -> Array:
 
 
 def _depths(sums: Sums, defined: Indices) -> tuple[Mask, Indices]:
-    """Whether each row or defined variable is curved, and each defined variable's level."""
+    """Whether each constraint or defined variable is curved, and each defined variable's level."""
     curved, levels = np.zeros(len(sums.size), bool), np.zeros(len(sums.size), np.intp)
     passes = (sums.op == BRACKET) | (sums.op == SHARED)
     curved[sums.owner[(sums.op != VARIABLE) & ~passes]] = True
     if not len(defined):
         return curved, levels
-    top = np.arange(len(sums.size))  # the row, objective or defined variable that each sum is written in
+    top = np.arange(len(sums.size))  # the constraint, objective or defined variable that each sum is written in
     is_defined = np.zeros(len(top), bool)
     is_defined[defined] = True
     uses = passes & is_defined[np.where(passes, sums.operand, 0)]

@@ -1,7 +1,7 @@
 """Expression trees as sums of terms, so that it no longer matters how a sum was bracketed or a factor placed.
 
 A sum is a constant plus terms. A term is a coefficient times a variable, or times an operator whose operands are
-sums again. The first sums are the model's rows, objectives and defined variables.
+sums again. The first sums are the model's constraints, objectives and defined variables.
 """
 
 from __future__ import annotations
@@ -45,7 +45,7 @@ def as_sums(model: NlModel, positions: Indices) -> Sums:
     adds_variables[parent[trees.op == VARIABLE]] = True
     bracket = among(trees.op, (PLUS, MINUS, SUM)) & adds_variables[:-1] & scales[parent] & (np.abs(factor) != 1)
     owner, coefficient, operand, arity = _placed(model, parent, factor, is_linear, np.zeros_like(bracket), tops)
-    bracket &= (owner >= tops) & (parent >= 0)  # but a linear row must be seen to be one
+    bracket &= (owner >= tops) & (parent >= 0)  # but a linear constraint must be seen to be one
     if bracket.any():
         owner, coefficient, operand, arity = _placed(model, parent, factor, is_linear, bracket, tops)
 

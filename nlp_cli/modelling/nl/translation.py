@@ -1,4 +1,4 @@
-"""An .nl file into a Problem whose variables and rows are in the order of their names."""
+"""An .nl file into a Problem whose variables and constraints are in the order of their names."""
 
 from __future__ import annotations
 
@@ -34,9 +34,10 @@ from nlp_cli.reading.nl.segments import NlModel, read_nl
 if TYPE_CHECKING:
     from nlp_cli.modelling.passes.formulation import Edit
 
-# A row with one of these at its top may be rewritten, which needs a family of rows that all have that shape.
+# A constraint with one of these at its top may be rewritten, which needs a family of constraints that all have that
+# shape.
 _REWRITTEN = [code for code, name in NAMES.items() if name in ("abs", "max", "min", "less", "piecewise", "sqrt")]
-_MOST_SHAPES = 100  # of such rows, that get a family each
+_MOST_SHAPES = 100  # of such constraints, that get a family each
 
 
 class CrossedLimits(InputError):
@@ -101,7 +102,7 @@ def _translated(model: NlModel, path: str, edit: Edit | None) -> Translated:
     )
     integers = np.flatnonzero(np.isin(variables, [j for span in header.integers for j in span]))
     outline = outline._replace(discrete=Discrete.joined([Discrete(integers, {})]))
-    if edit:  # it takes rows out of families, so each row stands there as its number
+    if edit:  # it takes constraints out of families, so each constraint stands there as its number
         members = (rows[family.span] for family in constraint_families)
         outline = edit(outline._replace(constraints=[Block("", m, len(m), lower[m], upper[m]) for m in members]))
         rows = np.concatenate([rows[:0], *(block.value for block in outline.constraints)])
@@ -129,7 +130,8 @@ def _translated(model: NlModel, path: str, edit: Edit | None) -> Translated:
 
 
 def _row_groups(gatherer: Gatherer, rows: Indices, lower: Array, upper: Array) -> list[Indices]:
-    """The places of the rows that agree in what structure is judged by: linearity, and which sides are limited."""
+    """The places of the constraints that agree in what structure is judged by: linearity, and which sides are
+    limited."""
     sums, shapes = gatherer.sums, gatherer.shapes
     if gatherer.as_written:
         return list(np.arange(len(rows))[:, None])
@@ -144,7 +146,7 @@ def _row_groups(gatherer: Gatherer, rows: Indices, lower: Array, upper: Array) -
 
 
 def _in_order(problem: Problem, graph: Graph, blocks: list[Block], places: list[Indices]) -> Problem:
-    """The problem with the rows of each block moved to their places."""
+    """The problem with the constraints of each block moved to their places."""
     moved = np.concatenate([np.zeros(0, np.intp), *places])
     if (moved[1:] > moved[:-1]).all():
         return problem

@@ -1,4 +1,4 @@
-"""Naming the row of an .nl model, and the operation in it, that has no value or no derivative at a point."""
+"""Naming the constraint of an .nl model, and the operation in it, that has no value or no derivative at a point."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Explainer:
         for slopes in (False, True):
             suspects = [] if self.objective is None else [("the objective", self.objective)]
             suspects += [
-                (f"row {label(self.problem.statement.constraint_families, i)}", self.rows[i])
+                (f"constraint {label(self.problem.statement.constraint_families, i)}", self.rows[i])
                 for i in _faulty(written, x, slopes)
             ]
             for where, number in suspects:
@@ -41,7 +41,7 @@ class Explainer:
 
 
 def _faulty(rows: Function, x: Array, slopes: bool) -> Indices:
-    """The first row that has no value, or no derivative."""
+    """The first constraint that has no value, or no derivative."""
     numbers = rows.jacobian(x) @ np.ones(len(x)) if slopes and rows.size else rows.values(x)
     return np.flatnonzero(~np.isfinite(numbers))[:1]
 

@@ -35,7 +35,7 @@ class GraphConvexity(Convexity):
 
     @cached_property
     def constraints(self) -> bool:  # type: ignore[override]
-        if any(np.isfinite(row.upper - row.lower).any() for row in self._rows):  # a curved row with two limits
+        if any(np.isfinite(row.upper - row.lower).any() for row in self._rows):  # a curved constraint with two limits
             return False
         claims = []
         for row in self._rows:

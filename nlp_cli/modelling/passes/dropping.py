@@ -1,4 +1,4 @@
-"""A Formulation without some of its rows or bounds (--drop). Its structure is then found afresh."""
+"""A Formulation without some of its constraints or bounds (--drop). Its structure is then found afresh."""
 
 from __future__ import annotations
 
@@ -11,12 +11,13 @@ from nlp_cli.modelling.passes.formulation import Formulation
 
 
 def without(names: Sequence[str], given: Formulation) -> Formulation:
-    """A name is that of a row, a family, a member or a slice; or of a bound, as conflicts spell it: `x.lower`."""
+    """A name is that of a constraint, a family, a member or a slice; or of a bound, as conflicts spell it:
+    `x.lower`."""
     kept = np.ones(sum(family.size for family in given.constraint_families), bool)
     bounds = {"lower": given.lower.copy(), "upper": given.upper.copy()}
     for name in names:
         stem, bracket, rest = name.partition("[")
-        spellings = (name, *(f"{stem}.{end}{bracket}{rest}" for end in bounds))  # a range may be two rows
+        spellings = (name, *(f"{stem}.{end}{bracket}{rest}" for end in bounds))  # a range may be two constraints
         rows = [found for text in spellings if (found := positions(given.constraint_families, text)) is not None]
         variable, _, end = name.rpartition(".")
         if rows:
@@ -24,7 +25,7 @@ def without(names: Sequence[str], given: Formulation) -> Formulation:
         elif end in bounds and (found := positions(given.variable_families, variable)) is not None:
             bounds[end][found] = -np.inf if end == "lower" else np.inf
         else:
-            raise not_found(given.constraint_families, name, "row", "drop")
+            raise not_found(given.constraint_families, name, "constraint", "drop")
     blocks, families, first = [], [], 0
     for block, family in zip(given.constraints, given.constraint_families, strict=True):
         members = np.flatnonzero(kept[family.span])

@@ -18,7 +18,7 @@ from nlp_cli.modelling.passes.reported import Reported
 
 
 class Block(NamedTuple):
-    """A row or a family of rows: lower <= value <= upper."""
+    """A constraint or a family of constraints: lower <= value <= upper."""
 
     name: str
     value: Value

@@ -159,7 +159,7 @@ def _never_negative(node: Node) -> bool:
 
 
 def _rounded_off(node: Node) -> bool:
-    """Whether it is |u| or max(u, 0), whose powers above 1 have a continuous slope."""
+    """Whether it is |u| or max(u, 0), whose powers above 1 have a continuous derivative."""
     _, node = unscaled(node)
     at_zero = any(size_of(operand) is None and operand == 0 for operand in node.operands)
     return node.op == "call" and (node.data == "abs" or (node.data == "maximum" and at_zero))

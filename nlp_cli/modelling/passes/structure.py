@@ -137,7 +137,7 @@ def _residuals(graph: Graph, absolute: list[Any]) -> tuple[list[Output], Array |
 
 
 def _rewritten(rewriter: kinks.Rewriter, written: list[Block]) -> tuple[list[Block], Any]:
-    """The rows that solvers see, and the user's row that each belongs to."""
+    """The constraints that solvers see, and the user's constraint that each belongs to."""
     solved: list[Block] = []
     owners: list[Any] = []
     first = 0

@@ -1,4 +1,4 @@
-"""The names of variables and rows, from the .col and .row files beside an .nl file."""
+"""The names of variables and constraints, from the .col and .row files beside an .nl file."""
 
 from __future__ import annotations
 

@@ -31,7 +31,7 @@ class Linear(NamedTuple):
 
 
 class NlModel(NamedTuple):
-    """Rows, objectives and defined variables are numbered in that order, as the owners of expressions.
+    """Constraints, objectives and defined variables are numbered in that order, as the owners of expressions.
 
     Each is the sum of its tree, if it has one, and its linear terms. Variable n + k is the k-th defined variable.
     """
@@ -98,13 +98,13 @@ class _Segments:
             raise InputError("special ordered sets (SOS) are not supported", Place(self.path), hint)
         trees, owners, defined = self._expressions()
         linear = [
-            self._linear("J", m, 0, header.row_entries, "row"),
+            self._linear("J", m, 0, header.row_entries, "constraint"),
             self._linear("G", header.objectives, m, header.objective_entries, "objective"),
             defined,
         ]
         for letter, position in (("d", 0), ("k", 0), ("K", 0), ("S", 1)):
             self._table(letter, position)
-        bounds, row_limits = self._limits("b", columns, "bounds"), self._limits("r", rows, "limits of the rows")
+        bounds, row_limits = self._limits("b", columns, "bounds"), self._limits("r", rows, "limits of the constraints")
         start, (given, _) = np.full(n, np.nan), self._table("x", 0)
         start[records.indices(given, 0, n, "variable")] = self._finite(given)
         objectives = self._heads("O")
@@ -161,7 +161,7 @@ class _Segments:
         """The trees, their owners, and the linear terms of the defined variables."""
         header, records = self.header, self.records
         n, m, objectives = header.variables, header.rows, header.objectives
-        row_heads, rows = self._numbered("C", m, "row")
+        row_heads, rows = self._numbered("C", m, "constraint")
         objective_heads, goals = self._numbered("O", objectives, "objective")
         defined_heads, defined = self._numbered("V", n + header.defined, "defined variable")
         records.refuse(defined_heads, defined < n, "there is no such defined variable")
@@ -175,7 +175,9 @@ class _Segments:
         owners, order = np.concatenate([rows, m + goals, m + objectives - n + defined]), np.argsort(heads)
         trees = read_trees(records, heads[order], begins[order], self._ends(heads[order]), known)
         if len(goals) < objectives or np.count_nonzero(rows < header.nonlinear_rows) < header.nonlinear_rows:
-            raise self._missing("an objective is missing" if len(goals) < objectives else "a nonlinear row is missing")
+            raise self._missing(
+                "an objective is missing" if len(goals) < objectives else "a nonlinear constraint is missing"
+            )
         owned = np.repeat(m + objectives - n + defined, counts)
         return trees, owners[order], Linear(owned, variables, self._finite(entries))
 
@@ -188,8 +190,8 @@ class _Segments:
         kinds = records.indices(entries, 0, _COMPLEMENTS + (letter == "r"), "kind of limit")
         records.refuse(entries, records.widths[entries] != _LIMIT_WIDTHS[kinds], "these numbers are not limits")
         if len(paired := np.flatnonzero(kinds == _COMPLEMENTS)):
-            message = f"complementarity is not supported; the row {labels[paired[0]]} is such a condition"
-            hint = "Write it as smooth rows, as Pyomo's transformation mpec.simple_nonlinear does."
+            message = f"complementarity is not supported; the constraint {labels[paired[0]]} is such a condition"
+            hint = "Write it as smooth constraints, as Pyomo's transformation mpec.simple_nonlinear does."
             raise InputError(message, records.place(entries[paired[0]]), hint)
         last = records.numbers[records.first[entries] + records.widths[entries] - 1]
         lower = np.where((kinds == _LOWER) | (kinds == _EQUAL), last, -np.inf)

@@ -18,7 +18,7 @@ from nlp_cli.core.problems.problem import Problem
 from nlp_cli.driver import choice
 from nlp_cli.driver.answer import written_limits, written_objective, written_rows
 from nlp_cli.proposer.diagnosis import listed, undefined
-from nlp_cli.report.check.understood import LINES, extent, name_and_size, rest, show_inputs, show_linear_rows
+from nlp_cli.report.check.understood import LINES, extent, name_and_size, rest, show_inputs, show_linear_constraints
 from nlp_cli.report.terminal.console import number, plural, resolved, section, table, text
 
 _SPREAD = 1e6  # sizes further apart than this earn a warning
@@ -39,7 +39,7 @@ def show(console: Console, prepared: Prepared, maths: Iterable[tuple[str, str]],
         for family in problem.statement.variable_families
     ]
     if variables:
-        headings = ("Variable", "Start", "Lower", "Upper", "Objective's slope")[: 1 + len(columns)]
+        headings = ("Variable", "Start", "Lower", "Upper", "Objective's derivative")[: 1 + len(columns)]
         section(console, table(headings, variables[:LINES]), *rest(variables))
     if problem.discrete:
         section(console, *islice(_kinds(problem, problem.discrete), LINES))
@@ -51,7 +51,7 @@ def show(console: Console, prepared: Prepared, maths: Iterable[tuple[str, str]],
 
         dynamics.show(console, prepared)
         return
-    show_linear_rows(console, problem)
+    show_linear_constraints(console, problem)
     _rows(console, problem)
     warnings = [*problem.statement.warnings, *_scaling(problem)]
     section(console, _start(problem), *(text(f"Warning: {warning}", "yellow") for warning in warnings))
@@ -118,7 +118,7 @@ def _scaling(problem: Problem) -> list[str]:
     x, found = problem.start[: problem.declared], []
     sizes: dict[str, Any] = {"starts": (np.abs(x), problem.variable_name)}
     if problem.constraints.size and choice.fits_dense_methods(problem):
-        sizes["rows' gradients"] = (
+        sizes["constraints' gradients"] = (
             np.abs(dense(problem.constraints.jacobian(problem.start))).max(axis=1),
             problem.constraint_name,
         )

@@ -1,4 +1,4 @@
-"""The first part of `nlp check`: what was read, and what the rows came to once names and data were put in."""
+"""The first part of `nlp check`: what was read, and what the constraints came to once names and data were put in."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from nlp_cli.driver.answer import written_limits
 from nlp_cli.report.terminal.console import Cell, number, resolved, section, table, text
 
 LINES = 40  # of any one table
-_TERMS = 6  # of a row
-_MEMBERS = 3  # of a family of rows
+_TERMS = 6  # of a constraint
+_MEMBERS = 3  # of a family of constraints
 _COLUMNS = 12  # of a data file
 
 
@@ -61,7 +61,7 @@ def _parameter(read: ParameterRead) -> tuple[str, ...]:
     return read.name, shape, _some(first, int(np.prod(read.shape))), "computed" * read.computed
 
 
-def show_linear_rows(console: Console, problem: Problem) -> None:
+def show_linear_constraints(console: Console, problem: Problem) -> None:
     """The first members of each linear family, multiplied out. A wrong key or filter shows here."""
     rows = problem.rewriting.constraints if problem.rewriting else problem.constraints
     linear = np.full(rows.size, rows.affine) if problem.rewriting else problem.linear
@@ -72,7 +72,7 @@ def show_linear_rows(console: Console, problem: Problem) -> None:
         return
     constants, jacobian = rows.values(problem.start * 0), rows.jacobian(problem.start)
     lines = [line for family in families for line in _expanded(problem, family, constants, jacobian)]
-    section(console, table(("Linear row", "With the numbers put in"), lines[:LINES], (0, 1)), *rest(lines))
+    section(console, table(("Linear constraint", "With the numbers put in"), lines[:LINES], (0, 1)), *rest(lines))
 
 
 def _expanded(problem: Problem, family: Family, constants: Array, jacobian: Matrix) -> Iterator[tuple[str, str]]:

@@ -47,7 +47,7 @@ def _l1(console: Console, result: Result, fit: dict[str, Any]) -> None:
             (label(own.families, k), value_text(own, k, 7), number(x, 7)) for k, x in enumerate(squares["values"][:20])
         ]
         rows.append(("objective", objective_text(result, 7), number(squares["objective"], 7)))
-        heading = "Least squares" + " (ignoring rows)" * bool(len(result.constraints.values))
+        heading = "Least squares" + " (ignoring constraints)" * bool(len(result.constraints.values))
         section(console, table(("For contrast", "l1 fit", heading), rows))
 
 

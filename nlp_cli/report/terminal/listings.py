@@ -109,7 +109,8 @@ def _off_bounds(entries: Entries, family: Family) -> Sequence[int]:
 
 
 def _binding(entries: Entries, family: Family) -> Sequence[int]:
-    """The rows that miss most, or else those with the largest multipliers, or else the nearest to a limit."""
+    """The constraints that are violated most, or else those with the largest multipliers, or else the nearest to a
+    limit."""
     span = family.span
     miss = np.maximum(entries.lower[span] - entries.values[span], entries.values[span] - entries.upper[span])
     miss = np.where(entries.active[span], 0.0, np.nan_to_num(miss, nan=np.inf))

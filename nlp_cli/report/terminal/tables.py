@@ -24,7 +24,7 @@ from nlp_cli.report.terminal.console import (
 )
 from nlp_cli.report.terminal.summary import data_lines
 
-_TIE = 1e-6  # the relative difference between two runs' optima that the verifier's tolerance allows
+_TIE = 1e-6  # the relative difference between two runs' optima that the checker's tolerance allows
 _REDRAW = 0.05  # seconds; drawing the bar takes longer than a small solve
 
 

@@ -152,7 +152,7 @@ class Fitter:
         return _Here(fit, R, q, sizes, basis)
 
     def _model(self, here: _Here, scale: Array, held: Mask | bool = False) -> GaussNewtonModel:
-        """Parameters on a bound stay there if the slope presses them against it."""
+        """Parameters on a bound stay there if the derivative presses them against it."""
         x, slope = here.fit.x, here.q @ here.R
         low, high = x <= self.lower, x >= self.upper
         held = held | (low & (slope >= 0)) | (high & (slope <= 0))

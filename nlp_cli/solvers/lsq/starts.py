@@ -34,7 +34,7 @@ class Found(NamedTuple):
 
 
 class Fitting:
-    """`kind` is Fitter, or a subclass that minimises another norm. Any rows of the problem are ignored."""
+    """`kind` is Fitter, or a subclass that minimises another norm. Any constraints of the problem are ignored."""
 
     def __init__(
         self, problem: Problem, residuals: Function, options: Options, monitor: Monitor, kind: type[Fitter] = Fitter
@@ -156,8 +156,9 @@ class Fitting:
         return []
 
 
-def start_despite_rows(problem: Problem, options: Options, monitor: Monitor) -> Found | None:
-    """For a fit to data that also has rows: the best fit without them, where that is a better start than the user's."""
+def start_despite_constraints(problem: Problem, options: Options, monitor: Monitor) -> Found | None:
+    """For a fit to data that also has constraints: the best fit without them, where that is a better start than the
+    user's."""
     if not (
         problem.structure.squares
         and problem.structure.formula

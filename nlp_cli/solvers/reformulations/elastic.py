@@ -39,7 +39,7 @@ def elastic(problem: Problem, chosen: Indices, sizes: Array) -> Problem:
         Statement(
             problem.statement.name,
             (Family("x", 0, n, np.arange(n)[:, None]),),
-            (Family("row", 0, len(chosen), chosen[:, None]),),
+            (Family("constraint", 0, len(chosen), chosen[:, None]),),
         ),
         Structure(
             smooth=problem.structure.smooth,

@@ -1,4 +1,4 @@
-"""How far rows miss their limits, measured so that neither their units nor the variables' matter."""
+"""How far constraints are violated, measured so that neither their units nor the variables' matter."""
 
 from __future__ import annotations
 
@@ -8,27 +8,30 @@ from nlp_cli.core.matrices.arrays import EPSILON, Array, Matrix
 from nlp_cli.core.matrices.triplets import Triplets, summed
 from nlp_cli.core.problems.problem import Problem
 
-_ROUNDINGS = 16  # of a row's terms, each by half a unit in the last place
+_ROUNDINGS = 16  # of a constraint's terms, each by half a unit in the last place
 _SWEEPS = 20
 _COMPARABLE = 1e3
 
 
-def row_rounding(problem: Problem, x: Array, values: Array, jacobian: Matrix) -> Array:
-    """The miss that each row could have from rounding alone, or from a black box's noise."""
+def constraint_rounding(problem: Problem, x: Array, values: Array, jacobian: Matrix) -> Array:
+    """The violation that each constraint could have from rounding alone, or from a black box's noise."""
     noise = problem.constraints.noise(x)
     terms = np.abs(values) + np.nan_to_num(abs(jacobian) @ np.abs(x), posinf=0.0)
     return _ROUNDINGS * (EPSILON * terms + (noise[0] if noise else 0.0))
 
 
-def clear_misses(problem: Problem, x: Array) -> Array:
-    """Each row's miss, or 0 if that is only rounding. NaN where the row is undefined."""
+def clear_violations(problem: Problem, x: Array) -> Array:
+    """Each constraint's violation, or 0 if that is only rounding. NaN where the constraint is undefined."""
     values = problem.constraints.values(x)
-    misses = problem.violations(values)
-    return np.where(misses <= row_rounding(problem, x, values, problem.constraints.jacobian(x)), 0.0, misses)
+    violations = problem.violations(values)
+    return np.where(
+        violations <= constraint_rounding(problem, x, values, problem.constraints.jacobian(x)), 0.0, violations
+    )
 
 
 def balanced_sizes(jacobian: Matrix) -> Array:
-    """A size for each row, up to a common factor, that follows any change in the units of rows or variables.
+    """A size for each constraint, up to a common factor, that follows any change in the units of constraints or
+    variables.
 
     It comes from least squares on the logarithms of the entries (Curtis and Reid, 1972).
     """
@@ -43,8 +46,9 @@ def balanced_sizes(jacobian: Matrix) -> Array:
     return np.exp(sizes - np.median(sizes))
 
 
-def row_sizes(jacobian: Matrix, misses: Array) -> Array:
-    """What to divide the misses by, so that the worst is 1. The rows' own units stand as far as they are comparable."""
+def constraint_sizes(jacobian: Matrix, violations: Array) -> Array:
+    """What to divide the violations by, so that the worst is 1. The constraints' own units stand as far as they are
+    comparable."""
     sizes = balanced_sizes(jacobian)
     sizes = np.clip(1.0, sizes / _COMPARABLE, sizes * _COMPARABLE)
-    return sizes * (misses / sizes).max()
+    return sizes * (violations / sizes).max()
