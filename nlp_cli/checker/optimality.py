@@ -72,11 +72,12 @@ def check(point: Point, unique: bool = False) -> Certificate:
         return guarded(point) or Certificate(None, False, proof, point.enclosed.box.rad)
 
     # A multiplier within its own uncertainty of 0 does not hold its constraint.
-    kkt = point.kkt(active)
-    kkt = point.kkt(point.strongly_active(_MARGIN * np.abs(kkt.multiplier_change(uncertainty(point, kkt)))))
-    step = uncertainty(point, kkt)
+    first = point.kkt(active)
+    step = uncertainty(point, first)
+    kkt = point.kkt(point.strongly_active(_MARGIN * np.abs(first.multiplier_change(step))))
+    step = step if kkt is first else uncertainty(point, kkt)
     radius = np.abs(step[:n]) + point.enclosed.box.rad
-    unsteady = _unsteady(point, kkt) if kkt.definite else None
+    unsteady = _unsteady(point, kkt, step) if kkt.definite else None
     if kkt.definite and unsteady is None:
         dropped = ~kkt.active & (np.arange(len(active)) >= n)  # of which a regular matrix says nothing
         return guarded(point, dropped) or Certificate(None, True, proof, radius)
@@ -131,14 +132,17 @@ def uncertainty(point: Point, kkt: KKT, sign: float = 1.0) -> Array:
     return kkt.step(np.append(point.gradient_tolerance * signs[:n], (point.values.rad * inward)[n:]))
 
 
-def _unsteady(point: Point, kkt: KKT) -> Array | None:
+def _unsteady(point: Point, kkt: KKT, sample: Array) -> Array | None:
     """Kantorovich's condition, sampled: over the uncertainty of (z, y), the KKT matrix K changes by little beside
     itself. It fails at an inflection and at the bottom of x**4, however positive the curvature at the point itself.
 
     None if it holds; otherwise the direction inv(K) (K' - K) step, in which K changes most."""
     form, n = point.form, point.form.n
-    for sign in (1.0, -1.0):
-        step = _MARGIN * uncertainty(point, kkt, sign)
+    if form.problem.is_quadratic:
+        return None
+    has_inequalities = (kkt.active & (form.lower < form.upper))[n:].any()
+    for sign, step in ((1.0, sample), (-1.0, uncertainty(point, kkt, -1.0) if has_inequalities else -sample)):
+        step = _MARGIN * step
         step[kkt.unknowns] += sign * NEGLIGIBLE * kkt.scale
         z, y = form.clipped(point.z + step[:n]), point.y + step[n:]
         if not form.may_evaluate(z):
