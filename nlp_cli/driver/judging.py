@@ -16,7 +16,6 @@ from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver import wording
-from nlp_cli.driver.restarts import challenged
 from nlp_cli.proposer.verdict import Verdict, appraise, verify
 
 _ALIKE = 100  # margins, within which two runs that stalled have ended at one point
@@ -72,7 +71,10 @@ class Judge:
             verdict = appraise(problem, outcome)
         else:
             verdict = verify(problem, outcome, not own_point, options.classic)
-            verdict = challenged(problem, verdict, self.monitor, self.thorough)
+            if verdict.is_stationary_only or (verdict.unconfirmed and self.thorough):
+                from nlp_cli.driver.restarts import refuted
+
+                verdict = refuted(problem, verdict, self.monitor)
         if (
             problem.structure.switches
             and verdict.defined

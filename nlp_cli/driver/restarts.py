@@ -36,13 +36,9 @@ _VISIBLE = 1e-9  # of the objective: a fall that an uncorrected probe cannot owe
 
 
 def verified(problem: Problem, outcome: Outcome, monitor: Monitor) -> Verdict:
-    return challenged(problem, verify(problem, outcome, refine=True), monitor)
-
-
-def challenged(problem: Problem, verdict: Verdict, monitor: Monitor, thorough: bool = True) -> Verdict:
     """The checker's verdict, which for a weak optimum stands only if no lower point is found."""
-    is_saddle = verdict.rejection in (Rejection.NEGATIVE_CURVATURE, Rejection.SWITCH) and verdict.feasible
-    return refuted(problem, verdict, monitor) if is_saddle or (verdict.unconfirmed and thorough) else verdict
+    verdict = verify(problem, outcome, refine=True)
+    return refuted(problem, verdict, monitor) if verdict.is_stationary_only or verdict.unconfirmed else verdict
 
 
 def refuted(problem: Problem, verdict: Verdict, monitor: Monitor) -> Verdict:

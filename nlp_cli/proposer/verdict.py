@@ -63,6 +63,11 @@ class Verdict:
         return not np.isnan(self.value)
 
     @property
+    def is_stationary_only(self) -> bool:
+        """Whether it was rejected as a saddle or a kink, so that a lower point is likely beside it."""
+        return self.feasible and self.rejection in (Rejection.NEGATIVE_CURVATURE, Rejection.SWITCH)
+
+    @property
     def unconfirmed(self) -> bool:
         """Whether only the necessary conditions are known to hold."""
         return self.optimal and self.second_order == "weak" and not self.proof

@@ -16,7 +16,7 @@ import numpy as np
 
 from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, Matrix, dense, finite, largest, scattered
 from nlp_cli.core.matrices.triplets import Triplets
-from nlp_cli.solvers.linalg.symmetric.equilibration import equilibrated
+from nlp_cli.solvers.linalg.equilibration import equilibrated
 
 _SINGULAR = 1e-13  # an eigenvalue below this is rounding
 _FLAT = 1e-8  # the shift of a sparse factor, and the least negative curvature that counts
