@@ -81,7 +81,7 @@ class Prepared(NamedTuple):
         if (
             result.success and not self.options.json
         ):  # only what is printed is rounded, and a sweep prints no constraints
-            derived.resolve(result, problem, rows=not self.options.sweep)
+            derived.resolve(result, problem, constraints=not self.options.sweep)
         if self.options.sensitivity and result.status is not Status.INTERRUPTED:
             from nlp_cli.batches import sensitivity
 

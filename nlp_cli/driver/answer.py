@@ -21,7 +21,7 @@ def inform_for(status: Status) -> int:
     return _INFORM.get(status, 4)
 
 
-def written_rows(problem: Problem, x: Array) -> Array:
+def written_constraints(problem: Problem, x: Array) -> Array:
     return (problem.rewriting.constraints if problem.rewriting else problem.constraints).values(x)
 
 
@@ -41,21 +41,24 @@ def written_objective(problem: Problem, x: Array) -> float | list[float]:
 def fill_in(result: Result, problem: Problem, x: Array, duals: Duals | None) -> None:
     """The point, its constraints and its multipliers. Those are NaN without evidence for them."""
     own, rewriting = slice(problem.declared), problem.rewriting
-    rows = written_rows(problem, x)
+    constraints = written_constraints(problem, x)
     lower, upper = written_limits(problem)
     box, linear = (problem.lower[own], problem.upper[own]), problem.linear
-    row_multipliers, bound_multipliers = np.full(problem.constraints.size, np.nan), np.full(problem.n, np.nan)
-    active_constraints, active_bounds = (rows == lower) | (rows == upper), (x == problem.lower) | (x == problem.upper)
+    own_multipliers, bound_multipliers = np.full(problem.constraints.size, np.nan), np.full(problem.n, np.nan)
+    active_constraints, active_bounds = (
+        (constraints == lower) | (constraints == upper),
+        (x == problem.lower) | (x == problem.upper),
+    )
     if duals:
-        (_, row_multipliers, bound_multipliers, _), active_constraints, active_bounds = duals
+        (_, own_multipliers, bound_multipliers, _), active_constraints, active_bounds = duals
     if rewriting:
         owner = rewriting.owner + 1
 
         def gathered(values: Array) -> Array:
-            return np.bincount(owner, values, len(rows) + 1)[1:]
+            return np.bincount(owner, values, len(constraints) + 1)[1:]
 
-        row_multipliers, active_constraints = (
-            gathered(row_multipliers),
+        own_multipliers, active_constraints = (
+            gathered(own_multipliers),
             gathered(active_constraints) > 0 if duals else active_constraints,
         )
         linear = (gathered(~linear * 1.0) == 0) & (gathered(np.ones(len(owner))) <= 1)
@@ -70,10 +73,10 @@ def fill_in(result: Result, problem: Problem, x: Array, duals: Duals | None) -> 
         problem.statement.variable_families, x[own], box, bound_multipliers[own], active_bounds[own], straight
     )
     result.constraints = entries(
-        problem.statement.constraint_families, rows, (lower, upper), row_multipliers, active_constraints, linear
+        problem.statement.constraint_families, constraints, (lower, upper), own_multipliers, active_constraints, linear
     )
-    misses = (lower - rows, rows - upper, problem.lower - x, x - problem.upper)
-    result.violation = float(np.concatenate(misses).max(initial=0.0)) + 0.0
+    violations = (lower - constraints, constraints - upper, problem.lower - x, x - problem.upper)
+    result.violation = float(np.concatenate(violations).max(initial=0.0)) + 0.0
     result.maximize = problem.statement.sign < 0
     result.primal_dual = (x, duals.multipliers) if duals else None
     if problem.objective.exact or duals or not result.violation:  # a black box may be undefined outside its constraints

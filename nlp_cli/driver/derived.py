@@ -12,7 +12,7 @@ from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.entries import Entries
 from nlp_cli.core.results.result import Result
-from nlp_cli.driver.answer import written_rows
+from nlp_cli.driver.answer import written_constraints
 
 _ROUNDING = 128 * EPSILON  # of a value that came from a linear solve
 _PRINTED = 1e-8  # of a value: what its usual digits leave out
@@ -23,16 +23,16 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and never repeat
 
 @np.errstate(all="ignore")
 def add_to(result: Result, problem: Problem) -> None:
-    x, rows = _with_helpers(problem, result.variables.values), result.constraints
+    x, constraints = _with_helpers(problem, result.variables.values), result.constraints
     result.without_objective = problem.without_objective and not result.total
     if not result.success:
-        rows = result.constraints = _met_if_active(rows, problem, result.variables.values)
+        constraints = result.constraints = _met_if_active(constraints, problem, result.variables.values)
     sides, inputs = problem.statement.sides, problem.statement.inputs
-    result.data, result.written = inputs.tables if inputs else (), rows
+    result.data, result.written = inputs.tables if inputs else (), constraints
     if sides:
-        values, lower, upper = sides.at(x, rows.values, rows.lower, rows.upper)
-        prices = sides.signs * rows.multipliers + 0.0
-        result.written = rows._replace(values=values, lower=lower, upper=upper, multipliers=prices)
+        values, lower, upper = sides.at(x, constraints.values, constraints.lower, constraints.upper)
+        multipliers = sides.signs * constraints.multipliers + 0.0
+        result.written = constraints._replace(values=values, lower=lower, upper=upper, multipliers=multipliers)
     if problem.statement.defined:
         result.definitions = Entries.unlimited(
             problem.statement.defined.families, problem.statement.defined.values.values(x) + 0.0
@@ -59,19 +59,19 @@ def add_statistics(result: Result, problem: Problem, options: Options) -> None:
         result.details["fit"] = fit
 
 
-def _met_if_active(rows: Entries, problem: Problem, own: Array) -> Entries:
+def _met_if_active(constraints: Entries, problem: Problem, own: Array) -> Entries:
     """Away from an optimum, a constraint that is violated is active if the violation is rounding, and not otherwise."""
-    miss = np.maximum(rows.lower - rows.values, rows.values - rows.upper)
-    if (miss <= 0).all():
-        return rows
+    violation = np.maximum(constraints.lower - constraints.values, constraints.values - constraints.upper)
+    if (violation <= 0).all():
+        return constraints
     nearby = _nearby(problem, own, _ROUNDING * np.abs(own))
-    rounding = _greatest([written_rows(problem, point) - rows.values for point in nearby])
-    return rows._replace(active=np.where(miss <= 0, rows.active, miss <= rounding))
+    rounding = _greatest([written_constraints(problem, point) - constraints.values for point in nearby])
+    return constraints._replace(active=np.where(violation <= 0, constraints.active, violation <= rounding))
 
 
 @np.errstate(all="ignore")
-def resolve(result: Result, problem: Problem, rows: bool) -> None:
-    """How far the variables and defined values are known; with `rows`, the constraints too."""
+def resolve(result: Result, problem: Problem, constraints: bool) -> None:
+    """How far the variables and defined values are known; with `constraints`, the constraints too."""
     own = result.variables.values
     resolution = _ROUNDING * np.abs(own)
     if result.resolution is not None:
@@ -79,14 +79,14 @@ def resolve(result: Result, problem: Problem, rows: bool) -> None:
     is_curve = "fit" in result.details and problem.structure.squares
     shown = _for_the_curve(problem, own, resolution) if is_curve else resolution
     result.variables = result.variables._replace(resolution=shown)
-    if not (rows or problem.statement.defined):
+    if not (constraints or problem.statement.defined):
         return
     nearby = _nearby(problem, own, resolution)
     if problem.statement.defined:
         changes = [problem.statement.defined.values.values(point) - result.definitions.values for point in nearby]
         result.definitions = result.definitions._replace(resolution=_greatest(changes))
-    if rows:
-        changes = [written_rows(problem, point) - result.constraints.values for point in nearby]
+    if constraints:
+        changes = [written_constraints(problem, point) - result.constraints.values for point in nearby]
         result.written = result.written._replace(resolution=_greatest(changes))
 
 
