@@ -11,7 +11,7 @@ from nlp_cli.core.errors import InputError
 from nlp_cli.core.matrices.arrays import Array, dense, finite, row_norms, unit
 from nlp_cli.core.problems.convexity import Convexity
 from nlp_cli.core.problems.problem import Problem
-from nlp_cli.proposer.violations import balanced_sizes, row_rounding
+from nlp_cli.proposer.violations import balanced_sizes, constraint_rounding
 from nlp_cli.search.tally import Local
 from nlp_cli.solvers.reformulations import auxiliary
 from nlp_cli.solvers.reformulations.embedding import Affine
@@ -109,7 +109,7 @@ class _Polytope:
         self.start = x = problem.start
         chosen, signs, limits = auxiliary.sides(problem, problem.linear)
         values, jacobian = problem.constraints.values(x), problem.constraints.jacobian(x)
-        room, rounding = signs * (limits - values[chosen]), row_rounding(problem, x, values, jacobian)[chosen]
+        room, rounding = signs * (limits - values[chosen]), constraint_rounding(problem, x, values, jacobian)[chosen]
         sizes = balanced_sizes(jacobian[chosen])
         if (clear := np.abs(room) > rounding).any():
             sizes = sizes * np.exp(np.log(np.abs(room / sizes)[clear]).mean())

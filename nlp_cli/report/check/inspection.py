@@ -16,7 +16,7 @@ from nlp_cli.core.options import ALGORITHMS
 from nlp_cli.core.problems.discrete import Discrete
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.driver import choice
-from nlp_cli.driver.answer import written_limits, written_objective, written_rows
+from nlp_cli.driver.answer import written_constraints, written_limits, written_objective
 from nlp_cli.proposer.diagnosis import listed, undefined
 from nlp_cli.report.check.understood import LINES, extent, name_and_size, rest, show_inputs, show_linear_constraints
 from nlp_cli.report.terminal.console import number, plural, resolved, section, table, text
@@ -80,7 +80,7 @@ def _slopes(problem: Problem) -> Array:
 
 
 def _rows(console: Console, problem: Problem) -> None:
-    values, rewriting = written_rows(problem, problem.start), problem.rewriting
+    values, rewriting = written_constraints(problem, problem.start), problem.rewriting
     lower, upper = written_limits(problem)
     owner = rewriting.owner if rewriting else np.arange(len(values))
     left = problem.statement.sides.at(problem.start, values, lower, upper)[0] if problem.statement.sides else values

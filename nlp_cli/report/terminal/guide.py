@@ -12,7 +12,7 @@ from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Result, Status
 from nlp_cli.core.running.events import Detail, Event, Iterate, Started
-from nlp_cli.driver.answer import written_rows
+from nlp_cli.driver.answer import written_constraints
 
 _SHOWN = 20  # entries of a vector
 _ENDINGS = {
@@ -106,7 +106,7 @@ class GuidePrinter:
                 ("x", x),
                 ("objective", None if point.objective is None else problem.statement.sign * point.objective),
                 ("maxobj", self.maxobj),
-                ("constraints", written_rows(problem, point.x)),
+                ("constraints", written_constraints(problem, point.x)),
                 ("ktnorm", point.ktnorm),
                 ("ncallf", point.ncallf),
                 ("ncallc", point.ncallc),

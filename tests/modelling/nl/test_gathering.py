@@ -9,7 +9,7 @@ from nl_files import FREE, nl_problem, nl_text
 
 import nlp_cli
 from nlp_cli.core.matrices.arrays import dense
-from nlp_cli.driver.answer import written_rows
+from nlp_cli.driver.answer import written_constraints
 from nlp_cli.modelling.loading.files import load
 from nlp_cli.modelling.passes.dropping import without
 from nlp_cli.solvers.reformulations.apexes import smoothed
@@ -226,9 +226,9 @@ class TestAutoSeesTheStructure:
         x, norms = problem.start, problem.structure.norms
         relaxed = smoothed(problem, norms, np.zeros(count))
         assert relaxed.constraints.values(x) == pytest.approx(problem.constraints.values(x))
-        assert written_rows(problem, x) == pytest.approx([5, 3, 5, 4] * (count // 2))
+        assert written_constraints(problem, x) == pytest.approx([5, 3, 5, 4] * (count // 2))
 
-    def test_rewritten_rows_keep_their_order_and_prices(self, count):
+    def test_rewritten_constraints_keep_their_order_and_prices(self, count):
         """Each x[j] is pushed up at the price j + 1, against |x[j]| <= 2 or x[j]**2 <= 4 in turn."""
         rows = [(f"o15 v{j}", {}, -math.inf, 2) if j % 2 else (f"o5 v{j} n2", {}, -math.inf, 4) for j in range(count)]
         result = solved([0.5] * count, "n0", rows, maximize=True, gradient={j: j + 1 for j in range(count)})
