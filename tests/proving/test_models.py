@@ -15,6 +15,7 @@ import pyomo.environ as pyo
 import pytest
 import sympy as sp
 from helpers import EXAMPLES, NLP, json_lines, nlp, refusal, solve, write
+from scipy.optimize import minimize_scalar
 
 import nlp_cli
 from nlp_cli.core.running.events import Bounds
@@ -85,6 +86,13 @@ def test_the_bound_holds_far_below_scips_tolerances():
         result.proved_global
         and 0 <= result.bound <= (1 / 6.931 - 16 * 19 / (43 * 49)) ** 2 < 1.001 * result.objective < 1e-6
     )
+
+
+def test_variables_whose_magnitudes_show_only_in_the_coefficients():
+    variables = "variables: {x: {lower: 0, upper: 2e4}, y: {lower: 0, upper: 2e9}, n: {binary: true}}"
+    result = solve(f"{variables}\nminimize: n + cos(1e-13*x*y) + (1e-4*x)**4/1000")
+    least = minimize_scalar(lambda u: math.cos(2 * u) + u**4 / 1000, bounds=(1, 2)).fun  # with y at its bound
+    assert result.proved_global and result.objective == pytest.approx(least, rel=1e-6)
 
 
 def test_a_local_optimum_says_how_to_find_a_better_one():

@@ -15,7 +15,12 @@ from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers, Outcome
 from nlp_cli.core.running.events import Monitor
 
-_RADII = (1e-3, 1e-5, 1e-7, 1e-9)  # each exceeds the violation that a step of the one before leaves, which is its square
+_RADII = (
+    1e-3,
+    1e-5,
+    1e-7,
+    1e-9,
+)  # each exceeds the violation that a step of the one before leaves, which is its square
 _ZERO = 1e-11  # of its scale: a variable that ends so near 0 is 0, since the checker's tolerances are relative
 _PENALTY = 1e6  # on a violation, where every gradient has been scaled to 1; the constraints are elastic
 

@@ -25,6 +25,8 @@ from nlp_cli.modelling.scip.sums import Atom, Choice, Sum, combined, scale_for
 ALWAYS = Sum({}, 1.0)
 _MOST_CHOICES = 1000  # values of an integer variable, up to which a function of it may be tabulated
 _MOST_OPERATIONS = 200  # in a nonlinear argument; a larger one gets a variable, since SCIP takes trees and not graphs
+_TINY = 1e-5  # a coefficient; SCIP's tolerance on reduced costs is 1e-7, and 1e-9 is 0
+_SOUND = 0.1  # what it is raised to
 _BIG_M = 1e4  # times the size of an inequality's terms; beyond it, the integrality tolerance would loosen it too much
 
 
@@ -42,6 +44,7 @@ class Builder:
         self._atoms: list[Atom] = []
         self._made: dict[Any, Sum] = {}
         self._x = job.lower
+        self._growth: dict[Atom, float] = {}  # the factor by which each variable's scale is too small
         discrete = set(job.discrete.variables.tolist()) if job.discrete else set()
         self.variables = [self._variable(j, j in discrete) for j in range(len(job.lower))]
 
@@ -78,6 +81,26 @@ class Builder:
             self.model.setSolVal(solution, atom.expression, atom.value / atom.scale)
         return solution
 
+    def expression(self, u: Sum, divisor: float) -> Any:
+        """SCIP's, for u over the divisor. A tiny coefficient on a wide range is lost in SCIP's tolerances, and its bound
+        is then false. It shows that the variables in that term are larger than was thought."""
+        for atom, c in u.terms.items():
+            reach, coefficient = max(-atom.low, atom.high) / atom.scale, abs(c) * atom.scale / divisor
+            if 0 < coefficient < _TINY and coefficient * reach > _TINY:
+                variables = atom.variables()
+                for variable in variables:
+                    factor = (_SOUND / coefficient) ** (1 / len(variables))
+                    self._growth[variable] = max(self._growth.get(variable, 1.0), factor)
+        return u.expression(divisor)
+
+    def larger_sizes(self) -> Array | None:
+        """The variables' magnitudes as the coefficients show them; None if the present ones will do."""
+        sizes = self.job.sizes.copy()
+        for j, x in enumerate(self.variables):
+            for atom in x.terms.keys() & self._growth.keys():
+                sizes[j] = max(sizes[j], min(atom.scale * self._growth[atom], max(-atom.low, atom.high)))
+        return sizes if list(map(scale_for, sizes)) != list(map(scale_for, self.job.sizes)) else None
+
     def once(self, key: Any, make: Callable[[], Sum]) -> Sum:
         if key not in self._made:
             self._made[key] = make()
@@ -105,7 +128,7 @@ class Builder:
         sizes = u.sizes or [max([abs(u.constant), *(abs(end) for end in (low, high) if math.isfinite(end))])]
         divisor = divisor or u.divisor(min(max(1.0, min(sizes)), max(sizes)))
         ends = ((end - u.constant) / divisor if math.isfinite(end) else None for end in (low, high))
-        self.model.addCons(scip.ExprCons(Sum(u.terms).expression(divisor), *ends))
+        self.model.addCons(scip.ExprCons(self.expression(Sum(u.terms), divisor), *ends))
 
     def forbid(self, test: Sum) -> None:
         """A test may not hold where the current case does."""
@@ -122,7 +145,7 @@ class Builder:
             self.require(u - most * (1 - test), high=0.0)
         else:
             switch, u = self.named(test, is_test=True), self.named(u) if u.operations else u
-            self.model.addConsIndicator(u.expression(u.divisor(u.size)) <= 0, next(iter(switch.terms)).expression)
+            self.model.addConsIndicator(self.expression(u, u.divisor(u.size)) <= 0, next(iter(switch.terms)).expression)
 
     def named(self, u: Sum, span: Span | None = None, is_test: bool = False) -> Sum:
         """A variable that equals u. `span` is a narrower range than its terms show."""
@@ -253,26 +276,27 @@ class Builder:
 
     # SCIP's own operations
 
-    def _operand(self, u: Sum, scaled: bool = True) -> tuple[Any, float, int]:
-        """SCIP's expression for u over a scale, that scale, and the count of its operations."""
+    def _operand(self, u: Sum, scaled: bool = True) -> tuple[Any, float]:
+        """SCIP's expression for u over a scale, and that scale."""
         u = self.named(u) if u.operations > _MOST_OPERATIONS else u
         scale = u.divisor(u.size) if scaled else 1.0
-        return scip.scip.buildGenExprObj(u.expression(scale)), scale, u.operations + 1
+        return scip.scip.buildGenExprObj(self.expression(u, scale)), scale
 
     def _operation(
-        self, expression: Any, scale: float, size: float, image: Interval, compute: Callable[[], Any], count: int
+        self, expression: Any, scale: float, size: float, image: Interval, compute: Callable[[], Any], *operands: Sum
     ) -> Sum:
         low, high = float(np.fmax(image.low, -np.inf)), float(np.fmin(image.high, np.inf))
         if not 0 < scale < math.inf:
             raise Impassable("the problem's numbers are too far from 1 for SCIP")
         size = min(max(size, low, -high), max(-low, high)) or 1.0
-        self._atoms.append(Atom(expression, scale, size, low, high, compute, count))
+        count = sum(1 + u.operations * (u.operations <= _MOST_OPERATIONS) for u in operands)
+        self._atoms.append(Atom(expression, scale, size, low, high, compute, count, operands=operands))
         return Sum({self._atoms[-1]: 1.0})
 
     def product(self, a: Sum, b: Sum) -> Sum:
         def make() -> Sum:
-            (p, s, i), (q, t, j) = self._operand(a), self._operand(b)
-            return self._operation(p * q, s * t, a.size * b.size, a.range * b.range, lambda: a.value * b.value, i + j)
+            (p, s), (q, t) = self._operand(a), self._operand(b)
+            return self._operation(p * q, s * t, a.size * b.size, a.range * b.range, lambda: a.value * b.value, a, b)
 
         if not (a.terms and b.terms):
             return a * b.constant if a.terms else b * a.constant
@@ -280,11 +304,11 @@ class Builder:
 
     def power(self, u: Sum, p: float) -> Sum:
         def make() -> Sum:
-            base, scale, count = self._operand(u)
+            base, scale = self._operand(u)
             ends = Interval(*np.maximum([u.range.low, u.range.high], 0.0 if p % 1 else -np.inf))
             image = intervals.power(ends, Interval.of(p))
             scale, size = np.power([scale, u.size], p).tolist()
-            return self._operation(base**p, scale, size, image, lambda: u.value**p, count)
+            return self._operation(base**p, scale, size, image, lambda: u.value**p, u)
 
         if p in (0, 1):
             return u if p else ALWAYS
@@ -298,11 +322,11 @@ class Builder:
         entry = OPERATORS[name]
 
         def make() -> Sum:
-            argument, scale, count = self._operand(u, scaled=name == "log")
+            argument, scale = self._operand(u, scaled=name == "log")
             image = entry.image(Interval(*np.clip([u.range.low, u.range.high], *entry.domain))) - math.log(scale)
             factor = scale_for(float(np.clip(1.0, image.low, image.high))) if name == "exp" else 1.0
             function = getattr(scip, name)(argument - math.log(factor) if factor != 1 else argument)
-            atom = self._operation(function, factor, 1.0, image, lambda: entry.on_arrays(u.value / scale), count)
+            atom = self._operation(function, factor, 1.0, image, lambda: entry.on_arrays(u.value / scale), u)
             return atom + math.log(scale)
 
         u = self.within(u, entry.domain, pole=name == "log")

@@ -38,7 +38,7 @@ def read(model: Any, job: Job) -> tuple[Builder, float]:
     for weight, member in zip(() if job.weights is None else job.weights, _members(expressions.residuals), strict=True):
         residual = weight * reader.value(*member)
         terms.append((1.0, _above(builder, [residual, -residual], job.scale)))
-    model.setObjective(_above(builder, [combined(terms)], job.scale).expression(job.scale))
+    model.setObjective(builder.expression(_above(builder, [combined(terms)], job.scale), job.scale))
     lows = [float(piece.range.low) for piece in pieces]
     return builder, sum(lows) if job.vector else max(lows)
 

@@ -19,11 +19,20 @@ _PERIOD = 0.05  # seconds between reports of the bound
 _ENDINGS = dict.fromkeys(("optimal", "gaplimit", "primallimit"), "optimal") | {"infeasible": "infeasible"}
 _ENDINGS |= {"unbounded": "unbounded", "inforunbd": "unbounded"}
 _SMALL = 1 / 32  # a scaled bound below which the absolute tolerances matter, so that it is lowered by them
+_RESCALINGS = 3
 _SEEDS = 2**31
 
 
 def solve(job: Job, offers: deque[Array], tell: Callable[[Report], None]) -> Report:
-    model = scip.Model()
+    try:
+        builder, least = read(scip.Model(), job)
+        for _ in range(_RESCALINGS):
+            if (sizes := builder.larger_sizes()) is None:
+                break
+            builder, least = read(scip.Model(), job._replace(sizes=sizes))
+    except Impassable as obstacle:
+        return Report(ending="refused", reason=str(obstacle))
+    model = builder.model
     model.hideOutput()
     model.setParams(
         {
@@ -36,10 +45,6 @@ def solve(job: Job, offers: deque[Array], tell: Callable[[Report], None]) -> Rep
             "randomization/randomseedshift": job.seed % _SEEDS,
         }
     )
-    try:
-        builder, least = read(model, job)
-    except Impassable as obstacle:
-        return Report(ending="refused", reason=str(obstacle))
     if job.scale and abs(least / job.scale) < model.infinity():
         model.setParam("limits/primal", (least + job.absolute_gap) / job.scale)
     if job.start is not None and (solution := builder.solution(job.start)):

@@ -37,7 +37,17 @@ class Atom:
     compute: Callable[[], Any]  # its value at a point, once earlier atoms have theirs
     operations: int = 0  # in its tree, where shared parts count each time; 0 for a variable
     whole: bool = False
+    operands: tuple[Sum, ...] = ()
     value: float = math.nan
+
+    def variables(self) -> set[Atom]:
+        """The continuous ones that it is made of."""
+        seen, pending = {self}, [self]
+        while pending:
+            fresh = {atom for u in pending.pop().operands for atom in u.terms} - seen
+            seen |= fresh
+            pending += fresh
+        return {atom for atom in seen if not (atom.operations or atom.whole)}
 
 
 @dataclass(eq=False)
