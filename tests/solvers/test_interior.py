@@ -48,7 +48,7 @@ def test_published_optima(name, feasible):
     assert loaded.problem.value(outcome.x) <= best + 1e-6 * max(abs(best), 1)
 
 
-def test_it_ends_on_the_face_at_any_size():
+def test_it_ends_on_the_active_set_at_any_size():
     n = 3000
     i = np.arange(1, n + 1.0)
     expected = isotonic_regression(i / n + np.sin(i**2) / 4).x
@@ -57,7 +57,7 @@ def test_it_ends_on_the_face_at_any_size():
     assert not outcome.multipliers.constraints[np.diff(expected) > 0].any()
 
 
-def test_fixed_variables_dependent_rows_and_rows_that_are_bounds():
+def test_fixed_variables_dependent_constraints_and_those_that_are_bounds():
     outcome, _ = run(
         problem_of("""
         variables: {a: {lower: 2, upper: 2}, b: {lower: 0}, c: 5, d: 5, e: 4}

@@ -12,52 +12,40 @@ from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.fsqp.classic import Classic
 from nlp_cli.solvers.fsqp.descent import Descent
 from nlp_cli.solvers.reformulations import auxiliary
+from nlp_cli.solvers.reformulations.embedding import Affine, Joined
 from nlp_cli.solvers.steps.point import Point
-from nlp_cli.solvers.steps.scaling import variable_lengths
+from nlp_cli.solvers.steps.scaling import variable_scales
 
-_STAGE = 45  # iterations; more than a stall takes to be noticed
-_INSIDE = 1e-2  # how far inside phase 1 aims, as a share of the worst miss
-_LEAST_MISS = 1e-6  # in lengths; a smaller one would aim within rounding of the boundary
-
-
-def phase_one(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Monitor, budget: int) -> Outcome:
-    """Lower the largest miss of the `hard` rows until there is none. The outcome's `stop` is None on success."""
-    while True:  # the rows are weighed afresh now and then, since their sizes can change by orders on the way
-        stage = budget if options.classic else min(budget, monitor.iterations + _STAGE)
-        outcome = _seek(problem, x, hard, options, monitor, stage)
-        if outcome.stop is not Status.ITERATION_LIMIT or stage == budget:
-            return outcome
-        x = outcome.x
+_INSIDE = 1e-2  # how far inside phase 1 aims, as a share of the worst violation
+_LEAST_VIOLATION = 1e-6  # in scales; a smaller one would aim within rounding of the boundary
 
 
-def _seek(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Monitor, budget: int) -> Outcome:
-    rows = problem.constraints.values(x)
-    if not problem.violations(rows)[hard].any():
+def phase_one(problem: Problem, x: Array, kept: Mask, options: Options, monitor: Monitor, budget: int) -> Outcome:
+    """Minimise the largest violation of the `kept` constraints until there is none. `stop` is None on success."""
+    constraints = problem.constraints.values(x)
+    if not problem.violations(constraints)[kept].any():
         return Outcome(x)
     jacobian = dense(problem.constraints.jacobian(x))
-    if not (finite(rows[hard]) and finite(jacobian[hard])):
+    if not (finite(constraints[kept]) and finite(jacobian[kept])):
         return Outcome(x, Status.EVALUATION_ERROR)
-    chosen, signs, limits = auxiliary.sides(problem, hard)
-    base = auxiliary.with_rows(problem, problem.linear).at(x)
-    misses = signs * (rows[chosen] - limits)
+    chosen, signs, limits = auxiliary.sides(problem, kept)
+    base = auxiliary.with_constraints(problem, problem.linear).at(x)
     if options.classic:  # minimise zeta subject to g(x) <= zeta, from a point that is feasible in n + 1 variables
-        under = auxiliary.Picked(problem.constraints, chosen, signs, -signs * limits, -np.ones((len(chosen), 1)))
-        level = auxiliary.Affine(np.eye(1, problem.n + 1, problem.n))
-        seeking = auxiliary.with_ceilings(base, under, np.zeros(len(chosen), bool), misses.max(keepdims=True), level)
-    else:  # the same as a minimax problem, with rows of like size, and a floor that keeps it from going far inside
-        sizes = (np.abs(jacobian) * variable_lengths(problem, x, rows, jacobian)).max(axis=1)[chosen]
-        sizes = np.maximum(sizes, np.abs(misses))
+        seeking = auxiliary.minimax_form(base, auxiliary.one_sided(problem, chosen, signs, limits))
+    else:  # minimise the largest scaled violation, with a floor that keeps it from going far inside
+        sizes = (np.abs(jacobian) * variable_scales(problem, x, constraints, jacobian)).max(axis=1)[chosen]
+        sizes = np.maximum(sizes, np.abs(constraints[chosen] - limits))
         factors = signs / np.where(sizes > 0, sizes, 1.0)
-        pieces = auxiliary.Picked(problem.constraints, chosen, factors, -factors * limits)
-        floor = auxiliary.Affine(np.zeros((1, problem.n)), -_INSIDE * max(pieces.values(x).max(), _LEAST_MISS))
-        seeking = auxiliary.with_objective(base, auxiliary.Joined(pieces, floor))
+        pieces = auxiliary.one_sided(problem, chosen, factors, limits)
+        floor = Affine(np.zeros((1, problem.n)), -_INSIDE * max(pieces.values(x).max(), _LEAST_VIOLATION))
+        seeking = auxiliary.with_objective(base, Joined(pieces, floor))
 
     def watcher(point: Point, ktnorm: float | None) -> bool:
         here = point.x[: problem.n]
-        excess = problem.violations(problem.constraints.values(here))
-        if not excess[hard].any():
+        violations = problem.violations(problem.constraints.values(here))
+        if not violations[kept].any():
             return True
-        monitor.visit(here, None, float(excess.max()), ktnorm, phase=1)
+        monitor.visit(here, None, float(violations.max()), ktnorm, phase=1)
         return False
 
     quiet, monitor.detailed = monitor.detailed, False  # the guide shows nothing before a feasible point is found
@@ -65,8 +53,8 @@ def _seek(problem: Problem, x: Array, hard: Mask, options: Options, monitor: Mon
     loop = Classic if options.classic else Descent
     outcome = loop(seeking, ~seeking.linear, settings, monitor, watcher).run(seeking.start, budget)
     monitor.detailed, x = quiet, outcome.x[: problem.n]
-    if not problem.violations(problem.constraints.values(x))[hard].any():
+    if not problem.violations(problem.constraints.values(x))[kept].any():
         return Outcome(x)
     if outcome.stop in (Status.ITERATION_LIMIT, Status.EVALUATION_ERROR):
         return Outcome(x, outcome.stop)
-    return Outcome(x, Status.INFEASIBLE, "phase 1 could not meet the nonlinear rows", 2)
+    return Outcome(x, Status.INFEASIBLE, "phase 1 could not meet the nonlinear constraints", 2)

@@ -10,7 +10,7 @@ from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.core.running import memory
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.interior import start
-from nlp_cli.solvers.interior.face import Finish, finish, is_cheap, unfinished
+from nlp_cli.solvers.interior.active_set import Finish, finish, is_cheap, unfinished
 from nlp_cli.solvers.interior.follow import PROMISING, follow
 from nlp_cli.solvers.interior.form import main_form
 from nlp_cli.solvers.interior.journal import Journal
@@ -19,35 +19,35 @@ from nlp_cli.solvers.interior.path import Path
 from nlp_cli.solvers.interior.phase_one import phase_one
 from nlp_cli.solvers.interior.presolve import Presolved
 
-_BYTES_PER_UNKNOWN = 600  # for each variable and row, however sparse the problem is
+_BYTES_PER_UNKNOWN = 600  # for each variable and constraint, however sparse the problem is
 _ITERATIONS = 3000
-_TOLERANCES = (1e-8, 1e-10, 1e-12, 1e-14)  # the path is followed to each in turn, until the face can be told
-_FINISHED = 1e-10  # the error of a point on the right face
+_TOLERANCES = (1e-8, 1e-10, 1e-12, 1e-14)  # the path is followed to each in turn, until the active set is clear
+_FINISHED = 1e-10  # the error of a point on the right active set
 
 
 @np.errstate(all="ignore")
 def interior(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     """With `options.feasible`, every iterate meets every inequality once one has."""
     journal = Journal(monitor, monitor.budget(options.miter, _ITERATIONS))
-    guarded = problem.inequality & options.feasible  # as bounds they would hold only to rounding
+    kept_feasible = problem.inequality & options.feasible  # as bounds they would hold only to rounding
     memory.require(
         _BYTES_PER_UNKNOWN * (problem.n + problem.constraints.size + (problem.residuals or problem.objective).size)
     )
-    presolved = Presolved(problem, ~guarded)
+    presolved = Presolved(problem, ~kept_feasible)
     x, push = problem.start, True
-    if guarded.any():
+    if kept_feasible.any():
         reached = _inside(problem, presolved, journal)
         if reached.stop:
             return _best_instead(reached, monitor)
         x, push = reached.x, False
     model = ScaledProblem(problem, presolved, monitor)
     v = start.placed(model, x, push)
-    form = main_form(model, np.append(guarded, np.zeros(model.m - model.own, bool)) & model.kept)
+    form = main_form(model, np.append(kept_feasible, np.zeros(model.m - model.own, bool)) & model.kept)
     point = start.first_point(form, v)
     if not (point.defined and form.differentiate(point)):
         return Outcome(point.x, Status.EVALUATION_ERROR)
     path = start.first_path(form, point)
-    journal.show(form, point, path.imbalance)
+    journal.show(form, point, path.dual_residual)
     end, stop = _converge(path, journal, (options.eps,) if options.eps else _TOLERANCES)
     multipliers = model.multipliers(end.point.x, end.y, -form.on_variables(form.sides * end.z))
     outcome = Outcome(end.point.x, stop, "", None, multipliers, point.x, journal.ktnorm, path.undefined)
@@ -71,7 +71,7 @@ def _converge(path: Path, journal: Journal, tolerances: tuple[float, ...]) -> tu
         return unfinished(path), None if met else stop
     if not np.array_equal(best.point.x, path.point.x):
         journal.monitor.iterations += not journal.spent
-        journal.show(path.form, best.point, best.imbalance, "face")
+        journal.show(path.form, best.point, best.dual_residual, "active set")
     return best, None
 
 
