@@ -26,7 +26,7 @@ class Search:
         self.state, self.region, self.incumbent, self.problem = state, region, state.incumbent, region.problem
         self._looked_from: Found | None = None
         problem = self.problem
-        chosen = problem.discrete.variables if problem.discrete else []
+        chosen = problem.discrete.variables if problem.discrete else np.zeros(0, np.intp)
         may_hop = np.delete(region.lower < region.upper, chosen)[: problem.declared].any() and not problem.is_convex
         self._hops = self._hopping() if may_hop else iter(())
         tree = problem.discrete and Tree(self.incumbent, region.lower, region.upper, alone=False)

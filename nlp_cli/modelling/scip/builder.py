@@ -82,8 +82,8 @@ class Builder:
         return solution
 
     def expression(self, u: Sum, divisor: float) -> Any:
-        """SCIP's, for u over the divisor. A tiny coefficient on a wide range is lost in SCIP's tolerances, and its bound
-        is then false. It shows that the variables in that term are larger than was thought."""
+        """SCIP's, for u over the divisor. A tiny coefficient on a wide range is lost in SCIP's tolerances, and its
+        bound is then false. It shows that the variables in that term are larger than was thought."""
         for atom, c in u.terms.items():
             reach, coefficient = max(-atom.low, atom.high) / atom.scale, abs(c) * atom.scale / divisor
             if 0 < coefficient < _TINY and coefficient * reach > _TINY:
