@@ -88,9 +88,9 @@ def from_sympy(
     *,
     start: Mapping[Any, float] | None = None,
     bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
-    values: Mapping[Any, Iterable[float]] | None = None,
     maximize: bool = False,
     name: str = "problem",
+    values: Mapping[Any, Iterable[float]] | None = None,
 ) -> Model:
     """The free symbols are the variables. Constraints are relations such as `x + y <= 1` or `Eq(x, y)`, in a list or
     by name. `start` and `bounds` are keyed by symbol or by name; None is no bound. A symbol made with `integer=True`

@@ -166,7 +166,7 @@ def _algorithms(console: Console, prepared: Prepared) -> None:
     constraints = sum(family.size for family in problem.statement.constraint_families)
     size = f"{plural(problem.declared, 'variable')} and {plural(constraints, 'constraint')}."
     if choice.proves(problem, prepared.options):
-        section(console, f"{size} `nlp solve` will seek the global optimum, and a proof of it, by branch and bound.")
+        section(console, f"{size} `nlp solve` will use branch and bound, to find the global optimum and prove it.")
         return
     try:
         section(
