@@ -30,6 +30,7 @@ class Assembled(NamedTuple):
     nodes: list[Node]  # all that the solvers' functions are made of
     kinks: list[Node]  # those that could not be rewritten
     absolute: list[Any]  # the objective's sums of absolute values: (weights, the abs node, its size)
+    residuals: list[Output]  # their arguments
 
 
 def assemble(given: Formulation) -> Assembled:
@@ -88,7 +89,7 @@ def assemble(given: Formulation) -> Assembled:
         ),
     )
     problem = recognised(problem, graph, objective, residuals)
-    return Assembled(problem.starting_at(start), nodes, left, absolute)
+    return Assembled(problem.starting_at(start), nodes, left, absolute, residuals)
 
 
 def is_smooth(nodes: list[Node], kinked: list[Node]) -> bool:

@@ -93,6 +93,8 @@ def as_dict(result: Result) -> dict[str, Any]:
         "gap": result.gap,
         "notes": result.notes,
     }
+    if result.paths:
+        found["trajectory"] = result.trajectory
     if result.advice:
         found["advice"] = result.advice
     if result.data:
