@@ -20,6 +20,7 @@ from nlp_cli.proposer.diagnosis import undefined
 from nlp_cli.proposer.infeasibility import member_names, summarised
 
 _LOCAL_WARNINGS = ("derivatives cannot see.", "may stall at its kink.")  # their ends; a proof makes them idle
+_RUNAWAY = 1e15  # times the objective's usual magnitude
 _STOPS = {
     Status.TIME_LIMIT: "The time limit was reached",
     Status.INTERRUPTED: "The run was interrupted",
@@ -47,6 +48,8 @@ def concluded(
         shown = Found(LocalRun(fixed, options, incumbent.monitor), Attempt.unmeasured("", Outcome(x), "-"))
     result = _with_own_bounds(local(replace(shown.run, better=None), shown.attempt), problem)
     result.notes = list(result.warnings)
+    if best and not best.is_verified and abs(best.value) > _RUNAWAY * state.gap.size:
+        state.bound = -math.inf  # it is falling into a pole, and SCIP has only stopped following it
     last = state.bounds(best.value if best else math.inf)
     result.bound, result.gap, result.proved_global = last.bound, last.gap, False
     result.algorithm, result.took_over = "branch and bound" if state.obstacle else "scip", False
