@@ -5,19 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import wraps
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array, Indices, Mask
 from nlp_cli.core.problems.convexity import Convexity
-from nlp_cli.core.problems.discrete import Discrete
 from nlp_cli.core.problems.families import label
 from nlp_cli.core.problems.fitting import Formula, Squares
 from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.norms import Norms
 from nlp_cli.core.problems.statement import Statement
 from nlp_cli.core.problems.switches import Switches
+
+if TYPE_CHECKING:  # a cached problem without such variables never needs it
+    from nlp_cli.core.problems.discrete import Discrete
 
 NOISES = ("gaussian", "laplacian", "hyperbolic-secant", "generalized-gaussian", "cauchy")
 BASES = ("sine-sine", "sine-cosine")
