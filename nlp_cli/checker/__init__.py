@@ -1,4 +1,4 @@
-"""The checker: the only code that must be trusted for a verdict to be true.
+"""The checker: whether a certificate of a minimum, of a conflict or of unboundedness holds.
 
 It is given a problem and a certificate, such as a point with its multipliers, and never a start or a history. It
 searches for nothing. docs/results.md says what each verdict guarantees.

@@ -21,7 +21,9 @@ class Members(NamedTuple):
 
 
 def by_multipliers(problem: Problem, x: Array, y: Array) -> Members | None:
-    """Farkas's lemma. Every feasible point has L(x) = y'(c(x) - limit) <= 0, where y is positive at upper limits. So
+    """Farkas's lemma. The caller knows whether the constraints are convex, and so whether this is a proof.
+
+    Every feasible point has L(x) = y'(c(x) - limit) <= 0, where y is positive at upper limits. So
     there is none if the tangent plane of L at x is positive all over the bounds, provided that L is convex: otherwise
     this shows only that there is none nearby. Each component of the gradient must cancel to rounding, or meet a
     bound."""

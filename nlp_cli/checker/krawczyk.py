@@ -58,7 +58,7 @@ def proved_radius(point: Point, active: Mask) -> Array | None:
 def _keeps_active_set(point: Point, active: Mask, over: Enclosed, y: Ball) -> bool:
     """Over the box, an active condition's multiplier stays strictly inside its range, and the others keep their
     sides."""
-    form, least, most = point.form, point.least, point.most
+    form, least, most = point.form, point.least_multiplier, point.most_multiplier
     values, multipliers = joined([over.box, over.constraints]), joined([-over.gradient(y), y])
     if not (values.bounded.all() and multipliers.bounded.all() and over.objective.bounded):
         return False

@@ -22,6 +22,7 @@ class Rejection(StrEnum):
     INFEASIBLE = "it is not feasible"
     NOT_STATIONARY = "the KKT conditions do not hold there"
     SWITCH = "it lies at a kink or a jump, where derivatives prove nothing"
+    NOT_ATTAINED = "its value is approached at a jump, and is not taken there"
     NEGATIVE_CURVATURE = "it is stationary, but the objective curves downward there"
     UNDERFLOW = "it lies on a plateau, where terms have underflowed"
     LOST_CONSTANT = "the variables or the multipliers are so large that a constant is lost in their rounding"
@@ -41,6 +42,7 @@ class Certificate(NamedTuple):
     proof: str | None = None  # "interval", "convexity" or "f-lipschitz"
     radius: Array | None = None  # each variable's distance from the exact minimum: a bound if proved by intervals
     direction: Array | None = None  # of the variables that a rejection speaks of, or along which the objective is flat
+    sides: Array | None = None  # of the piece that failed, at a switch
 
 
 _GUARDS = (
@@ -56,7 +58,8 @@ def check(point: Point, unique: bool = False) -> Certificate:
     problem, n = point.form.problem, point.form.n
     if not point.feasible:
         return Certificate(Rejection.INFEASIBLE if point.values.bounded.all() else Rejection.UNDEFINED)
-    if not problem.without_objective and point.at_switch():
+    # Without an objective, kinks do no harm. Nor do jumps, if the point was judged in its own piece.
+    if not (problem.without_objective and problem.structure.switches) and point.at_switch():
         return Certificate(Rejection.SWITCH)
     if not point.defined:
         return Certificate(Rejection.UNDEFINED)
@@ -69,20 +72,20 @@ def check(point: Point, unique: bool = False) -> Certificate:
     if unique:
         return Certificate(None, True, proof, point.enclosed.box.rad)
     if problem.without_objective:
-        return guarded(point) or Certificate(None, False, proof, point.enclosed.box.rad)
+        return guard_objection(point) or Certificate(None, False, proof, point.enclosed.box.rad)
 
     # A multiplier within its own uncertainty of 0 does not hold its constraint.
-    first = point.kkt(active)
-    step = uncertainty(point, first)
-    kkt = point.kkt(point.strongly_active(_MARGIN * np.abs(first.multiplier_change(step))))
-    step = step if kkt is first else uncertainty(point, kkt)
+    tentative = point.kkt(active)
+    step = uncertainty(point, tentative)
+    kkt = point.kkt(point.strongly_active(_MARGIN * np.abs(tentative.multiplier_change(step))))
+    step = step if kkt is tentative else uncertainty(point, kkt)
     radius = np.abs(step[:n]) + point.enclosed.box.rad
     unsteady = _unsteady(point, kkt, step) if kkt.definite else None
     if kkt.definite and unsteady is None:
         dropped = ~kkt.active & (np.arange(len(active)) >= n)  # of which a regular matrix says nothing
-        return guarded(point, dropped) or Certificate(None, True, proof, radius)
+        return guard_objection(point, dropped) or Certificate(None, True, proof, radius)
 
-    if objection := guarded(point):
+    if objection := guard_objection(point):
         return objection
     if proof is None and kkt.indefinite and point.kkt(point.active).indefinite:
         return Certificate(Rejection.NEGATIVE_CURVATURE)
@@ -95,7 +98,7 @@ def check(point: Point, unique: bool = False) -> Certificate:
     return Certificate(None, False, proof, radius, None if kkt.definite else kkt.flat_part())
 
 
-def guarded(point: Point, among: Mask | None = None) -> Certificate | None:
+def guard_objection(point: Point, among: Mask | None = None) -> Certificate | None:
     """The first guard against degenerate points that objects, if any does. They look at the equations that pass only by
     their tolerance, which are components of the gradient and constraints; or only at some constraints."""
     form, n, values = point.form, point.form.n, point.values
@@ -112,7 +115,7 @@ def guarded(point: Point, among: Mask | None = None) -> Certificate | None:
 
 def is_feasible(point: Point) -> bool:
     """To rounding, and not merely because that has grown large."""
-    return point.feasible and not guarded(point, np.arange(len(point.violated)) >= point.form.n)
+    return point.feasible and not guard_objection(point, np.arange(len(point.violated)) >= point.form.n)
 
 
 def fit_has_converged(point: Point) -> bool:
@@ -128,7 +131,7 @@ def fit_has_converged(point: Point) -> bool:
 def uncertainty(point: Point, kkt: KKT, sign: float = 1.0) -> Array:
     """The change in (z, y) when each equation is moved by its tolerance: an inequality inward, the others at random."""
     form, n, signs = point.form, point.form.n, sign * scattered(len(kkt.active))
-    inward = np.where(form.lower == form.upper, signs, np.where(point.most > 0, 1.0, -1.0))
+    inward = np.where(form.lower == form.upper, signs, np.where(point.most_multiplier > 0, 1.0, -1.0))
     return kkt.step(np.append(point.gradient_tolerance * signs[:n], (point.values.rad * inward)[n:]))
 
 

@@ -25,24 +25,10 @@ MOST_PIECES = 256
 _BESIDE = 0.25  # from a breakpoint: a value of u on one side of it, and short of the next
 
 
-def _arguments(problem: Problem, x: Array) -> Array:
-    """Each switch's argument, in plain floating point. One may depend on the switches inside it."""
-    assert problem.structure.switches
-    u = np.zeros(len(problem.structure.switches.linear))
-    for _ in range(len(u)):
-        if np.array_equal(
-            u,
-            u := problem.structure.switches.constraints.values(np.append(x, u))[problem.constraints.size :],
-            equal_nan=True,
-        ):
-            break
-    return u
-
-
 def sides_at(problem: Problem, x: Array) -> tuple[Array, Mask, Array]:
     """Each switch's argument, whether that may be a breakpoint (which is then given instead), and its tolerance."""
     assert problem.structure.switches
-    box = joined([widened(x) + Ball(0.0, NEGLIGIBLE), Ball.of(_arguments(problem, x))])
+    box = joined([widened(x) + Ball(0.0, NEGLIGIBLE), Ball.of(problem.structure.switches.arguments(x))])
     u = problem.structure.switches.constraints.enclose(box).values[problem.constraints.size :]
     breakpoints = problem.structure.switches.nearest(u.mid)
     undecided = (u.rad > 0) & (u.low <= breakpoints) & (breakpoints <= u.high)
@@ -90,13 +76,12 @@ def adjoining(problem: Problem, x: Array) -> tuple[list[Array], Mask] | None:
 
 
 def check_pieces(point: Point, multipliers: Callable[[Form], Array]) -> Certificate:
-    """`multipliers` proposes y at this point for a piece. A rejection's `direction` holds the sides of one that
-    failed."""
-    problem = point.form.problem
+    """`multipliers` proposes y at this point for a piece."""
+    problem, switches = point.form.problem, point.form.problem.structure.switches
     x = point.z[: problem.n]
-    if not (point.feasible and problem.structure.switches and (pieces := adjoining(problem, x))):
+    if not (point.feasible and switches and (pieces := adjoining(problem, x))):
         return Certificate(Rejection.SWITCH)
-    value, strict, radius, checked = problem.value(x), True, np.zeros(len(point.z)), 0
+    value, strict, radius, attained = problem.value(x), True, np.zeros(len(point.z)), False
     for sides in pieces[0]:
         form = Form(piece(problem, sides, pieces[1]))
         there = Point(form, form.variables(x))
@@ -104,10 +89,10 @@ def check_pieces(point: Point, multipliers: Callable[[Form], Array]) -> Certific
             continue
         certificate = check(Point(form, there.z, multipliers(form))) if there.value.high >= value else None
         if not certificate or certificate.rejection or certificate.radius is None:
-            return Certificate(Rejection.SWITCH, direction=sides)
-        strict, radius, checked = strict and certificate.strict, np.maximum(radius, certificate.radius), checked + 1
-    # An interval across a jump says little, so the point's feasibility is judged in the very piece that it is in.
-    own = Form(piece(problem, _arguments(problem, x), np.zeros_like(pieces[1])))
-    if not (checked and Point(own, own.variables(x)).feasible):
-        return Certificate(Rejection.SWITCH)
+            return Certificate(Rejection.SWITCH, sides=sides)
+        strict, radius = strict and certificate.strict, np.maximum(radius, certificate.radius)
+        # A piece beside a jump lacks its border. So the value must be taken on the breakpoints themselves.
+        attained |= bool((sides == switches.nearest(sides))[pieces[1] & switches.jumps].all())
+    if not attained:
+        return Certificate(Rejection.NOT_ATTAINED)
     return Certificate(None, strict, "convexity" if problem.is_convex else None, radius)

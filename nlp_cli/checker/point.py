@@ -33,11 +33,15 @@ class Point:
         self.form, self.z, self.y = form, z, np.zeros(len(form.lower) - form.n) if y is None else y
         self.enclosed = Enclosed(form, widened(z))
         self.values = values = joined([Ball.of(z), self.enclosed.constraints])
+        if (switches := form.problem.structure.switches) and self.enclosed.switches and switches.jumps.any():
+            # An interval across a jump holds values that are never taken, so the point's own piece decides.
+            sides, m = Ball.of(switches.arguments(z[: form.problem.n])), form.problem.constraints.size
+            values[form.n : form.n + m] = switches.constraints.enclose(joined([self.enclosed.x, sides])).values[:m]
         # Complementarity: each multiplier must lie in [least, most], the subdifferential of w*dist(c, [lower, upper]).
         low, high, w = values.low, values.high, form.weights
-        self.least = np.where(low <= form.lower, -w, np.where(low > form.upper, w, 0.0))
-        self.most = np.where(high >= form.upper, w, np.where(high < form.lower, -w, 0.0))
-        self.violated = ~values.bounded | (self.least == np.inf) | (self.most == -np.inf)
+        self.least_multiplier = np.where(low <= form.lower, -w, np.where(low > form.upper, w, 0.0))
+        self.most_multiplier = np.where(high >= form.upper, w, np.where(high < form.lower, -w, 0.0))
+        self.violated = ~values.bounded | (self.least_multiplier == np.inf) | (self.most_multiplier == -np.inf)
         self.feasible = not self.violated.any()
         self._factors: dict[bytes, KKT] = {}
 
@@ -69,14 +73,18 @@ class Point:
     @cached_property
     def _pressed(self) -> Mask:
         n, slope = self.form.n, self.gradient.mid
-        down, up = self.least[:n] == -np.inf, self.most[:n] == np.inf
+        down, up = self.least_multiplier[:n] == -np.inf, self.most_multiplier[:n] == np.inf
         return (down & up) | (down & (slope == np.inf)) | (up & (slope == -np.inf))
 
     @cached_property
     def failed(self) -> Mask:
         """Stationarity in each variable, and then feasibility and complementarity for each c."""
         multipliers = joined([Ball(-self.gradient.mid, self.gradient_tolerance), Ball.of(self.y)])
-        passed = (multipliers.low <= self.most) & (multipliers.high >= self.least) & multipliers.bounded
+        passed = (
+            (multipliers.low <= self.most_multiplier)
+            & (multipliers.high >= self.least_multiplier)
+            & multipliers.bounded
+        )
         passed[: self.form.n] |= self._pressed
         passed[: self.form.n] |= self._gap_is_rounding(~passed[: self.form.n])
         return ~passed | self.violated
@@ -85,7 +93,7 @@ class Point:
         """Where the Lagrangian is affine in a variable, the most that it can gain is |derivative| * distance to the
         bound ahead. That duality gap may be as large as the rounding error of the objective."""
         form, n, gradient = self.form, self.form.n, self.gradient
-        # A derivative that depended on its own variable would be at least as wide as the box.
+        # One that is much narrower than the box hardly depends on its variable, and is taken as constant.
         affine = failed & (gradient.rad < TOLERANCE / 2 * np.abs(gradient.mid)) & (self.z != 0)
         if not affine.any():
             return affine
@@ -96,16 +104,18 @@ class Point:
     def multipliers(self) -> Array:
         """Of all conditions. A bound takes up what is left of the gradient, unless that may be 0."""
         gradient, n = self.gradient, self.form.n
-        held = (self.least < self.most)[:n] & ~(gradient.bounded & (np.abs(gradient.mid) <= self.gradient_tolerance))
+        held = (self.least_multiplier < self.most_multiplier)[:n] & ~(
+            gradient.bounded & (np.abs(gradient.mid) <= self.gradient_tolerance)
+        )
         return np.append(np.where(held, -gradient.mid, 0.0), self.y)
 
     @property
     def active(self) -> Mask:
-        return self.least < self.most
+        return self.least_multiplier < self.most_multiplier
 
     def strongly_active(self, change: Array | float = 0.0) -> Mask:
         """Strict complementarity, for multipliers that may be off by `change`."""
-        least, most, multipliers = self.least, self.most, self.multipliers
+        least, most, multipliers = self.least_multiplier, self.most_multiplier, self.multipliers
         above, below = (
             (least == -np.inf) | (multipliers - change > least),
             (most == np.inf) | (multipliers + change < most),

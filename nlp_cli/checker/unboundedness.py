@@ -17,8 +17,10 @@ from nlp_cli.core.matrices.triplets import Triplets
 
 SPAN = 1e24  # by how much the steps of a sequence must grow
 OVERFLOW = 1e250  # unless the objective falls so far first
-_UNDIMINISHED = 0.99  # a logarithm's falls are equal, but for rounding
+_UNDIMINISHED = 0.99  # of the fall before, while the points settle onto their path
+_EQUAL = 1 - 1e-7  # and at the end, where a logarithm's falls are equal but for rounding
 _LEAST_FALLS = 3
+_FURTHER = (1e75, 1e150, 1e305)  # distances at which the objective must not be seen to have turned
 
 
 def _times(matrix: Triplets, vector: Ball) -> Ball:
@@ -52,7 +54,10 @@ def falls_steadily(points: Sequence[Point]) -> bool:
 
 def _is_evidence(witness: Point, points: Sequence[Point]) -> bool:
     """Far out, constraints hold only to a relative precision. So a `witness` must show that they can hold at all."""
-    return len(points) > _LEAST_FALLS and falls_steadily(points) and is_feasible(witness)
+    if not (len(points) > _LEAST_FALLS and falls_steadily(points)):
+        return False
+    before, last = (a.value - b.value for a, b in pairwise(points[-3:]))
+    return last.high >= _EQUAL * before.low and is_feasible(witness)
 
 
 def by_sequence(witness: Point, points: Sequence[Point]) -> bool:
@@ -63,9 +68,12 @@ def by_sequence(witness: Point, points: Sequence[Point]) -> bool:
     blocked &= np.abs(rates.mid) > _UNDIMINISHED * np.abs(before.mid)  # one that is only approached is not in the way
     first, last = np.abs(points[1].z - points[0].z), np.abs(points[-1].z - points[-2].z)
     leaves = (last >= SPAN * first) & (last > 0) | (points[-1].value.mid < -OVERFLOW)
-    return (
-        leaves.any() and not (blocked & form.linear & (form.weights == np.inf)).any() and _is_evidence(witness, points)
-    )
+    if not leaves.any() or (blocked & form.linear & (form.weights == np.inf)).any():
+        return False
+    end, way = points[-1], (points[-1].z - points[-2].z) / last.max()
+    further = (Point(form, end.z + far * way) for far in _FURTHER if far > last.max() and form.exact)
+    turns = any(there.feasible and there.value.low > end.value.high for there in further)
+    return not turns and _is_evidence(witness, points)
 
 
 def by_pole(witness: Point, points: Sequence[Point], pole: Array) -> bool:

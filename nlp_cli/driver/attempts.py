@@ -141,17 +141,17 @@ class LocalRun:
         return new if not stands and new.rank(self.problem) < old.rank(self.problem) else old
 
     def _attempt(self, algorithm: str, start: Array, options: Options, brief: bool = False) -> Attempt:
-        problem, solver, seen = self.problem, choice.solver(algorithm), self.problem
+        problem, solver, visible = self.problem, choice.solver(algorithm), self.problem
         if options.gradient != "symbolic":
             from nlp_cli.solvers.differences import differenced
 
-            seen = differenced(problem, options.gradient, self.monitor, options.classic)
+            visible = differenced(problem, options.gradient, self.monitor, options.classic)
         self.tried.append(algorithm)
         self.monitor.emit(Started(algorithm))
         nudges = plateaus = 0
         for _ in range(_ESCAPES):
             try:
-                outcome = solver(seen if start is problem.start else seen.at(start), options, self.monitor)
+                outcome = solver(visible if start is problem.start else visible.at(start), options, self.monitor)
             except np.linalg.LinAlgError:  # LAPACK gives up on a matrix that has overflowed
                 outcome = Outcome(self.monitor.best.x if self.monitor.best else start, Status.STALLED)
             self.notes += outcome.notes

@@ -72,9 +72,9 @@ class Judge:
         else:
             verdict = verify(problem, outcome, not own_point, options.classic)
             if verdict.is_stationary_only or (verdict.unconfirmed and self.thorough):
-                from nlp_cli.driver.restarts import refuted
+                from nlp_cli.driver.restarts import after_restarts
 
-                verdict = refuted(problem, verdict, self.monitor)
+                verdict = after_restarts(problem, verdict, self.monitor)
         if (
             problem.structure.switches
             and verdict.defined

@@ -9,13 +9,13 @@ from __future__ import annotations
 import numpy as np
 
 from nlp_cli.checker.form import Form
-from nlp_cli.checker.optimality import check
+from nlp_cli.checker.optimality import Rejection, check
 from nlp_cli.checker.pieces import check_pieces, piece, sides_at
 from nlp_cli.checker.point import Point
 from nlp_cli.core.matrices.arrays import Array, finite
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.running.events import Monitor
-from nlp_cli.driver.restarts import refuted, solved_aside
+from nlp_cli.driver.restarts import after_restarts, solved_aside
 from nlp_cli.proposer.newton import point_of, polished
 from nlp_cli.proposer.verdict import Verdict, certified, duals, standing
 
@@ -50,10 +50,12 @@ def across_pieces(problem: Problem, verdict: Verdict, monitor: Monitor) -> Verdi
             if point.at_switch():  # the gradient there is that of no one piece
                 found.duals = duals(end, m)
                 found.value_resolution, found.margin = standing(end).value_resolution, standing(end).margin
-            return refuted(problem, found, monitor) if found.unconfirmed else found
+            return after_restarts(problem, found, monitor) if found.unconfirmed else found
         if not problem.violation(x) and (not verdict.feasible or problem.value(x) < verdict.value - verdict.margin):
             verdict.better = x
-        if certificate.direction is None or not point.at_switch():
+        if certificate.rejection is Rejection.NOT_ATTAINED and verdict.better is None:
+            verdict.reason = verdict.rejection = certificate.rejection
+        if certificate.sides is None or not point.at_switch():
             break
-        sides = certificate.direction
+        sides = certificate.sides
     return verdict

@@ -38,11 +38,11 @@ _VISIBLE = 1e-9  # of the objective: a fall that an uncorrected probe cannot owe
 def verified(problem: Problem, outcome: Outcome, monitor: Monitor) -> Verdict:
     """The checker's verdict, which for a weak optimum stands only if no lower point is found."""
     verdict = verify(problem, outcome, refine=True)
-    return refuted(problem, verdict, monitor) if verdict.is_stationary_only or verdict.unconfirmed else verdict
+    return after_restarts(problem, verdict, monitor) if verdict.is_stationary_only or verdict.unconfirmed else verdict
 
 
-def refuted(problem: Problem, verdict: Verdict, monitor: Monitor) -> Verdict:
-    """The verdict, with a `better` point if one is found."""
+def after_restarts(problem: Problem, verdict: Verdict, monitor: Monitor) -> Verdict:
+    """The same verdict, or one with a `better` point, or that of a strict minimum just beside the point."""
     point = verdict.point
     assert point
     x, here = point.z[: problem.n], standing(point)
@@ -60,6 +60,8 @@ def refuted(problem: Problem, verdict: Verdict, monitor: Monitor) -> Verdict:
         if not lower.value + lower.value_resolution < here.value - 2 * here.value_resolution:
             continue
         if verdict.optimal and largest((lower.x - x) / scales) < _SAME * min(_RADII):
+            if (other := verify(problem, outcome, refine=True)).optimal and not other.unconfirmed:
+                return other
             continue
         # A fall that is next to nothing, and leads further out, is that of a valley with no end.
         move, slight = lower.x - x, here.value - lower.value < _VISIBLE * abs(problem.value(start) - here.value)
@@ -126,7 +128,7 @@ def _least_curved(point: Point, kkt: KKT, scales: Array) -> Array:
 
     Copositivity is hard in general. But a variable on a bound is of no use unless its row of H has a negative entry."""
     n, hessian = len(scales), kkt.hessian
-    inward = (point.least[:n] < 0) * 1.0 - (point.most[:n] > 0)
+    inward = (point.least_multiplier[:n] < 0) * 1.0 - (point.most_multiplier[:n] > 0)
     hessian = hessian.where((hessian.rows < n) & (hessian.columns < n) & np.isfinite(hessian.values))._replace(
         shape=(n, n)
     )

@@ -14,6 +14,7 @@ from nlp_cli.driver.judging import Attempt
 
 _QUICK_DENSE = 400  # variables up to which a dense method is worth trying after the sparse one
 _DISTANCES = (0.01, 0.3, 1.0, 3.0, 10.0)  # in the variables' scales
+_GIVEN_START = 0.0
 _STARTS = 6
 _SMALL, _STARTS_IF_SMALL = 20, 20  # with few variables, a local conflict is worth more evidence
 
@@ -36,7 +37,7 @@ def retries(problem: Problem, options: Options, first: Attempt, thorough: bool) 
             yield Retry("highs")
         yield from (Retry(name) for name in reversed(others) if name != "interior")
         if thorough and "interior" in others:
-            yield Retry("interior", 0.0)
+            yield Retry("interior", _GIVEN_START)
     else:
         methods = [name for name in ("fsqp", "sqp") if name == first.algorithm and first.status is Status.INFEASIBLE]
     if thorough and first.algorithm != "lsq":  # which has searched by itself

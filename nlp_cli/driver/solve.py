@@ -40,7 +40,9 @@ def solve(
 
     `near` is a point close to the optimum, with multipliers, to go on from."""
     began = time.perf_counter()
-    problem = _with_infinite_bounds(problem, options.bigbnd or (1e10 if options.classic else INFINITE))
+    bigbnd, given = options.bigbnd or (1e10 if options.classic else INFINITE), problem
+    problem = _with_infinite_bounds(problem, bigbnd)
+    has_vast_bounds = problem is not given
     problem = replace(problem, discrete=None) if options.relax and problem.discrete else problem
     proving = proves(problem, options) and design is None
     searching = (design is not None or options.search is not None) and not proving
@@ -84,6 +86,8 @@ def solve(
     if result.success and not (result.proved_global or searching or proving) and problem.structure.formulas:
         first, second = (options.spelled("global", name) for name in ("prove", "multistart"))
         result.advice = f"A better optimum may exist: try {first} or {second}."
+    if result.status is Status.UNBOUNDED and has_vast_bounds:
+        result.notes.append(f"Bounds of {bigbnd:g} or more count as none; {options.spelled('bigbnd')} changes that.")
     if design:
         result.details["signal_set"] = {"outline": design.outline(), "signals": design.M, "coefficients": design.K}
     result.iterations, result.ncallf, result.ncallc = monitor.iterations, monitor.ncallf, monitor.ncallc

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlp_cli.checker.optimality import Rejection
 from nlp_cli.core.matrices.arrays import Array, largest
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
@@ -80,7 +81,8 @@ def unbounded(problem: Problem, heading: Array | None, variable: int, pole: floa
         return f"{_improves(problem)} without limit as {name} nears {pole:.9g}. Bound it away from there."
     leaving = _variables(problem, heading, "{} goes to {}inf")
     way = f" as {leaving}" * bool(leaving)
-    return f"{_improves(problem)} without limit{way}. A bound or a constraint is probably missing."
+    ground = "" if problem.is_quadratic else ", as far as feasible points were followed"
+    return f"{_improves(problem)} without limit{way}{ground}. A bound or a constraint is probably missing."
 
 
 def failure(problem: Problem, status: Status, outcome: Outcome, verdict: Verdict, history: History) -> str:
@@ -103,10 +105,12 @@ def failure(problem: Problem, status: Status, outcome: Outcome, verdict: Verdict
 
 def _cause(problem: Problem, outcome: Outcome, verdict: Verdict, history: History) -> str:
     options, x = history.options, verdict.x
-    if verdict.ray is not None:
-        heading = _variables(problem, verdict.ray, "{} goes to {}inf")
+    if verdict.rejection is Rejection.NOT_ATTAINED:
+        return "Make the case include its border, or add a bound just inside it."
+    if verdict.ray is not None and (heading := _variables(problem, verdict.ray, "{} goes to {}inf")):
         return (
-            f"{_improves(problem)} towards a limit that it never reaches as {heading}. Add a bound, or start elsewhere."
+            f"{_improves(problem)} further, perhaps towards a limit that it never reaches as {heading}. "
+            "Add a bound, or start elsewhere."
         )
     if verdict.idle is not None:
         names, verb = _variables(problem, verdict.idle), "has" if verdict.idle.sum() == 1 else "have"

@@ -24,7 +24,7 @@ def suggested(point: Point, stay: bool) -> Array:
     on_bound = np.where(point.z <= form.lower[:n], -1, point.z >= form.upper[:n])
     held = (np.abs(y) < form.weights[n:]) & ((y != 0) | (form.lower == form.upper)[n:])
     if stay:
-        return np.append(on_bound, (np.where(point.most > 0, 1, -1) * point.active)[n:])
+        return np.append(on_bound, (np.where(point.most_multiplier > 0, 1, -1) * point.active)[n:])
     return np.append(on_bound, np.where(y < 0, -1, 1) * held)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlp_cli.checker.degenerate import open_valley
 from nlp_cli.checker.form import Form
-from nlp_cli.checker.optimality import Certificate, Rejection, check, guarded
+from nlp_cli.checker.optimality import Certificate, Rejection, check, guard_objection
 from nlp_cli.checker.point import TOLERANCE, Point
 from nlp_cli.core.matrices.arrays import Array, Mask, finite, largest
 from nlp_cli.core.matrices.triplets import Triplets, summed
@@ -193,7 +193,7 @@ def _own(form: Form, outcome: Outcome, reason: str, exactly: bool = False) -> Ve
         )
     elif point.violated[:n].any():
         verdict.reason, verdict.feasible = "it lies outside the bounds", False
-    elif objection := guarded(point, np.arange(len(point.violated)) >= n):
+    elif objection := guard_objection(point, np.arange(len(point.violated)) >= n):
         verdict.reason, verdict.feasible = str(objection.rejection), False
     if outcome.multipliers:
         given = outcome.multipliers

@@ -150,3 +150,26 @@ def test_the_report_prints_what_was_computed():
     assert "Minimum: 1e-30" in nlp("solve", "problem.yaml").stdout
     write({"variables": {"x": 1}, "subject_to": ["x**2 - 2 == 0"]})
     assert f"{math.sqrt(2) ** 2 - 2:.0e}".lstrip("-") + " of exactly 0" in nlp("solve", "problem.yaml").stdout
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"variables": {"x": 0.3}, "subject_to": ["floor(x) == 0.5"]},
+        model({"x": {"start": 0.4, "lower": 0, "upper": 1.5}}, "floor(x) - x"),
+        model({"x": 3}, "(x - 1)**2 if x > 1 else 5"),
+    ],
+)
+def test_what_is_only_approached_at_a_jump_is_not_claimed(problem):
+    assert solve(problem, miter=100).status in ("stalled", "iteration_limit")
+
+
+def test_a_long_fall_that_ends_is_not_unbounded():
+    """The minimum is -250, at x = exp(500)."""
+    assert (
+        solve(model({"x": {"start": 2, "lower": 1}}, "log(x)**2/1000 - log(x)"), algorithm="fsqp").status == "stalled"
+    )
+
+
+def test_a_minimum_just_beside_an_inflection_is_found():
+    assert solve(model(["x"], "x**4 - x**3/10000")).x["x"] == pytest.approx(7.5e-5)

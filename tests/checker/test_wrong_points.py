@@ -13,7 +13,7 @@ from nlp_cli.checker.optimality import check
 from nlp_cli.core.matrices.arrays import dense
 from nlp_cli.core.results.result import Multipliers
 from nlp_cli.core.running.events import Monitor
-from nlp_cli.driver.restarts import refuted
+from nlp_cli.driver.restarts import after_restarts
 from nlp_cli.proposer.newton import point_of, polished
 from nlp_cli.proposer.verdict import certified
 
@@ -101,7 +101,7 @@ def verdicts(case, point, polish=False):
             given = polished(given).point if polish else given
             certificate = check(given)
             verdict = None if certificate.rejection else certified(given, certificate)
-            verdict = refuted(problem, verdict, Monitor()) if verdict and verdict.unconfirmed else verdict
+            verdict = after_restarts(problem, verdict, Monitor()) if verdict and verdict.unconfirmed else verdict
         yield verdict.second_order if verdict and verdict.optimal else None
 
 

@@ -31,6 +31,15 @@ class Switches(NamedTuple):
     complete: bool  # False if a maximum over a family is left, whose pieces are not listed
     tables: tuple[tuple[slice, Array], ...] = ()  # runs of u whose breakpoints are instead these knots
 
+    def arguments(self, x: Array) -> Array:
+        """u at x, in plain floating point. One may depend on the switches inside it."""
+        u, first = np.zeros(len(self.linear)), self.constraints.size - len(self.linear)
+        for _ in range(len(u)):
+            previous, u = u, self.constraints.values(np.append(x, u))[first:]
+            if np.array_equal(u, previous, equal_nan=True):
+                break
+        return u
+
     def around(self, u: Array) -> tuple[Array, Array]:
         """The breakpoints on the two sides of each u. Both are u itself if it is one."""
         below = np.where(self.periodic, np.floor(u), np.where(u < 0, -np.inf, 0.0))

@@ -176,7 +176,8 @@ class _Proof:
                 self._open()
             for _ in range(CHECKS * (ending == "infeasible" and not incumbent.lowest)):
                 self.search.step()
-            is_final = ending in ("", "refused", "unbounded") or (ending == "infeasible" and not incumbent.lowest)
+            is_final = ending in ("", "refused", "unbounded") or bool(report.reason and ending == "optimal")
+            is_final = is_final or (ending == "infeasible" and not incumbent.lowest)
             is_coarse = ending == "optimal" and (job.scale or 0) > _RESCALED * state.gap.scale(incumbent.value)
             if is_final or not self.link or (not is_coarse and (state.is_closed or tolerance == TIGHT)):
                 break

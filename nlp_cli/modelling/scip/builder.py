@@ -27,6 +27,7 @@ _MOST_CHOICES = 1000  # values of an integer variable, up to which a function of
 _MOST_OPERATIONS = 200  # in a nonlinear argument; a larger one gets a variable, since SCIP takes trees and not graphs
 _TINY = 1e-5  # a coefficient; SCIP's tolerance on reduced costs is 1e-7, and 1e-9 is 0
 _SOUND = 0.1  # what it is raised to
+_BESIDE_POLE = 1e-9  # how far SCIP keeps an argument from one
 _BIG_M = 1e4  # times the size of an inequality's terms; beyond it, the integrality tolerance would loosen it too much
 
 
@@ -35,9 +36,12 @@ class Impassable(Exception):
 
 
 class Builder:
-    """`cases` has the tests under which the expression that is being built is used, from the outermost inwards."""
+    """`cases` has the tests under which the expression that is being built is used, from the outermost inwards.
 
-    def __init__(self, model: Any, job: Job) -> None:
+    With `clears_poles`, ranges leave out what lies beside a pole, as SCIP does."""
+
+    def __init__(self, model: Any, job: Job, clears_poles: bool = False) -> None:
+        self.clears_poles, self.has_pole = clears_poles, False
         self.model, self.job = model, job
         self.cases: tuple[Sum, ...] = ()
         self.guarded = 0  # how often the cases have mattered
@@ -293,6 +297,13 @@ class Builder:
         self._atoms.append(Atom(expression, scale, size, low, high, compute, count, operands=operands))
         return Sum({self._atoms[-1]: 1.0})
 
+    def _at_pole(self, image: Interval, low: float, high: float, harmless: bool) -> Interval:
+        """`low` and `high` are the values that SCIP lets a function reach."""
+        if harmless or not (image.low < low or image.high > high):
+            return image
+        self.has_pole = True
+        return Interval(*np.clip([image.low, image.high], low, high)) if self.clears_poles else image
+
     def product(self, a: Sum, b: Sum) -> Sum:
         def make() -> Sum:
             (p, s), (q, t) = self._operand(a), self._operand(b)
@@ -307,7 +318,8 @@ class Builder:
             base, scale = self._operand(u)
             ends = Interval(*np.maximum([u.range.low, u.range.high], 0.0 if p % 1 else -np.inf))
             image = intervals.power(ends, Interval.of(p))
-            scale, size = np.power([scale, u.size], p).tolist()
+            scale, size, most = np.power([scale, u.size, _BESIDE_POLE * scale], p).tolist()
+            image = self._at_pole(image, -most, most, bool(u.step)) if p < 0 else image
             return self._operation(base**p, scale, size, image, lambda: u.value**p, u)
 
         if p in (0, 1):
@@ -317,17 +329,21 @@ class Builder:
             self.forbid(1 - self.positive(u) - self.positive(-u))
         return self.once(("power", u.key, p), make) if u.terms else Sum.of(u.value**p)
 
-    def native(self, name: str, u: Sum) -> Sum:
-        """exp, log, sin or cos. A scale is taken out of the first two: log(s*v) = log(s) + log(v)."""
+    def native(self, name: str, u: Sum, tame: bool = False) -> Sum:
+        """exp, log, sin or cos. A scale is taken out of the first two: log(s*v) = log(s) + log(v).
+
+        A `tame` logarithm is multiplied by its argument, so its pole does not matter."""
         entry = OPERATORS[name]
 
         def make() -> Sum:
             argument, scale = self._operand(u, scaled=name == "log")
             image = entry.image(Interval(*np.clip([u.range.low, u.range.high], *entry.domain))) - math.log(scale)
+            if name == "log":
+                image = self._at_pole(image, math.log(_BESIDE_POLE), math.inf, tame or bool(u.step))
             factor = scale_for(float(np.clip(1.0, image.low, image.high))) if name == "exp" else 1.0
             function = getattr(scip, name)(argument - math.log(factor) if factor != 1 else argument)
             atom = self._operation(function, factor, 1.0, image, lambda: entry.on_arrays(u.value / scale), u)
             return atom + math.log(scale)
 
         u = self.within(u, entry.domain, pole=name == "log")
-        return self.once((name, u.key), make) if u.terms else Sum.of(entry.on_arrays(u.value))
+        return self.once((name, u.key, tame), make) if u.terms else Sum.of(entry.on_arrays(u.value))

@@ -110,7 +110,7 @@ def _xlogy(b: Builder, a: Sum, u: Sum) -> Sum:
     if not a.terms:
         return a.constant * _log(b, u) if a.constant else a
     if a.key == u.key and not a.step:
-        logarithm = _log(b, u)
+        logarithm = b.native("log", u, tame=True)
         return b.product(a, Sum(logarithm.terms)) + logarithm.constant * a
     if u.range.low > 0:
         return b.product(a, _log(b, u))

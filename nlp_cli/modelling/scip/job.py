@@ -41,4 +41,4 @@ class Report(NamedTuple):
     nodes: int = 0
     x: Array | None = None  # a new best point
     ending: str = ""
-    reason: str = ""  # why it was refused, or failed
+    reason: str = ""  # why it was refused or failed, or why its bound is not given

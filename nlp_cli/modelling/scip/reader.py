@@ -21,11 +21,11 @@ from nlp_cli.modelling.scip.sums import Sum, combined, common_choice
 _SPREAD = 1e4  # between a table's entries; beyond it, the integrality tolerance would swamp the least
 
 
-def read(model: Any, job: Job) -> tuple[Builder, float]:
+def read(model: Any, job: Job, clears_poles: bool = False) -> tuple[Builder, float]:
     """With a lower bound on the objective by intervals, which is known before SCIP has any."""
     if (expressions := job.formulas()) is None:
         raise Impassable(f"SCIP is given no problem of more than {MOST_OPERATIONS:,} operations")
-    builder = Builder(model, job)
+    builder = Builder(model, job, clears_poles)
     reader = _Reader(builder)
     limits = zip(job.constraint_lower.tolist(), job.constraint_upper.tolist(), strict=True)
     for member, span in zip(_members(expressions.constraints), limits, strict=True):

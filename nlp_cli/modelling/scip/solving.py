@@ -19,6 +19,7 @@ _PERIOD = 0.05  # seconds between reports of the bound
 _ENDINGS = dict.fromkeys(("optimal", "gaplimit", "primallimit"), "optimal") | {"infeasible": "infeasible"}
 _ENDINGS |= {"unbounded": "unbounded", "inforunbd": "unbounded"}
 _SMALL = 1 / 32  # a scaled bound below which the absolute tolerances matter, so that it is lowered by them
+_POLE = "the objective may fall towards a pole, where SCIP cannot see; bound the variables away from it"
 _RESCALINGS = 3
 _SEEDS = 2**31
 
@@ -30,6 +31,7 @@ def solve(job: Job, offers: deque[Array], tell: Callable[[Report], None]) -> Rep
             if (sizes := builder.larger_sizes()) is None:
                 break
             builder, least = read(scip.Model(), job._replace(sizes=sizes))
+        misses_a_pole = builder.has_pole and least < read(scip.Model(), builder.job, clears_poles=True)[1]
     except Impassable as obstacle:
         return Report(ending="refused", reason=str(obstacle))
     model = builder.model
@@ -49,24 +51,30 @@ def solve(job: Job, offers: deque[Array], tell: Callable[[Report], None]) -> Rep
         model.setParam("limits/primal", (least + job.absolute_gap) / job.scale)
     if job.start is not None and (solution := builder.solution(job.start)):
         model.addSol(solution)
-    exchange = _Exchange(builder, job.scale or 1.0, least, offers, tell)
+    exchange = _Exchange(builder, job.scale or 1.0, least, not misses_a_pole, offers, tell)
     timing = scip.SCIP_HEURTIMING.BEFORENODE | scip.SCIP_HEURTIMING.DURINGLPLOOP
     model.includeHeur(exchange, "nlp", "points from outside", "Y", timingmask=timing)
     model.attachEventHandlerCallback(exchange.on_point, [scip.SCIP_EVENTTYPE.BESTSOLFOUND])
     model.optimizeNogil()
     last = exchange.report(model.getNSols() > 0)._replace(ending=_ENDINGS.get(model.getStatus(), "limit"))
     model.free()
-    return last
+    return last._replace(reason=_POLE) if misses_a_pole else last
 
 
 class _Exchange(scip.Heur):  # type: ignore[misc]
     """To SCIP, our search is one of its heuristics."""
 
     def __init__(
-        self, builder: Builder, scale: float, least: float, offers: deque[Array], tell: Callable[[Report], None]
+        self,
+        builder: Builder,
+        scale: float,
+        least: float,
+        trusted: bool,
+        offers: deque[Array],
+        tell: Callable[[Report], None],
     ) -> None:
         self.builder, self.scale, self.least, self.offers, self.tell = builder, scale, least, offers, tell
-        self.due, self.offering = 0.0, False
+        self.due, self.offering, self.trusted = 0.0, False, trusted
 
     def report(self, with_point: bool) -> Report:
         model = self.builder.model
@@ -74,7 +82,7 @@ class _Exchange(scip.Heur):  # type: ignore[misc]
         bound -= self.builder.job.tolerance * (abs(bound) < _SMALL)
         bound = math.copysign(math.inf, bound) if model.isInfinity(abs(bound)) else bound * self.scale
         x = self.builder.point(model.getBestSol()) if with_point else None
-        return Report(max(bound, self.least), model.getNTotalNodes(), x)
+        return Report(max(bound, self.least) if self.trusted else self.least, model.getNTotalNodes(), x)
 
     def on_point(self, model: Any, event: Any) -> None:
         if not self.offering:

@@ -15,7 +15,7 @@ def feasible_direction(trials: Trials, model: Subproblem, d0: Step, decrease: fl
     """Step 1 ii: d1, which enters the feasible set. With no nonlinear inequality, d0 does so itself."""
     if not trials.any_kept:
         return d0.d
-    return model.first_order(d0, trials.kept, trials.merit.penalised, decrease + model.linear_change(d0.d))
+    return model.feasible_direction(d0, trials.kept, trials.merit.penalised, decrease + model.linear_change(d0.d))
 
 
 def tilted(trials: Trials, model: Subproblem, d0: Array, d1: Array) -> Array:

@@ -139,7 +139,7 @@ class Subproblem:
         found = qp.solve(H, np.zeros(len(H)), A, lower, upper, True)
         return found.d[:n] if found else np.zeros(n)
 
-    def first_order(self, step: Step, kept: Mask, penalised: Mask, credit: float) -> Array | None:
+    def feasible_direction(self, step: Step, kept: Mask, penalised: Mask, credit: float) -> Array | None:
         """d1: minimise eta/2 |d0 - d1|^2 + gamma, where gamma bounds the linearised objective and `kept` constraints.
 
         The `penalised` constraints move as they do along d0, and `credit` is the decrease in penalty that this earns.

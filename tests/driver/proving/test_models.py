@@ -236,3 +236,11 @@ def test_pyomo_agrees_with_yaml():
     ours = nlp_cli.solve(EXAMPLES["boilers"])
     assert {b: m.lit[b].value for b in names} == ours.x["lit"] == {"old": 1, "main": 1, "spare": 0, "peak": 0}
     assert pyo.value(m.cost) == pytest.approx(ours.objective) == pytest.approx(480.25)
+
+
+@pytest.mark.parametrize(
+    ("term", "proved"), [("0.01*log(x)", False), ("1e-9/(x - 0.7)", False), ("1/x + x*log(x)", True)]
+)
+def test_no_bound_is_claimed_where_the_objective_falls_towards_a_pole(term, proved):
+    variables = "variables: {x: {lower: 1e-300, upper: 3, start: 2}}"
+    assert solve(f"{variables}\nminimize: (x - 2)**2 + {term}", **{"global": "prove"}).proved_global == proved
