@@ -131,7 +131,8 @@ def _least(problem: Problem, constraints: Mask, x: Array, monitor: Monitor) -> _
     working = constraints.copy() if constraints.sum() <= batch else np.zeros_like(constraints)
     methods = ["fsqp", "sqp", "interior"] if problem.n + min(constraints.sum(), batch) <= _SMALL else ["interior"]
     if problem.linear[constraints].all():
-        methods.insert(len(methods) > 1, "highs")
+        # A vertex is a poor start for a nonlinear objective, should the constraints turn out to hold.
+        methods.insert(len(methods) > 1 or not problem.objective.affine, "highs")
     x = first = np.clip(x, problem.lower, problem.upper)
     floors = None
     for _ in range(_ROUNDS):

@@ -18,6 +18,7 @@ from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver import wording
 from nlp_cli.proposer.verdict import Verdict, appraise, verify
 
+_UNFINISHED = (Rejection.INFEASIBLE, Rejection.NOT_STATIONARY)
 _ALIKE = 100  # margins, within which two runs that stalled have ended at one point
 
 
@@ -71,6 +72,8 @@ class Judge:
             verdict = appraise(problem, outcome)
         else:
             verdict = verify(problem, outcome, not own_point, options.classic)
+            if algorithm == "interior" and verdict.rejection in _UNFINISHED and outcome.multipliers and not own_point:
+                verdict = self._at_vertex(outcome) or verdict
             if verdict.is_stationary_only or (verdict.unconfirmed and self.thorough):
                 from nlp_cli.driver.restarts import after_restarts
 
@@ -104,6 +107,16 @@ class Judge:
             violated = verdict.defined and not verdict.feasible and (stop or not own_point)
             stop = Status.INFEASIBLE if violated else Status.STALLED
         return Attempt(algorithm, outcome, verdict, stop)
+
+    def _at_vertex(self, outcome: Outcome) -> Verdict | None:
+        """An optimum beside a point that the interior method has converged to, where the active set is degenerate."""
+        from nlp_cli.proposer.vertex import by_linear_steps
+
+        if outcome.stop not in (None, Status.STALLED):
+            return None
+        near = by_linear_steps(self.problem, outcome.x, np.ones(self.problem.n), self.monitor)
+        verdict = near and verify(self.problem, near, refine=True)
+        return verdict if verdict and verdict.optimal else None
 
     def unbounded_from(self, algorithm: str, x: Array) -> Attempt | None:
         """For a linear or quadratic programme, one feasible point is enough to settle that."""

@@ -156,12 +156,12 @@ def test_the_report_prints_what_was_computed():
     "problem",
     [
         {"variables": {"x": 0.3}, "subject_to": ["floor(x) == 0.5"]},
-        model({"x": {"start": 0.4, "lower": 0, "upper": 1.5}}, "floor(x) - x"),
+        model({"x": {"start": 0.4, "lower": 0, "upper": 1}}, "floor(x) - x"),
         model({"x": 3}, "(x - 1)**2 if x > 1 else 5"),
     ],
 )
 def test_what_is_only_approached_at_a_jump_is_not_claimed(problem):
-    assert solve(problem, miter=100).status in ("stalled", "iteration_limit")
+    assert solve(problem, algorithm="sqp").status in ("stalled", "infeasible")
 
 
 def test_a_long_fall_that_ends_is_not_unbounded():

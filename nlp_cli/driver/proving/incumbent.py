@@ -20,9 +20,9 @@ from nlp_cli.driver import choice
 from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.driver.judging import Attempt
 from nlp_cli.driver.proving.region import tightened
-from nlp_cli.driver.proving.vertex import by_linear_steps
 from nlp_cli.driver.restarts import solved_aside
 from nlp_cli.proposer.verdict import Verdict, appraise, verify
+from nlp_cli.proposer.vertex import by_linear_steps
 from nlp_cli.solvers.reformulations.auxiliary import scalarised
 
 T = TypeVar("T")

@@ -48,16 +48,25 @@ def _typical(values: Array) -> float:
 
 
 def solve(
-    c: Array, A: Triplets, lower: Array, upper: Array, seconds: float = math.inf, cone: bool = False
+    c: Array,
+    A: Triplets,
+    lower: Array,
+    upper: Array,
+    seconds: float = math.inf,
+    cone: bool = False,
+    scaled: bool = False,
 ) -> Vertex | str:
-    """An optimal vertex; or else "infeasible", "unbounded" or "failed". In a `cone`, each scaled |x| is at most 1."""
+    """An optimal vertex; or else "infeasible", "unbounded" or "failed". In a `cone`, each scaled |x| is at most 1.
+
+    A problem that is `scaled` already is passed as it is."""
     import highspy
 
     A = A.where(A.values != 0)
-    (m, n), (columns, rows), order = A.shape, _scales(A), np.argsort(A.rows, kind="stable")
+    (m, n), order = A.shape, np.argsort(A.rows, kind="stable")
+    columns, rows = (np.ones(n), np.ones(m)) if scaled else _scales(A)
     scales = np.append(columns, 1 / rows)
-    scales *= _typical(np.append(lower / scales, upper / scales))
-    lower, upper, objective = lower / scales, upper / scales, _typical(c * scales[:n])
+    scales *= 1.0 if scaled else _typical(np.append(lower / scales, upper / scales))
+    lower, upper, objective = lower / scales, upper / scales, 1.0 if scaled else _typical(c * scales[:n])
     box = np.clip([lower[:n], upper[:n]], *(-1.0, 1.0) if cone else (-np.inf, np.inf))
     entries = (A.values * rows[A.rows] * columns[A.columns])[order]
     starts = np.searchsorted(A.rows[order], np.arange(m))

@@ -29,7 +29,7 @@ def with_constraints(problem: Problem, kept: Mask) -> Problem:
         constraint_upper=problem.constraint_upper[kept],
         linear=problem.linear[kept],
         rewriting=None,
-    )
+    ).knowing(switches=None)
 
 
 def with_objective(problem: Problem, objective: Function) -> Problem:

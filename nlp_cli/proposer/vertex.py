@@ -1,9 +1,10 @@
-"""The active set and multipliers near one of SCIP's points, by linear programmes (Oberlin and Wright, 2006).
+"""The active set and multipliers near a degenerate point, by linear programmes (Oberlin and Wright, 2006).
 
     minimise g'd  subject to  lower <= c + J d <= upper,  the bounds,  and |d| <= radius * scale
 
-Fixing binary variables leaves far more active constraints than variables, with dependent gradients. Newton-like methods
-stumble on that. The simplex method does not, and its multipliers rest on independent gradients.
+There may be far more active constraints than variables, with dependent gradients, as when binary variables have been
+fixed. Newton-like methods stumble on that. The simplex method does not, and its multipliers rest on independent
+gradients.
 """
 
 from __future__ import annotations
@@ -11,9 +12,11 @@ from __future__ import annotations
 import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array, finite
+from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers, Outcome
 from nlp_cli.core.running.events import Monitor
+from nlp_cli.solvers.linalg import lp
 
 _RADII = (
     1e-3,
@@ -26,7 +29,9 @@ _PENALTY = 1e6  # on a violation, where every gradient has been scaled to 1; the
 
 
 def by_linear_steps(problem: Problem, x: Array, scales: Array, monitor: Monitor) -> Outcome | None:
-    """None if no step could be taken. The objective must be one smooth function."""
+    """None if no step could be taken, or unless there are constraints and one smooth objective."""
+    if problem.objective.size > 1 or problem.residuals or not problem.constraints.size:
+        return None
     outcome = None
     for radius in _RADII:
         monitor.check_time()
@@ -38,9 +43,6 @@ def by_linear_steps(problem: Problem, x: Array, scales: Array, monitor: Monitor)
 
 
 def _step(problem: Problem, x: Array, radii: Array, seconds: float) -> Outcome | None:
-    from scipy.optimize import linprog
-    from scipy.sparse import csr_array, eye_array, hstack, vstack
-
     values, entries = problem.constraints.values(x), problem.constraints.jacobian_triplets(x)
     gradient = problem.objective.gradient(x, np.ones(1))
     free = (problem.lower < problem.upper) & np.isfinite(gradient)
@@ -51,25 +53,27 @@ def _step(problem: Problem, x: Array, radii: Array, seconds: float) -> Outcome |
         return None
     norms, size = entries.row_maxima(), np.abs(cost).max() or 1.0
     reach = entries.holding(np.abs(entries.values)).times(np.ones(problem.n))
-    matrix = csr_array((entries.values / norms[entries.rows], (entries.rows, entries.columns)), entries.shape)
-    room = problem.constraint_upper - values, values - problem.constraint_lower
-    above, below = (np.flatnonzero((side <= reach) & (norms > 0)) for side in room)
-    count, (low, high) = len(above) + len(below), ((end - x) / radii for end in (problem.lower, problem.upper))
-    sides, reaches = vstack([matrix[above], -matrix[below]]), np.minimum([high, -low], 1) * free
-    found = linprog(  # in the rise and the fall of each variable, so that one with no reason to move stays
-        np.concatenate((cost / size, -cost / size, np.full(count, _PENALTY))),
-        hstack([sides, -sides, -eye_array(count)]) if count else None,
-        np.append((room[0] / norms)[above], (room[1] / norms)[below]) if count else None,
-        bounds=[(0, most) for most in np.append(reaches, np.full(count, np.inf)).tolist()],
-        method="highs-ds",
-        options={"time_limit": seconds},
+    low, high = ((end - x) / radii for end in (problem.lower, problem.upper))
+    room = np.array([problem.constraint_lower - values, problem.constraint_upper - values])
+    near = np.flatnonzero(((room[0] >= -reach) | (room[1] <= reach)) & (norms > 0))
+    entries, n, count = entries.where(np.isin(entries.rows, near)), problem.n, len(near)
+    rows, scaled, each = np.searchsorted(near, entries.rows), entries.values / norms[entries.rows], np.arange(count)
+    # In the rise and the fall of each variable, so that one with no reason to move stays; and of each constraint.
+    parts = [(rows, entries.columns, scaled), (rows, n + entries.columns, -scaled)]
+    parts += [(each, 2 * n + k * count + each, np.full(count, sign)) for k, sign in enumerate((1.0, -1.0))]
+    most = np.append(np.minimum([high, -low], 1) * free, np.full(2 * count, np.inf))
+    found = lp.solve(
+        np.concatenate((cost / size, -cost / size, np.full(2 * count, _PENALTY))),
+        Triplets.joined(parts, (count, len(most))),
+        np.append(np.zeros(len(most)), (room[0] / norms)[near]),
+        np.append(most, (room[1] / norms)[near]),
+        seconds,
+        scaled=True,
     )
-    if not found.success:
+    if isinstance(found, str):
         return None
-    d = found.x[: problem.n] - found.x[problem.n : 2 * problem.n]
-    multipliers, duals = np.zeros(len(values)), -size * found.ineqlin.marginals
-    multipliers[above] += duals[: len(above)] / norms[above]
-    multipliers[below] -= duals[len(above) :] / norms[below]
+    d, multipliers = found.x[:n] - found.x[n : 2 * n], np.zeros(len(values))
+    multipliers[near] = size * found.multipliers[len(most) :] / norms[near]
     reduced = (cost + entries.transposed_times(multipliers)) / radii
     reduced *= ((d <= low) & (reduced > 0)) | ((d >= high) & (reduced < 0))
     x = np.where(d <= low, problem.lower, np.where(d >= high, problem.upper, x + radii * d))
