@@ -80,10 +80,11 @@ class LocalRun:
         """The interior method is slow to give up on an unbounded programme, which one LP can show. So it is paused."""
         options = self.options
         if algorithm == "interior" and options.miter is None and self.problem.is_quadratic:
-            brief = self._attempt(
-                algorithm, start, options._replace(miter=self.monitor.iterations + _RESTART_ITERATIONS)
-            )
-            if brief.status is not Status.ITERATION_LIMIT:
+            from nlp_cli.proposer.unbounded import has_floor
+
+            limit = None if has_floor(self.problem) else self.monitor.iterations + _RESTART_ITERATIONS
+            brief = self._attempt(algorithm, start, options._replace(miter=limit))
+            if brief.status is not Status.ITERATION_LIMIT or limit is None:
                 return brief
         return self._attempt(algorithm, start, options)
 
