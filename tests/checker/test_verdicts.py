@@ -163,7 +163,8 @@ def test_undefined_names_the_part_its_row_and_the_values():
     result = solve(text({"p[1..3]": [3, 1, 5]}, "sum(p)", {"gain": "1 + log(p[i] - 2) >= 0 for i in 1..3"}))
     assert result.status == "evaluation_error"
     assert (
-        "In row gain (line 1), log(p[i] - 2) is undefined at p[i] = 1 for i = 2: its argument is -1." in result.message
+        "In constraint gain (line 1), log(p[i] - 2) is undefined at p[i] = 1 for i = 2: its argument is -1."
+        in result.message
     )
 
 

@@ -102,7 +102,7 @@ ALIASES = "a0: &a0 [1, 1]\n" + "".join(f"a{k}: &a{k} [*a{k - 1}, *a{k - 1}, *a{k
         ("variables:\n  x: [0, 5]", 2, "{lower: 0, upper: 5}"),
         ("variables: [x]\nsubject_to:\n  - x + 1", 3, "needs one comparison"),
         ("variables: [x]\nsubject_to:\n  - 2 <= x <= 1", 3, "cross"),
-        ("variables: [x]\nsubject_to:\n  - c2: x <= 1\n  - x >= 0", 4, "two rows are named"),
+        ("variables: [x]\nsubject_to:\n  - c2: x <= 1\n  - x >= 0", 4, "two constraints are named"),
         ("variables: [x]\noptions: {mdoe: 1}", 2, "Did you mean 'mode'?"),
         ("variables: [x]\noptions: {mode: 2}", 2, "between 0 and 1"),
         ("variables: [x]\noptions: {trace: ../notes.jsonl}", 2, "under the current folder"),

@@ -251,4 +251,4 @@ def test_an_undefined_value_is_explained_by_its_row(count, expression, words):
     write("".join(f"flow[{count - i}]\n" for i in range(count)), "model.row")
     rows = [(expression.format(i) if i == 1 else f"o43 v{i}", {}, 0, 0) for i in range(count)]
     problem = nl_problem(nl_text([1] * count, "v0", rows))
-    assert problem.statement.explain(problem.start) == f"In row flow[{count - 1}], {words}."
+    assert problem.statement.explain(problem.start) == f"In constraint flow[{count - 1}], {words}."

@@ -47,7 +47,7 @@ def test_every_form_of_a_file_reads_alike(content):
 @pytest.mark.parametrize(
     ("old", "new", "named"),
     [
-        ("r\n1 1\n", "r\n5 1 2\n", "complementarity is not supported; the row disc"),
+        ("r\n1 1\n", "r\n5 1 2\n", "complementarity is not supported; the constraint disc"),
         ("x2\n", "L0\no24\nv0\nv1\nx2\n", "logical constraints"),
         ("V2", "F0 0 1 gsl_sf_gamma\nV2", "imported function 'gsl_sf_gamma'"),
         ("x2\n", "S4 1 sosno\n0 1\nx2\n", "special ordered sets"),
@@ -57,7 +57,7 @@ def test_every_form_of_a_file_reads_alike(content):
         ("n-2\n", "v2\n", "used before it is defined"),
         ("l1\n", "", "not complete"),
         ("l1\n", "l1\nn4\n", "more than one expression"),
-        ("C1\n", "C0\n", "this row is given twice"),
+        ("C1\n", "C0\n", "this constraint is given twice"),
         (" 2 2 1 0 0", " 2 900000000000 1 0 0", "promises more"),
         (" 2 2 1 0 0", " 90000000 2 1 0 0", "the limit is 10,000,000"),
         ("0 0 10.5", "0 11 10.5", "the limits of x cross: 11 and 10.5"),
