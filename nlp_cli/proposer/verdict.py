@@ -128,11 +128,17 @@ def _runaway(point: Point) -> Array | None:
     entries = form.jacobian(start, nonlinear)
     gradient = np.full(form.n, len(nonlinear)), np.arange(form.n), first.gradient.mid
     rows, columns, values, shape = Triplets.joined([entries, gradient], (len(nonlinear) + 1, form.n))
-    on_the_way = first, Point(form, start + travel / 2), point
-    sizes = sum(np.nan_to_num(np.abs(np.append(p.values.mid[form.n :], p.value.mid))) for p in on_the_way)
+    before, after = (np.append(p.values.mid[form.n :], p.value.mid) for p in (first, point))
     effects = np.nan_to_num(np.abs(values * travel[columns]), posinf=0.0)
-    others = (sizes + summed(rows, effects, shape[0]))[rows] - effects
-    leaving = travel * np.isin(np.arange(form.n), columns[effects > _ASTRAY * others])
+    others = (np.abs(before) + np.abs(after) + summed(rows, effects, len(before)))[rows] - effects
+    rounding = np.append(first.values.rad[form.n :], first.value.rad)[rows]
+    astray = (effects > _ASTRAY * others) & (
+        others > _ASTRAY * rounding
+    )  # a function that is 0 at both ends has no size
+    now = Triplets.joined([form.jacobian(point.z, nonlinear), (*gradient[:2], point.gradient.mid)], shape)
+    for k in np.flatnonzero(astray):  # a variable whose derivative has lasted is making up for a nonlinear term
+        astray[k] = abs(now.values[(now.rows == rows[k]) & (now.columns == columns[k])].sum()) < abs(values[k]) / 2
+    leaving = travel * np.isin(np.arange(form.n), columns[astray])
     leaving *= np.isinf(np.where(travel > 0, form.upper[: form.n], form.lower[: form.n]))
     return leaving if leaving.any() else None
 
