@@ -27,7 +27,9 @@ from nlp_cli.solvers.reformulations import auxiliary
 
 BEATEN = "it is stationary, but there are better points beside it"
 _RADII = (0.1, 0.01, 0.5)  # in the variables' scales; each perturbation is also tried reversed
-_ITERATIONS = 60  # for each solve
+_ITERATIONS = 60  # for a solve on the side
+_RESTART_ITERATIONS = 20  # at a quartic minimum, these undo all but 1/3000 of a perturbation
+_FEW = 20  # variables; with more, the active set alone may take that long to settle
 _SMALL, _SPARSE = 120, 5_000  # variables, or else entries of the KKT matrix, up to which it is solved again every time
 _SAME = 0.01  # of the least radius: a lower point so near is the same minimum, found more accurately
 _STRETCH, _SHRINKS = 10.0, 30
@@ -47,10 +49,13 @@ def after_restarts(problem: Problem, verdict: Verdict, monitor: Monitor) -> Verd
     assert point
     x, here = point.z[: problem.n], standing(point)
     here.value = min(here.value, verdict.value)  # across a kink, Newton's method may have led uphill
+    ends = problem.objective.value_range(problem.lower, problem.upper) if verdict.optimal else None
+    if ends and ends[0].max() >= here.value - 2 * here.value_resolution and not problem.vector:
+        return verdict  # by interval arithmetic, no point is lower
     travel = x - problem.start
     scales = _scales(point, travel)
     for start in _starts(problem, point, scales, verdict.optimal):
-        outcome = solved_aside(problem, start, monitor)
+        outcome = solved_aside(problem, start, monitor, _RESTART_ITERATIONS if problem.n <= _FEW else _ITERATIONS)
         if not (finite(outcome.x) and point.form.may_evaluate(outcome.x) and problem.value(outcome.x) < here.value):
             continue
         found = projected(point.form, z := point.form.variables(outcome.x), np.abs(z))
@@ -169,10 +174,10 @@ def _probes(point: Point, scales: Array) -> Iterator[Array]:
             return
 
 
-def solved_aside(problem: Problem, start: Array, monitor: Monitor) -> Outcome:
+def solved_aside(problem: Problem, start: Array, monitor: Monitor, iterations: int = _ITERATIONS) -> Outcome:
     """By a general method, and with no search for other starts."""
     posed = replace(auxiliary.scalarised(problem), start=start).knowing(formula=None)
-    options = Options(miter=_ITERATIONS)
+    options = Options(miter=iterations)
     try:
         return choice.solver(choice.local_method(posed))(posed, options, monitor.quiet())
     except np.linalg.LinAlgError:
