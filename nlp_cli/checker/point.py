@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from nlp_cli.checker.form import Enclosed, Form
-from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, Matrix, dense
 from nlp_cli.core.matrices.balls import Ball, joined
 from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.solvers.linalg.kkt import KKT
@@ -140,7 +140,7 @@ class Point:
         if key not in self._factors:
             jacobian, last, root = form.jacobian(self.z, active[form.n :]), form.last_factored, None
             if form.fit and not active[form.n :].any():
-                root = form.fit.jacobian(self.z), form.fit.hessian(self.z, form.fit.values(self.z))
+                root = self._root
             if not (last and np.array_equal(last.active, active) and last.equals(self.hessian, jacobian)):
                 last = form.last_factored = KKT(self.hessian, jacobian, active, form.exact, form.problem.facts, root)
             self._factors[key] = last
@@ -148,4 +148,14 @@ class Point:
 
     @cached_property
     def hessian(self) -> Triplets:
+        if self.form.fit and not self.y.any():
+            jacobian, second = map(dense, self._root)
+            return Triplets.of(2 * (jacobian.T @ jacobian + second))
         return self.form.hessian(self.z, self.y)
+
+    @cached_property
+    def _root(self) -> tuple[Matrix, Matrix]:
+        """J and S of a fit, whose Hessian is 2(J'J + S)."""
+        fit = self.form.fit
+        assert fit
+        return fit.jacobian(self.z), fit.hessian(self.z, fit.values(self.z))

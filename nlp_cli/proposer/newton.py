@@ -25,6 +25,7 @@ from nlp_cli.solvers.linalg.kkt import KKT
 
 _STEPS = 40
 _PATIENCE, _CHEAP = 10, 3000  # steps that may fail to reduce the error; half as many for a larger order than this
+_FEW_TERMS = 10_000  # of a fit, beyond which its last digits are not worth another step
 _SATURATED = 1e-6  # how near a solver brings the multiplier of an l1 term that is not 0 to its weight
 _TO_BOUNDARY = 0.99
 _UNCHANGED = 1e-4  # a change in the KKT matrix that still leaves each step four more digits
@@ -68,7 +69,9 @@ def polished(point: Point, stay: bool = False) -> Polished:
     for count in range(_STEPS if point.defined else 0):
         order = np.count_nonzero(sides[:n] == 0) + np.count_nonzero(sides[n:])
         if _passes(point):
-            if count or not (order <= KKT.DENSE_ORDER and form.exact and _residual(point, sides).any()):
+            terms = form.fit or form.problem.residuals
+            is_cheap = order <= KKT.DENSE_ORDER and form.exact and not (terms and terms.size > _FEW_TERMS)
+            if count or not (is_cheap and _residual(point, sides).any()):
                 break
             passed = point  # one more step may give it the last digits
         elif passed:

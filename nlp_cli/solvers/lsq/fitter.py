@@ -16,9 +16,8 @@ from nlp_cli.solvers.lsq.coordinates import Centred
 from nlp_cli.solvers.lsq.linear import RANK, bounded_solution, lengths, triangular
 from nlp_cli.solvers.lsq.model import GaussNewtonModel
 
-# A fit has converged when the cosine between its residuals and the Jacobian's range is this small. On many data
-# steps are dear, and the second figure, for each residual, leaves a thousandth of a standard error at a million.
-_TOLERANCE, _TOLERANCE_EACH, _LOOSEST = 1e-9, 1e-12, 1e-6
+# A fit has converged when the cosine between its residuals and the Jacobian's range is this small.
+_TOLERANCE = 1e-9
 _ACCEPTED, _POOR, _GOOD = 1e-4, 0.25, 0.75  # ratios of the actual to the predicted fall
 _SLOW = (
     0.8  # a step that leaves this share of the cost shows that the residuals will not vanish (Fletcher and Xu, 1987)
@@ -108,7 +107,7 @@ class Fitter:
         self, start: Array, steps: int, tolerance: float = 0.0, visit: Visit | None = None, near: bool = False
     ) -> Fit:
         """A start that is `near` the answer, linear parameters and all, is taken as it is."""
-        tolerance = tolerance or min(max(_TOLERANCE, _TOLERANCE_EACH * self.residuals.size), _LOOSEST)
+        tolerance = tolerance or _TOLERANCE
         first = self.evaluated(start) if near else self.at(start)
         here = self._linearised(first)
         if here is None:
