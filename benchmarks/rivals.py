@@ -77,6 +77,7 @@ def _for_casadi(function: Any, x: Any) -> Any:
 
     known = {name: getattr(casadi, name, None) for name in ON_ARRAYS} | {"abs": casadi.fabs, "maximum": casadi.fmax}
     known |= {"pow": casadi.power, "erfc": lambda u: 1 - casadi.erf(u), "xlogy": lambda a, b: a * casadi.log(b)}
+    known |= {"larger": casadi.fmax, "softplus": lambda u: casadi.log1p(casadi.exp(u))}
     lifted = {name: np.vectorize(f, otypes=[object]) for name, f in known.items() if callable(f)} | {"total": total}
 
     class Symbols:
