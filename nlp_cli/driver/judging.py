@@ -24,7 +24,9 @@ _ALIKE = 100  # margins, within which two runs that stalled have ended at one po
 
 @dataclass(eq=False)
 class Attempt:
-    """`account` explains a status that was established by more than the verdict: a conflict, or a runaway."""
+    """`account` explains a status that was established by more than the verdict: a conflict, or a runaway.
+
+    Until a conflict is found, INFEASIBLE means only that no feasible point was reached, and is never reported."""
 
     algorithm: str
     outcome: Outcome

@@ -20,7 +20,7 @@ _SMALL, _STARTS_IF_SMALL = 20, 20  # with few variables, a local conflict is wor
 
 
 class Retry(NamedTuple):
-    """It starts at a random point this far from the given start; or, with no distance, where the first method ended."""
+    """It starts at a random point this far from the given start; or, for None, where the first method ended."""
 
     algorithm: str
     distance: float | None = None

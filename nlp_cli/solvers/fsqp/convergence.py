@@ -58,7 +58,9 @@ class Convergence:
         return self.measured > 0 and not self.is_negligible(self.noise + self.measured)
 
     def has_reached_noise(self, multipliers: Multipliers, decrease: float) -> bool:
-        """Whether a black box can show no more: neither in its values, nor in the Lagrangian's gradient."""
+        """Whether a black box can show no more: neither in its values, nor in the Lagrangian's gradient.
+
+        It is asked once in each iteration, and counts the steps within the noise."""
         self.noisy_steps = self.noisy_steps + 1 if 0 < self.measured >= decrease else 0
         if not self.noisy_steps:
             return False

@@ -38,6 +38,7 @@ def corrected_search(trials: Trials, model: Subproblem, step: Step, decrease: fl
         if point is not None and not np.count_nonzero(point.x != model.point.x):
             break
         if point is not None and trials.evaluate(point):
+            # `noise` is all the error in the merit, and `trials.noise` the part that was measured in a black box.
             threshold = reference - _SUFFICIENT * t * decrease if decrease > noise else reference
             threshold += trials.noise * (decrease <= noise) if trials.merit.is_plain else noise
             if trials.accepts(point, threshold):
@@ -49,7 +50,8 @@ def corrected_search(trials: Trials, model: Subproblem, step: Step, decrease: fl
                 )
                 if point is not None and trials.evaluate(point) and trials.accepts(point, threshold):
                     return Found(point, t)
-            if rise + t * decrease > 0 and trials.undefined is not (point and point.x):
+            was_undefined = trials.undefined is (point and point.x)  # then `rise` says nothing of the curvature
+            if rise + t * decrease > 0 and not was_undefined:
                 shrink = min(max(0.5 * t * decrease / (rise + t * decrease), _SHARPEST), _MILDEST)
             else:
                 shrink = _SHORT_OF_A_BOUND if t == 1 else _MILDEST

@@ -178,7 +178,8 @@ class Descent(Run):
 
     def _sharpened(self) -> bool:
         """Near a minimum the bias of forward differences outweighs the gradient; central ones then take over."""
-        if not self.problem.objective.sharpen() + self.problem.constraints.sharpen():
+        changed = self.problem.objective.sharpen(), self.problem.constraints.sharpen()
+        if not any(changed):
             return False
         again = copy.copy(self.point)
         if again.differentiate():
