@@ -34,6 +34,7 @@ from nlp_cli.modelling.scip.link import Link
 
 _QUIET = 1.0  # seconds in which SCIP works undisturbed, so that a quick run gives the same answer each time
 _GRACE = 3.0  # seconds in which SCIP may go on to tell apart the points within a closed gap
+_LONG_ROOT = 4.0  # seconds; a proof this long with no branching is a chain of many tightenings, each with its rounding
 _POLL = 0.1  # seconds
 _SHARE = 0.25  # of the time so far, that one local solve may take while SCIP works
 _PATIENCE = 60  # steps of the search that find nothing, after which it rests for as long as it works
@@ -184,6 +185,10 @@ class _Proof:
             tolerance = tolerance if is_coarse else TIGHT
             if incumbent.lowest:
                 self._measure(incumbent.lowest.x)
+        rests_on_tightening = state.nodes <= 1 and state.elapsed > _LONG_ROOT and not self.problem.is_convex
+        if ending == "optimal" and self.link and rests_on_tightening:
+            state.bound = -np.inf
+            ending = self._round(self._job()._replace(tightens=False)).ending
         if ending == "optimal" and self.link and self.problem.structure.switches and not state.is_closed:
             self._round(self._job()._replace(tolerance=TIGHT, margin=_MARGIN))
         return ending

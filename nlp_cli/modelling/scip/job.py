@@ -32,6 +32,7 @@ class Job(NamedTuple):
     margin: float = 0.0  # by which a strict inequality in a case must hold, relative to its terms; else it is closed
     nodes: int = -1  # the limit, if any
     seed: int = 0
+    tightens: bool = True  # bounds by linear programmes (OBBT), which rounding can lead to cut off the optimum
 
 
 class Report(NamedTuple):

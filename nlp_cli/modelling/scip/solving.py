@@ -41,6 +41,7 @@ def solve(job: Job, offers: deque[Array], tell: Callable[[Report], None]) -> Rep
             "misc/catchctrlc": False,
             "expr/pow/expandmaxexponent": 1,  # a square that is multiplied out loses its small values to cancellation
             "numerics/feastol": job.tolerance,
+            "propagating/obbt/freq": 0 if job.tightens else -1,
             "limits/gap": job.gap,
             "limits/absgap": job.absolute_gap / (job.scale or 1.0),
             "limits/totalnodes": job.nodes,
