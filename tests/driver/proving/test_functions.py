@@ -15,7 +15,9 @@ OTHERS = {
     "tanh(40*x - 20)": lambda x: np.tanh(40 * x - 20),
     "softplus(30*x - 40) + sigmoid(20 - 30*x)": lambda x: np.logaddexp(30 * x - 40, 0) + 1 / (1 + np.exp(30 * x - 20)),
     "interp(x, [0.5, 1, 2], [3, 0, 1])": lambda x: np.interp(x, [0.5, 1, 2], [3, 0, 1]),
-    "(sqrt(x - 1) + 2 if x > 1 else sqrt(1 - x))": lambda x: np.where(x > 1, abs(x - 1) ** 0.5 + 2, abs(1 - x) ** 0.5),
+    "(sqrt(x - 1) + 2 if x > 1 else -sqrt(2 - x))": lambda x: np.where(
+        x > 1, abs(x - 1) ** 0.5 + 2, -(abs(2 - x) ** 0.5)
+    ),
 }
 
 
