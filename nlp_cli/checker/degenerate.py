@@ -61,7 +61,7 @@ def lost_constant(point: Point, inexact: Mask) -> Array | None:
     if inexact[:n].any():
         entries += [(jacobian.columns, jacobian.rows + n, jacobian.values), form.hessian(point.z, point.y)[:3]]
     matrix = Triplets.joined(entries, (len(inexact),) * 2)
-    matrix = matrix.holding(np.abs(matrix.values))
+    matrix = matrix.absolute()
     unsupported = np.append(point.z, point.y) * ~(matrix.transposed_times((has_constant & ~lost) * 1.0) > 0)
     lost &= ~(TOLERANCE * matrix.times(np.abs(unsupported)) <= least)
     return unsupported[:n] * _influence(point, lost) if lost.any() else None
@@ -83,7 +83,7 @@ def unbounded_multipliers(point: Point, inexact: Mask) -> Array | None:
         return None
     g, jacobian = point.enclosed.gradient(Ball.of(0 * point.y)), form.jacobian(point.z, point.y != 0)
     size = point.value.magnitude + np.nan_to_num(g.magnitude, posinf=0.0) @ np.abs(point.z)
-    terms = g.magnitude + jacobian.holding(np.abs(jacobian.values)).transposed_times(np.abs(point.y))
+    terms = g.magnitude + jacobian.absolute().transposed_times(np.abs(point.y))
     blurred = inexact[:n] & (g.rad < SIGNIFICANT**2 * np.abs(g.mid)) & (point.gradient.rad > SIGNIFICANT * terms)
     return np.zeros(n) if worth.sum() > SIGNIFICANT * size or blurred.any() else None
 
@@ -97,7 +97,7 @@ def asymptote(point: Point, inexact: Mask) -> Array | None:
         return None
     free = ~point.active[:n]
     sensitivity = form.jacobian(z, suspects[n:])
-    reach = sensitivity.holding(np.abs(sensitivity.values)).times(np.abs(z) * free)
+    reach = sensitivity.absolute().times(np.abs(z) * free)
     suspects[n:] &= ~(SIGNIFICANT**2 * reach > point.values.rad[n:])
     leaving = z * _influence(point, suspects)
     if not leaving.any():

@@ -82,10 +82,10 @@ class LocalRun:
         if algorithm == "interior" and options.miter is None and self.problem.is_quadratic:
             from nlp_cli.proposer.unbounded import has_floor
 
-            limit = None if has_floor(self.problem) else self.monitor.iterations + _RESTART_ITERATIONS
-            brief = self._attempt(algorithm, start, options._replace(miter=limit))
-            if brief.status is not Status.ITERATION_LIMIT or limit is None:
-                return brief
+            if not has_floor(self.problem):
+                limited = options._replace(miter=self.monitor.budget(None, _RESTART_ITERATIONS))
+                if (paused := self._attempt(algorithm, start, limited)).status is not Status.ITERATION_LIMIT:
+                    return paused
         return self._attempt(algorithm, start, options)
 
     def _at_apexes(self, algorithm: str, start: Array) -> Attempt:

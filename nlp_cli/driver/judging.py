@@ -122,8 +122,10 @@ class Judge:
 
     def unbounded_from(self, algorithm: str, x: Array) -> Attempt | None:
         """For a linear or quadratic programme, one feasible point is enough to settle that."""
+        if not self.problem.is_quadratic:
+            return None
         verdict = appraise(self.problem, outcome := Outcome(x, origin=x))
-        account = self._runaway(outcome, verdict) if self.problem.is_quadratic else ""
+        account = self._runaway(outcome, verdict)
         return Attempt(algorithm, outcome, verdict, Status.UNBOUNDED, account, True) if account else None
 
     def _runaway(self, outcome: Outcome, verdict: Verdict) -> str:

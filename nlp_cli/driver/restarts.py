@@ -87,10 +87,8 @@ def _scales(point: Point, travel: Array) -> Array:
     form, problem, n = point.form, point.form.problem, len(travel)
     kkt, way, x = point.kkt(point.strongly_active()), np.abs(travel), point.z[:n]
     whole = np.append(way, np.zeros(form.n - n))
-    change = np.nansum(np.abs(point.multipliers[:n]) * way) + whole @ kkt.hessian.holding(
-        np.abs(kkt.hessian.values)
-    ).times(whole)
-    change += np.abs(point.y) @ kkt.jacobian.holding(np.abs(kkt.jacobian.values)).times(whole)
+    change = np.nansum(np.abs(point.multipliers[:n]) * way) + whole @ kkt.hessian.absolute().times(whole)
+    change += np.abs(point.y) @ kkt.jacobian.absolute().times(whole)
     change = change if np.isfinite(change) and change > point.value.rad / _VISIBLE else abs(point.value.mid)
     widths, guesses = problem.upper - problem.lower, np.zeros(len(kkt.active))
     guesses[kkt.unknowns[kkt.matrix.rows]] = kkt.scale[kkt.matrix.rows] * np.sqrt(change)
@@ -141,7 +139,7 @@ def _least_curved(point: Point, kkt: KKT, scales: Array) -> Array:
     hessian = hessian.holding(hessian.values * scale[hessian.rows] * scale[hessian.columns])
     useful = hessian.values * inward[hessian.rows] * inward[hessian.columns] <= 0
     d = hessian.holding(np.abs(hessian.values) * useful).times(np.ones(n)) * np.where(inward, inward, scattered(n))
-    shift = largest(hessian.holding(np.abs(hessian.values)).times(np.ones(n)))
+    shift = largest(hessian.absolute().times(np.ones(n)))
     for _ in range(_POWER_STEPS):
         d = shift * d - hessian.times(d)
         d = d * (d * inward >= 0) / (largest(d) or 1.0)

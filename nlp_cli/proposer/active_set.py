@@ -72,7 +72,7 @@ def with_ratio_test(point: Point, kkt: KKT, residual: Array, step: Array, sides:
     if stuck(slice(n, None)) and not form.problem.without_objective:  # the held constraints conflict: release one
         ray[:n] = 0.0
         rates, multipliers = kkt.multiplier_change(ray), point.multipliers
-        terms = kkt.jacobian.holding(np.abs(kkt.jacobian.values)).transposed_times(np.abs(ray[n:]))
+        terms = kkt.jacobian.absolute().transposed_times(np.abs(ray[n:]))
         rates[:n] *= np.abs(rates[:n]) > CANCELLED * terms
         floor, ceiling = _ranges(form, sides)
         lengths = np.where(

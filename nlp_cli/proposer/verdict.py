@@ -187,7 +187,7 @@ def _own(form: Form, outcome: Outcome, reason: str, exactly: bool = False) -> Ve
             point.z, (point.violated & form.linear)[n:]
         )  # a solver leaves such errors in place of zeros
         travel = np.full(n, largest(x - problem.start) * TOLERANCE)
-        allowed = allowed * _ROUGHLY / TOLERANCE + sizes.holding(np.abs(sizes.values)).times(travel)[form.spans[0]]
+        allowed = allowed * _ROUGHLY / TOLERANCE + sizes.absolute().times(travel)[form.spans[0]]
     if (violated := violation > allowed).any():
         worst = int(np.argmax(np.where(violated, np.fmin(violation / allowed, 1 / TOLERANCE), 0.0)))
         verdict.reason, verdict.feasible = (

@@ -18,12 +18,7 @@ from nlp_cli.core.results.result import Multipliers, Outcome
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.linalg import lp
 
-_RADII = (
-    1e-3,
-    1e-5,
-    1e-7,
-    1e-9,
-)  # each exceeds the violation that a step of the one before leaves, which is its square
+_RADII = (1e-3, 1e-5, 1e-7, 1e-9)  # each exceeds the violation that the step before leaves, which is its square
 _ZERO = 1e-11  # of its scale: a variable that ends so near 0 is 0, since the checker's tolerances are relative
 _PENALTY = 1e6  # on a violation, where every gradient has been scaled to 1; the constraints are elastic
 
@@ -52,7 +47,7 @@ def _step(problem: Problem, x: Array, radii: Array, seconds: float) -> Outcome |
     if not finite(values):
         return None
     norms, size = entries.row_maxima(), np.abs(cost).max() or 1.0
-    reach = entries.holding(np.abs(entries.values)).times(np.ones(problem.n))
+    reach = entries.absolute().times(np.ones(problem.n))
     low, high = ((end - x) / radii for end in (problem.lower, problem.upper))
     room = np.array([problem.constraint_lower - values, problem.constraint_upper - values])
     near = np.flatnonzero(((room[0] >= -reach) | (room[1] <= reach)) & (norms > 0))

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from nlp_cli.core.matrices.arrays import EPSILON, Array, Matrix
-from nlp_cli.core.matrices.triplets import Triplets, summed
+from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.core.problems.problem import Problem
+from nlp_cli.solvers.linalg.equilibration import fitted_logarithms
 
 _ROUNDINGS = 16  # of a constraint's terms, each by half a unit in the last place
 _SWEEPS = 20
@@ -35,14 +36,9 @@ def balanced_sizes(jacobian: Matrix) -> Array:
 
     It comes from least squares on the logarithms of the entries (Curtis and Reid, 1972).
     """
-    rows, columns, values, (m, n) = Triplets.of(jacobian)
-    kept = np.isfinite(values) & (values != 0)
-    rows, columns, logs = rows[kept], columns[kept], np.log(np.abs(values[kept]))
-    in_row, in_column = np.bincount(rows, minlength=m), np.bincount(columns, minlength=n)
-    lengths = np.zeros(n)
-    for _ in range(_SWEEPS):
-        sizes = summed(rows, logs + lengths[columns], m) / np.maximum(in_row, 1)
-        lengths = summed(columns, sizes[rows] - logs, n) / np.maximum(in_column, 1)
+    entries = Triplets.of(jacobian)
+    entries = entries.where(np.isfinite(entries.values) & (entries.values != 0))
+    sizes, _ = fitted_logarithms(entries.holding(np.log(np.abs(entries.values))), _SWEEPS)
     return np.exp(sizes - np.median(sizes))
 
 

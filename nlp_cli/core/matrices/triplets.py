@@ -49,6 +49,9 @@ class Triplets(NamedTuple):
     def holding(self, values: Array) -> Triplets:
         return Triplets(self.rows, self.columns, values, self.shape)
 
+    def absolute(self) -> Triplets:
+        return self.holding(np.abs(self.values))
+
     def merged(self) -> Triplets:
         """With each place once."""
         keys, places = merged(self.rows * self.shape[1] + self.columns)

@@ -33,7 +33,7 @@ class _Linearised:
     def __init__(self, owner: Elimination, v: Array) -> None:
         self.owner, self.v = owner, v
         self.residuals, self.jacobian = owner.equations.values(v), owner.equations.jacobian_triplets(v)
-        self.terms = self.jacobian.holding(np.abs(self.jacobian.values)).times(np.abs(v))
+        self.terms = self.jacobian.absolute().times(np.abs(v))
         sizes = self.terms + _FLOOR * self.terms.max(initial=0.0) + np.finfo(float).tiny
         self.error = float(np.max(np.abs(self.residuals) / sizes, initial=0.0))
 

@@ -139,15 +139,15 @@ class Form:
         anchor = self.anchor
         gradient = anchor.weight * (point.v[: self.n] - anchor.centre) if anchor else self.model.gradient(point.x)
         point.gradient, point.jacobian = np.concatenate([gradient, self.cost]), self.model.jacobian(point.x)
-        sizes = point.jacobian.holding(np.abs(point.jacobian.values)).times(np.abs(point.v[: self.n]))
+        sizes = point.jacobian.absolute().times(np.abs(point.v[: self.n]))
         point.rounding = EPSILON * (sizes + np.abs(self.target) + self.on_constraints(np.abs(point.v[self.n :])))
         return finite(gradient) and finite(point.jacobian.values)
 
     def dual_error(self, point: Point, y: Array, hessian: Triplets, dual_residual: Array) -> float:
         """The largest entry of the Lagrangian's gradient, beyond what the rounding of x and y would explain."""
-        v, curvatures = np.abs(point.v[: self.n]), hessian.holding(np.abs(hessian.values))
+        v, curvatures = np.abs(point.v[: self.n]), hessian.absolute()
         terms = curvatures.times(v) + curvatures.transposed_times(v) + np.abs(point.gradient[: self.n])
-        terms += point.jacobian.holding(np.abs(point.jacobian.values)).transposed_times(np.abs(y))
+        terms += point.jacobian.absolute().transposed_times(np.abs(y))
         errors = np.abs(dual_residual)
         errors[: self.n] -= _ROUNDINGS * EPSILON * terms
         return float(errors.max(initial=0.0))

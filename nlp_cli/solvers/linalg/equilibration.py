@@ -1,4 +1,4 @@
-"""A diagonal scaling of a KKT matrix that undoes any change of units."""
+"""Diagonal scalings that undo any change of units."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ def equilibrated(matrix: Triplets, primal: Mask) -> Array:
     least squares on the logarithms of its entries (Curtis and Reid, 1972), which does not depend on the units. Tiny
     entries can spoil that fit, so it is repeated with less weight on them. The matrix then starts as it is, like a
     large one, if that gives it the greater determinant."""
-    sizes, order, fitted = matrix.holding(np.abs(matrix.values)), len(primal), None
+    sizes, order, fitted = matrix.absolute(), len(primal), None
     if order <= _DIRECT:
         logs, weights = np.log(sizes.values), np.ones(len(sizes.rows))
         for _ in range(_REFITS):
@@ -39,6 +39,17 @@ def equilibrated(matrix: Triplets, primal: Mask) -> Array:
         scale *= curvatures.max() ** np.where(primal, -0.5, 0.5)
     scale = _balanced(sizes, scale, _SWEEPS // 2)
     return fitted if fitted is not None and np.log(fitted / scale).sum() > _OUTLIER else scale
+
+
+def fitted_logarithms(logs: Triplets, sweeps: int) -> tuple[Array, Array]:
+    """r and c that fit logs[i, j] = r[i] - c[j] by least squares (Curtis and Reid, 1972), for a rectangular matrix."""
+    rows, columns, values, (m, n) = logs
+    in_row, in_column = (np.maximum(np.bincount(index, minlength=size), 1) for index, size in ((rows, m), (columns, n)))
+    r, c = np.zeros(m), np.zeros(n)
+    for _ in range(sweeps):
+        r = summed(rows, values + c[columns], m) / in_row
+        c = summed(columns, r[rows] - values, n) / in_column
+    return r, c
 
 
 def _balanced(sizes: Triplets, scale: Array, sweeps: int) -> Array:

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array, largest
-from nlp_cli.core.matrices.triplets import Triplets, summed
+from nlp_cli.core.matrices.triplets import Triplets
+from nlp_cli.solvers.linalg.equilibration import fitted_logarithms
 
 TOLERANCE = 1e-9  # of the scaled problem; HiGHS allows none below 1e-10
 _SWEEPS = 8
@@ -31,13 +32,10 @@ class Vertex(NamedTuple):
 
 
 def _scales(A: Triplets) -> tuple[Array, Array]:
-    """Powers of two for the columns and rows, by least squares on the entries' logarithms (Curtis and Reid, 1972)."""
-    (m, n), logs = A.shape, np.log2(np.abs(A.values))
-    columns, rows = np.zeros(n), np.zeros(m)
-    for _ in range(_SWEEPS if largest(logs) > math.log2(_ORDINARY) else 0):
-        rows = -summed(A.rows, logs + columns[A.columns], m) / np.maximum(np.bincount(A.rows, minlength=m), 1)
-        columns = -summed(A.columns, logs + rows[A.rows], n) / np.maximum(np.bincount(A.columns, minlength=n), 1)
-    return np.exp2(np.rint(columns)), np.exp2(np.rint(rows))
+    """Powers of two for the columns and rows."""
+    logs = A.holding(np.log2(np.abs(A.values)))
+    rows, columns = fitted_logarithms(logs, _SWEEPS if largest(logs.values) > math.log2(_ORDINARY) else 0)
+    return np.exp2(np.rint(columns)), np.exp2(-np.rint(rows))
 
 
 def _typical(values: Array) -> float:
