@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,25 +10,27 @@ import numpy as np
 from nlp_cli.algebra.assembly import Pattern, spelled
 from nlp_cli.algebra.functions.matrices import MATRIX_FUNCTIONS, estimate
 from nlp_cli.algebra.groups import Groups, leader, peak, summit
-from nlp_cli.algebra.intervals import Interval
+from nlp_cli.algebra.intervals import Interval, hull
 from nlp_cli.algebra.operators import ALL, CONSTANTS, Operator
 from nlp_cli.algebra.program import Matrices, Program
-from nlp_cli.core.matrices.arrays import EPSILON
+from nlp_cli.core.matrices.arrays import EPSILON, finite
 from nlp_cli.core.matrices.balls import TINY, Ball, joined, listed
 from nlp_cli.core.problems.function import Enclosure
 from nlp_cli.core.problems.switches import knots_around
+
+_SHORT = 5_000  # entries of a matrix
 
 
 def applied(entry: Operator, report: Enclosure, *arguments: Any) -> Ball:
     """The operator's image, widened by the error of its library function. It tells `report` of a switch, and of a
     ball that reaches outside the domain, of which only the part inside is then taken."""
     balls = list(map(Ball.of, arguments))
-    ends = [Interval(np.asarray(ball.low), np.asarray(ball.high)) for ball in balls]
+    ends = [Interval(*map(_numpy, ball.ends())) for ball in balls]
     report.rigorous &= entry.rigorous
     if entry.domain != ALL:
         (low, high), first = entry.domain, ends[0]
         outside = (first.low < low) | (first.high > high)
-        if outside.any():
+        if np.count_nonzero(outside):
             report.rigorous &= not (outside & (low <= balls[0].mid) & (balls[0].mid <= high)).any()
             ends[0] = Interval(np.maximum(first.low, low), np.minimum(first.high, high))
     if entry.switch:
@@ -38,12 +39,19 @@ def applied(entry: Operator, report: Enclosure, *arguments: Any) -> Ball:
         nearest = np.rint(u.mid) * entry.switch.periodic if knots is None else knots_around(knots, u.low)[1]
         varies = sum(ball.rad for ball in balls) > 0
         report.switches |= bool(np.any(varies & (u.low <= nearest) & (nearest <= u.high)))
-    mid, image = entry.on_arrays(*(np.asarray(ball.mid) for ball in balls)), entry.image(*ends)
-    rad = np.maximum(image.high - mid, mid - image.low)
+    mid, image = entry.on_arrays(*[_numpy(ball.mid) for ball in balls]), entry.image(*ends)
+    rad = hull(image.high - mid, mid - image.low).high
+    if isinstance(mid, float):  # the arithmetic that follows is quicker on plain floats
+        mid, rad = float(mid), float(rad)
     if not entry.ulps:
         return Ball(mid, rad * (1 + EPSILON))
     error = (entry.ulps + 1) * EPSILON * (abs(mid) + rad + entry.cancels)
     return Ball(mid, rad + error + TINY * (abs(balls[0].mid) + balls[0].rad > 0))
+
+
+def _numpy(value: Any) -> Any:
+    """So that what is undefined gives NaN, and does not raise."""
+    return value if isinstance(value, np.ndarray) else np.float64(value)
 
 
 def _total(values: Ball, groups: Groups | None = None) -> Ball:
@@ -112,7 +120,10 @@ class CompiledEnclosure(Enclosure):
     def gradient(self, weights: Ball) -> Ball:
         """In reverse mode, which multiplies no two matrices."""
         stages = self._first
-        total, adjoints = stages[-2].left_product(weights), stages[-1].left_product(weights)
+        total = stages[-2].left_product(weights)
+        if len(stages) == 2:
+            return total
+        adjoints = stages[-1].left_product(weights)
         for direct, chained in zip(stages[-4::-2], stages[-3::-2], strict=True):
             earlier = chained.pattern.shape[1]
             own = adjoints[earlier:]
@@ -149,41 +160,55 @@ class CompiledEnclosure(Enclosure):
         return max(heights) * len(self.x.mid)
 
 
+def _folded(constants: Any) -> Any:
+    """The rounding error of constants that were worked out when the code was written."""
+    return EPSILON * abs(constants)
+
+
 class _Entries:
     """A matrix as runs of (rows, columns, values), in which a place may come more than once."""
 
     def __init__(self, pattern: Pattern, values: list[Any]) -> None:
         self.pattern, self.values = pattern, values
 
-    def _runs(self) -> Iterator[tuple[Any, Any, int, Ball]]:
+    @cached_property
+    def runs(self) -> list[tuple[Any, Any, int, Ball]]:
+        """A short list of entries is one run. Long runs stay apart, since joining them would copy them."""
         pattern, singles = self.pattern, len(self.pattern.single)
-        if singles:
-            yield *np.divmod(pattern.single, pattern.shape[1]), singles, listed(self.values[:singles])
-        for (rows, columns, size), value in zip(pattern.families, self.values[singles:], strict=True):
-            yield rows, columns, size, Ball.of(value)
-        for rows, columns, size, value in pattern.fixed:
-            yield rows, columns, size, Ball(value, EPSILON * abs(value))  # constants that were folded
+        if pattern.entries <= _SHORT:
+            balls = list(map(Ball.of, self.values))
+            rows, columns, mid, _ = pattern.triplets([ball.mid for ball in balls])
+            rad, varying = pattern.triplets([ball.rad for ball in balls]).values, singles
+            varying += sum(size for *_, size in pattern.families)
+            rad[varying:] = _folded(mid[varying:])
+            return [(rows, columns, len(mid), Ball(mid, rad))]
+        runs = (
+            [(*np.divmod(pattern.single, pattern.shape[1]), singles, listed(self.values[:singles]))] if singles else []
+        )
+        runs += [(*place, Ball.of(value)) for place, value in zip(pattern.families, self.values[singles:], strict=True)]
+        return runs + [(*place, Ball(value, _folded(value))) for *place, value in pattern.fixed]
 
     def left_product(self, weights: Ball) -> Ball:
         """weights @ matrix. A weight of exactly 0 hides an entry that is not finite."""
-        width = self.pattern.shape[1]
-        total = Ball.of(np.zeros(width))
-        for rows, columns, size, values in self._runs():
+        width, total = self.pattern.shape[1], None
+        for rows, columns, size, values in self.runs:
             factors = weights[rows]
             terms = (factors * values).spread(size)
-            if not np.isfinite(terms.rad).all():
+            if not finite(terms.rad):
                 terms = terms.where(~factors.is_zero)
             if isinstance(columns, int):
+                total = total or Ball.of(np.zeros(width))
                 total[columns] = total[columns] + terms.sum()
             else:
-                total = total + terms.summed(spelled(columns, size), width)
+                part = terms.summed(spelled(columns, size), width)
+                total = total + part if total else part
+        assert total
         return total
 
     def dense(self) -> Ball:
         height, width = shape = self.pattern.shape
-        runs = list(self._runs()) or [(0, 0, 0, Ball(0.0, 0.0))]
-        places = np.concatenate([spelled(rows, size) * width + columns for rows, columns, size, _ in runs])
-        flat = joined([values.spread(size) for *_, size, values in runs]).summed(places, height * width)
+        places = np.concatenate([spelled(rows, size) * width + columns for rows, columns, size, _ in self.runs])
+        flat = joined([values.spread(size) for *_, size, values in self.runs]).summed(places, height * width)
         return Ball(flat.mid.reshape(shape), flat.rad.reshape(shape))
 
     def times(self, right: Ball) -> Ball:
@@ -192,7 +217,7 @@ class _Entries:
             return self.dense() @ right
         width = right.mid.shape[1]
         total = Ball.of(np.zeros(self.pattern.shape[0] * width))
-        for rows, columns, size, values in self._runs():
+        for rows, columns, size, values in self.runs:
             terms = values.spread(size)[:, None] * right[spelled(columns, size)]
             places = spelled(rows, size)[:, None] * width + np.arange(width)
             total = total + Ball(terms.mid.ravel(), terms.rad.ravel()).summed(places.ravel(), len(total.mid))

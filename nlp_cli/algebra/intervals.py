@@ -65,6 +65,8 @@ Image: TypeAlias = Callable[..., Interval]
 
 
 def hull(first: Any, *others: Any) -> Interval:
+    if isinstance(first, float) and all(isinstance(other, float) and other == other for other in others):
+        return Interval(min(first, *others), max(first, *others))  # quicker on single numbers; a first NaN stays
     low = high = first
     for other in others:
         low, high = np.minimum(low, other), np.maximum(high, other)
@@ -87,6 +89,8 @@ def turning_at_zero(f: Callable[..., Any]) -> Image:
 
 
 def power(base: Interval, exponent: Interval) -> Interval:
+    if isinstance(base.low, float) and base.low > 0:
+        return monotone(np.power)(base, exponent)
     ends = (exponent.low,) if np.all(exponent.low == exponent.high) else (exponent.low, exponent.high)
     found = hull(*(np.power(u, p) for u in (base.low + 0.0, base.high, base.nearest(0.0) + 0.0) for p in ends))
     found = found.unless((exponent.low < 0) & (base.low < 0) & (base.high >= 0), -np.inf, np.inf)  # a pole

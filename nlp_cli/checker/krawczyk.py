@@ -34,7 +34,7 @@ def proved_radius(point: Point, active: Mask) -> Array | None:
     if np.count_nonzero(values > 0) != kkt.free or not values.all():
         return None
     basis = kkt.scale[:, None] * vectors / np.sqrt(np.abs(values))  # in which the matrix is diag(±1)
-    inverse, identity = Ball.of(basis * np.sign(values) @ basis.T), np.eye(len(values))
+    inverse, identity = basis * np.sign(values) @ basis.T, np.eye(len(values))
     kept = np.flatnonzero(np.append(~active[:n], np.ones(active[n:].sum(), bool)))
     residual = joined([point.gradient, enclosed.constraints - point.limits()[n:]])[kkt.unknowns]
     image = newton = (inverse @ residual).magnitude
@@ -43,14 +43,14 @@ def proved_radius(point: Point, active: Mask) -> Array | None:
         radius[kkt.unknowns] = r = 2 * image + kkt.scale * (np.sqrt(EPSILON) * largest(image / kkt.scale) + NEGLIGIBLE)
         box = Ball(u, radius)
         over = Enclosed(form, box[:n])
-        matrix = over.matrix(box[n:], active[n:])[np.ix_(kept, kept)]
-        spread = Ball.of((identity - inverse @ matrix).magnitude) @ Ball.of(r)
+        matrix = over.matrix(box[n:], active[n:])[kept[:, None], kept]
+        spread = (inverse @ matrix - identity).magnitude @ Ball.of(r)
         if ((image := (spread + newton).magnitude) < r).all():
             break
     else:
         return None
     # Sylvester's law, with Gershgorin's discs: every matrix in [K] has the signs of `values`.
-    discs = (Ball.of(basis.T) @ matrix @ Ball.of(basis) - np.diag(np.sign(values))).magnitude.sum(axis=1)
+    discs = (basis.T @ (basis.T @ matrix).T - np.diag(np.sign(values))).magnitude.sum(axis=1)
     holds = (discs < 1 / 2).all() and _keeps_active_set(point, active, over, box[n:])
     return radius[:n] if holds and over.rigorous and (form.problem.structure.smooth or not over.switches) else None
 
@@ -62,7 +62,8 @@ def _keeps_active_set(point: Point, active: Mask, over: Enclosed, y: Ball) -> bo
     values, multipliers = joined([over.box, over.constraints]), joined([-over.gradient(y), y])
     if not (values.bounded.all() and multipliers.bounded.all() and over.objective.bounded):
         return False
-    inside = (form.lower <= values.low) & (values.high <= form.upper)
-    beyond = np.where(point.multipliers > 0, values.low > form.upper, values.high < form.lower)  # an l1 term's sign
+    (low, high), (weakest, strongest) = values.ends(), multipliers.ends()
+    inside = (form.lower <= low) & (high <= form.upper)
+    beyond = np.where(point.multipliers > 0, low > form.upper, high < form.lower)  # an l1 term's sign
     others = np.where(point.multipliers == 0, inside, beyond)
-    return bool(np.where(active, (least < multipliers.low) & (multipliers.high < most), others).all())
+    return bool(np.where(active, (least < weakest) & (strongest < most), others).all())

@@ -38,7 +38,7 @@ class Point:
             sides, m = Ball.of(switches.arguments(z[: form.problem.n])), form.problem.constraints.size
             values[form.n : form.n + m] = switches.constraints.enclose(joined([self.enclosed.x, sides])).values[:m]
         # Complementarity: each multiplier must lie in [least, most], the subdifferential of w*dist(c, [lower, upper]).
-        low, high, w = values.low, values.high, form.weights
+        (low, high), w = values.ends(), form.weights
         self.least_multiplier = np.where(low <= form.lower, -w, np.where(low > form.upper, w, 0.0))
         self.most_multiplier = np.where(high >= form.upper, w, np.where(high < form.lower, -w, 0.0))
         self.violated = ~values.bounded | (self.least_multiplier == np.inf) | (self.most_multiplier == -np.inf)
@@ -68,7 +68,8 @@ class Point:
         """A derivative may be infinite only where it presses on a bound, as that of sqrt(x) does at 0."""
         if not (self.values.bounded.all() and self.form.may_evaluate(self.z) and self.value.bounded):
             return False
-        return bool((self.gradient.bounded | self._pressed).all())
+        bounded = self.gradient.bounded
+        return bool(bounded.all() or (bounded | self._pressed).all())
 
     @cached_property
     def _pressed(self) -> Mask:
@@ -80,13 +81,11 @@ class Point:
     def failed(self) -> Mask:
         """Stationarity in each variable, and then feasibility and complementarity for each c."""
         multipliers = joined([Ball(-self.gradient.mid, self.gradient_tolerance), Ball.of(self.y)])
-        passed = (
-            (multipliers.low <= self.most_multiplier)
-            & (multipliers.high >= self.least_multiplier)
-            & multipliers.bounded
-        )
-        passed[: self.form.n] |= self._pressed
-        passed[: self.form.n] |= self._gap_is_rounding(~passed[: self.form.n])
+        low, high = multipliers.ends()
+        passed = (low <= self.most_multiplier) & (high >= self.least_multiplier) & multipliers.bounded
+        if not passed.all():
+            passed[: self.form.n] |= self._pressed
+            passed[: self.form.n] |= self._gap_is_rounding(~passed[: self.form.n])
         return ~passed | self.violated
 
     def _gap_is_rounding(self, failed: Mask) -> Mask:

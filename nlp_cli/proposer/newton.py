@@ -17,7 +17,7 @@ import numpy as np
 from nlp_cli.checker.form import Form
 from nlp_cli.checker.optimality import fit_has_converged
 from nlp_cli.checker.point import Point
-from nlp_cli.core.matrices.arrays import Array, Mask
+from nlp_cli.core.matrices.arrays import Array, Mask, finite_part
 from nlp_cli.core.results.result import Multipliers
 from nlp_cli.proposer.active_set import CANCELLED, NOISE, released, suggested, targets, with_ratio_test, with_violated
 from nlp_cli.proposer.extrapolation import PROGRESS, kkt_error, snapped, tidied
@@ -44,7 +44,7 @@ def point_of(form: Form, x: Array, given: Multipliers | None) -> Point:
         y[form.spans[0]], y[form.pieces] = given.constraints, given.pieces if problem.minimax else 0.0
         if problem.residuals and given.residuals is not None:
             y[form.spans[-1]] = given.residuals
-        y = np.clip(np.nan_to_num(y / form.factor(x), posinf=0.0, neginf=0.0), -form.weights[n:], form.weights[n:])
+        y = np.clip(finite_part(y / form.factor(x)), -form.weights[n:], form.weights[n:])
         y = np.where(np.abs(y) > (1 - _SATURATED) * form.weights[n:], np.copysign(form.weights[n:], y), y)
         y[np.isinf(np.where(y > 0, form.upper[n:], form.lower[n:]))] = 0.0
         bounds = np.where(given.bounds > 0, problem.upper, problem.lower)

@@ -44,7 +44,8 @@ def stack(blocks: list[Matrix]) -> Matrix:
 
 def largest(values: Array) -> float:
     """The max norm; 0 for no entries, NaN if any entry is."""
-    return float(np.maximum.reduce(np.abs(values), None)) if values.size else 0.0
+    sizes = np.abs(values)
+    return float(sizes.item(sizes.argmax())) if values.size else 0.0  # on small arrays, twice as quick as max()
 
 
 def row_norms(matrix: Array) -> Array:
@@ -57,6 +58,11 @@ def row_norms(matrix: Array) -> Array:
 def finite(values: Matrix) -> bool:
     entries = values if isinstance(values, np.ndarray) else values.data
     return np.count_nonzero(np.isfinite(entries)) == entries.size  # quicker than all() on small arrays
+
+
+def finite_part(values: Array) -> Array:
+    """With 0 in place of each infinity or NaN."""
+    return values if finite(values) else np.where(np.isfinite(values), values, 0.0)
 
 
 def moved(x: Array, j: int, step: float) -> Array:

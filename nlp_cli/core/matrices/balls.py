@@ -2,11 +2,13 @@
 
 A Ball holds the exact result of every operation on numbers within its operands. Its midpoint is what plain floating
 point computes, so its radius is a running bound on that computation's error. Plain numbers count as exact. An exact 0
-stays exact, and a result that underflows keeps a radius. Where there is no bound, the radius is infinite or NaN.
+stays exact, except in a product of matrices, and a result that underflows keeps a radius. Where there is no bound, the
+radius is infinite or NaN.
 """
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +19,7 @@ from nlp_cli.core.matrices.arrays import EPSILON, Indices
 TINY = float(np.finfo(float).tiny)  # what underflow can lose
 _UP = 1 + 2 * EPSILON  # covers the rounding of a radius itself
 _PRODUCT = 3 * EPSILON  # the rounding of a product, of its radius, and of a constant factor that was folded
+_SMALL = TINY**0.75  # covers that in a product of matrices, and keeps it clear of subnormal numbers, which are slow
 _CLEAR_OF_ZERO = 1e3  # radii; a divisor that is nearer to 0 gives a quotient too wide to be evidence of anything
 
 
@@ -42,6 +45,10 @@ class Ball:
     @property
     def high(self) -> Any:
         return self.mid + self._outward()
+
+    def ends(self) -> tuple[Any, Any]:
+        outward = self._outward()
+        return self.mid - outward, self.mid + outward
 
     def _outward(self) -> Any:
         return self.rad * _UP + EPSILON * abs(self.mid) * (self.rad > 0)
@@ -95,30 +102,41 @@ class Ball:
 
     def __truediv__(self, other: Any) -> Ball:
         other = Ball.of(other)
-        mid, least = np.divide(self.mid, other.mid), abs(other.mid) - other.rad
-        rad = np.divide(self.rad + abs(mid) * other.rad, least * (least > _CLEAR_OF_ZERO * other.rad) + 0.0)
+        least = abs(other.mid) - other.rad
+        least = least * (least > _CLEAR_OF_ZERO * other.rad) + 0.0
+        divide: Any = operator.truediv if type(least) is float and least > 0 else np.divide  # which never raises
+        mid = divide(self.mid, other.mid)
+        rad = divide(self.rad + abs(mid) * other.rad, least)
         return Ball(mid, abs(rad) * (1 + _PRODUCT) + EPSILON * abs(mid) + TINY * (abs(self.mid) + self.rad > 0))
 
     def __rtruediv__(self, other: Any) -> Ball:
         return Ball.of(other) / self
 
     def __matmul__(self, other: Ball) -> Ball:
+        near = self.mid @ other
+        error = (self.mid.shape[-1] + 2) * EPSILON
+        return Ball(near.mid, near.rad + self.rad @ other.magnitude * (1 + error))
+
+    def __rmatmul__(self, matrix: Any) -> Ball:
         """Each entry is a sum of k products, which rounding moves by at most k*epsilon times their sizes."""
-        a, b = abs(self.mid) + self.rad, abs(other.mid) + other.rad
-        error = (a.shape[-1] + 2) * EPSILON
-        rad = (a @ (other.rad + error * b) + self.rad @ b) * (1 + error)
-        return Ball(self.mid @ other.mid, rad + TINY * np.logical_and.outer(a.any(axis=-1), b.any(axis=0)))
+        error = (matrix.shape[-1] + 2) * EPSILON
+        rad = abs(matrix) @ (self.rad + error * (abs(self.mid) + self.rad) + _SMALL)
+        return Ball(matrix @ self.mid, rad * (1 + error) + _SMALL)
 
     __radd__ = __add__
     __rmul__ = __mul__
 
     def spread(self, size: int) -> Ball:
         """With `size` entries; one number stands for them all."""
-        if np.shape(self.mid) == np.shape(self.rad) == (size,):
-            return self
-        return Ball(np.full(size, self.mid, float), np.full(size, self.rad, float))
+        mid, rad = (
+            part if type(part) is np.ndarray and part.shape == (size,) else np.full(size, part, float)
+            for part in (self.mid, self.rad)
+        )
+        return Ball(mid, rad)
 
     def sum(self) -> Ball:
+        if len(self.mid) == 1:
+            return Ball(self.mid[0], self.rad[0] * _UP + EPSILON * abs(self.mid[0]))
         error = len(self.mid) * EPSILON
         return Ball(self.mid.sum(), self.rad.sum() * (1 + error) + error * abs(self.mid).sum())
 

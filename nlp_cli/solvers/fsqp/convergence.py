@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import EPSILON, Array
+from nlp_cli.core.matrices.arrays import EPSILON, Array, finite_part
 from nlp_cli.core.results.result import Multipliers
 from nlp_cli.solvers.steps.point import Point
 from nlp_cli.solvers.steps.scaling import IDLE, measured_noise
@@ -124,7 +124,7 @@ def _kkt_errors(point: Point, multipliers: Multipliers) -> tuple[float, Array, A
         (y, point.constraints, problem.constraint_lower, problem.constraint_upper),
         (z, point.x, problem.lower, problem.upper),
     ):
-        gap += float(np.abs(signed) @ np.nan_to_num(np.abs(np.where(signed > 0, upper, lower) - values), posinf=0.0))
+        gap += float(np.abs(signed) @ finite_part(np.abs(np.where(signed > 0, upper, lower) - values)))
     gradient = pieces @ point.gradients + y @ point.jacobian
     z = np.where(problem.lower == problem.upper, -gradient, z)  # no difference can be taken along a fixed variable
     return gap, gradient + z, np.abs(y) @ np.abs(point.jacobian) + np.abs(z)

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array, Mask, dense, finite, largest
+from nlp_cli.core.matrices.arrays import Array, Mask, dense, finite, finite_part, largest
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers
 
@@ -70,4 +70,4 @@ def lagrangian_hessian(problem: Problem, x: Array, multipliers: Multipliers) -> 
     for function, weights in (*parts, (problem.residuals, multipliers.residuals)):
         if function is not None and weights is not None and not function.affine and np.count_nonzero(weights):
             total += dense(function.hessian(x, weights))
-    return total if finite(total) else np.where(np.isfinite(total), total, 0.0)
+    return finite_part(total)

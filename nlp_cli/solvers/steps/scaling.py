@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import EPSILON, Array, Matrix, dense, finite, row_norms
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Matrix, dense, finite, finite_part, row_norms
 from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.solvers.steps.point import Point
@@ -59,8 +59,7 @@ def known_hessian(function: Function, x: Array, weights: Array) -> Array | None:
     if function.affine:
         return np.zeros((len(x), len(x)))
     if function.exact:
-        hessian = dense(function.hessian(x, weights))
-        return hessian if finite(hessian) else np.where(np.isfinite(hessian), hessian, 0.0)
+        return finite_part(dense(function.hessian(x, weights)))
     curvatures = function.curvatures(x)
     return None if curvatures is None else np.diag(weights @ curvatures)
 
@@ -211,7 +210,7 @@ def _last_resort(x: Array) -> Array:
 
 
 def _sizes(matrix: Array) -> Array:
-    return np.abs(matrix) if finite(matrix) else np.where(np.isfinite(matrix), np.abs(matrix), 0.0)
+    return np.abs(finite_part(matrix))
 
 
 def _median(estimates: Array) -> Array:
