@@ -25,6 +25,7 @@ from nlp_cli.core.running.events import Monitor, Started
 from nlp_cli.driver import choice, wording
 from nlp_cli.driver.judging import Attempt, Judge
 from nlp_cli.driver.starts import Starts
+from nlp_cli.proposer import corrector
 from nlp_cli.proposer.diagnosis import undefined
 from nlp_cli.proposer.verdict import Verdict
 
@@ -68,12 +69,17 @@ class LocalRun:
 
     def go_on(self, algorithm: str, near: Outcome) -> Attempt:
         """From close to an optimum, where Newton's corrector may be all that is needed."""
-        from nlp_cli.solvers.steps.corrector import applies, corrected
-
-        outcome = applies(self.problem, algorithm, self.options) and corrected(self.problem, near, self.monitor)
-        if outcome and (attempt := self._judge(algorithm, outcome)).status is Status.OPTIMAL:
-            self.tried.append(algorithm)
-            return self._never_worse(attempt)
+        problem, options, monitor = self.problem, self.options, self.monitor
+        exact = options.gradient == "symbolic" and options.hessian == "auto"
+        unrestricted = options.eps is None and options.miter is None and not (options.feasible or options.classic)
+        same_steps = algorithm in ("fsqp", "sqp") and exact and unrestricted  # as the method would take anyway
+        if same_steps and corrector.applies(problem) and (found := corrector.followed(problem, near)):
+            outcome, steps = found
+            monitor.iterations, monitor.ncallf = monitor.iterations + steps, monitor.ncallf + steps
+            monitor.ncallc += steps * int(np.count_nonzero(~problem.linear))
+            if (attempt := self._judge(algorithm, outcome)).status is Status.OPTIMAL:
+                self.tried.append(algorithm)
+                return self._never_worse(attempt)
         return self.solve(algorithm, self.problem.starting_at(near.x).start)
 
     def _first(self, algorithm: str, start: Array) -> Attempt:

@@ -13,7 +13,7 @@ from nlp_cli.core.matrices.arrays import Array, largest
 from nlp_cli.solvers.linalg.kkt import KKT
 
 NOISE = 1 / 16  # of its tolerance: a residual so small is rounding, which a step would only spread to other equations
-_INSIDE = 1 / 4  # of its tolerance, by which a nonlinear inequality is kept inside its limit
+INSIDE = 1 / 4  # of its tolerance, by which a nonlinear inequality is kept inside its limit
 CANCELLED = 1e-7  # a step that leaves this share of a value has left only its own error
 _UNRESOLVED = 0.1  # the share of the residual that a singular matrix must leave for the active set to change
 
@@ -52,7 +52,7 @@ def released(point: Point, sides: Array) -> tuple[Point, Array]:
 def targets(point: Point, sides: Array) -> Array:
     form = point.form
     inside = (form.lower < form.upper) & ~(form.linear & form.objective.exact)
-    return np.where(sides > 0, form.upper, form.lower) - sides * inside * _INSIDE * point.values.rad
+    return np.where(sides > 0, form.upper, form.lower) - sides * inside * INSIDE * point.values.rad
 
 
 def with_ratio_test(point: Point, kkt: KKT, residual: Array, step: Array, sides: Array) -> tuple[Array, Array]:

@@ -19,7 +19,16 @@ from nlp_cli.checker.optimality import fit_has_converged
 from nlp_cli.checker.point import Point
 from nlp_cli.core.matrices.arrays import Array, Mask, finite_part
 from nlp_cli.core.results.result import Multipliers
-from nlp_cli.proposer.active_set import CANCELLED, NOISE, released, suggested, targets, with_ratio_test, with_violated
+from nlp_cli.proposer.active_set import (
+    CANCELLED,
+    INSIDE,
+    NOISE,
+    released,
+    suggested,
+    targets,
+    with_ratio_test,
+    with_violated,
+)
 from nlp_cli.proposer.extrapolation import PROGRESS, kkt_error, snapped, tidied
 from nlp_cli.solvers.linalg.kkt import KKT
 
@@ -71,7 +80,7 @@ def polished(point: Point, stay: bool = False) -> Polished:
         if _passes(point):
             terms = form.fit or form.problem.residuals
             is_cheap = order <= KKT.DENSE_ORDER and form.exact and not (terms and terms.size > _FEW_TERMS)
-            if count or not (is_cheap and _residual(point, sides).any()):
+            if count or not is_cheap or _has_last_digits(point, sides):
                 break
             passed = point  # one more step may give it the last digits
         elif passed:
@@ -106,10 +115,15 @@ def _passes(point: Point) -> bool:
 
 def _residual(point: Point, sides: Array) -> Array:
     n, values = point.form.n, point.values
-    residual = np.append(
-        point.gradient.mid * (sides[:n] == 0), np.where(sides, values.mid - targets(point, sides), 0)[n:]
-    )
-    return np.where(np.abs(residual) > NOISE * np.append(point.gradient.rad, values.rad[n:]), residual, 0.0)
+    residual = np.concatenate((point.gradient.mid, (values.mid - targets(point, sides))[n:]))
+    residual = np.where(np.concatenate((sides[:n] == 0, sides[n:] != 0)), residual, 0.0)
+    return np.where(np.abs(residual) > NOISE * np.concatenate((point.gradient.rad, values.rad[n:])), residual, 0.0)
+
+
+def _has_last_digits(point: Point, sides: Array) -> bool:
+    """Whether every residual is noise, but that an inequality may lie anywhere a little inside its limit."""
+    room = point.values.rad * (INSIDE - NOISE) * (point.form.lower < point.form.upper) * ~point.form.linear
+    return not (np.abs(_residual(point, sides)) > room).any()
 
 
 def _still_serves(kkt: KKT, point: Point, active: Mask) -> bool:

@@ -15,6 +15,7 @@ from nlp_cli.core.matrices.arrays import Array, Mask, finite, largest
 from nlp_cli.core.matrices.triplets import Triplets, summed
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers, Outcome
+from nlp_cli.proposer.corrector import sharpened
 from nlp_cli.proposer.extrapolation import is_higher
 from nlp_cli.proposer.newton import point_of, polished
 
@@ -80,7 +81,8 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False, classic: bo
         return Verdict(outcome.x, Rejection.UNDEFINED)
     form = Form(problem)
     try:
-        point, step = polished(given := point_of(form, outcome.x, outcome.multipliers))
+        near = outcome if form.fit or not refine else sharpened(problem, outcome)  # a fit needs a QR factor
+        point, step = polished(given := point_of(form, near.x, near.multipliers))
         if (
             point is not given
             and point.defined
