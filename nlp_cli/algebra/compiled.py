@@ -116,6 +116,11 @@ class CompiledFunction(Function):
 
         return value_range(self.program, self.sizes, lower, upper)
 
+    def value_bounds(self, lower: Array, upper: Array) -> tuple[Array, Array] | None:
+        from nlp_cli.algebra.outward import value_bounds
+
+        return value_bounds(self.program, self.sizes, lower, upper)
+
     def jacobian_range(self, lower: Array, upper: Array) -> tuple[Matrix, Matrix] | None:
         from nlp_cli.algebra.boxes import jacobian_range
 

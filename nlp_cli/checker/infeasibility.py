@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.checker.point import TOLERANCE, widened
-from nlp_cli.core.matrices.arrays import Array, Indices
+from nlp_cli.checker.point import widened
+from nlp_cli.core.matrices.arrays import Array, Indices, Mask, finite_part
+from nlp_cli.core.matrices.balls import Ball
 from nlp_cli.core.problems.problem import Problem
+
+_AXES = 8  # variables that are cut; the boxes around a conflict multiply with each
+_FEW_BOXES, _MOST_BOXES = 128, 2048  # so few cost no more than one, and so many some ten times as much
+_ROUNDS = 30
+_GROWTH = 4.0
 
 
 class Members(NamedTuple):
@@ -38,12 +45,50 @@ def by_multipliers(problem: Problem, x: Array, y: Array) -> Members | None:
     return Members(np.flatnonzero(y), np.flatnonzero(lower), np.flatnonzero(upper)) if least.low > 0 else None
 
 
-def out_of_range(problem: Problem, lower: Array, upper: Array) -> Indices:
-    """The constraints whose range over this box, by interval arithmetic, does not reach their limits."""
-    if (ends := problem.constraints.value_range(lower, upper)) is None:
-        return np.zeros(0, np.intp)
-    gaps = np.fmax(ends[0] - problem.constraint_upper, problem.constraint_lower - ends[1])
-    corners = (np.where(np.isfinite(end), end, np.clip(0.0, lower, upper)) for end in (lower, upper))
-    rounding = np.fmax(*(problem.constraints.enclose(widened(corner)).values.rad for corner in corners))
-    sizes = np.nan_to_num(np.fmax(*map(np.abs, ends)), posinf=0.0)
-    return np.flatnonzero(gaps > TOLERANCE * sizes + np.nan_to_num(rounding, posinf=0.0))
+def by_bisection(problem: Problem) -> Members | None:
+    """A proof for any constraints: the bounds are cut into boxes, and over each of them the range of some constraint,
+    by interval arithmetic, lies outside its limits (Moore, 1966). With many variables, the one box is not cut."""
+    limited = np.isfinite(problem.constraint_lower) | np.isfinite(problem.constraint_upper)
+    axes = np.flatnonzero(acting(problem, limited) & (problem.lower < problem.upper))
+    lower, upper, used, turns = problem.lower[None], problem.upper[None], np.zeros_like(limited), cycle(axes)
+    for _ in range(_ROUNDS):
+        if (ends := problem.constraints.value_bounds(lower, upper)) is None:
+            break
+        outside = (ends[0] > problem.constraint_upper) | (ends[1] < problem.constraint_lower)
+        left = ~outside.any(axis=1)
+        used[outside.argmax(axis=1)[~left]] = True
+        if not left.any():
+            return with_bounds(problem, used)
+        inside = (ends[0] >= problem.constraint_lower) & (ends[1] <= problem.constraint_upper)
+        if inside.all(axis=1).any() or not 0 < len(axes) <= _AXES or left.sum() > _MOST_BOXES:
+            break
+        lower, upper = _halved(lower[left], upper[left], next(turns))
+        while len(lower) < _FEW_BOXES:
+            lower, upper = _halved(lower, upper, next(turns))
+    return None
+
+
+def _halved(lower: Array, upper: Array, j: int) -> tuple[Array, Array]:
+    """Each box as two. The cuts of a side with no end move outward geometrically."""
+    low, high = lower[:, j], upper[:, j]
+    cuts = np.where(np.isinf(low), high - _GROWTH * (abs(high) + 1), low + _GROWTH * (abs(low) + 1))
+    cuts = np.clip(finite_part(np.where(np.isinf(low) | np.isinf(high), cuts, low / 2 + high / 2)), low, high)
+    lower, upper = np.vstack((lower, lower)), np.vstack((upper, upper))
+    upper[: len(cuts), j] = lower[len(cuts) :, j] = cuts
+    return lower, upper
+
+
+def acting(problem: Problem, constraints: Mask) -> Mask:
+    """The variables on which these constraints may depend."""
+    smooth, switches = problem.structure.smooth, problem.structure.switches
+    if not (smooth or (switches and not switches.jumps.any())):  # a jump has no derivative to show it
+        return np.ones(problem.n, bool)
+    everywhere = Ball(problem.start, np.full(problem.n, np.inf))
+    return ~problem.constraints.enclose(everywhere).gradient(Ball.of(constraints * 1.0)).is_zero
+
+
+def with_bounds(problem: Problem, constraints: Mask) -> Members:
+    """These constraints, and all the bounds of their variables."""
+    variables = acting(problem, constraints)
+    bounds = (np.flatnonzero(variables & np.isfinite(ends)) for ends in (problem.lower, problem.upper))
+    return Members(np.flatnonzero(constraints), *bounds)

@@ -179,18 +179,19 @@ class LocalRun:
 
     def _explained(self, attempt: Attempt, last: bool) -> Attempt:
         """A conflict that is proved ends the run at once. A local one stands only if no other attempt does better."""
-        from nlp_cli.driver.conflicts import find_conflict
-        from nlp_cli.proposer.infeasibility import account
+        from nlp_cli.driver.conflicts import excluded, find_conflict
+        from nlp_cli.proposer.infeasibility import Ground, account
 
         problem, own = self.problem, bool(attempt.outcome.conflict)
         provable = attempt.outcome.inform == 1 or attempt.algorithm == "interior" or bool(problem.linear.all())
         provable = provable or bool(problem.structure.convex and problem.structure.convex.constraints)
-        if not last and (not provable or (own and problem.n > _NARROWED)):
+        if not last and ((own and problem.n > _NARROWED) or not (provable or excluded(problem))):
             return attempt
         conflict = find_conflict(problem, attempt.verdict.x, False, self.monitor)
         if conflict and conflict.names:
             facts = {"infeasibility": {"proved": conflict.proved, "minimal": conflict.minimal}}
-            outcome = Outcome(conflict.x, Status.INFEASIBLE, inform=2 - conflict.linear, conflict=conflict.names)
+            inform = 1 if conflict.ground is Ground.LINEARITY else 2
+            outcome = Outcome(conflict.x, Status.INFEASIBLE, inform=inform, conflict=conflict.names)
             outcome.details = attempt.outcome.details | facts
             message = account(problem, conflict, self.options)
             return Attempt.unmeasured(attempt.algorithm, outcome, message, conflict.proved)

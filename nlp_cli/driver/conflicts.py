@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.checker.infeasibility import Members, by_multipliers, out_of_range
+from nlp_cli.checker.form import Form
+from nlp_cli.checker.infeasibility import Members, acting, by_bisection, by_multipliers
 from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, Mask, finite
-from nlp_cli.core.matrices.balls import Ball
 from nlp_cli.core.matrices.triplets import summed
 from nlp_cli.core.options import Options
-from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.problems.problem import Problem, once_per_problem
 from nlp_cli.core.results.result import Outcome
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver import choice
 from nlp_cli.driver.restarts import verified
 from nlp_cli.proposer.farkas import certificate
-from nlp_cli.proposer.infeasibility import Conflict, named
+from nlp_cli.proposer.infeasibility import Conflict, Ground, named
+from nlp_cli.proposer.unbounded import feasible_witness
 from nlp_cli.proposer.verdict import appraise
 from nlp_cli.proposer.violations import clear_violations, constraint_sizes
 from nlp_cli.solvers.reformulations.apexes import smoothed
@@ -53,47 +56,41 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
     x = x if finite(x) else problem.start
     found = _least(problem, problem.linear, x, monitor)
     if found and found.members:
-        return named(problem, found.x, found.members, proved=True)
+        return named(problem, found.x, found.members, Ground.LINEARITY)
     if linear or problem.linear.all():
-        return found and Conflict(found.x, (), False)
+        return found and Conflict(found.x)
+    if not convex and (members := excluded(problem)):
+        found = _least(problem, np.isin(np.arange(problem.constraints.size), members.constraints), x, monitor)
+        return _by_ranges(problem, found, x, members)
     searched = problem
     found = _least_of_all(problem, x, convex, monitor)
-    if (
-        found is None and problem.structure.norms
-    ):  # smoothed norms are smaller, so a conflict of theirs is one of the problem's
+    if found is None and problem.structure.norms:  # smoothed ones are smaller, so their conflict is the problem's too
         searched = smoothed(problem, problem.structure.norms, _WIDTH * natural_sizes(problem, problem.structure.norms))
         found = _least_of_all(searched, x, convex, monitor)
         found = found if found and found.members else None
     if found and found.members:
-        members = _reduced(searched, found.x, found.members, monitor)
+        members = _reduced(searched, found.x, found.members, partial(_conflict_locally, found.x, monitor))
         if convex:
-            return named(problem, found.x, _with_bounds_of_proof(problem, members), True)
-        return named(problem, found.x, members, False)
-    is_met = found and appraise(problem, Outcome(found.x), exactly=True).feasible
-    return (None if is_met else _out_of_range(problem, x)) or (found and Conflict(found.x, (), False))
+            return named(problem, found.x, _with_bounds_of_proof(problem, members), Ground.CONVEXITY)
+        proved = by_bisection(_only(problem, members))
+        return named(problem, found.x, members, Ground.RANGES if proved else Ground.LOCAL)
+    if members := excluded(problem):
+        return _by_ranges(problem, None, x, members)
+    return found and Conflict(found.x)
 
 
-def _out_of_range(problem: Problem, x: Array) -> Conflict | None:
-    """A constraint that no values of its variables can meet, such as exp(x) <= -1. Its violation has no minimum."""
-    beyond, n = out_of_range(problem, problem.lower, problem.upper)[:1], problem.n
-    if not len(beyond):
-        return None
-    bounds, free = np.append(problem.lower, problem.upper), np.repeat([-np.inf, np.inf], n)
-    kept = np.isfinite(bounds)
+@once_per_problem
+def excluded(problem: Problem) -> Members | None:
+    """The members of a conflict that interval arithmetic proves."""
+    return by_bisection(problem)
 
-    def dropped(some: Indices) -> None:
-        """Leave out these bounds if the proof holds without them, or else as many of them as can be."""
-        kept[some] = False
-        if len(some) and beyond[0] not in out_of_range(problem, *np.where(kept, bounds, free).reshape(2, n)):
-            kept[some] = True
-            if len(some) > 1 and next(budget, None) is not None:
-                dropped(some[: len(some) // 2])
-                dropped(some[len(some) // 2 :])
 
-    budget = iter(range(_MOST_TRIALS))
-    dropped(np.flatnonzero(kept))
-    members = Members(beyond, np.flatnonzero(kept[:n]), np.flatnonzero(kept[n:]), next(budget, None) is not None)
-    return named(problem, x, members, proved=True)._replace(by_range=True)
+def _by_ranges(problem: Problem, nearest: _Least | None, x: Array, members: Members) -> Conflict:
+    """The violation may have no minimum, as that of exp(x) <= -1 has none. Then no point comes `nearest`."""
+    is_least = bool(nearest and nearest.members)
+    x = nearest.x if nearest and is_least else x
+    conflict = named(problem, x, _reduced(problem, x, members, lambda p: bool(by_bisection(p)) or None), Ground.RANGES)
+    return conflict if is_least else conflict._replace(violated=())
 
 
 def _with_bounds_of_proof(problem: Problem, members: Members) -> Members:
@@ -102,8 +99,7 @@ def _with_bounds_of_proof(problem: Problem, members: Members) -> Members:
     if needs is None or not needs.any():
         return members
     curved = np.isin(np.arange(problem.constraints.size), members.constraints) & ~problem.linear
-    somewhere = Ball(problem.start, np.abs(problem.start) + 1)  # over which no derivative vanishes by chance
-    needs = needs & ~problem.constraints.enclose(somewhere).gradient(Ball.of(curved * 1.0)).is_zero
+    needs = needs & acting(problem, curved)
     lower, upper = (
         np.union1d(own, np.flatnonzero(needs & np.isfinite(bounds)))
         for own, bounds in ((members.lower, problem.lower), (members.upper, problem.upper))
@@ -134,7 +130,7 @@ def _least(problem: Problem, constraints: Mask, x: Array, monitor: Monitor) -> _
         # A vertex is a poor start for a nonlinear objective, should the constraints turn out to hold.
         methods.insert(len(methods) > 1 or not problem.objective.affine, "highs")
     x = first = np.clip(x, problem.lower, problem.upper)
-    floors = None
+    floors = None  # a solver's rounding spills into constraints that were met, even where all their terms are 0
     for _ in range(_ROUNDS):
         violations, jacobian = np.where(constraints, clear_violations(problem, x), 0.0), problem.constraints.jacobian(x)
         travelled = np.nan_to_num(abs(jacobian) @ np.abs(x - first), posinf=0.0)
@@ -146,9 +142,7 @@ def _least(problem: Problem, constraints: Mask, x: Array, monitor: Monitor) -> _
         if not (methods and finite(violations)):
             break
         sizes = constraint_sizes(jacobian, violations) * np.where(problem.equal, _TIE, 1.0)
-        if (
-            floors is None
-        ):  # a solver's rounding spills into constraints that were met, even where all their terms are 0
+        if floors is None:
             floors = np.where(violations > 0, 0.0, EPSILON * sizes)
         waiting = np.flatnonzero((violations > 0) & ~working)
         working[waiting[np.argsort(-(violations / sizes)[waiting], kind="stable")[:batch]]] = True
@@ -187,20 +181,42 @@ def _descend(
     return x, left, None
 
 
-def _reduced(problem: Problem, x: Array, members: Members, monitor: Monitor) -> Members:
-    """Leave out each member in turn, for good if the others still conflict."""
-    n, kept = problem.n, np.zeros(2 * problem.n + problem.constraints.size, bool)
-    kept[np.concatenate((members.lower, n + members.upper, 2 * n + members.constraints))] = True
-    if kept.sum() > _MOST_TRIALS or n > _SMALL:
+def _only(problem: Problem, members: Members) -> Problem:
+    """With no other constraints or bounds."""
+    n, m, free = problem.n, problem.constraints.size, (-np.inf, np.inf)
+    lower, upper, least, most = (np.full(size, end) for size in (n, m) for end in free)
+    for ends, own, kept in (
+        (lower, problem.lower, members.lower),
+        (upper, problem.upper, members.upper),
+        (least, problem.constraint_lower, members.constraints),
+        (most, problem.constraint_upper, members.constraints),
+    ):
+        ends[kept] = own[kept]
+    convex = problem.structure.convex
+    convex = convex and convex.without((lower < problem.lower) | (upper > problem.upper))
+    return replace(problem, lower=lower, upper=upper, constraint_lower=least, constraint_upper=most).knowing(
+        convex=convex
+    )
+
+
+def _conflict_locally(x: Array, monitor: Monitor, problem: Problem) -> bool | None:
+    found = _least(problem, np.isfinite(problem.constraint_lower) | np.isfinite(problem.constraint_upper), x, monitor)
+    return found and bool(found.members)
+
+
+def _reduced(problem: Problem, x: Array, members: Members, conflict: Callable[[Problem], bool | None]) -> Members:
+    """The deletion filter (Chinneck and Dravnieks, 1991): leave out each member in turn, for good if the others still
+    `conflict`. That gives None if it cannot tell."""
+    if sum(map(len, members[:3])) > _MOST_TRIALS:
         return members
-    minimal, (lower, upper, constraints) = True, np.split(kept, [n, 2 * n])
-    for k in np.flatnonzero(kept):
-        kept[k] = False
-        low, high = np.where(lower, problem.lower, -np.inf), np.where(upper, problem.upper, np.inf)
-        convex = problem.structure.convex and problem.structure.convex.without(
-            (low < problem.lower) | (high > problem.upper)
-        )
-        trial = _least(replace(problem, lower=low, upper=high).knowing(convex=convex), constraints, x, monitor)
-        kept[k] = not (trial and trial.members)
-        minimal &= trial is not None
-    return Members(np.flatnonzero(constraints), np.flatnonzero(lower), np.flatnonzero(upper), minimal)
+    minimal = True
+    for kind in ("lower", "upper", "constraints"):
+        for member in getattr(members, kind):
+            own = getattr(members, kind)
+            others = members._replace(**{kind: own[own != member]})
+            relaxed = _only(problem, others)
+            if any(feasible_witness(Form(relaxed), start) for start in (x, problem.start)):
+                continue
+            members = others if (found := conflict(relaxed)) else members
+            minimal &= found is not None
+    return members._replace(minimal=minimal)

@@ -53,6 +53,7 @@ def step(problem: Problem, near: Outcome) -> Outcome | None:
         change[unknown] = np.linalg.solve(matrix[unknown][:, unknown], right[unknown])
     except np.linalg.LinAlgError:
         return None
+    change[:n] *= (x != 0) | (np.abs(change[:n]) > TOLERANCE * largest(change[:n]))  # an exact 0 stays exact
     new = np.concatenate((x, given)) + change
     new[np.abs(new) <= CANCELLED * np.abs(change)] = 0.0
     x, y = new[:n], new[n:]
@@ -85,4 +86,5 @@ def followed(problem: Problem, near: Outcome) -> tuple[Outcome, int] | None:
 
 
 def _has_arrived(problem: Problem, before: Outcome, after: Outcome) -> bool:
-    return largest(after.x - before.x) <= _ARRIVED * largest(after.x - problem.start)
+    travel = np.abs(after.x - problem.start)
+    return bool((np.abs(after.x - before.x) <= _ARRIVED * travel + TOLERANCE * np.abs(after.x)).all())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +17,27 @@ _SLIGHT = 1e-3  # of the worst violation
 _NAMED = 8  # members; more are counted by family
 
 
+class Ground(StrEnum):
+    """On which a conflict rests, in the words for it."""
+
+    LINEARITY = "linear"
+    CONVEXITY = "convex"
+    RANGES = "Interval arithmetic proves this."
+    LOCAL = "This is a local finding: nonlinear constraints may hold elsewhere"
+
+
 class Conflict(NamedTuple):
     """`names` is empty if x turned out to be feasible."""
 
     x: Array
-    names: tuple[str, ...]
-    proved: bool
+    names: tuple[str, ...] = ()
+    ground: Ground = Ground.LOCAL
     minimal: bool = True
-    linear: bool = True
-    violated: tuple[int, ...] = ()  # the constraints among them that x violates, the worst first
-    by_range: bool = False  # one constraint never reaches its limit, so no point comes nearest
+    violated: tuple[int, ...] = ()  # the constraints among them that x violates, the worst first, if x comes nearest
+
+    @property
+    def proved(self) -> bool:
+        return self.ground is not Ground.LOCAL
 
 
 def _own_constraints(problem: Problem, members: Members) -> Indices:
@@ -43,14 +55,14 @@ def summarised(names: tuple[str, ...], worst: str = "") -> str:
     return listed(_by_family(names, worst))
 
 
-def named(problem: Problem, x: Array, members: Members, proved: bool) -> Conflict:
+def named(problem: Problem, x: Array, members: Members, ground: Ground) -> Conflict:
     """The conflict in the user's terms."""
     x, constraints = problem.starting_at(x).start, _own_constraints(problem, members)
     violations = np.nan_to_num(problem.violations(problem.constraints.values(x))[constraints])
     order = np.argsort(-violations, kind="stable")
     violated = tuple(constraints[order[violations[order] >= _SLIGHT * violations.max()]].tolist())
-    linear = bool(problem.linear[members.constraints].all())
-    return Conflict(x, member_names(problem, members), proved, members.minimal, linear, violated)
+    ground = Ground.LINEARITY if problem.linear[members.constraints].all() else ground
+    return Conflict(x, member_names(problem, members), ground, members.minimal, violated)
 
 
 def _by_family(names: tuple[str, ...], worst: str) -> list[str]:
@@ -66,25 +78,16 @@ def _by_family(names: tuple[str, ...], worst: str) -> list[str]:
 
 
 def account(problem: Problem, conflict: Conflict, options: Options) -> str:
-    if conflict.by_range:
-        where = f" within {listed(conflict.names[1:])}" if len(conflict.names) > 1 else ""
-        return f"{conflict.names[0]} cannot hold, whatever values its variables take{where}. Its range proves this."
-    worst, others = conflict.violated[0], len(set(map(problem.constraint_name, conflict.violated))) - 1
-    violation = problem.violations(problem.constraints.values(conflict.x))[worst]
-    more = f", and {others:,} more by no more than that" * bool(others)
-    several = len(conflict.names) > 1
-    if conflict.proved:
-        standing = (
-            f"{'They are' if several else 'It is'} {'linear' if conflict.linear else 'convex'}, so this is proved."
-        )
-    else:
-        search = options.spelled("global", "multistart")
-        standing = (
-            f"This is a local finding: nonlinear constraints may hold elsewhere, so try another start or {search}."
-        )
-    return (
-        f"{summarised(conflict.names, problem.constraint_name(worst))} cannot hold{' together' * several}. "
-        f"The point shown comes nearest: it violates {problem.constraint_name(worst)} by {violation:.3g}{more}. "
-        + standing
-        + ("" if conflict.minimal else " It was not checked that every member is needed.")
-    )
+    several, worst, nearest = len(conflict.names) > 1, "", ""
+    if conflict.violated:
+        worst, *others = dict.fromkeys(map(problem.constraint_name, conflict.violated))
+        violation = problem.violations(problem.constraints.values(conflict.x))[conflict.violated[0]]
+        more = f", and {len(others):,} more by no more than that" * bool(others)
+        nearest = f"The point shown comes nearest: it violates {worst} by {violation:.3g}{more}. "
+    standing: str = conflict.ground
+    if conflict.ground is Ground.LOCAL:
+        standing += f", so try another start or {options.spelled('global', 'multistart')}."
+    elif conflict.ground is not Ground.RANGES:
+        standing = f"{'They are' if several else 'It is'} {standing}, so this is proved."
+    unchecked = "" if conflict.minimal else " It was not checked that every member is needed."
+    return f"{summarised(conflict.names, worst)} cannot hold{' together' * several}. {nearest}{standing}{unchecked}"

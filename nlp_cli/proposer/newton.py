@@ -17,7 +17,7 @@ import numpy as np
 from nlp_cli.checker.form import Form
 from nlp_cli.checker.optimality import fit_has_converged
 from nlp_cli.checker.point import Point
-from nlp_cli.core.matrices.arrays import Array, Mask, finite_part
+from nlp_cli.core.matrices.arrays import Array, Mask, finite_part, largest
 from nlp_cli.core.results.result import Multipliers
 from nlp_cli.proposer.active_set import (
     CANCELLED,
@@ -34,6 +34,7 @@ from nlp_cli.solvers.linalg.kkt import KKT
 
 _STEPS = 40
 _PATIENCE, _CHEAP = 10, 3000  # steps that may fail to reduce the error; half as many for a larger order than this
+_RISE, _RISES = 1.5, 6  # at a cusp, each step multiplies the multipliers by 2 or more
 _FEW_TERMS = 10_000  # of a fit, beyond which its last digits are not worth another step
 _SATURATED = 1e-6  # how near a solver brings the multiplier of an l1 term that is not 0 to its weight
 _TO_BOUNDARY = 0.99
@@ -43,6 +44,7 @@ _UNCHANGED = 1e-4  # a change in the KKT matrix that still leaves each step four
 class Polished(NamedTuple):
     point: Point
     step: Array  # the last change in the variables
+    diverged: bool = False  # the multipliers grew geometrically, as they do towards a point that has none
 
 
 def point_of(form: Form, x: Array, given: Multipliers | None) -> Point:
@@ -74,7 +76,7 @@ def polished(point: Point, stay: bool = False) -> Polished:
         point = snapped(point)
     sides, steps, kkt = suggested(point, stay), [np.zeros(len(form.lower))] * 2, None
     passed: Point | None = None
-    grew, least, idle = True, np.inf, 0
+    grew, least, idle, rising = True, np.inf, 0, 0
     for count in range(_STEPS if point.defined else 0):
         order = np.count_nonzero(sides[:n] == 0) + np.count_nonzero(sides[n:])
         if _passes(point):
@@ -103,9 +105,12 @@ def polished(point: Point, stay: bool = False) -> Polished:
         if (following := _advanced(point, kkt, step, held)) is None:
             break
         grew, steps = bool(((following[1] != 0) & (sides == 0)).any()), [step, steps[0]]
-        point, sides = following
+        before, (point, sides) = largest(point.y), following
         if not _passes(point):
             point = tidied(point, kkt, steps[0], steps[1], least)
+        rising = rising + 1 if largest(point.y) > _RISE * before else 0
+        if rising == _RISES and kkt.is_dense:
+            return Polished(point, steps[0][:n], True)
     return Polished(point, steps[0][:n])
 
 

@@ -21,6 +21,7 @@ from nlp_cli.proposer.newton import point_of, polished
 
 _CLOSE = 1e-6  # relative: how near a method's own point must be to the certified one, and how much lower is better
 _ROUGHLY = 1e-9  # of a constraint's terms: the violation of a point that is called feasible, though not optimal
+_FAR_OUTSIDE = 1e-2  # where a solver has given up so far from feasible, Newton's method would only wander
 _ASTRAY = 1e6
 _MOVING = 1e-3  # of the largest relative change, for a variable to be named
 
@@ -80,9 +81,11 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False, classic: bo
     if not finite(outcome.x):
         return Verdict(outcome.x, Rejection.UNDEFINED)
     form = Form(problem)
+    if outcome.stop and _is_far_outside(problem, outcome.x):
+        return _own(form, outcome, Rejection.INFEASIBLE)
     try:
         near = outcome if form.fit or not refine else sharpened(problem, outcome)  # a fit needs a QR factor
-        point, step = polished(given := point_of(form, near.x, near.multipliers))
+        point, step, diverged = polished(given := point_of(form, near.x, near.multipliers))
         if (
             point is not given
             and point.defined
@@ -92,6 +95,8 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False, classic: bo
         ):
             point = given  # Newton's method is drawn to maxima too
         certificate = check(point, outcome.proved_global)
+        if diverged and certificate.rejection in (Rejection.INFEASIBLE, Rejection.NOT_STATIONARY):
+            certificate = Certificate(Rejection.UNBOUNDED_MULTIPLIERS)
         is_flat = not (certificate.rejection or certificate.strict or problem.without_objective)
         if is_flat and (leaving := _runaway(point)) is not None:
             certificate = Certificate(Rejection.OPEN_VALLEY, direction=leaving)
@@ -111,6 +116,15 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False, classic: bo
         return kept if own.feasible or classic else verdict
     near = largest(move) <= _CLOSE * largest(verdict.x - problem.start)
     return verdict if near else _own(form, outcome, Rejection.NOT_STATIONARY)
+
+
+def _is_far_outside(problem: Problem, x: Array) -> bool:
+    """Whether a violation exceeds, to first order, what a small change in the variables could remove."""
+    violations = problem.violations(problem.constraints.values(x))
+    if not violations.any():
+        return False
+    sizes = np.abs(x) + np.abs(x - problem.start)
+    return bool((violations > _FAR_OUTSIDE * (abs(problem.constraints.jacobian(x)) @ sizes)).any())
 
 
 def _runaway(point: Point) -> Array | None:

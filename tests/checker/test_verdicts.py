@@ -106,7 +106,7 @@ def test_a_solver_s_word_is_not_taken(x, multiplier, accepted):
         (text(["x"], "x**2", "exp(x)**2 <= -1"), {"c1"}, True, None),
         (text(["x"], "x", "abs(x) <= 1", "x >= 2"), {"c1", "c2"}, True, 1),
         (text(["x", "y"], "x", "x**2 + y**2 <= 1", "y <= 9", "(x - 4)**2 + y**2 <= 1"), {"c1", "c3"}, True, 3),
-        (text({"x": {"lower": 2}, "y": BOX}, "y", "x**2 + y**2 == 1"), {"c1", "x.lower"}, False, 3),
+        (text({"x": {"lower": 2}, "y": BOX}, "y", "x**2 + y**2 == 1"), {"c1", "x.lower"}, True, 3),
     ],
 )
 def test_infeasible(problem, conflict, proved, miss):

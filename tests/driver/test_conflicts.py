@@ -53,7 +53,7 @@ def test_nearly_parallel_rows_and_a_gap_of_nothing_are_no_proof(slope, limit, pr
         (["X**2 + Y**2 - 1 <= 0", "Y - 9 <= 0", "(X - 4)**2 + Y**2 - 1 <= 0"], ("c1", "c3"), True),
         (["exp(X) + exp(-X) + Y**2 - 1 <= 0"], ("c1",), True),
         (["sqrt((X - 1)**2 + (Y - 1)**2) - X/2 + 1 <= 0"], ("c1",), True),  # least missed at the cone's tip
-        (["X**2 + Y**2 - 1 == 0", "X + Y - 3 >= 0"], ("c1", "c2"), False),
+        (["X**2 + Y**2 - 1 == 0", "X + Y - 3 >= 0"], ("c1", "c2"), True),
         (["X**2 + Y**2 - 1 <= 0", "X + Y - 1.414 >= 0"], (), False),
         (["X**2 + Y**2 <= 0"], (), False),  # met only in the limit
         (["(X - 1)**3*(Y - 1)**3 - 1 == 0"], (), False),  # the start is flat

@@ -95,6 +95,10 @@ class Function:
         """Bounds on the values over a box of any width, but for rounding; None if the function cannot give any."""
         return None
 
+    def value_bounds(self, lower: Array, upper: Array) -> tuple[Array, Array] | None:
+        """The same, rounded outward, and with a row for each of several boxes."""
+        return None
+
     def jacobian_range(self, lower: Array, upper: Array) -> tuple[Matrix, Matrix] | None:
         """Entrywise bounds on the Jacobian over a box, or None if the function cannot give any."""
         return None

@@ -97,7 +97,7 @@ class Descent(Run):
         if isinstance(found, Inform):
             return self._recover(found, retry=found is Inform.NO_D1 or decrease > test.noise)
         self._move(model, step, found)
-        self.progress.record(self.point, test.negligible_decrease)
+        self.progress.record(self.point, test.negligible_decrease, step.relaxed)
         if self.progress.idle == _BIASED:
             self._sharpened()
         return self._recover(Inform.NO_PROGRESS, retry=False) if self.progress.ceased else None
