@@ -12,10 +12,11 @@ from nlp_cli.algebra.operators import Unlisted
 from nlp_cli.algebra.program import Program
 
 _DEPTH = 40  # operators nested in one statement; Python's compiler recurses on them
+_INPUTS = {"var": "x", "weight": "w", "parameter": "p"}
 
 
 def generate(values: list[Value]) -> Program:
-    """A program that returns the values of these nodes, given the variables x and the weights w."""
+    """A program that returns the values of these nodes, given the variables x, the weights w and the parameters p."""
     nodes = ordered(values)
     uses = Counter(arg for node in nodes for arg in node.args)
     uses.update(values)
@@ -24,8 +25,9 @@ def generate(values: list[Value]) -> Program:
     for node in nodes:
         writer.write(node, shared=uses[node] > 1)
     results = ", ".join(writer.texts[value] for value in values)
-    text = "\n ".join(["def run(x, w):", *writer.lines, f"return [{results}]"])
-    return Program(compile(text, "<nlp>", "exec"), writer.constants, all(node.size is None for node in nodes))
+    text = "\n ".join(["def run(x, w, p=None):", *writer.lines, f"return [{results}]"])
+    scalar, parameters = all(node.size is None for node in nodes), nodes[0].graph.parameters if nodes else None
+    return Program(compile(text, "<nlp>", "exec"), writer.constants, scalar, parameters)
 
 
 class _Writer:
@@ -70,8 +72,8 @@ class _Writer:
         match node.op:
             case "const":
                 return f"({node.data!r})" if node.size is None else self._constant(node, node.data)
-            case "var" | "weight":
-                return f"{'x' if node.op == 'var' else 'w'}[{self._subscript(node)}]"
+            case "var" | "weight" | "parameter":
+                return f"{_INPUTS[node.op]}[{self._subscript(node)}]"
             case "take":
                 return f"{args[0]}[{self._subscript(node)}]"
             case "lin":

@@ -1,8 +1,8 @@
 """Expressions as a graph in which equal subexpressions are one node.
 
 A node is a scalar or stands for a whole family at once, so its cost does not grow with the family. Parts free of
-variables never become operations: they are computed as they are built. Nothing that would change the domain is
-simplified, so x/x stays undefined at 0.
+variables and parameters never become operations: they are computed as they are built. Nothing that would change the
+domain is simplified, so x/x stays undefined at 0.
 """
 
 from __future__ import annotations
@@ -28,9 +28,14 @@ class TooLarge(Exception):
     """The graph has passed one of the stated limits."""
 
 
+class NeedsValue(Exception):
+    """A decision depends on the value of a parameter, so it cannot be made once for all values."""
+
+
 class Node:
     """op       data                      args
     var         an index, or Indices
+    parameter   an index
     weight      an index, or (from, to)
     const       a float or an Array
     lin         (coefficients, constant)  the terms
@@ -50,13 +55,20 @@ class Node:
         self.graph, self.op, self.args, self.data = graph, op, args, data
         self.id = len(graph.nodes)  # arguments always have lower ids
         self.size = size  # None for a scalar
-        self.degree = degree  # 0 constant, 1 affine, 2 anything else
+        self.degree = degree  # in the variables: 0 constant, 1 affine, 2 anything else
         self.kinked: bool = self.is_kink or any(arg.kinked for arg in args)
         self.complex: bool = graph.has_unit and (op == "unit" or any(arg.complex for arg in args))
 
     @property
     def is_kink(self) -> bool:
         return self.op == "peak" or (self.op == "call" and self.data in _KINKS)
+
+    @property
+    def constant(self) -> Any:
+        """The value of a node of degree 0."""
+        if self.op != "const":
+            raise NeedsValue
+        return self.data
 
     @property
     def operands(self) -> list[Value]:
@@ -94,6 +106,11 @@ def size_of(value: Value) -> int | None:
     return value.size if isinstance(value, Node | np.ndarray) else None
 
 
+def varies(value: Value) -> bool:
+    """Whether it depends on the variables."""
+    return isinstance(value, Node) and value.degree > 0
+
+
 def ordered(roots: Iterable[Value]) -> list[Node]:
     """The nodes that the roots depend on, arguments first."""
     seen = {root for root in roots if isinstance(root, Node)}
@@ -110,6 +127,7 @@ class Graph:
     """Builds nodes. Use it with numpy's floating-point warnings off."""
 
     def __init__(self) -> None:
+        self.parameters: Array | None = None  # their values, for code that is given no others
         self.nodes: dict[Any, Node] = {}
         self.entries = 0
         self.most_nodes = limits.GRAPH_NODES
@@ -151,7 +169,7 @@ class Graph:
     def _elementwise(self, op: str, operands: Iterable[Value], data: Any = None, degree: int = 2) -> Node:
         args = tuple(map(self.wrap, operands))
         size = next((arg.size for arg in args if arg.size is not None), None)
-        return self._node(op, args, data, size, degree)
+        return self._node(op, args, data, size, degree if any(arg.degree for arg in args) else 0)
 
     def _indexed(self, op: str, args: tuple[Node, ...], index: int | Indices, degree: int) -> Node:
         if not isinstance(index, np.ndarray):
@@ -163,6 +181,10 @@ class Graph:
 
     def variable(self, index: int | Indices) -> Node:
         return self._indexed("var", (), index, 1)
+
+    def parameter(self, index: int) -> Node:
+        """A number that is supplied at evaluation, and has no derivative."""
+        return self._node("parameter", (), index, None, 0)
 
     def unit(self) -> Node:
         self.has_unit = True
@@ -179,7 +201,8 @@ class Graph:
         if not any(isinstance(operand, Node) for operand in operands):
             return ON_ARRAYS[stack.name](stack, *operands)
         args = tuple(map(self.wrap, operands))
-        return self._node("matrix", args, stack, stack.size, 0 if frozen else 2, (stack, frozen))
+        degree = 0 if frozen or not any(map(varies, args)) else 2
+        return self._node("matrix", args, stack, stack.size, degree, (stack, frozen))
 
     def weight(self, first: int, size: int | None) -> Node:
         """Part of the weights of a weighted Hessian."""
@@ -224,7 +247,8 @@ class Graph:
 
     def divide(self, a: Value, b: Value) -> Value:
         if isinstance(b, Node):
-            return self._elementwise("div", (a, b))
+            is_factor = varies(a) and not b.degree
+            return self.multiply(a, self.divide(1.0, b)) if is_factor else self._elementwise("div", (a, b))
         return self.multiply(a, np.divide(1.0, b)) if isinstance(a, Node) else np.divide(a, b)
 
     def power(self, base: Value, exponent: Value) -> Value:

@@ -18,12 +18,21 @@ from nlp_cli.core.matrices.arrays import Array
 class Program:
     """`scalar` programs touch no arrays, and run several times faster on plain floats."""
 
-    def __init__(self, code: CodeType | bytes, constants: dict[str, Any], scalar: bool) -> None:
+    def __init__(
+        self, code: CodeType | bytes, constants: dict[str, Any], scalar: bool, parameters: Array | None
+    ) -> None:
         self.code = marshal.loads(code) if isinstance(code, bytes) else code
-        self.constants, self.scalar = constants, scalar
+        self.constants, self.scalar, self.parameters = constants, scalar, parameters
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Program, (marshal.dumps(self.code), self.constants, self.scalar)
+        return Program, (marshal.dumps(self.code), self.constants, self.scalar, self.parameters)
+
+    def with_parameters(self, values: Array) -> Program:
+        """The same code, already bound to its functions, for other values."""
+        other = object.__new__(Program)
+        other.__dict__ = {"_on_floats": self._on_floats, "on_arrays": self.on_arrays, **self.__dict__}
+        other.parameters = values
+        return other
 
     def bound_to(self, primitives: dict[str, Any]) -> Any:
         space = {**self.constants, **primitives, "__builtins__": {}}
@@ -54,12 +63,14 @@ class Program:
         return np.errstate(all="ignore")(self._on_numbers(ON_ARRAYS))
 
     def __call__(self, x: Array, weights: Array | None = None) -> list[Any]:
+        p = self.parameters
         if self.scalar:
             try:
-                return self._on_floats(x.tolist(), None if weights is None else weights.tolist())
+                w = None if weights is None else weights.tolist()
+                return self._on_floats(x.tolist(), w, None if p is None else p.tolist())
             except (ArithmeticError, ValueError):
                 pass  # numpy gives NaN or infinity instead, and only in the entries concerned
-        return self.on_arrays(x, weights)
+        return self.on_arrays(x, weights, p)
 
 
 class Matrices(NamedTuple):
@@ -67,6 +78,9 @@ class Matrices(NamedTuple):
 
     program: Program
     patterns: list[Pattern]
+
+    def with_parameters(self, values: Array) -> Matrices:
+        return Matrices(self.program.with_parameters(values), self.patterns)
 
     def shared(self, values: list[Any]) -> list[list[Any]]:
         """Each pattern's share of what the program returned."""
