@@ -37,7 +37,8 @@ def _run(program: Program, lower: Array, upper: Array) -> list[Interval]:
     names |= {name: partial(_reduced, name) for name in ("total", "peak", "summit")} | dict.fromkeys(
         MATRIX_FUNCTIONS, _unbounded
     )
-    return list(map(Interval.of, program.bound_to(names | CONSTANTS)(Interval(lower, upper), None)))
+    p = None if program.parameters is None else Interval.of(program.parameters)
+    return list(map(Interval.of, program.bound_to(names | CONSTANTS)(Interval(lower, upper), None, p)))
 
 
 @np.errstate(all="ignore")

@@ -104,7 +104,7 @@ class CompiledEnclosure(Enclosure):
         names |= {"total": _total, "peak": partial(_peak, self), "leader": _leader, "summit": _summit}
         if matrices := MATRIX_FUNCTIONS.keys() & program.names:
             names, self.rigorous = names | dict.fromkeys(matrices, estimate), False
-        inputs: list[Any] = [self.x, weights]
+        inputs: list[Any] = [self.x, weights, None if program.parameters is None else Ball.of(program.parameters)]
         if program.scalar:  # plain floats are quicker
             inputs = [ball and _Numbers(ball) for ball in inputs]
         return program.bound_to(names | CONSTANTS)(*inputs)
