@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,6 +25,19 @@ class Differentiator(Protocol):
     def hessian(self) -> Matrices | None: ...
 
 
+class _Shared(NamedTuple):
+    """The derivatives of a function, at other values of its parameters."""
+
+    function: CompiledFunction
+    values: Array
+
+    def jacobian(self) -> Matrices:
+        return self.function.first.with_parameters(self.values)
+
+    def hessian(self) -> Matrices | None:
+        return (second := self.function.second) and second.with_parameters(self.values)
+
+
 class CompiledFunction(Function):
     """`sizes` has each output's family size, or None for a scalar."""
 
@@ -40,6 +53,13 @@ class CompiledFunction(Function):
     def __getstate__(self) -> dict[str, Any]:
         """Finish compiling, so that the graph can stay behind."""
         return self.__dict__ | {"_first": self.first, "_second": self.second, "compiler": None, "_chain": Chain()}
+
+    def with_parameters(self, values: Array) -> CompiledFunction:
+        """A copy that shares its code, and its plans for sparse products."""
+        other = object.__new__(type(self))
+        other.__dict__ = self.__dict__ | {"_first": None, "_second": None}
+        other.program, other.compiler = self.program.with_parameters(values), _Shared(self, values)
+        return other
 
     @property
     def first(self) -> Matrices:
@@ -130,6 +150,11 @@ class TwoOrders(CompiledFunction):
     ) -> None:
         super().__init__(program, sizes, False, first)
         self._curved = CompiledFunction(program, sizes, False, second)
+
+    def with_parameters(self, values: Array) -> CompiledFunction:
+        other: Any = super().with_parameters(values)
+        other._curved = self._curved.with_parameters(values)
+        return other
 
     @property
     def second(self) -> None:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from nlp_cli.algebra import rules
-from nlp_cli.algebra.graph import Graph, Node, Value, ordered
+from nlp_cli.algebra.graph import Graph, Node, Value, ordered, varies
 from nlp_cli.algebra.groups import Groups
 
 Output: TypeAlias = tuple[Value, int | None]  # an expression, and its family's size (None for a scalar)
@@ -106,7 +106,7 @@ class Derivatives:
         for members in stages.values():
             blocks = [(self.inner[m], m.size, m if m.op in _REDUCTIONS else None) for m in members]
             layouts += self._stage(blocks, self.offsets[members[0]])
-        outputs = [(self.partials[v] if isinstance(v, Node) else {}, size, None) for v, size in self.outputs]
+        outputs = [(self.partials[v] if varies(v) else {}, size, None) for v, size in self.outputs]
         return layouts + self._stage(outputs, self.held)
 
     def _stage(self, blocks: list[Any], held: int) -> list[Layout]:

@@ -65,8 +65,8 @@ class Ranges:
             floor = np.where(fixed % 1, 0.0, -np.inf)
             return power(Interval(np.maximum(args[0].low, floor), np.maximum(args[0].high, floor)), Interval.of(fixed))
         match name:
-            case "const":
-                return Interval(node.data, node.data)
+            case "const" | "parameter":
+                return Interval(node.constant, node.constant)
             case "var":
                 return self.bounds(node.data)
             case "take":

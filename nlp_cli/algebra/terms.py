@@ -102,8 +102,8 @@ def all_terms(seeds: Parts, count: int) -> tuple[Parts, Array]:
     constants = np.zeros(count)
 
     def opened(node: Node, terms: Terms) -> Parts | None:
-        if node.op == "const":
-            np.add.at(constants, terms.owner, terms.weights * terms.pick(node.data))
+        if not node.degree:
+            np.add.at(constants, terms.owner, terms.weights * terms.pick(node.constant))
             return []
         if node.op == "lin" and node.data[1]:
             np.add.at(constants, terms.owner, terms.weights * node.data[1])
@@ -117,8 +117,8 @@ def _summands(node: Node, terms: Terms, least_degree: int) -> Parts | None:
         pairs = zip(node.data[0], node.args, strict=True)
         return [(arg, terms.of(arg).times(c)) for c, arg in pairs if arg.degree >= least_degree]
     if node.op == "mul" and not min(arg.degree for arg in node.args):
-        constant, other = sorted(node.args, key=lambda arg: arg.degree)
-        return [(other, terms.of(other).times(terms.pick(constant.data)))]
+        factor, other = sorted(node.args, key=lambda arg: arg.degree)
+        return [(other, terms.of(other).times(terms.pick(factor.constant)))]
     if node.op == "take":
         return [(node.args[0], terms._replace(entries=terms.pick(node.data)))]
     return [(node.args[0], reduced(node, terms))] if node.op == "total" else None
@@ -142,5 +142,5 @@ def operation(node: Node) -> str:
 def exponent(node: Node) -> Any:
     """p, if the node is its first operand to the constant power p; otherwise None."""
     if operation(node) == "pow" and not node.args[1].degree:
-        return node.args[1].data
+        return node.args[1].constant
     return node.data if node.op == "powc" else 0.5 if operation(node) == "sqrt" else None

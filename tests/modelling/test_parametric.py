@@ -8,16 +8,22 @@ from helpers import write
 from pytest import approx
 
 from nlp_cli import InputError
+from nlp_cli.algebra.codegen import generate
 from nlp_cli.core.matrices.arrays import dense
+from nlp_cli.core.matrices.balls import Ball
 from nlp_cli.modelling.loading.files import Template, load
-from nlp_cli.modelling.loading.parametric import Bound
 
 BASE = {"parameters": {"a": 1, "b": "2*a", "c": [1, 2]}, "variables": {"x": 1, "y": 1}, "define": {"d": "b*x"}}
+
+
+def is_shared(problem):
+    return getattr(problem.objective, "program", None) is not None and problem.objective.program.parameters is not None
 
 
 def facts(problem):
     x, functions = np.linspace(0.7, 1.3, problem.n), (problem.objective, problem.constraints)
     numbers = [
+        problem.start,
         problem.lower,
         problem.upper,
         problem.constraint_lower,
@@ -28,7 +34,14 @@ def facts(problem):
     for f in functions:
         numbers += [f.values(x), dense(f.jacobian(x)), dense(f.hessian(x, np.ones(f.size)))]
         numbers += [f.jacobian_triplets(x).times(x), f.hessian_triplets(x, np.ones(f.size)).times(x)]
+        if f.size:
+            box = f.enclose(Ball.of(x))
+            numbers += [box.values.mid, box.gradient(Ball.of(np.ones(f.size))).mid, *(f.value_range(x, x) or ())]
+    numbers += [generate([node for part in problem.structure.formulas() for node, _ in part])(x)[0]]
+    numbers += [problem.statement.sides.signs, dense(problem.statement.defined.values.jacobian(x))]
     shape = (
+        problem.structure.convex.quadratic,
+        problem.structure.norms is None,
         problem.structure.convex(),
         problem.structure.convex.constraints,
         problem.structure.smooth,
@@ -46,6 +59,15 @@ def facts(problem):
         ({"maximize": "b*x + y", "subject_to": ["x**2 + a*y**2 <= b"]}, True),
         ({"minimize": "exp(x) + y", "subject_to": ["(a*x - x)*y <= 1", "c*a*x >= y"]}, True),  # linear at a = 1
         ({"minimize": "x**a + y"}, True),
+        ({"minimize": "x/(a + 1) + y", "subject_to": ["b + 1 >= x + y", "exp(x - a) + (y - a)**4 <= 9"]}, True),
+        ({"maximize": "sqrt(a**2*x) + log(x + a + 1) + y", "subject_to": ["(x - a)**3 <= y"]}, True),
+        ({"minimize": "abs(x - a) + y**4", "subject_to": ["abs(x - b) + max(y, a) <= 9"]}, True),
+        ({"minimize": "max(x - a, y**2, a*y)"}, True),
+        ({"minimize": "floor(a*x) + y**2"}, True),
+        ({"minimize": "a*logdet([[x + 9, y], [y, y + 9]])"}, True),
+        ({"minimize": "sqrt((x - a)**2 + y**2) + x/2"}, False),
+        ({"minimize": "(x - 1)**2 + (y - x)**2 + a"}, False),
+        ({"minimize": "x**4 + abs(a)*y"}, False),
         ({"minimize": "a*abs(x) + y**2"}, False),
         ({"minimize": "(x - 1)**2 + (y - x)**2 + a*y**2"}, False),
         ({"minimize": "x + y", "subject_to": ["-5 <= x*y <= a"]}, False),
@@ -57,17 +79,17 @@ def facts(problem):
 def test_each_value_gives_what_a_plain_load_gives(model, once):
     path = write(BASE | model)
     template = Template(path)
-    for a in (1.0, -0.5, 0.0, 0.5, 1.5, 3.0):
+    for a in (1.25, 1.0, -0.5, 0.0, 0.5, 3.0, 1.5, 2.75):
         swept, plain = template.load({"a": a}).problem, load(path, {"a": repr(a)}, False).problem
         (shape, numbers), (plain_shape, plain_numbers) = facts(swept), facts(plain)
         assert shape == plain_shape and numbers == approx(plain_numbers)
         assert not (swept.linear & ~plain.linear).any() and swept.objective.affine <= plain.objective.affine
-    assert isinstance(swept.objective, Bound) == once
+    assert is_shared(swept) == once
     assert facts(pickle.loads(pickle.dumps(swept)))[1] == approx(plain_numbers)
 
 
 def test_a_value_that_leaves_a_constant_undefined_is_refused():
     template = Template(write(BASE | {"minimize": "log(a)*x**4 + y"}))
-    assert isinstance(template.load({"a": "2"}).problem.objective, Bound)
+    assert is_shared(template.load({"a": "2"}).problem)
     with pytest.raises(InputError, match=r"log\(a\) is undefined"):
         template.load({"a": "-2"})

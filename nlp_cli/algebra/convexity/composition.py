@@ -114,7 +114,7 @@ class _Proof:
         elif name == "xlogy":
             self._xlogy(node.args[0], node.args[1], terms)
         elif name == "pow" and not node.args[0].degree:  # exp(operand * log(base))
-            rate = np.log(terms.pick(node.args[0].data))
+            rate = np.log(terms.pick(node.args[0].constant))
             _require((terms.weights > 0) & np.isfinite(rate))
             self.convex(node.args[1], terms.times(rate).where(rate != 0))
         elif node.op == "call" and not is_monomial(node):
@@ -230,7 +230,7 @@ class _Proof:
     def _xlogy(self, a: Node, b: Node, terms: Terms) -> None:
         """A count times a logarithm; or an entropy, a*log(k*a + c) or a*log(a/v), with a affine."""
         if not a.degree:
-            self._log(b, terms.times(terms.pick(a.data)))
+            self._log(b, terms.times(terms.pick(a.constant)))
             return
         _require(a.degree == 1)
         other = b.args[b.args[0] is a] if len(b.args) == 2 and a in b.args else None
@@ -241,7 +241,8 @@ class _Proof:
             return
         _require(terms.weights > 0)
         shifted = b.op == "lin" and b.args == (a,) and b.data[0][0] > 0 and b.data[1] >= 0
-        _require(b is a or shifted or (b.op == "mul" and other and not other.degree and terms.pick(other.data) > 0))
+        scaled = b.op == "mul" and other and not other.degree and terms.pick(other.constant) > 0
+        _require(b is a or shifted or scaled)
 
 
 def _log_curvature(node: Node) -> int:
@@ -260,5 +261,5 @@ def _is_logistic_complement(node: Node) -> bool:
     if below.op != "lin" or below.data != ((1.0,), 1.0) or operation(below.args[0]) != "exp":
         return False
     return below.args[0].args[0].degree < 2 and (
-        above is below.args[0] or (not above.degree and bool(np.all(above.data == 1)))
+        above is below.args[0] or (not above.degree and bool(np.all(above.constant == 1)))
     )

@@ -45,7 +45,7 @@ def _multiple(node: Node) -> Any:
     if len(node.args) == 1:
         return True
     first, rest = node.args[0], node.args[1:]  # how `prod` pads a factor that has no partner: u*mask + (1 - mask)
-    masks = [arg.data for arg in first.args if not arg.degree] if first.op == "mul" else []
+    masks = [arg.constant for arg in first.args if not arg.degree] if first.op == "mul" else []
     if masks and len(rest) == 1 and rest[0].op == "const" and not np.any(masks[0] * rest[0].data):
         return masks[0] != 0
     return None
@@ -53,7 +53,7 @@ def _multiple(node: Node) -> Any:
 
 def _factors_of(node: Node, terms: Terms) -> Parts | None:
     name = operation(node)
-    if name == "const":
+    if not node.degree:
         return []
     if name == "take":
         return [(node.args[0], terms._replace(entries=terms.pick(node.data)))]

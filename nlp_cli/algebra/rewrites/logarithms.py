@@ -266,7 +266,7 @@ class _Rewriter:
                 return lower, upper
             case "mul":  # p times a column of 0s and 1s
                 mask, other = sorted(node.args, key=lambda arg: arg.degree)
-                if not mask.degree and np.isin(mask.data, (0, 1)).all() and (tails := self._tails(other)):
+                if mask.op == "const" and np.isin(mask.data, (0, 1)).all() and (tails := self._tails(other)):
                     upper = Scaled(
                         graph.multiply(tails[1].rest, mask.data) + (1 - mask.data), tails[1].exponent * mask.data
                     )
@@ -279,7 +279,7 @@ class _Rewriter:
         if below.op != "lin" or below.data != ((1.0,), 1.0) or operation(below.args[0]) != "exp":
             return None
         u = self.copy(below.args[0].args[0])
-        return u if above is below.args[0] else -u if not above.degree and np.all(above.data == 1) else None
+        return u if above is below.args[0] else -u if above.op == "const" and np.all(above.data == 1) else None
 
 
 def _constant(value: Any) -> Scaled:

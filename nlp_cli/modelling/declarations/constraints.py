@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from nlp_cli.algebra.graph import Node, Value, ordered, spread
+from nlp_cli.algebra.graph import Node, Value, ordered, spread, varies
 from nlp_cli.core.matrices.arrays import Array, Indices
 from nlp_cli.core.problems.families import Labels
 from nlp_cli.modelling.declarations.headings import are_whole, crossed
@@ -83,7 +83,7 @@ def lower_constraint(names: Namespace, body: Expr) -> list[Block]:
         if not isinstance(right, Node) and np.isinf(right).any():
             limit, right = np.where(np.isinf(right), right, 0.0), np.where(np.isinf(right), 0.0, right)[()]
         found = block(suffix, left - right, -math.inf if way > 0 else limit, math.inf if way < 0 else limit)
-        turned = isinstance(right, Node) and not isinstance(left, Node)
+        turned = varies(right) and not varies(left)
         return found._replace(limit=left if turned else right, sign=-1.0 if turned else 1.0)
 
     if not direction and any(map(complexes.is_complex, sides)):

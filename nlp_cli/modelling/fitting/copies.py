@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from nlp_cli.algebra.derivatives import Output
 from nlp_cli.algebra.graph import Graph, Node, Value, ordered
 from nlp_cli.core.matrices.arrays import Array, Indices
@@ -15,14 +17,17 @@ ELEMENTWISE = ("lin", "mul", "div", "powc", "call")
 _UNROLLED = 24  # the longest inner sum that is written out term by term
 
 
-def recorded(outputs: list[Output]) -> Tape:
-    """The expressions as plain data, without the rest of their graph."""
+def recorded(outputs: list[Output], parameters: Any = None) -> Tape:
+    """The expressions as plain data, without the rest of their graph, and with these values for any parameters."""
     nodes = ordered(node for node, _ in outputs)
     place = {node: k for k, node in enumerate(nodes)}
     steps = [(node.op, node.data, [place[arg] for arg in node.args]) for node in nodes]
+    if parameters is not None:
+        steps = [("const", float(parameters[step[1]]), []) if step[0] == "parameter" else step for step in steps]
     return steps, [(place[node], size) for node, size in outputs]
 
 
+@np.errstate(all="ignore")
 def replayed(tape: Tape) -> list[Output]:
     graph = Graph()
     values: list[Value] = []

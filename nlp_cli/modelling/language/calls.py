@@ -8,7 +8,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from nlp_cli.algebra.graph import Node, Value
+from nlp_cli.algebra.graph import Node, Value, varies
 from nlp_cli.algebra.operators import OPERATORS
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.running import limits
@@ -147,7 +147,7 @@ def _elementary(context: Context, name: str, expr: Expr, scope: Scope) -> Value:
         context.overflow.rescalable = True
     if name in _ARITIES and OPERATORS[name].jumps and isinstance(result, Node):
         context.jumps.append(expr)
-    if name == "log" and isinstance(result, Node):
+    if name == "log" and varies(result):
         context.logarithms = max(context.logarithms, scope.size or 0)
     if name in ("abs", "maximum", "minimum"):
         reductions.note_kink(context, result, expr)

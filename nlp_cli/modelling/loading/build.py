@@ -7,12 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from nlp_cli.algebra.derivatives import Output
-from nlp_cli.algebra.graph import Node
+from nlp_cli.algebra.graph import Node, varies
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.problems.discrete import Discrete
 from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.problem import Problem
-from nlp_cli.core.problems.statement import Defined
 from nlp_cli.modelling.declarations import constraints
 from nlp_cli.modelling.declarations.headings import family_of
 from nlp_cli.modelling.declarations.inputs import inputs
@@ -31,7 +30,7 @@ from nlp_cli.modelling.passes.structure import assemble
 from nlp_cli.reading.model import Declaration
 
 
-def formulate(names: Namespace, edit: Edit | None) -> Formulation:
+def _formulate(names: Namespace) -> Formulation:
     model, objective = names.model, lower_objective(names)
     if not (names.n or model.controls or any(not ode.initial for ode in model.odes)):
         raise model.whole.error("the problem has no variables", "Declare them under `variables`.")
@@ -41,19 +40,18 @@ def formulate(names: Namespace, edit: Edit | None) -> Formulation:
     given = Formulation(
         model.name, names.lowering.graph, *variables, objective, model.maximize, written, families_of(written)
     )
-    given = given._replace(discrete=Discrete.joined([declared.discrete for declared in names.declared]))
-    return edit(given) if edit else given
+    return given._replace(discrete=Discrete.joined([declared.discrete for declared in names.declared]))
 
 
 def build(names: Recurrences, explain: Callable[[Array], str | None], edit: Edit | None) -> Problem:
-    given = formulate(names, None)
+    given = _formulate(names)
     unstarted = np.concatenate([np.zeros(0, bool), *(declared.unstarted for declared in names.declared)])
     if names.is_static:
         given = edit(given) if edit else given
         problem, nodes, left, *_ = assemble(given)
         if problem.structure.formula:
             annotate(problem, _columns(names), unstarted)
-        defined = defined_values(names, problem.n, problem.structure.squares is not None)
+        defined = defined_of(given.graph, _definitions(names), problem.n, problem.structure.squares is not None)
         problem = problem.stating(defined=defined, sides=sides_of(given, problem.n))
     else:
         from nlp_cli.modelling.dynamics.gathering import gathered
@@ -106,7 +104,7 @@ def _definitions(names: Namespace) -> list[tuple[Family, Output]]:
     for heading, _ in names.model.parameters if names.model.implicit else names.model.definitions:
         found = names.known[heading.value]
         values, index = (found.values, found.index) if isinstance(found, Members) else (found, None)
-        if isinstance(values, Node) if names.model.implicit else _holds_numbers(values):
+        if varies(values) if names.model.implicit else _holds_numbers(values):
             shown = {heading.value: values}
             if complexes.is_complex(values):
                 parts = complexes.parts(names.lowering, heading, values)
@@ -114,10 +112,6 @@ def _definitions(names: Namespace) -> list[tuple[Family, Output]]:
             size = index.size if index else None
             definitions += [(family_of(names.lowering, name, index), (part, size)) for name, part in shown.items()]
     return definitions
-
-
-def defined_values(names: Namespace, n: int, differentiable: bool) -> Defined | None:
-    return defined_of(names.lowering.graph, _definitions(names), n, differentiable)
 
 
 def _columns(names: Namespace) -> dict[str, Array]:
@@ -144,7 +138,7 @@ def _warnings(names: Namespace, nodes: list[Node], left: list[Node], written: li
     for expr in lowering.jumps:
         verb = "jumps" if expr.kind == "call" and expr.value not in CASES else "has cases, and so may have jumps"
         found.append(f"{expr.text} (line {expr.place.line}) {verb}, which derivatives cannot see.")
-    if fixed := [block.name for block in written if block.size is None and not isinstance(block.value, Node)]:
+    if fixed := [block.name for block in written if block.size is None and not varies(block.value)]:
         hint = " E and pi are constants, unless `start` names them." * names.model.implicit
         found.append(f"No variable stands in {', '.join(fixed[:10])}.{hint}")
     if names.model.implicit and any(v.heading.value == "e" and v.start is None for v in names.variables):

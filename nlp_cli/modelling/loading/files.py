@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -71,7 +71,7 @@ class Template:
         is_path = isinstance(source, str)
         self._source = source if is_path else self._reading.model
         self._files = files if files.sealed or not is_path else None
-        self._parametric: dict[tuple[str, ...], Parametric] = {}
+        self._parametric: dict[tuple[str, ...], Parametric | None] = {}
 
     def load(self, values: Mapping[str, Any] = {}) -> Loaded:
         try:
@@ -80,15 +80,13 @@ class Template:
             return self._plain(values)
         if not values:
             return self._plain(values)
+        plain = cache(partial(self._plain, values))
         if (swept := tuple(values)) not in self._parametric:
             from nlp_cli.modelling.loading.parametric import Parametric
 
-            def plain(numbers: Array) -> Loaded:
-                return self._plain(dict(zip(swept, numbers.tolist(), strict=True)))
-
-            self._parametric[swept] = Parametric(self._reading, swept, plain, self._edit)
+            self._parametric[swept] = Parametric.of(self._reading, swept, numbers, plain().problem, self._edit)
         explainer = Explainer(self._source, {**self._reading.overrides, **values}, self._files, False)
-        return self._parametric[swept].load(numbers, explainer) or self._plain(values)
+        return parametric.load(numbers, plain, explainer) if (parametric := self._parametric[swept]) else plain()
 
     def _plain(self, values: Mapping[str, Any]) -> Loaded:
         from nlp_cli.modelling.loading.translation import translate

@@ -10,11 +10,12 @@ import numpy as np
 from nlp_cli.algebra.convexity.composition import is_convex
 from nlp_cli.algebra.convexity.quadratics import is_product
 from nlp_cli.algebra.derivatives import Output
-from nlp_cli.algebra.graph import Node, TooLarge
+from nlp_cli.algebra.graph import NeedsValue, Node, TooLarge
 from nlp_cli.algebra.ranges import Ranges
 from nlp_cli.algebra.terms import Terms, nonlinear_terms, whole
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.problems.convexity import INFINITE, Convexity
+from nlp_cli.modelling.fitting.copies import recorded, replayed
 from nlp_cli.modelling.passes.formulation import Block
 
 
@@ -32,6 +33,26 @@ class GraphConvexity(Convexity):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Convexity, (self(), self.constraints, self.quadratic, self.whole_needs, self.constraints_need)
+
+    def with_parameters(self, values: Array) -> Convexity:
+        """A proof that asks for no parameter's value holds for all. Any other is made again, with the values put in."""
+        if self._holds_for_all:
+            return self
+        other = object.__new__(GraphConvexity)
+        other.__dict__ = {"_pieces": self._pieces, "_box": self._box}
+        other.whole_needs = other.constraints_need = np.zeros(len(self._box[0]), bool)
+        parts = (self._objective, self._residuals, [row.value for row in self._rows])
+        copies = iter(replayed(recorded([(node, None) for part in parts for node in part], values)))
+        other._objective, other._residuals, rows = ([next(copies)[0] for _ in part] for part in parts)
+        other._rows = [row._replace(value=value) for row, value in zip(self._rows, rows, strict=True)]
+        return other
+
+    @cached_property
+    def _holds_for_all(self) -> bool:
+        try:
+            return None not in (self.whole, self.quadratic)
+        except NeedsValue:
+            return False
 
     @cached_property
     def constraints(self) -> bool:  # type: ignore[override]

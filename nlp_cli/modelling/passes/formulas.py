@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+from nlp_cli.core.matrices.arrays import Array
 
 if TYPE_CHECKING:  # a cached problem is used without the graph
     from nlp_cli.algebra.derivatives import Output
@@ -26,19 +27,19 @@ class Formulas:
     They are recorded when first asked for. A pickled copy holds only that record, which it does not open until then.
     """
 
-    def __init__(self, source: Expressions | Callable[[], Formulas] | bytes) -> None:
-        self._source = source
+    def __init__(self, source: Expressions | bytes, parameters: Array | None = None) -> None:
+        self._source, self._parameters = source, parameters
+
+    def with_parameters(self, values: Array) -> Formulas:
+        return Formulas(self._source, values)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Formulas, (self.record(),)
 
     def record(self) -> bytes:
-        if callable(source := self._source):
-            self._source = source().record()
-        elif isinstance(source, Expressions):
-            self._source = _recorded(source)
-        assert isinstance(self._source, bytes)
-        return self._source
+        if isinstance(source := self._source, Expressions):
+            self._source = source = _recorded(source, self._parameters)
+        return source
 
     def with_constraints(self, constraints: list[Output]) -> Formulas:
         assert isinstance(self._source, Expressions)
@@ -54,14 +55,14 @@ class Formulas:
         return Expressions(outputs[:first], outputs[first:second], outputs[second:])
 
 
-def _recorded(expressions: Expressions) -> bytes:
-    from nlp_cli.algebra.graph import Graph, Node, ordered
+def _recorded(expressions: Expressions, parameters: Array | None) -> bytes:
+    from nlp_cli.algebra.graph import Graph, ordered
     from nlp_cli.modelling.fitting.copies import recorded
 
     outputs = [output for part in expressions for output in part]
     if sum(node.size or 1 for node in ordered(value for value, _ in outputs)) > MOST_OPERATIONS:
         return b""
     constants = Graph()
-    tape = recorded([(value if isinstance(value, Node) else constants.wrap(value), size) for value, size in outputs])
+    tape = recorded([(constants.wrap(value), size) for value, size in outputs], parameters)
     first = len(expressions.objective)
     return pickle.dumps((tape, first, first + len(expressions.residuals)), pickle.HIGHEST_PROTOCOL)

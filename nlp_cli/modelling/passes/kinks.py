@@ -67,8 +67,8 @@ class Rewriter:
                 smooth.append((node.data[1], factor))
                 pending += [(factor * c, term) for c, term in zip(node.data[0], node.operands, strict=True)][::-1]
             elif node.op == "mul" and not min(arg.degree for arg in node.args):
-                constant, other = sorted(node.args, key=lambda arg: arg.degree)
-                pending.append((factor * constant.data, other))
+                fixed, other = sorted(node.args, key=lambda arg: arg.degree)
+                pending.append((factor * fixed.constant, other))
             else:
                 kinked.append((factor, node))
         return self.graph.linear(smooth), kinked
@@ -134,7 +134,7 @@ def trends(node: Node) -> list[int]:
         return [int(np.sign(c)) for c in node.data[0]]
     if node.op == "mul":
         return [
-            0 if other.degree else int(np.min(other.data) >= 0) - int(np.max(other.data) <= 0)
+            0 if other.degree else int(np.min(other.constant) >= 0) - int(np.max(other.constant) <= 0)
             for other in node.args[::-1]
         ]
     if node.op in ("total", "take"):
@@ -155,7 +155,7 @@ def _never_negative(node: Node) -> bool:
         return _never_negative(node.args[0])
     if node.op == "call" and node.data == "maximum":
         return any(map(_never_negative, node.args))
-    return np.min(node.data) >= 0 if node.op == "const" else node.op == "call" and node.data in ("abs", "sqrt")
+    return node.op == "call" and node.data in ("abs", "sqrt") if node.degree else np.min(node.constant) >= 0
 
 
 def _rounded_off(node: Node) -> bool:

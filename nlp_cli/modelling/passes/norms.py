@@ -29,7 +29,7 @@ def exposed(graph: Graph, objective: list[Output], rows: list[Block], lower: Arr
     wanted = [(value, 1) for value, _ in objective]
     wanted += [(row.value, int(np.isinf(row.lower).all()) - int(np.isinf(row.upper).all())) for row in rows]
     places, ranges = _convex_places(wanted), Ranges(lower, upper)
-    roots = [node for node, want in places if want > 0 and operation(node) == "sqrt" and node.args[0].degree > 1]
+    roots = [node for node, want in places if want > 0 and is_root(node)]
     is_one = not rows and len(objective) == 1 and objective[0][1] is None
     if not roots or (is_one and sum_of_squares(objective[0][0])):
         return None
@@ -65,6 +65,11 @@ def exposed(graph: Graph, objective: list[Output], rows: list[Block], lower: Arr
         np.concatenate(degrees) < 2,
         pointed,
     )
+
+
+def is_root(node: Node) -> bool:
+    """Whether it is the square root of something nonlinear, as a norm is."""
+    return operation(node) == "sqrt" and node.args[0].degree > 1
 
 
 def _convex_places(wanted: list[tuple[Value, int]]) -> list[tuple[Node, int]]:

@@ -12,6 +12,7 @@ from nlp_cli.core.problems.function import Function
 from nlp_cli.core.running.stopping import exclusively
 
 if TYPE_CHECKING:  # a cached problem is used without the compiler
+    from nlp_cli.algebra.compiled import CompiledFunction
     from nlp_cli.algebra.derivatives import Output
     from nlp_cli.algebra.graph import Graph
     from nlp_cli.algebra.program import Program
@@ -26,16 +27,25 @@ class Reported(Function):
         self._constants = [value if isinstance(value, float | np.ndarray) else None for value, _ in outputs]
         self._sizes = [1 if size is None else size for _, size in outputs]
         self.size, self.differentiable = sum(self._sizes), differentiable
+        self._origin: Reported | None = None  # which has the code, if this is a copy with other parameters
+        self._parameters: Any = None
+
+    def with_parameters(self, values: Array) -> Reported:
+        other = object.__new__(Reported)
+        other.__dict__ = self.__dict__ | {"_program": self._program and self._program.with_parameters(values)}
+        other.__dict__.pop("_compiled", None)
+        other._origin, other._parameters = self, values
+        return other
 
     def __getstate__(self) -> dict[str, Any]:
-        state = self.__dict__ | {"_program": self._program, "_source": None}
+        state = self.__dict__ | {"_program": self._program, "_source": None, "_origin": None}
         if self.differentiable:
             state["_compiled"] = self._compiled
         elif self._source:
             from nlp_cli.modelling.fitting.copies import recorded
 
             graph, outputs, n = self._source
-            state["_record"] = recorded([(graph.wrap(value), size) for value, size in outputs]), n
+            state["_record"] = recorded([(graph.wrap(value), size) for value, size in outputs], self._parameters), n
         return state
 
     @cached_property
@@ -49,9 +59,11 @@ class Reported(Function):
         return exclusively(lambda: generate(list(map(graph.wrap, evaluable(graph, nodes))))) if nodes else None
 
     @cached_property
-    def _compiled(self) -> Function:
+    def _compiled(self) -> CompiledFunction:
         from nlp_cli.algebra.compiler import compile_function
 
+        if self._origin:
+            return self._origin._compiled.with_parameters(self._parameters)
         if (source := self._source) is None:
             from nlp_cli.modelling.fitting.copies import replayed
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlp_cli.algebra.compiler import compile_function
 from nlp_cli.algebra.derivatives import Output
-from nlp_cli.algebra.graph import Graph, Node, ordered, spread
+from nlp_cli.algebra.graph import Graph, Node, ordered, spread, varies
 from nlp_cli.algebra.operators import OPERATORS
 from nlp_cli.algebra.ranges import Ranges
 from nlp_cli.core.matrices.arrays import Array, Mask
@@ -21,7 +21,7 @@ from nlp_cli.modelling.passes import kinks
 from nlp_cli.modelling.passes.convexity import GraphConvexity
 from nlp_cli.modelling.passes.formulas import Expressions, Formulas
 from nlp_cli.modelling.passes.formulation import Block, Formulation, numbered
-from nlp_cli.modelling.passes.norms import exposed
+from nlp_cli.modelling.passes.norms import exposed, is_root
 from nlp_cli.modelling.passes.switches import opened
 
 
@@ -69,7 +69,7 @@ def assemble(given: Formulation) -> Assembled:
         vector=size is not None,
         residuals=compile_function(graph, residuals, n) if residuals else None,
         weights=weights,
-        constant_objective=not any(isinstance(piece, Node) for piece, _ in objective),
+        constant_objective=not any(varies(piece) for piece, _ in objective),
         rewriting=rewriting,
         discrete=given.discrete,
         statement=Statement(
@@ -83,7 +83,7 @@ def assemble(given: Formulation) -> Assembled:
             smooth=smooth,
             switches=None if smooth else opened(graph, objective, _outputs(solved), residuals, n),
             transcendental=_transcendental(nodes, n),
-            norms=exposed(graph, objective, solved, lower, upper),
+            norms=exposed(graph, objective, solved, lower, upper) if any(map(is_root, nodes)) else None,
             convex=GraphConvexity(objective, residuals, solved, lower, upper),
             formulas=Formulas(Expressions(objective, residuals, _outputs(solved))),
         ),
@@ -99,7 +99,7 @@ def is_smooth(nodes: list[Node], kinked: list[Node]) -> bool:
 def _transcendental(nodes: list[Node], n: int) -> Mask:
     """The variables that stand in a denominator, or under any function but a whole power, a kink, a jump or a case."""
     found, under = np.zeros(n, bool), set[Node]()
-    for node in reversed(nodes):
+    for node in filter(varies, reversed(nodes)):
         smooth_call = node.op == "call" and node.data != "where" and not OPERATORS[node.data].switch
         if node.op == "var":
             found[node.data] |= node in under
