@@ -1,1 +1,1 @@
-"""The expression graph, its derivatives and generated code. It knows no file format."""
+"""The expression graph, its derivatives and programs. It knows no file format."""

@@ -1,4 +1,4 @@
-"""Numbers from generated code into matrices, dense when small or full and sparse otherwise."""
+"""Numbers from a program into matrices, dense when small or full and sparse otherwise."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Bounds on a function or its Jacobian over a wide box, by running its generated code on intervals.
+"""Bounds on a function or its Jacobian over a wide box, by running its program on intervals.
 
 The ends are not rounded outward, so whoever uses them must leave a margin.
 """
@@ -14,7 +14,7 @@ from nlp_cli.algebra.assembly import Pattern, added, product
 from nlp_cli.algebra.functions.matrices import MATRIX_FUNCTIONS, Stack
 from nlp_cli.algebra.groups import REDUCTIONS, Groups
 from nlp_cli.algebra.intervals import Interval
-from nlp_cli.algebra.operators import CONSTANTS, Operator
+from nlp_cli.algebra.operators import Operator
 from nlp_cli.algebra.program import Program
 from nlp_cli.core.matrices.arrays import Array, Matrix, stack
 
@@ -38,14 +38,14 @@ def _run(program: Program, lower: Array, upper: Array) -> list[Interval]:
         MATRIX_FUNCTIONS, _unbounded
     )
     p = None if program.parameters is None else Interval.of(program.parameters)
-    return list(map(Interval.of, program.bound_to(names | CONSTANTS)(Interval(lower, upper), None, p)))
+    return list(map(Interval.of, program.bound_to(names)(Interval(lower, upper), None, p)))
 
 
 @np.errstate(all="ignore")
 def jacobian_range(
     program: Program, patterns: list[Pattern], lower: Array, upper: Array
 ) -> tuple[Matrix, Matrix] | None:
-    if any(entry.switch for entry in program.operators.values()) or "leader" in program.names:
+    if any(entry.switch for entry in program.operators.values()) or "leader" in program.functions:
         return None  # the function may have a jump
     values, ranges = _run(program, lower, upper), []
     for pattern in patterns:

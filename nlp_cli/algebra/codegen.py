@@ -1,4 +1,4 @@
-"""Graph expressions into straight-line Python. Only our own identifiers and numbers reach the text."""
+"""Graph expressions into the steps of a Program."""
 
 from __future__ import annotations
 
@@ -8,100 +8,123 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.algebra.graph import Node, Value, ordered
-from nlp_cli.algebra.operators import Unlisted
-from nlp_cli.algebra.program import Program
-
-_DEPTH = 40  # operators nested in one statement; Python's compiler recurses on them
-_INPUTS = {"var": "x", "weight": "w", "parameter": "p"}
+from nlp_cli.algebra.program import ADD, ARITHMETIC, DIV, GET, IN_PLACE, INPUTS, MUL, NEG, SUB, Program, Step
 
 
 def generate(values: list[Value]) -> Program:
     """A program that returns the values of these nodes, given the variables x, the weights w and the parameters p."""
-    nodes = ordered(values)
-    uses = Counter(arg for node in nodes for arg in node.args)
-    uses.update(values)
-    uses.update(node.args[0] for node in nodes if node.op == "powc" and node.data in (2, 3, 4))
-    writer = _Writer(uses.copy())
+    nodes, writer = ordered(values), _Writer()
     for node in nodes:
-        writer.write(node, shared=uses[node] > 1)
-    results = ", ".join(writer.texts[value] for value in values)
-    text = "\n ".join(["def run(x, w, p=None):", *writer.lines, f"return [{results}]"])
-    scalar, parameters = all(node.size is None for node in nodes), nodes[0].graph.parameters if nodes else None
-    return Program(compile(text, "<nlp>", "exec"), writer.constants, scalar, parameters)
+        writer.places[node] = writer.written(node)
+    steps, results = writer.steps, [writer.places[value] for value in values]
+    if vectors := {writer.places[node] for node in nodes if node.size is not None}:
+        steps, results = _thrifty(steps, results, vectors, writer.registers)
+    parameters = nodes[0].graph.parameters if nodes else None
+    return Program(steps, writer.registers, results, writer.functions, not vectors, parameters)
 
 
 class _Writer:
-    def __init__(self, remaining: Counter[Node]) -> None:
-        self.lines: list[str] = []
-        self.constants: dict[str, Any] = {}
-        self.texts: dict[Node, str] = {}
-        self.depths: dict[Node, int] = {}
-        self.reads: dict[Node, list[Node]] = {}  # the named arrays that a not yet written text reads
-        self.remaining = remaining
+    """Each step's result has a register of its own."""
 
-    def write(self, node: Node, shared: bool) -> None:
-        """Name a node that is used twice; inline the others, which also lets numpy reuse its temporaries."""
-        text = self._text(node)
-        depth = min(len(node.args), _DEPTH) + max((self.depths[arg] for arg in node.args), default=0)
-        reads = [read for arg in node.args for read in self.reads.get(arg, ())]
-        if node.op == "powc" and node.data in (2, 3, 4):
-            reads *= 2
-        if node.op != "const" and (shared or depth > _DEPTH):
-            self.lines.append(f"v{node.id} = {text}")
-            self.remaining.subtract(reads)
-            self.lines += [f"del v{read.id}" for read in dict.fromkeys(reads) if not self.remaining[read]]
-            text, depth, reads = f"v{node.id}", 0, [] if node.size is None else [node]
-        self.texts[node], self.depths[node] = text, depth
-        if reads:
-            self.reads[node] = reads
+    def __init__(self) -> None:
+        self.registers: list[Any] = [None] * (len(INPUTS) + len(ARITHMETIC))
+        self.functions: dict[str, int] = {}
+        self.steps: list[Step] = []
+        self.places: dict[Node, int] = {}
 
-    def _constant(self, node: Node, value: Any) -> str:
-        self.constants[f"c{node.id}"] = value
-        return f"c{node.id}"
+    def _held(self, value: Any) -> int:
+        self.registers.append(value)
+        return len(self.registers) - 1
 
-    def _subscript(self, node: Node) -> str:
-        index = node.data
-        if isinstance(index, np.ndarray):
-            if not len(index) or (np.diff(index) != 1).any():
-                return self._constant(node, index)
-            index = (index[0], index[-1] + 1)
-        return f"{index[0]}:{index[1]}" if isinstance(index, tuple) else str(index)
+    def _step(self, function: int, a: Any, b: int | None) -> int:
+        self.steps.append((function, a, b, place := len(self.registers)))
+        self.registers.append(None)
+        return place
 
-    def _text(self, node: Node) -> str:
-        args = [self.texts[arg] for arg in node.args]
-        match node.op:
-            case "const":
-                return f"({node.data!r})" if node.size is None else self._constant(node, node.data)
-            case "var" | "weight" | "parameter":
-                return f"{_INPUTS[node.op]}[{self._subscript(node)}]"
-            case "take":
-                return f"{args[0]}[{self._subscript(node)}]"
+    def _call(self, name: str, *args: int) -> int:
+        function = self.functions.get(name) or self.functions.setdefault(name, self._held(None))
+        return self._step(function, *args) if len(args) == 2 else self._step(function, args, None)
+
+    def written(self, node: Node) -> int:
+        """The register that holds the node's value."""
+        op, data, places = node.op, node.data, self.places
+        if op == "mul" or op == "div":
+            return self._step(MUL if op == "mul" else DIV, places[node.args[0]], places[node.args[1]])
+        if op == "const":
+            return self._held(data)
+        args = [places[arg] for arg in node.args]
+        match op:
             case "lin":
-                return self._sum(node, args)
-            case "mul" | "div":
-                return f"({args[0]}{'*' if node.op == 'mul' else '/'}{args[1]})"
-            case "powc" if node.data in (2, 3, 4):  # far quicker than pow, above all on arrays
-                return f"({'*'.join(args * int(node.data))})"
+                return self._sum(args, *data)
+            case "powc" if data in (2, 3, 4):  # far quicker than pow, above all on arrays
+                product = args[0]
+                for _ in range(int(data) - 1):
+                    product = self._step(MUL, product, args[0])
+                return product
             case "powc":
-                return f"pow({args[0]}, {node.data!r})"
+                return self._call("pow", args[0], self._held(data))
             case "call":
-                if isinstance(node.data, Unlisted):
-                    self.constants[str(node.data)] = node.data
-                return f"{node.data}({', '.join(args)})"
+                return self._call(data, *args)
+            case "var" | "weight" | "parameter" | "take":
+                return self._step(GET, args[0] if args else INPUTS.index(op), self._held(_subscript(data)))
             case "matrix":
-                return f"{node.data.name}({self._constant(node, node.data)}, {', '.join(args)})"
-        return f"{node.op}({args[0]}{', ' + self._constant(node, node.data) if node.data else ''})"
+                return self._call(data.name, self._held(data), *args)
+        return self._call(op, args[0], self._held(data))
 
-    def _sum(self, node: Node, args: list[str]) -> str:
-        coefficients, constant = node.data
-        terms = [
-            ("-" if c < 0 else "+") + (arg if abs(c) == 1 else f"{abs(c)!r}*{arg}")
-            for c, arg in zip(coefficients, args, strict=True)
-        ]
-        if constant:
-            terms.append(f"{constant:+.17g}" if constant % 1 else f"+({constant!r})")
-        text = "".join(terms[:_DEPTH]).removeprefix("+")
-        for first in range(_DEPTH, len(terms), _DEPTH):
-            self.lines.append(f"s{node.id} = {text}")
-            text = f"s{node.id}" + "".join(terms[first : first + _DEPTH])
-        return f"({text})"
+    def _sum(self, args: list[int], coefficients: tuple[float, ...], constant: float) -> int:
+        total = 0
+        for c, arg in zip(coefficients, args, strict=True):
+            if c == -1:
+                total = self._step(SUB, total, arg) if total else self._step(NEG, (arg,), None)
+            else:
+                term = arg if c == 1 else self._step(MUL, self._held(c), arg)
+                total = self._step(ADD, total, term) if total else term
+        return self._step(ADD, total, self._held(constant)) if constant else total
+
+
+def _subscript(index: Any) -> Any:
+    """A run of consecutive entries is a slice, which copies nothing."""
+    if isinstance(index, np.ndarray) and len(index) == (len(index) and index[-1] - index[0] + 1) > 0:
+        return slice(int(index[0]), int(index[-1]) + 1) if (np.diff(index) == 1).all() else index
+    return slice(*index) if isinstance(index, tuple) else index
+
+
+def _operands(step: Step) -> tuple[int, ...]:
+    return step[1] if step[2] is None else (step[1], step[2])
+
+
+def _depth_first(steps: list[Step], results: list[int]) -> list[Step]:
+    """Each step just before its result is first needed, so that a sum's terms are not all held at once."""
+    waiting, order, pending = {step[3]: step for step in steps}, [], results[::-1]
+    while pending:
+        if missing := pending[-1] in waiting and [k for k in _operands(waiting[pending[-1]]) if k in waiting]:
+            pending += missing[::-1]
+        elif (place := pending.pop()) in waiting:
+            order.append(waiting.pop(place))
+    return order
+
+
+def _thrifty(
+    steps: list[Step], results: list[int], vectors: set[int], registers: list[Any]
+) -> tuple[list[Step], list[int]]:
+    """The same steps for arrays. A register is used again once its value is spent, which frees that; and arithmetic
+    overwrites an array that was made for it alone."""
+    uses = Counter([*(k for step in steps for k in _operands(step)), *results])
+    moved: dict[int, int] = {}
+    fresh, free, written = set[int](), list[int](), list[Step]()
+    for step in _depth_first(steps, results):
+        function, a, b, place = step
+        operands = _operands(step)
+        if function in IN_PLACE and not vectors.isdisjoint(operands):
+            vectors.add(place)
+            a, b = (b, a) if function in (ADD, MUL) and b in fresh else (a, b)
+            function = IN_PLACE[function] if a in fresh else function
+        is_copy = step[0] in IN_PLACE or (function == GET and isinstance(registers[b or 0], np.ndarray))
+        if is_copy and place in vectors and uses[place] == 1:
+            fresh.add(place)
+        uses.subtract(operands)
+        free += [moved[k] for k in dict.fromkeys(operands) if k in moved and not uses[k]]
+        moved[place] = free.pop() if free else place
+        a, b = (tuple(moved.get(k, k) for k in a), None) if b is None else (moved.get(a, a), moved.get(b, b))
+        written.append((function, a, b, moved[place]))
+    return written, [moved.get(k, k) for k in results]

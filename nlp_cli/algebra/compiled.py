@@ -1,4 +1,4 @@
-"""A Function made of generated code. Derivatives are written when first asked for, by one thread at a time."""
+"""A Function made of programs. Derivatives are written when first asked for, by one thread at a time."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Graph expressions into a CompiledFunction: differentiate, generate code, and lay out the matrices."""
+"""Graph expressions into a CompiledFunction: differentiate, write programs, and lay out the matrices."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def compile_function(graph: Graph, outputs: list[Output], n: int) -> CompiledFun
     def compiler(values: list[Value]) -> Compiler:
         return Compiler(graph, list(zip(values, sizes, strict=True)), n)
 
-    if affine or MATRIX_FUNCTIONS.keys().isdisjoint(program.names):
+    if affine or MATRIX_FUNCTIONS.keys().isdisjoint(program.functions):
         return CompiledFunction(program, sizes, affine, compiler(values))
     from nlp_cli.algebra.rewrites.matrices import expanded
 

@@ -1,4 +1,4 @@
-"""Rigorous bounds on a compiled function and its derivatives, by running its generated code on Balls."""
+"""Rigorous bounds on a compiled function and its derivatives, by running its program on Balls."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from nlp_cli.algebra.assembly import Pattern, spelled
 from nlp_cli.algebra.functions.matrices import MATRIX_FUNCTIONS, estimate
 from nlp_cli.algebra.groups import Groups, leader, peak, summit
 from nlp_cli.algebra.intervals import Interval, hull
-from nlp_cli.algebra.operators import ALL, CONSTANTS, Operator
+from nlp_cli.algebra.operators import ALL, Operator
 from nlp_cli.algebra.program import Matrices, Program
 from nlp_cli.core.matrices.arrays import EPSILON, finite
 from nlp_cli.core.matrices.balls import TINY, Ball, joined, listed
@@ -102,12 +102,12 @@ class CompiledEnclosure(Enclosure):
     def _run(self, program: Program, weights: Ball | None = None) -> list[Any]:
         names: dict[str, Any] = {name: partial(applied, entry, self) for name, entry in program.operators.items()}
         names |= {"total": _total, "peak": partial(_peak, self), "leader": _leader, "summit": _summit}
-        if matrices := MATRIX_FUNCTIONS.keys() & program.names:
+        if matrices := MATRIX_FUNCTIONS.keys() & program.functions:
             names, self.rigorous = names | dict.fromkeys(matrices, estimate), False
         inputs: list[Any] = [self.x, weights, None if program.parameters is None else Ball.of(program.parameters)]
         if program.scalar:  # plain floats are quicker
             inputs = [ball and _Numbers(ball) for ball in inputs]
-        return program.bound_to(names | CONSTANTS)(*inputs)
+        return program.bound_to(names)(*inputs)
 
     def _matrices(self, matrices: Matrices, weights: Ball | None = None) -> list[_Entries]:
         shares = matrices.shared(self._run(matrices.program, weights))

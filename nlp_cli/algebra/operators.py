@@ -36,7 +36,7 @@ from nlp_cli.algebra.functions.special import SPECIAL
 from nlp_cli.algebra.groups import REDUCTIONS
 from nlp_cli.algebra.intervals import Image, monotone, turning_at_zero, wave
 
-__all__ = ["ABOVE", "ALL", "CONSTANTS", "NONE", "ON_ARRAYS", "ON_FLOATS", "OPERATORS", "Operator", "Span", "Unlisted"]
+__all__ = ["ABOVE", "ALL", "NONE", "ON_ARRAYS", "OPERATORS", "Operator", "Span", "Unlisted"]
 
 _UNIT = (-1.0, 1.0)
 
@@ -158,8 +158,6 @@ OPERATORS: dict[str, Operator] = _Table({
 })
 # fmt: on
 
-# What generated code may name.
-CONSTANTS = {"inf": math.inf, "nan": math.nan}
+# What a program may call.
 ON_ARRAYS: dict[str, Any] = {name: entry.on_arrays for name, entry in OPERATORS.items()}
-ON_ARRAYS |= REDUCTIONS | MATRIX_FUNCTIONS | CONSTANTS
-ON_FLOATS: dict[str, Any] = ON_ARRAYS | {name: entry.on_floats for name, entry in OPERATORS.items() if entry.on_floats}
+ON_ARRAYS |= REDUCTIONS | MATRIX_FUNCTIONS

@@ -1,66 +1,90 @@
-"""Generated code, ready to run and to be pickled."""
+"""Straight-line programs, which run on floats, arrays, balls or intervals alike.
+
+A program is a list of steps on numbered registers. Compiling Python from it would cost as much as a hundred runs.
+"""
 
 from __future__ import annotations
 
-import marshal
-from functools import cached_property
+import operator
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 from itertools import accumulate, pairwise
-from types import CodeType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from nlp_cli.algebra.assembly import Pattern
-from nlp_cli.algebra.operators import ON_ARRAYS, ON_FLOATS, OPERATORS, Operator, Unlisted
+from nlp_cli.algebra.operators import ON_ARRAYS, OPERATORS, Operator
 from nlp_cli.core.matrices.arrays import Array
+
+# The registers of a function, its two arguments and its result. Any other number of arguments is a tuple and None.
+Step: TypeAlias = tuple[int, Any, int | None, int]
+
+# The first registers hold the three inputs, and the next the arithmetic.
+INPUTS = ("var", "weight", "parameter")
+ARITHMETIC = [getattr(operator, name) for name in "add sub mul truediv iadd isub imul itruediv neg getitem".split()]
+ADD, SUB, MUL, DIV, *_IN_PLACE, NEG, GET = range(len(INPUTS), len(INPUTS) + len(ARITHMETIC))
+IN_PLACE = dict(zip((ADD, SUB, MUL, DIV), _IN_PLACE, strict=True))
+
+
+def _run(steps: list[Step], registers: list[Any], results: list[int], x: Any, w: Any, p: Any = None) -> list[Any]:
+    v = registers.copy()
+    v[:3], value = (x, w, p), v.__getitem__
+    for function, a, b, result in steps:
+        v[result] = v[function](*map(value, a)) if b is None else v[function](v[a], v[b])
+    return list(map(value, results))
 
 
 class Program:
-    """`scalar` programs touch no arrays, and run several times faster on plain floats."""
+    """`registers` has the constants, and `functions` the register of each function that is called by name.
+
+    `scalar` programs touch no arrays, and run several times faster on plain floats.
+    """
 
     def __init__(
-        self, code: CodeType | bytes, constants: dict[str, Any], scalar: bool, parameters: Array | None
+        self,
+        steps: list[Step],
+        registers: list[Any],
+        results: list[int],
+        functions: dict[str, int],
+        scalar: bool,
+        parameters: Array | None,
     ) -> None:
-        self.code = marshal.loads(code) if isinstance(code, bytes) else code
-        self.constants, self.scalar, self.parameters = constants, scalar, parameters
+        self.steps, self.registers, self.results, self.functions = steps, registers, results, functions
+        self.scalar, self.parameters = scalar, parameters
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Program, (marshal.dumps(self.code), self.constants, self.scalar, self.parameters)
+        return Program, (self.steps, self.registers, self.results, self.functions, self.scalar, self.parameters)
 
     def with_parameters(self, values: Array) -> Program:
-        """The same code, already bound to its functions, for other values."""
+        """The same steps, already bound to their functions, for other values."""
         other = object.__new__(Program)
         other.__dict__ = {"_on_floats": self._on_floats, "on_arrays": self.on_arrays, **self.__dict__}
         other.parameters = values
         return other
 
-    def bound_to(self, primitives: dict[str, Any]) -> Any:
-        space = {**self.constants, **primitives, "__builtins__": {}}
-        exec(self.code, space)  # defines run(); the text came from codegen, never from the user
-        return space["run"]
-
-    @cached_property
-    def names(self) -> tuple[str, ...]:
-        """The functions that it calls."""
-        run = next(constant for constant in self.code.co_consts if isinstance(constant, CodeType))
-        return tuple(name for name in run.co_names if name in ON_ARRAYS)
+    def bound_to(self, functions: Mapping[str, Any]) -> Callable[..., list[Any]]:
+        """run(x, w, p), with these meanings for the names. Any that is left out has its meaning on arrays."""
+        registers = self.registers.copy()
+        registers[ADD : GET + 1] = ARITHMETIC
+        for name, place in self.functions.items():
+            registers[place] = functions.get(name) or ON_ARRAYS[name]
+        return partial(_run, self.steps, registers, self.results)
 
     @cached_property
     def operators(self) -> dict[str, Operator]:
-        """The entries of the elementwise ones, and of those that are made from the model's own tables."""
-        unlisted = {name: own.entry for name, own in self.constants.items() if isinstance(own, Unlisted)}
-        return {name: OPERATORS[name] for name in self.names if name in OPERATORS} | unlisted
-
-    def _on_numbers(self, primitives: dict[str, Any]) -> Any:
-        return self.bound_to({name: entry.on_arrays for name, entry in self.operators.items()} | primitives)
+        """The entries of the elementwise functions, among them any that are made from the model's own tables."""
+        return {name: OPERATORS[name] for name in self.functions if name in OPERATORS or name not in ON_ARRAYS}
 
     @cached_property
     def _on_floats(self) -> Any:
-        return self._on_numbers(ON_FLOATS)
+        known = {name: entry.on_floats or entry.on_arrays for name, entry in self.operators.items()}
+        return self.bound_to(known)
 
     @cached_property
     def on_arrays(self) -> Any:
-        return np.errstate(all="ignore")(self._on_numbers(ON_ARRAYS))
+        known = {name: entry.on_arrays for name, entry in self.operators.items()}
+        return np.errstate(all="ignore")(self.bound_to(known))
 
     def __call__(self, x: Array, weights: Array | None = None) -> list[Any]:
         p = self.parameters

@@ -80,7 +80,7 @@ def test_whole_arrays_give_the_code_of_the_indexed_form():
     write("t,y,sigma\n1,2,0.5\n2,3,1\n3,5,2\n", "d.csv")
     model = {"data": "d.csv", "variables": ["a", "b"], "define": {"model(t)": "a*exp(b*t)"}}
     whole, indexed = (
-        problem_of(model | {"minimize": text}).objective.program.code.co_code
+        problem_of(model | {"minimize": text}).objective.program.steps
         for text in ("sum(((y - model(t))/sigma)**2)", "sum(((y[i] - model(t[i]))/sigma[i])**2 for i in 1..3)")
     )
     assert whole == indexed

@@ -33,7 +33,7 @@ def test_compiled_code_does_not_grow_with_the_family():
         "subject_to": ["p[i]**2 <= sin(i)*p[i+1] for i in 1..n-1"],
     }
     small, large = (problem_of(text, n=n).constraints for n in ("10", "200000"))
-    assert small.first.program.code.co_code == large.first.program.code.co_code
+    assert small.first.program.steps == large.first.program.steps
     assert large.jacobian(np.ones(200_000)).nnz == 2 * 199_999
 
 

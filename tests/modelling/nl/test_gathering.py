@@ -142,7 +142,7 @@ def chain(n):
 def test_the_code_does_not_grow_with_the_model():
     small, large = (nl_problem(chain(n)) for n in (100, 3000))
     for part in ("objective", "constraints"):
-        assert len({len(getattr(p, part).second.program.code.co_code) for p in (small, large)}) == 1
+        assert len({len(getattr(p, part).second.program.steps) for p in (small, large)}) == 1
     assert large.linear.tolist() == [i % 2 == 0 for i in range(2999)]
 
 
