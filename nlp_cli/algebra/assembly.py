@@ -85,12 +85,14 @@ class Pattern:
     def _listed(self) -> Triplets:
         """All the places, with the values of the constant entries only, which come last."""
         constants = np.concatenate([[], *(spelled(piece[3], piece[2]) for piece in self.fixed)])
-        kept = np.append(np.ones(self.entries - len(constants), bool), constants != 0)
         rows, columns = (
-            np.concatenate([first, *(spelled(piece[k], piece[2]) for piece in self.families + self.fixed)])[kept]
+            np.concatenate([first, *(spelled(piece[k], piece[2]) for piece in self.families + self.fixed)])
             for k, first in enumerate(np.divmod(self.single, self.shape[1] or 1))
         )
-        return Triplets(rows, columns, constants[constants != 0], self.shape)
+        if np.count_nonzero(constants) == len(constants):
+            return Triplets(rows, columns, constants, self.shape)
+        kept = np.append(np.ones(self.entries - len(constants), bool), constants != 0)
+        return Triplets(rows[kept], columns[kept], constants[constants != 0], self.shape)
 
     def _sparse(self, values: list[Any]) -> Matrix:
         from scipy.sparse import csr_array
@@ -105,7 +107,8 @@ class Pattern:
 def spelled(index: Any, size: int | None) -> Indices:
     if isinstance(index, slice):
         return np.arange(index.start, index.stop)
-    return np.broadcast_to(index, (1 if size is None else size,))
+    shape = (1 if size is None else size,)
+    return index if getattr(index, "shape", None) == shape else np.broadcast_to(index, shape)
 
 
 def _add(matrix: Any, rows: Any, columns: Any, value: Any) -> None:

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import repeat
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -48,6 +49,7 @@ class Derivatives:
         self.nodes = [node for node in ordered(value for value, _ in outputs) if node.degree]
         self.has_cases = has_cases(self.nodes)
         self.partials: dict[Node, Partials] = {}
+        self.slopes: dict[Node, list[Value]] = {}  # with respect to the node's own operands
         self.inner: dict[Node, Partials] = {}  # each intermediate's own partials
         self.levels: dict[Node, int] = {}
         self.outer = _outer_sums(self.nodes, outputs) if n > _FEW_VARIABLES else set()
@@ -72,7 +74,8 @@ class Derivatives:
             a, b = (self.partials.get(arg, {}) for arg in args[1:])
             return {port: graph.call("where", args[0], a.get(port, 0.0), b.get(port, 0.0)) for port in a | b}
         terms: dict[Node, list[Value]] = defaultdict(list)
-        for arg, slope in zip(args, rules.first(node), strict=True):
+        self.slopes[node] = rules.first(node)
+        for arg, slope in zip(args, self.slopes[node], strict=True):
             if arg.degree and not _is_zero(slope):
                 if node.op != "lin" and arg.size is None and len(self.partials[arg]) > _WIDE:
                     self._hold(arg, self.partials[arg])
@@ -82,7 +85,7 @@ class Derivatives:
         return {port: self._added(parts) for port, parts in terms.items()}
 
     def _added(self, parts: list[Value]) -> Value:
-        return parts[0] if len(parts) == 1 else self.graph.linear((1.0, part) for part in parts)
+        return parts[0] if len(parts) == 1 else self.graph.linear(zip(repeat(1.0), parts))
 
     def _hold(self, node: Node, partials: Partials) -> None:
         if node not in self.inner:
@@ -185,7 +188,7 @@ class Derivatives:
                 graph.multiply(share, graph.take(adjoint, node.data.index) if node.data else adjoint)
             )
         else:
-            for arg, slope in zip(node.args, rules.first(node), strict=True):
+            for arg, slope in zip(node.args, self.slopes.get(node) or rules.first(node), strict=True):
                 if arg.degree > 1 and not _is_zero(slope):
                     self._pass_back(adjoints, arg, self._guarded(adjoint, graph.multiply(adjoint, slope)), node.size)
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Iterable
+from operator import attrgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -48,7 +49,7 @@ class Node:
     unit        None: the imaginary unit, which is gone before anything is compiled
     """
 
-    __slots__ = ("args", "complex", "data", "degree", "graph", "id", "kinked", "op", "size")
+    __slots__ = ("args", "complex", "data", "degree", "graph", "id", "is_kink", "kinked", "op", "size")
     __array_ufunc__ = None  # so that array * node comes to __rmul__
 
     def __init__(self, graph: Graph, op: str, args: tuple[Node, ...], data: Any, size: int | None, degree: int) -> None:
@@ -56,12 +57,10 @@ class Node:
         self.id = len(graph.nodes)  # arguments always have lower ids
         self.size = size  # None for a scalar
         self.degree = degree  # in the variables: 0 constant, 1 affine, 2 anything else
-        self.kinked: bool = self.is_kink or any(arg.kinked for arg in args)
+        self.is_kink = op == "peak" or (op == "call" and data in _KINKS)
+        graph.has_kinks |= self.is_kink
+        self.kinked: bool = graph.has_kinks and (self.is_kink or any(arg.kinked for arg in args))
         self.complex: bool = graph.has_unit and (op == "unit" or any(arg.complex for arg in args))
-
-    @property
-    def is_kink(self) -> bool:
-        return self.op == "peak" or (self.op == "call" and self.data in _KINKS)
 
     @property
     def constant(self) -> Any:
@@ -102,8 +101,11 @@ class Node:
     __rmul__ = __mul__
 
 
+_SIZED = (Node, np.ndarray)  # a tuple, since a union would be built anew at each test
+
+
 def size_of(value: Value) -> int | None:
-    return value.size if isinstance(value, Node | np.ndarray) else None
+    return value.size if isinstance(value, _SIZED) else None
 
 
 def varies(value: Value) -> bool:
@@ -114,13 +116,13 @@ def varies(value: Value) -> bool:
 def ordered(roots: Iterable[Value]) -> list[Node]:
     """The nodes that the roots depend on, arguments first."""
     seen = {root for root in roots if isinstance(root, Node)}
-    pending = list(seen)
-    while pending:
-        for arg in pending.pop().args:
+    nodes = list(seen)
+    for node in nodes:
+        for arg in node.args:
             if arg not in seen:
                 seen.add(arg)
-                pending.append(arg)
-    return sorted(seen, key=lambda node: node.id)
+                nodes.append(arg)
+    return sorted(nodes, key=attrgetter("id"))
 
 
 class Graph:
@@ -131,7 +133,7 @@ class Graph:
         self.nodes: dict[Any, Node] = {}
         self.entries = 0
         self.most_nodes = limits.GRAPH_NODES
-        self.has_unit = self.has_tables = False
+        self.has_unit = self.has_kinks = self.has_tables = False
         self.moduli: set[Node] = set()  # square roots of what is never negative
         self.products: dict[Node, tuple[Node, int, Groups | None]] = {}  # the factors that each was multiplied out of
         self._arrays: dict[Any, list[Any]] = {}
@@ -166,10 +168,11 @@ class Graph:
             return self._node("const", (), array, len(array), 0, ("array", id(array)))
         return self._node("const", (), float(value), None, 0)
 
-    def _elementwise(self, op: str, operands: Iterable[Value], data: Any = None, degree: int = 2) -> Node:
-        args = tuple(map(self.wrap, operands))
-        size = next((arg.size for arg in args if arg.size is not None), None)
-        return self._node(op, args, data, size, degree if any(arg.degree for arg in args) else 0)
+    def _elementwise(self, op: str, args: tuple[Node, ...], data: Any = None) -> Node:
+        size, degree = None, 0
+        for arg in args:
+            size, degree = arg.size if size is None else size, arg.degree if arg.degree > degree else degree
+        return self._node(op, args, data, size, degree if op == "lin" else degree and 2)
 
     def _indexed(self, op: str, args: tuple[Node, ...], index: int | Indices, degree: int) -> Node:
         if not isinstance(index, np.ndarray):
@@ -218,7 +221,7 @@ class Graph:
             elif coefficient:
                 factor, node = unscaled(value)
                 merged[node] = merged.get(node, 0.0) + coefficient * factor
-        kept = {node: c for node, c in merged.items() if c or node.degree > 1}
+        kept = merged if all(merged.values()) else {node: c for node, c in merged.items() if c or node.degree > 1}
         if not kept:
             return constant
         if isinstance(constant, np.ndarray):
@@ -226,33 +229,42 @@ class Graph:
         coefficients = tuple(map(float, kept.values()))
         if coefficients == (1.0,) and not constant:
             return next(iter(kept))
-        return self._elementwise("lin", kept, (coefficients, float(constant)), max(node.degree for node in kept))
+        return self._elementwise("lin", tuple(kept), (coefficients, float(constant)))
 
     def multiply(self, a: Value, b: Value) -> Value:
         if not isinstance(a, Node):
+            if not isinstance(b, Node):
+                return a * b
             a, b = b, a
-        if not isinstance(a, Node):
-            return a * b
-        if not isinstance(b, Node | np.ndarray):
-            return a if b == 1 else self.linear([(b, a)])
+        if not isinstance(b, _SIZED):
+            return a if b == 1 else self._scaled(a, b)
         (first, a), (second, b) = unscaled(a), unscaled(self.wrap(b))
         if a is b:
             product = self.power(a, 2.0)
-        elif _vanishes_with_log(a, b) or _vanishes_with_log(b, a):
+        elif "call" in (a.op, b.op) and (_vanishes_with_log(a, b) or _vanishes_with_log(b, a)):
             a, b = (a, b) if _vanishes_with_log(a, b) else (b, a)
             product = self._elementwise("call", (a, b.args[0]), "xlogy")
         else:
-            product = self._elementwise("mul", (a, b) if a.id < b.id else (b, a), None, min(a.degree + b.degree, 2))
-        return self.multiply(product, first * second)
+            size, degree = b.size if a.size is None else a.size, a.degree + b.degree
+            product = self._node("mul", (a, b) if a.id < b.id else (b, a), None, size, degree if degree < 2 else 2)
+        return product if first * second == 1 else self.multiply(product, first * second)
+
+    def _scaled(self, node: Node, coefficient: float) -> Value:
+        """A sum of one term, which is much the commonest."""
+        factor, term = unscaled(node)
+        if (factor := float(coefficient * factor)) in (0, 1):
+            return self.linear([(coefficient, node)])
+        return self._node("lin", (term,), ((factor,), 0.0), term.size, term.degree)
 
     def divide(self, a: Value, b: Value) -> Value:
         if isinstance(b, Node):
-            is_factor = varies(a) and not b.degree
-            return self.multiply(a, self.divide(1.0, b)) if is_factor else self._elementwise("div", (a, b))
+            if not b.degree and varies(a):
+                return self.multiply(a, self.divide(1.0, b))
+            return self._elementwise("div", (self.wrap(a), b))
         return self.multiply(a, np.divide(1.0, b)) if isinstance(a, Node) else np.divide(a, b)
 
     def power(self, base: Value, exponent: Value) -> Value:
-        if not isinstance(base, Node) or isinstance(exponent, Node | np.ndarray):
+        if not isinstance(base, Node) or isinstance(exponent, _SIZED):
             return self.call("pow", base, exponent)
         if exponent in (0, 1):
             return base if exponent else 1.0
@@ -272,7 +284,7 @@ class Graph:
     def call(self, name: str, *operands: Value) -> Value:
         if name == DEFERRED or any(isinstance(operand, Node) for operand in operands):
             self.has_tables |= isinstance(name, Unlisted)
-            return self._elementwise("call", operands, name)
+            return self._elementwise("call", tuple(map(self.wrap, operands)), name)
         entry = OPERATORS[name]
         if not any(isinstance(operand, np.ndarray) for operand in operands):
             try:
@@ -356,4 +368,6 @@ def _vanishes_with_log(factor: Node, other: Node) -> bool:
 
 def spread(value: Value, size: int | None) -> Array:
     """A constant as an array with an entry for each member of its family."""
+    if size is None and isinstance(value, float | int):  # broadcasting takes ten times as long
+        return np.array([value], float)
     return np.broadcast_to(np.asarray(value, float), (1 if size is None else size,))

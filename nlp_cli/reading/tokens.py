@@ -22,9 +22,9 @@ _TIME = r"[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:?\d\d)?"
 # Nobody writes a subtraction so. 2000-10 could be one, so a month alone counts only with its leading zero.
 DATE = re.compile(rf"(?:1[5-9]|2\d)\d\d-(?:(?:0[1-9]|1[0-2])-(?:[0-2]\d|3[01])(?:{_TIME})?|0[1-9])")
 _TOKEN = re.compile(
-    rf"(?P<date>{DATE.pattern}(?![\w.]|\s*[*/^]))|(?P<imaginary>{_NUMBER}[jJ](?!\w))|(?P<number>{_NUMBER})"
-    rf"|(?P<name>{NAME}|∞)|(?P<text>{_TEXT})"
-    r"|(?P<sign>\*\*|//|\.\.|\.T\b|[<>=!]=|=[<>]|[-+*/%^@:()\[\],<>=≤≥⩽⩾≠&|∈])"
+    r"(?P<sign>\*\*|//|\.\.|\.T\b|[<>=!]=|=[<>]|[-+*/%^@:()\[\],<>=≤≥⩽⩾≠&|∈])"
+    rf"|(?P<name>{NAME}|∞)|(?P<date>{DATE.pattern}(?![\w.]|\s*[*/^]))"
+    rf"|(?P<number>{_NUMBER}(?P<imaginary>[jJ](?!\w))?)|(?P<text>{_TEXT})"
     rf"|(?P<raised>⁻?[{_RAISED}]+)|(?P<other>\S)"
 )
 _SIGNS = {"^": "**", "=": "==", "≠": "!=", "&": "and", "|": "or", "∈": "in"}
@@ -57,8 +57,8 @@ def tokenize(snippet: Snippet) -> list[Token]:
             tokens.append((_SIGNS.get(text, text), text, start, end))
         elif kind == "name":
             tokens.append((text if text in _KEYWORDS else kind, text, start, end))
-        elif kind in ("number", "imaginary"):
-            tokens.append((kind, text.lower().replace("d", "e"), start, end))
+        elif kind == "number":
+            tokens.append(("imaginary" if match["imaginary"] else kind, text.lower().replace("d", "e"), start, end))
         elif kind == "date":
             tokens.append(("text", text, start, end))
         elif kind == "text":

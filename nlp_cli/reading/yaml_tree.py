@@ -69,7 +69,7 @@ class Item(NamedTuple):
         keys: dict[str, Snippet] = {}
         found = {}
         for key, value in self.pairs(what):
-            name = spellings.get(re.sub(r"[\s-]+", "_", key.text.strip().lower()))
+            name = spellings.get(key.text) or spellings.get(re.sub(r"[\s-]+", "_", key.text.strip().lower()))
             if name is None:
                 hint = suggestion(key.text, known, f"The keys are {', '.join(known)}.")
                 raise key.error(f"unknown key '{key.text}' in {what}", hint)

@@ -49,7 +49,6 @@ def declare(context: Context, variable: Variable, first: int) -> Declared:
     start, lower, upper = map(attribute, variable[1:4], (math.nan, -math.inf, math.inf))
     if variable.start and np.isinf(start).any():
         raise variable.start.error("a start must be a finite number")
-    catalogues: dict[int, Array] = {}
 
     def switch(given: Expr | None) -> Mask:
         """True or false, for all or for each; or a test, such as `kind[i] == "crate"`."""
@@ -59,14 +58,14 @@ def declare(context: Context, variable: Variable, first: int) -> Declared:
             raise given.error(f"expected true or false, not '{given.text}'")
         return values != 0
 
-    integer, binary = switch(variable.integer), switch(variable.binary)
-    if binary.any():
+    discrete = None
+    if variable.integer or variable.binary or variable.values:
+        integer, binary = switch(variable.integer), switch(variable.binary)
         lower, upper = np.where(binary, np.maximum(lower, 0), lower), np.where(binary, np.minimum(upper, 1), upper)
-    if variable.values:
-        if (integer | binary).any():
+        if variable.values and (integer | binary).any():
             raise variable.values.error("a variable with `values` cannot also be `integer` or `binary`", "Keep one.")
-        catalogues = dict(enumerate(_catalogues(context, variable.values, scope, index)))
-    discrete = Discrete(np.flatnonzero(integer | binary | bool(catalogues)), catalogues)
+        catalogues = dict(enumerate(_catalogues(context, variable.values, scope, index))) if variable.values else {}
+        discrete = Discrete(np.flatnonzero(integer | binary | bool(catalogues)), catalogues)
     if variable.fixed:
         fixed = attribute(variable.fixed, math.nan)
         if (outside := (fixed < lower) | (fixed > upper) | np.isinf(fixed)).any():
@@ -79,7 +78,7 @@ def declare(context: Context, variable: Variable, first: int) -> Declared:
         raise (variable.lower or variable.upper or heading).error(message, "Swap them, or widen one.")
     unstarted = np.isnan(start)
     declared = Declared(family, np.where(unstarted, 0.0, start), lower, upper, unstarted, index)
-    return _restricted(declared, discrete, variable) if len(discrete.variables) else declared
+    return _restricted(declared, discrete, variable) if discrete and len(discrete.variables) else declared
 
 
 def _catalogues(context: Context, given: Expr, scope: Scope, index: Index | None) -> list[Array]:
@@ -123,7 +122,7 @@ def _restricted(declared: Declared, discrete: Discrete, variable: Variable) -> D
 
 def _attribute(context: Context, given: Expr, scope: Scope, index: Index | None, default: float) -> Any:
     """A mapping that is written out may leave members to the default."""
-    found = over_heading(context, given, scope)
+    found = given.value if given.kind == "number" else over_heading(context, given, scope)
     if isinstance(values := found.values if isinstance(found, Members) else found, Node):
         if values.complex:
             raise given.error("variables are real", "For a complex unknown declare two, and define z as x + 1j*y.")
