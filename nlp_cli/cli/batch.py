@@ -12,7 +12,7 @@ from nlp_cli.batches.batch import not_begun, problem_files, tasks_for
 from nlp_cli.batches.sweeps import run_sweep
 from nlp_cli.batches.tasks import Finished
 from nlp_cli.cli import outputs
-from nlp_cli.cli.flags import BAD_INPUT, INTERRUPTED, complain
+from nlp_cli.cli.invocation import BAD_INPUT, INTERRUPTED, complain
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.options import Options
 from nlp_cli.core.results.result import Result, run_label

@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from nlp_cli.cli.flags import Command, given_options, table_flags
+from nlp_cli.cli.flags import Command, table_flags
+from nlp_cli.cli.invocation import given_options
 from nlp_cli.core.version import __version__
 
 TOPICS = ("writing", "tables", "fitting", "dynamics", "integers", "fsqp", "conopt", "l1", "flipschitz", "signals")

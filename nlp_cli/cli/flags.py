@@ -1,17 +1,15 @@
-"""The options table as click flags, with help in groups, and the errors and exit codes that all commands share."""
+"""The options table as click flags, with help in groups."""
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Callable, Collection
-from typing import Any
+from collections.abc import Collection
+from functools import partial
 
 import click
 
+from nlp_cli.cli.invocation import REPEATED, exit_code_of
 from nlp_cli.core import options
-from nlp_cli.core.errors import InputError
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _METAVARS = {"int": "N", "float": "X", "pair": "X,Y", "text": "TEXT", "path": "FILE", "assignments": "NAME=VALUE"}
 _METAVARS |= {"names": "ROW"}
 _TYPES = {"path": click.Path()}  # shared, since each one searches the disk for a translation of its name
@@ -25,7 +23,7 @@ class _Flag(click.Option):
             [f"--{row.flag}" + f"/--no-{row.flag}" * (row.kind == "flag" and row.field != "no_cache"), row.field],
             default=None,
             is_flag=row.kind == "flag" or None,
-            multiple=row.kind in ("assignments", "names"),
+            multiple=row.kind in REPEATED,
             type=click.Choice(row.choices, case_sensitive=False) if row.kind == "choice" else _TYPES.get(row.kind),
             metavar=_METAVARS.get(row.kind),
             help=row.help + default,
@@ -45,46 +43,11 @@ def table_flags(groups: Collection[str] = (), without: Collection[str] = ()) -> 
     return [flag for row, flag in _FLAGS if (not groups or row.group in groups) and row.flag not in without]
 
 
-def given_options(flags: dict[str, Any]) -> dict[str, Any]:
-    """The checked options of the config, and over them those of the flags."""
-    given = options.checked({name: value for name, value in flags.items() if value != ()})
-    if "config" in given:  # spare the import of YAML
-        from nlp_cli.reading.settings import with_config
-
-        given = with_config(given)
-    if "start" in given:
-        from nlp_cli.reading.earlier import with_start
-
-        given = with_start(given)
-    return given
-
-
-def complain(error: InputError) -> None:
-    click.echo(f"Error: {error}", err=True)
-
-
 class Command(click.Command):
     """The callback returns the exit code."""
 
     def invoke(self, ctx: click.Context) -> None:
-        for stream in (sys.stdout, sys.stderr):  # a name that the terminal cannot show must not end the run
-            reconfigure: Callable[..., None] | None = getattr(stream, "reconfigure", None)
-            if reconfigure:
-                reconfigure(errors="replace")
-        try:
-            code = super().invoke(ctx)
-        except InputError as error:
-            complain(error)
-            code = BAD_INPUT
-        except OSError as error:
-            if isinstance(error, BrokenPipeError):  # click ends quietly on that
-                raise
-            complain(InputError(f"{error.filename or 'input or output failed'}: {error.strerror or error}"))
-            code = BAD_INPUT
-        except KeyboardInterrupt:
-            click.echo("Interrupted.", err=True)
-            code = INTERRUPTED
-        ctx.exit(code or 0)
+        ctx.exit(exit_code_of(partial(super().invoke, ctx)))
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
-from nlp_cli.cli.flags import BAD_INPUT, FAILED, INTERRUPTED
+from nlp_cli.cli.invocation import BAD_INPUT, FAILED, INTERRUPTED
 from nlp_cli.cli.process import outlive_the_reader
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.options import Options

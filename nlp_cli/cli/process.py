@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import errno
 import io
 import os
@@ -11,9 +12,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from nlp_cli.cli.invocation import INTERRUPTED
 from nlp_cli.core.running.interrupts import handle
 
-INTERRUPTED = 130
 _SWITCH = 0.0005  # seconds for which a halted thread may keep the interpreter from the one that reports
 
 
@@ -23,17 +24,24 @@ def supervised() -> Iterator[None]:
     numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
     handle(number for number in numbers if signal.getsignal(number) is not signal.SIG_IGN)  # as in a background job
     sys.setswitchinterval(_SWITCH)
+    ended: list[Any] = []
+    atexit.register(lambda: ended and _leave(*ended))  # it runs last, and spares the taking apart of every module
     try:
         yield
     except (KeyboardInterrupt, SystemExit) as ending:
         code = ending.code if isinstance(ending, SystemExit) else INTERRUPTED
+        ended.append(code)
         stopping = sys.modules.get("nlp_cli.core.running.stopping")
         if stopping and stopping.left_behind():  # the interpreter cannot be shut down safely around a running call
-            with suppress(OSError, ValueError):
-                sys.stdout.flush()
-                sys.stderr.flush()
-            os._exit(code if isinstance(code, int) else bool(code))
+            _leave(code)
         sys.exit(code)
+
+
+def _leave(code: object) -> None:
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with suppress(OSError, ValueError):
+            stream.flush()
+    os._exit(code if isinstance(code, int) else bool(code))
 
 
 class _Unheard(io.FileIO):

@@ -8,11 +8,9 @@ from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from typing import Any
 
-import click
-
 from nlp_cli.batches.tasks import Prepared, Task, prepare_in_time, trace_entry
 from nlp_cli.cli import outputs
-from nlp_cli.cli.flags import complain
+from nlp_cli.cli.invocation import complain, echo
 from nlp_cli.core.errors import InputError, printable, suggestion
 from nlp_cli.core.options import Options
 from nlp_cli.core.results.result import Result
@@ -61,7 +59,7 @@ def or_example(path: str) -> str:
         return path if suffix else copies[0]  # the user's own copy is surely meant
     found = examples().get(stem) if suffix.lower() in ("", *PROBLEM_SUFFIXES) else None
     if found:
-        click.echo(f"There is no {printable(path)} here, so the bundled example {found.name} is used.", err=True)
+        echo(f"There is no {printable(path)} here, so the bundled example {found.name} is used.", err=True)
     return str(found or path)
 
 
@@ -93,7 +91,7 @@ def _solve_one(prepared: Prepared) -> Result:
         if printing:
             from nlp_cli.report.terminal.guide import GuidePrinter
 
-            guide = GuidePrinter(problem, options._replace(blocks=False) if proving else options, click.echo)
+            guide = GuidePrinter(problem, options._replace(blocks=False) if proving else options, echo)
             listeners.append(guide)
             if searching and not proving:
                 listeners.append(_progress_listener(stack, problem.statement.name))
@@ -129,7 +127,7 @@ def _unloaded(result: Result, options: Options) -> Result:
     if options.json:
         outputs.emit(machine.json_line(machine.as_dict(result)))
     elif options.iprint:
-        click.echo(printable(f"{result.name}: {result.status}. {result.message}"))
+        echo(printable(f"{result.name}: {result.status}. {result.message}"))
     return result
 
 

@@ -6,6 +6,7 @@ import datetime
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import cache
 from typing import NamedTuple
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
@@ -22,19 +23,16 @@ _CLOCK = (
 _ZONE = r" ?(?P<zone>z|utc|gmt|(?P<sign>[-+])(?P<hours>\d\d)(?::?(?P<minutes>\d\d))?)"
 _TIME = rf"(?:(?:t|,? +){_CLOCK}(?:{_ZONE})?)?"
 _NAMED = r"(?P<month>[a-z]{3,9})\.?"
-_FORMS = [
-    re.compile(form, re.IGNORECASE | re.ASCII)
-    for form in (
-        rf"(?P<year>\d{{4}})([-/.])(?P<month>\d\d?)\2(?P<day>\d\d?){_TIME}",
-        rf"(?P<one>\d\d?)(?P<mark>[-/.])(?P<other>\d\d?)\2(?P<year>\d{{4}}|\d\d){_TIME}",
-        rf"(?P<day>\d\d?)[- ]{_NAMED}[- ](?P<year>\d{{4}}|\d\d){_TIME}",
-        rf"{_NAMED} (?P<day>\d\d?),? (?P<year>\d{{4}}){_TIME}",
-        r"(?P<year>\d{4})[-/](?P<month>\d\d)",
-        r"(?P<month>\d\d?)/(?P<year>\d{4})",
-        rf"{_NAMED}[- ](?P<year>\d{{4}})",
-        _CLOCK,
-    )
-]
+_FORMS = (
+    rf"(?P<year>\d{{4}})([-/.])(?P<month>\d\d?)\2(?P<day>\d\d?){_TIME}",
+    rf"(?P<one>\d\d?)(?P<mark>[-/.])(?P<other>\d\d?)\2(?P<year>\d{{4}}|\d\d){_TIME}",
+    rf"(?P<day>\d\d?)[- ]{_NAMED}[- ](?P<year>\d{{4}}|\d\d){_TIME}",
+    rf"{_NAMED} (?P<day>\d\d?),? (?P<year>\d{{4}}){_TIME}",
+    r"(?P<year>\d{4})[-/](?P<month>\d\d)",
+    r"(?P<month>\d\d?)/(?P<year>\d{4})",
+    rf"{_NAMED}[- ](?P<year>\d{{4}})",
+    _CLOCK,
+)
 # These spare long columns the forms above, which take several times as long.
 may_be_date = re.compile(rf"\d+[-/.: ]|(?:{'|'.join(name[:3] for name in _MONTHS)})[a-z]*[-. ]", re.IGNORECASE).match
 _PLAIN_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?")
@@ -76,8 +74,13 @@ def evident_order(texts: Iterable[str]) -> str:
     return "" if day_first == month_first else DAY_FIRST if day_first else MONTH_FIRST
 
 
+@cache
+def _forms() -> list[re.Pattern[str]]:
+    return [re.compile(form, re.IGNORECASE | re.ASCII) for form in _FORMS]
+
+
 def _parts(text: str) -> dict[str, str]:
-    for form in _FORMS if may_be_date(text) else ():
+    for form in _forms() if may_be_date(text) else ():
         if match := form.fullmatch(text):
             return match.groupdict("")
     return {}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from nlp_cli.reading.source import Snippet
@@ -48,27 +47,25 @@ class Row(NamedTuple):
     body: Expr
 
 
-@dataclass
 class ParsedModel:
-    name: str
-    whole: Snippet  # where errors about the file as a whole point
-    description: str = ""
-    data: list[DataFile] = field(default_factory=list)
-    sets: list[Declaration] = field(default_factory=list)
-    parameters: list[Declaration] = field(default_factory=list)
-    variables: list[Variable] = field(default_factory=list)
-    definitions: list[Declaration] = field(default_factory=list)
-    odes: list[Ode] = field(default_factory=list)
-    controls: list[Variable] = field(default_factory=list)
-    time: dict[str, Expr] = field(default_factory=dict)  # `from` and `to`
-    objective: Expr | None = None
-    maximize: bool = False
-    rows: list[Row] = field(default_factory=list)
-    implicit: bool = False  # free symbols are variables, and a constraint on one variable is a bound
-    signal_set: dict[str, Expr] | None = None
-    options: dict[str, Any] = field(default_factory=dict)
-    expect: dict[str, Expr] | None = None
-    expected_x: list[tuple[Expr, Expr]] = field(default_factory=list)
+    def __init__(self, name: str, whole: Snippet, maximize: bool = False, implicit: bool = False) -> None:
+        self.name, self.description, self.maximize = name, "", maximize
+        self.whole = whole  # where errors about the file as a whole point
+        self.implicit = implicit  # free symbols are variables, and a constraint on one variable is a bound
+        self.data: list[DataFile] = []
+        self.sets: list[Declaration] = []
+        self.parameters: list[Declaration] = []
+        self.variables: list[Variable] = []
+        self.definitions: list[Declaration] = []
+        self.odes: list[Ode] = []
+        self.controls: list[Variable] = []
+        self.time: dict[str, Expr] = {}  # `from` and `to`
+        self.objective: Expr | None = None
+        self.rows: list[Row] = []
+        self.signal_set: dict[str, Expr] | None = None
+        self.options: dict[str, Any] = {}
+        self.expect: dict[str, Expr] | None = None
+        self.expected_x: list[tuple[Expr, Expr]] = []
 
     def data_files(self) -> list[DataFile]:
         return [*self.data, *(body for _, body in self.parameters + self.definitions if isinstance(body, DataFile))]

@@ -6,6 +6,8 @@ import pytest
 from helpers import EXAMPLES, json_lines, nlp, write
 from pytest import approx
 
+from nlp_cli.cli import commands
+from nlp_cli.cli.invocation import given_options, plain_solve
 from nlp_cli.core.bundled import folder
 from nlp_cli.report.terminal.guide import fortran
 
@@ -156,3 +158,27 @@ def test_names_stay_text():
         assert "=1+1 [bold]<b>" in shown and "\x1b" not in shown and (command == "test" or "[/red]" in shown)
     nlp("solve", "problem.yaml", "--csv", "out.csv")
     assert next(csv.DictReader(Path("out.csv").read_text().splitlines()))["name"] == "'" + name.replace("\x1b", " ")
+
+
+@pytest.mark.parametrize(
+    ("line", "is_plain"),
+    [
+        ("a.yaml", True),
+        ("--json a.yaml --jobs 1 b.yaml --no-cache --jobs 2 --M 3", True),
+        ("a.yaml --set a=1 --set b=2 --drop c1 --global mlsl --config x", True),
+        ("a.yaml --algorithm FSQP", False),
+        ("a.yaml --idn -1", False),
+        ("a.yaml --jobs=2 --no-blocks --csv out.csv", False),
+    ],
+)
+def test_a_plain_command_line_is_read_as_click_reads_it(line, is_plain):
+    plain = plain_solve(["solve", *line.split()])
+    assert bool(plain) == is_plain
+    if plain:
+        flags = commands.solve.make_context("solve", line.split()).params
+        assert (plain[0], given_options(plain[1])) == (list(flags.pop("paths")), given_options(flags))
+
+
+@pytest.mark.parametrize("line", ["solve", "solve --json", "solve a.yaml --jobs", "solve a.yaml -h", "check a.yaml"])
+def test_a_faulty_command_line_is_left_to_click(line):
+    assert plain_solve(line.split()) is None

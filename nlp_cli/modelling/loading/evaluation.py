@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -37,13 +37,14 @@ class Evaluation:
     """`texts` are all that will be asked for, since a column is read only if something names it."""
 
     def __init__(self, reading: Reading, x: Array, texts: Iterable[str]) -> None:
-        model, self.x = reading.model, x
+        model, self.x = copy(reading.model), x
         mentioned = [Row(None, _parsed(text)) for text in texts] if model.data else []
-        self.names = names = Recurrences(replace(model, rows=model.rows + mentioned))
+        model.rows = model.rows + mentioned
+        self.names = names = Recurrences(model)
         names.lowering.arguments = self._arguments = {name: list[Value]() for name in names.functions}
         names.fill(*reading[1:])
         lower_objective(names)
-        for row in model.rows:
+        for row in reading.model.rows:
             lower_constraint(names, row.body)
         names.lowering.arguments = None
         self._keys = [known for known in names.known.values() if isinstance(known, Members) and known.domain]
