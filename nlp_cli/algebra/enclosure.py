@@ -182,11 +182,10 @@ class _Entries:
             varying += sum(size for *_, size in pattern.families)
             rad[varying:] = _folded(mid[varying:])
             return [(rows, columns, len(mid), Ball(mid, rad))]
-        runs = (
-            [(*np.divmod(pattern.single, pattern.shape[1]), singles, listed(self.values[:singles]))] if singles else []
-        )
-        runs += [(*place, Ball.of(value)) for place, value in zip(pattern.families, self.values[singles:], strict=True)]
-        return runs + [(*place, Ball(value, _folded(value))) for *place, value in pattern.fixed]
+        runs: list[Any] = [(*run, Ball.of(v)) for run, v in zip(pattern.families, self.values[singles:], strict=True)]
+        if singles:
+            runs.append((*np.divmod(pattern.single, pattern.shape[1]), singles, listed(self.values[:singles])))
+        return runs + [(*run, Ball(value, _folded(value))) for *run, value in pattern.fixed]
 
     def left_product(self, weights: Ball) -> Ball:
         """weights @ matrix. A weight of exactly 0 hides an entry that is not finite."""

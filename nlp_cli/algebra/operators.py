@@ -147,8 +147,8 @@ OPERATORS: dict[str, Operator] = _Table({
     # u less its present value, for an expansion about the present point.
     "increment": Operator(lambda u: 0.0 * u, lambda *_: [1.0], flat, monotone(np.zeros_like), ulps=0, spellings=None),
     "sign": _step(np.sign),
-    "floor": _step(np.floor, switch=_AT_INTEGERS, on_floats=math.floor),
-    "ceil": _step(np.ceil, switch=_AT_INTEGERS, on_floats=math.ceil, spellings=("ceiling",)),
+    "floor": _step(np.floor, switch=_AT_INTEGERS, on_floats=lambda u: float(math.floor(u))),
+    "ceil": _step(np.ceil, switch=_AT_INTEGERS, on_floats=lambda u: float(math.ceil(u)), spellings=("ceiling",)),
     "round": _step(np.rint, switch=Switch(periodic=True, offset=0.5)),
     **{name: _test(name) for name in ("lt", "le", "gt", "ge")},
     "eq": _test("eq", intervals.equality),

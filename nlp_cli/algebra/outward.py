@@ -1,4 +1,4 @@
-"""Rigorous bounds on a function over many wide boxes at once, by running its generated code on intervals.
+"""Rigorous bounds on a function over many wide boxes at once, by running its program on intervals.
 
 Every result is rounded outward, by far more than its own error. Points where the function is undefined are left out.
 """
@@ -14,7 +14,7 @@ import numpy as np
 from nlp_cli.algebra.functions.matrices import MATRIX_FUNCTIONS, Stack
 from nlp_cli.algebra.groups import Groups
 from nlp_cli.algebra.intervals import Interval
-from nlp_cli.algebra.operators import ALL, CONSTANTS, Operator
+from nlp_cli.algebra.operators import ALL, Operator
 from nlp_cli.algebra.program import Program
 from nlp_cli.core.matrices.arrays import EPSILON, Array
 from nlp_cli.core.matrices.balls import TINY
@@ -94,14 +94,15 @@ def _unbounded(count: int, stack: Stack, *_: Any) -> _Outward:
 @np.errstate(all="ignore")
 def value_bounds(program: Program, sizes: list[int | None], lower: Array, upper: Array) -> tuple[Array, Array] | None:
     """A row for each box, or None if there are too many. `sizes` has each output's family size, or is empty."""
-    count, constants = len(lower), program.constants.values()
+    count, constants = len(lower), [each for each in program.registers if isinstance(each, np.ndarray | Groups)]
     longest = max(np.size(each.index if isinstance(each, Groups) else each) for each in (lower[0], *constants))
     if count > 1 and count * longest > _ENTRIES:
         return None
     names: dict[str, Any] = {name: partial(_image, entry) for name, entry in program.operators.items()}
     names |= {"total": _total, "peak": _peak, "summit": _peak}
     names |= dict.fromkeys(MATRIX_FUNCTIONS, partial(_unbounded, count))
-    values = list(map(_ends, program.bound_to(names | CONSTANTS)(_Outward(Interval(lower, upper), absolute=0.0), None)))
+    x, p = _Outward(Interval(lower, upper), absolute=0.0), program.parameters
+    values = list(map(_ends, program.bound_to(names)(x, None, p if p is None else _Outward(Interval.of(p[None])))))
     shapes = [(count, size or 1) for size in sizes or [1] * len(values)]
     low, high = (
         np.hstack([np.broadcast_to(getattr(value, end), shape) for value, shape in zip(values, shapes, strict=True)])

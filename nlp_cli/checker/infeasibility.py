@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from itertools import cycle
+from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from nlp_cli.checker.point import widened
-from nlp_cli.core.matrices.arrays import Array, Indices, Mask, finite_part
+from nlp_cli.core.matrices.arrays import Array, Indices, Mask
 from nlp_cli.core.matrices.balls import Ball
 from nlp_cli.core.problems.problem import Problem
 
@@ -50,7 +50,7 @@ def by_bisection(problem: Problem) -> Members | None:
     by interval arithmetic, lies outside its limits (Moore, 1966). With many variables, the one box is not cut."""
     limited = np.isfinite(problem.constraint_lower) | np.isfinite(problem.constraint_upper)
     axes = np.flatnonzero(acting(problem, limited) & (problem.lower < problem.upper))
-    lower, upper, used, turns = problem.lower[None], problem.upper[None], np.zeros_like(limited), cycle(axes)
+    lower, upper, used, turns = problem.lower[None], problem.upper[None], np.zeros_like(limited), cycle(axes.tolist())
     for _ in range(_ROUNDS):
         if (ends := problem.constraints.value_bounds(lower, upper)) is None:
             break
@@ -62,17 +62,19 @@ def by_bisection(problem: Problem) -> Members | None:
         inside = (ends[0] >= problem.constraint_lower) & (ends[1] <= problem.constraint_upper)
         if inside.all(axis=1).any() or not 0 < len(axes) <= _AXES or left.sum() > _MOST_BOXES:
             break
-        lower, upper = _halved(lower[left], upper[left], next(turns))
-        while len(lower) < _FEW_BOXES:
-            lower, upper = _halved(lower, upper, next(turns))
+        lower, upper = lower[left], upper[left]
+        for j in islice(turns, max(1, int(np.log2(_FEW_BOXES / len(lower))))):
+            lower, upper = _halved(lower, upper, j, problem.start[j])
     return None
 
 
-def _halved(lower: Array, upper: Array, j: int) -> tuple[Array, Array]:
-    """Each box as two. The cuts of a side with no end move outward geometrically."""
+def _halved(lower: Array, upper: Array, j: int, centre: float) -> tuple[Array, Array]:
+    """Each box as two. The cuts of a side with no end move out from the centre, geometrically."""
     low, high = lower[:, j], upper[:, j]
-    cuts = np.where(np.isinf(low), high - _GROWTH * (abs(high) + 1), low + _GROWTH * (abs(low) + 1))
-    cuts = np.clip(finite_part(np.where(np.isinf(low) | np.isinf(high), cuts, low / 2 + high / 2)), low, high)
+    end = np.where(np.isinf(low), high, low)
+    cuts = end + np.where(np.isinf(low), -_GROWTH, _GROWTH) * (abs(end - centre) + (abs(centre) or 1.0))
+    cuts = np.where(np.isinf(low) | np.isinf(high), cuts, low / 2 + high / 2)
+    cuts = np.clip(np.where(np.isfinite(cuts), cuts, centre), low, high)
     lower, upper = np.vstack((lower, lower)), np.vstack((upper, upper))
     upper[: len(cuts), j] = lower[len(cuts) :, j] = cuts
     return lower, upper
@@ -90,5 +92,5 @@ def acting(problem: Problem, constraints: Mask) -> Mask:
 def with_bounds(problem: Problem, constraints: Mask) -> Members:
     """These constraints, and all the bounds of their variables."""
     variables = acting(problem, constraints)
-    bounds = (np.flatnonzero(variables & np.isfinite(ends)) for ends in (problem.lower, problem.upper))
-    return Members(np.flatnonzero(constraints), *bounds)
+    lower, upper = (np.flatnonzero(variables & np.isfinite(ends)) for ends in (problem.lower, problem.upper))
+    return Members(np.flatnonzero(constraints), lower, upper)

@@ -56,12 +56,18 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
     x = x if finite(x) else problem.start
     found = _least(problem, problem.linear, x, monitor)
     if found and found.members:
-        return named(problem, found.x, found.members, Ground.LINEARITY)
+        members = found.members
+        members = (
+            members
+            if members.minimal
+            else _reduced(problem, found.x, members, partial(_conflict_locally, found.x, monitor))
+        )
+        return named(problem, found.x, members, Ground.LINEARITY)
     if linear or problem.linear.all():
         return found and Conflict(found.x)
-    if not convex and (members := excluded(problem)):
-        found = _least(problem, np.isin(np.arange(problem.constraints.size), members.constraints), x, monitor)
-        return _by_ranges(problem, found, x, members)
+    if not convex and (proof := excluded(problem)):
+        found = _least(problem, np.isin(np.arange(problem.constraints.size), proof.constraints), x, monitor)
+        return _by_ranges(problem, found, x, proof)
     searched = problem
     found = _least_of_all(problem, x, convex, monitor)
     if found is None and problem.structure.norms:  # smoothed ones are smaller, so their conflict is the problem's too
@@ -74,8 +80,8 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
             return named(problem, found.x, _with_bounds_of_proof(problem, members), Ground.CONVEXITY)
         proved = by_bisection(_only(problem, members))
         return named(problem, found.x, members, Ground.RANGES if proved else Ground.LOCAL)
-    if members := excluded(problem):
-        return _by_ranges(problem, None, x, members)
+    if proof := excluded(problem):
+        return _by_ranges(problem, None, x, proof)
     return found and Conflict(found.x)
 
 
@@ -177,7 +183,10 @@ def _descend(
         return verdict.better[: problem.n], 0.0, None
     if verdict.optimal and verdict.duals and verdict.value > _RESOLVED * posed.value(posed.start):
         weights = summed(chosen, verdict.duals.multipliers.constraints / sizes[chosen], len(sizes))
-        return verdict.x[: problem.n], left, by_multipliers(problem, verdict.x[: problem.n], weights)
+        x, convex = verdict.x[: problem.n], problem.structure.convex
+        is_long = convex and convex.constraints and np.count_nonzero(weights) > _MOST_TRIALS
+        fewer = certificate(problem, x, weights, monitor.check_time) if is_long else None  # n + 1 are enough
+        return x, left, fewer._replace(minimal=False) if fewer else by_multipliers(problem, x, weights)
     return x, left, None
 
 

@@ -28,10 +28,12 @@ _LEAST_WORK = 3_000  # this much
 
 
 def certificate(problem: Problem, x: Array, weights: Array, check_time: Callable[[], None]) -> Members | None:
-    """Make a proof from rough weights for the linear constraints, positive at upper limits. None if that fails."""
+    """Make a proof from rough weights, positive at upper limits. None if that fails.
+
+    A convex constraint may stand among them, by its tangent plane at x."""
     m, values, jacobian = problem.constraints.size, problem.constraints.values(x), problem.constraints.jacobian(x)
     limits = np.where(weights > 0, problem.constraint_upper, problem.constraint_lower)
-    weights = np.where(problem.linear & np.isfinite(limits), weights, 0.0)
+    weights = np.where(np.isfinite(limits), weights, 0.0)
     gradients = Triplets.of(jacobian)
     rows, columns, entries = (part[weights[gradients.rows] * gradients.values != 0] for part in gradients[:3])
 

@@ -84,8 +84,8 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False, classic: bo
     if outcome.stop and _is_far_outside(problem, outcome.x):
         return _own(form, outcome, Rejection.INFEASIBLE)
     try:
-        near = outcome if form.fit or not refine else sharpened(problem, outcome)  # a fit needs a QR factor
-        point, step, diverged = polished(given := point_of(form, near.x, near.multipliers))
+        sharp = outcome if form.fit or not refine else sharpened(problem, outcome)  # a fit needs a QR factor
+        point, step, diverged = polished(given := point_of(form, sharp.x, sharp.multipliers))
         if (
             point is not given
             and point.defined

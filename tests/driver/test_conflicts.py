@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from helpers import EFFORT, problem_of
+from helpers import EFFORT, problem_of, solve
 from scipy.optimize import linprog
 
+from nlp_cli.checker.infeasibility import by_bisection
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver.conflicts import find_conflict
 from nlp_cli.proposer.farkas import certificate
@@ -90,3 +91,53 @@ def test_a_target_out_of_reach_of_a_long_control():
     variables = {"x[0..1000]": 0, "v[0..1000]": 0, "u[1..1000]": {"lower": -1, "upper": 1}}
     assert "target" in conflict_in(variables, [*rows, {"target": "x[1000] >= 0.251"}]).names
     assert conflict_in(variables, [*rows, {"target": "x[1000] >= 0.249"}]).names == ()
+
+
+TERMS = "x*y x**2 y**3 sin(3*x) cos(x*y) exp(x-y) x/(1+y**2) sqrt(x**2+1) log(y**2+2) floor(x) abs(x-y) z*x tanh(z)"
+
+
+@pytest.mark.parametrize("seed", range(30 * EFFORT))
+@np.errstate(all="ignore")
+def test_bisection_never_excludes_a_point_that_was_planted(seed):
+    rng = np.random.default_rng(seed)
+    point = dict(zip("xyz", rng.normal(size=3) * 10 ** rng.uniform(-2, 1), strict=True))
+    rows = []
+    for _ in range(rng.integers(2, 5)):
+        left = " + ".join(f"{rng.integers(1, 4) * rng.choice([-1, 1])}*{t}" for t in rng.choice(TERMS.split(), 3))
+        rows.append(f"{left} == {eval(left, vars(np) | point):.17g}")
+    variables = {name: {"lower": value - rng.choice([0, 5]), "upper": value + 1} for name, value in point.items()}
+    assert by_bisection(problem_of({"variables": variables, "minimize": "0", "subject_to": rows})) is None
+
+
+@pytest.mark.parametrize(
+    ("variables", "rows", "names"),
+    [
+        (["x", "y"], ["x**2 + y**2 <= 1", "x*y >= 0.51", "x <= 4"], {"c1", "c2"}),  # xy <= (x^2 + y^2)/2
+        (["x", "y"], ["sin(x) + cos(y) >= 2.001"], {"c1"}),
+        ({"x": {"lower": 0, "upper": 2.5}}, ["floor(x) >= 3"], {"c1", "x.upper"}),
+        # Too many variables to cut, but the local conflict has only two.
+        (["x[1..12]"], ["x[1]**2 + x[2]**2 == 1", "x[1]*x[2] >= 1", "sum(x) <= 90"], {"c1", "c2"}),
+    ],
+)
+def test_nonconvex_conflicts_are_proved(variables, rows, names):
+    result = solve({"variables": variables, "minimize": "0", "subject_to": rows})
+    assert (result.status, set(result.conflict)) == ("infeasible", names)
+    assert result.details["infeasibility"]["proved"] and "Interval arithmetic proves" in result.message
+
+
+def test_a_conflict_that_intervals_cannot_prove_stays_local():
+    """x**3*exp(-x**2) is at most 0.41, but its range over a box with no end has no bound."""
+    result = solve({"variables": ["x"], "minimize": "0", "subject_to": ["x**3*exp(-x**2) >= 1 + x**2"]})
+    assert not result.details["infeasibility"]["proved"] and "local finding" in result.message
+
+
+@pytest.mark.parametrize(
+    ("variables", "rows", "most"),
+    [
+        (["x[1..300]"], ["x[i]**2 + x[i+1]**2 <= 4 for i in 1..299", "x[77] >= 3"], 2),
+        (["a", "b"], ["(a - cos(i))**2 + (b - sin(i))**2 <= 0.5 for i in 1..2000"], 3),  # by Helly's theorem
+    ],
+)
+def test_a_small_conflict_among_many_constraints_is_reduced(variables, rows, most):
+    found = conflict_in(variables, rows)
+    assert found.proved and found.minimal and 2 <= len(found.names) <= most
