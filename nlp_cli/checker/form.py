@@ -111,8 +111,10 @@ class Form:
             if chosen[span].any():
                 rows, columns, values, _ = function.jacobian_rows(x, chosen[span])
                 parts.append((rows + span.start, columns, values))
-        under = self.pieces.indices(m)[0] + np.flatnonzero(chosen[self.pieces])
-        return Triplets.joined([*parts, (under, np.full(len(under), self.n - 1), -np.ones(len(under)))], (m, self.n))
+        if self.problem.minimax:
+            under = self.pieces.start + np.flatnonzero(chosen[self.pieces])
+            parts.append((under, np.full(len(under), self.n - 1), -np.ones(len(under))))
+        return Triplets.joined(parts, (m, self.n))
 
     def hessian(self, z: Array, y: Array) -> Triplets:
         """The Lagrangian's, with both triangles. A place may come more than once."""
@@ -142,8 +144,11 @@ class Enclosed:
         objective = self.form.objective
         return [] if self.form.problem.minimax else [(objective.enclose(self.x), Ball.of(np.ones(objective.size)))]
 
-    def _terms(self, y: Ball) -> list[tuple[Enclosure, Any]]:
-        return self.weighted + [(part, y[span]) for part, span in self.parts]
+    def _terms(self, y: Ball, with_objective: bool = True) -> list[tuple[Enclosure, Ball]]:
+        """Those of the Lagrangian whose weights are not all 0."""
+        shares = [(part, y[span]) for part, span in self.parts]
+        shares = [(part, w) for part, w in shares if np.count_nonzero(w.mid) or np.count_nonzero(w.rad)]
+        return self.weighted + shares if with_objective else shares
 
     @cached_property
     def objective(self) -> Ball:
@@ -159,8 +164,7 @@ class Enclosed:
 
     def gradient(self, y: Ball, with_objective: bool = True) -> Ball:
         """Of the Lagrangian f + y'c, or else of y'c."""
-        terms = self._terms(y)[0 if with_objective else len(self.weighted) :]
-        parts = [part.gradient(weights) for part, weights in terms if weights.mid.any() or weights.rad.any()]
+        parts = [part.gradient(weights) for part, weights in self._terms(y, with_objective)]
         total = sum(parts[1:], parts[0]) if parts else Ball.of(np.zeros(len(self.x.mid)))
         if self.form.problem.minimax:
             return joined([total, (float(with_objective) - y[self.form.pieces].sum()).spread(1)])
@@ -170,12 +174,12 @@ class Enclosed:
         """The dense KKT matrix [[H, J'], [J, 0]] of all variables and the active c."""
         form, n, own = self.form, self.form.n, self.form.problem.n
         matrix = Ball.of(np.zeros((n + int(active.sum()),) * 2))
-        for part, weights in self._terms(y):
-            if weights.mid.any() or weights.rad.any():
-                matrix[:own, :own] = matrix[:own, :own] + part.hessian(weights)
+        if hessians := [part.hessian(weights) for part, weights in self._terms(y)]:
+            matrix[:own, :own] = sum(hessians[1:], hessians[0])
         if active.any():
             jacobian = joined([part.jacobian()[active[span]] for part, span in self.parts])
             matrix[n:, :own], matrix[:own, n:] = jacobian, jacobian.T
+        if form.problem.minimax:
             under = n + (np.cumsum(active) - 1)[form.pieces][active[form.pieces]]
             matrix.mid[under, n - 1] = matrix.mid[n - 1, under] = -1.0
         return matrix

@@ -25,17 +25,18 @@ _INFLATIONS = 3  # boxes that are tried, each twice as wide as the last one's im
 def proved_radius(point: Point, active: Mask) -> Array | None:
     """For each variable, how far the exact minimum can be; None if there is no proof."""
     form, n, enclosed = point.form, point.form.n, point.enclosed
-    if not enclosed.rigorous or n + active[n:].sum() > ORDER or active[n:].sum() > (~active[:n]).sum():
+    held = np.count_nonzero(active[n:])
+    if not enclosed.rigorous or n + held > ORDER or held > n - np.count_nonzero(active[:n]):
         return None
     if max(part.dense_entries() for part, _ in enclosed.weighted + enclosed.parts) > ORDER**2:
         return None
-    kkt, u = point.kkt(active), np.append(point.z, point.y)
+    kkt, u = point.kkt(active), np.concatenate((point.z, point.y))
     values, vectors = kkt.eigen
     if np.count_nonzero(values > 0) != kkt.free or not values.all():
         return None
     basis = kkt.scale[:, None] * vectors / np.sqrt(np.abs(values))  # in which the matrix is diag(±1)
     inverse, identity = basis * np.sign(values) @ basis.T, np.eye(len(values))
-    kept = np.flatnonzero(np.append(~active[:n], np.ones(active[n:].sum(), bool)))
+    kept = np.concatenate((kkt.unknowns[: kkt.free], np.arange(n, n + held)))
     residual = joined([point.gradient, enclosed.constraints - point.limits()[n:]])[kkt.unknowns]
     image = newton = (inverse @ residual).magnitude
     radius = np.zeros(len(u))
@@ -59,7 +60,8 @@ def _keeps_active_set(point: Point, active: Mask, over: Enclosed, y: Ball) -> bo
     """Over the box, an active condition's multiplier stays strictly inside its range, and the others keep their
     sides."""
     form, least, most = point.form, point.least_multiplier, point.most_multiplier
-    values, multipliers = joined([over.box, over.constraints]), joined([-over.gradient(y), y])
+    bounds = -over.gradient(y) if active[: form.n].any() else Ball.of(np.zeros(form.n))
+    values, multipliers = joined([over.box, over.constraints]), joined([bounds, y])
     if not (values.bounded.all() and multipliers.bounded.all() and over.objective.bounded):
         return False
     (low, high), (weakest, strongest) = values.ends(), multipliers.ends()

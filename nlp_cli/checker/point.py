@@ -106,7 +106,7 @@ class Point:
         held = (self.least_multiplier < self.most_multiplier)[:n] & ~(
             gradient.bounded & (np.abs(gradient.mid) <= self.gradient_tolerance)
         )
-        return np.append(np.where(held, -gradient.mid, 0.0), self.y)
+        return np.concatenate((np.where(held, -gradient.mid, 0.0), self.y))
 
     @property
     def active(self) -> Mask:

@@ -63,7 +63,7 @@ def optimal(problem: Problem, verdict: Verdict) -> str:
 def _proof(verdict: Verdict, what: str) -> str:
     if verdict.proof != "interval" or verdict.resolution is None:
         return ""
-    relative = largest(np.nan_to_num(verdict.resolution / verdict.x, posinf=1.0, neginf=1.0))
+    relative = largest((verdict.resolution / verdict.x)[verdict.resolution != 0])
     if 0 < relative < _SHARP:
         digits = int(-np.log10(relative))
         return f" Interval arithmetic proves that an exact {what} agrees with it to {digits} digits in every variable."

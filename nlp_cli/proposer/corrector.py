@@ -65,7 +65,7 @@ def step(problem: Problem, near: Outcome) -> Outcome | None:
 
 def sharpened(problem: Problem, end: Outcome) -> Outcome:
     """The last digits of a point that a solver has converged to, if one short step gives them."""
-    following = step(problem, end) if end.multipliers and not end.stop and applies(problem) else None
+    following = step(problem, end) if end.multipliers and not (end.stop or end.sharp) and applies(problem) else None
     return following if following and _has_arrived(problem, end, following) else end
 
 
@@ -80,7 +80,8 @@ def followed(problem: Problem, near: Outcome) -> tuple[Outcome, int] | None:
             assert following.multipliers
             (_, y, bounds, _), x = following.multipliers, following.x
             residual = dense(problem.objective.jacobian(x))[0] + y @ dense(problem.constraints.jacobian(x))
-            return replace(following, origin=x, ktnorm=float(np.linalg.norm(residual[bounds == 0]))), count
+            ktnorm = float(np.linalg.norm(residual[bounds == 0]))
+            return replace(following, origin=x, ktnorm=ktnorm, sharp=True), count
         near = following
     return None
 

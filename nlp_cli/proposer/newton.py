@@ -55,12 +55,12 @@ def point_of(form: Form, x: Array, given: Multipliers | None) -> Point:
         y[form.spans[0]], y[form.pieces] = given.constraints, given.pieces if problem.minimax else 0.0
         if problem.residuals and given.residuals is not None:
             y[form.spans[-1]] = given.residuals
-        y = np.clip(finite_part(y / form.factor(x)), -form.weights[n:], form.weights[n:])
-        y = np.where(np.abs(y) > (1 - _SATURATED) * form.weights[n:], np.copysign(form.weights[n:], y), y)
+        y, weights = finite_part(y / form.factor(x)), form.weights[n:]
+        y = np.where(np.abs(y) > (1 - _SATURATED) * weights, np.copysign(weights, y), y)
         y[np.isinf(np.where(y > 0, form.upper[n:], form.lower[n:]))] = 0.0
         bounds = np.where(given.bounds > 0, problem.upper, problem.lower)
         moved = np.where((given.bounds != 0) & np.isfinite(bounds), bounds, x)
-        if not np.array_equal(moved, x) and (point := Point(form, form.variables(moved), y)).defined:
+        if np.count_nonzero(moved != x) and (point := Point(form, form.variables(moved), y)).defined:
             return point
     elif problem.residuals:
         y[form.spans[-1]] = form.weights[n:][form.spans[-1]] * np.sign(problem.residuals.values(x))

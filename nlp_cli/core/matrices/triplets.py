@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ class Triplets(NamedTuple):
         """The sum of several lists of entries, each (rows, columns, values). A place may then come more than once."""
         parts = [part for part in parts if len(part[2])] or [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))]
         rows, columns, values = (
-            parts[0][k] if len(parts) == 1 else np.concatenate([p[k] for p in parts]) for k in range(3)
+            parts[0][:3] if len(parts) == 1 else map(np.concatenate, islice(zip(*parts, strict=False), 3))
         )
         return cls(rows, columns, values, shape)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import EPSILON, Array, finite_part
+from nlp_cli.core.matrices.arrays import EPSILON, Array, finite_part, highest
 from nlp_cli.core.results.result import Multipliers
 from nlp_cli.solvers.steps.point import Point
 from nlp_cli.solvers.steps.scaling import IDLE, measured_noise
@@ -82,7 +82,7 @@ class Convergence:
         """max over j of |g_j| s_j and |H_jj| s_j**2, for scales s. Unlike |f|, it ignores an added constant."""
         if not self._known_size:
             curved = np.abs(self._hessian.diagonal()) * self._scales
-            self._known_size = float(np.maximum.reduce(np.maximum(self._gradient, curved) * self._scales))
+            self._known_size = highest(np.maximum(self._gradient, curved) * self._scales)
         return self._known_size
 
     @property
@@ -95,7 +95,7 @@ class Convergence:
         It must be so in each variable; or twice running in the largest, since one variable's error moves the others.
         """
         steps, rounding = np.abs(move) / self._scales, _FINEST + self._rounding / self._scales
-        self._rounding_steps = self._rounding_steps + 1 if steps.max() <= rounding.max() else 0
+        self._rounding_steps = self._rounding_steps + 1 if highest(steps) <= highest(rounding) else 0
         return self._rounding_steps > 1 or bool((steps <= rounding).all())
 
     def is_stationary(self, multipliers: Multipliers, move: Array) -> bool:

@@ -77,16 +77,16 @@ def _restored(
     best = None
     margins = np.zeros(len(aim))
     for attempt in range(_CORRECTIONS + 1):
-        moved = (point.x - model.point.x) / model.scales
         if trials.admits(point) and offsets is None:
-            if best is not None and merit.violation(point.violations) > 0.5 * merit.violation(best.violations):
-                best = min(best, point, key=lambda p: merit.violation(p.violations))
+            if best is not None and merit.violation_at(point) > 0.5 * merit.violation_at(best):
+                best = min(best, point, key=merit.violation_at)
                 break
             best = point
-            if merit.violation(point.violations) <= allowed:
+            if merit.violation_at(point) <= allowed:
                 break
         if attempt == _CORRECTIONS or trials.undefined is point.x:
             break
+        moved = (point.x - model.point.x) / model.scales
         if not attempt:
             H, g, lower, upper = _correction_program(model, step, t)
             error = np.abs((point.constraints - model.point.constraints) / model.norms - aim[n:])

@@ -29,6 +29,7 @@ class Merit:
         self.penalty_scales: Array = np.ones(int(penalised.sum()))
         self.recent: deque[Point] = deque(maxlen=memory + 1)
         self.updates = 0
+        self._known: dict[Point, float] = {}  # violations in the present scales
 
     @property
     def _freedom(self) -> float:
@@ -40,7 +41,7 @@ class Merit:
         if not self.is_plain:
             present = np.maximum(model.norms, model.point.violations)[self.penalised]
             self.penalty_scales = self.penalty_scales * (present / self.penalty_scales) ** self._freedom
-            self.updates += 1
+            self.updates, self._known = self.updates + 1, {}
 
     def violation(self, violations: Array) -> float:
         if self.is_plain:
@@ -48,8 +49,16 @@ class Merit:
         scaled = violations[self.penalised] / self.penalty_scales
         return math.sqrt(scaled @ scaled)
 
+    def violation_at(self, point: Point) -> float:
+        """It is asked for several times in each iteration."""
+        if self.is_plain:
+            return 0.0
+        if point not in self._known:
+            self._known[point] = self.violation(point.violations)
+        return self._known[point]
+
     def __call__(self, point: Point) -> float:
-        return point.value + self.penalty * self.violation(point.violations)
+        return point.value + self.penalty * self.violation_at(point)
 
     def reference(self) -> float:
         """The merit to beat: the largest of the last M + 1, which in mode 0 is the present one."""
@@ -70,7 +79,7 @@ class Merit:
         slope = model.linear_change(step.d)
         if self.is_plain:
             return -slope
-        closed = self.violation(model.point.violations) - self.predicted_violation(model, step.values)
+        closed = self.violation_at(model.point) - self.predicted_violation(model, step.values)
         y = (step.multipliers[model.n :] * model.objective_scale / model.norms)[self.penalised] * self.penalty_scales
         needed = 0.0 if step.relaxed else _MARGIN * math.sqrt(y @ y)
         if closed > _ROUNDING:

@@ -17,7 +17,7 @@ class Progress:
     def __init__(self, start: Point, merit: Merit, memory: int) -> None:
         self.best, self.merit, self.memory = start, merit, memory
         self.idle = 0  # iterations since the objective or the constraints' violation last fell noticeably
-        self._value, self._violations = math.inf, start.violations
+        self._value, self._nearest = math.inf, start
         self._last, self._stuck = start, 0
 
     def record(self, point: Point, negligible: float = 0.0, relaxed: bool = False) -> None:
@@ -25,14 +25,14 @@ class Progress:
         constraints could not be met; if such steps leave the violation as it is, that has a local minimum here."""
         if not self.merit.is_plain or point.value <= self.best.value:
             self.best = point
-        violation, least = self.merit.violation(point.violations), self.merit.violation(self._violations)
+        violation, least = self.merit.violation_at(point), self.merit.violation_at(self._nearest)
         lower = point.value < self._value - negligible - _LOWER * abs(point.value)
-        change = abs(violation - self.merit.violation(self._last.violations))
+        change = abs(violation - self.merit.violation_at(self._last))
         is_level = relaxed and not lower and change < _LEVEL * violation
         self.idle, self._stuck, self._last = self.idle + 1, (self._stuck + 1) * is_level, point
         if lower or violation < _CLOSER * least:
             self.idle, self._value = 0, point.value
-            self._violations = point.violations if violation < least else self._violations
+            self._nearest = point if violation < least else self._nearest
 
     @property
     def ceased(self) -> bool:

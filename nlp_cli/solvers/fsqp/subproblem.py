@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, largest
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, highest, largest
+from nlp_cli.core.problems.problem import Problem, once_per_problem
 from nlp_cli.core.results.result import Multipliers
 from nlp_cli.solvers.fsqp.trust_box import WIDEST_RADIUS
 from nlp_cli.solvers.linalg import qp
@@ -34,6 +35,12 @@ class Step(NamedTuple):
     relaxed: bool  # the linearised constraints could not all be met
 
 
+@once_per_problem
+def _limits(problem: Problem) -> Array:
+    """The lower and the upper ones, of the variables and then the constraints."""
+    return np.hstack(([problem.lower, problem.upper], [problem.constraint_lower, problem.constraint_upper]))
+
+
 class Subproblem:
     """The QP at a point: minimise max(offsets + G d) + d'Hd/2 subject to lower <= (d, A d) <= upper.
 
@@ -53,27 +60,17 @@ class Subproblem:
         self.norms = np.maximum(np.maximum.reduce(np.abs(A), 1), _FURTHEST * point.violations)
         self.norms[self.norms == 0] = 1.0
         self.constraint_scales = self.norms if scaled else np.ones(len(A))  # the guide does not scale them
-        self.G, self.H, self.A = (
-            gradients / self.objective_scale,
-            hessian / self.objective_scale,
-            A / self.norms[:, None],
-        )
-        self.offsets = (point.pieces - point.value) / self.objective_scale
-        self.all_scales = np.concatenate((scales, self.norms))
-        self.here = np.concatenate((point.x, point.constraints))
-        self.lower = (
-            np.concatenate((point.problem.lower, point.problem.constraint_lower)) - self.here
-        ) / self.all_scales
-        self.upper = (
-            np.concatenate((point.problem.upper, point.problem.constraint_upper)) - self.here
-        ) / self.all_scales
+        self.G, self.H = gradients / self.objective_scale, hessian / self.objective_scale
+        self.A, self.offsets = A / self.norms[:, None], (point.pieces - point.value) / self.objective_scale
+        self.all_scales, self.here = np.concatenate((scales, self.norms)), np.concatenate((point.x, point.constraints))
+        self.lower, self.upper = (_limits(point.problem) - self.here) / self.all_scales
         self.equal = self.lower == self.upper
 
     def convexify(self, guess: Multipliers, damping: float) -> None:
         """`guess` tells which constraints are expected to be active. `damping` is the least curvature along them."""
         slope = self.gradient_norm
         across = max(_ACROSS * slope, damping)
-        if is_definite(self.H, max(_ACROSS * across, damping, _CONDITION * self.H.diagonal().max())):
+        if is_definite(self.H, max(_ACROSS * across, damping, _CONDITION * highest(self.H.diagonal()))):
             return
         active = self.equal | (np.concatenate((guess.bounds, guess.constraints)) != 0)
         normals = [np.eye(self.n)[active[: self.n]], self.A[active[self.n :]]]
@@ -98,7 +95,7 @@ class Subproblem:
 
     def linear_change(self, d: Array) -> float:
         """The change in the objective that its linear model predicts."""
-        return float(np.maximum.reduce(self.offsets + self.G @ d)) * self.objective_scale
+        return highest(self.offsets + self.G @ d) * self.objective_scale
 
     def direction(self, penalised: Mask, penalty_scales: Array, radius: float, H: Array | None = None) -> Step | None:
         """d0, within |d| <= radius. If the QP is infeasible, `_elastic` shows how far to relax its limits."""

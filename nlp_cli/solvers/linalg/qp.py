@@ -7,7 +7,7 @@ from typing import NamedTuple
 import daqp
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.matrices.arrays import Array, highest
 
 _TOLERANCE = 1e-12  # daqp's own 1e-6 would let iterates leave the feasible set
 _ACCEPTED = 1e-10  # the violation allowed in a returned solution, for constraints and steps of order 1
@@ -95,7 +95,7 @@ def _polished(d: Array, multipliers: Array, A: Array, lower: Array, upper: Array
     """A dual method meets its active limits only to the accuracy of H's factor; put d back on them."""
     for attempt in range(2):
         values = np.concatenate((d, A @ d))
-        violation = np.maximum.reduce(np.maximum(lower - values, values - upper))
+        violation = highest(np.maximum(lower - values, values - upper))
         if violation <= _TOLERANCE or violation <= (_ACCEPTED if attempt else _TOLERANCE) * (1 + np.abs(d).max()):
             return Solution(d, multipliers)
         if attempt or not violation < np.inf:

@@ -34,11 +34,11 @@ def positive(W: Array, floor: float) -> tuple[Array, Array]:
     """W's eigenvalues made positive and at least `floor`, and its eigenvectors."""
     values, vectors = np.linalg.eigh(W) if len(W) > 1 else (W.diagonal(), np.eye(len(W)))
     values = np.abs(values)
-    return np.maximum(values, max(floor, _ROUNDING * np.maximum.reduce(values, initial=0.0))), vectors
+    return np.maximum(values, max(floor, _ROUNDING * largest(values))), vectors
 
 
 def is_definite(W: Array, margin: float) -> bool:
-    if not np.minimum.reduce(W.diagonal(), initial=np.inf) > margin:
+    if np.count_nonzero(W.diagonal() > margin) < len(W):
         return False
     shifted = W.copy()
     shifted.flat[:: len(W) + 1] -= margin

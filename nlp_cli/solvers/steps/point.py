@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array, Mask, dense, finite, finite_part, largest
+from nlp_cli.core.matrices.arrays import Array, Mask, dense, finite, finite_part, highest, largest
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers
 
@@ -35,7 +35,7 @@ class Point:
     def evaluate(self) -> bool:
         """Whether the objective is finite here."""
         self.pieces = self.problem.objective.values(self.x)
-        self.value = float(np.maximum.reduce(self.pieces))
+        self.value = highest(self.pieces)
         return math.isfinite(self.value) and (len(self.pieces) == 1 or finite(self.pieces))
 
     def differentiate(self) -> bool:
