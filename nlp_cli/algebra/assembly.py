@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.matrices.arrays import Indices, Matrix, fits_dense, is_dense
+from nlp_cli.core.matrices.arrays import Array, Indices, Matrix, fits_dense, is_dense
 from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.core.running import limits
+
+_TALL = 1000  # rows for each column
 
 
 class Pattern:
@@ -53,7 +55,7 @@ class Pattern:
 
     def _dense(self, values: list[Any]) -> Matrix:
         if self.fixed and self._base is None:
-            base = np.zeros(self.shape)
+            base = self._zeros()
             for rows, columns, _, value in self.fixed:
                 _add(base, rows, columns, value)
             self._base = base  # only when it is whole, since another thread may be looking
@@ -64,10 +66,14 @@ class Pattern:
             if self.fixed:
                 matrix += self._base
         else:
-            matrix = self._base.copy() if self.fixed else np.zeros(self.shape)
+            matrix = self._base.copy("K") if self.fixed else self._zeros()
         for (rows, columns, _), value in zip(self.families, values[singles:], strict=True):
             _add(matrix, rows, columns, value)
         return matrix
+
+    def _zeros(self) -> Array:
+        """A tall matrix is filled a column at a time, and so is stored by columns."""
+        return np.zeros(self.shape, order="F" if self.shape[0] > _TALL * self.shape[1] else "C")
 
     def triplets(self, values: list[Any]) -> Triplets:
         """The entries as they come, so a place may be named more than once. Constant zeros are left out."""
@@ -116,7 +122,8 @@ def _add(matrix: Any, rows: Any, columns: Any, value: Any) -> None:
         matrix[rows, columns] += value
     else:
         rows = np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
-        np.add.at(matrix.reshape(-1), rows * matrix.shape[1] + columns, value)
+        down, across = (stride // matrix.itemsize for stride in matrix.strides)
+        np.add.at(matrix.ravel("K"), rows * down + columns * across, value)
 
 
 def check_entries(entries: float) -> None:

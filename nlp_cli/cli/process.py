@@ -16,6 +16,9 @@ from nlp_cli.cli.invocation import INTERRUPTED
 from nlp_cli.core.running.interrupts import handle
 
 _SWITCH = 0.0005  # seconds for which a halted thread may keep the interpreter from the one that reports
+# For glibc's mallopt: M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX. By default it hands the memory of each long
+# temporary array back to the system, and faulting it in again takes a tenth of a large solve.
+_ALLOCATOR = {-1: 256 << 20, -3: 32 << 20, -8: 1}
 
 
 @contextmanager
@@ -24,6 +27,12 @@ def supervised() -> Iterator[None]:
     numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
     handle(number for number in numbers if signal.getsignal(number) is not signal.SIG_IGN)  # as in a background job
     sys.setswitchinterval(_SWITCH)
+    if sys.platform == "linux":
+        with suppress(ImportError, OSError, AttributeError):
+            import ctypes
+
+            for setting in _ALLOCATOR.items():
+                ctypes.CDLL(None).mallopt(*setting)
     ended: list[Any] = []
     atexit.register(lambda: ended and _leave(*ended))  # it runs last, and spares the taking apart of every module
     try:

@@ -165,7 +165,7 @@ def test_names_stay_text():
     [
         ("a.yaml", True),
         ("--json a.yaml --jobs 1 b.yaml --no-cache --jobs 2 --M 3", True),
-        ("a.yaml --set a=1 --set b=2 --drop c1 --global mlsl --config x", True),
+        ("a.yaml --set a=1 --set b=2 --drop c1 --global mlsl --config ci", True),
         ("a.yaml --algorithm FSQP", False),
         ("a.yaml --idn -1", False),
         ("a.yaml --jobs=2 --no-blocks --csv out.csv", False),

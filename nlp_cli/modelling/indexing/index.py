@@ -31,8 +31,10 @@ class Axis:
         low, high = column.min(), column.max()
         if high - low < len(column) and max(-low, high) <= 2**53 and low % 1 == 0:
             places = (column - low).astype(np.intp)
-            if (places + low == column).all() and np.bincount(places).all():
-                return cls(int(high - low) + 1, int(low)), places
+            if (places + low == column).all():
+                if (met := np.bincount(places) > 0).all():
+                    return cls(len(met), int(low)), places
+                return cls(int(met.sum()), 1, np.flatnonzero(met) + low), (np.cumsum(met) - 1)[places]
         if is_name(low) and is_name(high):  # a table of all names stands in for sorting
             numbers, entries = ordinals(column), np.arange(len(column))
             first = np.full(numbers.max() + 1, len(column))

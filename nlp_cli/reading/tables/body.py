@@ -6,6 +6,7 @@ import itertools
 import re
 import warnings
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from nlp_cli.reading.tables.summaries import Summaries
 from nlp_cli.reading.tables.text import SAMPLE, DataText, note, skip_advice
 
 _FOOTNOTES = 20  # lines
+_NUMERALS = b"0123456789+-.eE "
+_LONG = 100_000  # bytes, which repay the import of a parser
 _UNUSUAL = re.compile(r"\n(?![-+]?\.?[^\W_])")  # a line that does not begin with a word or a number
 
 
@@ -27,16 +30,15 @@ class Body(NamedTuple):
 
 
 def plain_numbers(text: DataText, header: Header, mark: str) -> Array | None:
-    """A column in each row, by numpy's reader, if the table is nothing but plain numbers. `mark` is the file's."""
+    """A column in each row, if the table is nothing but plain numbers. `mark` is the file's."""
     if mark == "," or (header.delimiter == ";" and not mark):  # 1.250 may then be 1250
         return None
     if text.layout.skip.beginning or any(span.stop > header.first for span in text.layout.skip.spans):
         return None
-    delimiter, parts = None if header.delimiter == " " else header.delimiter, []
-    for lines in filter(any, text.pieces(header.first)):
+    parts = []
+    for stretch in filter(lambda stretch: stretch.strip("\n"), text.stretches(header.first)):
         try:
-            with warnings.catch_warnings(action="ignore"):
-                part = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+            part = _numbers(stretch, header.delimiter, len(header.names))
         except ValueError:
             return None
         if part.shape[1] != len(header.names) or not np.isfinite(part).all():
@@ -45,6 +47,21 @@ def plain_numbers(text: DataText, header: Header, mark: str) -> Array | None:
     if not parts:
         return None
     return np.concatenate(parts, axis=1, out=np.empty((len(header.names), sum(part.shape[1] for part in parts))))
+
+
+def _numbers(stretch: str, delimiter: str, width: int) -> Array:
+    """Full rows of numbers as JSON spells them go to its parser, which takes a third of the time of numpy's."""
+    content, mark = stretch.encode(), delimiter.encode()
+    skeleton = content.translate(None, _NUMERALS.replace(mark, b"")) + b"\n"
+    if len(content) > _LONG and skeleton == (mark * (width - 1) + b"\n") * (len(skeleton) // width):
+        import orjson
+
+        with suppress(ValueError):  # .5, +1 or 007
+            flat = content.replace(mark, b",").replace(b"\n", b",") + b","
+            numbers = orjson.loads(b"[%b0]" % flat.replace(b"-0,", b"-0.0,"))  # an integer 0 would lose its sign
+            return np.fromiter(numbers, float, len(skeleton)).reshape(-1, width)
+    with warnings.catch_warnings(action="ignore"):
+        return np.loadtxt(stretch.split("\n"), delimiter=None if delimiter == " " else delimiter, comments=None, ndmin=2)
 
 
 def read_body(text: DataText, header: Header, needed: Collection[int], mark: str) -> Body:

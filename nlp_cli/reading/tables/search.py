@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 from nlp_cli.core.errors import InputError
 from nlp_cli.reading.tables import cells
 from nlp_cli.reading.tables.header import UNIT_ROWS, Header, below_units, second_header, spellings, with_row_names
-from nlp_cli.reading.tables.text import COMMENT, SAMPLE, DataText, split
+from nlp_cli.reading.tables.text import COMMENT, PREAMBLE, SAMPLE, DataText, split
 
 _LETTERS = re.compile(r"(?<![\d.])[^\W\d_]")  # other than an exponent's
 _WORD = re.compile(r"\w+")
@@ -75,7 +75,7 @@ def _naming_lines(text: DataText, names: set[str]) -> list[_Candidate]:
     """The readings of each line that holds wanted names, unless it could not beat an earlier one."""
     words = Counter(found[0] for name in names if (found := _WORD.findall(name)))  # each name's first
     ranked: list[_Candidate] = []
-    needed, tried = 1, 0
+    needed, most, tried = 1, len(names), 0
     for k, line in text.top():
         if sum(map(words.__getitem__, words.keys() & _WORD.findall(line.lower()))) >= needed:
             if text.layout.skip.include(k, line):
@@ -84,7 +84,10 @@ def _naming_lines(text: DataText, names: set[str]) -> list[_Candidate]:
                 ranked.append((rank, header))
                 needed = max(needed, rank.named + rank.is_perfect)
             tried += 1
-            if needed > len(names) or tried == SAMPLE:
+            if tried == 1 and needed <= len(names):  # usually the names that are wanted stand nowhere below
+                below = "\n".join(itertools.islice(text.lines(k + 1), PREAMBLE - k - 1)).lower()
+                most = sum(count for word, count in words.items() if word in below)
+            if needed > most or tried == SAMPLE:
                 break
     return ranked
 

@@ -22,7 +22,7 @@ Row: TypeAlias = tuple[int, list[str]]  # its first line, from 0, and its cells
 ONE_COLUMN = "\x1f"  # a delimiter that splits nothing
 SAMPLE = 200  # rows looked at for the dialect, and for the kind of each column
 _DELIMITERS = "\t;,| "  # in order of precedence: a file with semicolons may also have decimal commas
-_PREAMBLE = 20_000  # lines searched for a header; `header` names a later one
+PREAMBLE = 20_000  # lines searched for a header; `header` names a later one
 _PIECE = 1 << 20  # characters split into lines at a time
 _NOT_AN_ERROR = "(?!" + "|".join(map(re.escape, cells.SPREADSHEET_ERRORS)) + ")"
 COMMENT = re.compile(rf"\s*{_NOT_AN_ERROR}(?:#+|%+|//+)", re.IGNORECASE)
@@ -77,6 +77,13 @@ class DataText:
             first, end = max(first - len(lines), 0), self._end_of_line(start + _PIECE)
             lines, start = text[start:end].split("\n"), end + 1
 
+    def stretches(self, first: int) -> Iterator[str]:
+        """The same, not yet split."""
+        start = sum(len(line) + 1 for line in itertools.islice(self.lines(0), first))
+        while start < self._end:
+            yield self.source.text[start : (end := self._end_of_line(start + _PIECE))]
+            start = end + 1
+
     def _end_of_line(self, position: int) -> int:
         end = self.source.text.find("\n", position, self._end)
         return self._end if end < 0 else end
@@ -86,7 +93,7 @@ class DataText:
 
     def top(self) -> Iterator[tuple[int, str]]:
         """The lines among which a table may begin, with their numbers."""
-        return zip(range(self.first, _PREAMBLE), self.lines(self.first), strict=False)
+        return zip(range(self.first, PREAMBLE), self.lines(self.first), strict=False)
 
     def line(self, number: int) -> str:
         return self.head[number] if number < len(self.head) else next(self.lines(number), "")
