@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from nlp_cli.cli.invocation import INTERRUPTED
+from nlp_cli.cli.invocation import BAD_INPUT, INTERRUPTED
 from nlp_cli.core.running.interrupts import handle
 
 _SWITCH = 0.0005  # seconds for which a halted thread may keep the interpreter from the one that reports
@@ -34,7 +34,7 @@ def supervised() -> Iterator[None]:
             for setting in _ALLOCATOR.items():
                 ctypes.CDLL(None).mallopt(*setting)
     ended: list[Any] = []
-    atexit.register(lambda: ended and _leave(*ended))  # it runs last, and spares the taking apart of every module
+    atexit.register(lambda: _leave(*ended) if ended else None)  # it runs last, and spares taking every module apart
     try:
         yield
     except (KeyboardInterrupt, SystemExit) as ending:
@@ -47,9 +47,12 @@ def supervised() -> Iterator[None]:
 
 
 def _leave(code: object) -> None:
-    for stream in filter(None, (sys.stdout, sys.stderr)):
-        with suppress(OSError, ValueError):
-            stream.flush()
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            if stream and not stream.closed:
+                stream.flush()
+        except OSError:
+            code = code or BAD_INPUT  # output was lost
     os._exit(code if isinstance(code, int) else bool(code))
 
 

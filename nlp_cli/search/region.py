@@ -8,18 +8,17 @@ from typing import Protocol
 import numpy as np
 
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.matrices.arrays import Array, dense, finite, row_norms, unit
+from nlp_cli.core.matrices.arrays import Array, unit
 from nlp_cli.core.problems.convexity import Convexity
 from nlp_cli.core.problems.problem import Problem
-from nlp_cli.proposer.violations import balanced_sizes, constraint_rounding
 from nlp_cli.search.tally import Local
+from nlp_cli.solvers.linalg import lp
 from nlp_cli.solvers.reformulations import auxiliary
 from nlp_cli.solvers.reformulations.embedding import Affine
 from nlp_cli.solvers.steps.projection import project
 
 _TRIES = 20  # for a feasible point, before an infeasible one is handed to the local solver to mend
 _MET = 1e-10  # the share of its change across the box by which a constraint may be violated
-_INFEASIBLE = 2  # linprog's status
 
 
 class Region(Protocol):
@@ -81,10 +80,9 @@ class BoxRegion:
 def bounding_box(problem: Problem, local: Local) -> tuple[Array, Array]:
     """The declared variables' bounds. A missing one comes from an LP, or else from a local solve."""
     box = problem.lower[: problem.declared].copy(), problem.upper[: problem.declared].copy()
-    polytope = _Polytope(problem) if problem.linear.any() and not finite(np.array(box)) else None
     for sign, ends in zip((1.0, -1.0), box, strict=True):
         for j in np.flatnonzero(np.isinf(ends)).tolist():
-            ends[j] = polytope.extreme(j, sign) if polytope else ends[j]
+            ends[j] = _extreme(problem, j, sign) if problem.linear.any() else ends[j]
             if np.isinf(ends[j]) and not problem.linear.all():
                 posed = auxiliary.with_objective(problem, Affine(sign * unit(problem.n, j)[None]))
                 found = local(posed.knowing(convex=_linear_objective(problem)), problem.start)
@@ -102,30 +100,14 @@ def _linear_objective(problem: Problem) -> Convexity:
     return Convexity(convex, convex, False)
 
 
-class _Polytope:
-    """The linear constraints and the bounds, scaled so that entries and distances to limits are near 1."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.start = x = problem.start
-        chosen, signs, limits = auxiliary.sides(problem, problem.linear)
-        values, jacobian = problem.constraints.values(x), problem.constraints.jacobian(x)
-        room, rounding = signs * (limits - values[chosen]), constraint_rounding(problem, x, values, jacobian)[chosen]
-        sizes = balanced_sizes(jacobian[chosen])
-        if (clear := np.abs(room) > rounding).any():
-            sizes = sizes * np.exp(np.log(np.abs(room / sizes)[clear]).mean())
-        A = (signs / sizes)[:, None] * dense(jacobian[chosen])
-        self.scales = 1 / row_norms(A.T)
-        self.A, self.b = A * self.scales, room / sizes
-        self.bounds = np.column_stack((problem.lower - x, problem.upper - x)) / self.scales[:, None]
-
-    def extreme(self, j: int, sign: float) -> float:
-        """The least value of a variable (sign 1), or its greatest (-1)."""
-        from scipy.optimize import linprog
-
-        found = linprog(
-            sign * unit(len(self.start), j), self.A, self.b, bounds=self.bounds, options={"presolve": False}
-        )
-        if found.success:
-            return float(self.start[j] + self.scales[j] * found.x[j])
-        # Constraints that conflict enclose nothing, and the local solves will say so.
-        return float(self.start[j]) if found.status == _INFEASIBLE else -sign * math.inf
+def _extreme(problem: Problem, j: int, sign: float) -> float:
+    """The least value of a variable (sign 1), or its greatest (-1), under the linear constraints and the bounds."""
+    x, linear = problem.start, problem.linear
+    values = np.append(x, np.where(linear, problem.constraints.values(x), 0.0))
+    lower = np.append(problem.lower, np.where(linear, problem.constraint_lower, -np.inf))
+    upper = np.append(problem.upper, np.where(linear, problem.constraint_upper, np.inf))
+    A = problem.constraints.jacobian_rows(x, linear)
+    step = lp.solve(sign * unit(problem.n, j), A, lower - values, upper - values)
+    if isinstance(step, str):  # constraints that conflict enclose nothing, and the local solves will say so
+        return float(x[j]) if step == "infeasible" else -sign * math.inf
+    return float(x[j] + step.x[j])

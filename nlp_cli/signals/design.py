@@ -6,17 +6,20 @@ import copy
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.matrices.arrays import Array, Indices, Matrix
+from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.problem import Problem, SignalSpec, Structure
 from nlp_cli.core.problems.statement import Statement
 from nlp_cli.core.running import limits
 from nlp_cli.signals.noise import Kernel
+from nlp_cli.solvers.linalg import lp
 from nlp_cli.solvers.reformulations.embedding import Affine
 
 _ROUNDING = 1e-10  # of the amplitude
@@ -123,14 +126,9 @@ class Design:
     @cached_property
     def half_widths(self) -> Array:
         """The bounding box of one signal's polytope, which is symmetric: one LP for each coefficient."""
-        from scipy.optimize import linprog
-
-        sizes = np.abs(self.facets).max(axis=0)
-        sides = np.concatenate((self.facets, -self.facets)) / sizes
-        return (
-            np.array([-linprog(-axis, sides, np.ones(len(sides)), bounds=(None, None)).fun for axis in np.eye(self.K)])
-            / sizes
-        )
+        limits, sides = np.append(np.full(self.K, np.inf), np.ones(len(self.facets))), Triplets.of(self.facets)
+        corners: list[Any] = [lp.solve(-axis, sides, -limits, limits) for axis in np.eye(self.K)]
+        return np.array([corner.x for corner in corners]).diagonal()
 
     def gauge(self, points: Array) -> Array:
         """Each point's peak sample, as a share of the amplitude."""

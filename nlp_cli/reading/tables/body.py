@@ -61,7 +61,9 @@ def _numbers(stretch: str, delimiter: str, width: int) -> Array:
             numbers = orjson.loads(b"[%b0]" % flat.replace(b"-0,", b"-0.0,"))  # an integer 0 would lose its sign
             return np.fromiter(numbers, float, len(skeleton)).reshape(-1, width)
     with warnings.catch_warnings(action="ignore"):
-        return np.loadtxt(stretch.split("\n"), delimiter=None if delimiter == " " else delimiter, comments=None, ndmin=2)
+        return np.loadtxt(
+            stretch.split("\n"), delimiter=None if delimiter == " " else delimiter, comments=None, ndmin=2
+        )
 
 
 def read_body(text: DataText, header: Header, needed: Collection[int], mark: str) -> Body:

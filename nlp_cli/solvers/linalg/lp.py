@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array, largest
+from nlp_cli.core.matrices.arrays import Array, Mask, largest
 from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.solvers.linalg.equilibration import fitted_logarithms
 
 TOLERANCE = 1e-9  # of the scaled problem; HiGHS allows none below 1e-10
 _SWEEPS = 8
 _ORDINARY = 2.0**7  # entries within this factor of 1 need no scaling
+_FEW, _REMOVABLE = 10_000, 0.05  # entries, and a share of the constraints
 _BY_ROWS, _MINIMISE = 2, 1  # HiGHS's codes
 
 
@@ -43,6 +44,13 @@ def _typical(values: Array) -> float:
     sizes = np.sort(np.abs(values[np.isfinite(values) & (values != 0)]))
     size = float(np.exp2(np.rint(np.log2(sizes[len(sizes) // 2])))) if len(sizes) else 1.0
     return 1.0 if 1 / _ORDINARY < size < _ORDINARY else size
+
+
+def _repays_presolve(A: Triplets, equal: Mask) -> bool:
+    """Presolve and postsolve take as long as an easy solve. They repay that by removing constraints on one variable,
+    and equations in two (Andersen and Andersen, 1995)."""
+    lengths = np.bincount(A.rows, minlength=len(equal))
+    return len(A.rows) < _FEW or bool(np.mean(lengths <= 1 + equal) > _REMOVABLE)
 
 
 def solve(
@@ -72,6 +80,7 @@ def solve(
     tolerances = {"primal_feasibility_tolerance": TOLERANCE, "dual_feasibility_tolerance": TOLERANCE}
     for name, value in ({"output_flag": False, "threads": 1, "time_limit": float(seconds)} | tolerances).items():
         solver.setOptionValue(name, value)
+    solver.setOptionValue("presolve", "choose" if _repays_presolve(A, lower[n:] == upper[n:]) else "off")
     vectors = c * scales[:n] / objective, *box, lower[n:], upper[n:], starts, A.columns[order], entries, np.zeros(n)
     solver.passModel(n, m, len(entries), _BY_ROWS, _MINIMISE, 0.0, *vectors)
     solver.run()

@@ -101,3 +101,22 @@ def test_a_fit_says_what_it_read(residual, content, keys, header_line, notes):
 def test_a_misspelt_column_is_matched_with_a_commented_header():
     write("# tt yy\n1.0e+00 1.2e+01\n", "d.csv")
     assert "Did you mean" in str(refusal(MODEL))
+
+
+def long_table(delimiter, odd):
+    """Long enough for the JSON parser, with these rows in the middle."""
+    rows = [f"{k},{k / 7!r}" for k in range(6000)]
+    return "\n".join(["t,y", *rows[:3000], *odd, *rows[3000:]]).replace(",", delimiter)
+
+
+@pytest.mark.parametrize("delimiter", ",;\t ")
+@pytest.mark.parametrize("row", ["-0,1E+5", "9007199254740993,1e-400", ".5,+1", "007,5.", "1e-0,-0.25"])
+def test_a_long_table_gives_python_s_own_floats(delimiter, row):
+    t, y = columns(long_table(delimiter, [row]))
+    assert [t[3000], y[3000]] == list(map(float, row.split(","))) and y[3001:] == [k / 7 for k in range(3000, 6000)]
+
+
+@pytest.mark.parametrize("rows", [["1,2,3", "4"], ["1,true"], ["1,null"], ["1,1e999"], ["1,"], ["1,2 3"], ["1,[2]"]])
+def test_a_long_table_hides_no_fault(rows):
+    write(long_table(",", rows), "d.csv")
+    assert "row 3002" in str(refusal(MODEL))
