@@ -1,12 +1,12 @@
 """Straight-line programs, which run on floats, arrays, balls or intervals alike.
 
-A program is a list of steps on numbered registers. Compiling Python from it would cost as much as a hundred runs.
+A program is a list of steps on numbered registers. Python is compiled from it only once it has run often on floats.
 """
 
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property, partial
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, TypeAlias
@@ -25,6 +25,8 @@ INPUTS = ("var", "weight", "parameter")
 ARITHMETIC = [getattr(operator, name) for name in "add sub mul truediv iadd isub imul itruediv neg getitem".split()]
 ADD, SUB, MUL, DIV, *_IN_PLACE, NEG, GET = range(len(INPUTS), len(INPUTS) + len(ARITHMETIC))
 IN_PLACE = dict(zip((ADD, SUB, MUL, DIV), _IN_PLACE, strict=True))
+_SPELLINGS = {ADD: "v{}+v{}", SUB: "v{}-v{}", MUL: "v{}*v{}", DIV: "v{}/v{}", GET: "v{}[v{}]"}
+_OFTEN = 200  # runs that take about as long as compiling, after which a run takes a fifth of the time
 
 
 def _run(steps: list[Step], registers: list[Any], results: list[int], x: Any, w: Any, p: Any = None) -> list[Any]:
@@ -33,6 +35,32 @@ def _run(steps: list[Step], registers: list[Any], results: list[int], x: Any, w:
     for function, a, b, result in steps:
         v[result] = v[function](*map(value, a)) if b is None else v[function](v[a], v[b])
     return list(map(value, results))
+
+
+def _compiled(steps: list[Step], registers: list[Any], results: list[int]) -> Any:
+    """The same as `_run`. The text holds nothing but the numbers of registers."""
+
+    def listed(places: Any) -> str:
+        return ",".join(f"v{k}" for k in places)
+
+    lines = ["def run(v0, v1, v2):"]
+    for function, a, b, result in steps:
+        spelling = _SPELLINGS.get(function) or f"v{function}({listed(a if b is None else (a, b))})"
+        lines.append(f"v{result} = {spelling.format(a, b)}")
+    space = {f"v{k}": value for k, value in enumerate(registers)} | {"__builtins__": {}}
+    exec("\n ".join([*lines, f"return [{listed(results)}]"]), space)
+    return space["run"]
+
+
+class _OnFloats:
+    def __init__(self, run: partial[list[Any]]) -> None:
+        self.run, self.runs = run, 0
+
+    def counted(self) -> Any:
+        self.runs += 1
+        if self.runs >= _OFTEN and isinstance(run := self.run, partial):
+            self.run = _compiled(*run.args)
+        return self.run
 
 
 class Program:
@@ -63,7 +91,7 @@ class Program:
         other.parameters = values
         return other
 
-    def bound_to(self, functions: Mapping[str, Any]) -> Callable[..., list[Any]]:
+    def bound_to(self, functions: Mapping[str, Any]) -> partial[list[Any]]:
         """run(x, w, p), with these meanings for the names. Any that is left out has its meaning on arrays."""
         registers = self.registers.copy()
         registers[ADD : GET + 1] = ARITHMETIC
@@ -77,9 +105,9 @@ class Program:
         return {name: OPERATORS[name] for name in self.functions if name in OPERATORS or name not in ON_ARRAYS}
 
     @cached_property
-    def _on_floats(self) -> Any:
+    def _on_floats(self) -> _OnFloats:
         known = {name: entry.on_floats or entry.on_arrays for name, entry in self.operators.items()}
-        return self.bound_to(known)
+        return _OnFloats(self.bound_to(known))
 
     @cached_property
     def on_arrays(self) -> Any:
@@ -91,7 +119,7 @@ class Program:
         if self.scalar:
             try:
                 w = None if weights is None else weights.tolist()
-                return self._on_floats(x.tolist(), w, None if p is None else p.tolist())
+                return self._on_floats.counted()(x.tolist(), w, None if p is None else p.tolist())
             except (ArithmeticError, ValueError):
                 pass  # numpy gives NaN or infinity instead, and only in the entries concerned
         return self.on_arrays(x, weights, p)
