@@ -12,10 +12,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from nlp_cli.cli.invocation import INTERRUPTED
+from nlp_cli.cli.invocation import BAD_INPUT, INTERRUPTED
 from nlp_cli.core.running.interrupts import handle
 
 _SWITCH = 0.0005  # seconds for which a halted thread may keep the interpreter from the one that reports
+# For glibc's mallopt: M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX. By default it hands the memory of each long
+# temporary array back to the system, and faulting it in again takes a tenth of a large solve.
+_ALLOCATOR = {-1: 256 << 20, -3: 32 << 20, -8: 1}
 
 
 @contextmanager
@@ -24,8 +27,14 @@ def supervised() -> Iterator[None]:
     numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
     handle(number for number in numbers if signal.getsignal(number) is not signal.SIG_IGN)  # as in a background job
     sys.setswitchinterval(_SWITCH)
+    if sys.platform == "linux":
+        with suppress(ImportError, OSError, AttributeError):
+            import ctypes
+
+            for setting in _ALLOCATOR.items():
+                ctypes.CDLL(None).mallopt(*setting)
     ended: list[Any] = []
-    atexit.register(lambda: ended and _leave(*ended))  # it runs last, and spares the taking apart of every module
+    atexit.register(lambda: _leave(*ended) if ended else None)  # it runs last, and spares taking every module apart
     try:
         yield
     except (KeyboardInterrupt, SystemExit) as ending:
@@ -38,9 +47,12 @@ def supervised() -> Iterator[None]:
 
 
 def _leave(code: object) -> None:
-    for stream in filter(None, (sys.stdout, sys.stderr)):
-        with suppress(OSError, ValueError):
-            stream.flush()
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            if stream and not stream.closed:
+                stream.flush()
+        except OSError:
+            code = code or BAD_INPUT  # output was lost
     os._exit(code if isinstance(code, int) else bool(code))
 
 
