@@ -12,6 +12,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+_NARROW = 1e-8  # a width whose square is below rounding
+
 
 class Interval:
     __array_ufunc__ = None
@@ -102,6 +104,8 @@ def wave(f: Callable[..., Any], slope: Callable[..., Any]) -> Image:
 
     def image(u: Interval) -> Interval:
         width, ends = u.high - u.low, hull(f(u.low), f(u.high))
+        if np.all(width < _NARROW):  # since |f''| <= 1, it stays this near its chord
+            return Interval(np.maximum(ends.low - width**2 / 8, -1.0), np.minimum(ends.high + width**2 / 8, 1.0))
         first, middle, last = slope(u.low), slope(u.low + width / 2), slope(u.high)
         period = ~(width < 6)  # a little less than 2 pi
         crest = period | ((first > 0) & (middle <= 0)) | ((middle > 0) & (last <= 0))

@@ -21,11 +21,10 @@ from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.driver.choice import choose, proves
 from nlp_cli.driver.derived import add_statistics
 from nlp_cli.driver.judging import Attempt
+from nlp_cli.driver.wording import CUT_SHORT
 
 if TYPE_CHECKING:
     from nlp_cli.signals.design import Design
-
-CUT_SHORT = {Status.TIME_LIMIT: "The time limit was reached", Status.INTERRUPTED: "The run was interrupted"}
 
 
 @np.errstate(all="ignore")

@@ -14,6 +14,7 @@ from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.proposer.diagnosis import listed, undefined
 from nlp_cli.proposer.verdict import Verdict
 
+CUT_SHORT = {Status.TIME_LIMIT: "The time limit was reached", Status.INTERRUPTED: "The run was interrupted"}
 _NAMED = 8
 _FINEST = 1e-99  # the least radius that is worth printing
 _SHARP = 1e-6  # a relative radius that says more than the absolute one; a variable at 0 has none

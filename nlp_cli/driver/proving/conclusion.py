@@ -16,16 +16,13 @@ from nlp_cli.driver.attempts import LocalRun
 from nlp_cli.driver.judging import Attempt
 from nlp_cli.driver.proving.incumbent import Found, fixed_at
 from nlp_cli.driver.proving.state import State
+from nlp_cli.driver.wording import CUT_SHORT
 from nlp_cli.proposer.diagnosis import undefined
 from nlp_cli.proposer.infeasibility import member_names, summarised
 
 _LOCAL_WARNINGS = ("derivatives cannot see.", "may stall at its kink.")  # their ends; a proof makes them idle
 _RUNAWAY = 1e15  # times the objective's usual magnitude
-_STOPS = {
-    Status.TIME_LIMIT: "The time limit was reached",
-    Status.INTERRUPTED: "The run was interrupted",
-    Status.ITERATION_LIMIT: "The search of the discrete variables reached its limit",
-}
+_STOPS = CUT_SHORT | {Status.ITERATION_LIMIT: "The search of the discrete variables reached its limit"}
 
 
 def concluded(
