@@ -57,10 +57,8 @@ class _Writer:
             case "lin":
                 return self._sum(args, *data)
             case "powc" if data in (2, 3, 4):  # far quicker than pow, above all on arrays
-                product = args[0]
-                for _ in range(int(data) - 1):
-                    product = self._step(MUL, product, args[0])
-                return product
+                square = self._step(MUL, args[0], args[0])  # which intervals know to be positive
+                return square if data == 2 else self._step(MUL, square, args[0] if data == 3 else square)
             case "powc":
                 return self._call("pow", args[0], self._held(data))
             case "call":

@@ -93,7 +93,8 @@ class Form:
         """The derivative of the problem's objective with respect to f."""
         if not (self.fit and (squares := self.problem.structure.squares)):
             return 1.0
-        return squares.factor * squares.power * (self.objective.values(x)[0] or 1.0) ** (squares.power - 1)
+        total = 1.0 if squares.power == 1 else self.objective.values(x)[0] or 1.0
+        return squares.factor * squares.power * total ** (squares.power - 1)
 
     def multipliers(self, x: Array, values: Array) -> Multipliers:
         """Those of all conditions, in the problem's own terms."""

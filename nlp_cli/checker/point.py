@@ -12,13 +12,14 @@ from functools import cached_property
 import numpy as np
 
 from nlp_cli.checker.form import Enclosed, Form
-from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, Matrix, dense
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, dense
 from nlp_cli.core.matrices.balls import Ball, joined
 from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.solvers.linalg.kkt import KKT
 
 TOLERANCE = 64 * EPSILON  # Newton's method ends within a few roundings, and dependent constraints share out a few more
 _DUAL_SLACK = 16  # at a degenerate bound, the gradient inherits the forward error of the variables
+_BLOCK = 4096  # rows, which fit in the processor's cache
 NEGLIGIBLE = 1e-150  # the root of the underflow threshold: a width that stands for "next to none" in any units
 
 
@@ -148,13 +149,16 @@ class Point:
     @cached_property
     def hessian(self) -> Triplets:
         if self.form.fit and not self.y.any():
-            jacobian, second = map(dense, self._root)
+            jacobian, second = self._root
             return Triplets.of(2 * (jacobian.T @ jacobian + second))
         return self.form.hessian(self.z, self.y)
 
     @cached_property
-    def _root(self) -> tuple[Matrix, Matrix]:
-        """J and S of a fit, whose Hessian is 2(J'J + S)."""
+    def _root(self) -> tuple[Array, Array]:
+        """J and S of a fit, whose Hessian is 2(J'J + S). Of a tall J, the triangular factors of its blocks serve."""
         fit = self.form.fit
         assert fit
-        return fit.jacobian(self.z), fit.hessian(self.z, fit.values(self.z))
+        jacobian = dense(fit.jacobian(self.z))
+        if fit.size > _BLOCK:
+            jacobian = np.vstack([np.linalg.qr(jacobian[k : k + _BLOCK], "r") for k in range(0, fit.size, _BLOCK)])
+        return jacobian, dense(fit.hessian(self.z, fit.values(self.z)))

@@ -16,7 +16,8 @@ from nlp_cli.core.matrices.balls import Ball, joined
 from nlp_cli.core.matrices.triplets import Triplets
 
 SPAN = 1e24  # by how much the steps of a sequence must grow
-OVERFLOW = 1e250  # unless the objective falls so far first
+_LEAP = 100.0  # the most that one step counts for, since a variable that begins to move has not grown
+OVERFLOW = 1e250  # the steps need not grow so much if the objective falls this far
 _UNDIMINISHED = 0.99  # of the fall before, while the points settle onto their path
 _EQUAL = 1 - 1e-7  # and at the end, where a logarithm's falls are equal but for rounding
 _LEAST_FALLS = 3
@@ -66,8 +67,9 @@ def by_sequence(witness: Point, points: Sequence[Point]) -> bool:
     before, rates = (b.values - a.values for a, b in pairwise([points[0], *points][-3:]))
     blocked = ((rates.low > 0) & (form.upper < np.inf)) | ((rates.high < 0) & (form.lower > -np.inf))
     blocked &= np.abs(rates.mid) > _UNDIMINISHED * np.abs(before.mid)  # one that is only approached is not in the way
-    first, last = np.abs(points[1].z - points[0].z), np.abs(points[-1].z - points[-2].z)
-    leaves = (last >= SPAN * first) & (last > 0) | (points[-1].value.mid < -OVERFLOW)
+    steps = np.abs(np.diff([point.z for point in points], axis=0))
+    growth, last = np.nanprod(np.minimum(steps[1:] / steps[:-1], _LEAP), axis=0), steps[-1]
+    leaves = (growth >= SPAN) & (last > 0) | (points[-1].value.mid < -OVERFLOW)
     if not leaves.any() or (blocked & form.linear & (form.weights == np.inf)).any():
         return False
     end, way = points[-1], (points[-1].z - points[-2].z) / last.max()

@@ -156,6 +156,7 @@ class LocalRun:
         self.tried.append(algorithm)
         self.monitor.emit(Started(algorithm))
         nudges = plateaus = 0
+        attempt: Attempt | None = None
         for _ in range(_ESCAPES):
             try:
                 outcome = solver(visible if start is problem.start else visible.at(start), options, self.monitor)
@@ -168,13 +169,15 @@ class LocalRun:
                     self.notes.append(f"The start was moved. {undefined(problem, outcome.x)}")
                     start = nudged
                     continue
-            attempt = self._judge(algorithm, outcome, brief)
+            before, attempt = attempt, self._judge(algorithm, outcome, brief)
             plateaus += attempt.verdict.ray is not None
             stays = attempt.settled or options.classic or attempt.status is Status.ITERATION_LIMIT
-            if attempt.verdict.better is None or stays or plateaus > _PLATEAUS:
+            came_back = before and attempt.verdict.value >= before.verdict.value
+            if attempt.verdict.better is None or stays or came_back or plateaus > _PLATEAUS:
                 break
             self.notes.append("A stationary point on the way was not a minimum, so the run moved off it and went on.")
             start = attempt.verdict.better
+        assert attempt
         return attempt
 
     def _explained(self, attempt: Attempt, last: bool) -> Attempt:

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from nlp_cli.checker.form import Form
 from nlp_cli.checker.optimality import Rejection, is_feasible
 from nlp_cli.checker.point import Point
 from nlp_cli.core.matrices.arrays import Array, finite, largest, scattered
@@ -49,14 +50,16 @@ def after_restarts(problem: Problem, verdict: Verdict, monitor: Monitor) -> Verd
     assert point
     x, here = point.z[: problem.n], standing(point)
     here.value = min(here.value, verdict.value)  # across a kink, Newton's method may have led uphill
-    ends = problem.objective.value_range(problem.lower, problem.upper) if verdict.optimal else None
-    if ends and ends[0].max() >= here.value - 2 * here.value_resolution and not problem.vector:
+    span = problem.objective.value_range(problem.lower, problem.upper) if verdict.optimal else None
+    if span and span[0].max() >= here.value - 2 * here.value_resolution and not problem.vector:
         return verdict  # by interval arithmetic, no point is lower
     travel = x - problem.start
     scales = _scales(point, travel)
     for start in _starts(problem, point, scales, verdict.optimal):
         outcome = solved_aside(problem, start, monitor, _RESTART_ITERATIONS if problem.n <= _FEW else _ITERATIONS)
-        if not (finite(outcome.x) and point.form.may_evaluate(outcome.x) and problem.value(outcome.x) < here.value):
+        ends = [outcome, Outcome(start)] if not problem.violation(start) else [outcome]  # an interior method may climb
+        outcome = min(ends, key=lambda end: _height(point.form, end.x))
+        if not _height(point.form, outcome.x) < here.value:
             continue
         found = projected(point.form, z := point.form.variables(outcome.x), np.abs(z))
         if not found or not is_feasible(found) or not point.form.may_evaluate(found.z):
@@ -78,6 +81,11 @@ def after_restarts(problem: Problem, verdict: Verdict, monitor: Monitor) -> Verd
             else beaten
         )
     return verdict
+
+
+def _height(form: Form, x: Array) -> float:
+    """The objective, or infinity where it is unknown."""
+    return float(np.fmin(form.problem.value(x), np.inf)) if finite(x) and form.may_evaluate(x) else np.inf
 
 
 def _scales(point: Point, travel: Array) -> Array:

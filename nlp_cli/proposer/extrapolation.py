@@ -7,9 +7,9 @@ import numpy as np
 from nlp_cli.checker.krawczyk import ORDER
 from nlp_cli.checker.optimality import uncertainty
 from nlp_cli.checker.point import TOLERANCE, Point
-from nlp_cli.core.matrices.arrays import Array, Mask, finite, largest, row_norms
-from nlp_cli.core.matrices.triplets import Triplets
-from nlp_cli.proposer.active_set import CANCELLED
+from nlp_cli.core.matrices.arrays import Array, Mask, finite, finite_part, largest, row_norms
+from nlp_cli.core.matrices.triplets import Triplets, summed
+from nlp_cli.proposer.active_set import CANCELLED, INSIDE
 from nlp_cli.solvers.linalg.kkt import KKT
 
 PROGRESS = 0.99  # of the least error so far
@@ -28,7 +28,7 @@ def kkt_error(point: Point) -> float:
 
 def snapped(point: Point) -> Point:
     """The point with exact zeros for its tiny variables and multipliers, if that brings it nearer to passing."""
-    return _best(point, [np.where(_tiny(point), 0.0, np.append(point.z, point.y))], np.inf)
+    return _best(point, [_zeroed(point, _tiny(point))], np.inf)
 
 
 def tidied(point: Point, kkt: KKT, step: Array, before: Array, least: float) -> Point:
@@ -36,7 +36,7 @@ def tidied(point: Point, kkt: KKT, step: Array, before: Array, least: float) -> 
     linearly. So try 0 for what is below its own uncertainty, and Aitken's limit where the steps shrink steadily."""
     form, n, u = point.form, point.form.n, np.append(point.z, point.y)
     noise = np.abs(u) <= np.abs(uncertainty(point, kkt))
-    trials = [np.where(noise, 0.0, u), np.where(noise | _tiny(point), 0.0, u)]
+    trials = [np.where(noise, 0.0, u), _zeroed(point, noise | _tiny(point))]
     if 0 < kkt.active[n:].sum() * n <= ORDER**2 and not form.problem.without_objective:
         trials.append(np.append(point.z, _fitted_multipliers(point, kkt.active)))
     ratio = step / before
@@ -59,6 +59,21 @@ def _tiny(point: Point) -> Mask:
     return np.append(
         z <= _TINY * np.append(sizes, z[len(sizes) : n]).clip(largest(z)), forces <= _TINY * largest(forces)
     )
+
+
+def _zeroed(point: Point, small: Mask) -> Array:
+    """(z, y) with 0 for its small entries, except those that count in an equation beside terms that are not small."""
+    n, u = point.form.n, np.append(point.z, point.y)
+    if (small & (u != 0)).any():
+        rows, columns, values, _ = point.form.jacobian(point.z, point.active[n:] | (point.y != 0))
+        parts = [point.hessian[:3], (rows + n, columns, values), (columns, rows + n, values)]
+        rows, columns, values, _ = Triplets.joined(parts, (len(u),) * 2)
+        terms = np.abs(finite_part(values) * u[columns])
+        whole, rest = (summed(rows, terms * kept, len(u))[rows] for kept in (True, ~small[columns]))
+        counts = (terms > INSIDE * TOLERANCE * whole) & (rest > whole / 2)
+        counts &= (rows >= n) | ~point.active[rows]  # a bound takes up any gradient
+        small = small & (summed(columns, counts * 1.0, len(u)) == 0)
+    return np.where(small, 0.0, u)
 
 
 def _best(point: Point, trials: list[Array], ceiling: float) -> Point:

@@ -9,6 +9,8 @@ gradients.
 
 from __future__ import annotations
 
+import time
+
 import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array, finite
@@ -19,6 +21,7 @@ from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.linalg import lp
 
 _RADII = (1e-3, 1e-5, 1e-7, 1e-9)  # each exceeds the violation that the step before leaves, which is its square
+_LEAST_SECONDS = 2.0  # the simplex method is quick near a vertex, and very slow along a chain of equations
 _ZERO = 1e-11  # of its scale: a variable that ends so near 0 is 0, since the checker's tolerances are relative
 _PENALTY = 1e6  # on a violation, where every gradient has been scaled to 1; the constraints are elastic
 
@@ -27,11 +30,14 @@ def by_linear_steps(problem: Problem, x: Array, scales: Array, monitor: Monitor)
     """None if no step could be taken, or unless there are constraints and one smooth objective."""
     if problem.objective.size > 1 or problem.residuals or not problem.constraints.size:
         return None
-    outcome = None
+    outcome, now = None, time.monotonic()
+    deadline = min(monitor.deadline, now + max(now - monitor.clock.began, _LEAST_SECONDS))  # as long again as the run
     for radius in _RADII:
         monitor.check_time()
         x = outcome.x if outcome else x
-        outcome = _step(problem, x, radius * np.maximum(np.abs(x), scales), monitor.remaining()) or outcome
+        outcome = (
+            _step(problem, x, radius * np.maximum(np.abs(x), scales), max(deadline - time.monotonic(), 0.0)) or outcome
+        )
         if outcome:
             outcome.x = np.clip(outcome.x * (np.abs(outcome.x) > _ZERO * scales), problem.lower, problem.upper)
     return outcome

@@ -89,6 +89,8 @@ def test_false_evidence_of_unboundedness_is_refused():
         (model(["x"], "-x", "x <= 1e40"), False),
     ]:
         assert by_sequence((found := points(problem, leaps))[0], found) == holds
+    bounded = points(model(["x", "y"], "x**2 + y**2"), [(99, 0), (98, 0), (96, 0), (92, 0), (84, 1)])
+    assert not by_sequence(bounded[0], bounded)  # y's steps grow from 0, which is not by a factor of 1e24
     for objective, holds in [("log(x)", True), ("sqrt(x)", False), ("x*log(x)", False)]:
         assert (
             by_pole((found := points(model(["x"], objective), 0.1 ** np.arange(3, 9)))[0], found, np.zeros(1)) == holds
