@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nlp_cli.algebra.graph import Node, Value, ordered
-from nlp_cli.algebra.program import ADD, ARITHMETIC, DIV, GET, IN_PLACE, INPUTS, MUL, NEG, SUB, Program, Step
+from nlp_cli.algebra.program import ADD, ARITHMETIC, DIV, GET, IN_PLACE, INPUTS, MUL, NEG, SUB, Program, Step, operands
 
 
 def generate(values: list[Value]) -> Program:
@@ -89,15 +89,11 @@ def _subscript(index: Any) -> Any:
     return slice(*index) if isinstance(index, tuple) else index
 
 
-def _operands(step: Step) -> tuple[int, ...]:
-    return step[1] if step[2] is None else (step[1], step[2])
-
-
 def _depth_first(steps: list[Step], results: list[int]) -> list[Step]:
     """Each step just before its result is first needed, so that a sum's terms are not all held at once."""
     waiting, order, pending = {step[3]: step for step in steps}, [], results[::-1]
     while pending:
-        if missing := pending[-1] in waiting and [k for k in _operands(waiting[pending[-1]]) if k in waiting]:
+        if missing := pending[-1] in waiting and [k for k in operands(waiting[pending[-1]]) if k in waiting]:
             pending += missing[::-1]
         elif (place := pending.pop()) in waiting:
             order.append(waiting.pop(place))
@@ -109,21 +105,21 @@ def _thrifty(
 ) -> tuple[list[Step], list[int]]:
     """The same steps for arrays. A register is used again once its value is spent, which frees that; and arithmetic
     overwrites an array that was made for it alone."""
-    uses = Counter([*(k for step in steps for k in _operands(step)), *results])
+    uses = Counter([*(k for step in steps for k in operands(step)), *results])
     moved: dict[int, int] = {}
     fresh, free, written = set[int](), list[int](), list[Step]()
     for step in _depth_first(steps, results):
         function, a, b, place = step
-        operands = _operands(step)
-        if function in IN_PLACE and not vectors.isdisjoint(operands):
+        used = operands(step)
+        if function in IN_PLACE and not vectors.isdisjoint(used):
             vectors.add(place)
             a, b = (b, a) if function in (ADD, MUL) and b in fresh else (a, b)
             function = IN_PLACE[function] if a in fresh else function
         is_copy = step[0] in IN_PLACE or (function == GET and isinstance(registers[b or 0], np.ndarray))
         if is_copy and place in vectors and uses[place] == 1:
             fresh.add(place)
-        uses.subtract(operands)
-        free += [moved[k] for k in dict.fromkeys(operands) if k in moved and not uses[k]]
+        uses.subtract(used)
+        free += [moved[k] for k in dict.fromkeys(used) if k in moved and not uses[k]]
         moved[place] = free.pop() if free else place
         a, b = (tuple(moved.get(k, k) for k in a), None) if b is None else (moved.get(a, a), moved.get(b, b))
         written.append((function, a, b, moved[place]))

@@ -6,9 +6,10 @@ A program is a list of steps on numbered registers. Python is compiled from it o
 from __future__ import annotations
 
 import operator
+from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property, partial
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -25,7 +26,8 @@ INPUTS = ("var", "weight", "parameter")
 ARITHMETIC = [getattr(operator, name) for name in "add sub mul truediv iadd isub imul itruediv neg getitem".split()]
 ADD, SUB, MUL, DIV, *_IN_PLACE, NEG, GET = range(len(INPUTS), len(INPUTS) + len(ARITHMETIC))
 IN_PLACE = dict(zip((ADD, SUB, MUL, DIV), _IN_PLACE, strict=True))
-_SPELLINGS = {ADD: "v{}+v{}", SUB: "v{}-v{}", MUL: "v{}*v{}", DIV: "v{}/v{}", GET: "v{}[v{}]"}
+_SPELLINGS = {ADD: "({}+{})", SUB: "({}-{})", MUL: "({}*{})", DIV: "({}/{})", NEG: "(-{})", GET: "{}[{}]"}
+_BRACKETS = 40  # in one statement; Python's compiler recurses on them
 _OFTEN = 200  # runs that take about as long as compiling, after which a run takes a fifth of the time
 
 
@@ -37,18 +39,23 @@ def _run(steps: list[Step], registers: list[Any], results: list[int], x: Any, w:
     return list(map(value, results))
 
 
+def operands(step: Step) -> tuple[int, ...]:
+    return step[1] if step[2] is None else (step[1], step[2])
+
+
 def _compiled(steps: list[Step], registers: list[Any], results: list[int]) -> Any:
-    """The same as `_run`. The text holds nothing but the numbers of registers."""
-
-    def listed(places: Any) -> str:
-        return ",".join(f"v{k}" for k in places)
-
-    lines = ["def run(v0, v1, v2):"]
-    for function, a, b, result in steps:
-        spelling = _SPELLINGS.get(function) or f"v{function}({listed(a if b is None else (a, b))})"
-        lines.append(f"v{result} = {spelling.format(a, b)}")
-    space = {f"v{k}": value for k, value in enumerate(registers)} | {"__builtins__": {}}
-    exec("\n ".join([*lines, f"return [{listed(results)}]"]), space)
+    """The same as `_run`, with what is used once written in its place. The text holds only the registers' numbers."""
+    uses, lines = Counter(chain(results, *map(operands, steps))), ["def run(v0, v1, v2):"]
+    space: dict[str, Any] = {f"v{k}": value for k, value in enumerate(registers)}
+    texts = list(space)
+    for step in steps:
+        args, result = [texts[k] for k in operands(step)], step[3]
+        text = _SPELLINGS[step[0]].format(*args) if step[0] in _SPELLINGS else f"v{step[0]}({','.join(args)})"
+        if uses[result] == 1 and text.count("(") < _BRACKETS:
+            texts[result] = text
+        else:
+            lines.append(f"v{result} = {text}")
+    exec("\n ".join([*lines, f"return [{','.join(texts[k] for k in results)}]"]), space)
     return space["run"]
 
 

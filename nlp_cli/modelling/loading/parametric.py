@@ -20,6 +20,7 @@ from nlp_cli.algebra.terms import operation
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.matrices.arrays import Array
 from nlp_cli.core.problems.problem import Problem
+from nlp_cli.core.problems.statement import ParameterRead
 from nlp_cli.modelling.declarations.expect_and_signals import expectation
 from nlp_cli.modelling.dynamics.recurrences import Recurrences
 from nlp_cli.modelling.indexing.index import Members
@@ -87,10 +88,7 @@ class Parametric:
         inputs = parts["statement"].inputs
         moved = dict(zip(self._moving, self._parameters.with_parameters(values)(_NO_POINT), strict=True))
         parameters = tuple(
-            read._replace(first=tuple(np.resize(moved[read.name], len(read.first)).tolist()))
-            if read.name in moved
-            else read
-            for read in inputs.parameters
+            _revalued(read, moved[read.name]) if read.name in moved else read for read in inputs.parameters
         )
         parts["statement"] = parts["statement"]._replace(explain=explain, inputs=inputs._replace(parameters=parameters))
         problem = Problem(**parts)
@@ -116,6 +114,11 @@ def _with_parameters(part: Any, values: Array) -> Any:
     if hasattr(part, "with_parameters"):
         return part.with_parameters(values)
     return part._make([_with_parameters(inner, values) for inner in part]) if hasattr(part, "_make") else part
+
+
+def _revalued(read: ParameterRead, value: Any) -> ParameterRead:
+    count = len(read.first)
+    return read._replace(first=tuple(value[:count].tolist()) if np.ndim(value) else (float(value),) * count)
 
 
 def _outline(problem: Any) -> list[Any]:
