@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -23,7 +24,7 @@ from nlp_cli.driver.answer import inform_for
 from nlp_cli.driver.choice import proves
 from nlp_cli.driver.solve import solve
 from nlp_cli.modelling.loaded import Loaded
-from nlp_cli.modelling.loading.files import Template, load
+from nlp_cli.modelling.loading.files import Template, cache_entry, is_nl, load
 
 if TYPE_CHECKING:
     from nlp_cli.batches.guesses import Guess
@@ -104,10 +105,10 @@ def _located(error: InputError, path: str) -> InputError:
     )
 
 
-def prepare(task: Task) -> Prepared:
+def prepare(task: Task, loaded: Loaded | None = None) -> Prepared:
     began, given = time.perf_counter(), table.layered(task.given, {"set": task.swept})
     try:
-        prepared = ready(_load(task, given["drop"]), given)
+        prepared = ready(loaded or _load(task, given["drop"]), given)
         return prepared._replace(path=task.path, load_seconds=time.perf_counter() - began, task=task)
     except InputError as error:
         raise _located(error, task.path) from None
@@ -122,10 +123,19 @@ def _load(task: Task, dropped: tuple[str, ...]) -> Loaded:
         from nlp_cli.modelling.passes.dropping import without
 
         edit = partial(without, dropped)
-    if task.series and not task.path.lower().endswith(".nl"):
+    if task.series and not is_nl(task.path):
         template = task.series.template((task.path, dropped), lambda: Template(source, overrides, task.files, edit))
         return template.load(dict(task.swept))
     return load(source, overrides | dict(task.swept), not task.given.get("no_cache"), task.files, edit)
+
+
+def _cached(task: Task) -> Loaded | None:
+    """Only an ordinary file is looked up, since a pipe cannot be read again."""
+    given = task.given
+    if task.series or task.swept or task.source or task.files or given.get("no_cache") or given.get("drop"):
+        return None
+    entry = os.path.isfile(task.path) and cache_entry(task.path, dict(given.get("set", ())), Files())
+    return entry.fetch() if entry else None
 
 
 def _changed(task: Task, posed: Callable[[Problem], Problem], name: str, value: float) -> Problem:
@@ -136,7 +146,10 @@ def prepare_in_time(task: Task) -> Prepared | Result:
     """As `prepare`, but loading counts against the time limit. If it is cut short, this gives the result instead."""
     began, limit = time.perf_counter(), task.given.get("time_limit")
     try:
-        prepared = prepare(task) if task.series and limit is None else load_in_time(lambda: prepare(task), limit)
+        if limit is None and ((loaded := _cached(task)) or task.series):  # a thread would take as long as this does
+            prepared = prepare(task, loaded)._replace(load_seconds=time.perf_counter() - began)
+        else:
+            prepared = load_in_time(lambda: prepare(task), limit)
     except (Halt, KeyboardInterrupt) as halt:
         status = halt.status if isinstance(halt, Halt) else Status.INTERRUPTED
         cause = "The time limit was reached" if status is Status.TIME_LIMIT else "The run was interrupted"

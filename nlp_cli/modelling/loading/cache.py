@@ -23,6 +23,8 @@ except ImportError:
 
 _SUFFIX = ".nlpc"
 _DIGEST = 20  # bytes
+_OVERSHOOT = 0.05  # of a limit, which a batch may add before the whole folder is looked at again
+_added = _OVERSHOOT
 
 
 def folder() -> str:
@@ -86,11 +88,15 @@ class Entry:
             with open(scratch, "wb") as stream:
                 stream.write(_digest(self.key + content) + content)
             os.replace(scratch, self.path)
-            _trim()
+            _trim(max(1 / limits.CACHE_ENTRIES, len(content) / limits.CACHE_BYTES))
 
 
-def _trim() -> None:
-    """Drop the oldest entries until both limits hold."""
+def _trim(share: float) -> None:
+    """Drop the oldest entries until both limits hold. `share` is how much of a limit has just been added."""
+    global _added
+    if (_added := _added + share) < _OVERSHOOT:
+        return
+    _added = 0.0
     entries = [(entry.stat(), entry.path) for entry in os.scandir(folder()) if entry.name.endswith(_SUFFIX)]
     entries.sort(key=lambda entry: -entry[0].st_mtime_ns)
     size = 0

@@ -15,6 +15,7 @@ from nlp_cli.core.running import stopping
 from nlp_cli.modelling.loaded import Loaded
 
 if TYPE_CHECKING:
+    from nlp_cli.modelling.loading.cache import Entry
     from nlp_cli.modelling.loading.parametric import Parametric
     from nlp_cli.modelling.loading.translation import Reading
     from nlp_cli.modelling.passes.formulation import Edit
@@ -96,6 +97,18 @@ class Template:
         return translate(self._reading._replace(overrides=overrides), explainer, self._edit)
 
 
+def cache_entry(source: Source, overrides: Mapping[str, Any], files: Files) -> Entry | None:
+    """None for what is never cached."""
+    from nlp_cli.modelling.loading.cache import Entry
+
+    is_text = all(isinstance(value, str) for value in overrides.values())
+    return Entry(source, overrides, files) if isinstance(source, str) and is_text and not is_nl(source) else None
+
+
+def is_nl(source: Source) -> bool:
+    return isinstance(source, str) and source.lower().endswith(".nl")
+
+
 def load(
     source: Source,
     overrides: Mapping[str, Any],
@@ -105,17 +118,13 @@ def load(
 ) -> Loaded:
     """An override is a formula as text, or any value from Python. `edit` changes the problem before it is compiled."""
     files = files or Files()
-    entry = None
-    if isinstance(source, str) and source.lower().endswith(".nl"):
+    if isinstance(source, str) and is_nl(source):
         from nlp_cli.modelling.nl.translation import load_nl
 
         return load_nl(source, overrides, files, edit)
-    if use_cache and isinstance(source, str) and not edit and all(isinstance(v, str) for v in overrides.values()):
-        from nlp_cli.modelling.loading.cache import Entry
-
-        entry = Entry(source, overrides, files)
-        if (found := entry.fetch()) is not None:
-            return found
+    entry = cache_entry(source, overrides, files) if use_cache and not edit else None
+    if entry and (found := entry.fetch()):
+        return found
     loaded = Template(source, overrides, files, edit).load()
     if entry and not files.sealed and loaded.entries <= _CACHED_ENTRIES:
         entry.store(loaded)
