@@ -14,6 +14,7 @@ from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.proposer.diagnosis import listed, undefined
 from nlp_cli.proposer.verdict import Verdict
 
+CUT_SHORT = {Status.TIME_LIMIT: "The time limit was reached", Status.INTERRUPTED: "The run was interrupted"}
 _NAMED = 8
 _FINEST = 1e-99  # the least radius that is worth printing
 _SHARP = 1e-6  # a relative radius that says more than the absolute one; a variable at 0 has none
@@ -63,7 +64,7 @@ def optimal(problem: Problem, verdict: Verdict) -> str:
 def _proof(verdict: Verdict, what: str) -> str:
     if verdict.proof != "interval" or verdict.resolution is None:
         return ""
-    relative = largest(np.nan_to_num(verdict.resolution / verdict.x, posinf=1.0, neginf=1.0))
+    relative = largest((verdict.resolution / verdict.x)[verdict.resolution != 0])
     if 0 < relative < _SHARP:
         digits = int(-np.log10(relative))
         return f" Interval arithmetic proves that an exact {what} agrees with it to {digits} digits in every variable."
