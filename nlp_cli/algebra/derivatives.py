@@ -49,7 +49,7 @@ class Derivatives:
         self.nodes = [node for node in ordered(value for value, _ in outputs) if node.degree]
         self.has_cases = has_cases(self.nodes)
         self.partials: dict[Node, Partials] = {}
-        self.slopes: dict[Node, list[Value]] = {}  # with respect to the node's own operands
+        self.firsts: dict[Node, list[Value]] = {}  # with respect to the node's own operands
         self.inner: dict[Node, Partials] = {}  # each intermediate's own partials
         self.levels: dict[Node, int] = {}
         self.outer = _outer_sums(self.nodes, outputs) if n > _FEW_VARIABLES else set()
@@ -74,14 +74,14 @@ class Derivatives:
             a, b = (self.partials.get(arg, {}) for arg in args[1:])
             return {port: graph.call("where", args[0], a.get(port, 0.0), b.get(port, 0.0)) for port in a | b}
         terms: dict[Node, list[Value]] = defaultdict(list)
-        self.slopes[node] = rules.first(node)
-        for arg, slope in zip(args, self.slopes[node], strict=True):
-            if arg.degree and not _is_zero(slope):
+        self.firsts[node] = rules.first(node)
+        for arg, first in zip(args, self.firsts[node], strict=True):
+            if arg.degree and not _is_zero(first):
                 if node.op != "lin" and arg.size is None and len(self.partials[arg]) > _WIDE:
                     self._hold(arg, self.partials[arg])
                     self.partials[arg] = {arg: 1.0}
                 for port, partial in self.partials[arg].items():
-                    terms[port].append(graph.multiply(slope, partial))
+                    terms[port].append(graph.multiply(first, partial))
         return {port: self._added(parts) for port, parts in terms.items()}
 
     def _added(self, parts: list[Value]) -> Value:
@@ -188,9 +188,9 @@ class Derivatives:
                 graph.multiply(share, graph.take(adjoint, node.data.index) if node.data else adjoint)
             )
         else:
-            for arg, slope in zip(node.args, self.slopes.get(node) or rules.first(node), strict=True):
-                if arg.degree > 1 and not _is_zero(slope):
-                    self._pass_back(adjoints, arg, self._guarded(adjoint, graph.multiply(adjoint, slope)), node.size)
+            for arg, first in zip(node.args, self.firsts.get(node) or rules.first(node), strict=True):
+                if arg.degree > 1 and not _is_zero(first):
+                    self._pass_back(adjoints, arg, self._guarded(adjoint, graph.multiply(adjoint, first)), node.size)
 
     def _guarded(self, adjoint: Value, value: Value) -> Value:
         """A case of a Piecewise that is not in use has a zero adjoint, and may well be NaN."""

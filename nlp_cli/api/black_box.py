@@ -170,9 +170,9 @@ def _problem(objective: _Callable, x0: Any, jac: Any, bounds: Any, constraints: 
     lower, upper = map(np.concatenate, zip(*limits, strict=True))
     linear = np.concatenate([np.full(part.size, part.affine) for part in parts])
     variables, named = (Family(name, 0, size, np.arange(size)[:, None]) for name, size in (("x", n), ("c", len(lower))))
-    rows = Joined(*parts)
+    joined = Joined(*parts)
     problem = Problem(
-        x, box.lower, box.upper, objective, rows, lower, upper, linear, Statement("minimize", (variables,), (named,))
+        x, box.lower, box.upper, objective, joined, lower, upper, linear, Statement("minimize", (variables,), (named,))
     )
     return replace(problem, objective=_function(objective, jac, Region.of(problem), options))
 

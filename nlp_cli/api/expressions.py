@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from itertools import repeat
 from typing import Any
 
 import sympy as sp
@@ -99,10 +100,14 @@ def from_sympy(
     model = read.ParsedModel(name, Snippet.alone("", name), maximize=maximize)
     model.objective = None if objective is None else convert(objective)
     constraints = [constraints] if isinstance(constraints, sp.Basic | bool) else constraints
-    for key, row in constraints.items() if isinstance(constraints, Mapping) else ((None, row) for row in constraints):
-        if isinstance(row, bool) or row is sp.true or row is sp.false:
-            raise InputError(f"a constraint is simply {row}", None, "Python's == compares at once: write Eq(a, b).")
-        model.rows.append(read.Row(None if key is None else Snippet.alone(str(key), name), convert(row)))
+    for key, relation in constraints.items() if isinstance(constraints, Mapping) else zip(repeat(None), constraints):
+        if isinstance(relation, bool) or relation is sp.true or relation is sp.false:
+            raise InputError(
+                f"a constraint is simply {relation}", None, "Python's == compares at once: write Eq(a, b)."
+            )
+        model.constraints.append(
+            read.Constraint(None if key is None else Snippet.alone(str(key), name), convert(relation))
+        )
     symbols = {part.value: part for expr in model.expressions() for part in expr.walk() if part.kind == "name"}
     if not all(isinstance(given or {}, Mapping) for given in (start, bounds, values)):
         raise InputError("`start`, `bounds` and `values` must map symbols to values")

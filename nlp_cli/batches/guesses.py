@@ -49,8 +49,8 @@ class Guess(NamedTuple):
             return False
         _, left, right, widths = self.span
         jump = (right - left) / widths
-        miss = largest((result.primal_dual[0] - left) / widths - self.share * jump)
-        return miss <= self.share * (1 - self.share) * largest(jump) / 2 + np.sqrt(EPSILON)
+        distance = largest((result.primal_dual[0] - left) / widths - self.share * jump)
+        return distance <= self.share * (1 - self.share) * largest(jump) / 2 + np.sqrt(EPSILON)
 
 
 def guesses(values: Array, anchors: Mapping[int, Result]) -> Iterator[tuple[int, Guess]]:
@@ -62,11 +62,13 @@ def guesses(values: Array, anchors: Mapping[int, Result]) -> Iterator[tuple[int,
         return  # the parameter changes the model's shape
     optima, order = np.array([solved[k][0] for k in packed]), list(anchors)
     widths = np.maximum(np.ptp(optima, axis=0), _STILL * np.abs(optima).max(axis=0)) + np.finfo(float).tiny
-    faces = {k: (row[optima.shape[1] :] != 0).tobytes() for k, row in packed.items()}
+    active_sets = {k: (row[optima.shape[1] :] != 0).tobytes() for k, row in packed.items()}
     for place, (left, right) in enumerate(pairwise(order)):
         if left in packed and right in packed:
             nearby = order[max(place + 1 - _REACH, 0) : place + 1 + _REACH]
-            used = [k for k in nearby if k in (left, right) or faces.get(k) == faces[left] == faces[right]]
+            used = [
+                k for k in nearby if k in (left, right) or active_sets.get(k) == active_sets[left] == active_sets[right]
+            ]
             span = Span(np.array([packed[k] for k in used]), solved[left][0], solved[right][0], widths)
             shares = (values[left + 1 : right] - values[left]) / (values[right] - values[left])
             nodes = (values[used] - values[left]) / (values[right] - values[left])

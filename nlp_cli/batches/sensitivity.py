@@ -140,9 +140,9 @@ class _Study:
         """NaN for a copy of another shape, to which the multipliers do not apply."""
         if other is None or _shape(other) != _shape(self.problem):
             return math.nan
-        x, (pieces, rows, bounds, residuals) = self.x, self.multipliers
-        total = pieces @ other.objective.values(x) + _priced(bounds, x, other.lower, other.upper)
-        total += _priced(rows, other.constraints.values(x), other.constraint_lower, other.constraint_upper)
+        x, (pieces, constraints, bounds, residuals) = self.x, self.multipliers
+        total = pieces @ other.objective.values(x) + _weighted(bounds, x, other.lower, other.upper)
+        total += _weighted(constraints, other.constraints.values(x), other.constraint_lower, other.constraint_upper)
         if other.residuals is not None and residuals is not None and other.weights is not None:
             total += (residuals * other.weights / self.problem.weights) @ other.residuals.values(x)
         return float(other.statement.sign * total)
@@ -164,7 +164,7 @@ def _shape(problem: Problem) -> tuple[int, ...]:
     )
 
 
-def _priced(multipliers: Array, values: Array, lower: Array, upper: Array) -> float:
+def _weighted(multipliers: Array, values: Array, lower: Array, upper: Array) -> float:
     slack = values - np.where(multipliers > 0, upper, lower)
     return float(np.where(np.isinf(slack) | (slack == 0) | (multipliers == 0), 0.0, multipliers * slack).sum())
 

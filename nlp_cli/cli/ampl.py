@@ -113,20 +113,20 @@ def _given(words: list[str], place: Place | None = None) -> dict[str, Any]:
 
 def _answer(stub: str, options: table.Options, notes: list[str]) -> None:
     files, began, nowhere = Files(), time.monotonic(), np.zeros(0, np.intp)
-    header, variables, rows = open_nl(stub + ".nl", files)[0], nowhere, nowhere
+    header, variables, constraints = open_nl(stub + ".nl", files)[0], nowhere, nowhere
     try:
-        problem, variables, rows = load_in_time(lambda: translate(stub + ".nl", files), options.time_limit)
+        problem, variables, constraints = load_in_time(lambda: translate(stub + ".nl", files), options.time_limit)
         result = _solved(problem, options, time.monotonic() - began)
     except CrossedLimits as error:
         result = Result(stub, Status.INFEASIBLE, f"No point can be feasible, since {error.message}.")
     except (Halt, KeyboardInterrupt) as halt:
         status = halt.status if isinstance(halt, Halt) else Status.INTERRUPTED
-        result, variables, rows = Result(stub, status, "The run ended before it had a point."), nowhere, nowhere
+        result, variables, constraints = Result(stub, status, "The run ended before it had a point."), nowhere, nowhere
     except MemoryError:
         raise InputError("there is not enough memory to load this problem", Place(stub + ".nl")) from None
     result.notes += notes
     with suppress(KeyboardInterrupt), uninterrupted():  # a signal now comes too late to change the answer
-        _write(stub + ".sol", sol.sol_text(result, header, variables, rows))
+        _write(stub + ".sol", sol.sol_text(result, header, variables, constraints))
         if options.iprint:
             _say(sol.message(result))
 

@@ -11,7 +11,7 @@ from nlp_cli.cli.invocation import REPEATED, exit_code_of
 from nlp_cli.core import options
 
 _METAVARS = {"int": "N", "float": "X", "pair": "X,Y", "text": "TEXT", "path": "FILE", "assignments": "NAME=VALUE"}
-_METAVARS |= {"names": "ROW"}
+_METAVARS |= {"names": "NAME"}
 _TYPES = {"path": click.Path()}  # shared, since each one searches the disk for a translation of its name
 
 

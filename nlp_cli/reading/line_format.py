@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from nlp_cli.core.errors import suggestion
-from nlp_cli.reading.model import EXPECT_KEYS, Declaration, ParsedModel, Row, Variable
+from nlp_cli.reading.model import EXPECT_KEYS, Constraint, Declaration, ParsedModel, Variable
 from nlp_cli.reading.parser import parse, parse_heading, parse_list
 from nlp_cli.reading.settings import read_options
 from nlp_cli.reading.source import Snippet, Source
@@ -49,8 +49,8 @@ def read_lines(source: Source, stem: str) -> ParsedModel:
         elif word.startswith("option"):
             settings += _options(rest)
         elif rest.text.strip():
-            model.rows.append(_row(rest))
-    if not model.objective and not model.rows:
+            model.constraints.append(_constraint(rest))
+    if not model.objective and not model.constraints:
         raise model.whole.error("the file states no problem", "Write `minimize ...`, some constraints, or both.")
     model.options = read_options(settings, in_problem=True)
     return model
@@ -79,9 +79,9 @@ def _after(snippet: Snippet, offset: int) -> Snippet:
     return Snippet(snippet.text[offset:], snippet.source, place.line - 1, place.column)
 
 
-def _row(statement: Snippet) -> Row:
+def _constraint(statement: Snippet) -> Constraint:
     if match := _ROW_NAME.match(statement.text):
-        return Row(statement._replace(text=match[1].strip()), parse(_after(statement, match.end())))
+        return Constraint(statement._replace(text=match[1].strip()), parse(_after(statement, match.end())))
     if match := re.match(r"(?i)(min|max)\s+[^<>=≤≥]*$", statement.text):
         raise statement._replace(text=match[1]).error(
             f"unknown statement '{match[1]}'", f"Did you mean '{match[1]}imize'?"
@@ -92,7 +92,7 @@ def _row(statement: Snippet) -> Row:
         hint = suggestion(match[1], _KEYWORDS)
         if hint and not re.match(r"\w+\s+\(.*[<>=]", statement.text):
             raise statement._replace(text=match[1]).error(f"unknown statement '{match[1]}'", hint)
-    return Row(None, parse(statement))
+    return Constraint(None, parse(statement))
 
 
 def _assignments(snippet: Snippet) -> list[tuple[Expr, Expr]]:

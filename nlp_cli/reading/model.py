@@ -42,7 +42,7 @@ class Ode(NamedTuple):
     upper: Expr | None = None
 
 
-class Row(NamedTuple):
+class Constraint(NamedTuple):
     name: Snippet | None
     body: Expr
 
@@ -61,7 +61,7 @@ class ParsedModel:
         self.controls: list[Variable] = []
         self.time: dict[str, Expr] = {}  # `from` and `to`
         self.objective: Expr | None = None
-        self.rows: list[Row] = []
+        self.constraints: list[Constraint] = []
         self.signal_set: dict[str, Expr] | None = None
         self.options: dict[str, Any] = {}
         self.expect: dict[str, Expr] | None = None
@@ -76,7 +76,9 @@ class ParsedModel:
         for entry in (*declared, *self.variables, *self.odes, *self.controls):
             parts = (part for part in (*entry.heading.args, *entry[1:]) if isinstance(part, Expr))
             yield from ((entry.heading, part) for part in parts)
-        for expr in filter(None, (self.objective, *(row.body for row in self.rows), *self.time.values())):
+        for expr in filter(
+            None, (self.objective, *(constraint.body for constraint in self.constraints), *self.time.values())
+        ):
             yield expr, expr
 
     def expressions(self) -> Iterator[Expr]:

@@ -7,7 +7,7 @@ import re
 
 from nlp_cli.core.errors import InputError
 from nlp_cli.core.options import SWITCHES
-from nlp_cli.reading.model import EXPECT_KEYS, Declaration, Ode, ParsedModel, Row, Variable
+from nlp_cli.reading.model import EXPECT_KEYS, Constraint, Declaration, Ode, ParsedModel, Variable
 from nlp_cli.reading.parser import parse, parse_heading
 from nlp_cli.reading.settings import read_options
 from nlp_cli.reading.source import Snippet, Source
@@ -54,7 +54,7 @@ def read_document(tree: Item, stem: str) -> ParsedModel:
     model.definitions = [_declaration(*pair) for pair in _entries(top.get("define", nothing), "define")]
     model.variables = _variables(top.get("variables", nothing))
     _dynamics(model, top, nothing)
-    model.rows = _rows(top.get("subject_to", nothing))
+    model.constraints = _constraints(top.get("subject_to", nothing))
     _objective(model, top)
     if "signal_set" in top:
         if extra := next((key for key in MODEL_KEYS if key in top), None):
@@ -152,36 +152,36 @@ def _objective(model: ParsedModel, top: dict[str, Item]) -> None:
         model.objective, model.maximize = expression(top[given[0]], given[0]), given[0] == "maximize"
 
 
-def _rows(item: Item) -> list[Row]:
+def _constraints(item: Item) -> list[Constraint]:
     if item.folded:
         # Lines such as `-x <= 1` fold into one text, which could parse as something else.
         raise item.snippet.error(
             "these constraints run together as one", "Start each with a dash and a space: `- x <= 1`."
         )
-    rows = []
+    constraints = []
     for part in item.listed():
         if part.kind == "mapping":
-            rows += [_named_row(name, body) for name, body in part.pairs("subject_to")]
+            constraints += [_named_constraint(name, body) for name, body in part.pairs("subject_to")]
         elif part.kind == "list":
             raise part.snippet.error(
                 "a constraint cannot be a list", "If the second dash is a minus sign, drop its space."
             )
         elif part.kind == "text":
-            rows.append(Row(None, _row(part, "a constraint")))
-    return rows
+            constraints.append(Constraint(None, _constraint(part, "a constraint")))
+    return constraints
 
 
-def _named_row(name: Snippet, item: Item) -> Row:
+def _named_constraint(name: Snippet, item: Item) -> Constraint:
     """`cap[i in 1..n]: x[i] <= 1` is `cap: x[i] <= 1 for i in 1..n`. Any other name is only text."""
-    body = _row(item, f"the constraint '{name.text}'")
+    body = _constraint(item, f"the constraint '{name.text}'")
     match = _INDEXED_NAME.fullmatch(name.text.strip())
     if match and body.kind != "generator" and body.names() & set(re.findall(r"\w+", name.text[match.end(1) :])):
         clauses = parse_heading(name).args
-        return Row(name._replace(text=match[1]), body.like("generator", None, (body, *clauses)))
-    return Row(name, body)
+        return Constraint(name._replace(text=match[1]), body.like("generator", None, (body, *clauses)))
+    return Constraint(name, body)
 
 
-def _row(item: Item, what: str) -> Expr:
+def _constraint(item: Item, what: str) -> Expr:
     snippet = item.text(what)
     below = range(snippet.line + 1, snippet.place(len(snippet.text) - 1).line) if item.folded else ()
     for line in below if len(_COMPARISON.findall(snippet.text)) > 1 else ():

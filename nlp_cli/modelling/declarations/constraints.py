@@ -27,16 +27,16 @@ def blocks(names: Namespace, lower: Array, upper: Array) -> list[Block]:
     """In a file with no declarations, constraints that only bound one variable go into `lower` and `upper` instead."""
     found: dict[str, Block] = {}
     position = 0
-    for row in names.model.rows:
-        parts = lower_constraint(names, row.body)
+    for constraint in names.model.constraints:
+        parts = lower_constraint(names, constraint.body)
         if names.model.implicit:
-            parts = [part for part in parts if not _became_bound(names, part, row.body, lower, upper)]
+            parts = [part for part in parts if not _became_bound(names, part, constraint.body, lower, upper)]
         position += bool(parts)
         for part in parts:
-            name = (row.name.text.strip() if row.name else f"c{position}") + part.name
+            name = (constraint.name.text.strip() if constraint.name else f"c{position}") + part.name
             if name in found:
                 hint = "Rename one; unnamed constraints are called c1, c2, ... by position."
-                raise (row.name or row.body).error(f"two constraints are named '{name}'", hint)
+                raise (constraint.name or constraint.body).error(f"two constraints are named '{name}'", hint)
             found[name] = part._replace(name=name)
     return list(found.values())
 

@@ -38,12 +38,12 @@ CONSTANTS |= dict.fromkeys(("oo", "inf", "Inf", "infinity", "Infinity", "∞"), 
 class Namespace:
     """With `point`, variables stand for its numbers, and lowering an expression evaluates it.
 
-    With `slopes` too, a part whose derivative is undefined there counts as undefined. Nothing is read until `fill`.
+    With `derivatives` too, a part that has no derivative there counts as undefined. Nothing is read until `fill`.
     """
 
-    def __init__(self, model: ParsedModel, point: Array | None = None, slopes: bool = False) -> None:
+    def __init__(self, model: ParsedModel, point: Array | None = None, derivatives: bool = False) -> None:
         self.model, self.point = model, point
-        self.lowering = Lowering(Graph(), self, slopes)
+        self.lowering = Lowering(Graph(), self, derivatives)
         self.entries: dict[str, Declaration | Variable] = {}
         self.known: dict[str, Any] = {}
         self.data: Data | None = None

@@ -151,7 +151,11 @@ def free_symbols(model: ParsedModel, constants: Collection[str]) -> list[Variabl
             raise variable.heading.error(f"the start of '{variable.heading.value}' is given twice")
         found[variable.heading.value] = variable
     taken = {*constants, *(heading.value for heading, _ in model.parameters)}
-    statements: list[Any] = [*model.parameters, *((row.body,) for row in model.rows), (model.objective,)]
+    statements: list[Any] = [
+        *model.parameters,
+        *((constraint.body,) for constraint in model.constraints),
+        (model.objective,),
+    ]
     for statement in statements:
         parts = list(filter(None, statement))
         bound = set().union(*(expr.bound() for expr in parts))

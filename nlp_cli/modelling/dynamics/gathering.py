@@ -69,10 +69,10 @@ def _with_time(names: Odes, system: System) -> System:
     if model.objective:
         names.at_one_time(model.objective, given.objective[0])
     at_all_times = [block for block in given.constraints if slots_in([block.value]) & names.running]
-    for position, row in enumerate(model.rows, 1):
-        name = row.name.text.strip() if row.name else f"c{position}"
+    for position, constraint in enumerate(model.constraints, 1):
+        name = constraint.name.text.strip() if constraint.name else f"c{position}"
         for block in (block for block in at_all_times if block.name in (name, f"{name}.lower", f"{name}.upper")):
-            names.of_the_moment(row.body, block.value)
+            names.of_the_moment(constraint.body, block.value)
     horizon = names.horizon([block.value for block in at_all_times])
     blocks, start = [*given.constraints, *names.limits], given.start.copy()
     anchors = [horizon.begin, *horizon.inner.tolist(), horizon.end]

@@ -104,7 +104,9 @@ class Odes(Recurrences):
     def _running_time(self) -> set[int]:
         """The identities of those `t` in the text that are the running time, even if a column has that name."""
         model, timed = self.model, self._functions_of_time
-        places = self._flowing + [row.body for row in model.rows if self._bare(row.body, timed)]
+        places = self._flowing + [
+            constraint.body for constraint in model.constraints if self._bare(constraint.body, timed)
+        ]
         places += [body for heading, body in model.definitions if heading.value in timed and isinstance(body, Expr)]
         return {id(part) for expr in places for part in _times_in(expr)}
 

@@ -37,7 +37,9 @@ def check_budget(context: Context, model: ParsedModel, declarations: Mapping[str
     estimate, work, stored = _Estimate(context, declarations), 0.0, 0.0
     statements: list[tuple[Expr | None, Expr]]
     statements = [(h, body) for h, body in declarations.values() if h.kind != "call" and isinstance(body, Expr)]
-    statements += [(None, body) for body in filter(None, [model.objective, *(row.body for row in model.rows)])]
+    statements += [
+        (None, body) for body in filter(None, [model.objective, *(constraint.body for constraint in model.constraints)])
+    ]
     for heading, body in statements:
         indices = heading.bound() if heading else set()
         is_indexed = heading and body.kind != "generator" and indices & body.names()

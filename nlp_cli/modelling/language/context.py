@@ -75,8 +75,8 @@ class Names(Protocol):
 
 
 class Context(ABC):
-    def __init__(self, graph: Graph, names: Names, check_slopes: bool) -> None:
-        self.graph, self.names, self.check_slopes = graph, names, check_slopes
+    def __init__(self, graph: Graph, names: Names, check_derivatives: bool) -> None:
+        self.graph, self.names, self.check_derivatives = graph, names, check_derivatives
         self.warnings: list[str] = []
         self.symbols = Symbols(self.warnings)
         self.kinks: dict[Node, Expr] = {}  # where each abs, max and min was written
@@ -255,7 +255,7 @@ class Context(ABC):
                 error = self.undefined(expr, scope, bad, cause_of(expr, operands, int(np.argmax(bad))))
                 error.rescalable = bool(np.any(bad & excused))
                 raise error
-        if self.check_slopes and np.any(steep := infinitely_steep(expr, operands)) and self._varying(expr, scope):
+        if self.check_derivatives and np.any(steep := infinitely_steep(expr, operands)) and self._varying(expr, scope):
             raise self.undefined(expr, scope, steep, "its derivative is infinite there", "the derivative of ")
         return result
 
@@ -286,7 +286,7 @@ class Context(ABC):
 
     def undefined(self, expr: Expr, scope: Scope, bad: Any, cause: str, prefix: str = "") -> Undefined:
         term, values = int(np.argmax(bad)), []
-        self.check_slopes = False
+        self.check_derivatives = False
         for part in self._varying(expr, scope)[:6]:
             try:
                 value = self.value(part, scope)

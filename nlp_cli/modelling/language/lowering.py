@@ -34,8 +34,8 @@ _MISPLACED = {
 
 
 class Lowering(Context):
-    def __init__(self, graph: Graph, names: Names, check_slopes: bool) -> None:
-        super().__init__(graph, names, check_slopes)
+    def __init__(self, graph: Graph, names: Names, check_derivatives: bool) -> None:
+        super().__init__(graph, names, check_derivatives)
         self._depth = self._steps = self._work = 0
 
     def value(self, expr: Expr, scope: Scope, keys: bool = False) -> Value:

@@ -160,14 +160,9 @@ def typeset(
     formulas = [(f"Where {heading.text} is", body, False) for heading, body in setter.defined.values()]
     formulas += [(_state_heading(ode), ode.rate, False) for ode in model.odes]
     formulas += [("Maximize" if model.maximize else "Minimize", model.objective, True)] if model.objective else []
-    for position, row in enumerate(model.rows, 1):
-        formulas.append(
-            (
-                f"Subject to {row.name.text if row.name else '' if model.implicit else f'c{position}'}".strip(),
-                row.body,
-                True,
-            )
-        )
+    for position, constraint in enumerate(model.constraints, 1):
+        name = constraint.name.text if constraint.name else "" if model.implicit else f"c{position}"
+        formulas.append((f"Subject to {name}".strip(), constraint.body, True))
     for heading, expr, differentiate in formulas[:_MOST_FORMULAS]:
         if expr.kind == "generator":
             heading, expr = f"{heading}, for {', '.join(clause.text for clause in expr.args[1:])}", expr.args[0]

@@ -18,7 +18,7 @@ from nlp_cli.modelling.language import complexes
 from nlp_cli.modelling.loading.build import lower_objective
 from nlp_cli.modelling.loading.translation import Reading
 from nlp_cli.modelling.passes.reported import Reported
-from nlp_cli.reading.model import Row
+from nlp_cli.reading.model import Constraint
 from nlp_cli.reading.parser import parse
 from nlp_cli.reading.source import Snippet
 from nlp_cli.reading.syntax import Expr
@@ -38,14 +38,14 @@ class Evaluation:
 
     def __init__(self, reading: Reading, x: Array, texts: Iterable[str]) -> None:
         model, self.x = copy(reading.model), x
-        mentioned = [Row(None, _parsed(text)) for text in texts] if model.data else []
-        model.rows = model.rows + mentioned
+        mentioned = [Constraint(None, _parsed(text)) for text in texts] if model.data else []
+        model.constraints = model.constraints + mentioned
         self.names = names = Recurrences(model)
         names.lowering.arguments = self._arguments = {name: list[Value]() for name in names.functions}
         names.fill(*reading[1:])
         lower_objective(names)
-        for row in reading.model.rows:
-            lower_constraint(names, row.body)
+        for constraint in reading.model.constraints:
+            lower_constraint(names, constraint.body)
         names.lowering.arguments = None
         self._keys = [known for known in names.known.values() if isinstance(known, Members) and known.domain]
 

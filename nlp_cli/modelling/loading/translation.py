@@ -108,23 +108,18 @@ def explain(reading: Reading, x: Array, lenient: bool = False) -> str | None:
 
     An overflow that the compiled model may have avoided is named only if there is no other fault."""
     model = reading.model
-    for slopes in (False, True):
+    for derivatives in (False, True):
         where = "a definition"
         try:
-            names = Recurrences(model, x, slopes)
+            names = Recurrences(model, x, derivatives)
             names.lowering.lenient = lenient
             names.fill(*reading[1:])
             where = "the objective"
             lower_objective(names)
-            for position, row in enumerate(model.rows, 1):
-                where = (
-                    f"constraint {row.name.text}"
-                    if row.name
-                    else "a constraint"
-                    if model.implicit
-                    else f"constraint c{position}"
-                )
-                lower_constraint(names, row.body)
+            for position, constraint in enumerate(model.constraints, 1):
+                name = constraint.name.text if constraint.name else "" if model.implicit else f"c{position}"
+                where = f"constraint {name}" if name else "a constraint"
+                lower_constraint(names, constraint.body)
         except Undefined as error:
             if error.rescalable and not lenient and (other := explain(reading, x, True)):
                 return other

@@ -27,7 +27,7 @@ class GraphConvexity(Convexity):
     ) -> None:
         self._pieces = sum(1 if size is None else size for _, size in objective)
         self._objective, self._residuals = _nonlinear(objective), _nonlinear(residuals)
-        self._rows = [row for row in constraints if isinstance(row.value, Node) and row.value.degree > 1]
+        self._curved = [block for block in constraints if isinstance(block.value, Node) and block.value.degree > 1]
         box = np.where(lower > -INFINITE, lower, -np.inf), np.where(upper < INFINITE, upper, np.inf)
         self._box, self.whole_needs, self.constraints_need = box, np.zeros(len(lower), bool), np.zeros(len(lower), bool)
 
@@ -41,10 +41,10 @@ class GraphConvexity(Convexity):
         other = object.__new__(GraphConvexity)
         other.__dict__ = {"_pieces": self._pieces, "_box": self._box}
         other.whole_needs = other.constraints_need = np.zeros(len(self._box[0]), bool)
-        parts = (self._objective, self._residuals, [row.value for row in self._rows])
+        parts = (self._objective, self._residuals, [block.value for block in self._curved])
         copies = iter(replayed(recorded([(node, None) for part in parts for node in part], values)))
-        other._objective, other._residuals, rows = ([next(copies)[0] for _ in part] for part in parts)
-        other._rows = [row._replace(value=value) for row, value in zip(self._rows, rows, strict=True)]
+        other._objective, other._residuals, curved = ([next(copies)[0] for _ in part] for part in parts)
+        other._curved = [block._replace(value=value) for block, value in zip(self._curved, curved, strict=True)]
         return other
 
     @cached_property
@@ -56,13 +56,15 @@ class GraphConvexity(Convexity):
 
     @cached_property
     def constraints(self) -> bool:  # type: ignore[override]
-        if any(np.isfinite(row.upper - row.lower).any() for row in self._rows):  # a curved constraint with two limits
+        if any(
+            np.isfinite(block.upper - block.lower).any() for block in self._curved
+        ):  # a curved constraint with two limits
             return False
         claims = []
-        for row in self._rows:
-            above, below = np.flatnonzero(row.upper < np.inf), np.flatnonzero(row.lower > -np.inf)
+        for block in self._curved:
+            above, below = np.flatnonzero(block.upper < np.inf), np.flatnonzero(block.lower > -np.inf)
             entries = np.append(above, below)
-            claims.append((row.value, Terms(entries, entries, np.repeat([1.0, -1.0], [len(above), len(below)]))))
+            claims.append((block.value, Terms(entries, entries, np.repeat([1.0, -1.0], [len(above), len(below)]))))
         proved = is_convex(claims, ranges := Ranges(*self._box))
         self.constraints_need = ranges.consulted
         return proved
@@ -84,7 +86,7 @@ class GraphConvexity(Convexity):
 
     @cached_property
     def quadratic(self) -> bool:  # type: ignore[override]
-        if self._rows or self._residuals or (self._objective and self._pieces > 1):
+        if self._curved or self._residuals or (self._objective and self._pieces > 1):
             return False
         try:
             return all(

@@ -18,10 +18,10 @@ def without(names: Sequence[str], given: Formulation) -> Formulation:
     for name in names:
         stem, bracket, rest = name.partition("[")
         spellings = (name, *(f"{stem}.{end}{bracket}{rest}" for end in bounds))  # a range may be two constraints
-        rows = [found for text in spellings if (found := positions(given.constraint_families, text)) is not None]
+        named = [found for text in spellings if (found := positions(given.constraint_families, text)) is not None]
         variable, _, end = name.rpartition(".")
-        if rows:
-            kept[np.concatenate(rows)] = False
+        if named:
+            kept[np.concatenate(named)] = False
         elif end in bounds and (found := positions(given.variable_families, variable)) is not None:
             bounds[end][found] = -np.inf if end == "lower" else np.inf
         else:

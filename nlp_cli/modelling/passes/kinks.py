@@ -22,7 +22,7 @@ class Rewriter:
     def __init__(self, graph: Graph, n: int) -> None:
         self.graph, self.n = graph, n
         self.helpers: list[Output] = []  # what each helper stands for
-        self.rows: list[Output] = []  # expressions that must be <= 0
+        self.constraints: list[Output] = []  # expressions that must be <= 0
         self._done: dict[tuple[Node, int], Value] = {}
 
     def pieces(self, value: Value, size: int | None) -> list[Output]:
@@ -124,7 +124,7 @@ class Rewriter:
         else:
             above, operands = helper, [node.args[0], -node.args[0]] if node.data == "abs" else node.operands
             pieces = [piece for operand in operands for piece in self.pieces(operand, node.size)]
-        self.rows += [(piece - above, size) for piece, size in pieces]
+        self.constraints += [(piece - above, size) for piece, size in pieces]
         return helper
 
 

@@ -24,13 +24,13 @@ class _Norm(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def exposed(graph: Graph, objective: list[Output], rows: list[Block], lower: Array, upper: Array) -> Norms | None:
+def exposed(graph: Graph, objective: list[Output], blocks: list[Block], lower: Array, upper: Array) -> Norms | None:
     """None if there are no such norms, or the problem is a fit."""
     wanted = [(value, 1) for value, _ in objective]
-    wanted += [(row.value, int(np.isinf(row.lower).all()) - int(np.isinf(row.upper).all())) for row in rows]
+    wanted += [(block.value, int(np.isinf(block.lower).all()) - int(np.isinf(block.upper).all())) for block in blocks]
     places, ranges = _convex_places(wanted), Ranges(lower, upper)
     roots = [node for node, want in places if want > 0 and is_root(node)]
-    is_one = not rows and len(objective) == 1 and objective[0][1] is None
+    is_one = not blocks and len(objective) == 1 and objective[0][1] is None
     if not roots or (is_one and sum_of_squares(objective[0][0])):
         return None
     if not (found := {node: norm for node in roots if (norm := _as_norm(node, ranges))}):
@@ -57,7 +57,7 @@ def exposed(graph: Graph, objective: list[Output], rows: list[Block], lower: Arr
         if (node, want) not in replaced and any(part[1:] in replaced for part in parts):
             replaced[node, want] = graph.rebuilt(node, [replaced.get(part[1:], part[0]) for part in parts])
     values = [replaced.get(pair, pair[0]) if isinstance(pair[0], Node) else pair[0] for pair in wanted]
-    outputs = list(zip(values, [size for _, size in objective] + [row.size for row in rows], strict=True))
+    outputs = list(zip(values, [size for _, size in objective] + [block.size for block in blocks], strict=True))
     return Norms(
         compile_function(graph, outputs[: len(objective)], n + 3 * count),
         compile_function(graph, outputs[len(objective) :] + components, n + 3 * count),

@@ -153,7 +153,7 @@ def _rewritten(rewriter: kinks.Rewriter, written: list[Block]) -> tuple[list[Blo
                     parts.append(Block(block.name, sign * piece, size, low, high))
         solved += parts
         owners += [np.broadcast_to(own, part.lower.shape) for part in parts]
-    for value, size in rewriter.rows:
+    for value, size in rewriter.constraints:
         solved.append(Block("", value, size, spread(-math.inf, size), spread(0.0, size)))
         owners.append(spread(-1, size))
     return solved, np.concatenate([[], *owners]).astype(np.intp)

@@ -13,13 +13,13 @@ from nlp_cli.core.problems.switches import Switches
 
 @np.errstate(all="ignore")
 def opened(
-    graph: Graph, objective: list[Output], rows: list[Output], residuals: list[Output], n: int
+    graph: Graph, objective: list[Output], constraints: list[Output], residuals: list[Output], n: int
 ) -> Switches | None:
     """None if there are none. Functions that switch on the same argument share one input."""
     copies: dict[Node, Value] = {}
     inputs: dict[tuple[Value, bool, bytes], tuple[Node, list[bool]]] = {}  # by u and breakpoints; whether it jumps
     count, tables = 0, []
-    nodes = ordered(value for value, _ in objective + rows + residuals)
+    nodes = ordered(value for value, _ in objective + constraints + residuals)
     for node in nodes:
         operands = [copies.get(arg, operand) for arg, operand in zip(node.args, node.operands, strict=True)]
         if node.op == "call" and (switch := OPERATORS[node.data].switch):
@@ -51,7 +51,7 @@ def opened(
     linear, jumps, periodic = np.repeat(facts, [size or 1 for _, size in arguments], axis=0).T
     return Switches(
         compile_function(graph, copied(objective), n + count),
-        compile_function(graph, copied(rows) + arguments, n + count),
+        compile_function(graph, copied(constraints) + arguments, n + count),
         compile_function(graph, copied(residuals), n + count) if residuals else None,
         linear,
         jumps,

@@ -33,7 +33,7 @@ def show(console: Console, prepared: Prepared, maths: Iterable[tuple[str, str]],
     if problem.statement.inputs:
         show_inputs(console, problem.statement.inputs)
     columns = [problem.start, problem.lower, problem.upper]
-    columns += [problem.statement.sign * _slopes(problem)] if derivatives and not problem.dynamics else []
+    columns += [problem.statement.sign * _gradient(problem)] if derivatives and not problem.dynamics else []
     variables = [
         (name_and_size(family), *(extent(column[family.span]) for column in columns))
         for family in problem.statement.variable_families
@@ -52,7 +52,7 @@ def show(console: Console, prepared: Prepared, maths: Iterable[tuple[str, str]],
         dynamics.show(console, prepared)
         return
     show_linear_constraints(console, problem)
-    _rows(console, problem)
+    _constraints(console, problem)
     warnings = [*problem.statement.warnings, *_scaling(problem)]
     section(console, _start(problem), *(text(f"Warning: {warning}", "yellow") for warning in warnings))
     _algorithms(console, prepared)
@@ -69,17 +69,17 @@ def _kinds(problem: Problem, discrete: Discrete) -> Iterator[str]:
             yield f"{family.name} is {kind}" + f" in {len(own):,} of its members" * (len(own) < family.size) + "."
 
 
-def _slopes(problem: Problem) -> Array:
+def _gradient(problem: Problem) -> Array:
     x, pieces = problem.start, problem.objective.values(problem.start)
-    slopes = problem.objective.gradient(
+    gradient = problem.objective.gradient(
         x, np.ones(len(pieces)) if problem.vector else unit(len(pieces), pieces.argmax())
     )
     if problem.residuals:
-        slopes = slopes + problem.residuals.gradient(x, problem.weights * np.sign(problem.residuals.values(x)))
-    return slopes
+        gradient = gradient + problem.residuals.gradient(x, problem.weights * np.sign(problem.residuals.values(x)))
+    return gradient
 
 
-def _rows(console: Console, problem: Problem) -> None:
+def _constraints(console: Console, problem: Problem) -> None:
     values, rewriting = written_constraints(problem, problem.start), problem.rewriting
     lower, upper = written_limits(problem)
     owner = rewriting.owner if rewriting else np.arange(len(values))
@@ -109,8 +109,8 @@ def _start(problem: Problem) -> str:
     x, functions = problem.start, [problem.objective, problem.constraints, *filter(None, [problem.residuals])]
     if not all(f.is_defined(x) for f in functions):
         return f"Something is undefined at the start. {undefined(problem, x)}"
-    value, miss = float(np.sum(written_objective(problem, x))), problem.violation(x)
-    state = "feasible" if miss <= 1e-12 else f"infeasible by {number(miss, 6)}, which is allowed"
+    value, violation = float(np.sum(written_objective(problem, x))), problem.violation(x)
+    state = "feasible" if violation <= 1e-12 else f"infeasible by {number(violation, 6)}, which is allowed"
     return f"The start is {state}." + f" The objective there is {number(value)}." * (not problem.without_objective)
 
 

@@ -63,14 +63,14 @@ def _parameter(read: ParameterRead) -> tuple[str, ...]:
 
 def show_linear_constraints(console: Console, problem: Problem) -> None:
     """The first members of each linear family, multiplied out. A wrong key or filter shows here."""
-    rows = problem.rewriting.constraints if problem.rewriting else problem.constraints
-    linear = np.full(rows.size, rows.affine) if problem.rewriting else problem.linear
+    constraints = problem.rewriting.constraints if problem.rewriting else problem.constraints
+    linear = np.full(constraints.size, constraints.affine) if problem.rewriting else problem.linear
     families = [
         family for family in problem.statement.constraint_families[:LINES] if family.size and linear[family.span].all()
     ]
     if not families:
         return
-    constants, jacobian = rows.values(problem.start * 0), rows.jacobian(problem.start)
+    constants, jacobian = constraints.values(problem.start * 0), constraints.jacobian(problem.start)
     lines = [line for family in families for line in _expanded(problem, family, constants, jacobian)]
     section(console, table(("Linear constraint", "With the numbers put in"), lines[:LINES], (0, 1)), *rest(lines))
 
@@ -79,22 +79,22 @@ def _expanded(problem: Problem, family: Family, constants: Array, jacobian: Matr
     lower, upper = written_limits(problem)
     for member in range(min(family.size, _MEMBERS)):
         i = family.first + member
-        slopes = np.ravel(jacobian[i] if is_dense(jacobian) else jacobian.tocsr()[[i]].toarray())
+        coefficients = np.ravel(jacobian[i] if is_dense(jacobian) else jacobian.tocsr()[[i]].toarray())
         low, high = (resolved(limit[i] - constants[i]) for limit in (lower, upper))
-        row = _terms(problem, slopes)
+        written = _terms(problem, coefficients)
         if lower[i] == upper[i] or np.isinf(upper[i]):
-            row += f" {'==' if lower[i] == upper[i] else '>='} {low}"
+            written += f" {'==' if lower[i] == upper[i] else '>='} {low}"
         else:
-            row = f"{low} <= " * bool(np.isfinite(lower[i])) + f"{row} <= {high}"
-        yield family.label(member), row
+            written = f"{low} <= " * bool(np.isfinite(lower[i])) + f"{written} <= {high}"
+        yield family.label(member), written
     if family.size > _MEMBERS:
         yield "", f"... and {family.size - _MEMBERS:,} more"
 
 
-def _terms(problem: Problem, slopes: Array) -> str:
-    used, words = np.flatnonzero(slopes), ""
+def _terms(problem: Problem, coefficients: Array) -> str:
+    used, words = np.flatnonzero(coefficients), ""
     for j in used[:_TERMS].tolist():
-        factor = "" if abs(slopes[j]) == 1 else f"{number(abs(slopes[j]), 6)}*"
-        words += f" {'-' if slopes[j] < 0 else '+'} {factor}{problem.variable_name(j)}"
+        factor = "" if abs(coefficients[j]) == 1 else f"{number(abs(coefficients[j]), 6)}*"
+        words += f" {'-' if coefficients[j] < 0 else '+'} {factor}{problem.variable_name(j)}"
     words = "-" + words[3:] if words.startswith(" -") else words[3:] or "0"
     return words + f" + ... ({len(used):,} terms)" * (len(used) > _TERMS)

@@ -49,15 +49,15 @@ def json_line(value: Any) -> bytes:
         return orjson.dumps(_writable(value), _fallback, _JSON_FLAGS)
 
 
-def _constraints(rows: Entries) -> list[dict[str, Any]]:
+def _constraints(constraints: Entries) -> list[dict[str, Any]]:
     entries = []
-    for family in rows.families:
+    for family in constraints.families:
         at = family.first if family.subscripts is None else family.span
         entry = {
             "name": family.name,
-            "value": rows.values[at],
-            "multiplier": rows.multipliers[at],
-            "active": rows.active[at],
+            "value": constraints.values[at],
+            "multiplier": constraints.multipliers[at],
+            "active": constraints.active[at],
         }
         if family.subscripts is not None:
             entry["index"] = family.index()

@@ -36,9 +36,9 @@ def message(result: Result) -> str:
     return "\n".join(line for line in printable("\n".join(lines + result.notes)).split("\n") if line.strip())
 
 
-def sol_text(result: Result, header: Header, variables: Indices, rows: Indices) -> str:
-    """`variables` and `rows` say where the file's are in the result; they are empty if that has no point."""
-    point, duals = _if_known(result.variables.values[variables]), _if_known(result.constraints.multipliers[rows])
+def sol_text(result: Result, header: Header, variables: Indices, constraints: Indices) -> str:
+    """`variables` and `constraints` say where the file's are in the result; they are empty if that has no point."""
+    point, duals = _if_known(result.variables.values[variables]), _if_known(result.constraints.multipliers[constraints])
     tolerance = [] if header.tolerance is None else [header.tolerance]
     counts = [header.rows, len(duals), header.variables, len(point)]
     numbers = [len(header.options) + 2 * len(tolerance), *header.options, *counts, *tolerance, *duals, *point]

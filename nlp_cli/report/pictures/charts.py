@@ -63,11 +63,11 @@ def path(problem: Problem, result: Result, iterates: Sequence[Iterate]) -> Chart
     margin = np.where(margin > 1e-9 * np.abs(every).max(axis=0), margin, np.maximum(np.abs(every[-1]) / 2, 1.0))
     xs, ys = np.linspace(every.min(axis=0) - margin, every.max(axis=0) + margin, _GRID).T
     grid = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
-    rows = np.array([problem.constraints.values(x) for x in grid]).reshape(len(grid), -1)
+    constraints = np.array([problem.constraints.values(x) for x in grid]).reshape(len(grid), -1)
     equal = problem.equal
     misses = np.hstack(
         (
-            np.maximum(problem.constraint_lower - rows, rows - problem.constraint_upper)[:, ~equal],
+            np.maximum(problem.constraint_lower - constraints, constraints - problem.constraint_upper)[:, ~equal],
             problem.lower - grid,
             grid - problem.upper,
         )
@@ -75,7 +75,7 @@ def path(problem: Problem, result: Result, iterates: Sequence[Iterate]) -> Chart
     spans = np.nan_to_num(np.abs(misses), posinf=0.0).max(axis=0)
     outside = np.nan_to_num(misses / np.where(spans > 0, spans, 1.0), nan=1.0, neginf=-1.0).max(axis=1)
     values = np.array([problem.statement.sign * problem.value(x) for x in grid])
-    equalities = list((rows - problem.constraint_lower)[:, equal].T.reshape(-1, _GRID, _GRID))
+    equalities = list((constraints - problem.constraint_lower)[:, equal].T.reshape(-1, _GRID, _GRID))
     field = Field(xs, ys, values.reshape(_GRID, _GRID), outside.reshape(_GRID, _GRID), equalities)
     series = [Series("local optima", "points", *minima.T) if len(minima) else Series("iterates", "path", *points.T)]
     series.append(Series("optimum" if result.success else "last point", "marks", *points[-1:].T))

@@ -26,10 +26,12 @@ Choice = Callable[[Entries, Family], Sequence[int]]  # the members by which a lo
 def show(console: Console, result: Result, full: bool) -> None:
     conflict = set(result.conflict) if result.status is Status.INFEASIBLE else set()
     listing = _Listing(console, full, conflict)
-    variables, defined, rows = result.variables, result.definitions, result.written
+    variables, defined, constraints = result.variables, result.definitions, result.written
 
     if result.without_objective:
-        variables, rows = (part._replace(multipliers=part.multipliers * np.nan) for part in (variables, rows))
+        variables, constraints = (
+            part._replace(multipliers=part.multipliers * np.nan) for part in (variables, constraints)
+        )
 
     is_curve = "dof" in result.details.get("fit", ())
     digits = MOST_DIGITS if result.success and is_curve else DIGITS  # a fit's resolution limits them
@@ -46,11 +48,11 @@ def show(console: Console, result: Result, full: bool) -> None:
     listing.print(headings, [[n, estimate(console, result, defined, k), value_text(defined, k)] for n, k in shown])
 
     met = ("holds", "holds") if result.without_objective else ("inactive", "active")
-    shown = listing.choose(rows, _binding, "" if result.without_objective else "active")
-    values = [value_text(rows, k) for _, k in shown]
+    shown = listing.choose(constraints, _binding, "" if result.without_objective else "active")
+    values = [value_text(constraints, k) for _, k in shown]
     width = max(map(len, values), default=0)
     lines = [
-        [name, f"{value:>{width}} {_limits(rows, k)}", _state(rows, k, met), _multiplier(rows, k)]
+        [name, f"{value:>{width}} {_limits(constraints, k)}", _state(constraints, k, met), _multiplier(constraints, k)]
         for (name, k), value in zip(shown, values, strict=True)
     ]
     listing.print(("Constraint", "Value", "State", "Multiplier"), lines, (0, 1, 2))
@@ -112,9 +114,9 @@ def _binding(entries: Entries, family: Family) -> Sequence[int]:
     """The constraints that are violated most, or else those with the largest multipliers, or else the nearest to a
     limit."""
     span = family.span
-    miss = np.maximum(entries.lower[span] - entries.values[span], entries.values[span] - entries.upper[span])
-    miss = np.where(entries.active[span], 0.0, np.nan_to_num(miss, nan=np.inf))
-    order = np.lexsort((-np.nan_to_num(np.abs(entries.multipliers[span])), -miss))
+    violation = np.maximum(entries.lower[span] - entries.values[span], entries.values[span] - entries.upper[span])
+    violation = np.where(entries.active[span], 0.0, np.nan_to_num(violation, nan=np.inf))
+    order = np.lexsort((-np.nan_to_num(np.abs(entries.multipliers[span])), -violation))
     return sorted(order[:_EXAMPLES].tolist())
 
 

@@ -10,7 +10,7 @@ from nlp_cli.core.matrices.arrays import EPSILON, Array, Matrix, dense, finite
 from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Outcome
-from nlp_cli.solvers.lsq.linear import RANK, lengths, range_of, triangular
+from nlp_cli.solvers.lsq.linear import RANK, column_norms, range_of, triangular
 from nlp_cli.solvers.reformulations.embedding import Affine
 
 
@@ -35,7 +35,7 @@ class Coordinates:
             return
         free = problem.structure.formula.linear & np.isinf(problem.lower) & np.isinf(problem.upper)
         self.basis = size * _basis(R, free & (not problem.constraints.size))
-        self.rounding = 4 * EPSILON * float(lengths(R) @ np.abs(x)) / size
+        self.rounding = 4 * EPSILON * float(column_norms(R) @ np.abs(x)) / size
         units = np.abs(self.basis.diagonal()) + free
         self.problem = replace(
             problem,
@@ -85,7 +85,7 @@ def _basis(R: Array, free: Array) -> Array:
         return _basis(R, free & False)
     basis, along = np.eye(len(free)), span.T @ R[:, ~free]
     basis[np.ix_(free, free)], basis[np.ix_(free, ~free)] = inverse, -inverse @ along
-    whole, own = lengths(R[:, ~free]), lengths(R[:, ~free] - span @ along)
+    whole, own = column_norms(R[:, ~free]), column_norms(R[:, ~free] - span @ along)
     basis[:, ~free] /= np.where(own > RANK * whole, own, np.where(whole > 0, whole, 1.0))
     return basis
 

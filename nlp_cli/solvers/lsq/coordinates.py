@@ -28,9 +28,9 @@ class Centred:
 
     def basis(self, x: Array) -> Array:
         """The change in x for a unit change in each coordinate."""
-        slopes, basis = dense(self.centres.jacobian(x))[self.used], np.eye(len(x))
-        own = slopes[np.arange(len(slopes)), self.variables]
-        basis[self.variables] = -slopes / own[:, None]
+        jacobian, basis = dense(self.centres.jacobian(x))[self.used], np.eye(len(x))
+        own = jacobian[np.arange(len(jacobian)), self.variables]
+        basis[self.variables] = -jacobian / own[:, None]
         basis[self.variables, self.variables] = 1 / own
         return basis
 
@@ -43,8 +43,8 @@ class Centred:
     def moved(self, x: Array, trial: Array, step: Array, basis: Array) -> Array:
         """The trial point, with its offsets set so that each centre has moved from x by just its step."""
         trial[self.variables] = x[self.variables]
-        miss = step[self.variables] + (self.centres.values(x) - self.centres.values(trial))[self.used]
-        trial[self.variables] += miss * basis[self.variables, self.variables]
+        remainder = step[self.variables] + (self.centres.values(x) - self.centres.values(trial))[self.used]
+        trial[self.variables] += remainder * basis[self.variables, self.variables]
         return self.wrapped(trial)
 
     def wrapped(self, x: Array) -> Array:

@@ -15,7 +15,7 @@ from nlp_cli.core.problems.families import Family
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Result
 from nlp_cli.solvers.lsq.grouping import Grouping
-from nlp_cli.solvers.lsq.linear import RANK, lengths
+from nlp_cli.solvers.lsq.linear import RANK, column_norms
 
 MOST_DENSE = 3000  # variables, for which the eigenvectors of the information take several seconds
 _INVOLVED = 1e-6  # the share of a gradient, along what the data do not see, that leaves a quantity undetermined
@@ -43,7 +43,7 @@ class Spread(NamedTuple):
 
 
 def _norms(rows: Matrix) -> Array:
-    return lengths(rows.T) if is_dense(rows) else np.sqrt(rows.multiply(rows).sum(axis=1))
+    return column_norms(rows.T) if is_dense(rows) else np.sqrt(rows.multiply(rows).sum(axis=1))
 
 
 def point_of(problem: Problem, result: Result) -> Array:
@@ -58,7 +58,7 @@ def _free_directions(problem: Problem, result: Result, units: Array) -> Array:
         constraints = problem.rewriting.constraints if problem.rewriting else problem.constraints
         normals = dense(constraints.jacobian(point_of(problem, result))[np.flatnonzero(result.constraints.active)])
         normals = np.nan_to_num(normals[:, : len(free)] / units)[:, free]
-        _, singular, Vt = np.linalg.svd(np.linalg.qr(np.nan_to_num(normals / lengths(normals.T)[:, None]), "r"))
+        _, singular, Vt = np.linalg.svd(np.linalg.qr(np.nan_to_num(normals / column_norms(normals.T)[:, None]), "r"))
         directions = directions @ Vt[(singular > _INDEPENDENT).sum() :].T
     return directions
 
@@ -66,7 +66,7 @@ def _free_directions(problem: Problem, result: Result, units: Array) -> Array:
 def spread(problem: Problem, result: Result, R: Array) -> Spread:
     """From the triangular factor of a Jacobian, for which I = R'R."""
     R = R[:, : problem.declared]
-    units = lengths(R)
+    units = column_norms(R)
     units[units == 0] = 1.0
     directions = _free_directions(problem, result, units)
     _, singular, Vt = np.linalg.svd(R / units @ directions)

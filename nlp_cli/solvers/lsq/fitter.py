@@ -13,7 +13,7 @@ from nlp_cli.core.problems.function import Function
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.lsq.coordinates import Centred
-from nlp_cli.solvers.lsq.linear import RANK, bounded_solution, lengths, triangular
+from nlp_cli.solvers.lsq.linear import RANK, bounded_solution, column_norms, triangular
 from nlp_cli.solvers.lsq.model import GaussNewtonModel
 
 # A fit has converged when the cosine between its residuals and the Jacobian's range is this small.
@@ -23,7 +23,7 @@ _SLOW = (
     0.8  # a step that leaves this share of the cost shows that the residuals will not vanish (Fletcher and Xu, 1987)
 )
 _MANY, _NEAR = 1000, 0.01  # residuals; and the share of the cost that a step near the end promises
-_LINEAR_RATE = 0.01  # gains that fall by less than this from step to step are worth the price of a Hessian
+_LINEAR_RATE = 0.01  # predicted decreases that fall by less than this from step to step are worth a Hessian
 
 
 class Fit(NamedTuple):
@@ -115,21 +115,21 @@ class Fitter:
         if visit and self.linear.any() and not near:
             visit(here.fit, "linear")
             steps -= 1
-        radius, scale, gain = math.sqrt(first.cost), np.zeros(len(start)), math.inf
+        radius, scale, decrease = math.sqrt(first.cost), np.zeros(len(start)), math.inf
         slow = curved = False
         for remaining in range(steps, -1, -1):
             self.monitor.check_time()
             fit = here.fit
             model = self._model(here, scale)
-            if curved := slow and (curved or model.gain > _LINEAR_RATE * gain):
+            if curved := slow and (curved or model.decrease > _LINEAR_RATE * decrease):
                 model.add(self._curvature(here))
-            converged = model.gain <= tolerance**2 * fit.cost or gain * _SLOW <= model.gain <= fit.rounding
-            scale, gain = model.scale, model.gain
+            converged = model.decrease <= tolerance**2 * fit.cost or decrease * _SLOW <= model.decrease <= fit.rounding
+            scale, decrease = model.scale, model.decrease
             if converged or not remaining:
                 break
             following, radius = self._advance(here, model, radius, curved)
             if following is None or (np.abs(following.fit.x - fit.x) <= EPSILON * np.abs(fit.x - start)).all():
-                converged = following is not None or gain <= fit.rounding
+                converged = following is not None or decrease <= fit.rounding
                 break
             here, slow = following, following.fit.cost > _SLOW * fit.cost
             if visit:
@@ -143,7 +143,7 @@ class Fitter:
         basis = self.centred.basis(fit.x) if self.centred else None
         if not finite(R) or (basis is not None and not finite(basis)):
             return None
-        sizes, length = lengths(R), math.sqrt(fit.cost)
+        sizes, length = column_norms(R), math.sqrt(fit.cost)
         noise = 2 * EPSILON * (float(sizes @ np.abs(fit.x)) + length)  # of the residuals
         fit = fit._replace(gradient=2 * q @ R, rounding=noise * (2 * length + noise))
         if basis is not None:
@@ -152,9 +152,9 @@ class Fitter:
 
     def _model(self, here: _Here, scale: Array, held: Mask | bool = False) -> GaussNewtonModel:
         """Parameters on a bound stay there if the derivative presses them against it."""
-        x, slope = here.fit.x, here.q @ here.R
+        x, gradient = here.fit.x, here.q @ here.R
         low, high = x <= self.lower, x >= self.upper
-        held = held | (low & (slope >= 0)) | (high & (slope <= 0))
+        held = held | (low & (gradient >= 0)) | (high & (gradient <= 0))
         return GaussNewtonModel(here.R, here.q, here.sizes, self.linear & ~(low | high), ~self.linear & ~held, scale)
 
     def _curvature(self, here: _Here) -> Array:
@@ -165,7 +165,7 @@ class Fitter:
         return second
 
     def _advance(self, here: _Here, model: GaussNewtonModel, radius: float, curved: bool) -> tuple[_Here | None, float]:
-        """The next point and radius. There is no point if no step gains more than rounding hides."""
+        """The next point and radius. There is no point if no step decreases more than rounding hides."""
         x, blur, refused = here.fit.x, here.fit.rounding, False
         while radius > 0:
             step, limited = model.step(radius)

@@ -97,8 +97,8 @@ class GroupedFitter:
             self.monitor.check_time()
             if grams is None:
                 grams = groups.grams(self.residuals.jacobian_triplets(x), self.residuals.values(x))
-            slope = np.bincount(groups.variables.ravel(), np.nan_to_num(grams[:, :-1, -1]).ravel(), len(x) + 1)[:-1]
-            held = ((x <= problem.lower) & (slope >= 0)) | ((x >= problem.upper) & (slope <= 0))
+            gradient = np.bincount(groups.variables.ravel(), np.nan_to_num(grams[:, :-1, -1]).ravel(), len(x) + 1)[:-1]
+            held = ((x <= problem.lower) & (gradient >= 0)) | ((x >= problem.upper) & (gradient <= 0))
             free = groups.table(~held & (coupled | ~self.is_shared))
             matrix, gradient, units = _scaled(grams, free, damping, k)
             along = _arrowhead_step(matrix, gradient, k)

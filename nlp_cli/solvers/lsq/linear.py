@@ -39,7 +39,7 @@ def _by_cholesky(matrix: Array, vector: Array) -> tuple[Array, Array] | None:
     return np.vstack((lower.T * units, 0 * units)), np.append(q, np.sqrt(max(vector @ vector - q @ q, 0.0)))
 
 
-def lengths(matrix: Array) -> Array:
+def column_norms(matrix: Array) -> Array:
     """The length of each column, without overflow."""
     return np.hypot.reduce(matrix, axis=-2, initial=0.0)
 
@@ -52,7 +52,7 @@ class Range(NamedTuple):
 
 
 def range_of(matrix: Array) -> Range:
-    units = lengths(matrix)
+    units = column_norms(matrix)
     units[units == 0] = np.inf
     if len(units) < 2:  # the commonest cases need no factorization
         kept = np.isfinite(units)
@@ -74,7 +74,7 @@ def bounded_solution(R: Array, q: Array, lower: Array, upper: Array) -> Array:
     free: Mask = (lower < c) & (c < upper)
     if free.all() or not np.isfinite(c).all():
         return c
-    c, units = np.clip(c, lower, upper), lengths(R)
+    c, units = np.clip(c, lower, upper), column_norms(R)
     for _ in range(10 * len(c)):
         target = c.copy()
         target[free] = solution(R[:, free], q + R[:, ~free] @ c[~free])
@@ -86,8 +86,8 @@ def bounded_solution(R: Array, q: Array, lower: Array, upper: Array) -> Array:
             c[j], free[j] = reached[j], False
             continue
         c = target
-        slopes = (R @ c + q) @ R / np.where(units > 0, units, np.inf)
-        pull = np.where(free, 0.0, np.maximum(slopes * (c > lower), -slopes * (c < upper)))
+        gradient = (R @ c + q) @ R / np.where(units > 0, units, np.inf)
+        pull = np.where(free, 0.0, np.maximum(gradient * (c > lower), -gradient * (c < upper)))
         if pull.max() <= RANK * (np.linalg.norm(q) + units @ np.abs(c)):
             break
         free[pull.argmax()] = True

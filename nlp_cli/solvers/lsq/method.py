@@ -19,7 +19,7 @@ def lsq(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     squares, start = problem.structure.squares, problem.start
     assert squares is not None
 
-    def slopes(fit: Fit) -> tuple[Array, float]:
+    def stationarity(fit: Fit) -> tuple[Array, float]:
         """The multipliers of the bounds, and the length of what they leave of the objective's gradient."""
         assert fit.gradient is not None
         gradient = fit.gradient * squares.factor * squares.power * (fit.cost or 1.0) ** (squares.power - 1)
@@ -28,7 +28,7 @@ def lsq(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
 
     def visit(fit: Fit, kind: str) -> None:
         monitor.iterations += 1
-        monitor.visit(fit.x, squares.objective(fit.cost), 0.0, slopes(fit)[1], step=kind)
+        monitor.visit(fit.x, squares.objective(fit.cost), 0.0, stationarity(fit)[1], step=kind)
 
     values = squares.residuals.values(start)
     monitor.ncallf += 1
@@ -38,7 +38,7 @@ def lsq(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     fit, notes = Fitting(problem, squares.residuals, options, monitor).run(visit)
     if math.isinf(fit.cost):
         return Outcome(start, Status.EVALUATION_ERROR, notes=notes)
-    bounds, ktnorm = slopes(fit)
+    bounds, ktnorm = stationarity(fit)
     cut_short = options.miter is not None and monitor.iterations >= options.miter
     stop = None if fit.converged else Status.ITERATION_LIMIT if cut_short else Status.STALLED
     multipliers = Multipliers(np.ones(1), np.zeros(0), bounds)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array, Mask
-from nlp_cli.solvers.lsq.linear import RANK, lengths, range_of
+from nlp_cli.solvers.lsq.linear import RANK, column_norms, range_of
 
 _REGULAR = 1e-7  # the least singular value, of scaled columns, at which parameters still have effects of their own
 _DEFINITE = 1e-13  # the least ratio of eigenvalues that a Hessian formed in full can show
@@ -25,7 +25,7 @@ class GaussNewtonModel:
         self._pending = q @ basis * moving.any()  # what the linear parameters alone could still remove
         self._along = basis.T @ R[:, moving]
         reduced = R[:, moving] - basis @ self._along
-        own = lengths(reduced)
+        own = column_norms(reduced)
         alive = own > RANK * sizes[moving]
         self.scale = scale.copy()
         self.scale[moving] = np.maximum(scale[moving], own * alive)
@@ -34,17 +34,17 @@ class GaussNewtonModel:
         U, singular, Vt = np.linalg.svd(self._reduced / self._units, full_matrices=False)
         kept = singular > RANK * (np.abs(Vt) @ (alive * sizes[moving] / self._units))
         self._axes, self._curvatures = Vt[kept].T, singular[kept] ** 2
-        self._slopes = singular[kept] * ((q - basis @ (q @ basis)) @ U[:, kept])
+        self._gradient = singular[kept] * ((q - basis @ (q @ basis)) @ U[:, kept])
 
     @property
-    def gain(self) -> float:
+    def decrease(self) -> float:
         """The fall of the model at its minimum."""
-        return float(self._slopes @ (self._slopes / self._curvatures) + self._pending @ self._pending)
+        return float(self._gradient @ (self._gradient / self._curvatures) + self._pending @ self._pending)
 
     @property
     def regular(self) -> bool:
         """Whether each parameter has an effect that the others cannot make up for."""
-        units = lengths(self._full)
+        units = column_norms(self._full)
         if self._inverse.shape[1] < self.linear.sum() or not units.all() or len(self._full) < len(units):
             return False
         return bool((np.linalg.svd(self._reduced / units, compute_uv=False) > _REGULAR).all())
@@ -60,13 +60,13 @@ class GaussNewtonModel:
             values, vectors = np.linalg.eigh(hessian[np.ix_(live, live)])
             if values[0] > _DEFINITE * values[-1] > 0:
                 axes = np.eye(len(live))[:, live] @ vectors
-                self._axes, self._curvatures, self._slopes = axes, values, self._axes @ self._slopes @ axes
+                self._axes, self._curvatures, self._gradient = axes, values, self._axes @ self._gradient @ axes
 
     def step(self, radius: float) -> tuple[Array, bool]:
         """The minimiser within the radius, by Hebden's iteration; and whether the radius held it back."""
         damping = 0.0
         for _ in range(30):
-            along = -self._slopes / (self._curvatures + damping)
+            along = -self._gradient / (self._curvatures + damping)
             length = float(np.hypot.reduce(along, initial=0.0))
             if not length > _SLACK * radius:
                 break
@@ -77,7 +77,7 @@ class GaussNewtonModel:
 
     def fall(self, step: Array) -> float:
         along = (step * self.scale)[self.moving] @ self._axes
-        return float(self._pending @ self._pending - along @ (2 * self._slopes + self._curvatures * along))
+        return float(self._pending @ self._pending - along @ (2 * self._gradient + self._curvatures * along))
 
     def follow(self, step: Array) -> Array:
         """The change in the linear parameters that goes with a step."""

@@ -94,14 +94,14 @@ def _outliers(formula: Formula, residuals: Array, unknowns: int, rounding: float
     residuals, dof = residuals[points], len(points) - unknowns
     if dof <= 2:
         return {"outliers": [], "outlier_count": 0}
-    misses = np.abs(residuals - _median(residuals))
-    scale = max(NORMAL_MAD * _median(misses) * math.sqrt(len(misses) / dof), rounding)
+    deviations = np.abs(residuals - _median(residuals))
+    scale = max(NORMAL_MAD * _median(deviations) * math.sqrt(len(deviations) / dof), rounding)
     # The normal tail's usual bound, widened as Student's t is where the scale rests on few points.
-    limit = math.sqrt(2 * math.log(len(misses) / _FALSE_ALARM / 5)) * (1 + 8 / dof)
-    suspects = np.flatnonzero(misses > limit * scale) if scale else np.zeros(0, np.intp)
+    limit = math.sqrt(2 * math.log(len(deviations) / _FALSE_ALARM / 5)) * (1 + 8 / dof)
+    suspects = np.flatnonzero(deviations > limit * scale) if scale else np.zeros(0, np.intp)
     listed = []
-    for k in suspects[np.argsort(-misses[suspects], kind="stable")[:_LISTED]].tolist():
-        entry: dict[str, Any] = {"point": int(points[k]) + 1, "deviations": float(misses[k] / scale)}
+    for k in suspects[np.argsort(-deviations[suspects], kind="stable")[:_LISTED]].tolist():
+        entry: dict[str, Any] = {"point": int(points[k]) + 1, "deviations": float(deviations[k] / scale)}
         for run in runs:
             if run.span.start <= points[k] < run.span.stop and run.at is not None:
                 place = points[k] - run.span.start
