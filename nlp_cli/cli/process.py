@@ -18,7 +18,7 @@ from nlp_cli.core.running.interrupts import handle
 _SWITCH = 0.0005  # seconds for which a halted thread may keep the interpreter from the one that reports
 # For glibc's mallopt: M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX. By default it hands the memory of each long
 # temporary array back to the system, and faulting it in again takes a tenth of a large solve.
-_ALLOCATOR = {-1: 256 << 20, -3: 32 << 20, -8: 1}
+_ALLOCATOR = {-1: 64 << 20, -3: 32 << 20, -8: 1}
 
 
 @contextmanager

@@ -27,9 +27,10 @@ def describe_fit(problem: Problem, x: Array) -> dict[str, Any]:
     zero = np.abs(values) <= _ZERO * np.abs(values).mean() + rounding
     sizes = problem.weights * np.abs(values)
     # The n interpolated points say nothing of the scatter; further zeros mean that the data are exact.
-    scatter = np.sort(sizes)[min(problem.n, int(zero.sum()), len(sizes) - 1) :]
+    scatter = (ranked := np.sort(sizes))[min(problem.n, int(zero.sum()), len(sizes) - 1) :]
     suspect = ~zero & (sizes > _SUSPECT * NORMAL_MAD * np.median(scatter))
-    worst = [k for k in np.argsort(-sizes, kind="stable")[:_LISTED] if not zero[k]]
+    largest = np.flatnonzero(sizes >= ranked[-_LISTED:][0])
+    worst = [k for k in largest[np.argsort(-sizes[largest], kind="stable")[:_LISTED]] if not zero[k]]
     found = {
         "residuals": values,
         "interpolated": [label(families, int(k)) for k in np.flatnonzero(zero)[:1000]],

@@ -99,7 +99,7 @@ class _Composed(Function):
         return self.inner.values(self.x(x))
 
     def jacobian(self, x: Array) -> Matrix:
-        return self.inner.jacobian(self.x(x)) @ self.basis
+        return (self.basis.T @ self.inner.jacobian(self.x(x)).T).T  # by columns, along which arithmetic is quicker
 
     def hessian(self, x: Array, weights: Array) -> Matrix:
         return self.basis.T @ dense(self.inner.hessian(self.x(x), weights)) @ self.basis

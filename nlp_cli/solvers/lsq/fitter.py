@@ -165,7 +165,7 @@ class Fitter:
         return second
 
     def _advance(self, here: _Here, model: GaussNewtonModel, radius: float, curved: bool) -> tuple[_Here | None, float]:
-        """The next point and radius. There is no point if no step decreases more than rounding hides."""
+        """The next point and radius. There is no point if no step lowers the cost by more than rounding hides."""
         x, blur, refused = here.fit.x, here.fit.rounding, False
         while radius > 0:
             step, limited = model.step(radius)
