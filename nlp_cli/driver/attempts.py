@@ -38,7 +38,7 @@ _PATIENCE = 3500  # iterations after which no further attempt is begun
 _NARROWED = 200  # variables up to which a method's own conflict is cut down by the general search
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class LocalRun:
     """`thorough` is False inside a global search. `better` is a feasible point below the strict optimum returned."""
 

@@ -22,7 +22,7 @@ _UNFINISHED = (Rejection.INFEASIBLE, Rejection.NOT_STATIONARY)
 _ALIKE = 100  # margins, within which two runs that stalled have ended at one point
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Attempt:
     """`account` explains a status that was established by more than the verdict: a conflict, or a runaway.
 

@@ -34,7 +34,7 @@ class Duals(NamedTuple):
     active_bounds: Mask
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Verdict:
     """`reason` completes the sentence 'This is not a verified optimum: ...'; it is empty for one that is."""
 
