@@ -16,6 +16,7 @@ _AXES = 8  # variables that are cut; the boxes around a conflict multiply with e
 _FEW_BOXES, _MOST_BOXES = 128, 2048  # so few cost no more than one, and so many some ten times as much
 _ROUNDS = 30
 _GROWTH = 4.0
+_REACH = 1e3  # times the start; a box with no end is given up once it lies so far out
 
 
 class Members(NamedTuple):
@@ -45,20 +46,29 @@ def by_multipliers(problem: Problem, x: Array, y: Array) -> Members | None:
     return Members(np.flatnonzero(y), np.flatnonzero(lower), np.flatnonzero(upper)) if least.low > 0 else None
 
 
-def by_bisection(problem: Problem) -> Members | None:
+class Exclusion(NamedTuple):
+    members: Members
+    everywhere: bool  # otherwise it is no proof, and shows only that no point within _REACH of the start is feasible
+
+
+def by_bisection(problem: Problem) -> Exclusion | None:
     """A proof for any constraints: the bounds are cut into boxes, and over each of them the range of some constraint,
     by interval arithmetic, lies outside its limits (Moore, 1966). With many variables, the one box is not cut."""
     limited = np.isfinite(problem.constraint_lower) | np.isfinite(problem.constraint_upper)
     axes = np.flatnonzero(acting(problem, limited) & (problem.lower < problem.upper))
     lower, upper, used, turns = problem.lower[None], problem.upper[None], np.zeros_like(limited), cycle(axes.tolist())
+    reach, everywhere = _REACH * (np.abs(problem.start) + (problem.start == 0)), True
     for _ in range(_ROUNDS):
         if (ends := problem.constraints.value_bounds(lower, upper)) is None:
             break
         outside = (ends[0] > problem.constraint_upper) | (ends[1] < problem.constraint_lower)
         left = ~outside.any(axis=1)
         used[outside.argmax(axis=1)[~left]] = True
+        beyond = (np.maximum(lower - problem.start, problem.start - upper) > reach) & np.isinf(upper - lower)
+        far = left & beyond.any(axis=1)  # such as those over which x**2 - x is infinity less infinity
+        left, everywhere = left & ~far, everywhere and not far.any()
         if not left.any():
-            return with_bounds(problem, used)
+            return Exclusion(with_bounds(problem, used), everywhere)
         inside = (ends[0] >= problem.constraint_lower) & (ends[1] <= problem.constraint_upper)
         if inside.all(axis=1).any() or not 0 < len(axes) <= _AXES or left.sum() > _MOST_BOXES:
             break

@@ -181,14 +181,15 @@ class LocalRun:
         return attempt
 
     def _explained(self, attempt: Attempt, last: bool) -> Attempt:
-        """A conflict that is proved ends the run at once. A local one stands only if no other attempt does better."""
-        from nlp_cli.driver.conflicts import excluded, find_conflict
+        """A conflict that is proved ends the run at once. A local one stands only if no other attempt does better, or if
+        intervals exclude all the region in which they would start."""
+        from nlp_cli.driver.conflicts import exclusion, find_conflict
         from nlp_cli.proposer.infeasibility import Ground, account
 
         problem, own = self.problem, bool(attempt.outcome.conflict)
         provable = attempt.outcome.inform == 1 or attempt.algorithm == "interior" or bool(problem.linear.all())
         provable = provable or bool(problem.structure.convex and problem.structure.convex.constraints)
-        if not last and ((own and problem.n > _NARROWED) or not (provable or excluded(problem))):
+        if not last and ((own and problem.n > _NARROWED) or not (provable or exclusion(problem))):
             return attempt
         conflict = find_conflict(problem, attempt.verdict.x, False, self.monitor)
         if conflict and conflict.names:
@@ -197,7 +198,7 @@ class LocalRun:
             outcome = Outcome(conflict.x, Status.INFEASIBLE, inform=inform, conflict=conflict.names)
             outcome.details = attempt.outcome.details | facts
             message = account(problem, conflict, self.options)
-            return Attempt.unmeasured(attempt.algorithm, outcome, message, conflict.proved)
+            return Attempt.unmeasured(attempt.algorithm, outcome, message, conflict.proved or bool(exclusion(problem)))
         if conflict and not (own or self.options.classic):  # a feasible point exists after all
             unbounded = self._judge.unbounded_from(attempt.algorithm, conflict.x)
             attempt = unbounded or self._from_feasible(attempt, conflict.x)

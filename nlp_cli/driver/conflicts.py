@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.checker.form import Form
-from nlp_cli.checker.infeasibility import Members, acting, by_bisection, by_multipliers
+from nlp_cli.checker.infeasibility import Exclusion, Members, acting, by_bisection, by_multipliers
 from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, Mask, finite
 from nlp_cli.core.matrices.triplets import summed
 from nlp_cli.core.options import Options
@@ -65,7 +65,7 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
         return named(problem, found.x, members, Ground.LINEARITY)
     if linear or problem.linear.all():
         return found and Conflict(found.x)
-    if not convex and (proof := excluded(problem)):
+    if not convex and (proof := _proved_by_ranges(problem)):
         found = _least(problem, np.isin(np.arange(problem.constraints.size), proof.constraints), x, monitor)
         return _by_ranges(problem, found, x, proof)
     searched = problem
@@ -78,24 +78,29 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
         members = _reduced(searched, found.x, found.members, partial(_conflict_locally, found.x, monitor))
         if convex:
             return named(problem, found.x, _with_bounds_of_proof(problem, members), Ground.CONVEXITY)
-        proved = by_bisection(_only(problem, members))
+        proved = _proved_by_ranges(_only(problem, members))
         return named(problem, found.x, members, Ground.RANGES if proved else Ground.LOCAL)
-    if proof := excluded(problem):
+    if proof := _proved_by_ranges(problem):
         return _by_ranges(problem, None, x, proof)
     return found and Conflict(found.x)
 
 
 @once_per_problem
-def excluded(problem: Problem) -> Members | None:
-    """The members of a conflict that interval arithmetic proves."""
+def exclusion(problem: Problem) -> Exclusion | None:
     return by_bisection(problem)
+
+
+def _proved_by_ranges(problem: Problem) -> Members | None:
+    return found.members if (found := exclusion(problem)) and found.everywhere else None
 
 
 def _by_ranges(problem: Problem, nearest: _Least | None, x: Array, members: Members) -> Conflict:
     """The violation may have no minimum, as that of exp(x) <= -1 has none. Then no point comes `nearest`."""
     is_least = bool(nearest and nearest.members)
     x = nearest.x if nearest and is_least else x
-    conflict = named(problem, x, _reduced(problem, x, members, lambda p: bool(by_bisection(p)) or None), Ground.RANGES)
+    conflict = named(
+        problem, x, _reduced(problem, x, members, lambda p: bool(_proved_by_ranges(p)) or None), Ground.RANGES
+    )
     return conflict if is_least else conflict._replace(violated=())
 
 
@@ -121,7 +126,7 @@ def _least_of_all(problem: Problem, x: Array, convex: bool, monitor: Monitor) ->
     found = _least(problem, everything, first, monitor)
     if found and not (found.members or large or appraise(problem, Outcome(found.x)).feasible):
         found = None  # far out, the constraints were only lost in rounding
-    if (found and (convex or large or not found.members)) or np.array_equal(first, second):
+    if (found and (convex or large or not found.members or exclusion(problem))) or np.array_equal(first, second):
         return found
     other = _least(problem, everything, second, monitor)
     return other if other and not (found and other.members) else found

@@ -129,6 +129,13 @@ def test_a_conflict_that_intervals_cannot_prove_stays_local():
     """x**3*exp(-x**2) is at most 0.41, but its range over a box with no end has no bound."""
     result = solve({"variables": ["x"], "minimize": "0", "subject_to": ["x**3*exp(-x**2) >= 1 + x**2"]})
     assert not result.details["infeasibility"]["proved"] and "local finding" in result.message
+    assert not result.notes  # they do exclude every start that would have been tried
+
+
+def test_a_feasible_point_far_beyond_a_local_conflict_is_never_denied():
+    """The constraint holds from x = 1e7 or so."""
+    result = solve({"variables": {"x": 1}, "minimize": "0", "subject_to": ["1e-7*x**3 - x**2 >= 1"]})
+    assert result.success or not result.details["infeasibility"]["proved"]
 
 
 @pytest.mark.parametrize(
