@@ -21,7 +21,8 @@ from nlp_cli.driver.choice import proves
 from nlp_cli.driver.derived import add_statistics
 from nlp_cli.driver.dynamics import accuracy, starts
 from nlp_cli.driver.dynamics.accuracy import CONTROL, INTEGRATION, Errors
-from nlp_cli.driver.solve import CUT_SHORT, solve
+from nlp_cli.driver.solve import solve
+from nlp_cli.driver.wording import CUT_SHORT
 from nlp_cli.modelling.dynamics.integration import Integrator
 from nlp_cli.modelling.dynamics.mesh import divided, shifted
 from nlp_cli.modelling.dynamics.posing import Posed, is_best_reduced

@@ -11,7 +11,7 @@ from nlp_cli.core.results.result import Status
 from nlp_cli.driver.answer import inform_for
 from nlp_cli.driver.dynamics.accuracy import CONTROL
 from nlp_cli.driver.dynamics.refinement import Round
-from nlp_cli.driver.solve import CUT_SHORT
+from nlp_cli.driver.wording import CUT_SHORT
 from nlp_cli.modelling.dynamics.transcription import AT
 from nlp_cli.proposer.diagnosis import listed
 
