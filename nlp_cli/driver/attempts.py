@@ -181,8 +181,8 @@ class LocalRun:
         return attempt
 
     def _explained(self, attempt: Attempt, last: bool) -> Attempt:
-        """A conflict that is proved ends the run at once. A local one stands only if no other attempt does better, or if
-        intervals exclude all the region in which they would start."""
+        """A conflict that is proved ends the run at once. A local one stands only if no other attempt does better, or
+        if intervals exclude all the region in which they would start."""
         from nlp_cli.driver.conflicts import exclusion, find_conflict
         from nlp_cli.proposer.infeasibility import Ground, account
 

@@ -5,8 +5,8 @@ With H the Lagrangian's Hessian in the free variables and J the active constrain
     [H  J'] [d]   [-gradient ]
     [J  0 ] [y] = [limit - c ]
 
-That costs a tenth of a step with intervals. It has no safeguards, and gives up instead. Where a solver has converged, or
-at a sweep's next point, it usually leaves the polish nothing to do.
+That costs a tenth of a step with intervals. It has no safeguards, and gives up instead. Where a solver has converged,
+or at a sweep's next point, it usually leaves the polish nothing to do.
 """
 
 from __future__ import annotations
