@@ -12,6 +12,7 @@ from nlp_cli.reading.syntax import Expr
 from nlp_cli.reading.yaml_tree import Item
 
 _YAML_INFINITY = re.compile(r"([-+]?)\.?inf(inity)?", re.IGNORECASE)
+_DECIMAL = re.compile(r"[0-9]{1,20}(\.[0-9]*)?")  # most values are such, and need no parser
 _MONTH = re.compile(r"[12]\d{3}-(0[1-9]|1[0-2])")
 _WORDS = re.compile(r"[^\W\d][^()\[\]*/+^<>=]*")  # such as `St. Ives`: no formula, and no attempt at one
 
@@ -31,6 +32,8 @@ def expression(item: Item, what: str) -> Expr:
             return members(item, what)
         return Expr("list", None, tuple(_entry(child, what) for child in item.children), item.snippet, 0, 0)
     snippet = item.text(what)
+    if _DECIMAL.fullmatch(snippet.text):
+        return _whole("number", float(snippet.text), snippet)
     if match := _YAML_INFINITY.fullmatch(snippet.text):
         return _whole("number", float(match[1] + "inf"), snippet)
     return parse(snippet)
