@@ -66,7 +66,11 @@ def step(problem: Problem, near: Outcome) -> Outcome | None:
 def sharpened(problem: Problem, end: Outcome) -> Outcome:
     """The last digits of a point that a solver has converged to, if one short step gives them."""
     following = step(problem, end) if end.multipliers and not (end.stop or end.sharp) and applies(problem) else None
-    return following if following and _has_arrived(problem, end, following) else end
+    if not (following and _has_arrived(problem, end, following)):
+        return end
+    return (
+        end if problem.violations(problem.constraints.values(following.x))[problem.kept_feasible].any() else following
+    )
 
 
 def followed(problem: Problem, near: Outcome) -> tuple[Outcome, int] | None:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.checker.krawczyk import ORDER
 from nlp_cli.checker.optimality import uncertainty
 from nlp_cli.checker.point import TOLERANCE, Point
-from nlp_cli.core.matrices.arrays import Array, Mask, finite, finite_part, largest, row_norms
+from nlp_cli.core.matrices.arrays import Array, Mask, finite_part, largest
 from nlp_cli.core.matrices.triplets import Triplets, summed
 from nlp_cli.proposer.active_set import CANCELLED, INSIDE
 from nlp_cli.solvers.linalg.kkt import KKT
@@ -20,10 +19,8 @@ _LINEAR = (0.3, 0.98)  # the ratios of successive steps at a minimum as flat as 
 def kkt_error(point: Point) -> float:
     """The digits by which the equations miss their tolerances, in all."""
     n, values, failed = point.form.n, point.values, point.failed
-    ratios = np.append(point.gradient.mid / point.gradient_tolerance, ((values.mid - point.limits()) / values.rad)[n:])[
-        failed
-    ]
-    return float(np.log(2 + np.fmin(np.abs(ratios), 1 / TOLERANCE)).sum())
+    ratios = np.append(point.gradient.mid / point.gradient_tolerance, ((values.mid - point.limits()) / values.rad)[n:])
+    return float(np.log(2 + np.fmin(np.abs(ratios[failed]), 1 / TOLERANCE)).sum())
 
 
 def snapped(point: Point) -> Point:
@@ -34,20 +31,13 @@ def snapped(point: Point) -> Point:
 def tidied(point: Point, kkt: KKT, step: Array, before: Array, least: float) -> Point:
     """Newton's method never reaches an exact 0, which the componentwise test needs, and nears a flat minimum only
     linearly. So try 0 for what is below its own uncertainty, and Aitken's limit where the steps shrink steadily."""
-    form, n, u = point.form, point.form.n, np.append(point.z, point.y)
+    u = np.append(point.z, point.y)
     noise = np.abs(u) <= np.abs(uncertainty(point, kkt))
-    trials = [np.where(noise, 0.0, u), _zeroed(point, noise | _tiny(point))]
-    if 0 < kkt.active[n:].sum() * n <= ORDER**2 and not form.problem.without_objective:
-        trials.append(np.append(point.z, _fitted_multipliers(point, kkt.active)))
+    trials = [_zeroed(point, noise | _tiny(point))]
     ratio = step / before
     if (linear := (_LINEAR[0] < ratio) & (ratio < _LINEAR[1])).any():
         limit = np.where(linear, u + step * ratio / (1 - ratio), u)
         trials += [np.where(noise | (np.abs(limit) < _LINEAR[0] * np.abs(u)), 0.0, limit), limit]
-    ahead = np.where(step > 0, form.upper, form.lower)[:n]
-    if (
-        leaving := (ratio[:n] >= _LINEAR[1]) & np.isfinite(ahead) & point.failed[:n]
-    ).any():  # as 1/x does, for a far bound
-        trials.append(np.append(np.where(leaving, ahead, point.z), point.y))
     return _best(point, trials, PROGRESS * least)
 
 
@@ -91,23 +81,6 @@ def _best(point: Point, trials: list[Array], ceiling: float) -> Point:
         if not best.failed.any():
             break
     return best
-
-
-def _fitted_multipliers(point: Point, active: Mask) -> Array:
-    """Those that fit the gradient best, each component in units of its tolerance. At a very flat minimum, tiny ones can
-    cancel what is left of it."""
-    n, y = point.form.n, point.y.copy()
-    free, tolerance = ~active[:n] & point.gradient.bounded, point.gradient_tolerance
-    weights = 1 / np.maximum(tolerance, tolerance[tolerance > 0].min(initial=1.0))[free]
-    jacobian = point.form.jacobian(point.z, active[n:])
-    rows = (np.cumsum(active[n:]) - 1)[jacobian.rows]
-    matrix = (
-        Triplets(rows, jacobian.columns, jacobian.values, (int(active[n:].sum()), n)).dense().T[free] * weights[:, None]
-    )
-    if finite(matrix):
-        sizes = row_norms(matrix.T) if matrix.size else 1.0
-        y[active[n:]] -= np.linalg.lstsq(matrix / sizes, point.gradient.mid[free] * weights)[0] / sizes
-    return y
 
 
 def is_higher(a: Point, b: Point) -> bool:

@@ -21,7 +21,6 @@ from nlp_cli.core.matrices.arrays import Array, Mask, finite_part, largest
 from nlp_cli.core.results.result import Multipliers
 from nlp_cli.proposer.active_set import (
     CANCELLED,
-    INSIDE,
     NOISE,
     released,
     suggested,
@@ -35,7 +34,6 @@ from nlp_cli.solvers.linalg.kkt import KKT
 _STEPS = 40
 _PATIENCE, _CHEAP = 10, 3000  # steps that may fail to reduce the error; half as many for a larger order than this
 _RISE, _RISES = 1.5, 6  # at a cusp, each step multiplies the multipliers by 2 or more
-_FEW_TERMS = 10_000  # of a fit, beyond which its last digits are not worth another step
 _SATURATED = 1e-6  # how near a solver brings the multiplier of an l1 term that is not 0 to its weight
 _TO_BOUNDARY = 0.99
 _UNCHANGED = 1e-4  # a change in the KKT matrix that still leaves each step four more digits
@@ -75,18 +73,11 @@ def polished(point: Point, stay: bool = False) -> Polished:
     if point.defined and point.failed.any():
         point = snapped(point)
     sides, steps, kkt = suggested(point, stay), [np.zeros(len(form.lower))] * 2, None
-    passed: Point | None = None
     grew, least, idle, rising = True, np.inf, 0, 0
     for count in range(_STEPS if point.defined else 0):
-        order = np.count_nonzero(sides[:n] == 0) + np.count_nonzero(sides[n:])
         if _passes(point):
-            terms = form.fit or form.problem.residuals
-            is_cheap = order <= KKT.DENSE_ORDER and form.exact and not (terms and terms.size > _FEW_TERMS)
-            if count or not is_cheap or _has_last_digits(point, sides):
-                break
-            passed = point  # one more step may give it the last digits
-        elif passed:
-            return Polished(passed, np.zeros(n))
+            break
+        order = np.count_nonzero(sides[:n] == 0) + np.count_nonzero(sides[n:])
         error = kkt_error(point)
         least, idle = (error, 0) if error < PROGRESS * least else (least, idle + 1)
         if idle >= (_PATIENCE if order <= _CHEAP and form.exact else _PATIENCE // 2):
@@ -123,12 +114,6 @@ def _residual(point: Point, sides: Array) -> Array:
     residual = np.concatenate((point.gradient.mid, (values.mid - targets(point, sides))[n:]))
     residual = np.where(np.concatenate((sides[:n] == 0, sides[n:] != 0)), residual, 0.0)
     return np.where(np.abs(residual) > NOISE * np.concatenate((point.gradient.rad, values.rad[n:])), residual, 0.0)
-
-
-def _has_last_digits(point: Point, sides: Array) -> bool:
-    """Whether every residual is noise, but that an inequality may lie anywhere a little inside its limit."""
-    room = point.values.rad * (INSIDE - NOISE) * (point.form.lower < point.form.upper) * ~point.form.linear
-    return not (np.abs(_residual(point, sides)) > room).any()
 
 
 def _still_serves(kkt: KKT, point: Point, active: Mask) -> bool:

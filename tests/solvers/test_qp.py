@@ -50,13 +50,6 @@ def test_an_optimum_that_daqp_calls_inexact_is_taken(monkeypatch):
     assert_optimal(*data, qp.solve(*data))
 
 
-def test_the_fallback_stands_in_when_daqp_fails(monkeypatch):
-    monkeypatch.setattr(qp, "_daqp", lambda *_, **__: (None, -2))
-    for seed in range(20):
-        data = program(seed, 6)
-        assert_optimal(*data, qp.solve(*data, persist=True), tolerance=1e-4)
-
-
 def test_an_infeasible_program_has_no_solution():
     assert (
         qp.solve(np.eye(1), np.zeros(1), np.ones((1, 1)), np.array([0.0, 2]), np.array([1.0, 3]), persist=True) is None

@@ -48,12 +48,7 @@ def _solve(problem: Problem, kept: Mask, options: Options, monitor: Monitor) -> 
         if reached.x is not x and not options.classic:
             problem.constraints.sharpen()  # difference steps that were chosen far outside may be no good here
         x = reached.x
-    outcome = (Classic if options.classic else Descent)(problem, kept, options, monitor).run(x, budget)
-    if outcome.stop and not options.classic:  # long steps drift off the linear constraints, by the programs' tolerance
-        back = project(problem, outcome.x)
-        if back is not None and not problem.violations(problem.constraints.values(back))[kept].any():
-            outcome.x = back
-    return outcome
+    return (Classic if options.classic else Descent)(problem, kept, options, monitor).run(x, budget)
 
 
 def _through_slacks(problem: Problem, options: Options, monitor: Monitor, solver: Solver) -> Outcome:

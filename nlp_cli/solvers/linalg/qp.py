@@ -15,8 +15,6 @@ _ACCEPTED = 1e-10  # the violation allowed in a returned solution, for constrain
 # drops constraints when H is large; below 1e-24, the root is rounding and dependent equalities look independent.
 _ZERO = 1e-22
 _MANY = 300
-_QUICK_NNLS = 600  # variables, beyond which the last fallback is too slow
-_OWN_NNLS = 30  # and up to which its work costs less than importing scipy for it
 _SOLVED = (1, 4)  # daqp's flags; 4 is an optimum that violates a constraint by rounding, which is checked here
 _INFEASIBLE = -1  # the other flags mean cycling, an iteration limit, dependent equalities, or H not convex
 
@@ -68,9 +66,7 @@ def _whole(H: Array, g: Array, A: Array, lower: Array, upper: Array, persist: bo
         found, _ = _daqp(H + shift * size * np.eye(len(g)), g, A, lower - slack, upper + slack)
         if found:
             return found
-    if not persist or len(g) > _QUICK_NNLS:
-        return None
-    return _least_distance(H + 1e-6 * size * np.eye(len(g)), g, A, lower, upper)
+    return None
 
 
 def _daqp(H: Array, g: Array, A: Array, lower: Array, upper: Array) -> tuple[Solution | None, int]:
@@ -104,54 +100,6 @@ def _polished(d: Array, multipliers: Array, A: Array, lower: Array, upper: Array
         targets = np.where(multipliers > 0, upper, np.where(multipliers < 0, lower, np.clip(values, lower, upper)))
         d = d + np.linalg.lstsq(np.concatenate((np.eye(len(d)), A))[active], (targets - values)[active], rcond=1e-13)[0]
     return None
-
-
-def _nnls(A: Array, b: Array) -> Array:
-    """Minimise |A w - b| over w >= 0 (Lawson and Hanson, 1974, chapter 23)."""
-    if len(A) > _OWN_NNLS and A.size:
-        from scipy.optimize import nnls
-
-        try:
-            return nnls(A, b, maxiter=30 * A.shape[1])[0]
-        except (RuntimeError, ValueError) as error:
-            raise np.linalg.LinAlgError(str(error)) from None
-    w = np.zeros(A.shape[1])
-    for _ in range(3 * len(w)):
-        descent = np.where(w > 0, 0.0, (b - A @ w) @ A)
-        if not descent.max() > 0:
-            break
-        positive, before = (w > 0) | (np.arange(len(w)) == descent.argmax()), w
-        while True:
-            trial = np.zeros(len(w))
-            trial[positive] = np.linalg.lstsq(A[:, positive], b)[0]
-            if not (blocked := positive & (trial <= 0)).any():
-                break
-            lengths = np.where(blocked, w / np.maximum(w - trial, 1e-300), np.inf)
-            w = w + lengths.min() * (trial - w)
-            positive &= lengths > lengths.min()
-        if np.array_equal((w := trial) > 0, before > 0):
-            break
-    return w
-
-
-def _least_distance(H: Array, g: Array, A: Array, lower: Array, upper: Array) -> Solution | None:
-    """Lawson and Hanson's reduction to non-negative least squares, which is slow but bears any degeneracy."""
-    rows, limits = np.concatenate((np.eye(len(g)), A)), np.concatenate((lower, -upper))
-    sides = np.flatnonzero(np.isfinite(limits))
-    signs, owners = np.where(sides < len(lower), 1.0, -1.0), sides % len(lower)
-    normals = rows[owners] * signs[:, None]
-    try:
-        inverse = np.linalg.inv(np.linalg.cholesky(H))
-        free = -inverse.T @ (inverse @ g)
-        system = np.vstack((inverse @ normals.T, limits[sides] - _TOLERANCE - normals @ free))
-        weights = _nnls(system, np.eye(len(system))[-1])
-    except np.linalg.LinAlgError:
-        return None
-    spare = 1 - system[-1] @ weights
-    if not spare > 1e-15:
-        return None
-    d = free + inverse.T @ (system[:-1] @ weights) / spare
-    return _polished(d, np.bincount(owners, -signs * weights / spare, len(lower)), A, lower, upper)
 
 
 def solve_minimax(
