@@ -45,7 +45,7 @@ class Interval:
         if other is self:
             return power(self, Interval.of(2.0))
         ends = (other.low, other.high) if isinstance(other, Interval) else (other,)
-        return hull(*(np.where((a == 0) | (b == 0), 0.0, a * b) for a in (self.low, self.high) for b in ends))
+        return hull(*(_product(a, b) for a in (self.low, self.high) for b in ends))
 
     def __truediv__(self, other: Any) -> Interval:
         return self * power(Interval.of(other), Interval.of(-1.0))
@@ -64,6 +64,12 @@ class Interval:
 
 
 Image: TypeAlias = Callable[..., Interval]
+
+
+def _product(a: Any, b: Any) -> Any:
+    """0 times infinity is 0 here."""
+    product = a * b
+    return product if isinstance(product, float) and product == product else np.where((a == 0) | (b == 0), 0.0, product)
 
 
 def hull(first: Any, *others: Any) -> Interval:

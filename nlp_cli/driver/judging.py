@@ -42,9 +42,10 @@ class Attempt:
         return cls(algorithm, outcome, verdict, outcome.stop or Status.STALLED, account, settled)
 
     def ends_as(self, other: Attempt) -> bool:
-        """Whether both are feasible, with the same objective."""
+        """Whether both are feasible, with the same objective; or at a cusp, where that is known only roughly."""
         own, theirs = self.verdict, other.verdict
-        return own.feasible and theirs.feasible and abs(own.value - theirs.value) <= _ALIKE * own.margin
+        at_cusp = own.rejection is theirs.rejection is Rejection.UNBOUNDED_MULTIPLIERS
+        return own.feasible and theirs.feasible and (at_cusp or abs(own.value - theirs.value) <= _ALIKE * own.margin)
 
     def rank(self, problem: Problem) -> tuple[bool, float]:
         """Feasible points first, by objective; then the others, by violation."""

@@ -11,6 +11,7 @@ from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Status
 from nlp_cli.driver import choice
 from nlp_cli.driver.judging import Attempt
+from nlp_cli.proposer.verdict import is_far_outside
 
 _QUICK_DENSE = 400  # variables up to which a dense method is worth trying after the sparse one
 _DISTANCES = (0.01, 0.3, 1.0, 3.0, 10.0)  # in the variables' scales
@@ -41,7 +42,8 @@ def retries(problem: Problem, options: Options, first: Attempt, thorough: bool) 
     else:
         methods = [name for name in ("fsqp", "sqp") if name == first.algorithm and first.status is Status.INFEASIBLE]
     if thorough and first.algorithm != "lsq":  # which has searched by itself
-        count = _STARTS_IF_SMALL if problem.n <= _SMALL and not first.verdict.feasible else _STARTS
+        in_conflict = not first.verdict.feasible and is_far_outside(problem, first.verdict.x)
+        count = _STARTS_IF_SMALL if problem.n <= _SMALL and in_conflict else _STARTS
         yield from islice(map(Retry, cycle(methods), cycle(_DISTANCES)), count)
 
 

@@ -81,7 +81,7 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False, classic: bo
     if not finite(outcome.x):
         return Verdict(outcome.x, Rejection.UNDEFINED)
     form = Form(problem)
-    if outcome.stop and _is_far_outside(problem, outcome.x):
+    if outcome.stop and is_far_outside(problem, outcome.x):
         return _own(form, outcome, Rejection.INFEASIBLE)
     try:
         sharp = outcome if form.fit or not refine else sharpened(problem, outcome)  # a fit needs a QR factor
@@ -118,7 +118,7 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False, classic: bo
     return verdict if near else _own(form, outcome, Rejection.NOT_STATIONARY)
 
 
-def _is_far_outside(problem: Problem, x: Array) -> bool:
+def is_far_outside(problem: Problem, x: Array) -> bool:
     """Whether a violation exceeds, to first order, what a small change in the variables could remove."""
     violations = problem.violations(problem.constraints.values(x))
     if not violations.any():
