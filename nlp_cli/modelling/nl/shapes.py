@@ -1,7 +1,7 @@
 """Which terms have the same shape: the same operators in the same places, whatever their numbers and variables.
 
 A shape is a hash. Terms that share one have the same operator and arity for certain; deeper down, a wrong match
-only makes the generated code slower, since each level is sorted afresh when it is built.
+only makes the program slower, since each level is sorted afresh when it is built.
 """
 
 from __future__ import annotations
