@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.solvers.linalg.symmetric import Factor, unpivoted
 
 
@@ -48,6 +49,16 @@ def test_a_pattern_is_refactored_without_pivoting_and_then_with_it():
     assert not factor.stabilize()
 
 
+def test_a_chain_of_zero_diagonals_needs_no_pivoting():
+    """The KKT matrix of x[k] - x[k-1] = b[k] with no Hessian: both halves of the solution are running sums."""
+    n = 50_000
+    k = np.arange(n)
+    factor = Factor(2 * n, np.r_[n + k, n + k[1:]], np.r_[k, k[:-1]], signs=np.repeat([1.0, -1.0], n))
+    assert factor.refactor(np.r_[np.ones(n), -np.ones(n - 1)])
+    assert (factor.pivoted, factor.inertia) == (False, (n, n, 0))
+    np.testing.assert_allclose(factor.solve(np.ones(2 * n)), np.r_[k + 1, n - k], rtol=1e-10)
+
+
 def test_pivoting_is_declined_in_a_large_null_space():
     n = 2500  # every row says x[0] + x[1] = 0
     k = np.arange(n)
@@ -56,11 +67,11 @@ def test_pivoting_is_declined_in_a_large_null_space():
     assert not factor.stabilize()
 
 
-@pytest.mark.parametrize("make", [unpivoted.elimination, unpivoted.Wrapped])
+@pytest.mark.parametrize("make", [unpivoted.elimination, lambda lower, _: unpivoted.Wrapped(lower)])
 def test_both_ways_to_qdldl_solve_and_notice_a_zero_pivot(make):
     matrix = saddle(6, 3) * (np.add.outer(np.arange(9), np.arange(9)) % 3 > 0) + np.diag([20.0] * 6 + [-20.0] * 3)
-    columns, rows = np.nonzero(np.tril(matrix))
-    elimination = make(np.searchsorted(columns, np.arange(10)), rows)
+    columns, rows = np.nonzero(np.triu(matrix))
+    elimination = make(Triplets(rows, columns, matrix[rows, columns], matrix.shape), np.sign(matrix.diagonal()))
     assert elimination.pivots(matrix[rows, columns]).prod() == pytest.approx(np.linalg.det(matrix))
     assert elimination.solve(np.arange(9.0)) == pytest.approx(np.linalg.solve(matrix, np.arange(9.0)))
     assert elimination.pivots(np.zeros(len(rows))) is None

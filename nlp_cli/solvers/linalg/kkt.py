@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, Matrix, dense, finite, largest, scattered
+from nlp_cli.core.matrices.arrays import EPSILON, Array, Mask, Matrix, dense, finite, finite_part, largest, scattered
 from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.solvers.linalg.equilibration import equilibrated
 
@@ -80,7 +80,7 @@ class KKT:
         if self.root is None or not (self.finite and self.free):
             return np.linalg.eigh(self.matrix.dense())
         factor, rest = (dense(part)[:, self.unknowns] * self.scale for part in self.root)
-        rest = np.nan_to_num(2 * rest[self.unknowns] * self.scale[:, None], posinf=0.0, neginf=0.0)
+        rest = finite_part(2 * rest[self.unknowns] * self.scale[:, None])
         _, sizes, turn = np.linalg.svd(np.sqrt(2) * np.linalg.qr(factor, mode="r"))
         sizes = np.append(sizes, np.zeros(len(turn) - len(sizes)))
         basis = turn.T / np.maximum(sizes, np.sqrt(max(largest(rest), _SINGULAR / 10)))
@@ -134,7 +134,7 @@ class KKT:
     def step(self, residual: Array) -> Array:
         """The change in the variables and multipliers that removes this residual of the KKT equations. Eigenvectors
         mix unrelated entries, so with them an entry that is only the rounding of the largest is given as 0."""
-        scaled = self._solve(-np.nan_to_num(residual[self.unknowns] * self.scale, posinf=0.0, neginf=0.0))
+        scaled = self._solve(-finite_part(residual[self.unknowns] * self.scale))
         for part in (scaled[: self.free], scaled[self.free :]) if self.is_dense else ():
             part[np.abs(part) <= 16 * EPSILON * largest(part)] = 0.0
         return self._whole(scaled)
@@ -160,7 +160,7 @@ class KKT:
         """Of every bound and constraint, for this step."""
         n = self.n
         change = self.hessian.times(step[:n]) + self.jacobian.transposed_times(step[n:])
-        return np.append(-np.nan_to_num(change, posinf=0.0, neginf=0.0), step[n:])
+        return np.append(-finite_part(change), step[n:])
 
     def _variables(self, z: Array) -> Array:
         return np.append(z, np.zeros(len(self.active) - self.n))[self.unknowns] / self.scale
@@ -206,7 +206,7 @@ class _Shifted:
         self.factor = Factor(len(primal), *places, signs, facts)
         curvature = self.refactor(shift, len(primal) <= _PIVOTED)
         if not self.definite and curvature > _SINGULAR and shift == _FLAT:
-            self.refactor(_SINGULAR / 10, True)
+            self.refactor(_SINGULAR / 10, len(primal) <= _PIVOTED)
             if not self.definite:
                 self.refactor(shift, len(primal) <= _PIVOTED)
 

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, finite
+from nlp_cli.core.matrices.arrays import EPSILON, Array, finite
+from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.solvers.linalg.symmetric.unpivoted import elimination
 
 _MATCHED_ORDER = 20_000  # above this, feral must not pair small pivots by a matching: that can take quadratic time
 _STATIC_SHIFTS = (1e-14, 1e-9)  # keep unpivoted elimination off zero pivots; refinement takes their effect out again
-_CHAIN, _MESH = 0.01, 0.1  # within those it is this over the order squared, to stay below the least eigenvalue
+_CHAIN = 0.3  # within those it is this over the order squared, to stay below the least eigenvalue of a chain
+_PAIRED_SHIFT = 5e-15  # a pair has no zero pivot unless the matrix is singular
 _FIRM_SHIFT = 1e-7  # one under which that elimination is surely stable
 _PROBES = 6  # random vectors in the estimate of the null space
 
@@ -63,13 +65,13 @@ class Feral:
 
 
 class Qdldl:
-    """LDL' in a fixed order. It wants the upper triangle by columns, which is ours with the indices reversed."""
+    """LDL' in a fixed order."""
 
-    def __init__(self, starts: Indices, rows: Indices, signs: Array, chain: bool) -> None:
-        order = len(signs)
-        self.elimination = elimination(len(rows) - starts[::-1], order - 1 - rows[::-1])
-        self.diagonal, self.signs = len(rows) - 1 - starts[:-1], signs
-        self.shift = float(np.clip((_CHAIN if chain else _MESH) / order**2, *_STATIC_SHIFTS))
+    def __init__(self, lower: Triplets, signs: Array) -> None:
+        self.elimination, self.signs = elimination(lower, signs), signs
+        self.diagonal = np.flatnonzero(lower.rows == lower.columns)
+        self.shifts = np.full(len(signs), np.clip(_CHAIN / len(signs) ** 2, *_STATIC_SHIFTS))
+        self.shifts[self.elimination.paired] = _PAIRED_SHIFT
 
     def nullity(self, values: Array) -> float:
         """About how many eigenvalues a firm shift S outweighs: S (A + S)^-1 keeps only that part of a random vector.
@@ -83,22 +85,21 @@ class Qdldl:
         return float(np.linalg.eigvalsh(kept @ kept.T)[0]) if finite(kept) else 0.0
 
     def factor(self, values: Array, shift: float | None = None) -> Inertia | None:
-        values = values[::-1].copy()
-        values[self.diagonal] += (shift or self.shift) * self.signs
+        values = values.copy()
+        values[self.diagonal] += (shift or self.shifts) * self.signs
         pivots = self.elimination.pivots(values)
         return _counted(pivots) if pivots is not None and finite(pivots) else None
 
     def solve(self, b: Array) -> Array:
-        return self.elimination.solve(b[::-1])[::-1]
+        return self.elimination.solve(b)
 
 
 class Lapack:
     """Dense Bunch-Kaufman elimination, after scaling each row and column by the root of its largest entry."""
 
-    def __init__(self, order: int, keys: Indices) -> None:
-        self.order, self.keys = order, keys
-        self.columns, self.rows = np.divmod(keys, order)
-        self.starts = np.flatnonzero(self.rows == self.columns)
+    def __init__(self, lower: Triplets) -> None:
+        self.rows, self.columns, _, (self.order, _) = lower
+        self.keys, self.starts = self.columns * self.order + self.rows, np.flatnonzero(self.rows == self.columns)
 
     def factor(self, values: Array) -> Inertia | None:
         from scipy.linalg import lapack

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array, Indices, finite, largest
-from nlp_cli.core.matrices.triplets import merged
+from nlp_cli.core.matrices.triplets import Triplets, merged
 from nlp_cli.core.running import memory
 from nlp_cli.solvers.linalg.symmetric.engines import Engine, Feral, Inertia, Lapack, Qdldl
-from nlp_cli.solvers.linalg.symmetric.ordering import BYTES_PER_ENTRY, choose_ordering, is_chain
+from nlp_cli.solvers.linalg.symmetric.ordering import BYTES_PER_ENTRY, choose_ordering
 
 _LAPACK_ORDERS = (400, 4_000)  # a smaller matrix does not repay the import; a larger would hold up Ctrl-C
 _FULL = 0.2  # the share of a triangle above which sparse elimination saves nothing
@@ -41,33 +42,36 @@ class Factor:
         import feral
 
         self.order, self.inertia = order, Inertia(0, 0, order)
+        self._engine: Engine
         self.error = 0.0  # the last solution's residual, over its right side
         diagonal = np.arange(order, dtype=np.int64) * (order + 1)
         keys = np.minimum(rows, columns).astype(np.int64) * order + np.maximum(rows, columns)
         keys, places = merged(np.concatenate([keys, diagonal]))
         self._places, self._values = places[: len(rows)].copy(), np.zeros(len(keys))
-        rows = keys - keys // (order or 1) * order
+        columns = keys // (order or 1)
+        self._lower = Triplets(keys - columns * order, columns, self._values, (order, order))
         starts = np.append(places[len(self._places) :], len(keys))
-        self._matrix = feral.CscMatrix(order, starts, rows, self._values)  # the lower triangle, by columns
-        self._quick: Engine | None = None
-        if _LAPACK_ORDERS[0] <= order <= _LAPACK_ORDERS[1] and len(keys) > _FULL * order * order / 2:
+        self._matrix = feral.CscMatrix(order, starts, self._lower.rows, self._values)
+        self._signs, self._facts = signs, {} if facts is None else facts
+
+    @cached_property
+    def _engines(self) -> tuple[Qdldl | None, Engine]:
+        """A quick one and a stable one. The first values decide the former's pairs."""
+        order, signs, lower = self.order, self._signs, self._lower.holding(self._values)
+        if _LAPACK_ORDERS[0] <= order <= _LAPACK_ORDERS[1] and len(lower.rows) > _FULL * order * order / 2:
             memory.require(BYTES_PER_ENTRY * order * order)
-            self._stable: Engine = Lapack(order, keys)
-        elif signs is None or order < _SMALL_ORDER:
-            self._stable = Feral(self._matrix, "amd")
-        else:
-            facts = {} if facts is None else facts
-            ordering = facts.get(__name__) or ("chain" if is_chain(self._matrix, starts, rows) else None)
-            if ordering in (None, "amd", "chain"):
-                quick = Qdldl(starts, rows, signs, ordering == "chain")
-                ordering = facts[__name__] = ordering or choose_ordering(self._matrix, signs, quick.elimination.fill)
-                self._quick = quick if ordering in ("amd", "chain") else None
-            self._stable = Feral(self._matrix, "amd" if self._quick else str(ordering))
-        self._engine: Engine = self._stable
+            return None, Lapack(lower)
+        if signs is None or order < _SMALL_ORDER:
+            return None, Feral(self._matrix, "amd")
+        ordering = self._facts.get(__name__)
+        if ordering in (None, "amd"):
+            quick = Qdldl(lower, signs)
+            ordering = self._facts[__name__] = ordering or choose_ordering(self._matrix, signs, quick.elimination.fill)
+        return quick if ordering == "amd" else None, Feral(self._matrix, ordering)
 
     @property
     def pivoted(self) -> bool:
-        return self._engine is self._stable
+        return not isinstance(self._engine, Qdldl)
 
     def refactor(self, values: Array, pivot: bool = False) -> bool:
         """Factor the matrix that has these values at the pattern's places. False if that fails."""
@@ -75,15 +79,14 @@ class Factor:
             return False
         self._values = np.bincount(self._places, values, len(self._values)).astype(float, copy=False)
         self._matrix.set_values(self._values)
-        if self._quick and not pivot and self._use(self._quick):
-            return True
-        return self._use(self._stable)
+        quick, stable = self._engines
+        return bool(quick and not pivot and self._use(quick)) or self._use(stable)
 
     def stabilize(self) -> bool:
         """Factor the same matrix again with pivoting, which may change `inertia`. False if nothing is gained."""
         if not isinstance(quick := self._engine, Qdldl):
             return False
-        if quick.nullity(self._values) > _NULLITY or not self._use(self._stable):
+        if quick.nullity(self._values) > _NULLITY or not self._use(self._engines[1]):
             self._use(quick)
         return self.pivoted
 

@@ -1,4 +1,4 @@
-"""QDLDL's elimination of an upper triangle by columns, in the order that AMD gives.
+"""QDLDL's elimination of a symmetric matrix, in the order that AMD gives to its pairs and single nodes.
 
 The qdldl package's own class imports scipy.sparse, and shows the pivots only with a copy of the whole factor. Each of
 those can cost more than the elimination, so the C functions that it wraps are called where its build exports them.
@@ -12,9 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array, Indices
+from nlp_cli.core.matrices.arrays import Array
+from nlp_cli.core.matrices.triplets import Triplets, merged
+from nlp_cli.solvers.linalg.symmetric.pairs import Pairs
 
 _FUNCTIONS = ("amd_l_order", "QDLDL_etree", "QDLDL_factor", "QDLDL_solve")  # the first is only in 64-bit builds
+_PAIRED_WORK = 700  # operations for each row; a graph that takes more is no chain, and pairs would add much fill
 _AMD_INFO, _AMD_ENTRIES, _AMD_WORK = 20, 9, 12  # amd.h's AMD_INFO, AMD_LNZ and AMD_NMULTSUBS_LU
 
 
@@ -38,26 +41,33 @@ def _call(name: str, order: int, *arrays: Array | None) -> int:
 
 
 class Direct:
-    """`fill` is AMD's bound on the factor's entries, and on the sum of the squares of its columns' lengths."""
+    """`fill` estimates the factor's entries, and the sum of the squares of its columns' lengths."""
 
-    def __init__(self, starts: Indices, rows: Indices) -> None:
-        self.order = len(starts) - 1
-        self.starts, self.rows = (np.ascontiguousarray(a, np.int64) for a in (starts, rows))
+    def __init__(self, lower: Triplets, signs: Array) -> None:
+        self.order, self.lower, self.pairs = len(signs), lower, Pairs(lower, signs)
+        starts = np.append(np.flatnonzero(lower.rows == lower.columns), len(lower.rows))
         self.sequence, info = np.empty(self.order, np.int64), np.zeros(_AMD_INFO)
-        if _call("amd_l_order", self.order, self.starts, self.rows, self.sequence, None, info) < 0:
+        if _call("amd_l_order", self.order, starts, self.pairs.leaders.take(lower.rows), self.sequence, None, info) < 0:
             raise MemoryError
-        entries = info[_AMD_ENTRIES]
-        self.fill: tuple[float, float] | None = (entries + self.order, info[_AMD_WORK] + 2 * entries + self.order)
+        width = self.order / (self.order - len(self.pairs.t))  # of a node in the graph that AMD saw, on average
+        entries = info[_AMD_ENTRIES] * width**2 + self.order
+        self.fill = (entries, info[_AMD_WORK] * width**3 + 2 * entries)
+        self.paired = np.append(self.pairs.constraints, self.pairs.variables)
         self.factors: tuple[Array, ...] = ()
 
     def _analyse(self) -> None:
-        order = self.order
-        self.ranks = np.empty(order, np.int64)
-        self.ranks[self.sequence] = np.arange(order)
-        rows, columns = self.ranks[self.rows], np.repeat(self.ranks, np.diff(self.starts))
-        rows, columns = np.minimum(rows, columns), np.maximum(rows, columns)
-        self.sources = np.argsort(columns, kind="stable")
-        self.starts, self.rows = np.append(0, np.cumsum(np.bincount(columns, minlength=order))), rows[self.sources]
+        """Each paired constraint goes straight after its variable."""
+        order, lower, pairs = self.order, self.lower, self.pairs
+        widths, self.ranks = np.bincount(pairs.leaders, minlength=order).take(self.sequence), np.empty(order, np.int64)
+        self.ranks[self.sequence] = np.cumsum(widths) - widths
+        self.ranks[pairs.constraints] = self.ranks[pairs.variables] + 1
+        self.sequence[self.ranks] = np.arange(order)
+        self.sources, added = pairs.congruence(lower)
+        rows, columns = (self.ranks.take(np.append(*ends)) for ends in zip(lower[:2], added[:2], strict=True))
+        keys, self.places = merged(np.maximum(rows, columns) * order + np.minimum(rows, columns))
+        columns = keys // order
+        self.rows, self.multiples = keys - columns * order, added.values
+        self.starts = np.append(0, np.flatnonzero(self.rows == columns) + 1)
         self.tree = np.empty(order, np.int64), np.empty(order, np.int64)  # each column's length, and its parent
         entries = _call("QDLDL_etree", order, self.starts, self.rows, np.empty(order, np.int64), *self.tree)
         if entries < 0:
@@ -70,7 +80,8 @@ class Direct:
             self._analyse()
         order = self.order
         pivots, self.inverses = np.empty(order), np.zeros(order)
-        matrix = self.starts, self.rows, values.take(self.sources)
+        values = np.bincount(self.places, np.append(values, values.take(self.sources) * self.multiples))
+        matrix = self.starts, self.rows, values
         space = np.empty(order, np.int64), np.empty(3 * order, np.int64), np.empty(order)
         positive = _call("QDLDL_factor", order, *matrix, *self.factors, pivots, self.inverses, *self.tree, *space)
         self.whole = positive >= 0
@@ -79,25 +90,25 @@ class Direct:
     def solve(self, b: Array) -> Array:
         if not self.whole:  # the factor's indices may not have been written
             return np.full(self.order, np.nan)
-        x = np.asarray(b, float)[self.sequence]
+        x = self.pairs.times(b.astype(float)).take(self.sequence)
         _call("QDLDL_solve", self.order, *self.factors, self.inverses, x)
-        return x[self.ranks]
+        return self.pairs.transposed_times(x.take(self.ranks))
 
 
 class Wrapped:
-    """The same through the package's class, which does not tell the fill beforehand."""
+    """The same through the package's class, which takes no pairs, and does not tell the fill beforehand."""
 
-    fill = None
+    fill, paired = None, slice(0)
 
-    def __init__(self, starts: Indices, rows: Indices) -> None:
-        self.starts, self.rows = starts, rows
+    def __init__(self, lower: Triplets) -> None:
+        self.lower = lower
         self.solver: Any = None
 
     def pivots(self, values: Array) -> Array | None:
         import qdldl
         from scipy.sparse import csc_matrix
 
-        matrix = csc_matrix((values, self.rows, self.starts), shape=(len(self.starts) - 1,) * 2)
+        matrix = csc_matrix((values, (self.lower.columns, self.lower.rows)), shape=self.lower.shape)
         try:
             if self.solver is None:
                 self.solver = qdldl.Solver(matrix, upper=True)
@@ -112,6 +123,9 @@ class Wrapped:
         return self.solver.solve(b)
 
 
-def elimination(starts: Indices, rows: Indices) -> Direct | Wrapped:
-    """For a pattern that holds the whole diagonal."""
-    return Direct(starts, rows) if _library() else Wrapped(starts, rows)
+def elimination(lower: Triplets, signs: Array) -> Direct | Wrapped:
+    """For a lower triangle by columns that holds the whole diagonal."""
+    if not _library():
+        return Wrapped(lower)
+    direct = Direct(lower, signs)
+    return Direct(lower, 0 * signs) if len(direct.paired) and direct.fill[1] > _PAIRED_WORK * len(signs) else direct
