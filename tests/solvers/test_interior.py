@@ -137,6 +137,35 @@ def test_the_choice_under_auto():
     )
 
 
+def test_a_singular_arc_is_followed_to_its_end():
+    """Jacobson's problem: full braking, and then u = x. Ipopt ends at 0.376788, above the optimum by its last mu."""
+    result = solve("""
+        parameters: {n: 6000}
+        variables: {"x[0..n]": 0, "v[0..n]": 0, "u[0..n]": {lower: -1, upper: 1, start: 0}}
+        minimize: 5/n*sum(x[i]**2 + v[i]**2 for i in 1..n)/2
+        subject_to:
+          - x[i] == x[i-1] + 5/n*(v[i] + v[i-1])/2 for i in 1..n
+          - v[i] == v[i-1] + 5/n*(u[i] + u[i-1])/2 for i in 1..n
+          - x[0] == 0
+          - v[0] == 1
+    """)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0.376788, abs=1e-5))
+    assert result.iterations < 25
+
+
+def test_mu_rises_to_meet_huge_multipliers():
+    """The convex sequence that is nearest to a concave one is the line of least squares."""
+    t = np.arange(1, 5001) / 5000
+    result = solve("""
+        variables: {"x[1..5000]": 0}
+        minimize: sum((x[i] - sin(3*i/5000))**2 for i in 1..5000)
+        subject_to: ["x[i-1] + x[i+1] >= 2*x[i] for i in 2..4999"]
+    """)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(np.polyfit(t, np.sin(3 * t), 1, full=True)[1][0], rel=1e-7)
+    assert result.iterations < 80
+
+
 def test_a_model_that_would_not_fit_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "capacity", lambda: 1e8)
     with pytest.raises(nlp_cli.InputError, match=r"not enough memory.*about 0\.3 GB"):

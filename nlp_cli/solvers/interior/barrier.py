@@ -1,24 +1,21 @@
 """The barrier parameter mu (Nocedal, Waechter and Waltz, 2009).
 
-In the free mode, Mehrotra's rule sets it anew at each iteration. When progress fails, the monotone mode of Fiacco and
-McCormick takes over: mu is fixed until its barrier problem is solved.
+In the free mode, Mehrotra's rule sets it anew at each iteration. After a step that needed backtracking or a shift of
+the Hessian, the monotone mode of Fiacco and McCormick takes over: mu is fixed until its barrier problem is solved, or
+Newton's step is taken whole again.
 """
 
 from __future__ import annotations
 
-from collections import deque
 from typing import NamedTuple
-
-import numpy as np
 
 from nlp_cli.core.matrices.arrays import Array, largest
 
 _SOLVED, _LINEAR, _SUPERLINEAR = 10.0, 0.2, 1.5  # once the error is within 10 mu, mu falls to 0.2 mu or mu**1.5
-_MEMORY, _PROGRESS = 4, 0.9999  # a free iterate must beat the worst of the last few by this factor
 _MONOTONE = 0.8  # the share of the mean product at which the monotone mode begins
-_GROWTH = 1e3  # how far mu may rise above the start's mean product
-_DEEPEST = 1e-3  # the least share of the mean product that a free step aims at
-_LEAD = 1e-2  # nor does it aim below this share of the infeasibility, or it would jam against the bounds
+_GROWTH, _RISE = 1e6, 10.0  # how far mu may rise above the first mean product, and above the present one
+_DEEPEST = 1e-3  # the least share of the mean product that a step aims at
+_LEAD = 0.1  # nor does it aim below this share of what the violations are worth, or it would jam against the bounds
 
 
 class Errors(NamedTuple):
@@ -27,7 +24,6 @@ class Errors(NamedTuple):
     dual: float
     primal: float
     products: Array  # complementarity: each gap (distance from a bound) times its multiplier
-    squares: float  # the three together, as mean squares
     size: float  # the objective's gradient or curvature, where that has fallen below 1
     scale: float  # the same, or more where the multipliers are large
     floor: float  # the least product that rounding lets a constraint kept feasible have
@@ -46,27 +42,25 @@ class Barrier:
         self.mu, self.adaptive = mu, adaptive and len(errors.products) > 0
         self.free = self.adaptive
         self._least, self._most = 0.0, _GROWTH * max(mu, float(errors.products.mean()) if self.adaptive else 0.0)
-        self._recent: deque[float] = deque(maxlen=_MEMORY)
 
-    def review(self, errors: Errors, tolerance: float, smooth: bool, stuck: bool) -> None:
-        """Before a step. The last was `smooth` if it needed no shift and no backtracking, and `stuck` if it was nil."""
+    def review(self, errors: Errors, tolerance: float, smooth: bool, whole: bool, stuck: bool) -> None:
+        """Before a step. The last was `smooth` if it needed no remedy, and `stuck` if it was nil."""
         self._least = max(tolerance * errors.size / (_SOLVED + 1), errors.floor)
-        well = smooth and not stuck and (len(self._recent) < _MEMORY or errors.squares <= _PROGRESS * max(self._recent))
-        if self.free and not well:
+        if self.free and (stuck or not smooth):
             self.free, self.mu = False, self._within(_MONOTONE * float(errors.products.mean()))
-        elif self.adaptive and well and errors.at(self.mu) <= _SOLVED * self.mu:
+        elif self.adaptive and smooth and not stuck and (whole or errors.at(self.mu) <= _SOLVED * self.mu):
             self.free = True
-        if self.free:
-            self._recent.append(errors.squares)
         while not self.free and self.mu > self._least and (stuck or errors.at(self.mu) <= _SOLVED * self.mu):
-            relative, stuck = self.mu / errors.size, False
-            self.mu = self._within(errors.size * relative * min(_LINEAR, relative ** (_SUPERLINEAR - 1)))
+            share, stuck = (self.mu / errors.size) ** (_SUPERLINEAR - 1), False
+            self.mu = self._within(self.mu * min(max(share, _DEEPEST), _LINEAR))
 
-    def probe(self, errors: Errors, reached: float) -> None:
-        """Mehrotra's rule, mu = mean * (reached / mean)**3, where the affine step takes the mean to `reached`."""
+    def probe(self, errors: Errors, reached: float, worth: float, may_rise: bool) -> None:
+        """Mehrotra's rule, mu = mean * (reached / mean)**3, where the affine step takes the mean to `reached`.
+
+        The duality gap is the sum of the products and of |y|'|residual|. `worth` is the latter, for each bound."""
         mean = float(errors.products.mean())
-        aim = mean * max(min(reached / mean, 1.0) ** 3, _DEEPEST)
-        self.mu = self._within(min(mean, max(aim, _LEAD * errors.primal * errors.size)))
+        aim = max(mean * max(min(reached / mean, 1.0) ** 3, _DEEPEST), _LEAD * worth)
+        self.mu = self._within(min(aim, mean * (_RISE if may_rise else 1.0)))
 
     def _within(self, mu: float) -> float:
-        return float(np.clip(mu, self._least, self._most))
+        return min(max(mu, self._least), self._most)

@@ -17,7 +17,7 @@ from nlp_cli.core.matrices.triplets import Triplets, summed
 from nlp_cli.solvers.interior.model import ScaledProblem
 
 _RESOLVED = 1e-9  # a distance from a bound below this share of the bound is mostly rounding, if taken as a difference
-_MET = 1e-11  # see `Point.unmet`
+_NEGLIGIBLE = 1e-11  # see `Point.unmet`
 _ROUNDINGS = 4  # in the evaluation of a constraint
 
 
@@ -36,6 +36,7 @@ class Point:
     own_constraints: Array  # the problem's constraints, in its units
     residual: Array  # c(x) + E a - target
     admitted: bool  # False if it violates one that is kept feasible; f has then not been evaluated
+    negligible: float
     value: float = math.nan
     objective: float | None = None  # the problem's, if it was evaluated
     gradient: Array = None  # type: ignore[assignment]
@@ -55,7 +56,7 @@ class Point:
     def unmet(self) -> Array:
         """The residuals that are worth a step. Where the constraints leave no interior, removing the last of them would
         squeeze the gaps to nothing and send the multipliers to infinity."""
-        return np.where(np.abs(self.residual) <= _MET, 0.0, self.residual)
+        return np.where(np.abs(self.residual) <= self.negligible, 0.0, self.residual)
 
     @property
     def infeasibility(self) -> float:
@@ -84,7 +85,7 @@ class Form:
         self.sides = np.repeat([1.0, -1.0], [below.sum(), above.sum()])
         self.bounds = np.concatenate([self.lower[below], self.upper[above]])
         self.one_sided = (below != above)[self.bounded]
-        self._unresolved = _RESOLVED * np.abs(self.bounds)
+        self._unresolved, self.negligible = _RESOLVED * np.abs(self.bounds), _NEGLIGIBLE
 
     def gaps(self, v: Array, carried: Array | None = None) -> Array:
         """Distances from the bounds. Very near one, that which was `carried` along with the steps is more exact."""
@@ -113,7 +114,7 @@ class Form:
         if not admitted:
             residual[model.own :] = 0.0
         value += float(self.cost @ v[self.n :])
-        return Point(v, self.gaps(v, carried), x, own, residual, admitted, value, objective)
+        return Point(v, self.gaps(v, carried), x, own, residual, admitted, self.negligible, value, objective)
 
     def move_auxiliaries(self, point: Point, change: Array) -> None:
         """Change the auxiliary variables in place, which needs no evaluation."""

@@ -10,7 +10,7 @@ from nlp_cli.core.results.result import Outcome, Status
 from nlp_cli.core.running import memory
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.solvers.interior import start
-from nlp_cli.solvers.interior.active_set import Finish, finish, is_cheap, unfinished
+from nlp_cli.solvers.interior.active_set import End, active_bounds, end_of
 from nlp_cli.solvers.interior.follow import PROMISING, follow
 from nlp_cli.solvers.interior.form import main_form
 from nlp_cli.solvers.interior.journal import Journal
@@ -21,8 +21,7 @@ from nlp_cli.solvers.interior.presolve import Presolved
 
 _BYTES_PER_UNKNOWN = 600  # for each variable and constraint, however sparse the problem is
 _ITERATIONS = 3000
-_TOLERANCES = (1e-8, 1e-10, 1e-12, 1e-14)  # the path is followed to each in turn, until the active set is clear
-_FINISHED = 1e-10  # the error of a point on the right active set
+_TOLERANCE = 1e-8  # from which the path is followed only to find the active set
 
 
 @np.errstate(all="ignore")
@@ -48,7 +47,7 @@ def interior(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
         return Outcome(point.x, Status.EVALUATION_ERROR)
     path = start.first_path(form, point)
     journal.show(form, point, path.dual_residual)
-    end, stop = _converge(path, journal, (options.eps,) if options.eps else _TOLERANCES)
+    end, stop = _to_the_end(path, journal, options.eps)
     multipliers = model.multipliers(end.point.x, end.y, -form.on_variables(form.sides * end.z))
     outcome = Outcome(end.point.x, stop, "", None, multipliers, point.x, journal.ktnorm, path.undefined)
     if stop is Status.INFEASIBLE:
@@ -56,23 +55,15 @@ def interior(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
     return _best_instead(outcome, monitor) if options.feasible and stop is Status.ITERATION_LIMIT else outcome
 
 
-def _converge(path: Path, journal: Journal, tolerances: tuple[float, ...]) -> tuple[Finish, Status | None]:
-    best = None
-    for tolerance in tolerances:
-        stop = follow(path, journal, tolerance)
-        if (stop and not (stop is Status.STALLED and path.errors.overall <= PROMISING)) or journal.spent:
-            break
-        found = finish(path)
-        best = found if found and (best is None or found.error < best.error) else best
-        if stop or (best and best.error <= (_TOLERANCES[-1] if is_cheap(path.form) else _FINISHED)):
-            break
-    if best is None or best.error > max(path.errors.overall, tolerances[0]):
-        met = path.errors.overall <= tolerances[0]
-        return unfinished(path), None if met else stop
-    if not np.array_equal(best.point.x, path.point.x):
+def _to_the_end(path: Path, journal: Journal, tolerance: float | None) -> tuple[End, Status | None]:
+    form, stop = path.form, follow(path, journal, tolerance or _TOLERANCE)
+    near = not stop or (stop is Status.STALLED and path.errors.overall <= PROMISING)
+    end = end_of(path, active_bounds(path, journal, bool(stop or tolerance)) if near and not journal.spent else None)
+    if not np.array_equal(end.point.x, path.point.x):
         journal.monitor.iterations += not journal.spent
-        journal.show(path.form, best.point, best.dual_residual, "active set")
-    return best, None
+        residual = form.lagrangian_gradient(end.point, end.y) - form.on_variables(form.sides * end.z)
+        journal.show(form, end.point, residual, "active set")
+    return end, stop
 
 
 def _inside(problem: Problem, presolved: Presolved, journal: Journal) -> Outcome:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array, finite
+from nlp_cli.core.matrices.arrays import Array, finite_part
 from nlp_cli.core.matrices.triplets import Triplets
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers
@@ -120,7 +120,7 @@ class ScaledProblem:
             weighted.append((problem.objective, np.full(problem.objective.size, self.scaling.objective)))
         parts = [function.hessian_triplets(x, w) for function, w in weighted if function and not function.affine]
         found = self._hessian(parts, [0] * len(parts))
-        return found if finite(found.values) else found.holding(np.nan_to_num(found.values, posinf=0.0, neginf=0.0))
+        return found.holding(finite_part(found.values))
 
     def multipliers(self, x: Array, y: Array, bounds: Array) -> Multipliers:
         """In the problem's terms, from those of our constraints and (positive at an upper one) of our bounds."""
@@ -132,6 +132,6 @@ class ScaledProblem:
         if (fixed := self.fixed[: problem.n]).any():
             weighted = (problem.objective, pieces), (problem.constraints, rows), (problem.residuals, residuals)
             gradient = sum(f.jacobian_triplets(x).transposed_times(w) for f, w in weighted if f and w is not None)
-            bounds = np.where(fixed, -np.nan_to_num(gradient, posinf=0.0, neginf=0.0), bounds)
+            bounds = np.where(fixed, -finite_part(np.asarray(gradient)), bounds)
         self.presolved.hand_back(rows, bounds)
         return Multipliers(pieces if problem.minimax else np.ones(1), rows, bounds, residuals)

@@ -18,6 +18,7 @@ from nlp_cli.solvers.linalg.symmetric import Factor
 
 # The paper's, but for the first shift. One that barely suffices gives a wild step, so ours is the Hessian's size.
 _LEAST_SHIFT, _MOST_SHIFT = 1e-20, 1e40
+_LATE, _FIRST_SHIFT = 1e-3, 100.0  # below that mu, it is at most this times mu
 _HASTY_GROWTH, _GROWTH, _DECAY = 100.0, 8.0, 1 / 3
 _STEADY = 5  # rises of the shift before it grows hastily
 _LONGEST_SPELL = 16  # iterations for which pivoting is kept up before elimination without it is tried again
@@ -38,23 +39,34 @@ class Newton:
     def __init__(self, form: Form) -> None:
         self._form = form
         self.shift = 0.0  # that of the present factors
+        self.convex = True  # so far as is known: no shift has been needed yet
         self._last_shift, self._shifted, self._dependent = 0.0, 0, 0
         self._unstable = self._pivot_for = 0
         self._patterns: tuple[Triplets, Triplets] | None = None
         self._factor: Factor
 
     def factor(
-        self, form: Form, hessian: Triplets, jacobian: Triplets, diagonal: Array, first: Array, second: Array
+        self,
+        form: Form,
+        hessian: Triplets,
+        jacobian: Triplets,
+        diagonal: Array,
+        first: Array,
+        second: Array,
+        mu: float = np.inf,
     ) -> tuple[Array, Array] | None:
-        """Factor with the least shift found to give a minimum's inertia, and solve. None if there is no such shift."""
+        """Factor with the least shift found to give a minimum's inertia, and solve. None if there is no such shift.
+
+        Negative curvature that only now shows was outweighed by the barrier, so a new shift begins near `mu`."""
         self._analyse(hessian, jacobian)
-        if form is not self._form:
-            self.reconsider()
+        if form is not self._form:  # what the last matrices needed is no guide
+            self._last_shift, self._pivot_for, self._unstable = 0.0, 0, 0
         self._form, self._pivot_for = form, self._pivot_for - 1
         diagonal = diagonal.copy()
         diagonal[: form.n] += np.where(form.model.fixed, np.inf, form.anchor.weight if form.anchor else 0.0)
-        decayed = max(_LEAST_SHIFT, _DECAY * self._last_shift)
-        shift = decayed if self._shifted >= _HABIT and self._shifted % _HABIT else 0.0
+        fresh = _DECAY * self._last_shift or min(largest(hessian.values) or 1.0, 1.0)
+        fresh = max(fresh if self._shifted or mu > _LATE else min(fresh, _FIRST_SHIFT * mu), _LEAST_SHIFT)
+        shift = fresh if self._shifted >= _HABIT and self._shifted % _HABIT else 0.0
         damping = _DAMPING if self._dependent > _HABIT and self._dependent % _HABIT else 0.0
         self._relaxation = np.abs(second) / HUGE_MULTIPLIER  # so that a constraint which cannot be met yields
         curvatures = np.abs(hessian.values)
@@ -65,6 +77,7 @@ class Newton:
             step = self._attempt(hessian, jacobian, diagonal + shift, damping, first, second)
             if step is not None:
                 self.shift, self._last_shift = shift, shift or self._last_shift
+                self.convex &= not shift
                 self._shifted = self._shifted + 1 if shift else 0
                 self._dependent = self._dependent + 1 if damping else 0
                 return step
@@ -73,12 +86,8 @@ class Newton:
             elif shift:
                 shift *= _GROWTH if shift < _GROWTH**_STEADY * (self._last_shift or 1.0) else _HASTY_GROWTH
             else:
-                shift = decayed if self._last_shift else min(largest(hessian.values) or 1.0, 1.0)
+                shift = fresh
         return None
-
-    def reconsider(self) -> None:
-        """The next matrices are of another kind, so what the last ones needed is no guide."""
-        self._last_shift, self._pivot_for, self._unstable = 0.0, 0, 0
 
     def distrust(self) -> None:
         """Take the constraints as dependent. Rounding can hide that from the inertia, and give a useless step."""

@@ -18,6 +18,7 @@ _LARGE_MULTIPLIER = 100.0  # beyond this on average, errors are taken relative t
 _SMALLEST_SIZE = 1e-12  # an objective that flattens, as x**4 does, is followed until it has shrunk so far
 _NEAR = 1e-4  # a larger error is not worth comparing with rounding
 _CLEARANCE = 20  # roundings, by which a constraint that is kept feasible must be able to stay inside its limit
+_WHOLE = 0.9  # a step length that is as good as 1
 _NIL = 10 * EPSILON  # a step of no more than this share of each variable is rounding
 
 
@@ -29,13 +30,14 @@ class Path:
         self.undefined: Array | None = None  # the latest trial point at which something had no value
         self.length = 1.0  # of the last step
         self.idle = 0  # steps in succession that changed nothing
-        self._smooth = True
+        self._smooth, self._whole, self._ending = True, True, False
         self.move_to(point, y, z)
         self.barrier = Barrier(mu, self.errors, adaptive=form.anchor is None)
 
     def move_to(self, point: Point, y: Array, z: Array) -> None:
         form = self.form
         self.point, self.y, self.z = point, y, z
+        self._affine: Step | None = None
         self.gradient, self.hessian = form.lagrangian_gradient(point, y), form.hessian(point, y)
         self.dual_residual = self.gradient - form.on_variables(form.sides * z)
         size = 1.0
@@ -43,27 +45,31 @@ class Path:
             size = min(max(largest(point.gradient), largest(self.hessian.values), _SMALLEST_SIZE), 1.0)
         typical = (np.abs(y).sum() + z.sum()) / max(len(y) + len(z), 1)
         products = point.gap * z
-        squares = sum(float(part @ part) / max(len(part), 1) for part in (self.dual_residual, point.residual, products))
         scale = max(size, typical / _LARGE_MULTIPLIER)
         if (dual := largest(self.dual_residual)) < _NEAR * scale:
             dual = form.dual_error(point, y, self.hessian, self.dual_residual)
         floor = _CLEARANCE * largest((y * point.rounding)[form.kept_feasible])
-        self.errors = Errors(dual, point.violation * bool(point.infeasibility), products, squares, size, scale, floor)
+        self.errors = Errors(dual, point.violation * bool(point.infeasibility), products, size, scale, floor)
+
+    def begin_end_game(self) -> None:
+        """From here on every residual counts, mu does not rise, and a shift does not end the free mode."""
+        self._ending, self.form.negligible, self.point.negligible = True, 0.0, 0.0
 
     def advance(self, tolerance: float) -> bool:
         """False if no acceptable step is found."""
-        self.barrier.review(self.errors, tolerance, self._smooth, self.idle > 0)
+        self.barrier.review(self.errors, tolerance, self._smooth, self._whole, self.idle > 0)
         if self._try():
             return True
-        self.barrier.review(self.errors, tolerance, smooth=False, stuck=False)
+        self.barrier.review(self.errors, tolerance, smooth=False, whole=False, stuck=False)
         self.newton.distrust()
+        self._affine = None
         return self._try()
 
     def _try(self) -> bool:
         barrier, residual = self.barrier, self.point.unmet
-        step, found = self.factored(0.0 if barrier.free else barrier.mu), None
-        if step and barrier.free:
-            found = self._predicted_and_corrected(step)
+        step, found = self.affine() if barrier.free or self._affine else self._factored(barrier.mu), None
+        if step and self._affine:
+            found = self._predicted_and_corrected(step) if barrier.free else None
             step = None if found else self._step(barrier.mu, residual)
         if step:
             found = self._search(step, barrier.mu)
@@ -71,18 +77,26 @@ class Path:
             self._accept(found)
         return found is not None
 
-    def factored(self, mu: float) -> Step | None:
+    def affine(self) -> Step | None:
+        """Newton's step toward products of 0."""
+        self._affine = self._affine or self._factored(0.0)
+        return self._affine
+
+    def _factored(self, mu: float) -> Step | None:
         """Newton's step toward products of mu, from fresh factors."""
         form, point = self.form, self.point
         diagonal, first = form.on_variables(self.z / point.gap), self._first(mu, mu)
-        found = self.newton.factor(form, self.hessian, point.jacobian, diagonal, first, -point.unmet)
+        mean = float(self.errors.products.mean()) if len(self.z) else math.inf
+        found = self.newton.factor(form, self.hessian, point.jacobian, diagonal, first, -point.unmet, mean)
         return found and self._completed(found, mu)
 
     def _predicted_and_corrected(self, affine: Step) -> Found | None:
         """Set mu by the step that aims at none. Then try Mehrotra's correction, unless it would shorten the step."""
         gap, z = self.point.gap, self.z
         primal, dual = longest(gap, affine.gap, 1.0), longest(z, affine.z, 1.0)
-        self.barrier.probe(self.errors, float((gap + primal * affine.gap) @ (z + dual * affine.z)) / len(z))
+        reached = float((gap + primal * affine.gap) @ (z + dual * affine.z)) / len(z)
+        worth = float(np.abs(self.y + affine.y) @ np.abs(self.point.unmet)) / len(z)
+        self.barrier.probe(self.errors, reached, worth, self.newton.convex and not self._ending)
         if self.newton.shift:
             return None
         targets = self.barrier.mu - affine.gap * affine.z
@@ -122,8 +136,17 @@ class Path:
         nil |= point.value == self.point.value and point.infeasibility == self.point.infeasibility
         dual = longest(self.z, step.z, self.share)
         z = self.z + dual * step.z
-        self.move_to(
-            point, self.y + self.length * step.y, np.clip(z, mu / _SPREAD / point.gap, mu * _SPREAD / point.gap)
-        )
-        self._smooth = trials == 1 and not self.newton.shift
+        y = self.y + self._least_residual(point, step.y, z, sorted((self.length, dual))) * step.y
+        self.move_to(point, y, np.clip(z, mu / _SPREAD / point.gap, mu * _SPREAD / point.gap))
+        self._smooth = trials == 1 and (self._ending or not self.newton.shift)
+        self._whole = (self.newton.convex and point.infeasibility > 0) or min(self.length, dual) >= _WHOLE
         self.idle = self.idle + 1 if nil and self.errors.at(mu) > before / 2 else 0
+
+    def _least_residual(self, point: Point, dy: Array, z: Array, lengths: list[float]) -> float:
+        """The step length for y, between the primal and the dual one, that leaves the least dual residual."""
+        form, (shorter, longer) = self.form, lengths
+        if shorter == longer:
+            return shorter
+        residual = form.lagrangian_gradient(point, self.y) - form.on_variables(form.sides * z)
+        change = form.lagrangian_gradient(point, dy) - point.gradient
+        return min(longer, max(shorter, -float(residual @ change) / (float(change @ change) or 1.0)))

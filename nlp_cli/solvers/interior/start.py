@@ -13,6 +13,7 @@ from nlp_cli.solvers.interior.scales import choose_scales
 
 PUSH = 1e-2  # of a scale, or of the room between two bounds if that is less
 _FIRST_MU = 0.1
+_OUTWEIGHS, _LEAST_SHARE = 100.0, 1e-2  # bounds' multipliers start at this times the gradient for each, from this to 1
 _LARGEST_PRODUCT = 100.0  # of a gap and its multiplier, or a far bound would set mu for all
 _ROOM = 0.3  # a slack gets this share of its constraint's violation as room, or it would block the first steps
 _LARGE_MULTIPLIER = 1e3  # a first estimate above this, and far above the gradient's 1-norm, is replaced by 0
@@ -54,9 +55,13 @@ def first_point(form: Form, v: Array) -> Point:
 
 def first_path(form: Form, point: Point) -> Path:
     newton, costs = Newton(form), np.concatenate([np.zeros(form.n), form.cost])[form.bounded]
-    z = np.where(costs > 0, costs, 1.0)
+    share = 1.0
+    if point.gradient.any():  # a barrier that far outweighs the objective would first lead away from the optimum
+        mean = np.abs(point.gradient).sum() / max(len(costs), 1)
+        share = float(np.clip(max(_OUTWEIGHS * mean, _ROOM * largest(point.residual)), _LEAST_SHARE, 1.0))
+    z = np.where(costs > 0, costs, share)
     z = np.clip(z, PUSH / point.gap * form.kept_feasible.any(), _LARGEST_PRODUCT / point.gap)
-    return Path(form, newton, point, _least_squares_multipliers(form, newton, point, z), z, _FIRST_MU)
+    return Path(form, newton, point, _least_squares_multipliers(form, newton, point, z), z, _FIRST_MU * share)
 
 
 def _least_squares_multipliers(form: Form, newton: Newton, point: Point, z: Array) -> Array:
