@@ -13,8 +13,8 @@ from nlp_cli.solvers.linalg.symmetric.unpivoted import elimination
 
 _MATCHED_ORDER = 20_000  # above this, feral must not pair small pivots by a matching: that can take quadratic time
 _STATIC_SHIFTS = (1e-14, 1e-9)  # keep unpivoted elimination off zero pivots; refinement takes their effect out again
-_CHAIN = 0.3  # within those it is this over the order squared, to stay below the least eigenvalue of a chain
-_PAIRED_SHIFT = 5e-15  # a pair has no zero pivot unless the matrix is singular
+_CHAIN, _MESH = 0.01, 0.1  # within those it is this over the order squared, to stay below the least eigenvalue
+_PAIRED_SHIFT = 1e-18  # a pair has no zero pivot unless the matrix is singular
 _FIRM_SHIFT = 1e-7  # one under which that elimination is surely stable
 _PROBES = 6  # random vectors in the estimate of the null space
 
@@ -65,12 +65,16 @@ class Feral:
 
 
 class Qdldl:
-    """LDL' in a fixed order."""
+    """LDL' in a fixed order. A `chain` is the worst conditioned, and has little fill, so its pivots are paired.
 
-    def __init__(self, lower: Triplets, signs: Array) -> None:
-        self.elimination, self.signs = elimination(lower, signs), signs
+    Its variables that are left are controls, whose curvature on a singular arc is smaller still, and so is their shift.
+    """
+
+    def __init__(self, lower: Triplets, signs: Array, chain: bool) -> None:
+        self.elimination, self.signs = elimination(lower, signs * chain), signs
         self.diagonal = np.flatnonzero(lower.rows == lower.columns)
-        self.shifts = np.full(len(signs), np.clip(_CHAIN / len(signs) ** 2, *_STATIC_SHIFTS))
+        shift = np.clip((_CHAIN if chain else _MESH) / len(signs) ** 2, *_STATIC_SHIFTS)
+        self.shifts = np.where(chain & (signs > 0), _CHAIN * shift, shift)
         self.shifts[self.elimination.paired] = _PAIRED_SHIFT
 
     def nullity(self, values: Array) -> float:

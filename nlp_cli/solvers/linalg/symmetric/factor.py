@@ -11,7 +11,7 @@ from nlp_cli.core.matrices.arrays import Array, Indices, finite, largest
 from nlp_cli.core.matrices.triplets import Triplets, merged
 from nlp_cli.core.running import memory
 from nlp_cli.solvers.linalg.symmetric.engines import Engine, Feral, Inertia, Lapack, Qdldl
-from nlp_cli.solvers.linalg.symmetric.ordering import BYTES_PER_ENTRY, choose_ordering
+from nlp_cli.solvers.linalg.symmetric.ordering import BYTES_PER_ENTRY, choose_ordering, is_chain
 
 _LAPACK_ORDERS = (400, 4_000)  # a smaller matrix does not repay the import; a larger would hold up Ctrl-C
 _FULL = 0.2  # the share of a triangle above which sparse elimination saves nothing
@@ -63,11 +63,16 @@ class Factor:
             return None, Lapack(lower)
         if signs is None or order < _SMALL_ORDER:
             return None, Feral(self._matrix, "amd")
-        ordering = self._facts.get(__name__)
-        if ordering in (None, "amd"):
-            quick = Qdldl(lower, signs)
-            ordering = self._facts[__name__] = ordering or choose_ordering(self._matrix, signs, quick.elimination.fill)
-        return quick if ordering == "amd" else None, Feral(self._matrix, ordering)
+        ordering = self._facts.get(__name__) or ("chain" if is_chain(self._matrix, lower) else None)
+        if ordering not in (None, "amd", "chain"):
+            return None, Feral(self._matrix, ordering)
+        quick = Qdldl(lower, signs, ordering == "chain")
+        ordering = self._facts[__name__] = ordering or choose_ordering(self._matrix, signs, quick.elimination.fill)
+        return (
+            (quick, Feral(self._matrix, "amd"))
+            if ordering in ("amd", "chain")
+            else (None, Feral(self._matrix, ordering))
+        )
 
     @property
     def pivoted(self) -> bool:

@@ -17,7 +17,6 @@ from nlp_cli.core.matrices.triplets import Triplets, merged
 from nlp_cli.solvers.linalg.symmetric.pairs import Pairs
 
 _FUNCTIONS = ("amd_l_order", "QDLDL_etree", "QDLDL_factor", "QDLDL_solve")  # the first is only in 64-bit builds
-_PAIRED_WORK = 700  # operations for each row; a graph that takes more is no chain, and pairs would add much fill
 _AMD_INFO, _AMD_ENTRIES, _AMD_WORK = 20, 9, 12  # amd.h's AMD_INFO, AMD_LNZ and AMD_NMULTSUBS_LU
 
 
@@ -41,7 +40,7 @@ def _call(name: str, order: int, *arrays: Array | None) -> int:
 
 
 class Direct:
-    """`fill` estimates the factor's entries, and the sum of the squares of its columns' lengths."""
+    """Without pairs, `fill` bounds the factor's entries, and the sum of the squares of its columns' lengths."""
 
     def __init__(self, lower: Triplets, signs: Array) -> None:
         self.order, self.lower, self.pairs = len(signs), lower, Pairs(lower, signs)
@@ -49,9 +48,8 @@ class Direct:
         self.sequence, info = np.empty(self.order, np.int64), np.zeros(_AMD_INFO)
         if _call("amd_l_order", self.order, starts, self.pairs.leaders.take(lower.rows), self.sequence, None, info) < 0:
             raise MemoryError
-        width = self.order / (self.order - len(self.pairs.t))  # of a node in the graph that AMD saw, on average
-        entries = info[_AMD_ENTRIES] * width**2 + self.order
-        self.fill = (entries, info[_AMD_WORK] * width**3 + 2 * entries)
+        entries = info[_AMD_ENTRIES]
+        self.fill: tuple[float, float] | None = (entries + self.order, info[_AMD_WORK] + 2 * entries + self.order)
         self.paired = np.append(self.pairs.constraints, self.pairs.variables)
         self.factors: tuple[Array, ...] = ()
 
@@ -124,8 +122,5 @@ class Wrapped:
 
 
 def elimination(lower: Triplets, signs: Array) -> Direct | Wrapped:
-    """For a lower triangle by columns that holds the whole diagonal."""
-    if not _library():
-        return Wrapped(lower)
-    direct = Direct(lower, signs)
-    return Direct(lower, 0 * signs) if len(direct.paired) and direct.fill[1] > _PAIRED_WORK * len(signs) else direct
+    """For a lower triangle by columns that holds the whole diagonal. With `signs` of 0, nothing is paired."""
+    return Direct(lower, signs) if _library() else Wrapped(lower)
