@@ -17,7 +17,6 @@ _GENTLEST, _STEEPEST = 1.0, 100.0  # each function's largest derivative is broug
 _RESOLVED = 1e3 * EPSILON  # a difference below this share of its terms is rounding
 _SUPPORT = 0.1  # the share of a family that must speak for its unit
 _FEW_FAMILIES = 50  # more than these are taken for the members of one, written out
-_ROUNDS = 3  # in which scales are passed along the constraints to variables that have none
 
 
 def choose_scales(model: ScaledProblem, x: Array, scales: Array | None = None) -> Scales:
@@ -71,11 +70,9 @@ def _variable_scales(
     if ordinary.all():
         return np.ones(n)
     evidence = _mean_logarithms(variables, distances, n)
+    for span in spans:  # nor do a few speak for the rest, as the ends of a trajectory would
+        evidence[span] = np.where(np.isfinite(evidence[span]).mean() > _SUPPORT, evidence[span], np.nan)
     logs = np.where(ordinary, 0.0, evidence)
-    for _ in range(_ROUNDS):
-        sizes = np.exp2(_mean_logarithms(jacobian.rows, jacobian.values * np.exp2(logs)[jacobian.columns], model.m))
-        passed = _mean_logarithms(jacobian.columns, sizes[jacobian.rows] / jacobian.values, n)
-        logs = np.where(np.isnan(logs), passed, logs)
     logs = np.where(np.isnan(logs), np.log2(np.abs(x) + (x == 0)), logs)
     for span in spans:  # or the edge of what is ordinary would split members that are alike
         if not ordinary[span].all():
