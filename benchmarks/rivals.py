@@ -63,7 +63,7 @@ def slsqp(problem: Problem) -> Answer:
 
 
 def _for_casadi(function: Any, x: Any) -> Any:
-    """Run a function's generated code on arrays of CasADi symbols, which CasADi then differentiates itself."""
+    """Run a function's program on arrays of CasADi symbols, which CasADi then differentiates itself."""
     import casadi
 
     if isinstance(function, SummedSquares):

@@ -1,6 +1,7 @@
 """Rigorous bounds on a function over many wide boxes at once, by running its program on intervals.
 
 Every result is rounded outward, by far more than its own error. Points where the function is undefined are left out.
+No condition is decided: every case counts in every box.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ import numpy as np
 from nlp_cli.algebra.functions.matrices import MATRIX_FUNCTIONS, Stack
 from nlp_cli.algebra.groups import Groups
 from nlp_cli.algebra.intervals import Interval
-from nlp_cli.algebra.operators import ALL, Operator
+from nlp_cli.algebra.operators import ALL, OPERATORS, Operator
 from nlp_cli.algebra.program import Program
 from nlp_cli.core.matrices.arrays import EPSILON, Array
 from nlp_cli.core.matrices.balls import TINY
@@ -60,6 +61,11 @@ def _ends(value: Any) -> Interval:
 
 def _image(entry: Operator, *arguments: Any) -> _Outward:
     first, *others = map(_ends, arguments)
+    if entry is OPERATORS["where"] or (entry.jumps and others):  # a comparison is false where a side is undefined
+        shape = np.broadcast(first.low, *(other.low for other in others)).shape
+        first = Interval(np.zeros(shape), np.ones(shape))
+        if len(others) == 1:
+            return _Outward(first, 0.0)
     if entry.domain != ALL:
         first = Interval(np.clip(first.low, *entry.domain), np.clip(first.high, *entry.domain))
     image, error = entry.image(first, *others), _MARGIN + entry.ulps * EPSILON

@@ -13,10 +13,10 @@ from nlp_cli.core.matrices.balls import Ball
 from nlp_cli.core.problems.problem import Problem
 
 _AXES = 8  # variables that are cut; the boxes around a conflict multiply with each
-_FEW_BOXES, _MOST_BOXES = 128, 2048  # so few cost no more than one, and so many some ten times as much
+_FEW_BOXES = 128  # evaluating this many takes no longer than evaluating one
+_MOST_BOXES = 2048
 _ROUNDS = 30
-_GROWTH = 4.0
-_REACH = 1e3  # times the start; a box with no end is given up once it lies so far out
+_GROWTH = 4.0  # of the distance from one cut of an unbounded side to the next
 
 
 class Members(NamedTuple):
@@ -47,17 +47,21 @@ def by_multipliers(problem: Problem, x: Array, y: Array) -> Members | None:
 
 
 class Exclusion(NamedTuple):
+    """Within `reach` of the start, these members cannot hold together. That is a proof only if it holds `everywhere`."""
+
     members: Members
-    everywhere: bool  # otherwise it is no proof, and shows only that no point within _REACH of the start is feasible
+    everywhere: bool
 
 
-def by_bisection(problem: Problem) -> Exclusion | None:
+def by_bisection(problem: Problem, reach: Array | float = np.inf) -> Exclusion | None:
     """A proof for any constraints: the bounds are cut into boxes, and over each of them the range of some constraint,
-    by interval arithmetic, lies outside its limits (Moore, 1966). With many variables, the one box is not cut."""
+    by interval arithmetic, lies outside its limits (Moore, 1966). With many variables, the one box is not cut.
+
+    An unbounded box is given up once it lies beyond `reach`: no cut would give x**2 - x a lower bound on it."""
     limited = np.isfinite(problem.constraint_lower) | np.isfinite(problem.constraint_upper)
-    axes = np.flatnonzero(acting(problem, limited) & (problem.lower < problem.upper))
+    axes = np.flatnonzero(involved(problem, limited) & (problem.lower < problem.upper))
     lower, upper, used, turns = problem.lower[None], problem.upper[None], np.zeros_like(limited), cycle(axes.tolist())
-    reach, everywhere = _REACH * (np.abs(problem.start) + (problem.start == 0)), True
+    everywhere = True
     for _ in range(_ROUNDS):
         if (ends := problem.constraints.value_bounds(lower, upper)) is None:
             break
@@ -65,7 +69,7 @@ def by_bisection(problem: Problem) -> Exclusion | None:
         left = ~outside.any(axis=1)
         used[outside.argmax(axis=1)[~left]] = True
         beyond = (np.maximum(lower - problem.start, problem.start - upper) > reach) & np.isinf(upper - lower)
-        far = left & beyond.any(axis=1)  # such as those over which x**2 - x is infinity less infinity
+        far = left & beyond.any(axis=1)
         left, everywhere = left & ~far, everywhere and not far.any()
         if not left.any():
             return Exclusion(with_bounds(problem, used), everywhere)
@@ -90,7 +94,7 @@ def _halved(lower: Array, upper: Array, j: int, centre: float) -> tuple[Array, A
     return lower, upper
 
 
-def acting(problem: Problem, constraints: Mask) -> Mask:
+def involved(problem: Problem, constraints: Mask) -> Mask:
     """The variables on which these constraints may depend."""
     smooth, switches = problem.structure.smooth, problem.structure.switches
     if not (smooth or (switches and not switches.jumps.any())):  # a jump has no derivative to show it
@@ -101,6 +105,6 @@ def acting(problem: Problem, constraints: Mask) -> Mask:
 
 def with_bounds(problem: Problem, constraints: Mask) -> Members:
     """These constraints, and all the bounds of their variables."""
-    variables = acting(problem, constraints)
+    variables = involved(problem, constraints)
     lower, upper = (np.flatnonzero(variables & np.isfinite(ends)) for ends in (problem.lower, problem.upper))
     return Members(np.flatnonzero(constraints), lower, upper)

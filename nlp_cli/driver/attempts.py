@@ -73,7 +73,7 @@ class LocalRun:
         exact = options.gradient == "symbolic" and options.hessian == "auto"
         unrestricted = options.eps is None and options.miter is None and not (options.feasible or options.classic)
         same_steps = algorithm in ("fsqp", "sqp") and exact and unrestricted  # as the method would take anyway
-        if same_steps and corrector.applies(problem) and (found := corrector.followed(problem, near)):
+        if same_steps and corrector.applies(problem) and (found := corrector.continued(problem, near)):
             outcome, steps = found
             monitor.iterations, monitor.ncallf = monitor.iterations + steps, monitor.ncallf + steps
             monitor.ncallc += steps * int(np.count_nonzero(~problem.linear))
@@ -182,14 +182,16 @@ class LocalRun:
 
     def _explained(self, attempt: Attempt, last: bool) -> Attempt:
         """A conflict that is proved ends the run at once. A local one stands only if no other attempt does better, or
-        if intervals exclude all the region in which they would start."""
+        if intervals exclude all the region in which they would start. `last` says that no other attempt is left."""
         from nlp_cli.driver.conflicts import exclusion, find_conflict
         from nlp_cli.proposer.infeasibility import Ground, account
 
-        problem, own = self.problem, bool(attempt.outcome.conflict)
-        provable = attempt.outcome.inform == 1 or attempt.algorithm == "interior" or bool(problem.linear.all())
-        provable = provable or bool(problem.structure.convex and problem.structure.convex.constraints)
-        if not last and ((own and problem.n > _NARROWED) or not (provable or exclusion(problem))):
+        problem, convex = self.problem, self.problem.structure.convex
+        shown = bool(attempt.outcome.conflict)  # by the method itself
+        # The interior method does not say whether the linear constraints were at fault; FSQP's inform 1 does.
+        maybe_linear = attempt.outcome.inform == 1 or attempt.algorithm == "interior" or bool(problem.linear.all())
+        may_settle = maybe_linear or (convex and convex.constraints) or exclusion(problem)
+        if not last and (not may_settle or (shown and problem.n > _NARROWED)):
             return attempt
         conflict = find_conflict(problem, attempt.verdict.x, False, self.monitor)
         if conflict and conflict.names:
@@ -199,7 +201,7 @@ class LocalRun:
             outcome.details = attempt.outcome.details | facts
             message = account(problem, conflict, self.options)
             return Attempt.unmeasured(attempt.algorithm, outcome, message, conflict.proved or bool(exclusion(problem)))
-        if conflict and not (own or self.options.classic):  # a feasible point exists after all
+        if conflict and not (shown or self.options.classic):  # a feasible point exists after all
             unbounded = self._judge.unbounded_from(attempt.algorithm, conflict.x)
             attempt = unbounded or self._from_feasible(attempt, conflict.x)
         if last and attempt.status is Status.INFEASIBLE:

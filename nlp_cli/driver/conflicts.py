@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.checker.form import Form
-from nlp_cli.checker.infeasibility import Exclusion, Members, acting, by_bisection, by_multipliers
+from nlp_cli.checker.infeasibility import Exclusion, Members, by_bisection, by_multipliers, involved
 from nlp_cli.core.matrices.arrays import EPSILON, Array, Indices, Mask, finite
 from nlp_cli.core.matrices.triplets import summed
 from nlp_cli.core.options import Options
@@ -19,6 +19,7 @@ from nlp_cli.core.results.result import Outcome
 from nlp_cli.core.running.events import Monitor
 from nlp_cli.driver import choice
 from nlp_cli.driver.restarts import verified
+from nlp_cli.driver.starts import Starts
 from nlp_cli.proposer.farkas import certificate
 from nlp_cli.proposer.infeasibility import Conflict, Ground, named
 from nlp_cli.proposer.unbounded import feasible_witness
@@ -34,19 +35,20 @@ _SMALL = 150  # variables and constraints, up to which the dense methods go firs
 _CONSTRAINTS_PER_VARIABLE = 10  # where there are more, the search works on those that are violated most
 _SPARE = 100
 _RESOLVED = 1e-3  # a violation that has shrunk further in one round is too near the solver's tolerance to be judged
-_MET = 1e-12  # and a curved constraint's that is this share of the way travelled is none
+_MET = 1e-12  # a nonlinear constraint is met if its violation is below this share of its change on the way
 _PROGRESS = 0.9  # a round that leaves more of it is not repeated
 _WIDTH = 1e-3  # of a norm's natural size
 _TIE = 0.999  # where it is all the same, a limit is violated rather than an equation, which is often a law
-_MOST_TRIALS = 40  # members of a nonlinear conflict that are each tested for need
+_REACH = 1e3  # scales from the start; a multistart goes 10
+_MOST_TRIALS = 40  # members of a conflict that are each tested for need
 
 
-class _Least(NamedTuple):
+class _LeastViolation(NamedTuple):
     x: Array
     members: Members | None  # None if the constraints are met
 
 
-def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) -> Conflict | None:
+def find_conflict(problem: Problem, x: Array, only_linear: bool, monitor: Monitor) -> Conflict | None:
     """A conflict among the linear constraints, or among all constraints near x. It has no names if its point meets
     those constraints.
 
@@ -54,7 +56,7 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
     """
     monitor, convex = monitor.quiet(), bool(problem.structure.convex and problem.structure.convex.constraints)
     x = x if finite(x) else problem.start
-    found = _least(problem, problem.linear, x, monitor)
+    found = _least_violation(problem, problem.linear, x, monitor)
     if found and found.members:
         members = found.members
         members = (
@@ -63,16 +65,16 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
             else _reduced(problem, found.x, members, partial(_conflict_locally, found.x, monitor))
         )
         return named(problem, found.x, members, Ground.LINEARITY)
-    if linear or problem.linear.all():
+    if only_linear or problem.linear.all():
         return found and Conflict(found.x)
     if not convex and (proof := _proved_by_ranges(problem)):
-        found = _least(problem, np.isin(np.arange(problem.constraints.size), proof.constraints), x, monitor)
+        found = _least_violation(problem, np.isin(np.arange(problem.constraints.size), proof.constraints), x, monitor)
         return _by_ranges(problem, found, x, proof)
     searched = problem
-    found = _least_of_all(problem, x, convex, monitor)
+    found = _from_both_starts(problem, x, convex, monitor)
     if found is None and problem.structure.norms:  # smoothed ones are smaller, so their conflict is the problem's too
         searched = smoothed(problem, problem.structure.norms, _WIDTH * natural_sizes(problem, problem.structure.norms))
-        found = _least_of_all(searched, x, convex, monitor)
+        found = _from_both_starts(searched, x, convex, monitor)
         found = found if found and found.members else None
     if found and found.members:
         members = _reduced(searched, found.x, found.members, partial(_conflict_locally, found.x, monitor))
@@ -87,20 +89,20 @@ def find_conflict(problem: Problem, x: Array, linear: bool, monitor: Monitor) ->
 
 @once_per_problem
 def exclusion(problem: Problem) -> Exclusion | None:
-    return by_bisection(problem)
+    """Where interval arithmetic shows no point to be feasible: everywhere, or at least far beyond any other start."""
+    scales = np.maximum(np.abs(problem.start), Starts(problem, 0).scales(problem.start))
+    return by_bisection(problem, _REACH * np.maximum(scales, 1.0))
 
 
 def _proved_by_ranges(problem: Problem) -> Members | None:
     return found.members if (found := exclusion(problem)) and found.everywhere else None
 
 
-def _by_ranges(problem: Problem, nearest: _Least | None, x: Array, members: Members) -> Conflict:
+def _by_ranges(problem: Problem, nearest: _LeastViolation | None, x: Array, members: Members) -> Conflict:
     """The violation may have no minimum, as that of exp(x) <= -1 has none. Then no point comes `nearest`."""
     is_least = bool(nearest and nearest.members)
     x = nearest.x if nearest and is_least else x
-    conflict = named(
-        problem, x, _reduced(problem, x, members, lambda p: bool(_proved_by_ranges(p)) or None), Ground.RANGES
-    )
+    conflict = named(problem, x, _reduced(problem, x, members, _conflict_by_ranges), Ground.RANGES)
     return conflict if is_least else conflict._replace(violated=())
 
 
@@ -110,7 +112,7 @@ def _with_bounds_of_proof(problem: Problem, members: Members) -> Members:
     if needs is None or not needs.any():
         return members
     curved = np.isin(np.arange(problem.constraints.size), members.constraints) & ~problem.linear
-    needs = needs & acting(problem, curved)
+    needs = needs & involved(problem, curved)
     lower, upper = (
         np.union1d(own, np.flatnonzero(needs & np.isfinite(bounds)))
         for own, bounds in ((members.lower, problem.lower), (members.upper, problem.upper))
@@ -119,27 +121,27 @@ def _with_bounds_of_proof(problem: Problem, members: Members) -> Members:
     return Members(members.constraints, lower, upper, members.minimal and not added)
 
 
-def _least_of_all(problem: Problem, x: Array, convex: bool, monitor: Monitor) -> _Least | None:
+def _from_both_starts(problem: Problem, x: Array, convex: bool, monitor: Monitor) -> _LeastViolation | None:
     """From x and from the start, unless the first settles it. Where a large run has failed is a poor place to begin."""
     everything, large = np.ones(problem.constraints.size, bool), problem.n > _SMALL
     first, second = (problem.start, x) if large else (x, problem.start)
-    found = _least(problem, everything, first, monitor)
+    found = _least_violation(problem, everything, first, monitor)
     if found and not (found.members or large or appraise(problem, Outcome(found.x)).feasible):
         found = None  # far out, the constraints were only lost in rounding
     if (found and (convex or large or not found.members or exclusion(problem))) or np.array_equal(first, second):
         return found
-    other = _least(problem, everything, second, monitor)
+    other = _least_violation(problem, everything, second, monitor)
     return other if other and not (found and other.members) else found
 
 
-def _least(problem: Problem, constraints: Mask, x: Array, monitor: Monitor) -> _Least | None:
+def _least_violation(problem: Problem, constraints: Mask, x: Array, monitor: Monitor) -> _LeastViolation | None:
     """Minimise the violation of these constraints, until they are met or shown to conflict."""
     batch = _CONSTRAINTS_PER_VARIABLE * problem.n + _SPARE
     working = constraints.copy() if constraints.sum() <= batch else np.zeros_like(constraints)
     methods = ["fsqp", "sqp", "interior"] if problem.n + min(constraints.sum(), batch) <= _SMALL else ["interior"]
     if problem.linear[constraints].all():
         # A vertex is a poor start for a nonlinear objective, should the constraints turn out to hold.
-        methods.insert(len(methods) > 1 or not problem.objective.affine, "highs")
+        methods.insert(0 if len(methods) == 1 and problem.objective.affine else 1, "highs")
     x = first = np.clip(x, problem.lower, problem.upper)
     floors = None  # a solver's rounding spills into constraints that were met, even where all their terms are 0
     for _ in range(_ROUNDS):
@@ -149,7 +151,7 @@ def _least(problem: Problem, constraints: Mask, x: Array, monitor: Monitor) -> _
         if floors is not None:
             violations[violations + abs(jacobian) @ np.abs(x) <= floors] = 0.0
         if not violations.any():
-            return _Least(x, None)
+            return _LeastViolation(x, None)
         if not (methods and finite(violations)):
             break
         sizes = constraint_sizes(jacobian, violations) * np.where(problem.equal, _TIE, 1.0)
@@ -159,7 +161,7 @@ def _least(problem: Problem, constraints: Mask, x: Array, monitor: Monitor) -> _
         working[waiting[np.argsort(-(violations / sizes)[waiting], kind="stable")[:batch]]] = True
         x, left, members = _descend(problem.at(x), np.flatnonzero(working), sizes, methods[0], monitor)
         if members:
-            return _Least(x, members)
+            return _LeastViolation(x, members)
         if not left < _PROGRESS:
             methods.pop(0)
     return None
@@ -213,15 +215,21 @@ def _only(problem: Problem, members: Members) -> Problem:
     )
 
 
+def _conflict_by_ranges(problem: Problem) -> bool | None:
+    return True if _proved_by_ranges(problem) else None
+
+
 def _conflict_locally(x: Array, monitor: Monitor, problem: Problem) -> bool | None:
-    found = _least(problem, np.isfinite(problem.constraint_lower) | np.isfinite(problem.constraint_upper), x, monitor)
+    found = _least_violation(
+        problem, np.isfinite(problem.constraint_lower) | np.isfinite(problem.constraint_upper), x, monitor
+    )
     return found and bool(found.members)
 
 
 def _reduced(problem: Problem, x: Array, members: Members, conflict: Callable[[Problem], bool | None]) -> Members:
     """The deletion filter (Chinneck and Dravnieks, 1991): leave out each member in turn, for good if the others still
     `conflict`. That gives None if it cannot tell."""
-    if sum(map(len, members[:3])) > _MOST_TRIALS:
+    if len(members.constraints) + len(members.lower) + len(members.upper) > _MOST_TRIALS:
         return members
     minimal = True
     for kind in ("lower", "upper", "constraints"):

@@ -25,7 +25,7 @@ from nlp_cli.solvers.steps.point import lagrangian_hessian
 _SMALL = 100  # variables and constraints; beyond this a step's arithmetic outweighs the polish's overhead
 _STEPS = 5
 _LAST = 1e-4  # of the first step. Convergence is quadratic, so only rounding is left after a step this much shorter.
-_ARRIVED = EPSILON**0.5  # the same, of the way from the problem's start
+_ARRIVED = EPSILON**0.5  # the same, as a share of a variable's distance from its start
 
 
 def applies(problem: Problem) -> bool:
@@ -63,9 +63,9 @@ def step(problem: Problem, near: Outcome) -> Outcome | None:
     return replace(near, x=x, multipliers=Multipliers(pieces, y, np.where(free, 0.0, -residual)))
 
 
-def sharpened(problem: Problem, end: Outcome) -> Outcome:
-    """The last digits of a point that a solver has converged to, if one short step gives them."""
-    following = step(problem, end) if end.multipliers and not (end.stop or end.sharp) and applies(problem) else None
+def corrected(problem: Problem, end: Outcome) -> Outcome:
+    """The point that a solver has converged to, after one more step if that is short and keeps it feasible."""
+    following = step(problem, end) if end.multipliers and not (end.stop or end.corrected) and applies(problem) else None
     if not (following and _has_arrived(problem, end, following)):
         return end
     return (
@@ -73,7 +73,7 @@ def sharpened(problem: Problem, end: Outcome) -> Outcome:
     )
 
 
-def followed(problem: Problem, near: Outcome) -> tuple[Outcome, int] | None:
+def continued(problem: Problem, near: Outcome) -> tuple[Outcome, int] | None:
     """The stationary point beside the optimum of a neighbouring problem, and the steps to it."""
     first = 0.0
     for count in range(1, _STEPS + 1):
@@ -85,7 +85,7 @@ def followed(problem: Problem, near: Outcome) -> tuple[Outcome, int] | None:
             (_, y, bounds, _), x = following.multipliers, following.x
             residual = dense(problem.objective.jacobian(x))[0] + y @ dense(problem.constraints.jacobian(x))
             ktnorm = float(np.linalg.norm(residual[bounds == 0]))
-            return replace(following, origin=x, ktnorm=ktnorm, sharp=True), count
+            return replace(following, origin=x, ktnorm=ktnorm, corrected=True), count
         near = following
     return None
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from enum import StrEnum
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +17,10 @@ _SLIGHT = 1e-3  # of the worst violation
 _NAMED = 8  # members; more are counted by family
 
 
-class Ground(StrEnum):
-    """On which a conflict rests, in the words for it."""
+class Ground(Enum):
+    """On which a conflict rests."""
 
-    LINEARITY = "linear"
-    CONVEXITY = "convex"
-    RANGES = "Interval arithmetic proves this."
-    LOCAL = "This is a local finding: nonlinear constraints may hold elsewhere"
+    LINEARITY, CONVEXITY, RANGES, LOCAL = range(4)
 
 
 class Conflict(NamedTuple):
@@ -84,10 +81,13 @@ def account(problem: Problem, conflict: Conflict, options: Options) -> str:
         violation = problem.violations(problem.constraints.values(conflict.x))[conflict.violated[0]]
         more = f", and {len(others):,} more by no more than that" * bool(others)
         nearest = f"The point shown comes nearest: it violates {worst} by {violation:.3g}{more}. "
-    standing: str = conflict.ground
-    if conflict.ground is Ground.LOCAL:
-        standing += f", so try another start or {options.spelled('global', 'multistart')}."
-    elif conflict.ground is not Ground.RANGES:
-        standing = f"{'They are' if several else 'It is'} {standing}, so this is proved."
+    they, search = "They are" if several else "It is", options.spelled("global", "multistart")
+    standing = {
+        Ground.LINEARITY: f"{they} linear, so this is proved.",
+        Ground.CONVEXITY: f"{they} convex, so this is proved.",
+        Ground.RANGES: "Interval arithmetic proves this.",
+        Ground.LOCAL: "This is a local finding: nonlinear constraints may hold elsewhere, "
+        f"so try another start or {search}.",
+    }[conflict.ground]
     unchecked = "" if conflict.minimal else " It was not checked that every member is needed."
     return f"{summarised(conflict.names, worst)} cannot hold{' together' * several}. {nearest}{standing}{unchecked}"

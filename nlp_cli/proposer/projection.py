@@ -34,6 +34,9 @@ def projected(form: Form, z: Array, lengths: Array, fixed: Mask | None = None) -
         history.append(float(np.abs(violation).sum()))
         if len(history) > _PATIENCE and not history[-1] < history[-1 - _PATIENCE] / 2:
             break
-        step = KKT(metric, form.jacobian(point.z, held[n:]), held).step(np.append(np.zeros(n), violation[n:]))[:n]
+        try:
+            step = KKT(metric, form.jacobian(point.z, held[n:]), held).step(np.append(np.zeros(n), violation[n:]))[:n]
+        except np.linalg.LinAlgError:  # the gradients have overflowed
+            break
         z = np.where(np.abs(point.z + step) > CANCELLED * np.abs(step), point.z + step, 0.0)
     return point if point.feasible else None

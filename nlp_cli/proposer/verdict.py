@@ -15,14 +15,14 @@ from nlp_cli.core.matrices.arrays import Array, Mask, finite, largest
 from nlp_cli.core.matrices.triplets import Triplets, summed
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers, Outcome
-from nlp_cli.proposer.corrector import sharpened
+from nlp_cli.proposer.corrector import corrected
 from nlp_cli.proposer.extrapolation import is_higher
 from nlp_cli.proposer.newton import point_of, polished
 
 _CLOSE = 1e-6  # relative: how near a method's own point must be to the certified one, and how much lower is better
 _ROUGHLY = 1e-9  # of a constraint's terms: the violation of a point that is called feasible, though not optimal
 _FAR_OUTSIDE = 1e-2  # where a solver has given up so far from feasible, Newton's method would only wander
-_ASTRAY = 1e6
+_ASTRAY = 1e6  # by which one variable's predicted effect on a function must exceed all the rest, in a runaway
 _MOVING = 1e-3  # of the largest relative change, for a variable to be named
 
 
@@ -84,8 +84,8 @@ def verify(problem: Problem, outcome: Outcome, refine: bool = False, classic: bo
     if outcome.stop and is_far_outside(problem, outcome.x):
         return _own(form, outcome, Rejection.INFEASIBLE)
     try:
-        sharp = outcome if form.fit or not refine else sharpened(problem, outcome)  # a fit needs a QR factor
-        point, step, diverged = polished(given := point_of(form, sharp.x, sharp.multipliers))
+        end = outcome if form.fit or not refine else corrected(problem, outcome)  # a fit needs a QR factor
+        point, step, diverged = polished(given := point_of(form, end.x, end.multipliers))
         if (
             point is not given
             and point.defined

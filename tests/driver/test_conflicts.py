@@ -148,3 +148,22 @@ def test_a_feasible_point_far_beyond_a_local_conflict_is_never_denied():
 def test_a_small_conflict_among_many_constraints_is_reduced(variables, rows, most):
     found = conflict_in(variables, rows)
     assert found.proved and found.minimal and 2 <= len(found.names) <= most
+
+
+def test_a_start_on_a_tiny_bound_does_not_hide_the_feasible_set():
+    result = solve({"variables": {"x": {"lower": 1e-6}}, "minimize": "x", "subject_to": ["x**2 - x >= 2"]})
+    assert result.success and result.objective == pytest.approx(2)
+
+
+@np.errstate(all="ignore")
+def test_a_condition_that_is_undefined_proves_nothing():
+    """It is false for x < 0, so the constraint holds at x = -2."""
+    variables = {"x": {"lower": -3, "upper": 4, "start": 2}}
+    problem = problem_of({"variables": variables, "minimize": "0", "subject_to": ["(5 if sqrt(x) < 10 else x) <= -1"]})
+    assert not problem.violation(np.array([-2.0])) and by_bisection(problem) is None
+
+
+def test_gradients_that_overflow_do_not_end_the_reduction():
+    variables = {name: {"lower": -2, "upper": 3, "start": 1} for name in "xyz"}
+    result = solve({"variables": variables, "minimize": "y**2 + z**2", "subject_to": ["log(1 - normcdf(x)) >= 0.5"]})
+    assert result.status == "infeasible" and result.details["infeasibility"]["proved"]

@@ -69,7 +69,7 @@ class Outcome:
     details: dict[str, Any] = field(default_factory=dict)
     proved_global: bool = False  # the method's own conditions make a verified optimum global
     notes: tuple[str, ...] = ()  # turns that the solver took, for the user
-    sharp: bool = False  # it comes from a Newton step too short to leave any error
+    corrected: bool = False  # it comes from a Newton step too short to leave any error
 
 
 class Row(NamedTuple):
