@@ -47,7 +47,7 @@ def by_multipliers(problem: Problem, x: Array, y: Array) -> Members | None:
 
 
 class Exclusion(NamedTuple):
-    """Within `reach` of the start, these members cannot hold together. That is a proof only if it holds `everywhere`."""
+    """Within `reach` of the start, these members cannot hold together. It is a proof only if true `everywhere`."""
 
     members: Members
     everywhere: bool
