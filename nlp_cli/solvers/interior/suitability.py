@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from nlp_cli.core.matrices.arrays import scattered
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.solvers.lsq.suitability import asks_for_fsqp
 from nlp_cli.solvers.steps.dense_limits import too_large
 
 _CROSSOVER = 100  # variables, from which it is quicker than the dense methods; benchmarks/crossover.py measures it
-_SPARSE = 0.1  # the share of its entries up to which an l1 fit's Jacobian is worth treating as sparse
+_DENSE_CROSSOVER = 200  # the same, where the constraints' Jacobian is dense
+_SPARSE = 0.1  # the share of its entries up to which a matrix is worth treating as sparse
 
 
 def obstacle(problem: Problem) -> str | None:
@@ -23,6 +25,13 @@ def claim(problem: Problem, options: Options) -> str | None:
     if problem.n < _CROSSOVER or asks_for_fsqp(options) or not (problem.objective.exact and problem.constraints.exact):
         return None
     if problem.residuals is None:
-        return "the problem is large"
+        return None if problem.n < _DENSE_CROSSOVER and _has_dense_constraints(problem) else "the problem is large"
     entries = len(problem.residuals.jacobian_triplets(problem.start).values)
     return "the problem is large and sparse" if entries <= _SPARSE * terms * problem.n else None
+
+
+def _has_dense_constraints(problem: Problem) -> bool:
+    """Judged away from the start, where many derivatives are 0 by chance."""
+    x = (problem.start + scattered(problem.n)).clip(problem.lower, problem.upper)
+    entries = problem.constraints.jacobian_triplets(x).values
+    return len(entries) > _SPARSE * problem.n * max(problem.n, problem.constraints.size)
