@@ -25,6 +25,7 @@ _FEW = 10  # unclear bounds, which are then left to the proposer
 _PROGRESS, _PATIENCE = 0.7, 4  # so many steps may leave the mean product above this share of the least so far
 _SHIFTED = 0.03  # a step with a shifted Hessian counts for only this much, since leaving a saddle takes many
 _CORRECTIONS = 2
+_MARGIN = 4  # roundings, by which it aims inside a constraint that is kept feasible
 _VIOLATION = 1e-7  # that the last step may cause
 
 
@@ -66,14 +67,16 @@ def end_of(path: Path, active: Mask | None) -> End:
     free, allowed = form.on_variables(active * 1.0) == 0, max(largest(point.residual), _VIOLATION)
     if step:
         v, multipliers = point.v + step.v, y + step.y
+        margins = np.append(np.zeros(form.n), (_MARGIN * point.rounding * form.kept_feasible)[form.owners])
         for left in range(_CORRECTIONS, -1, -1):
-            v[form.bounded[active]] = form.bounds[active]
-            if not ((there := form.point(v)).defined and form.differentiate(there)):
+            v[form.bounded[active]] = (form.bounds + form.sides * margins[form.bounded])[active]
+            if (there := form.point(v)).admitted and not (there.defined and form.differentiate(there)):
                 break
-            if largest(there.residual) <= allowed:
+            if there.admitted and largest(there.residual) <= allowed:
                 point, y, z = there, multipliers, np.maximum(path.z + step.z, np.finfo(float).tiny)
             if left:
-                dv, dy = path.newton.solve(-form.lagrangian_gradient(there, multipliers) * free, -there.residual)
+                gradient = form.lagrangian_gradient(there, multipliers) * free if there.admitted else 0 * v
+                dv, dy = path.newton.solve(-gradient, -there.residual)
                 v, multipliers = there.v + dv, multipliers + dy
     inactive = np.flatnonzero(free[form.n :])
     y[form.owners[inactive]] = 0.0 - form.signs[inactive] * form.cost[inactive]

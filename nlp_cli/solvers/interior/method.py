@@ -75,6 +75,8 @@ def _inside(problem: Problem, presolved: Presolved, journal: Journal) -> Outcome
         monitor.visit(x, problem.value(x), float(excess.max()))
     journal.silent = holds
     reached = phase_one(problem, presolved, journal)
+    if reached.advice:  # the pull toward a distant start may have held it on the boundary
+        reached = phase_one(problem.starting_at(reached.x), presolved, journal)
     journal.silent = False
     if not reached.stop and monitor.best and monitor.best.phase == 1:
         monitor.best = None  # however near the equalities it came, it is not what a run cut short should return
