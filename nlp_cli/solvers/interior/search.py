@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import EPSILON, Array, finite, largest
+from nlp_cli.core.matrices.arrays import EPSILON, Array, finite
 from nlp_cli.solvers.interior.form import Form, Point
 
 # The paper's constants.
@@ -19,11 +19,8 @@ _SAFETY = 0.05  # on the step below which no trial can pass
 _CORRECTIONS, _CORRECTION_GAIN = 4, 0.99
 PULL = 1e-5  # times mu, a linear term toward a lone bound, or the barrier could push a variable off for ever
 
-_BLOCKED = 5  # searches in a row
 _SHORTEST = 1e-14  # step length
 _BLOWN_UP = 1e5  # no gain in feasibility is worth a merit that rises by this factor
-_LEAP = 30.0  # times the largest residual
-_NEARLY_MET = 1e-4  # a residual
 _KEPT_GAP = 0.1  # a constraint kept feasible keeps at least this share of the room that the step predicted for it
 
 
@@ -58,7 +55,7 @@ class Filter:
     def __init__(self, infeasibility: float) -> None:
         self.most, self.small = _RANGE * max(1.0, infeasibility), max(1.0, infeasibility) / _RANGE
         self.pairs: list[tuple[float, float]] = []
-        self.mu, self._blocked = math.nan, 0
+        self.mu = math.nan
 
     def use(self, mu: float) -> None:
         """Merits under another mu say nothing of this one."""
@@ -70,12 +67,6 @@ class Filter:
 
     def allows(self, infeasibility: float, merit: float) -> bool:
         return infeasibility <= self.most and all(infeasibility < a or merit <= b for a, b in self.pairs)
-
-    def note(self, blocked: bool, infeasibility: float) -> None:
-        """After a search. If old pairs alone keep cutting the steps, they are dropped, and `most` is lowered."""
-        self._blocked = self._blocked + 1 if blocked else 0
-        if self._blocked >= _BLOCKED and self.most > 10 * max(infeasibility, self.small):
-            self.pairs, self._blocked, self.most = [], 0, self.most / 10
 
 
 class Search:
@@ -103,14 +94,8 @@ class Search:
             point.rounding.sum(),
         )
         self.undefined: Array | None = None
-        self._blocked = False  # whether the filter's old pairs alone refused the latest point to be refused
 
     def run(self, most_trials: float) -> Found | None:
-        found = self._backtrack(most_trials)
-        self.filter.note(self._blocked, self.infeasibility)
-        return found
-
-    def _backtrack(self, most_trials: float) -> Found | None:
         length, least, trials = longest(self.point.gap, self.step.gap, self.share), self._least(), 0
         while trials == 0 or (length >= least and trials < most_trials):
             self.form.model.monitor.check_time()
@@ -184,13 +169,10 @@ class Search:
             better = infeasibility < (1 - _MARGIN_INFEASIBILITY) * self.infeasibility
             better = better or value <= self.merit - _MARGIN_MERIT * self.infeasibility
             better = better and value - self.merit <= _BLOWN_UP * max(1.0, abs(self.merit))
-        decrease = self.merit - value + float(self.y @ (self.point.residual - trial.residual))  # by the Lagrangian
         if better and infeasibility > max(self.infeasibility, self.filter.small):
-            better = decrease >= 0 and self._pays(
-                trial, value
-            )  # or the merit fell only because the constraints were let go
+            # The Lagrangian must fall too, or the merit fell only because the constraints were let go.
+            better = self.merit - value + float(self.y @ (self.point.residual - trial.residual)) >= 0
         if not (better and self.filter.allows(infeasibility, value)):
-            self._blocked = better
             return False
         if not self.form.differentiate(trial):
             self.undefined = trial.x
@@ -198,9 +180,3 @@ class Search:
         if not (descent and armijo):
             self.filter.add(self.infeasibility, self.merit)
         return True
-
-    def _pays(self, trial: Point, value: float) -> bool:
-        """After a leap in the violation, the merit must have fallen by more than |y|.(the rise in |residual|)."""
-        before, after = np.abs(self.point.residual), np.abs(trial.residual)
-        leap = largest(after) > _LEAP * max(largest(before), _NEARLY_MET * _LEAP)
-        return not leap or self.merit - value >= float(np.abs(self.y) @ (after - before))
