@@ -58,7 +58,8 @@ def interior(problem: Problem, options: Options, monitor: Monitor) -> Outcome:
 def _to_the_end(path: Path, journal: Journal, tolerance: float | None) -> tuple[End, Status | None]:
     form, stop = path.form, follow(path, journal, tolerance or _TOLERANCE)
     near = not stop or (stop is Status.STALLED and path.errors.overall <= PROMISING)
-    end = end_of(path, active_bounds(path, journal, bool(stop or tolerance)) if near and not journal.spent else None)
+    at_once = bool(tolerance or (stop and not path.newton.shift))  # with a shift, it may still be leaving a saddle
+    end = end_of(path, active_bounds(path, journal, at_once) if near and not journal.spent else None)
     if not (end.point.violation or np.array_equal(end.point.x, path.point.x)):  # or it might displace the best iterate
         journal.monitor.iterations += not journal.spent
         residual = form.lagrangian_gradient(end.point, end.y) - form.on_variables(form.sides * end.z)

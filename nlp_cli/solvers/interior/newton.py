@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array, finite, largest
+from nlp_cli.core.matrices.arrays import Array, finite, largest, scattered
 from nlp_cli.core.matrices.triplets import Triplets, summed
 from nlp_cli.solvers.interior.form import Form
 from nlp_cli.solvers.linalg.symmetric import Factor
@@ -20,6 +20,8 @@ from nlp_cli.solvers.linalg.symmetric import Factor
 _LEAST_SHIFT, _MOST_SHIFT = 1e-20, 1e40
 _LATE, _FIRST_SHIFT = 1e-3, 100.0  # below that mu, it is at most this times mu
 _HASTY_GROWTH, _GROWTH, _DECAY = 100.0, 8.0, 1 / 3
+# An uneven shift breaks the symmetry of a saddle everywhere at once, where an even one leaves it as a slow front.
+_UNEVEN, _EVEN = 0.7, 1e-9  # by this share, down to this mu
 _STEADY = 5  # rises of the shift before it grows hastily
 _LONGEST_SPELL = 16  # iterations for which pivoting is kept up before elimination without it is tried again
 _DAMPING = 1e-10  # for dependent constraints, in a matrix scaled to entries near 1
@@ -74,7 +76,8 @@ class Newton:
         self._column_norms = _JACOBIAN_SHARE * summed(jacobian.columns, jacobian.values**2, form.n)
         while shift < _MOST_SHIFT:
             form.model.monitor.check_time()
-            step = self._attempt(hessian, jacobian, diagonal + shift, damping, first, second)
+            shifts = shift * (1 + _UNEVEN * scattered(len(diagonal))) if shift and mu > _EVEN else shift
+            step = self._attempt(hessian, jacobian, diagonal + shifts, damping, first, second)
             if step is not None:
                 self.shift, self._last_shift = shift, shift or self._last_shift
                 self.convex &= not shift
