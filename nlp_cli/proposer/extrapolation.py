@@ -13,7 +13,6 @@ from nlp_cli.solvers.linalg.kkt import KKT
 
 PROGRESS = 0.99  # of the least error so far
 _TINY = 1e-12  # of the largest of its kind: what a solver leaves where 0 is meant
-_SETBACK = 10.0  # times the least error so far
 _SOLVE_ERROR = 1e-8  # of a sparse step, beside its largest entry
 _LINEAR = (0.3, 0.98)  # the ratios of successive steps at a minimum as flat as x**3 to x**50
 
@@ -40,11 +39,12 @@ def tidied(point: Point, kkt: KKT, step: Array, before: Array, least: float) -> 
     if (linear := (_LINEAR[0] < ratio) & (ratio < _LINEAR[1])).any():
         limit = np.where(linear, u + step * ratio / (1 - ratio), u)
         trials += [np.where(noise | (np.abs(limit) < _LINEAR[0] * np.abs(u)), 0.0, limit), limit]
-    best = _best(point, trials, PROGRESS * least)
-    if best is not point or kkt.is_dense or kkt_error(point) < _SETBACK * least:
-        return best
-    # The setback may be only the error of a sparse solve, in entries that were exactly 0.
-    scaled = np.abs(step[kkt.unknowns] / kkt.scale)
+    return _best(point, trials, PROGRESS * least)
+
+
+def unfilled(point: Point, kkt: KKT, step: Array) -> Point:
+    """With 0 again where only the error of a sparse solve has replaced it, if that is nearer to passing."""
+    u, scaled = np.append(point.z, point.y), np.abs(step[kkt.unknowns] / kkt.scale)
     slight = np.isin(np.arange(len(u)), kkt.unknowns[scaled <= _SOLVE_ERROR * largest(scaled)])
     return _best(point, [np.where(slight & (u == step), 0.0, u)], np.inf)
 

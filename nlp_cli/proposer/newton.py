@@ -28,13 +28,14 @@ from nlp_cli.proposer.active_set import (
     with_ratio_test,
     with_violated,
 )
-from nlp_cli.proposer.extrapolation import PROGRESS, kkt_error, snapped, tidied
+from nlp_cli.proposer.extrapolation import PROGRESS, kkt_error, snapped, tidied, unfilled
 from nlp_cli.solvers.linalg.kkt import KKT
 
 _STEPS = 40
 _PATIENCE, _CHEAP = 10, 3000  # steps that may fail to reduce the error; half as many for a larger order than this
 _RISE, _RISES = 1.5, 6  # at a cusp, each step multiplies the multipliers by 2 or more
 _SATURATED = 1e-6  # how near a solver brings the multiplier of an l1 term that is not 0 to its weight
+_LATE = 3  # steps, in which a solution that decays to underflow fills its tail
 _TO_BOUNDARY = 0.99
 _UNCHANGED = 1e-4  # a change in the KKT matrix that still leaves each step four more digits
 
@@ -97,6 +98,8 @@ def polished(point: Point, stay: bool = False) -> Polished:
             break
         grew, steps = bool(((following[1] != 0) & (sides == 0)).any()), [step, steps[0]]
         before, (point, sides) = largest(point.y), following
+        if not (kkt.is_dense or _passes(point)) and (_passes(other := unfilled(point, kkt, step)) or count >= _LATE):
+            point = other
         if not _passes(point):
             point = tidied(point, kkt, steps[0], steps[1], least)
         rising = rising + 1 if largest(point.y) > _RISE * before else 0
