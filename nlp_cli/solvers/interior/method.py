@@ -59,7 +59,7 @@ def _to_the_end(path: Path, journal: Journal, tolerance: float | None) -> tuple[
     form, stop = path.form, follow(path, journal, tolerance or _TOLERANCE)
     near = not stop or (stop is Status.STALLED and path.errors.overall <= PROMISING)
     end = end_of(path, active_bounds(path, journal, bool(stop or tolerance)) if near and not journal.spent else None)
-    if not np.array_equal(end.point.x, path.point.x):
+    if not (end.point.violation or np.array_equal(end.point.x, path.point.x)):  # or it might displace the best iterate
         journal.monitor.iterations += not journal.spent
         residual = form.lagrangian_gradient(end.point, end.y) - form.on_variables(form.sides * end.z)
         journal.show(form, end.point, residual, "active set")
@@ -75,6 +75,8 @@ def _inside(problem: Problem, presolved: Presolved, journal: Journal) -> Outcome
         monitor.visit(x, problem.value(x), float(excess.max()))
     journal.silent = holds
     reached = phase_one(problem, presolved, journal)
+    if reached.advice:  # the pull toward a distant start may have held it on the boundary
+        reached = phase_one(problem.starting_at(reached.x), presolved, journal)
     journal.silent = False
     if not reached.stop and monitor.best and monitor.best.phase == 1:
         monitor.best = None  # however near the equalities it came, it is not what a run cut short should return
