@@ -21,7 +21,7 @@ _LEAST_SHIFT, _MOST_SHIFT = 1e-20, 1e40
 _LATE, _FIRST_SHIFT = 1e-3, 100.0  # below that mu, it is at most this times mu
 _HASTY_GROWTH, _GROWTH, _DECAY = 100.0, 8.0, 1 / 3
 # An uneven shift breaks the symmetry of a saddle everywhere at once, where an even one leaves it as a slow front.
-_UNEVEN, _EVEN = 0.7, 1e-9  # by this share, down to this mu
+_UNEVEN, _EVEN, _LONG = 0.7, 1e-9, 5_000  # by this share, down to this mu, from so many variables
 _STEADY = 5  # rises of the shift before it grows hastily
 _LONGEST_SPELL = 16  # iterations for which pivoting is kept up before elimination without it is tried again
 _DAMPING = 1e-10  # for dependent constraints, in a matrix scaled to entries near 1
@@ -76,7 +76,9 @@ class Newton:
         self._column_norms = _JACOBIAN_SHARE * summed(jacobian.columns, jacobian.values**2, form.n)
         while shift < _MOST_SHIFT:
             form.model.monitor.check_time()
-            shifts = shift * (1 + _UNEVEN * scattered(len(diagonal))) if shift and mu > _EVEN else shift
+            shifts = (
+                shift * (1 + _UNEVEN * scattered(len(diagonal))) if shift and mu > _EVEN and form.n >= _LONG else shift
+            )
             step = self._attempt(hessian, jacobian, diagonal + shifts, damping, first, second)
             if step is not None:
                 self.shift, self._last_shift = shift, shift or self._last_shift
