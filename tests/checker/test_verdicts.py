@@ -259,3 +259,24 @@ def test_the_terms_of_a_ratio_that_run_away_together_are_no_optimum():
         "optimal",
         approx(3.0750560385e-4),
     ) or "never reaches" in result.message
+
+
+def test_a_curvature_below_rounding_is_no_ground_for_a_strict_minimum():
+    """A discretised boundary-value problem, whose residuals can all be 0. The gradient is 0 to rounding at points
+    far from that solution, since the Hessian's condition number is 1e14."""
+    n = 5000
+    result = solve(
+        {
+            "parameters": {"n": n, "h": 1 / (n + 1)},
+            "variables": {
+                "x[i in 0..n+1]": {
+                    "start": "i*h*(i*h - 1)",
+                    "lower": "-9*min(i, n + 1 - i)",
+                    "upper": "9*min(i, n + 1 - i)",
+                }
+            },
+            "minimize": "sum((2*x[i] - x[i-1] - x[i+1] + h**2*(x[i] + i*h + 1)**3/2)**2 for i in 1..n)",
+        },
+        algorithm="interior",
+    )
+    assert result.second_order != "strict" or result.objective < 1e-18

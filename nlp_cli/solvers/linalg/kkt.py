@@ -206,7 +206,7 @@ class _Shifted:
         self.factor = Factor(len(primal), *places, signs, facts)
         curvature = self.refactor(shift, len(primal) <= _PIVOTED)
         if not self.definite and curvature > _SINGULAR and shift == _FLAT:
-            self.refactor(_SINGULAR / 10, len(primal) <= _PIVOTED)
+            self.refactor(_SINGULAR / 10, True)  # the shift that stands in for pivoting would hide so small a curvature
             if not self.definite:
                 self.refactor(shift, len(primal) <= _PIVOTED)
 
