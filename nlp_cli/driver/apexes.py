@@ -130,7 +130,7 @@ def _methods(posed: Problem, options: Options) -> tuple[str, ...]:
     """The general method that was asked for, or else those that suit the size."""
     if options.algorithm in ("fsqp", "sqp", "interior") and not choice.obstacle(posed, options.algorithm):
         return (options.algorithm,)
-    return ("interior",) if interior.claim(posed, options) else ("fsqp", "sqp")
+    return ("interior",) if interior.claim(posed, options, cones=True) else ("fsqp", "sqp")
 
 
 def _restricted(verdict: Verdict, problem: Problem) -> Verdict:

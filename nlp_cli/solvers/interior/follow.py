@@ -13,7 +13,7 @@ from nlp_cli.solvers.interior.newton import HUGE_MULTIPLIER
 from nlp_cli.solvers.interior.path import Path
 from nlp_cli.solvers.interior.restoration import restore
 
-_NEAR = 1e-6  # an error below which a failure is put down to rounding or degeneracy, and the finish begins
+_NEAR = 1e-6  # an error below which a failure is put down to rounding or degeneracy, and the last step is taken
 PROMISING = 1e-3  # the same, where the steps have become short
 _PATIENCE = 10  # iterations there that lower neither error nor objective, or anywhere that move nothing
 _FAR = 1e15  # times the start's size, or its scale: no digit of the start is left
@@ -27,6 +27,7 @@ def follow(
     """Iterate until the error is within the tolerance, or a point has `arrived`; or say why not."""
     least = lowest = math.inf
     waited, short, n = 0, 0, path.form.n
+    restored_at: list[float] = []  # the infeasibility at which each restoration began
     far = _FAR * max(1.0, largest(path.point.v[:n]))
     while (error := path.errors.overall) > tolerance and not arrived(path.point):
         value, waited = path.point.value, waited + 1
@@ -46,8 +47,10 @@ def follow(
             short = short + 1 if stayed else 0
         elif path.errors.primal <= _NEAR:  # there is nothing to restore
             return Status.STALLED
+        elif any(abs(before - earlier) < _SHORT * before for earlier in restored_at):  # it is going round in a circle
+            return Status.INFEASIBLE
         elif stop := restore(path, journal):
             return stop
         else:
-            short = 0
+            short, restored_at = 0, [*restored_at, before]
     return None

@@ -17,7 +17,8 @@ def obstacle(problem: Problem) -> str | None:
     return "the objective is a vector" if problem.vector else None
 
 
-def claim(problem: Problem, options: Options) -> str | None:
+def claim(problem: Problem, options: Options, cones: bool = False) -> str | None:
+    """`cones` says that the problem stands in for one with norms, on which active-set methods are slow."""
     terms = problem.residuals.size if problem.residuals else 0
     through_slacks = options.feasible and problem.inequality.any()  # for the l1 method does not promise that
     if too_large(problem, terms, 2 * terms) if through_slacks else too_large(problem, 0, terms):
@@ -25,7 +26,8 @@ def claim(problem: Problem, options: Options) -> str | None:
     if problem.n < _CROSSOVER or asks_for_fsqp(options) or not (problem.objective.exact and problem.constraints.exact):
         return None
     if problem.residuals is None:
-        return None if problem.n < _DENSE_CROSSOVER and _has_dense_constraints(problem) else "the problem is large"
+        is_dense = problem.n < _DENSE_CROSSOVER and not (cones or problem.structure.norms)
+        return None if is_dense and _has_dense_constraints(problem) else "the problem is large"
     entries = len(problem.residuals.jacobian_triplets(problem.start).values)
     return "the problem is large and sparse" if entries <= _SPARSE * terms * problem.n else None
 
