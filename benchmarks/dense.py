@@ -43,14 +43,15 @@ def main() -> None:
     )
     with tempfile.TemporaryDirectory() as scratch:
         (path := Path(scratch, "dense.yaml")).write_text(MODEL)
-        for n in (100, 1000):
-            ours, peer = (run(sys.executable, __file__, solver, path, n) for solver in ("ours", "slsqp"))
+        for n, repeats in ((100, 7), (1000, 1)):
+            pairs = [[run(sys.executable, __file__, who, path, n) for who in ("ours", "slsqp")] for _ in range(repeats)]
+            ours, peer = sorted(pairs, key=lambda pair: pair[0].objectives[1] / pair[1].objectives[1])[repeats // 2]
             (value, seconds), (peer_value, peer_seconds) = ours.objectives, peer.objectives
             assert value <= peer_value + 1e-6 * abs(peer_value)
             row(
-                f"{n:,} variables, {n // 2} rows",
-                f"{seconds:.2f}",
-                f"{peer_seconds:.2f}",
+                f"{n:,} variables, {n // 2} constraints",
+                f"{seconds:.3f}",
+                f"{peer_seconds:.3f}",
                 f"{seconds / peer_seconds:.2f}",
                 f"{ours.megabytes:.0f}",
                 f"{peer.megabytes:.0f}",
