@@ -18,6 +18,7 @@ minimize: sum(cost*x)
 subject_to:
   - sum(a[k]*x[col[k]] for k in 1..len(a) if row[k] == i) <= limit[i] for i in 1..len(limit)
 """
+REPEATS = 3  # of which the median ratio is shown
 BAND = 20  # constraints among which a variable of the staircase has its entries
 
 
@@ -58,8 +59,9 @@ def main() -> None:
         for family in (transport, staircase):
             with tempfile.TemporaryDirectory() as folder:
                 write(Path(folder), *family(n, np.random.default_rng(0)))
-                ours = run(*NLP, "--no-cache", Path(folder, "lp.yaml"))
-                peer = run(sys.executable, PEERS / "linear.py", folder)
+                commands = (*NLP, "--no-cache", Path(folder, "lp.yaml")), (sys.executable, PEERS / "linear.py", folder)
+                pairs = [[run(*command) for command in commands] for _ in range(REPEATS)]
+            ours, peer = sorted(pairs, key=lambda pair: pair[0].seconds / pair[1].seconds)[REPEATS // 2]
             agrees = ours.objectives[0] is not None and np.allclose(ours.objectives, peer.objectives, rtol=1e-7)
             ratio = f"{ours.seconds / peer.seconds:.2f}" if agrees else "another answer"
             row(family.__name__, f"{n:,}", f"{ours.seconds:.2f}", f"{peer.seconds:.2f}", ratio)

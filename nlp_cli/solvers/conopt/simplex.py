@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array, Indices, dense, finite
+from nlp_cli.core.matrices.arrays import Array, Indices, finite
 from nlp_cli.core.problems.problem import Problem, once_per_problem
 from nlp_cli.core.results.result import Multipliers
 from nlp_cli.solvers.reformulations.embedding import Affine
@@ -45,7 +45,7 @@ def find_simplex(problem: Problem) -> Simplex | str:
     n = problem.n
     if not problem.linear.all():
         return f"{problem.constraint_name(int(problem.linear.argmin()))} is nonlinear"
-    A, constants = dense(problem.constraints.jacobian(np.zeros(n))), problem.constraints.values(np.zeros(n))
+    A, constants = problem.constraints.jacobian_triplets(np.zeros(n)).dense(), problem.constraints.values(np.zeros(n))
     coefficients = A[np.arange(len(A)), np.abs(A).argmax(axis=1)]
     whole = (np.abs(A - coefficients[:, None]).max(axis=1) <= _SAME * np.abs(coefficients)) & (coefficients != 0)
     other = ~whole & (np.count_nonzero(A, axis=1) != 1)
