@@ -58,12 +58,8 @@ def find_conflict(problem: Problem, x: Array, only_linear: bool, monitor: Monito
     x = x if finite(x) else problem.start
     found = _least_violation(problem, problem.linear, x, monitor)
     if found and found.members:
-        members = found.members
-        members = (
-            members
-            if members.minimal
-            else _reduced(problem, found.x, members, partial(_conflict_locally, found.x, monitor))
-        )
+        if not (members := found.members).minimal:
+            members = _reduced(problem, found.x, members, partial(_conflict_locally, found.x, monitor))
         return named(problem, found.x, members, Ground.LINEARITY)
     if only_linear or problem.linear.all():
         return found and Conflict(found.x)
@@ -220,9 +216,8 @@ def _conflict_by_ranges(problem: Problem) -> bool | None:
 
 
 def _conflict_locally(x: Array, monitor: Monitor, problem: Problem) -> bool | None:
-    found = _least_violation(
-        problem, np.isfinite(problem.constraint_lower) | np.isfinite(problem.constraint_upper), x, monitor
-    )
+    limited = np.isfinite(problem.constraint_lower) | np.isfinite(problem.constraint_upper)
+    found = _least_violation(problem, limited, x, monitor)
     return found and bool(found.members)
 
 
