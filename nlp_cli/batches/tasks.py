@@ -23,6 +23,7 @@ from nlp_cli.driver import derived
 from nlp_cli.driver.answer import inform_for
 from nlp_cli.driver.choice import proves
 from nlp_cli.driver.solve import solve
+from nlp_cli.driver.wording import CUT_SHORT
 from nlp_cli.modelling.loaded import Loaded
 from nlp_cli.modelling.loading.files import Template, cache_entry, is_nl, load
 
@@ -152,7 +153,7 @@ def prepare_in_time(task: Task) -> Prepared | Result:
             prepared = load_in_time(lambda: prepare(task), limit)
     except (Halt, KeyboardInterrupt) as halt:
         status = halt.status if isinstance(halt, Halt) else Status.INTERRUPTED
-        cause = "The time limit was reached" if status is Status.TIME_LIMIT else "The run was interrupted"
+        cause = CUT_SHORT[status]
         message, seconds = f"{cause} while the problem was being loaded.", time.perf_counter() - began
         return Result(task.stem, status, message, task.path, inform=inform_for(status), load_seconds=seconds)
     if (limit := prepared.options.time_limit) is None:

@@ -58,7 +58,7 @@ def by_bisection(problem: Problem, reach: Array | float = np.inf) -> Exclusion |
     by interval arithmetic, lies outside its limits (Moore, 1966). With many variables, the one box is not cut.
 
     An unbounded box is given up once it lies beyond `reach`: no cut would give x**2 - x a lower bound on it."""
-    limited = np.isfinite(problem.constraint_lower) | np.isfinite(problem.constraint_upper)
+    limited = problem.limited
     axes = np.flatnonzero(involved(problem, limited) & (problem.lower < problem.upper))
     lower, upper, used, turns = problem.lower[None], problem.upper[None], np.zeros_like(limited), cycle(axes.tolist())
     everywhere = True

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array, Mask, finite
+from nlp_cli.core.matrices.arrays import Array, Mask, finite, finite_part
 from nlp_cli.core.matrices.triplets import summed
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.norms import Norms
@@ -58,9 +58,7 @@ class _Candidate(NamedTuple):
             return None
         own, heights = np.split(held.duals.multipliers.constraints[original.constraints.size :], [parts.sum()])
         subgradients = np.zeros(len(parts))
-        subgradients[parts] = np.nan_to_num(
-            own / heights[(np.cumsum(self.at_apex) - 1)[norms.owner[parts]]], posinf=0, neginf=0
-        )
+        subgradients[parts] = finite_part(own / heights[(np.cumsum(self.at_apex) - 1)[norms.owner[parts]]])
         posed = faceted(
             original,
             norms,

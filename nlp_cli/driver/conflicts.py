@@ -216,8 +216,7 @@ def _conflict_by_ranges(problem: Problem) -> bool | None:
 
 
 def _conflict_locally(x: Array, monitor: Monitor, problem: Problem) -> bool | None:
-    limited = np.isfinite(problem.constraint_lower) | np.isfinite(problem.constraint_upper)
-    found = _least_violation(problem, limited, x, monitor)
+    found = _least_violation(problem, problem.limited, x, monitor)
     return found and bool(found.members)
 
 

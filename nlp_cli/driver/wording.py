@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlp_cli.checker.optimality import Rejection
-from nlp_cli.core.matrices.arrays import Array, largest
+from nlp_cli.core.matrices.arrays import Array, finite_part, largest
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Outcome, Status
@@ -122,10 +122,7 @@ def _cause(problem: Problem, outcome: Outcome, verdict: Verdict, history: Histor
         given = " and ".join(options.spelled(name) for name in ("eps", "classic") if getattr(options, name))
         return f"The solver's own test was met. Use a smaller {options.spelled('eps')}, or leave out {given}."
     travel = np.abs(x - problem.start)
-    if (
-        outcome.undefined is not None
-        and largest(np.nan_to_num((outcome.undefined - x) / travel, posinf=0, neginf=0)) < _EDGE
-    ):
+    if outcome.undefined is not None and largest(finite_part((outcome.undefined - x) / travel)) < _EDGE:
         edge = undefined(problem, outcome.undefined)
         return f"It is at the edge of a function's domain. {edge} Add a bound or a constraint that keeps clear of it."
     if not problem.structure.smooth:

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from nlp_cli.core.errors import InputError
-from nlp_cli.core.matrices.arrays import Array, finite
+from nlp_cli.core.matrices.arrays import Array, finite, finite_part
 
 LogDensity: TypeAlias = Callable[[Array], Array]
 
@@ -95,7 +95,7 @@ def _divergences(log_density: LogDensity, shifts: Array) -> Array:
     def integrand(x: Array, d: Array) -> Array:
         here = log_density(x)
         terms = np.exp(here) * (here - log_density(x - d))
-        return np.where(here > -60, terms, np.nan_to_num(terms, posinf=0.0, neginf=0.0))  # tails that underflow
+        return np.where(here > -60, terms, finite_part(terms))  # tails that underflow
 
     edges = np.array([shifts * 0 - np.inf, np.minimum(shifts, 0), np.maximum(shifts, 0), shifts * 0 + np.inf])
     found = tanhsinh(integrand, edges[:-1], edges[1:], args=(shifts,), atol=1e-12, rtol=1e-10, minlevel=4, maxlevel=8)

@@ -19,7 +19,7 @@ from nlp_cli.core.matrices.arrays import EPSILON, Indices
 TINY = float(np.finfo(float).tiny)  # what underflow can lose
 _UP = 1 + 2 * EPSILON  # covers the rounding of a radius itself
 _PRODUCT = 3 * EPSILON  # the rounding of a product, of its radius, and of a constant factor that was folded
-_SMALL = TINY**0.75  # covers that in a product of matrices, and keeps it clear of subnormal numbers, which are slow
+_SMALL = TINY**0.75  # covers underflow in a product of matrices, and avoids subnormal numbers, which are slow
 _CLEAR_OF_ZERO = 1e3  # radii; a divisor that is nearer to 0 gives a quotient too wide to be evidence of anything
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array, Indices, Mask
+from nlp_cli.core.matrices.arrays import Array, Indices, Mask, finite_part
 from nlp_cli.core.problems.convexity import Convexity
 from nlp_cli.core.problems.families import label
 from nlp_cli.core.problems.fitting import Formula, Squares
@@ -127,6 +127,11 @@ class Problem:
         return self.constraint_lower < self.constraint_upper
 
     @property
+    def limited(self) -> Mask:
+        """Which constraints have a finite limit."""
+        return np.isfinite(self.constraint_lower) | np.isfinite(self.constraint_upper)
+
+    @property
     def kept_feasible(self) -> Mask:
         """The nonlinear inequalities, which FSQP's iterates meet exactly."""
         return ~self.linear & self.inequality
@@ -159,7 +164,7 @@ class Problem:
         start[: self.declared] = x[: self.declared]
         start = np.clip(start, self.lower, self.upper)
         if self.rewriting:
-            start[self.declared :] = np.nan_to_num(self.rewriting.helpers.values(start), posinf=0.0, neginf=0.0)
+            start[self.declared :] = finite_part(self.rewriting.helpers.values(start))
         return self.at(start)
 
     def at(self, start: Array) -> Problem:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nlp_cli.core.matrices.arrays import Array, dense, finite, largest, moved
+from nlp_cli.core.matrices.arrays import Array, dense, finite, finite_part, largest, moved
 from nlp_cli.core.options import Options
 from nlp_cli.core.problems.problem import Problem
 from nlp_cli.core.results.result import Multipliers, Outcome, Status
@@ -122,9 +122,9 @@ class _Method:
             h, base = self.options.dh or 1e-2, self._G(y, gradient, lam)
             shifted = (moved(y, j, h) for j in range(self.n))
             B = np.array([self._G(z, self._gradient(self._x(z)), lam) - base for z in shifted]) / h
-            return np.nan_to_num((B + B.T) / 2, posinf=0.0, neginf=0.0)
+            return finite_part((B + B.T) / 2)
         H = self.total**2 * dense(self.problem.objective.hessian(self.total * self._x(y), np.ones(1)))
-        B = np.nan_to_num(H * y * y[:, None], posinf=0.0, neginf=0.0) + np.diag(np.abs(gradient - lam))
+        B = finite_part(H * y * y[:, None]) + np.diag(np.abs(gradient - lam))
         tangent = np.eye(self.n) - np.outer(y, y) / 2
         return tangent @ B @ tangent + self.spread * np.outer(y, y) / 2
 

@@ -17,7 +17,7 @@ class Presolved:
 
     def __init__(self, problem: Problem, eligible: Mask) -> None:
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
-        self.kept = np.isfinite(problem.constraint_lower) | np.isfinite(problem.constraint_upper)
+        self.kept = problem.limited
         self._rows = self._columns = np.zeros(0, np.intp)
         self._coefficients = self._low = self._high = np.zeros(0)
         if (eligible := eligible & problem.linear & self.kept).any():
